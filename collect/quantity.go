@@ -1,0 +1,78 @@
+package collect
+
+// A Quantity is what a series measures. Times are in seconds.
+type Quantity uint8
+
+// Counters grow, and their change over an interval is what matters.
+// Gauges, from InFlight on, are read as they stand.
+const (
+	// Arrivals is A. Give it only where it is counted apart from completions.
+	Arrivals Quantity = iota
+	// Completions is C, failed requests included.
+	Completions
+	// Errors counts the completions that failed.
+	Errors
+	// Busy is B, busy seconds summed over the servers.
+	Busy
+	// Residence is W, seconds spent waiting and in service, summed over requests.
+	Residence
+	// Timed counts the requests that Residence covers, where that is not all completions.
+	Timed
+	// Waiting is seconds spent waiting only. Without Residence, W is Waiting plus Busy.
+	Waiting
+	// Squares is the sum of squared service times (for requests, response times), which gives C².
+	Squares
+	// Idle is a CPU's idle and iowait seconds. Each Part that has it is one server,
+	// and its Busy and Stolen are taken as shares of the three together.
+	Idle
+	// Stolen is server time that the hypervisor gave to others: lost capacity, never demand.
+	Stolen
+	// Pressure is seconds in which some task was stalled on the station.
+	Pressure
+	// Periods counts a CPU quota's enforcement periods.
+	Periods
+	// ThrottledPeriods counts the periods in which the quota ran out.
+	ThrottledPeriods
+	// Throttled is seconds spent throttled, summed over CPUs.
+	Throttled
+	// Bytes counts data moved by a disk, or by one direction of a link.
+	Bytes
+
+	// InFlight is the number inside at the moment of the read, waiting or in service.
+	InFlight
+	// Queued is the number waiting at the moment of the read: a run queue, a pool's waiters.
+	Queued
+	// Servers is m. It is left out where it is not known, as for a disk or most processes.
+	Servers
+	// Users is the population of a closed load, thinking or inside.
+	Users
+	// ByteLimit is the most bytes a second that the station can move.
+	ByteLimit
+)
+
+var quantityNames = [...]string{
+	"arrivals", "completions", "errors", "busy", "residence", "timed", "waiting", "squares", "idle", "stolen",
+	"pressure", "periods", "throttled_periods", "throttled", "bytes",
+	"in_flight", "queued", "servers", "users", "byte_limit",
+}
+
+// IsGauge reports whether q is read as it stands instead of being differenced.
+func (q Quantity) IsGauge() bool { return q >= InFlight }
+
+// String returns the name of q in recordings and config, or "" if there is no such quantity.
+func (q Quantity) String() string {
+	if int(q) >= len(quantityNames) {
+		return ""
+	}
+	return quantityNames[q]
+}
+
+// ParseQuantity is the inverse of String.
+func ParseQuantity(name string) (Quantity, bool) {
+	for q, n := range quantityNames {
+		if n == name {
+			return Quantity(q), true
+		}
+	}
+	return 0, false
+}
