@@ -1,0 +1,164 @@
+package textfile
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// A DecimalMark is the character before a number's fraction.
+type DecimalMark byte
+
+// With UnknownMark, a number that could be read either way is an error.
+const (
+	UnknownMark  DecimalMark = 0
+	DecimalPoint DecimalMark = '.'
+	DecimalComma DecimalMark = ','
+)
+
+// ErrAmbiguous is in the chain of errors about a number or date that has two readings.
+var ErrAmbiguous = errors.New("is ambiguous")
+
+// ParseNumber reads a finite number with either decimal mark and any thousands separator.
+// Only for one like 1,234 or 1.234, which could be either, is mark consulted.
+func ParseNumber(text string, mark DecimalMark) (float64, error) {
+	if n, ok := parseDigits(text); ok {
+		return float64(n), nil
+	}
+	plain, shown, ok := scanNumber(text)
+	if i := strings.IndexAny(plain, ".,"); ok && i >= 0 && shown == UnknownMark {
+		whole, fraction := plain[:i], plain[i+1:]
+		switch mark {
+		case UnknownMark:
+			return 0, fmt.Errorf("%s %w: write %s with no thousands separator, or %s0 for a fraction",
+				Quote(text), ErrAmbiguous, whole+fraction, plain)
+		case DecimalMark(plain[i]):
+		default:
+			plain = whole + fraction
+		}
+	}
+	x, err := strconv.ParseFloat(strings.Replace(plain, ",", ".", 1), 64)
+	if !ok || err != nil {
+		return 0, fmt.Errorf("%s is not a number", Quote(text))
+	}
+	return x, nil
+}
+
+func parseDigits(text string) (n int64, ok bool) {
+	for i := range len(text) {
+		if text[i]-'0' > 9 {
+			return 0, false
+		}
+		n = n*10 + int64(text[i]-'0')
+	}
+	return n, text != "" && len(text) <= 18
+}
+
+// scanNumber removes what is certainly a thousands separator, and returns the decimal mark that the
+// number proves. If plain has a point or comma and shown is unknown, the number has two readings.
+func scanNumber(text string) (plain string, shown DecimalMark, ok bool) {
+	text = strings.Map(foldNumberRune, strings.TrimSpace(text))
+	text = strings.TrimPrefix(text, "'") // how a spreadsheet marks a number kept as text
+	if strings.Trim(text, "0123456789.,'+-e") != "" {
+		return "", UnknownMark, false
+	}
+	body, exponent := text, ""
+	if i := strings.IndexByte(text, 'e'); i >= 0 {
+		body, exponent = text[:i], text[i:]
+	}
+	digits := strings.TrimLeft(body, "+-")
+	sign := body[:len(body)-len(digits)]
+	last := strings.LastIndexAny(digits, ".,")
+	if last < 0 {
+		digits, ok = ungroup(digits)
+		return sign + digits + exponent, UnknownMark, ok
+	}
+	mark := DecimalMark(digits[last])
+	if strings.IndexByte(digits, digits[last]) < last { // 1,234,567
+		digits, ok = ungroup(digits)
+		return sign + digits + exponent, DecimalPoint + DecimalComma - mark, ok
+	}
+	whole, ok := ungroup(digits[:last])
+	fraction := digits[last+1:]
+	if len(fraction) == 3 && last >= 1 && last <= 3 && digits[0] != '0' && exponent == "" {
+		mark = UnknownMark
+	}
+	return sign + whole + digits[last:] + exponent, mark, ok
+}
+
+// foldNumberRune turns every blank and apostrophe between digits into one thousands separator.
+func foldNumberRune(c rune) rune {
+	switch {
+	case c == '−' || c == '–':
+		return '-'
+	case c == 'E':
+		return 'e'
+	case c == '’' || c == '_' || unicode.IsSpace(c):
+		return '\''
+	case c >= '０' && c <= '９':
+		return c - '０' + '0'
+	}
+	return c
+}
+
+// ungroup accepts groups of three digits, and the Indian 12,34,567.
+func ungroup(digits string) (string, bool) {
+	i := strings.IndexAny(digits, ".,'")
+	if i < 0 {
+		return digits, true
+	}
+	groups := strings.Split(digits, digits[i:i+1])
+	last := len(groups) - 1
+	for k, group := range groups {
+		_, numeric := parseDigits(group)
+		if !numeric || len(group) > 3 || k == last && len(group) != 3 || k > 0 && len(group) < 2 || digits[0] == '0' {
+			return "", false
+		}
+	}
+	return strings.Join(groups, ""), true
+}
+
+// CutUnit splits "1 200,5 ms" into "1 200,5" and "ms". The unit is whatever follows the last digit.
+func CutUnit(text string) (number, unit string) {
+	end := strings.LastIndexAny(text, "0123456789") + 1
+	return text[:end], strings.TrimSpace(strings.TrimPrefix(text[end:], "."))
+}
+
+// DecimalEvidence works out a file's decimal mark from the numbers that have only one reading.
+type DecimalEvidence struct {
+	point, comma, doubtfulComma bool
+}
+
+// Add takes a cell into account. One that is no number, with or without a unit, tells nothing.
+func (e *DecimalEvidence) Add(cell string) {
+	if !strings.ContainsAny(cell, ".,") {
+		return
+	}
+	number, _ := CutUnit(cell)
+	plain, shown, ok := scanNumber(number)
+	switch {
+	case !ok:
+	case shown == DecimalPoint:
+		e.point = true
+	case shown == DecimalComma:
+		e.comma = true
+	case strings.Contains(plain, ","):
+		e.doubtfulComma = true
+	}
+}
+
+// Mark returns the decimal mark of a file with that separator. With no evidence a
+// comma-separated file has points, and so has any other but one with semicolons or a doubtful comma.
+func (e DecimalEvidence) Mark(separator byte) DecimalMark {
+	switch {
+	case e.point && e.comma:
+		return UnknownMark
+	case e.comma:
+		return DecimalComma
+	case e.point, separator == ',', separator != ';' && !e.doubtfulComma:
+		return DecimalPoint
+	}
+	return UnknownMark
+}
