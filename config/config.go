@@ -47,9 +47,18 @@ func Default() Config {
 	}
 }
 
+// ReadsHost reports whether the daemon samples the machine it runs on. One whose only source is
+// Prometheus does not unless asked to: its machine is then of no interest, or is in Prometheus already.
+func (c Config) ReadsHost() bool {
+	onlyPrometheus := c.Prometheus != nil && len(c.Scrape)+len(c.AccessLogs) == 0
+	return !c.Host.Disabled && (c.Host.Wanted || !onlyPrometheus)
+}
+
 // Host configures the collector for the machine that oplawd runs on.
 type Host struct {
 	Disabled bool `yaml:"disabled"`
+	// Wanted is set where the file has a host section, or a flag asks for the host. See Config.ReadsHost.
+	Wanted bool `yaml:"-"`
 	// Name replaces the machine's host name.
 	Name   string `yaml:"name"`
 	Procfs string `yaml:"procfs"`
