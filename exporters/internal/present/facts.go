@@ -1,0 +1,184 @@
+package present
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// A Fact is one figure about a system.
+type Fact struct {
+	Label, Symbol, Value string
+	// Note qualifies this value, and Help explains the quantity in plain words.
+	Note, Help string
+}
+
+func known(facts ...Fact) []Fact {
+	return slices.DeleteFunc(facts, func(f Fact) bool { return f.Value == units.Unknown })
+}
+
+// LowerBound reports whether the capacity of s is only the best rate seen so far.
+func LowerBound(s *analyze.System) bool { return s.Capacity.Basis == analyze.BasisLowerBound }
+
+func qualified(bounded bool, sign, value string) string {
+	if bounded && value != units.Unknown {
+		return sign + " " + value
+	}
+	return value
+}
+
+// Capacity writes X_max, marked if it is a lower bound.
+func Capacity(s *analyze.System) string {
+	return qualified(LowerBound(s), "≥", Rate(s.Capacity.MaxThroughput))
+}
+
+// Load writes the load ratio. Under a lower bound it comes from the other stations, so the truth may be higher.
+func Load(s *analyze.System) string {
+	return qualified(LowerBound(s), "≥", Share(s.Capacity.LoadRatio))
+}
+
+// Knee writes N*, which under a lower bound may come sooner.
+func Knee(s *analyze.System) string { return qualified(LowerBound(s), "≤", Number(s.Capacity.Knee)) }
+
+// Interval writes the doubt on the capacity, or nothing if there is no capacity.
+func Interval(s *analyze.System) string {
+	c := s.Capacity
+	switch {
+	case !c.MaxThroughput.IsKnown():
+		return ""
+	case LowerBound(s) && c.High.IsKnown():
+		return "the best rate seen; other stations allow up to " + Rate(c.High)
+	case LowerBound(s):
+		return "the best rate seen; no ceiling is known"
+	case c.Low.IsKnown() && c.High.IsKnown() && Rate(c.Low) != Rate(c.High):
+		return fmt.Sprintf("90%% interval %s to %s, %s", Number(c.Low), Rate(c.High), c.Basis)
+	}
+	return string(c.Basis)
+}
+
+// LoadMeaning says what the load ratio of s is a ratio of.
+func LoadMeaning(s *analyze.System) string {
+	switch {
+	case !s.Capacity.Throughput.IsKnown() && !s.Capacity.MaxThroughput.IsKnown():
+		return "utilisation of the fullest station"
+	case s.Capacity.Closed:
+		return "population over the knee"
+	}
+	return "offered load over capacity"
+}
+
+// CapacityFacts lists what is known of the limit and how near it was in the last window.
+func CapacityFacts(s *analyze.System) []Fact {
+	c := s.Capacity
+	return known(
+		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The throughput at which the first station saturates."},
+		Fact{"Load ratio", "", Load(s), LoadMeaning(s) + ", in the last window", "How near the knee the system runs. Past 100%, more load only queues."},
+		Fact{"Population", "N", Number(c.Population), "in the last window", "Requests inside the system, plus users thinking between requests."},
+		Fact{"Knee", "N*", Knee(s), "", "The population at which the bottleneck would fill if nothing queued."},
+		Fact{"Base response time", "R₀", Seconds(c.BaseResponseTime), "", "The response time with no queueing."},
+		Fact{"Throughput bound", "", Rate(c.ThroughputBound), "the most at this population", "What this population would complete if nothing queued."},
+		Fact{"Response time bound", "", Seconds(c.ResponseTimeBound), "the least at this population", "No schedule could serve this population faster."},
+		Fact{"Time to the knee", "", Seconds(c.TimeToKnee), "if the load keeps its trend", "When the rising load would reach the knee."},
+	)
+}
+
+func total(v collect.Value, verb string) string {
+	if !v.IsKnown() {
+		return ""
+	}
+	return count(v) + " " + verb
+}
+
+// ObservedFacts lists what was measured at the system's boundary.
+func ObservedFacts(s *analyze.System) []Fact {
+	o := s.Observed
+	return known(
+		Fact{"Arrival rate", "λ", Rate(o.ArrivalRate), total(o.Arrivals, "arrived"), "Requests that arrive each second."},
+		Fact{"Throughput", "X", Rate(o.Throughput), total(o.Completions, "completed"), "Requests that complete each second, failed ones included."},
+		Fact{"Errors", "", Percent(o.Errors.Div(o.Completions)), total(o.Errors, "failed"), "The share of completed requests that failed."},
+		Fact{"Response time", "R", Seconds(o.ResponseTime), "", "The mean time a request spends waiting and in service."},
+		Fact{"Time at stations", "", Seconds(o.StationTime), "", "The part of a request's time that the measured stations account for."},
+		Fact{"Unmeasured time", "", Seconds(o.UnmeasuredTime), "", "The rest: locks, back ends and queues that no counter shows."},
+		Fact{"Modelled response time", "", Seconds(o.ModelResponseTime), "", "What the queueing model expects at the loads seen."},
+		Fact{"In flight", "N", Number(o.InSystem), "", "The mean number of requests inside the system."},
+		Fact{"Users", "", Number(o.Users), "", "The mean number of users that the load tool ran."},
+		Fact{"Think time", "Z", Seconds(o.ThinkTime), "", "A user's pause between a response and the next request."},
+	)
+}
+
+// A Check is the outcome of testing one law against the data.
+type Check struct {
+	Name, Status, Detail string
+	Passed, Failed       bool
+}
+
+// Checks returns the tests of flow balance and of Little's law.
+func Checks(s *analyze.System) []Check {
+	flow := Check{Name: "Flow balance", Status: "not tested", Detail: "Arrivals are not measured."}
+	if f := s.FlowBalance; f.Status == "balanced" || f.Status == "unbalanced" {
+		flow.Status, flow.Passed, flow.Failed = f.Status, f.Status == "balanced", f.Status == "unbalanced"
+		switch gap, ok := f.Imbalance.Get(); {
+		case !ok:
+			flow.Detail = "Nothing arrived."
+		case gap == 0:
+			flow.Detail = "As many requests completed as arrived."
+		case gap > 0:
+			flow.Detail = "Completions fell short of arrivals by " + units.Percent(gap) + "."
+		default:
+			flow.Detail = "Completions exceeded arrivals by " + units.Percent(-gap) + "."
+		}
+	}
+	little := Check{Name: "Little's law", Status: "not tested", Detail: "It needs a response time and a separately sampled number in flight."}
+	if l := s.Little; l.Status == "holds" || l.Status == "violated" {
+		little.Status, little.Passed, little.Failed = l.Status, l.Status == "holds", l.Status == "violated"
+		little.Detail = fmt.Sprintf("X·R gives %s in flight, and sampling gives %s.", Number(l.Derived), Number(l.Sampled))
+	}
+	return []Check{flow, little}
+}
+
+// Doubling says what twice the bottleneck would gain, or nothing if that is unknown.
+func Doubling(s *analyze.System) string {
+	c := s.Capacity
+	gain, ok := c.Doubled.Div(c.MaxThroughput).Get()
+	if !ok || s.Bottleneck == nil || LowerBound(s) {
+		return ""
+	}
+	what := "Doubling " + s.Bottleneck.Station
+	if s.Bottleneck.Kind == collect.Unmeasured {
+		what = "Doubling the unmeasured resource"
+	}
+	then := ""
+	if gain < 1.99 && len(s.Ranking) > 1 {
+		then = "; then " + s.Ranking[1].Station + " gives out"
+	}
+	if gain < 1.02 {
+		return what + " would gain next to nothing" + then + "."
+	}
+	return fmt.Sprintf("%s would raise capacity by %s, to %s%s.", what, Share(collect.Known(gain-1)), Rate(c.Doubled), then)
+}
+
+// Scalability describes the fit of the Universal Scalability Law, if there is one.
+func Scalability(s *analyze.System) string {
+	u := s.Scalability
+	if u == nil {
+		return ""
+	}
+	text := fmt.Sprintf("The Universal Scalability Law fits with contention α = %s, coherency β = %s and γ = %s for one user.",
+		Number(u.Alpha), Number(u.Beta), Rate(u.Gamma))
+	if u.PeakPopulation.IsKnown() && u.PeakThroughput.IsKnown() {
+		text = fmt.Sprintf("Throughput peaks at %s near N = %s, and falls beyond it. %s", Rate(u.PeakThroughput), Number(u.PeakPopulation), text)
+	}
+	return text
+}
+
+// ReplicasNeeded says how many replicas the target takes, if that is known.
+func ReplicasNeeded(r *analyze.Replicas) string {
+	if r == nil || !r.Needed.IsKnown() || !r.Target.IsKnown() {
+		return ""
+	}
+	return fmt.Sprintf("Carrying %s at under 80%% of capacity takes %s, evenly loaded; now: %d.",
+		Rate(r.Target), Plural(int(r.Needed.Or(0)), "replica"), len(r.Members))
+}

@@ -1,0 +1,104 @@
+package present
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+func gravity(severity string) int {
+	return slices.Index([]string{"info", "warning", "critical"}, severity)
+}
+
+// Episodes splits episodes into those firing, gravest first, and those that have ended, latest first.
+func Episodes(all []analyze.Episode) (firing, ended []analyze.Episode) {
+	for _, e := range all {
+		if e.To == nil {
+			firing = append(firing, e)
+		} else {
+			ended = append(ended, e)
+		}
+	}
+	slices.SortStableFunc(firing, func(a, b analyze.Episode) int { return gravity(b.Severity) - gravity(a.Severity) })
+	slices.SortStableFunc(ended, func(a, b analyze.Episode) int { return b.From.Compare(a.From) })
+	return firing, ended
+}
+
+// AlertName drops the prefix that every alert has.
+func AlertName(name string) string { return strings.TrimPrefix(name, "Oplawd") }
+
+// ByHeadroom returns the systems with the least headroom first. Those with no load ratio come
+// last, unless a critical alert fires: a system that hangs has no ratio, and no room either.
+func ByHeadroom(systems []analyze.System) []*analyze.System {
+	sorted := make([]*analyze.System, len(systems))
+	for i := range systems {
+		sorted[i] = &systems[i]
+	}
+	slices.SortStableFunc(sorted, func(a, b *analyze.System) int {
+		return cmp.Or(cmp.Compare(tightness(b), tightness(a)), cmp.Compare(a.Name, b.Name))
+	})
+	return sorted
+}
+
+func tightness(s *analyze.System) float64 {
+	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {
+		return ratio
+	}
+	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.To == nil && e.Severity == "critical" }) {
+		return math.Inf(1)
+	}
+	return -1
+}
+
+// State names the alerts that fire on s, and says if it is stale.
+func State(s *analyze.System) string {
+	var words []string
+	firing, _ := Episodes(s.Alerts)
+	for _, e := range firing {
+		words = append(words, AlertName(e.Name))
+	}
+	if s.Stale {
+		words = append(words, "no data")
+	}
+	return strings.Join(words, ", ")
+}
+
+// Bottleneck names the bottleneck of s, or is a dash.
+func Bottleneck(s *analyze.System) string {
+	if s.Bottleneck == nil {
+		return units.Unknown
+	}
+	return s.Bottleneck.Station
+}
+
+// Headline sums up several systems, given in the order of ByHeadroom.
+func Headline(sorted []*analyze.System) string {
+	alerting, stale := 0, 0
+	for _, s := range sorted {
+		if firing, _ := Episodes(s.Alerts); len(firing) > 0 {
+			alerting++
+		}
+		if s.Stale {
+			stale++
+		}
+	}
+	text := Plural(len(sorted), "system") + ", "
+	if alerting == 0 {
+		text += "none with an alert firing"
+	} else {
+		text += units.Count(float64(alerting)) + " with an alert firing"
+	}
+	if stale > 0 {
+		text += " and " + units.Count(float64(stale)) + " with no data"
+	}
+	for _, s := range sorted {
+		if s.Capacity.LoadRatio.IsKnown() {
+			return text + ". The least headroom is on " + s.Name + ", with a load ratio of " + Load(s) + "."
+		}
+	}
+	return text + "."
+}

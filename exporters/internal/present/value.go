@@ -1,0 +1,97 @@
+// Package present chooses and words what people see of a report, for the text and the page alike.
+package present
+
+import (
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// Number writes v to three figures, or a dash.
+func Number(v collect.Value) string { return units.Number(v.Or(math.NaN())) }
+
+// Rate writes v per second, or a dash.
+func Rate(v collect.Value) string { return units.Rate(v.Or(math.NaN())) }
+
+// Seconds writes v as a duration, or a dash.
+func Seconds(v collect.Value) string { return units.Seconds(v.Or(math.NaN())) }
+
+// Percent writes the ratio v as a percentage, or a dash.
+func Percent(v collect.Value) string { return units.Percent(v.Or(math.NaN())) }
+
+// Share writes an estimated ratio in whole percent, since its tenths would be noise.
+func Share(v collect.Value) string {
+	x, ok := v.Get()
+	switch {
+	case !ok:
+		return units.Unknown
+	case x > 0 && x < 0.005:
+		return "<1%"
+	}
+	return units.Percent(math.Round(x*100) / 100)
+}
+
+func count(v collect.Value) string {
+	if x, ok := v.Get(); ok && x >= 100 {
+		return units.Count(x)
+	}
+	return Number(v)
+}
+
+func byteRate(v collect.Value) string {
+	if x, ok := v.Get(); ok {
+		return units.Bytes(x) + "/s"
+	}
+	return units.Unknown
+}
+
+// Plural writes a count and its noun: "1 system", "1,000 systems".
+func Plural(n int, noun string) string {
+	if n == 1 {
+		return strconv.Itoa(n) + " " + noun
+	}
+	return units.Count(float64(n)) + " " + noun + "s"
+}
+
+// Dated reports whether t is a real time. Data without timestamps is laid out from the epoch.
+func Dated(t time.Time) bool { return t.Year() > 1971 }
+
+// Span writes the time that a system's observations cover.
+func Span(s *analyze.System) string {
+	length := s.Observed.Duration
+	if !length.IsKnown() && s.To.After(s.From) && !s.From.IsZero() {
+		length = collect.Known(s.To.Sub(s.From).Seconds())
+	}
+	switch {
+	case Dated(s.From) && length.IsKnown():
+		return between(s.From, s.To) + " (" + Seconds(length) + ")"
+	case length.IsKnown():
+		return Seconds(length) + " of data"
+	}
+	return ""
+}
+
+func between(from, to time.Time) string {
+	to = to.In(from.Location())
+	layout := time.DateTime
+	if from.Format(time.DateOnly) == to.Format(time.DateOnly) {
+		layout = time.TimeOnly
+	}
+	return from.Format(time.DateTime) + " to " + to.Format(layout+" MST")
+}
+
+// When writes the time of an episode in the zone of its system.
+func When(s *analyze.System, e analyze.Episode) string {
+	from := e.From.In(s.From.Location())
+	switch {
+	case !Dated(from):
+		return "from " + units.Seconds(from.Sub(s.From).Seconds()) + " into the data"
+	case e.To == nil:
+		return "since " + from.Format(time.DateTime+" MST")
+	}
+	return between(from, *e.To)
+}
