@@ -1,0 +1,74 @@
+package host
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// A note is one of the doubts that a host can raise.
+type note int
+
+const (
+	noteSMT note = iota
+	noteFrequency
+	noteCPU
+	notePressure
+	noteDisks
+	noteNetwork
+	noteCgroup
+	noteProcess
+	noteCount
+)
+
+var noteCodes = [noteCount]string{
+	noteSMT:       "smt",
+	noteFrequency: "frequency-scaling",
+	noteCPU:       "cpu-unavailable",
+	notePressure:  "pressure-unavailable",
+	noteDisks:     "disks-unavailable",
+	noteNetwork:   "network-unavailable",
+	noteCgroup:    "cgroup-unavailable",
+	noteProcess:   "process-unavailable",
+}
+
+// unknown is the value of a reading that could not be had.
+const unknown = -1
+
+// A batch gathers one sample.
+type batch struct {
+	now time.Time
+	// refresh asks every reader to look again at what it has remembered.
+	refresh  bool
+	readings []collect.Reading
+	notes    [noteCount]string
+}
+
+func (b *batch) add(s *collect.Series, value float64) {
+	b.readings = append(b.readings, collect.Reading{Series: s, Value: value})
+}
+
+// notef raises a note, or adds a sentence to it.
+func (b *batch) notef(n note, format string, args ...any) {
+	if b.notes[n] != "" {
+		b.notes[n] += " "
+	}
+	b.notes[n] += fmt.Sprintf(format, args...)
+}
+
+// A part makes the series of one station that are valid only together.
+type part struct {
+	station collect.Station
+	name    string
+}
+
+func newPart(host, station string, kind collect.Kind, name string) part {
+	return part{collect.Station{Host: host, Name: station, Kind: kind}, name}
+}
+
+func (p part) series(q collect.Quantity) *collect.Series { return p.field(q, "", 0) }
+
+func (p part) field(q collect.Quantity, field string, wrap float64) *collect.Series {
+	return &collect.Series{Station: p.station, Part: p.name, Quantity: q, Field: field, Wrap: wrap}
+}

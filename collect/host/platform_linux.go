@@ -1,0 +1,74 @@
+package host
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/shirou/gopsutil/v3/common"
+
+	"github.com/oplawd/oplawd/config"
+)
+
+const defaultProcfs = "/proc"
+
+// roots are a host's name and where its procfs and sysfs are mounted.
+type roots struct{ host, proc, sys string }
+
+// platform reads Linux.
+type platform struct {
+	roots
+	env    common.EnvMap
+	bootID string
+
+	cpus      *cpus
+	scheduler *scheduler
+	disks     *disks
+	network   *network
+	cgroups   []*cgroup
+	processes *processes
+	threads   *threads
+}
+
+func newPlatform(cfg config.Host) (*platform, error) {
+	r := roots{cfg.Name, filepath.Clean(cmp.Or(cfg.Procfs, defaultProcfs)), filepath.Clean(cmp.Or(cfg.Sysfs, "/sys"))}
+	if _, err := os.Stat(r.proc + "/stat"); err != nil {
+		return nil, fmt.Errorf("%s is no procfs; point --path.procfs at one: %w", r.proc, err)
+	}
+	return &platform{
+		roots:     r,
+		env:       common.EnvMap{common.HostProcEnvKey: r.proc, common.HostSysEnvKey: r.sys},
+		cpus:      newCPUs(r.host),
+		scheduler: newScheduler(r),
+		disks:     newDisks(r),
+		network:   newNetwork(r),
+		cgroups:   newCgroups(r, cfg.Cgroups),
+		processes: newProcesses(r, cfg.Processes),
+		threads:   newThreads(r),
+	}, nil
+}
+
+func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error) {
+	if b.refresh {
+		p.bootID = cmp.Or(text(p.proc+"/sys/kernel/random/boot_id"), p.bootID)
+	}
+	// Searches take milliseconds. They come first, so that the counters are read close to the sample's time.
+	p.threads.search(ctx, b.now)
+	p.processes.search(ctx, b)
+
+	totals, err := p.cpus.read(context.WithValue(ctx, common.EnvKey, p.env), b)
+	if err != nil {
+		return p.bootID, fmt.Errorf("cannot read %s/stat: %w", p.proc, err)
+	}
+	p.scheduler.read(b)
+	p.disks.read(b)
+	p.network.read(ctx, b)
+	for _, g := range p.cgroups {
+		g.read(b, totals.online)
+	}
+	p.processes.read(b, totals.online)
+	p.threads.read(b, totals, p.processes.limits)
+	return p.bootID, nil
+}

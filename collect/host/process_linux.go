@@ -1,0 +1,200 @@
+package host
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+const (
+	// searchEvery is the least time between looks for new processes of a watched name.
+	searchEvery = 2 * time.Second
+	// settleTime is how long the number of workers must have stood before it is taken for their limit.
+	settleTime = 5 * time.Minute
+	// commLength is where the kernel cuts a command's name.
+	commLength = 15
+)
+
+// processes follows the CPU time of the commands named in the config.
+type processes struct {
+	roots
+	buf      buffer
+	families []*family
+	searched time.Time
+	// looks counts how often each process was examined. Twice is enough to see past the exec that follows a fork.
+	looks    map[int]int
+	overflow bool
+}
+
+// A family is the processes of one name. Their times are gathered into one counter, because
+// a server that forks for each connection has members too many and too brief for a series each.
+type family struct {
+	name          string
+	busy, servers *collect.Series
+	members       []*member // oldest first, so that a parent is read before its children
+	ticks         uint64
+	readAt        time.Time
+
+	workers int
+	changed time.Time // when workers last did; zero if never
+	limited bool      // whether the last sample had Servers
+}
+
+type member struct {
+	task
+	// forks is set once it has had a child in the family. Only then is the time of its reaped children the family's.
+	forks bool
+	// counted is the time of its ended children that the family has already, and that will show again in reaped.
+	counted uint64
+	// pending is the growth of reaped in the read under way.
+	pending uint64
+}
+
+func newProcesses(r roots, names []string) *processes {
+	p := &processes{roots: r}
+	// The sums start with this collector, so a recording must not join them to an earlier one's.
+	run := strconv.FormatInt(time.Now().UnixNano(), 36)
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		s := newPart(r.host, "process:"+name, collect.Process, run)
+		p.families = append(p.families, &family{name: name, busy: s.series(collect.Busy), servers: part{s.station, "workers"}.series(collect.Servers)})
+	}
+	return p
+}
+
+func (p *processes) search(ctx context.Context, b *batch) {
+	if len(p.families) == 0 || b.now.Sub(p.searched) < searchEvery {
+		return
+	}
+	pids, all := taskIDs(p.proc, maxProcesses)
+	looks := make(map[int]int, len(pids))
+	for _, pid := range pids {
+		if ctx.Err() != nil {
+			return
+		}
+		n := p.looks[pid]
+		if looks[pid] = n + 1; n < 2 || (n+pid)%32 == 0 { // now and then, for a late exec or an id used again
+			p.examine(pid, n == 0 && p.looks != nil)
+		}
+	}
+	p.searched, p.looks, p.overflow = b.now, looks, !all
+}
+
+// examine adds a process to the families whose name it has. All the time of a newborn one is new.
+func (p *processes) examine(pid int, newborn bool) {
+	t, ok := readTask(&p.buf, p.proc, pid)
+	if !ok || t.zombie {
+		return
+	}
+	comm := string(t.name)
+	cmdline, _ := p.buf.read(p.proc + "/" + strconv.Itoa(pid) + "/cmdline")
+	command, _, _ := bytes.Cut(cmdline, []byte{0})
+	command, _ = nextField(command) // servers rewrite it: "nginx: worker process"
+	program := path.Base(strings.TrimSuffix(string(command), ":"))
+	if t.name = nil; newborn {
+		t.ticks = 0
+	}
+	for _, f := range p.families {
+		if f.name == program || f.name[:min(len(f.name), commLength)] == comm {
+			f.join(t)
+		}
+	}
+}
+
+func (f *family) join(t task) {
+	at, found := slices.BinarySearchFunc(f.members, t, func(m *member, t task) int {
+		return cmp.Or(cmp.Compare(m.start, t.start), cmp.Compare(m.id, t.id))
+	})
+	if !found {
+		f.members = slices.Insert(f.members, at, &member{task: t})
+	}
+}
+
+func (p *processes) read(b *batch, online int) {
+	if p.overflow {
+		b.notef(noteProcess, "Only the first %d processes are searched; watch the service's cgroup instead.", maxProcesses)
+	}
+	for _, f := range p.families {
+		// No family can have used more than every CPU since the last read; the rest is older.
+		most := uint64(max(0, b.now.Sub(f.readAt).Seconds()) * float64(online) * ticksPerSecond)
+		own, reaped := p.advance(f)
+		if reaped > most {
+			reaped = 0
+		}
+		f.ticks, f.readAt, f.limited = f.ticks+own+reaped, b.now, false
+		if len(f.members) == 0 {
+			b.notef(noteProcess, "No process is named %q; `ps -e -o comm` lists the names. A procfs mounted with hidepid hides those of other users.", f.name)
+			continue
+		}
+		b.add(f.busy, float64(f.ticks)/ticksPerSecond)
+		if workers := f.settledWorkers(b.now); workers > 0 && workers < online {
+			b.add(f.servers, float64(workers))
+			f.limited = true
+		}
+	}
+}
+
+// advance reads the members, drops those that ended, and returns the ticks that are
+// new: their own, and those of children that came and went between reads.
+func (p *processes) advance(f *family) (own, reaped uint64) {
+	byID := make(map[int]*member, len(f.members))
+	f.members = slices.DeleteFunc(f.members, func(m *member) bool {
+		parent := byID[m.parent]
+		if parent != nil {
+			parent.forks = true
+		}
+		t, ok := readTask(&p.buf, p.proc, m.id)
+		if !ok || t.taskID != m.taskID {
+			if parent != nil {
+				parent.counted += m.ticks + m.reaped
+			}
+			return true
+		}
+		own += t.ticks - min(m.ticks, t.ticks)
+		t.name, m.pending = nil, t.reaped-min(m.reaped, t.reaped)
+		m.task, byID[m.id] = t, m
+		return false
+	})
+	for _, m := range f.members {
+		again := min(m.pending, m.counted)
+		if m.counted -= again; m.forks {
+			reaped += m.pending - again
+		}
+	}
+	return own, reaped
+}
+
+// settledWorkers returns the number of single-threaded workers, not counting their master. It is 0
+// if any has more threads, or if their number moved lately: such a server starts more when it needs them.
+func (f *family) settledWorkers(now time.Time) int {
+	workers := 0
+	for _, m := range f.members {
+		switch {
+		case m.forks || m.zombie:
+		case m.threads > 1:
+			return 0
+		default:
+			workers++
+		}
+	}
+	if workers != f.workers && f.workers != 0 {
+		f.changed = now
+	}
+	if f.workers = workers; now.Sub(f.changed) < settleTime {
+		return 0
+	}
+	return workers
+}
+
+// limits reports whether a process is in a family whose station already shows its thread limit.
+func (p *processes) limits(pid int) bool {
+	return slices.ContainsFunc(p.families, func(f *family) bool {
+		return f.limited && slices.ContainsFunc(f.members, func(m *member) bool { return m.id == pid })
+	})
+}

@@ -1,0 +1,86 @@
+package host
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// scheduler reads what is known of the CPUs beyond their times: who waits for them, and whether their speed varies.
+type scheduler struct {
+	roots
+	buf              buffer
+	pressure, queued *collect.Series
+	// pressureErr stops further tries until the next refresh.
+	pressureErr  error
+	smt, scaling bool
+}
+
+func newScheduler(r roots) *scheduler {
+	p := newPart(r.host, cpuStation, collect.CPU, "scheduler")
+	return &scheduler{roots: r, pressure: p.series(collect.Pressure), queued: p.series(collect.Queued)}
+}
+
+func (s *scheduler) read(b *batch) {
+	if b.refresh {
+		s.smt, s.scaling, s.pressureErr = hasSMT(s.sys), scalesFrequency(s.sys), nil
+	}
+	if s.smt {
+		b.notes[noteSMT] = "The CPUs are hyper-threads, which slow each other down once over half are busy, so capacity may be lower than light load suggests."
+	}
+	if s.scaling {
+		b.notes[noteFrequency] = "A governor scales the CPUs' frequency, so the cost of a request changes with load. The performance governor would remove this doubt."
+	}
+	s.readPressure(b)
+	if n, ok := s.runnable(); ok {
+		b.add(s.queued, float64(max(n, 1)-1)) // one of them is this reader
+	}
+}
+
+// readPressure reads microseconds from the first line: "some avg10=8.17 avg60=25.48 avg300=26.77 total=136784720".
+func (s *scheduler) readPressure(b *batch) {
+	if s.pressureErr == nil {
+		var data []byte
+		data, s.pressureErr = s.buf.read(s.proc + "/pressure/cpu")
+		_, rest, _ := bytes.Cut(data, []byte("total="))
+		total, _ := nextField(rest)
+		if micros, ok := parseUint(total); ok && bytes.HasPrefix(data, []byte("some")) {
+			b.add(s.pressure, float64(micros)/1e6)
+		}
+	}
+	if s.pressureErr != nil && !errors.Is(s.pressureErr, fs.ErrNotExist) {
+		b.notef(notePressure, "CPU pressure is not shown (%v); booting with psi=1 turns it on. Capacity does not depend on it.", s.pressureErr)
+	}
+}
+
+// runnable returns the tasks that run or wait to: the 3 of "0.20 0.18 0.12 3/80 11206".
+// The stat file has the same figure, but costs the kernel a walk over every CPU and interrupt.
+func (s *scheduler) runnable() (uint64, bool) {
+	data, _ := s.buf.read(s.proc + "/loadavg")
+	if head, _, ok := bytes.Cut(data, []byte("/")); ok {
+		return parseUint(head[bytes.LastIndexByte(head, ' ')+1:])
+	}
+	data, _ = s.buf.read(s.proc + "/stat")
+	return keyed(data, "procs_running")
+}
+
+func hasSMT(sys string) bool {
+	dir := sys + "/devices/system/cpu/"
+	if active := text(dir + "smt/active"); active != "" {
+		return active == "1"
+	}
+	return strings.ContainsAny(text(dir+"cpu0/topology/thread_siblings_list"), ",-")
+}
+
+func scalesFrequency(sys string) bool {
+	dir := sys + "/devices/system/cpu/cpu0/cpufreq/"
+	switch text(dir + "scaling_governor") {
+	case "", "performance", "userspace":
+		return false
+	}
+	lowest := text(dir + "scaling_min_freq")
+	return lowest == "" || lowest != text(dir+"scaling_max_freq")
+}
