@@ -1,0 +1,98 @@
+# `make help` lists the targets. build, run, test and install need only Go and make.
+
+GO         ?= go
+PREFIX     ?= /usr/local
+SYSCONFDIR ?= $(PREFIX)/etc
+BIN        ?= bin/oplawd
+DIST       ?= dist
+FUZZTIME   ?= 1m
+SOAK       ?= 10m
+PLATFORMS  ?= linux/arm64 darwin/arm64 windows/amd64 freebsd/amd64
+
+ifndef VERSION
+VERSION := $(or $(patsubst v%,%,$(shell git describe --tags --match 'v[0-9]*' 2>/dev/null)),0.1.0-dev)
+endif
+REVISION := $(or $(shell git rev-parse --short=12 HEAD 2>/dev/null),unknown)
+STAMP    := github.com/prometheus/common/version
+GO_BUILD  = $(GO) build -ldflags '-s -w -X $(STAMP).Version=$(VERSION) -X $(STAMP).Revision=$(REVISION)'
+
+# Every target compiles the same way, so that they share one build cache. Only the race detector needs cgo.
+export CGO_ENABLED := $(if $(RACE),1,0)
+GO_TEST = $(GO) test -count=1 $(if $(RACE),-race)
+
+# An installed tool is used as it is; otherwise Go fetches and builds the pinned version.
+GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+NFPM_PACKAGE          := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(GO) run $(GOLANGCI_LINT_PACKAGE))
+NFPM          ?= $(or $(shell command -v nfpm),GOOS= GOARCH= $(GO) run $(NFPM_PACKAGE))
+
+.PHONY: build run test lint install uninstall package cross accuracy bench soak fuzz clean help
+
+build: ## Build the static binary, bin/oplawd
+	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
+
+run: build ## Start the daemon on this host; ARGS='--scrape URL' passes flags
+	'$(BIN)' $(ARGS)
+
+test: ## Run every test; RACE=1 adds the race detector
+	$(GO_TEST) ./...
+
+lint: ## Check formatting, then run go vet and golangci-lint
+	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) || exit; \
+		test -z "$$unformatted" || { echo "run gofmt -w on:" $$unformatted; exit 1; }
+	$(GO) vet ./...
+	$(GOLANGCI_LINT) run --allow-serial-runners ./...
+
+# A binary that is up to date is not built again, so `make && sudo make install` needs no Go as root.
+$(BIN): go.mod go.sum $(shell find alerts analyze cmd collect config derive exporters internal -name testdata -prune -o -type f -print)
+	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
+	@touch '$(BIN)'
+
+install: $(BIN) ## Install under PREFIX (/usr/local), staged in DESTDIR; an existing config is kept
+	install -d '$(DESTDIR)$(PREFIX)/bin' '$(DESTDIR)$(PREFIX)/lib/systemd/system' \
+		'$(DESTDIR)$(PREFIX)/share/oplawd' '$(DESTDIR)$(SYSCONFDIR)/oplawd'
+	install -m 755 '$(BIN)' '$(DESTDIR)$(PREFIX)/bin/oplawd'
+	sed -e 's|/usr/bin/oplawd|$(PREFIX)/bin/oplawd|' -e 's|/etc/oplawd/|$(SYSCONFDIR)/oplawd/|' \
+		deploy/systemd/oplawd.service > '$(DESTDIR)$(PREFIX)/lib/systemd/system/oplawd.service'
+	chmod 644 '$(DESTDIR)$(PREFIX)/lib/systemd/system/oplawd.service'
+	install -m 644 deploy/oplawd.yml deploy/prometheus/rules.yml deploy/prometheus/prometheus.yml \
+		deploy/grafana/dashboard.json '$(DESTDIR)$(PREFIX)/share/oplawd'
+	test -e '$(DESTDIR)$(SYSCONFDIR)/oplawd/oplawd.yml' || install -m 644 deploy/oplawd.yml '$(DESTDIR)$(SYSCONFDIR)/oplawd'
+
+uninstall: ## Remove what install put in place, except the config
+	rm -f '$(DESTDIR)$(PREFIX)/bin/oplawd' '$(DESTDIR)$(PREFIX)/lib/systemd/system/oplawd.service'
+	rm -rf '$(DESTDIR)$(PREFIX)/share/oplawd'
+
+package: ## Build a .deb in dist/; GOARCH=arm64 picks another architecture
+	arch=$$($(GO) env GOARCH) && binary='$(DIST)'/oplawd-linux-$$arch && \
+		GOOS=linux $(GO_BUILD) -o "$$binary" ./cmd/oplawd && \
+		OPLAWD_VERSION='$(VERSION)' OPLAWD_ARCH=$$arch OPLAWD_BINARY="$$binary" \
+		$(NFPM) package --config deploy/deb/nfpm.yaml --packager deb --target '$(DIST)'
+
+cross: ## Build for each of PLATFORMS, into dist/
+	@for platform in $(PLATFORMS); do \
+		os=$${platform%/*} arch=$${platform#*/}; echo "building for $$platform"; \
+		GOOS=$$os GOARCH=$$arch $(GO_BUILD) -o '$(DIST)'/oplawd-$$os-$$arch$$(GOOS=$$os $(GO) env GOEXE) ./cmd/oplawd || exit; \
+	done
+
+accuracy: ## Set predicted capacity beside measured capacity, on recorded ramps
+	$(GO) run ./internal/accuracy $(ARGS)
+
+bench: build ## Measure CPU, memory and speed beside their peers; ARGS=-h lists the options
+	$(GO) run ./internal/bench -binary '$(BIN)' $(ARGS)
+
+soak: ## Run the daemon for SOAK (10m) and check that it does not grow; RACE=1 adds the race detector
+	OPLAWD_SOAK=$(SOAK) $(GO_TEST) -v -timeout 0 -run TestSoak ./internal/e2e
+
+fuzz: ## Run each fuzz target for FUZZTIME (1m)
+	@grep -r --include='*_test.go' '^func Fuzz' . | sed -E 's|/[^/]*:func (Fuzz[A-Za-z0-9_]*).*| \1|' | sort | \
+		while read -r package target; do \
+			echo "$$package $$target"; \
+			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$$package" || exit; \
+		done
+
+clean: ## Remove bin/ and dist/
+	rm -rf bin dist
+
+help: ## List the targets
+	@sed -n -E 's/^([a-z]+):.* ## /\1:/p' Makefile | awk '{ i = index($$0, ":"); printf "  %-10s %s\n", substr($$0, 1, i - 1), substr($$0, i + 1) }'
