@@ -1,0 +1,65 @@
+package derive
+
+import "github.com/oplawd/oplawd/collect"
+
+// growth is the slot, after those of the quantities, that holds the change in the number in flight.
+const (
+	growth = collect.ByteLimit + 1
+	slots  = growth + 1
+)
+
+// Counters is what one station did over a stretch of time.
+//
+// Each quantity keeps the seconds for which it was known, so a gap in one lowers no rate.
+// A gauge is kept as its integral over time, which makes its rate its mean.
+type Counters struct {
+	sum, seconds [slots]float64
+}
+
+func (c *Counters) set(q collect.Quantity, amount, seconds float64) {
+	c.sum[q], c.seconds[q] = amount, seconds
+}
+
+func (c *Counters) has(q collect.Quantity) bool { return c.seconds[q] > 0 }
+
+func (c *Counters) forget(q collect.Quantity) { c.set(q, 0, 0) }
+
+// Append adds a stretch that came before or after c.
+func (c *Counters) Append(d *Counters) { c.appendShare(d, 1) }
+
+func (c *Counters) appendShare(d *Counters, share float64) {
+	for q := range c.sum {
+		c.sum[q] += d.sum[q] * share
+		c.seconds[q] += d.seconds[q] * share
+	}
+}
+
+// join adds work that went on at the same time as c.
+func (c *Counters) join(d *Counters) {
+	for q := range c.sum {
+		c.sum[q] += d.sum[q]
+		c.seconds[q] = max(c.seconds[q], d.seconds[q])
+	}
+}
+
+// Duration returns T, the seconds for which anything was known.
+func (c *Counters) Duration() float64 {
+	longest := 0.0
+	for _, s := range c.seconds {
+		longest = max(longest, s)
+	}
+	return longest
+}
+
+// Total returns the amount of a counter.
+func (c *Counters) Total(q collect.Quantity) collect.Value {
+	if !c.has(q) {
+		return collect.Value{}
+	}
+	return collect.Known(max(0, c.sum[q]))
+}
+
+// Rate returns a counter's amount per second, or a gauge's mean.
+func (c *Counters) Rate(q collect.Quantity) collect.Value {
+	return c.Total(q).Div(collect.Known(c.seconds[q]))
+}

@@ -1,0 +1,154 @@
+package derive
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+)
+
+// A Deriver follows any number of sources and cuts their samples into the intervals of systems.
+type Deriver struct {
+	rules   rules
+	trace   bool
+	sources map[string]*Source
+	systems map[string]*System
+	// regroup is set when the stations have changed since the systems were formed.
+	regroup bool
+}
+
+// New returns a Deriver for a validated config. A trace keeps its finished sources and
+// systems, and cuts a system to the time that its request counter covers.
+func New(cfg config.Config, trace bool) *Deriver {
+	d := &Deriver{trace: trace, sources: map[string]*Source{}, systems: map[string]*System{}}
+	d.Reconfigure(cfg)
+	return d
+}
+
+// Reconfigure applies another config from the next sample on.
+func (d *Deriver) Reconfigure(cfg config.Config) {
+	d.rules, d.regroup = compileRules(cfg), true
+	for _, s := range d.sources {
+		for _, n := range s.nodes {
+			n.declared = d.rules.declared(n.station)
+		}
+	}
+}
+
+// Add takes a sample and returns the intervals that it completes.
+func (d *Deriver) Add(sample collect.Sample) []Interval {
+	sample.Time = sample.Time.Round(0) // a replay has no monotonic reading, and must come out the same
+	s := d.source(&sample)
+	var sp *span
+	switch {
+	case sample.End:
+		s.ended, s.based, s.Down = true, false, ""
+	case sample.Down != "":
+		if s.Down == "" {
+			s.DownSince = sample.Time
+		}
+		s.Down, s.based, s.ended = sample.Down, false, false
+	case sample.Span == 0 && s.based && sample.Time.Equal(s.clock.wall):
+		return nil // the same read again
+	case len(sample.Readings) > 0 || len(sample.Notes) == 0:
+		sp = d.read(s, &sample)
+	}
+	var out []Interval
+	if sp != nil {
+		d.form()
+		if s.latest == nil {
+			s.began = sp.from
+		}
+		s.latest = sp
+		for _, f := range s.feeds {
+			out = f.push(sp, d.trace, out)
+		}
+	}
+	horizon := sample.Time.Add(-sample.Span)
+	for _, f := range s.feeds {
+		out = f.system.cut(horizon, d.trace, out)
+	}
+	if sample.End && !d.trace {
+		delete(d.sources, s.Name)
+		d.regroup = true
+	}
+	return out
+}
+
+// Flush returns the intervals that were waiting for more samples.
+func (d *Deriver) Flush() []Interval {
+	var out []Interval
+	for _, s := range d.Systems() {
+		out = s.drain(d.trace, out)
+	}
+	return out
+}
+
+// Systems returns the present systems, by name.
+func (d *Deriver) Systems() []*System {
+	d.form()
+	return slices.SortedFunc(maps.Values(d.systems), func(a, b *System) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.id, b.id))
+	})
+}
+
+// Sources returns the present sources, by name.
+func (d *Deriver) Sources() []*Source {
+	return slices.SortedFunc(maps.Values(d.sources), func(a, b *Source) int { return cmp.Compare(a.Name, b.Name) })
+}
+
+// Source returns the source of that name, or nil, and the systems that it feeds.
+func (d *Deriver) Source(name string) (*Source, []*System) {
+	s := d.sources[name]
+	if s == nil {
+		return nil, nil
+	}
+	systems := make([]*System, len(s.feeds))
+	for i, f := range s.feeds {
+		systems[i] = f.system
+	}
+	return s, systems
+}
+
+func (d *Deriver) source(sample *collect.Sample) *Source {
+	s := d.sources[sample.Source]
+	if s == nil {
+		s = &Source{Name: sample.Source, vanished: map[collect.Series]bool{}, nodes: map[collect.Station]*node{}}
+		d.sources[s.Name] = s
+	}
+	s.now = sample.Time
+	if sample.Labels != nil && !maps.Equal(s.labels, sample.Labels) {
+		s.labels, d.regroup = sample.Labels, true
+	}
+	for _, n := range sample.Notes {
+		s.putNote(datedNote{Note: n})
+	}
+	return s
+}
+
+func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
+	s.Down, s.DownSince, s.ended = "", time.Time{}, false
+	if !s.plan.fits(sample.Readings) {
+		s.replan(sample, func(station collect.Station) *node {
+			n := s.nodes[station]
+			if n == nil {
+				n = &node{station: station, source: s, declared: d.rules.declared(station)}
+				s.nodes[station], d.regroup = n, true
+			}
+			return n
+		})
+	}
+	for i := range s.plan.groups {
+		s.plan.groups[i].node.seen = sample.Time
+	}
+	if !d.trace && s.expire() {
+		d.regroup = true
+	}
+	if sample.Span > 0 {
+		return s.spanOfAmounts(sample)
+	}
+	return s.spanOfCounters(sample)
+}

@@ -1,0 +1,231 @@
+package derive
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+)
+
+const (
+	maxNotes = 32
+	// noteLife is how long a live report keeps a note about one bad interval.
+	noteLife = time.Hour
+	// nodeLife is how long a live source remembers a station that it no longer reports.
+	nodeLife = 15 * time.Minute
+	// A station whose counters jump maxJumps times, with never calmRun good intervals between, is unusable.
+	maxJumps = 3
+	calmRun  = 10
+	// pastEpochs is how many runs are remembered, to see an address flip between workers.
+	pastEpochs = 16
+)
+
+// A Source is the state of one stream of samples.
+type Source struct {
+	Name string
+	// Down says why the last sample had no data, and DownSince when the first such came.
+	Down      string
+	DownSince time.Time
+	// Dropped counts the intervals left out in whole or part.
+	Dropped int
+
+	labels   map[string]string
+	ended    bool
+	based    bool // the plan's last values are a baseline
+	epochs   []string
+	clock    clock
+	plan     plan
+	deltas   []float64
+	vanished map[collect.Series]bool
+	nodes    map[collect.Station]*node
+	notes    []datedNote
+	// began is when the first span started, and now when the last sample was read.
+	began, now time.Time
+	// latest seeds a system that is formed while the span lasts.
+	latest *span
+	feeds  []*feed
+}
+
+type datedNote struct {
+	collect.Note
+	// at is zero for a note that stands until it is withdrawn.
+	at time.Time
+}
+
+// A node is one station as one source reports it.
+type node struct {
+	station  collect.Station
+	source   *Source
+	declared config.Station
+	seen     time.Time
+
+	falseSpeed, cpus float64
+	// jumps counts falls and rebounds, calm the good intervals since, and peak the count before the last fall.
+	jumps, calm int
+	peak        float64
+}
+
+// A span is what one source measured between two times.
+type span struct {
+	from, to time.Time
+	entries  []entry
+}
+
+// Notes returns the doubts about the source.
+func (s *Source) Notes() []collect.Note {
+	notes := make([]collect.Note, len(s.notes))
+	for i, n := range s.notes {
+		notes[i] = n.Note
+	}
+	return notes
+}
+
+func (s *Source) note(code, message string) {
+	s.putNote(datedNote{collect.Note{Code: code, Message: message}, s.now})
+}
+
+func (s *Source) putNote(n datedNote) {
+	i := slices.IndexFunc(s.notes, func(old datedNote) bool { return old.Code == n.Code })
+	switch {
+	case i >= 0 && n.Message == "":
+		s.notes = slices.Delete(s.notes, i, i+1)
+	case i >= 0:
+		s.notes[i] = n
+	case n.Message != "" && len(s.notes) < maxNotes:
+		s.notes = append(s.notes, n)
+	}
+}
+
+// expire forgets old notes and stations, and reports whether a station went.
+func (s *Source) expire() bool {
+	s.notes = slices.DeleteFunc(s.notes, func(n datedNote) bool { return !n.at.IsZero() && s.now.Sub(n.at) > noteLife })
+	before := len(s.nodes)
+	if before > len(s.plan.groups) {
+		maps.DeleteFunc(s.nodes, func(_ collect.Station, n *node) bool { return s.now.Sub(n.seen) > nodeLife })
+	}
+	return len(s.nodes) < before
+}
+
+// spanOfAmounts returns the span of a sample that holds amounts.
+func (s *Source) spanOfAmounts(sample *collect.Sample) *span {
+	sp := &span{from: sample.Time.Add(-sample.Span), to: sample.Time, entries: make([]entry, len(s.plan.groups))}
+	for i := range s.plan.groups {
+		sp.entries[i] = amounts(&s.plan.groups[i], sample)
+		s.complete(&sp.entries[i], sample.Span.Seconds())
+	}
+	s.based = false
+	return sp
+}
+
+// spanOfCounters returns the span that a cumulative sample ends, or nil if it is only a baseline.
+// The baseline always moves on, so one bad reading costs a bounded number of intervals.
+func (s *Source) spanOfCounters(sample *collect.Sample) *span {
+	from, usable := s.clock.advance(sample)
+	restarted := s.newEpoch(sample.Epoch)
+	var sp *span
+	switch {
+	case !s.based:
+	case usable && !restarted:
+		sp = s.difference(sample, from)
+	default:
+		s.Dropped++
+		if usable {
+			sp = &span{from: from, to: sample.Time} // nothing is known, but nothing need wait for it
+		}
+	}
+	for i, r := range sample.Readings {
+		s.plan.last[i], s.plan.born[i] = r.Value, false
+		if !valid(r.Value) {
+			s.plan.last[i] = math.NaN()
+		}
+	}
+	s.based = true
+	return sp
+}
+
+// newEpoch reports whether the counters belong to another run than the last sample's did.
+func (s *Source) newEpoch(epoch string) bool {
+	if len(s.epochs) > 0 && s.epochs[len(s.epochs)-1] == epoch {
+		return false
+	}
+	if epoch != "" && slices.Contains(s.epochs, epoch) {
+		for _, n := range s.nodes {
+			n.jumps, n.calm = maxJumps, 0
+			s.noteUnusable()
+		}
+	} else {
+		clear(s.vanished)
+	}
+	s.epochs = append(s.epochs[max(0, len(s.epochs)-pastEpochs):], epoch)
+	return len(s.epochs) > 1
+}
+
+func (s *Source) difference(sample *collect.Sample, from time.Time) *span {
+	s.deltas = slices.Grow(s.deltas[:0], len(sample.Readings))[:len(sample.Readings)]
+	d := differ{&s.plan, sample.Readings, sample.Time.Sub(from).Seconds(), s.deltas}
+	sp := &span{from: from, to: sample.Time, entries: make([]entry, len(s.plan.groups))}
+	dropped := false
+	for i := range s.plan.groups {
+		g, e := &s.plan.groups[i], &sp.entries[i]
+		var fell bool
+		*e, fell = d.station(g)
+		switch g.node.station.Kind {
+		case collect.CPU:
+			s.checkCPU(e)
+		case collect.Disk:
+			s.checkDisk(e, d.seconds)
+		case collect.Network:
+		default:
+			if !s.steady(&d, g, fell) {
+				*e = entry{node: g.node, partial: true, unusable: g.node.jumps >= maxJumps}
+			}
+		}
+		s.complete(e, d.seconds)
+		dropped = dropped || e.partial
+	}
+	if dropped {
+		s.Dropped++
+	}
+	return sp
+}
+
+// steady reports whether a station's counters can be believed. After a true restart they climb from
+// zero; when several workers answer one address they fall and leap back, and no difference is a rate.
+func (s *Source) steady(d *differ, g *group, fell bool) bool {
+	n := g.node
+	if !fell && n.jumps == 0 {
+		return true
+	}
+	var was, now float64
+	for _, part := range g.parts {
+		for _, i := range part {
+			if !d.series[i].Quantity.IsGauge() && valid(d.last[i]) && valid(d.readings[i].Value) {
+				was, now = was+d.last[i], now+d.readings[i].Value
+			}
+		}
+	}
+	rebound := !fell && n.peak > 0 && n.calm < 3 && now >= n.peak
+	if fell || rebound {
+		n.jumps, n.calm, n.peak = n.jumps+1, 0, 0
+		if fell {
+			n.peak = was
+		}
+	} else if n.calm++; n.calm >= calmRun {
+		n.jumps, n.peak = 0, 0
+		s.note("counters-jump", "")
+	}
+	if n.jumps >= maxJumps {
+		s.noteUnusable()
+		return false
+	}
+	// What is left of a station after a reset is an undercount, not a rate.
+	return !rebound && (!fell || n.station.Kind == collect.Process)
+}
+
+func (s *Source) noteUnusable() {
+	s.note("counters-jump", "The counters of "+s.Name+" keep falling and leaping back, as when several workers answer one "+
+		"address, so they give no rates. Scrape each worker, or have them share their counters.")
+}
