@@ -27,7 +27,10 @@ type Dates struct {
 // ZonelessCode is the code of the note by which a reader tells that it took local times for UTC.
 const ZonelessCode = "timezone-assumed"
 
-// ZonelessNote returns that note. Put it on a file's first sample, so that joining can take it into account.
+// DateOrderCode is the code of the note by which a reader tells that it assumed the order of day and month.
+const DateOrderCode = "date-order-assumed"
+
+// ZonelessNote returns the note with ZonelessCode. Put it on a file's first sample, so that joining can take it into account.
 func ZonelessNote(name string) collect.Note {
 	return collect.Note{
 		Code:    ZonelessCode,

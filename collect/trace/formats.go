@@ -1,0 +1,54 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/internal/format"
+	"github.com/oplawd/oplawd/internal/format/table"
+	"github.com/oplawd/oplawd/internal/recording"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// A family is a set of formats that hold the same things, so that its files may follow one another in time.
+type family struct {
+	// description is how the family is listed to someone whose file was not recognised.
+	description string
+	formats     []format.Format
+}
+
+var recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
+
+// families are tried in order, those with the surest signature first.
+var families = []*family{
+	recordings,
+	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
+}
+
+func detectFormat(head []byte) (format.Format, *family, error) {
+	if err := refuse(lookalikes, head); err != nil {
+		return format.Format{}, nil, err
+	}
+	var read []string
+	for _, f := range families {
+		if i := slices.IndexFunc(f.formats, func(f format.Format) bool { return f.Detect(head) }); i >= 0 {
+			return f.formats[i], f, nil
+		}
+		read = append(read, f.description)
+	}
+	if err := refuse(otherText, head); err != nil {
+		return format.Format{}, nil, err
+	}
+	first, _, _ := bytes.Cut(bytes.TrimSpace(head), []byte("\n"))
+	what := "it begins " + textfile.Quote(bytes.TrimSpace(first))
+	if bytes.IndexByte(head, 0) >= 0 {
+		what = "it is not text"
+	}
+	return format.Format{}, nil, fmt.Errorf("%w: %s. oplawd reads, plain or compressed with gzip, zstd or bzip2:\n  %s",
+		errUnknownFormat, what, strings.Join(read, "\n  "))
+}
+
+var errUnknownFormat = errors.New("unknown format")

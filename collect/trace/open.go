@@ -1,0 +1,111 @@
+package trace
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"github.com/oplawd/oplawd/internal/format"
+	"github.com/oplawd/oplawd/internal/recording"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// headSize is how much of a file decides its format.
+const headSize = 64 << 10
+
+func openFile(path string, options Options, m *meter) (*file, error) {
+	f := &file{name: path, path: path}
+	if err := f.open(options, m); err != nil {
+		_ = f.close() // the first fault is the one to tell
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *file) open(options Options, m *meter) error {
+	if f.path == "-" {
+		f.name = "stdin"
+		return f.detect(m.watch(cmp.Or[io.Reader](options.Stdin, os.Stdin), 0), options)
+	}
+	var err error
+	if f.info, err = os.Stat(f.path); err != nil {
+		return f.plain(err)
+	}
+	if f.info.IsDir() {
+		f.family = recordings
+		f.source, err = recording.OpenDir(f.path)
+		return err
+	}
+	handle, err := os.Open(f.path)
+	if err != nil {
+		return f.plain(err)
+	}
+	f.closers = append(f.closers, handle)
+	return f.detect(m.watch(handle, f.info.Size()), options)
+}
+
+// plain names the file once, and not the system call.
+func (f *file) plain(err error) error {
+	if inner, ok := errors.AsType[*fs.PathError](err); ok {
+		err = inner.Err
+	}
+	return fmt.Errorf("%s: %w", f.name, err)
+}
+
+func (f *file) detect(raw *watched, options Options) error {
+	start, content, err := f.unpack(raw)
+	if err != nil {
+		return f.plain(err)
+	}
+	if err := refuseBinary(start); err != nil {
+		return f.plain(err)
+	}
+	text := textfile.Decode(content)
+	if f.compressed {
+		text = &salvager{source: text, raw: raw, damage: &f.damage}
+	}
+	f.head, text = textfile.Peek(text, headSize)
+	switch {
+	case raw.err != nil:
+		return f.plain(raw.err)
+	case len(bytes.TrimSpace(f.head)) == 0 && f.damage != nil:
+		return fmt.Errorf("%s: the compressed data %s", f.name, describeDamage(f.damage))
+	case len(bytes.TrimSpace(f.head)) == 0 && len(f.head) < headSize:
+		return fmt.Errorf("%s: the file is empty", f.name)
+	}
+	found, family, err := detectFormat(f.head)
+	if err != nil {
+		return f.plain(err)
+	}
+	f.family = family
+	f.source, err = found.Open(format.Input{Name: f.name, Reader: text, Options: format.Options{
+		Location: options.Location, Interval: options.Interval, CPUs: options.CPUs,
+		DurationUnit: options.DurationUnit, DateOrder: options.DateOrder, Config: options.Config,
+	}})
+	return err
+}
+
+// isAt reports whether path is another name for f.
+func (f *file) isAt(path string) bool {
+	if path == "-" || f.info == nil {
+		return path == f.path
+	}
+	info, err := os.Stat(path)
+	return err == nil && os.SameFile(info, f.info)
+}
+
+func (f *file) close() error {
+	var errs []error
+	if closer, ok := f.source.(io.Closer); ok {
+		errs = append(errs, closer.Close())
+	}
+	for _, closer := range f.closers {
+		errs = append(errs, closer.Close())
+	}
+	f.source, f.closers = nil, nil
+	return errors.Join(errs...)
+}

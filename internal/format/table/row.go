@@ -1,0 +1,173 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// A row is one station over one interval.
+type row struct {
+	line    int
+	station *stationInfo
+	class   string
+	// when is the cell that places the row in time, and end what it comes to.
+	when string
+	end  time.Time
+	// values has the columns up to users, in seconds and counts.
+	values [users + 1]collect.Value
+}
+
+// stationInfo is what holds for all the rows of a station.
+type stationInfo struct {
+	collect.Station
+	kindLine int // where the kind was given, or 0
+	// servers is the last count given: people fill it in once.
+	servers collect.Value
+	rows    int
+	// apart is set for a station that is sampled at a period of its own.
+	apart bool
+}
+
+func (s *stationInfo) isSystem() bool { return s.Kind == collect.Requests }
+
+var kinds = map[string]collect.Kind{
+	"cpu": collect.CPU, "cpuquota": collect.CPUQuota, "process": collect.Process, "disk": collect.Disk,
+	"network": collect.Network, "pool": collect.Pool, "unmeasured": collect.Unmeasured, "generic": collect.Generic,
+}
+
+func (s *stationInfo) setKind(cell string, line int) error {
+	if isBlank(cell) || s.isSystem() {
+		return nil
+	}
+	k, ok := kinds[textfile.Key(cell)]
+	switch {
+	case !ok:
+		return impossible{fmt.Errorf("kind is %s; use cpu, cpu-quota, process, disk, network, pool or generic", textfile.Quote(cell))}
+	case s.kindLine > 0 && k != s.Kind:
+		return impossible{fmt.Errorf("%s is of kind %s here and %s on line %d", textfile.Quote(s.Name), k, s.Kind, s.kindLine)}
+	}
+	s.Kind, s.kindLine = k, line
+	return nil
+}
+
+// readValues fills in the numbers of a row from its cells. A row with no T has that of the row above.
+func (t *table) readValues(r *row) error {
+	var relative [users + 1]bool
+	for c := range users + 1 {
+		m, err := t.measure(c)
+		if err != nil {
+			return err
+		}
+		r.values[c], relative[c] = m.value, m.relative
+	}
+	v := &r.values
+	if !v[length].IsKnown() && len(t.rows) > 0 {
+		v[length] = t.rows[len(t.rows)-1].values[length]
+	}
+	r.station.servers = v[servers].Else(r.station.servers).Else(collect.Known(1))
+	v[servers] = r.station.servers
+	for c, isRelative := range relative {
+		if isRelative {
+			v[c] = v[c].Mul(v[length])
+		}
+	}
+	if relative[busy] {
+		v[busy] = v[busy].Mul(v[servers])
+	}
+	if err := t.fillFromRates(r); err != nil {
+		return err
+	}
+	if err := r.check(); err != nil {
+		return impossible{err}
+	}
+	return nil
+}
+
+// fillFromRates applies the laws backwards where a row has λ, X, U, S or R in place of A, C, B or W.
+func (t *table) fillFromRates(r *row) error {
+	v := &r.values
+	for _, law := range []struct{ total, rate, times column }{
+		{arrivals, arrivalRate, length}, {completions, throughput, length},
+		{busy, utilization, length}, {busy, serviceTime, completions}, {residence, responseTime, completions},
+	} {
+		if v[law.total].IsKnown() {
+			continue
+		}
+		m, err := t.measure(law.rate)
+		if err != nil {
+			return err
+		}
+		if law.rate == utilization {
+			if u := m.value.Or(0); u > 1 {
+				return impossible{fmt.Errorf("U is %s; give a ratio from 0 to 1, or a percentage with its %% sign", show(u))}
+			}
+			m.value = m.value.Mul(v[servers])
+		}
+		v[law.total] = m.value.Mul(v[law.times])
+	}
+	return nil
+}
+
+const (
+	// rounding is the share by which typed figures may pass a bound.
+	rounding = 1.001
+	// minLength and maxLength, in seconds, keep T within a time.Duration.
+	minLength = 1e-6
+	maxLength = 10 * 366 * 86400
+)
+
+// check names a value that cannot have been observed.
+func (r *row) check() error {
+	v := &r.values
+	span, known := v[length].Get()
+	m, b := v[servers].Or(1), v[busy].Or(0)
+	switch {
+	case !known:
+		return errors.New("T is missing; give the length of the interval in seconds")
+	case span < minLength || span > maxLength:
+		return fmt.Errorf("T is %s s; the length of an interval must be more than 0 and at most 10 years", show(span))
+	case m == 0 && (!r.station.isSystem() || b > 0):
+		return errors.New("servers is 0; leave it empty for one server")
+	case b > m*span*rounding && m == 1:
+		return fmt.Errorf("B is %s s but T is %s s; set servers if the device has several", show(b), show(span))
+	case b > m*span*rounding:
+		return fmt.Errorf("B is %s s but %s servers have only %s s in a T of %s s; check servers and the units", show(b), show(m), show(m*span), show(span))
+	case v[residence].Or(b)*rounding < b:
+		return fmt.Errorf("W is %s s but B is %s s; W is waiting plus service, summed over the requests, so it is never less", show(v[residence].Or(0)), show(b))
+	case v[failures].Sub(v[completions]).Or(0) > 0:
+		return fmt.Errorf("errors is %s but C is %s; C includes the requests that failed", show(v[failures].Or(0)), show(v[completions].Or(0)))
+	case r.station.isSystem() && v[residence].Sub(v[users].Scale(span*rounding)).Or(0) > 0:
+		return fmt.Errorf("W is %s s but %s users have only %s s in a T of %s s; check the units",
+			show(v[residence].Or(0)), show(v[users].Or(0)), show(v[users].Or(0)*span), show(span))
+	}
+	return nil
+}
+
+func show(x float64) string { return strconv.FormatFloat(x, 'g', 12, 64) }
+
+func (r *row) span() time.Duration { return time.Duration(r.values[length].Or(0)*1e9 + 0.5) }
+
+// amounts are the columns that grow with the interval's length.
+var amounts = []column{arrivals, completions, failures, busy, residence}
+
+// stretch gives the row another length and keeps its rates.
+func (r *row) stretch(to collect.Value) {
+	factor := to.Div(r.values[length])
+	for _, c := range amounts {
+		r.values[c] = r.values[c].Mul(factor)
+	}
+	r.values[length] = to
+}
+
+func isTotal(name string) bool {
+	return slices.Contains([]string{"total", "totals", "sum", "grandtotal", "subtotal", "average", "mean"}, textfile.Key(name))
+}
+
+func hasDigit(cell string) bool { return strings.ContainsAny(cell, "0123456789") }
