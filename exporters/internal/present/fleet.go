@@ -102,3 +102,8 @@ func Headline(sorted []*analyze.System) string {
 	}
 	return text + "."
 }
+
+// Dropped says how much of a source's data could not be used.
+func Dropped(s analyze.Source) string {
+	return s.Name + ": " + Plural(s.Dropped, "interval") + " left out in whole or part, for resets, gaps or impossible values."
+}

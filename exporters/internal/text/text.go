@@ -89,7 +89,7 @@ func (p *printer) sources(sources []analyze.Source) {
 			notes = append(notes, collect.Note{Message: s.Name + " is down: " + s.Error})
 		}
 		if s.Dropped > 0 {
-			notes = append(notes, collect.Note{Message: s.Name + ": " + present.Plural(s.Dropped, "interval") + " left out in whole or part."})
+			notes = append(notes, collect.Note{Message: present.Dropped(s)})
 		}
 	}
 	p.notes("Sources", notes)

@@ -1,0 +1,112 @@
+"use strict";
+// Fetches the page again and changes only what differs, so scroll, focus, open
+// details and typed values stay as the reader left them.
+
+const period = Number(document.body.dataset.refresh);
+const pause = document.getElementById("pause");
+const offline = document.getElementById("offline");
+const spoken = document.body.appendChild(Object.assign(document.createElement("p"), { className: "spoken" }));
+spoken.setAttribute("role", "status");
+let paused = false, timer, pending;
+
+// keyed pairs each child with a key: its own, or its place among those like it.
+function keyed(parent) {
+  const counts = new Map();
+  return new Map([...parent.childNodes].map(node => {
+    const key = node.nodeName + ":" + (node.getAttribute?.("id") ?? node.getAttribute?.("data-key") ?? "");
+    counts.set(key, (counts.get(key) ?? 0) + 1);
+    return [key + ":" + counts.get(key), node];
+  }));
+}
+
+function morph(old, fresh) {
+  if (old.nodeType !== Node.ELEMENT_NODE) {
+    if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+    return;
+  }
+  for (const name of old.getAttributeNames()) {
+    if (name !== "open" && !fresh.hasAttribute(name)) old.removeAttribute(name);
+  }
+  for (const { name, value } of fresh.attributes) {
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  const have = keyed(old), want = keyed(fresh);
+  for (const [key, node] of have) if (!want.has(key)) node.remove();
+  let next = old.firstChild;
+  for (const [key, node] of want) {
+    const kept = have.get(key);
+    if (kept) morph(kept, node);
+    if (kept && kept === next) next = next.nextSibling;
+    else old.insertBefore(kept ?? node, next);
+  }
+}
+
+function show(page) {
+  const focused = document.activeElement;
+  // What the reader is at stays put, even if an alert appears above it.
+  const onScreen = e => e.getBoundingClientRect().bottom > 0 && e.getBoundingClientRect().top < innerHeight;
+  const anchor = scrollY > 0 && [focused.closest("form"), ...document.querySelectorAll("section")].find(e => e && onScreen(e));
+  const top = anchor && anchor.getBoundingClientRect().top;
+  for (const part of document.querySelectorAll("[data-follow]")) morph(part, page.getElementById(part.id));
+  document.title = page.title;
+  if (focused.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
+  if (anchor && anchor.isConnected) scrollBy(0, anchor.getBoundingClientRect().top - top);
+}
+
+function schedule() {
+  clearTimeout(timer);
+  timer = setTimeout(() => paused || document.hidden || !getSelection().isCollapsed ? schedule() : refresh(), period);
+}
+
+async function refresh() {
+  clearTimeout(timer);
+  pending?.abort();
+  const mine = pending = new AbortController();
+  const deadline = setTimeout(() => mine.abort(), 15000);
+  let page;
+  try {
+    const response = await fetch(location.href, { signal: mine.signal });
+    page = new DOMParser().parseFromString(await response.text(), "text/html");
+  } catch {
+    page = null;
+  }
+  clearTimeout(deadline);
+  if (mine !== pending) return;
+  schedule();
+  offline.hidden = Boolean(page?.getElementById("view"));
+  if (offline.hidden) show(page);
+}
+
+// ask puts the form in the address, so the answer can be reloaded and shared.
+async function ask(form) {
+  const filled = [...new FormData(form)].filter(([, value]) => value !== "");
+  history.replaceState(null, "", "?" + new URLSearchParams(filled) + (form.getAttribute("action") ?? ""));
+  await refresh();
+  spoken.textContent = document.getElementById("verdict")?.textContent ?? "";
+}
+
+let typing;
+document.addEventListener("input", event => {
+  clearTimeout(typing);
+  typing = setTimeout(ask, 300, event.target.form);
+});
+document.addEventListener("submit", event => {
+  event.preventDefault();
+  clearTimeout(typing);
+  ask(event.target);
+});
+document.addEventListener("click", event => {
+  if (event.target.id !== "reset") return;
+  event.preventDefault();
+  const form = event.target.closest("form");
+  for (const input of form.querySelectorAll("input:not([type=hidden])")) input.value = "";
+  ask(form);
+});
+document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());
+pause.addEventListener("click", () => {
+  paused = !paused;
+  pause.textContent = paused ? "Resume" : "Pause";
+  if (!paused) refresh();
+});
+pause.hidden = false;
+schedule();

@@ -1,0 +1,155 @@
+package page
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/exporters/internal/plot"
+	"github.com/oplawd/oplawd/exporters/internal/present"
+)
+
+const (
+	timelineHeight = 88
+	// thinnest is the least share of the width that an episode is drawn at, however brief it was.
+	thinnest   = 0.003
+	maxChanges = 50
+)
+
+// fullWidths are the narrowest and widest that page.css makes a chart that has its row to itself.
+var fullWidths = [2]float64{270, 1050}
+
+// A timelineView plots the system over time, with a lane for each alert that fired.
+type timelineView struct {
+	Zone    string
+	Figures []figure
+	Lanes   []lane
+	Changes bool
+}
+
+type lane struct {
+	Name, Severity string
+	Spells         []spell
+}
+
+// A spell is a stretch of a lane, as fractions of the width.
+type spell struct{ from, to float64 }
+
+func (s spell) Start() string  { return length(s.from) }
+func (s spell) Length() string { return length(s.to - s.from) }
+
+type timeline struct {
+	analyze.History
+	x plot.Axis
+}
+
+func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
+	if len(h.Timeline) < 2 {
+		return nil
+	}
+	from, to := h.Timeline[0].From.In(s.From.Location()), h.Timeline[len(h.Timeline)-1].To
+	t, v := timeline{h, plot.Elapsed(from, to)}, &timelineView{}
+	if present.Dated(from) {
+		t.x, v.Zone = plot.Time(from, to), "from "+from.Format(time.DateTime+" MST")
+	}
+	t.DemandChanges = slices.DeleteFunc(slices.Clone(h.DemandChanges), func(c time.Time) bool { return c.Before(from) || c.After(to) })
+	t.DemandChanges = t.DemandChanges[max(len(t.DemandChanges)-maxChanges, 0):]
+	v.Lanes, v.Changes = t.lanes(), len(t.DemandChanges) > 0
+
+	ratio := func(m analyze.Moment) collect.Value { return m.LoadRatio }
+	if most, ok := t.most(ratio); ok {
+		p := t.chart(plot.Linear(max(most, 1), 4, 0.01, "%"), ratio)
+		p.Horizontal("knee", 1)
+		p.Label("", "knee", along(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
+		v.add(t, p, "Load ratio", "", present.Share(collect.Known(most)))
+	}
+	throughput := func(m analyze.Moment) collect.Value { return m.Throughput }
+	if most, ok := t.most(throughput); ok {
+		v.add(t, t.chart(plot.Linear(most, 3, 1, ""), throughput), "Throughput", "requests a second", present.Rate(collect.Known(most)))
+	}
+	responseTime := func(m analyze.Moment) collect.Value { return m.ResponseTime }
+	if most, ok := t.most(responseTime); ok && most > 0 {
+		y, unit := plot.Duration(most, 3)
+		v.add(t, t.chart(y, responseTime), "Response time", unit, present.Seconds(collect.Known(most)))
+	}
+	if len(v.Figures) == 0 {
+		return nil
+	}
+	return v
+}
+
+func (v *timelineView) add(t timeline, p *plot.Plot, title, unit, peak string) {
+	for _, change := range t.DemandChanges {
+		top := plot.Point{X: plot.Seconds(change), Y: p.Y.Max}
+		p.Vertical("change", top.X)
+		if len(v.Figures) == 0 {
+			p.Label("", "demand changed", []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
+		}
+	}
+	v.Figures = append(v.Figures, figure{Title: title, Unit: unit, SVG: p.SVG(fmt.Sprintf("%s over time. Its peak was %s.", title, peak))})
+}
+
+func (t timeline) most(read func(analyze.Moment) collect.Value) (most float64, known bool) {
+	for _, m := range t.Timeline {
+		if y, ok := read(m).Get(); ok {
+			most, known = max(most, y), true
+		}
+	}
+	return most, known
+}
+
+// chart draws a line through the middle of each moment, and breaks it where data is missing.
+func (t timeline) chart(y plot.Axis, read func(analyze.Moment) collect.Value) *plot.Plot {
+	p := &plot.Plot{X: t.x, Y: y, Height: timelineHeight, Widths: fullWidths}
+	var run []plot.Point
+	var end float64 // of the run's last moment
+	finish := func() {
+		if len(run) > 0 {
+			p.Line("series", append(run, plot.Point{X: end, Y: run[len(run)-1].Y})...)
+		}
+		run = nil
+	}
+	for _, m := range t.Timeline {
+		from, to := plot.Seconds(m.From), plot.Seconds(m.To)
+		value, ok := read(m).Get()
+		if !ok || from-end > (to-from)/2 {
+			finish()
+		}
+		if !ok {
+			continue
+		}
+		if len(run) == 0 {
+			run = append(run, plot.Point{X: from, Y: value})
+		}
+		run, end = append(run, plot.Point{X: (from + to) / 2, Y: value}), to
+	}
+	finish()
+	return p
+}
+
+// lanes joins the episodes that would touch, so a lane's size is bounded however often its alert fired.
+func (t timeline) lanes() []lane {
+	var lanes []lane
+	for _, e := range slices.SortedStableFunc(slices.Values(t.Episodes), func(a, b analyze.Episode) int { return a.From.Compare(b.From) }) {
+		s := spell{t.x.Fraction(plot.Seconds(e.From)), 1}
+		if e.To != nil {
+			s.to = t.x.Fraction(plot.Seconds(*e.To))
+		}
+		if s.to < 0 {
+			continue
+		}
+		s.from = min(max(s.from, 0), 1-thinnest)
+		s.to = min(max(s.to, s.from+thinnest), 1)
+		i := slices.IndexFunc(lanes, func(l lane) bool { return l.Name == e.Name })
+		if i < 0 {
+			lanes = append(lanes, lane{e.Name, e.Severity, []spell{s}})
+		} else if last := &lanes[i].Spells[len(lanes[i].Spells)-1]; s.from <= last.to {
+			last.to = max(last.to, s.to)
+		} else {
+			lanes[i].Spells = append(lanes[i].Spells, s)
+		}
+	}
+	return lanes
+}
