@@ -8,9 +8,17 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kingpin/v2"
+	"github.com/prometheus/common/version"
+
+	"github.com/oplawd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/internal/httpclient"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 // streams are a command's standard files. Results go to out; logs and progress to err.
@@ -32,9 +40,8 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	code := run(ctx, os.Args[1:], streams{os.Stdin, os.Stdout, os.Stderr})
-	stop()
-	os.Exit(code)
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	os.Exit(run(ctx, os.Args[1:], streams{os.Stdin, os.Stdout, os.Stderr}))
 }
 
 func run(ctx context.Context, args []string, s streams) int {
@@ -42,24 +49,50 @@ func run(ctx context.Context, args []string, s streams) int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintln(s.err, "oplawd:", err)
+	if errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
+	}
+	// A message may quote a user's file or an argument, which may hold control characters or a password.
+	prefix := "oplawd: "
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintln(s.err, prefix+units.Printable(httpclient.Redact(line)))
+		prefix = ""
+	}
 	if errors.As(err, new(usageError)) {
 		return 2
 	}
 	return 1
 }
 
+func newApplication() (*kingpin.Application, []subcommand) {
+	app := kingpin.New("oplawd", "oplawd says how much more load a system can take, what gives out first, and how sure that is.")
+	return app, []subcommand{
+		runCommand(app), analyzeCommand(app), queueCommand(app), predictCommand(app), checkConfigCommand(app), demoCommand(app),
+	}
+}
+
 func dispatch(ctx context.Context, args []string, s streams) error {
-	app := kingpin.New("oplawd", "How much more can this take, what breaks first, and how sure are you?")
-	commands := []subcommand{queueCommand(app), predictCommand(app), demoCommand(app)}
-	chosen, err := app.Parse(args)
+	app, commands := newApplication()
+	model := app.Model()
+	sorted, err := sortArguments(model, args)
+	switch {
+	case err != nil:
+		return err
+	case sorted.help:
+		return writeHelp(s.out, model, sorted.command)
+	case sorted.version:
+		_, err := fmt.Fprintf(s.out, "oplawd %s (revision %s, %s, %s/%s)\n",
+			daemon.Version(), version.GetRevision(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+		return err
+	}
+	line, err := sorted.forKingpin(model)
+	if err != nil {
+		return err
+	}
+	chosen, err := app.Parse(line)
 	if err != nil {
 		return usageError{err}
 	}
-	for _, c := range commands {
-		if c.clause.FullCommand() == chosen {
-			return c.run(ctx, s)
-		}
-	}
-	return usagef("no command given; try oplawd --help")
+	i := slices.IndexFunc(commands, func(c subcommand) bool { return c.clause.FullCommand() == chosen })
+	return commands[i].run(ctx, s)
 }

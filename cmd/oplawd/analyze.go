@@ -1,0 +1,200 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kingpin/v2"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/exporters"
+	"github.com/oplawd/oplawd/internal/pipeline"
+)
+
+const analyzeHelp = `Each FILE is an observation table, metrics with timestamps, sar or iostat output, a load tool's
+results, an access log or a recording's folder; - is standard input. Formats and compression are
+told from content, and several files are joined by time. With no FILE it reads --prometheus.url.
+
+Examples:
+  oplawd analyze access.log sar.txt
+  oplawd analyze results.jtl sar.txt --timezone Europe/Berlin --format html > report.html
+  oplawd analyze /var/lib/oplawd/recording --from -2d --save-model model.yml
+  oplawd analyze --prometheus.url http://localhost:9090 --from -6h --format json`
+
+type analyzeFlags struct {
+	input             *inputFlags
+	format            *string
+	saveModel, system string
+	users             float64
+}
+
+func analyzeCommand(app *kingpin.Application) subcommand {
+	clause := app.Command("analyze", "Find the bottleneck and the capacity in files or in Prometheus's history.").HelpLong(analyzeHelp)
+	f := &analyzeFlags{format: choiceFlag(clause.Flag("format", "Form of the report.").Default("text"), "text", "json", "html")}
+	f.input = newInputFlags(clause)
+	onFlag(clause.Flag("users", "Number of users of a closed load, where no file gives it.").PlaceHolder("N"), func(text string) (err error) {
+		f.users, err = positiveNumber(text)
+		return err
+	})
+	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
+	clause.Flag("system", "Report only this system, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
+	return subcommand{clause, f.interruptibly}
+}
+
+// interruptibly gives up on a read that cannot be cancelled, such as one of a silent standard input.
+func (f *analyzeFlags) interruptibly(ctx context.Context, s streams) error {
+	done := make(chan error, 1)
+	go func() { done <- f.run(ctx, s) }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(time.Second):
+		return ctx.Err()
+	}
+}
+
+func (f *analyzeFlags) run(ctx context.Context, s streams) error {
+	if err := checkModelPath(f.saveModel); err != nil {
+		return err
+	}
+	cfg, err := f.input.config()
+	if err != nil {
+		return err
+	}
+	p := pipeline.New(cfg, pipeline.Trace)
+	source, err := f.input.open(cfg, s, p.Reconfigure)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	if err := f.replay(ctx, source, p); err != nil {
+		return err
+	}
+	result, err := f.conclude(p)
+	if err != nil {
+		return err
+	}
+	if err := f.write(s.out, result); err != nil {
+		return fmt.Errorf("writing the report: %w", err)
+	}
+	if f.saveModel == "" {
+		return nil
+	}
+	return saveModel(f.saveModel, result, s.err)
+}
+
+func (f *analyzeFlags) replay(ctx context.Context, source collect.Source, p *pipeline.Pipeline) error {
+	users := population{users: f.users, series: map[collect.Station]*collect.Series{}}
+	for {
+		sample, err := source.Next(ctx)
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		if f.users > 0 {
+			sample.Readings = users.addTo(sample.Readings)
+		}
+		p.Add(sample)
+	}
+	p.Flush()
+	if f.users > 0 && len(users.series) == 0 {
+		return errors.New("--users needs a request counter, and the input has none; add an access log, a load tool's results or the service's metrics")
+	}
+	return nil
+}
+
+// A population gives every service's requests a number of users, in place of any that the input has.
+type population struct {
+	users  float64
+	series map[collect.Station]*collect.Series
+}
+
+func (p population) addTo(readings []collect.Reading) []collect.Reading {
+	out := make([]collect.Reading, 0, len(readings)+1)
+	given := map[collect.Station]bool{}
+	for _, r := range readings {
+		station := r.Series.Station
+		if station.Kind == collect.Requests && !given[station] {
+			given[station] = true
+			if p.series[station] == nil {
+				p.series[station] = &collect.Series{Station: station, Quantity: collect.Users}
+			}
+			out = append(out, collect.Reading{Series: p.series[station], Value: p.users})
+		}
+		if r.Series.Quantity != collect.Users {
+			out = append(out, r)
+		}
+	}
+	return out
+}
+
+// A conclusion is a finished pipeline with the part of its report that was asked for.
+type conclusion struct {
+	*pipeline.Pipeline
+	report analyze.Report
+}
+
+func (c conclusion) Report() analyze.Report { return c.report }
+
+func (f *analyzeFlags) conclude(p *pipeline.Pipeline) (conclusion, error) {
+	c := conclusion{p, p.Report()}
+	if len(c.report.Systems) == 0 {
+		problem := "the input holds no whole interval: counters need two samples, at different times and within --from and --to"
+		for _, note := range c.report.Caveats {
+			problem += "\n  " + note.Message
+		}
+		return c, errors.New(problem)
+	}
+	if f.system == "" {
+		return c, nil
+	}
+	for i, system := range c.report.Systems {
+		if system.Name == f.system {
+			c.report.Systems = c.report.Systems[i : i+1]
+			return c, nil
+		}
+	}
+	return c, fmt.Errorf("--system: there is no %q, only %s", f.system, systemNames(c.report.Systems))
+}
+
+func systemNames(systems []analyze.System) string {
+	const shown = 10
+	var names []string
+	for _, s := range systems[:min(len(systems), shown)] {
+		names = append(names, fmt.Sprintf("%q", s.Name))
+	}
+	if len(systems) > shown {
+		names = append(names, fmt.Sprintf("and %d more", len(systems)-shown))
+	}
+	return strings.Join(names, ", ")
+}
+
+func (f *analyzeFlags) write(w io.Writer, c conclusion) error {
+	out := bufio.NewWriter(w)
+	var err error
+	switch *f.format {
+	case "json":
+		err = exporters.WriteJSON(out, c.report)
+	case "html":
+		err = exporters.WriteHTML(out, c)
+	default:
+		err = exporters.WriteText(out, c.report, terminalWidth(w))
+	}
+	if err != nil {
+		return err
+	}
+	return out.Flush()
+}

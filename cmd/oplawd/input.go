@@ -1,0 +1,201 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	_ "time/tzdata" // Containers and Windows have no zone database.
+
+	"github.com/alecthomas/kingpin/v2"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/prometheus"
+	"github.com/oplawd/oplawd/collect/trace"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/recording"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// defaultHistory is how far back Prometheus is read without --from.
+const defaultHistory = 6 * time.Hour
+
+// inputFlags say what analyze reads, and what the files cannot tell by themselves.
+type inputFlags struct {
+	settings        *settings
+	files           []string
+	from, to        string
+	options         trace.Options
+	unit, dateOrder *string
+}
+
+func newInputFlags(clause *kingpin.CmdClause) *inputFlags {
+	f := &inputFlags{}
+	clause.Arg("file", "").StringsVar(&f.files)
+	clause.Flag("from", "Leave out what is earlier: RFC 3339, Unix seconds, or relative to now as in -6h. Default for Prometheus: 6h before --to.").
+		PlaceHolder("TIME").StringVar(&f.from)
+	clause.Flag("to", "Leave out what is later.").PlaceHolder("TIME").StringVar(&f.to)
+	onFlag(clause.Flag("timezone", "Zone of times written without one: Europe/Berlin, +02:00 or Local. Default: UTC.").PlaceHolder("ZONE"),
+		func(text string) (err error) {
+			f.options.Location, err = parseZone(text)
+			return err
+		})
+	f.settings = newSettings(clause)
+	onFlag(clause.Flag("interval", "Period of a file that has no timestamps.").PlaceHolder("DURATION"), func(text string) (err error) {
+		if f.options.Interval, err = units.ParseDuration(text); err == nil && f.options.Interval <= 0 {
+			return errors.New("must be above 0")
+		}
+		return err
+	})
+	onFlag(clause.Flag("cpus", "CPU count, for a file that lacks it.").PlaceHolder("N"), func(text string) (err error) {
+		if f.options.CPUs, err = strconv.Atoi(text); err != nil || f.options.CPUs < 1 || f.options.CPUs > 1e6 {
+			return fmt.Errorf("want a whole number from 1 to a million, not %q", text)
+		}
+		return nil
+	})
+	f.unit = choiceFlag(clause.Flag("duration-unit", "Unit of an access log's durations."), "s", "ms", "us", "ns")
+	f.dateOrder = choiceFlag(clause.Flag("date-order", "Whether 01/02 is day then month, or month then day."), "dmy", "mdy")
+	return f
+}
+
+func positiveNumber(text string) (float64, error) {
+	x, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(x > 0) || math.IsInf(x, 0) {
+		return 0, fmt.Errorf("want a number above 0, not %q", text)
+	}
+	return x, nil
+}
+
+var zoneOffset = regexp.MustCompile(`^(?i:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?$`)
+
+func parseZone(text string) (*time.Location, error) {
+	if m := zoneOffset.FindStringSubmatch(text); m != nil {
+		hours, _ := strconv.Atoi(m[2])
+		minutes, _ := strconv.Atoi(m[3])
+		seconds := hours*3600 + minutes*60
+		if m[1] == "-" {
+			seconds = -seconds
+		}
+		if hours <= 23 {
+			return time.FixedZone(fmt.Sprintf("%s%02d:%02d", m[1], hours, minutes), seconds), nil
+		}
+	}
+	switch strings.ToLower(text) {
+	case "local":
+		return time.Local, nil
+	case "utc", "z":
+		return time.UTC, nil
+	}
+	zone, err := time.LoadLocation(text)
+	if err != nil {
+		return nil, fmt.Errorf("unknown zone %q; give a name such as Europe/Berlin, an offset such as +02:00, or Local", text)
+	}
+	return zone, nil
+}
+
+// config is the file's, or else the one that a recording was made with, under the flags.
+func (f *inputFlags) config() (config.Config, error) {
+	if i := slices.IndexFunc(f.files, isDir); i >= 0 && f.settings.file == "" {
+		if recorded, found := recording.LastSettings(f.files[i]); found {
+			return f.overRecorded(recorded)
+		}
+	}
+	return f.settings.load()
+}
+
+func (f *inputFlags) overRecorded(recorded recording.Settings) (config.Config, error) {
+	cfg := recorded.Apply(config.Default())
+	if err := cfg.Validate(); err != nil {
+		return cfg, fmt.Errorf("the recording's settings cannot be used (%w); give others with --config.file", err)
+	}
+	return f.settings.over(cfg)
+}
+
+func isDir(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+type closingSource interface {
+	collect.Source
+	io.Closer
+}
+
+// open calls reconfigure wherever a recording's daemon had its settings changed.
+func (f *inputFlags) open(cfg config.Config, s streams, reconfigure func(config.Config)) (closingSource, error) {
+	from, to, err := f.span()
+	if err != nil {
+		return nil, err
+	}
+	switch {
+	case len(f.files) > 0 && f.settings.has("prometheus.url", "prometheus.selector"):
+		return nil, usagef("give files or --prometheus.url, not both")
+	case len(f.files) == 1 && isDir(f.files[0]) && f.from+f.to+f.settings.file == "":
+		return f.openRecording(reconfigure)
+	case len(f.files) > 0:
+		return f.openFiles(cfg, s, from, to)
+	case cfg.Prometheus == nil:
+		return nil, usagef("analyze needs a FILE, - for standard input, or --prometheus.url; see oplawd analyze --help")
+	}
+	if to.IsZero() {
+		to = time.Now()
+	}
+	if from.IsZero() {
+		from = to.Add(-defaultHistory)
+	}
+	if !from.Before(to) {
+		return nil, usagef("--from is in the future; six hours ago is written -6h")
+	}
+	return prometheus.NewHistory(*cfg.Prometheus, cfg.Metrics, from, to)
+}
+
+// openRecording replays a whole recording exactly as the daemon met it, reloads included.
+func (f *inputFlags) openRecording(reconfigure func(config.Config)) (closingSource, error) {
+	source, err := recording.Replay{OnSettings: func(recorded recording.Settings) {
+		// Settings that cannot be used leave the earlier ones in force, as at a reload.
+		if cfg, err := f.overRecorded(recorded); err == nil {
+			reconfigure(cfg)
+		}
+	}}.OpenDir(f.files[0])
+	if err != nil {
+		return nil, err
+	}
+	return source.(closingSource), nil
+}
+
+func (f *inputFlags) openFiles(cfg config.Config, s streams, from, to time.Time) (closingSource, error) {
+	o := f.options
+	o.Config, o.From, o.To, o.Stdin, o.DateOrder = cfg, from, to, s.in, *f.dateOrder
+	o.DurationUnit = map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "ns": time.Nanosecond}[*f.unit]
+	if isTerminal(s.err) {
+		o.Progress = s.err
+	}
+	return trace.Open(f.files, o)
+}
+
+func (f *inputFlags) span() (from, to time.Time, err error) {
+	now, zone := time.Now(), f.options.Location
+	if zone == nil {
+		zone = time.UTC
+	}
+	if f.from != "" {
+		if from, err = units.ParseTime(f.from, now, zone); err != nil {
+			return from, to, usagef("--from: %w", err)
+		}
+	}
+	if f.to != "" {
+		if to, err = units.ParseTime(f.to, now, zone); err != nil {
+			return from, to, usagef("--to: %w", err)
+		}
+		if !from.Before(to) {
+			return from, to, usagef("--from (%s) must be before --to (%s)", from.Format(time.RFC3339), to.Format(time.RFC3339))
+		}
+	}
+	return from, to, nil
+}

@@ -1,0 +1,124 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// readyAnyway is how long readiness waits for the recording to be read and for a first sample.
+const readyAnyway = 3 * time.Second
+
+func (d *Daemon) loop(ctx context.Context) {
+	patience := time.NewTimer(readyAnyway)
+	defer patience.Stop()
+	for {
+		var learned <-chan struct{}
+		var polled <-chan collect.Sample
+		if d.relearning != nil {
+			// The poller waits, because the recording says where its history is to resume.
+			learned = d.relearning.done
+		} else if d.sources.poller != nil {
+			polled = d.sources.poller.samples
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case q := <-d.ticker.queue:
+			d.takeRead(q)
+		case s := <-polled:
+			d.takePolled(s)
+		case <-learned:
+			d.adopt()
+		case r := <-d.reloads:
+			r.done <- d.apply(ctx, r.config)
+		case <-patience.C:
+			d.ready.Store(true)
+		}
+		if d.relearning == nil {
+			d.endOrphans()
+			if d.counts.samples.Load() > 0 {
+				d.ready.Store(true)
+			}
+		}
+	}
+}
+
+func (d *Daemon) takeRead(q queued) {
+	if q.from.retired {
+		return
+	}
+	q.from.heard = true
+	d.streams.saw(q.sample, &q.from.lifetime)
+	d.feed(q.sample, false)
+}
+
+func (d *Daemon) takePolled(s collect.Sample) {
+	p := d.sources.poller
+	if !p.heard {
+		p.heard, p.resumeAfter = true, d.streams.polledUntil
+	}
+	past := s.Time.Before(p.liveFrom)
+	if past && !s.Time.After(p.resumeAfter) {
+		return // The pipeline has had this stretch of history already.
+	}
+	p.catchingUp = past
+	d.streams.saw(s, &p.lifetime)
+	d.feed(s, past)
+}
+
+// feed gives a sample to the recording and the pipeline. One from the past is learned from in silence.
+func (d *Daemon) feed(s collect.Sample, past bool) {
+	s.Time = s.Time.Round(0) // A recording cannot keep Go's hidden monotonic reading.
+	d.counts.samples.Add(1)
+	if d.recorder != nil {
+		d.recorder.Add(s)
+		d.logRecorder()
+	}
+	if d.relearning != nil {
+		d.relearning.keep(s)
+	}
+	changes := d.add(s)
+	if past {
+		return
+	}
+	now := time.Now()
+	d.streams.logChange(s)
+	d.announcer.changed(changes)
+	catchingUp := d.sources.poller != nil && d.sources.poller.catchingUp
+	if !catchingUp && d.announcer.due(now, d.config.Interval) {
+		d.announcer.reconcile(now, d.firing())
+	}
+	d.announcer.send()
+	if d.relearning == nil && d.verdicts.due(now, d.config) {
+		d.verdicts.logChanges(d.Report())
+	}
+}
+
+// logRecorder says once that the recording fails, and once that it works again.
+func (d *Daemon) logRecorder() {
+	err := d.recorder.Stats().Err
+	switch {
+	case err != nil && d.recordErr == nil:
+		d.log.Error("Cannot record; sampling goes on", zap.Error(err))
+	case err == nil && d.recordErr != nil:
+		d.log.Info("Recording again")
+	}
+	d.recordErr = err
+}
+
+// endOrphans tells the pipeline of the streams that no source yields any more, so that nothing waits for them.
+func (d *Daemon) endOrphans() {
+	if !d.streams.mayHaveOrphans || !d.sources.allHeard() {
+		return
+	}
+	p := d.sources.poller
+	// A new poller is given time to come upon each of the old one's targets.
+	pollerSettled := p == nil || d.streams.polledUntil.After(p.liveFrom.Add(2*time.Minute))
+	for _, end := range d.streams.orphans(pollerSettled) {
+		d.feed(end, false)
+	}
+}

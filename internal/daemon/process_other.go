@@ -1,0 +1,5 @@
+//go:build !linux
+
+package daemon
+
+func describeUsage(*exposition) {}

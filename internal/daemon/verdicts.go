@@ -1,0 +1,98 @@
+package daemon
+
+import (
+	"math"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/config"
+)
+
+const (
+	// maxVerdictLines is the most verdicts logged at one look, which keeps a fleet's log readable.
+	maxVerdictLines = 20
+	// eagerLooks is the number of samples after each of which a first verdict is looked for.
+	eagerLooks = 20
+)
+
+// verdicts logs each system's first verdict, and later ones that differ in substance.
+type verdicts struct {
+	log     *zap.Logger
+	systems map[string]verdictLog
+	looks   int
+	looked  time.Time
+	// awaited is set while some system has yet to get its first verdict.
+	awaited bool
+}
+
+type verdictLog struct {
+	logged verdict
+	// differed says that the last look also differed from logged. One look alone may be a flicker.
+	differed bool
+}
+
+// A verdict is the substance of a summary. An unknown figure is -1.
+type verdict struct {
+	bottleneck     string
+	capacity, load float64
+	stale          bool
+}
+
+func verdictOf(s analyze.System) verdict {
+	v := verdict{capacity: s.Capacity.MaxThroughput.Or(-1), load: s.Capacity.LoadRatio.Or(-1), stale: s.Stale}
+	if s.Bottleneck != nil {
+		v.bottleneck = s.Bottleneck.Station
+	}
+	return v
+}
+
+func (v verdict) differs(w verdict) bool {
+	// Which station of a nearly idle host is fullest changes by the second, and matters to nobody.
+	idle := max(v.load, w.load) < 0.1 && max(v.capacity, w.capacity) < 0
+	return v.stale != w.stale || !idle && (v.bottleneck != w.bottleneck ||
+		math.Abs(v.capacity-w.capacity) > 0.2*math.Abs(v.capacity) || math.Abs(max(v.load, 0)-max(w.load, 0)) > 0.2)
+}
+
+// due spaces the looks out, since each builds a report that no one else may want.
+func (vs *verdicts) due(now time.Time, cfg config.Config) bool {
+	pause := min(cfg.Window/2, 30*time.Second)
+	if vs.awaited || len(vs.systems) == 0 {
+		pause = min(pause, cfg.Interval)
+		if vs.looks < eagerLooks {
+			pause = 0
+		}
+	}
+	if now.Sub(vs.looked) < pause {
+		return false
+	}
+	vs.looks++
+	vs.looked = now
+	return true
+}
+
+func (vs *verdicts) logChanges(report analyze.Report) {
+	next := make(map[string]verdictLog, len(report.Systems))
+	lines := 0
+	vs.awaited = false
+	for _, s := range report.Systems {
+		before, known := vs.systems[s.Name]
+		now := verdictOf(s)
+		switch differs := before.logged.differs(now); {
+		case !known && s.Observed.Duration.Or(0) == 0:
+			vs.awaited = vs.awaited || !s.Stale
+		case !known || differs && before.differed:
+			next[s.Name] = verdictLog{logged: now}
+			if lines++; lines <= maxVerdictLines {
+				vs.log.Info("Verdict", zap.String("system", s.Name), zap.String("summary", s.Summary))
+			}
+		default:
+			next[s.Name] = verdictLog{before.logged, differs}
+		}
+	}
+	if lines > maxVerdictLines {
+		vs.log.Info("More verdicts are in the report", zap.Int("systems", lines-maxVerdictLines))
+	}
+	vs.systems = next
+}
