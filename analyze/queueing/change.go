@@ -93,13 +93,12 @@ func (n Network) setMix(mix map[string]float64) error {
 			others += before[j]
 		}
 	}
-	const rounding = 1e-9
-	if len(mix) < len(n.Classes) && (named > 1+rounding || others == 0 && named < 1-rounding) {
+	if len(mix) < len(n.Classes) && (named > 1+roundingOfSums || others == 0 && named < 1-roundingOfSums) {
 		return fmt.Errorf("the shares add up to %g; make that 1, or name every class", named)
 	}
 	for j, c := range n.Classes {
 		share, ok := mix[c.Name]
-		if !ok && named < 1-rounding {
+		if !ok && named < 1-roundingOfSums {
 			share = (1 - named) * before[j] / others
 		}
 		n.Classes[j].Share, n.Classes[j].Users = share, 0

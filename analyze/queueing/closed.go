@@ -109,11 +109,11 @@ func (sw sweep) at(users int) (throughput float64, waits []float64) {
 
 // shortenCycle takes out of every cycle the overlapping seconds that the delays were too short
 // to give up. Where that would pass the bottleneck's limit, the time is spent waiting there.
-func (n Network) shortenCycle(sw sweep, excess float64) {
+func (n Network) shortenCycle(sw sweep, overlap float64) {
 	b := n.bounds(Station.peakSpeed)
 	bottleneck := slices.IndexFunc(n.Stations, func(s Station) bool { return s.Name == b.Bottleneck })
 	for k := 1; k < len(sw.throughput); k++ {
-		cycle := float64(k)/sw.throughput[k] - excess
+		cycle := float64(k)/sw.throughput[k] - overlap
 		if least := float64(k) / b.MaxThroughput; cycle < least && bottleneck >= 0 && sw.waits[bottleneck] != nil {
 			sw.waits[bottleneck][k] += least - cycle
 			cycle = least

@@ -8,6 +8,8 @@
 // Times are in seconds, rates per second, and shares from 0 to 1.
 //
 // An unstable queue is a result, not an error: Stable is false, and whatever grows without
-// bound is +Inf. Errors are for values that are negative, missing or contradictory, and for
+// bound is +Inf. What a model cannot give is NaN.
+//
+// Errors are for values that are negative, missing or contradictory, and for
 // problems past the size limits, which wrap [ErrTooLarge] and are refused before any work is done.
 package queueing

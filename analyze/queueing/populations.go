@@ -1,7 +1,6 @@
 package queueing
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -108,13 +107,13 @@ func (n Network) matchPopulations() (Solution, error) {
 		}
 		shares = normalized(shares)
 		sol = n.withClasses(n.blend(shares).closed(users)(users), shares)
-		excess := func(j int) float64 {
+		surplus := func(j int) float64 {
 			c, got := n.Classes[j], sol.Classes[j]
 			return math.Log(got.Throughput * (got.ResponseTime + c.thinkTime(n.ThinkTime)) / float64(c.Users))
 		}
 		out := make([]float64, len(free))
 		for i, j := range free {
-			out[i] = excess(j) - excess(last)
+			out[i] = surplus(j) - surplus(last)
 		}
 		return out
 	}
@@ -165,7 +164,7 @@ func newtonStep(f func([]float64) []float64, x, fx []float64) ([]float64, bool) 
 		return nil, false
 	}
 	length := norm(step.RawVector().Data)
-	return step.RawVector().Data, cmp.Less(0, length) && !math.IsInf(length, 0)
+	return step.RawVector().Data, length > 0 && !math.IsInf(length, 0)
 }
 
 func norm(xs []float64) float64 {
