@@ -14,7 +14,7 @@ VERSION := $(or $(patsubst v%,%,$(shell git describe --tags --match 'v[0-9]*' 2>
 endif
 REVISION := $(or $(shell git rev-parse --short=12 HEAD 2>/dev/null),unknown)
 STAMP    := github.com/prometheus/common/version
-GO_BUILD  = $(GO) build -ldflags '-s -w -X $(STAMP).Version=$(VERSION) -X $(STAMP).Revision=$(REVISION)'
+GO_BUILD  = CGO_ENABLED=0 $(GO) build -ldflags '-s -w -X $(STAMP).Version=$(VERSION) -X $(STAMP).Revision=$(REVISION)'
 
 # Every target compiles the same way, so that they share one build cache. Only the race detector needs cgo.
 export CGO_ENABLED := $(if $(RACE),1,0)
