@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"sync"
 	"syscall"
-	"testing"
 	"time"
 )
 
@@ -29,13 +28,13 @@ type Process struct {
 }
 
 // Start runs a program until it is stopped or the test ends. A failed test logs its last output.
-func Start(t testing.TB, program string, args ...string) *Process {
+func Start(t T, program string, args ...string) *Process {
 	t.Helper()
 	return StartCmd(t, exec.Command(program, args...))
 }
 
 // StartCmd is Start for a command that needs its own folder, environment or streams.
-func StartCmd(t testing.TB, cmd *exec.Cmd) *Process {
+func StartCmd(t T, cmd *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
 	if cmd.Stdout == nil {
@@ -106,7 +105,7 @@ func (p *Process) Kill() {
 }
 
 // Run runs a command to its end and returns its stdout. It fails the test if the command does.
-func Run(t testing.TB, cmd *exec.Cmd) string {
+func Run(t T, cmd *exec.Cmd) string {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr

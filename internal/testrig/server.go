@@ -3,7 +3,6 @@ package testrig
 import (
 	"os/exec"
 	"slices"
-	"testing"
 )
 
 // A Server is a process that answers HTTP on loopback.
@@ -17,7 +16,7 @@ type Server struct {
 }
 
 // serve starts a program whose flag listenFlag takes its address, in an empty folder.
-func serve(t testing.TB, program, listenFlag, readyPath string, args ...string) *Server {
+func serve(t T, program, listenFlag, readyPath string, args ...string) *Server {
 	t.Helper()
 	addr := FreeAddr(t)
 	s := &Server{
@@ -31,7 +30,7 @@ func serve(t testing.TB, program, listenFlag, readyPath string, args ...string) 
 
 // Restart stops the server if it still runs, starts it again with the same address and
 // storage, and waits until it is ready.
-func (s *Server) Restart(t testing.TB) {
+func (s *Server) Restart(t T) {
 	t.Helper()
 	if s.Process != nil {
 		_ = s.Stop() // how the old process ended is not this call's concern
@@ -49,13 +48,13 @@ func (s *Server) Restart(t testing.TB) {
 }
 
 // Oplawd starts the daemon, built from this checkout, and waits until it is healthy.
-func Oplawd(t testing.TB, args ...string) *Server {
+func Oplawd(t T, args ...string) *Server {
 	t.Helper()
 	return OplawdAt(t, Binary(t), args...)
 }
 
 // OplawdAt is Oplawd for the binary at a path.
-func OplawdAt(t testing.TB, binary string, args ...string) *Server {
+func OplawdAt(t T, binary string, args ...string) *Server {
 	t.Helper()
 	return serve(t, binary, "--web.listen-address", "/-/healthy", args...)
 }
@@ -63,7 +62,7 @@ func OplawdAt(t testing.TB, binary string, args ...string) *Server {
 // Prometheus starts a Prometheus with a config file of that text, which may be empty. Its storage
 // is dataDir, such as a folder that promtool filled, or a new folder if dataDir is empty. Old
 // blocks are kept whatever their age.
-func Prometheus(t testing.TB, config, dataDir string, args ...string) *Server {
+func Prometheus(t T, config, dataDir string, args ...string) *Server {
 	t.Helper()
 	program := Need(t, "prometheus")
 	if dataDir == "" {
@@ -81,7 +80,7 @@ const silentRoute = "route: {receiver: nobody}\nreceivers: [{name: nobody}]\n"
 
 // Alertmanager starts an Alertmanager, with clustering off and a config file of that text.
 // With no text it keeps alerts and notifies nobody.
-func Alertmanager(t testing.TB, config string, args ...string) *Server {
+func Alertmanager(t T, config string, args ...string) *Server {
 	t.Helper()
 	program := Need(t, "prometheus-alertmanager", "alertmanager")
 	if config == "" {
@@ -95,7 +94,7 @@ func Alertmanager(t testing.TB, config string, args ...string) *Server {
 }
 
 // NodeExporter starts a node_exporter with only its cpu, diskstats, netdev and pressure collectors.
-func NodeExporter(t testing.TB, args ...string) *Server {
+func NodeExporter(t T, args ...string) *Server {
 	t.Helper()
 	program := Need(t, "prometheus-node-exporter", "node_exporter")
 	return serve(t, program, "--web.listen-address", "/metrics", append([]string{
@@ -105,7 +104,7 @@ func NodeExporter(t testing.TB, args ...string) *Server {
 }
 
 // VictoriaMetrics starts an empty single-node VictoriaMetrics that accepts samples of any age.
-func VictoriaMetrics(t testing.TB, args ...string) *Server {
+func VictoriaMetrics(t T, args ...string) *Server {
 	t.Helper()
 	program := Need(t, "victoria-metrics", "victoria-metrics-prod")
 	return serve(t, program, "-httpListenAddr", "/health", append([]string{

@@ -10,15 +10,25 @@ import (
 	"runtime"
 	"strings"
 	"sync"
-	"testing"
 )
+
+// T is the part of testing.TB that the rig uses, so that a program can use the rig too.
+type T interface {
+	Helper()
+	Cleanup(func())
+	TempDir() string
+	Failed() bool
+	Fatalf(format string, args ...any)
+	Skipf(format string, args ...any)
+	Logf(format string, args ...any)
+}
 
 // requireTools is the environment variable that turns a missing tool from a skip into a failure.
 const requireTools = "OPLAWD_REQUIRE_TOOLS"
 
 // Need returns the path of a program, under the first of its names that is installed. Without
 // one it skips the test, or fails it when OPLAWD_REQUIRE_TOOLS=1.
-func Need(t testing.TB, name string, otherNames ...string) string {
+func Need(t T, name string, otherNames ...string) string {
 	t.Helper()
 	for _, n := range append([]string{name}, otherNames...) {
 		// Debian keeps daemons in sbin, which is not on an ordinary user's PATH.
@@ -54,18 +64,18 @@ var findRoot = func() func() (string, error) {
 }()
 
 // Root returns the folder that holds go.mod.
-func Root(t testing.TB) string {
+func Root(t T) string {
 	t.Helper()
 	root, err := findRoot()
 	if err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
 	return root
 }
 
 // SharedData returns the path of a file or folder under ../shared/data, beside the checkout.
 // That data is not part of the project, so the test is skipped without it.
-func SharedData(t testing.TB, rel string) string {
+func SharedData(t T, rel string) string {
 	t.Helper()
 	path := filepath.Join(Root(t), "..", "shared", "data", filepath.FromSlash(rel))
 	if _, err := os.Stat(path); err != nil {
@@ -78,14 +88,14 @@ func SharedData(t testing.TB, rel string) string {
 var builds sync.Map
 
 // Binary returns the path of oplawd, built once for each test process and set of flags, such as -race.
-func Binary(t testing.TB, buildFlags ...string) string {
+func Binary(t T, buildFlags ...string) string {
 	t.Helper()
 	root := Root(t)
 	once, _ := builds.LoadOrStore(strings.Join(buildFlags, " "),
 		sync.OnceValues(func() (string, error) { return build(root, buildFlags) }))
 	path, err := once.(func() (string, error))()
 	if err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
 	return path
 }
@@ -115,11 +125,11 @@ func build(root string, flags []string) (string, error) {
 }
 
 // WriteFile writes text to a file of that name in a new temporary folder, and returns its path.
-func WriteFile(t testing.TB, name, text string) string {
+func WriteFile(t T, name, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
 	if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
 	return path
 }

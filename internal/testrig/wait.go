@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http"
 	"sync"
-	"testing"
 	"time"
 )
 
@@ -16,7 +15,7 @@ import (
 const Patience = 90 * time.Second
 
 // WaitUntil calls check until it returns nil. After the timeout it fails the test with check's last error.
-func WaitUntil(t testing.TB, timeout time.Duration, what string, check func() error) {
+func WaitUntil(t T, timeout time.Duration, what string, check func() error) {
 	t.Helper()
 	deadline := time.Now().Add(timeout)
 	for pause := 20 * time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
@@ -35,7 +34,7 @@ var handedOut sync.Map
 
 // FreeAddr returns "127.0.0.1:PORT" with a port that nothing listens on. The port is below the
 // kernel's ephemeral range, so that no outgoing connection takes it while its server restarts.
-func FreeAddr(t testing.TB) string {
+func FreeAddr(t T) string {
 	t.Helper()
 	const first, count = 12000, 20000
 	for range 100 {
@@ -48,7 +47,7 @@ func FreeAddr(t testing.TB) string {
 			return addr
 		}
 	}
-	t.Fatal("found no free port on 127.0.0.1")
+	t.Fatalf("found no free port on 127.0.0.1")
 	return ""
 }
 
