@@ -32,7 +32,7 @@ type systemView struct {
 	Timeline  *timelineView
 	Ended     []episode
 
-	Facts                       []present.Fact
+	Facts                       []factGroup
 	Stations, Classes, Replicas table
 	Idle                        int
 	ReplicasNeeded              string
@@ -40,6 +40,11 @@ type systemView struct {
 	Caveats                     []collect.Note
 
 	WhatIf *whatIfView
+}
+
+type factGroup struct {
+	Title, Scope string
+	Facts        []present.Fact
 }
 
 type episode struct{ Name, Severity, When, Message string }
@@ -72,7 +77,10 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		Firing: episodes(s, firing), Figures: keyFigures(s), NextStep: newNextStep(s), Advice: s.Advice,
 		Knee: newKneeView(s, history.Curve, m), Ranking: newRankingView(s), Breakdown: newBreakdownView(s),
 		Timeline: newTimelineView(s, history), Ended: episodes(s, ended[:min(len(ended), maxEnded)]),
-		Facts:    slices.Concat(present.ObservedFacts(s), present.CapacityFacts(s)),
+		Facts: []factGroup{
+			{"Observed", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
+			{"Derived", "from all that was learned", present.CapacityFacts(s)},
+		},
 		Stations: newTable(present.Stations(active)), Idle: idle,
 		Classes:  newTable(present.Classes(s)),
 		Replicas: newTable(present.Replicas(s)), ReplicasNeeded: present.ReplicasNeeded(s.Replicas),

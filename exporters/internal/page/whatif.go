@@ -78,7 +78,8 @@ func newWhatIf(s *analyze.System, m *model, query url.Values) *whatIfView {
 		f.err = v.answer(m, now, change, load)
 	}
 	if f.err != nil {
-		v.Error = f.err.Error() + "."
+		v.Error, v.Asked = f.err.Error()+".", false
+		_ = v.answer(m, now, queueing.Change{}, now) // the present stays in view, if it can be solved
 	}
 	return v
 }
@@ -237,7 +238,7 @@ func compare(m, changed *model, now, then plot.Point, asked bool) *figure {
 	p.Dot("now", now, 4, "Now")
 	p.Label("strong", "now", []plot.Point{now}, aroundMark...)
 	if changed != nil {
-		unit += "; dashed, after the change"
+		unit += "; dashed with the change"
 	}
-	return &figure{"Modelled response time", unit, loadTitle(m.closed), p.SVG("Modelled response time against load. The table gives the figures.")}
+	return &figure{"Response time", unit, loadTitle(m.closed), p.SVG("Modelled response time against load. The table gives the figures.")}
 }

@@ -81,7 +81,7 @@ func CapacityFacts(s *analyze.System) []Fact {
 		Fact{"Base response time", "R₀", Seconds(c.BaseResponseTime), "", "The response time with no queueing."},
 		Fact{"Throughput bound", "", Rate(c.ThroughputBound), "the most at this population", "What this population would complete if nothing queued."},
 		Fact{"Response time bound", "", Seconds(c.ResponseTimeBound), "the least at this population", "No schedule could serve this population faster."},
-		Fact{"Time to the knee", "", Seconds(c.TimeToKnee), "if the load keeps its trend", "When the rising load would reach the knee."},
+		Fact{"Time to the knee", "", roughly(c.TimeToKnee), "if the load keeps its trend", "When the rising load would reach the knee."},
 	)
 }
 

@@ -35,6 +35,20 @@ func Share(v collect.Value) string {
 	return units.Percent(math.Round(x*100) / 100)
 }
 
+// roughly writes a forecast in whole minutes or hours.
+func roughly(seconds collect.Value) string {
+	s, ok := seconds.Get()
+	switch {
+	case !ok:
+		return units.Unknown
+	case s < 60:
+		return "< 1 min"
+	case s < 2*3600:
+		return "≈ " + units.Number(math.Round(s/60)) + " min"
+	}
+	return "≈ " + units.Number(math.Round(s/3600)) + " h"
+}
+
 func count(v collect.Value) string {
 	if x, ok := v.Get(); ok && x >= 100 {
 		return units.Count(x)

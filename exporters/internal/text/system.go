@@ -12,7 +12,7 @@ import (
 )
 
 func (p *printer) system(s *analyze.System) {
-	if strings.HasPrefix(s.Summary, s.Name) {
+	if strings.Contains(s.Summary, s.Name) {
 		p.paragraph("", "", s.Summary)
 	} else {
 		p.paragraph("", "", s.Name+": "+s.Summary)
@@ -122,7 +122,7 @@ func (p *printer) ranking(s *analyze.System) {
 		}
 		t.Row(cells...)
 	}
-	row("", "Station", "Used lately", "Saturates at", "Basis")
+	row("", "Station", "Used, last window", "Saturates at", "Basis")
 	for i, l := range limits {
 		row(strconv.Itoa(i+1), units.Truncate(l.Station, nameColumns), present.Percent(l.Utilization), present.Saturation(l), string(l.Basis))
 	}

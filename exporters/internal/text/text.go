@@ -74,7 +74,8 @@ func (p *printer) fleet(systems []*analyze.System) {
 	}
 	p.WriteString(t.String())
 	for _, s := range systems[:min(len(systems), detailed)] {
-		p.WriteString("\n" + strings.Repeat("─", p.width) + "\n")
+		title := "── " + units.Printable(s.Name) + " "
+		p.WriteString("\n" + title + strings.Repeat("─", max(p.width-units.Width(title), 0)) + "\n\n")
 		p.system(s)
 	}
 	if rest := len(systems) - detailed; rest > 0 {
