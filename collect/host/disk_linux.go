@@ -90,9 +90,11 @@ func (l *diskLine) parse(line []byte) bool {
 	return okMajor && okMinor && l.columns >= fewestStats
 }
 
-func (l *diskLine) used() bool {
-	return l.stats[statReads]|l.stats[statWrites]|l.stats[statDiscards]|l.stats[statInFlight] != 0
+func (l *diskLine) completed() uint64 {
+	return l.stats[statReads] + l.stats[statWrites] + l.stats[statDiscards]
 }
+
+func (l *diskLine) used() bool { return l.completed() > 0 || l.stats[statInFlight] > 0 }
 
 // A device is a block device that has done I/O.
 type device struct {
@@ -101,11 +103,14 @@ type device struct {
 	// seen is the number of the last read that listed it.
 	seen    uint64
 	counted bool
+	// busyMillis is the busy time since the read before, and stalled says that nothing completed in it.
+	busyMillis uint32
+	stalled    bool
 
-	seq      uint64 // diskseq, or 0 before Linux 5.15
-	seqPath  string
-	counters [len(diskCounters)]*collect.Series
-	inFlight *collect.Series
+	seq                uint64 // diskseq, or 0 before Linux 5.15
+	seqPath            string
+	counters           [len(diskCounters)]*collect.Series
+	inFlight, pressure *collect.Series
 }
 
 // disks reads diskstats. gopsutil would look up every device's serial number on each call, and has no discards.
@@ -149,6 +154,26 @@ func (d *disks) read(b *batch) {
 			d.add(b, dev)
 		}
 	}
+	d.addPressure(b)
+}
+
+// addPressure gives the host's I/O pressure to a disk that is busy and completes nothing, which tells a hung
+// request from a miscounted one. It does so only if the other disks are too idle to explain the pressure.
+func (d *disks) addPressure(b *batch) {
+	var others uint64
+	for _, dev := range d.listed {
+		if dev.counted && !dev.stalled {
+			others += uint64(dev.busyMillis)
+		}
+	}
+	for _, dev := range d.listed {
+		if dev.counted && dev.stalled && uint64(dev.busyMillis) > 4*others {
+			data, _ := d.small.read(d.proc + "/pressure/io")
+			if seconds, ok := stalledSeconds(data); ok {
+				b.add(dev.pressure, seconds)
+			}
+		}
+	}
 }
 
 // update takes in one line, and reports whether the device's place was looked up.
@@ -165,6 +190,11 @@ func (d *disks) update(l *diskLine, refresh bool) bool {
 		d.devices[name], refresh = dev, true
 	case refresh:
 		dev.place = locate(d.sys, dev.name)
+	}
+	dev.busyMillis = 0
+	if was := &dev.last.stats; dev.seen != 0 {
+		dev.busyMillis = uint32(l.stats[statBusyMillis] - was[statBusyMillis]) //nolint:gosec // rolls over as the counter does
+		dev.stalled = l.stats[statInFlight] > 0 && l.completed() == dev.last.completed()
 	}
 	dev.last, dev.seen = *l, d.reads
 	dev.last.name = nil
@@ -192,10 +222,10 @@ func (d *disks) add(b *batch, dev *device) {
 		for i, c := range diskCounters {
 			dev.counters[i] = p.field(c.quantity, c.field, c.wrap*c.mul/c.div)
 		}
-		dev.inFlight = p.series(collect.InFlight)
+		dev.inFlight, dev.pressure = p.series(collect.InFlight), part{p.station, "pressure"}.series(collect.Pressure)
 	}
 	// Older md and some drivers count requests and time none, which must not read as a response time of 0.
-	untimed := l.stats[statReads]+l.stats[statWrites] > untimedAfter &&
+	untimed := l.completed() > untimedAfter &&
 		l.stats[statReadMillis]|l.stats[statWriteMillis]|l.stats[statBusyMillis] == 0
 	for i := range diskCounters {
 		if c := &diskCounters[i]; c.stat < l.columns && (!untimed || c.quantity != collect.Residence && c.quantity != collect.Busy) {

@@ -54,7 +54,7 @@ func (h hierarchy) resolve(given string) (hierarchy, string) {
 		}
 		return h, path.Clean("/" + rest)
 	}
-	if exists(given+"/cpu.stat") && !exists(h.cpu+given) { // mounted somewhere else
+	if exists(given+"/cpu.stat") && given != "/" { // mounted somewhere else
 		top := given
 		for top != "/" && exists(path.Dir(top)+"/cpu.stat") {
 			top = path.Dir(top)

@@ -170,13 +170,17 @@ func (p *processes) advance(f *family) (own, reaped uint64) {
 	return own, reaped
 }
 
-// settledWorkers returns the number of single-threaded workers, not counting their master. It is 0
-// if any has more threads, or if their number moved lately: such a server starts more when it needs them.
+// settledWorkers returns the number of single-threaded workers, not counting a master that does little
+// itself. It is 0 if any has more threads, or if their number moved lately: such a server starts more when it needs them.
 func (f *family) settledWorkers(now time.Time) int {
+	var most uint64
+	for _, m := range f.members {
+		most = max(most, m.ticks)
+	}
 	workers := 0
 	for _, m := range f.members {
 		switch {
-		case m.forks || m.zombie:
+		case m.zombie || m.forks && (m.ticks < ticksPerSecond || m.ticks < most/2):
 		case m.threads > 1:
 			return 0
 		default:

@@ -40,15 +40,20 @@ func (s *scheduler) read(b *batch) {
 	}
 }
 
-// readPressure reads microseconds from the first line: "some avg10=8.17 avg60=25.48 avg300=26.77 total=136784720".
+// stalledSeconds reads a pressure file's first line, in microseconds: "some avg10=8.17 avg60=25.48 avg300=26.77 total=136784720".
+func stalledSeconds(data []byte) (float64, bool) {
+	_, rest, _ := bytes.Cut(data, []byte("total="))
+	total, _ := nextField(rest)
+	micros, ok := parseUint(total)
+	return float64(micros) / 1e6, ok && bytes.HasPrefix(data, []byte("some"))
+}
+
 func (s *scheduler) readPressure(b *batch) {
 	if s.pressureErr == nil {
 		var data []byte
 		data, s.pressureErr = s.buf.read(s.proc + "/pressure/cpu")
-		_, rest, _ := bytes.Cut(data, []byte("total="))
-		total, _ := nextField(rest)
-		if micros, ok := parseUint(total); ok && bytes.HasPrefix(data, []byte("some")) {
-			b.add(s.pressure, float64(micros)/1e6)
+		if seconds, ok := stalledSeconds(data); ok {
+			b.add(s.pressure, seconds)
 		}
 	}
 	if s.pressureErr != nil && !errors.Is(s.pressureErr, fs.ErrNotExist) {
