@@ -2,10 +2,79 @@ package main
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"time"
 
 	"github.com/alecthomas/kingpin/v2"
+
+	"github.com/oplawd/oplawd/internal/demo"
 )
 
+const demoHelp = `It starts a small real service on loopback, raises real load on it in nine steps, and watches it with
+the ordinary daemon. The capacity predicted from light load is then set beside the one measured. The cpu
+scenario fills every core, and the disk scenario a disk, for about twenty seconds: keep them off production hosts.
+
+Examples:
+  oplawd demo
+  oplawd demo --scenario pool
+  oplawd demo --scenario lock --step 15s --stay 10m`
+
+const leastDemoStep = time.Second
+
+type demoFlags struct {
+	scenario     *string
+	address, dir string
+	step, stay   time.Duration
+	serve        bool
+}
+
 func demoCommand(app *kingpin.Application) subcommand {
-	return subcommand{app.Command("demo", ""), func(context.Context, streams) error { return usagef("demo is not built yet") }}
+	clause := app.Command("demo", "See it work in a minute, on a real service under rising load.").HelpLong(demoHelp)
+	var names []string
+	for _, s := range demo.Scenarios() {
+		names = append(names, s.Name)
+	}
+	f := &demoFlags{scenario: choiceFlag(clause.Flag("scenario", "What gives out.").Default(names[0]), names...)}
+	onDurationFlag(clause.Flag("step", "Length of each step of the ramp.").Default("6s"), func(d time.Duration) { f.step = d })
+	onDurationFlag(clause.Flag("stay", "How long the page stays up after the ramp.").Default("0s"), func(d time.Duration) { f.stay = d })
+	clause.Flag("dir", "Folder for the disk scenario's 128 MiB scratch file.").PlaceHolder("DIR").Default("/var/tmp").StringVar(&f.dir)
+	clause.Flag("web.listen-address", "Address of the page; port 0 picks a free one.").PlaceHolder("HOST:PORT").Default("127.0.0.1:0").StringVar(&f.address)
+	clause.Flag("serve", "Be the service.").Hidden().BoolVar(&f.serve)
+	return subcommand{clause, f.run}
+}
+
+func (f *demoFlags) run(ctx context.Context, s streams) error {
+	if f.serve {
+		return demo.Serve(s.in, s.out)
+	}
+	if f.step < leastDemoStep {
+		return usagef("--step: want at least %v, or there is too little to learn from", leastDemoStep)
+	}
+	err := f.show(ctx, s)
+	if ctx.Err() != nil {
+		return nil // stopped on request
+	}
+	return err
+}
+
+func (f *demoFlags) show(ctx context.Context, s streams) error {
+	scenario, _ := demo.FindScenario(*f.scenario) // The flag allows only their names.
+	scenario.Workload.Dir = f.dir
+	self, err := os.Executable()
+	if err != nil {
+		return fmt.Errorf("finding this program, to run it as the service: %w", err)
+	}
+	service, err := demo.Spawn(ctx, scenario.Workload, self, "demo", "--serve")
+	if err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", f.address)
+	if err != nil {
+		return errors.Join(fmt.Errorf("%w; choose another address with --web.listen-address", err), service.Close())
+	}
+	err = demo.Show{Scenario: scenario, Service: service, Listener: listener, Step: f.step, Stay: f.stay, Out: s.out}.Run(ctx)
+	return errors.Join(err, service.Close())
 }

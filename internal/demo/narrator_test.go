@@ -1,0 +1,26 @@
+package demo
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+)
+
+func TestComparisonIsHonest(t *testing.T) {
+	predict := func(low, x, high float64, basis analyze.Basis) analyze.Capacity {
+		return analyze.Capacity{Low: collect.Known(low), MaxThroughput: collect.Known(x), High: collect.Known(high), Basis: basis}
+	}
+	for want, c := range map[string]analyze.Capacity{
+		"5% too low, and its interval held":     predict(300, 380, 450, analyze.BasisExtrapolated),
+		"50% too high, and its interval missed": predict(500, 600, 700, analyze.BasisExtrapolated),
+		"lower bound, and its interval held":    predict(200, 200, 3000, analyze.BasisLowerBound),
+		"too little to predict from":            {},
+	} {
+		n := narrator{best: 400, predicted: analyze.System{Capacity: c}}
+		if got := n.comparison(); !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q in it", got, want)
+		}
+	}
+}
