@@ -12,10 +12,11 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-const kneeHeight = 230
-
-// halfWidths are the narrowest and widest that page.css makes a chart that shares its row.
-var halfWidths = [2]float64{270, 500}
+const (
+	kneeHeight = 230
+	// overshoot carries the rising bound a little past the knee, so that the two are seen to cross.
+	overshoot = 1.1
+)
 
 // A figure is a chart with its captions.
 type figure struct {
@@ -152,12 +153,12 @@ func (k *knee) throughput() figure {
 	if banded {
 		top = max(top, min(high, limit*1.5))
 	}
-	p := &plot.Plot{X: k.x, Y: plot.Linear(top, 6, 1, ""), Height: kneeHeight, Widths: halfWidths}
+	p := &plot.Plot{X: k.x, Y: plot.Linear(top, 6, 1, ""), Height: kneeHeight}
 	if banded {
 		p.Area("band", plot.Point{Y: low}, plot.Point{X: k.x.Max, Y: high})
 	}
 	if at, ok := k.at.Get(); ok {
-		p.Line("bound", plot.Point{}, plot.Point{X: 2 * at, Y: 2 * limit})
+		p.Line("bound", plot.Point{}, plot.Point{X: overshoot * at, Y: overshoot * limit})
 	}
 	if limit > 0 {
 		p.Horizontal("bound", limit)
@@ -210,7 +211,7 @@ func (k *knee) responseTime() (figure, bool) {
 		top = max(top, 5*base)
 	}
 	y, unit := plot.Duration(top, 6)
-	p := &plot.Plot{X: k.x, Y: y, Height: kneeHeight, Widths: halfWidths}
+	p := &plot.Plot{X: k.x, Y: y, Height: kneeHeight}
 	if bounded {
 		p.Horizontal("bound", base)
 		if k.c.Closed {
@@ -221,7 +222,7 @@ func (k *knee) responseTime() (figure, bool) {
 	p.Line("model", k.modelR...)
 	k.marks(p, func(pt analyze.Point) collect.Value { return pt.ResponseTime }, k.c.ResponseTime)
 	if bounded {
-		p.Label("", "no queueing: "+units.Seconds(base), along(k.x.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight)
+		p.Label("", "base "+units.Seconds(base), along(k.x.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight)
 	}
 	if !measured {
 		unit += ", modelled only"

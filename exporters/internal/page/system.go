@@ -55,6 +55,11 @@ type table struct {
 	More int
 }
 
+// HasUnknown reports whether any cell is a dash.
+func (t table) HasUnknown() bool {
+	return slices.ContainsFunc(t.Rows, func(r present.Row) bool { return slices.Contains(r.Cells, units.Unknown) })
+}
+
 func newTable(g present.Grid) table {
 	shown := min(len(g.Rows), maxRows)
 	more := len(g.Rows) - shown
@@ -110,6 +115,9 @@ func keyFigures(s *analyze.System) []present.Fact {
 	first := present.Fact{Label: "Gives out first", Value: present.Bottleneck(s)}
 	if b := s.Bottleneck; b != nil {
 		first.Note = kindInWords[b.Kind]
+		if present.LowerBound(s) {
+			first.Label, first.Note = "Busiest", "its limit is not known"
+		}
 	}
 	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, now, first}
 	return slices.DeleteFunc(figures, func(f present.Fact) bool { return f.Value == units.Unknown })

@@ -18,9 +18,6 @@ const (
 	maxChanges = 50
 )
 
-// fullWidths are the narrowest and widest that page.css makes a chart that has its row to itself.
-var fullWidths = [2]float64{270, 1050}
-
 // A timelineView plots the system over time, with a lane for each alert that fired.
 type timelineView struct {
 	Zone    string
@@ -102,7 +99,7 @@ func (t timeline) most(read func(analyze.Moment) collect.Value) (most float64, k
 
 // chart draws a line through the middle of each moment, and breaks it where data is missing.
 func (t timeline) chart(y plot.Axis, read func(analyze.Moment) collect.Value) *plot.Plot {
-	p := &plot.Plot{X: t.x, Y: y, Height: timelineHeight, Widths: fullWidths}
+	p := &plot.Plot{X: t.x, Y: y, Height: timelineHeight}
 	var run []plot.Point
 	var end float64 // of the run's last moment
 	finish := func() {

@@ -223,7 +223,7 @@ func compare(m, changed *model, now, then plot.Point, asked bool) *figure {
 		top = max(top, 1.15*collect.Known(pt.Y).Or(0))
 	}
 	y, unit := plot.Duration(top, 5)
-	p := &plot.Plot{X: plot.Linear(max(1.2*knee, 1.05*now.X, 1.05*then.X), 6, 1, ""), Y: y, Height: 170, Widths: halfWidths}
+	p := &plot.Plot{X: plot.Linear(max(1.2*knee, 1.05*now.X, 1.05*then.X), 6, 1, ""), Y: y, Height: 170}
 	_, before := m.curves(p.X.Max)
 	_, after := changed.curves(p.X.Max)
 	if len(before) < 2 {

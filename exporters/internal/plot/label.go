@@ -40,6 +40,9 @@ const (
 	headroom = 18
 )
 
+// widths span those at which a chart is shown, in pixels. A label must fit at each.
+var widths = []float64{270, 350, 470, 1050}
+
 type label struct {
 	class, text string
 	points      []place
@@ -80,7 +83,7 @@ func (p *Plot) bestSpot(l label, done []placed) (best placed, ok bool) {
 	for _, at := range l.points {
 		for _, side := range l.sides {
 			try, cost := placed{l.class, l.text, at, side}, 0.0
-			for _, width := range []float64{p.Widths[0], (p.Widths[0] + p.Widths[1]) / 2, p.Widths[1]} {
+			for _, width := range widths {
 				cost += p.cost(try, done, width)
 			}
 			if cost == 0 {

@@ -19,8 +19,6 @@ type Point struct{ X, Y float64 }
 type Plot struct {
 	X, Y   Axis
 	Height float64
-	// Widths are the narrowest and the widest that the chart is shown at; labels avoid each other at both.
-	Widths [2]float64
 
 	under, paths, over strings.Builder
 	strokes            [][2]place
