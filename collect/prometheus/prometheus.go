@@ -1,33 +1,228 @@
-// Package prometheus reads counters through the Prometheus query API.
+// Package prometheus reads counters through the query API of Prometheus, Thanos, Mimir or VictoriaMetrics.
+//
+// It asks for raw samples, one query for all targets in each window of time, and leaves the
+// differences to package derive: rate and increase extrapolate, and take every fall for a reset.
 package prometheus
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/preset"
+	"github.com/oplawd/oplawd/internal/timesort"
 )
 
-// A Source yields the samples of every target that a server knows, oldest first.
-type Source struct{}
+const (
+	defaultLag   = time.Minute
+	defaultLearn = time.Hour
 
-// NewPoller returns a source that starts with recent history and then asks every interval.
-func NewPoller(server config.Prometheus, mappings []config.Mapping, interval time.Duration) (*Source, error) {
-	return &Source{}, nil
+	maxSeries  = 500_000
+	maxTargets = 50_000
+)
+
+// Times and spans inside the package are in milliseconds, and windows end on whole seconds.
+const (
+	second = 1000
+	// A window that is too much for the server is cut to a quarter, down to shortestWindow.
+	longestWindow  = 900 * second
+	shortestWindow = 14 * second
+	// growAfter is the number of good answers after which a shortened window is doubled.
+	growAfter = 16
+	// sweepEvery is how often, in the data's time, silent targets are looked for.
+	sweepEvery = 15 * second
+	// forgetAfter is how long a series that is absent keeps its place.
+	forgetAfter = 900 * second
+)
+
+// A Source yields the samples of every target that a server has, oldest first. It is not safe for concurrent use.
+type Source struct {
+	api   *api
+	fleet *preset.Fleet
+	// poll is nil for history.
+	poll *polling
+
+	// cursor is the end of what has been read. History is read from start to end.
+	cursor, start, end int64
+	window             int64
+	successes          int
+
+	batch            batch
+	draining, done   bool
+	swept, forgotten int64
+	// found says that some target has given a sample.
+	found bool
 }
 
-// NewHistory returns a source for the span from..to.
+// NewHistory returns a source of the samples between two times, which then ends with io.EOF.
+// A failed or partial answer is an error, and so is finding nothing.
 func NewHistory(server config.Prometheus, mappings []config.Mapping, from, to time.Time) (*Source, error) {
-	return &Source{}, nil
+	if !from.Before(to) {
+		return nil, errors.New("the start of the range must be before its end")
+	}
+	s, err := newSource(server, mappings)
+	if err != nil {
+		return nil, err
+	}
+	if now := time.Now(); to.After(now) {
+		to = now
+	}
+	s.start, s.end = from.UnixMilli(), to.UnixMilli()
+	s.cursor = (from.Unix() - 1) * second
+	return s, nil
+}
+
+// NewPoller returns a source that starts with recent history and then asks every interval. Its samples
+// are server.Lag old. A failure is reported in samples with Down set, so Next fails only when its context ends.
+func NewPoller(server config.Prometheus, mappings []config.Mapping, interval time.Duration) (*Source, error) {
+	s, err := newSource(server, mappings)
+	if err != nil {
+		return nil, err
+	}
+	lag, learn := defaultLag, defaultLearn
+	s.poll = &polling{interval: max(interval, time.Second), lag: *cmp.Or(server.Lag, &lag), learn: *cmp.Or(server.Learn, &learn)}
+	return s, nil
+}
+
+func newSource(server config.Prometheus, mappings []config.Mapping) (*Source, error) {
+	a, err := newAPI(server, mappings)
+	if err != nil {
+		return nil, err
+	}
+	return &Source{api: a, fleet: a.newFleet(), window: longestWindow}, nil
 }
 
 // Next returns the next sample.
-func (s *Source) Next(ctx context.Context) (collect.Sample, error) { return collect.Sample{}, io.EOF }
+func (s *Source) Next(ctx context.Context) (collect.Sample, error) {
+	for {
+		if sample, ok := s.fleet.Pop(); ok {
+			return sample, nil
+		}
+		var err error
+		switch {
+		case s.draining:
+			err = s.drain()
+		case s.done:
+			err = io.EOF
+		case s.poll != nil:
+			err = s.nextPoll(ctx)
+		default:
+			err = s.nextHistory(ctx)
+		}
+		if err != nil {
+			return collect.Sample{}, err
+		}
+	}
+}
 
-// Describe says what was recognised and what is missing, a line each.
-func (s *Source) Describe(ctx context.Context) ([]string, error) { return nil, nil }
+func (s *Source) nextHistory(ctx context.Context) error {
+	if s.cursor < s.end {
+		if err := s.read(ctx, (s.end+second-1)/second*second); err != nil {
+			return fmt.Errorf("%s: %w", s.api.name, err)
+		}
+		return nil
+	}
+	if s.done = true; !s.found {
+		stamp := func(millis int64) string { return time.UnixMilli(millis).UTC().Format(time.RFC3339) }
+		return fmt.Errorf("%s has %s from %s to %s; %s", s.api.name, nothingKnown, stamp(s.start), stamp(s.end), whatToCheck)
+	}
+	s.fleet.EndAll()
+	if notes := append(s.fleet.Notes(), s.api.notes()...); notes[0].Message+notes[1].Message != "" {
+		s.fleet.Push(collect.Sample{Source: s.api.name, Notes: notes, End: true})
+	}
+	return nil
+}
 
-// Close drops idle connections.
-func (s *Source) Close() error { return nil }
+const (
+	nothingKnown = "no series of node_exporter or of a well-known request counter"
+	whatToCheck  = "check the times, the selector and any tenant header, or map your series under metrics in the config"
+)
+
+// read fetches the next window, which ends no later than limit, and starts to drain it.
+func (s *Source) read(ctx context.Context, limit int64) error {
+	for {
+		to := min(s.cursor+s.window, limit)
+		s.batch.reset(s.fleet, max(s.cursor+1, s.start), min(to, cmp.Or(s.end, to)))
+		err := s.api.fetch(ctx, &s.batch, s.cursor, to)
+		if err == nil {
+			s.cursor, s.draining = to, true
+			if s.successes++; s.successes%growAfter == 0 {
+				s.window = min(2*s.window, longestWindow)
+			}
+			return nil
+		}
+		if !isTooMuch(err) || to-s.cursor <= shortestWindow {
+			return err
+		}
+		s.window, s.successes = max((to-s.cursor)/4/second*second, shortestWindow), 0
+	}
+}
+
+// drain gives the fleet one point of the window.
+func (s *Source) drain() error {
+	p, err := s.batch.points.Next()
+	switch {
+	case errors.Is(err, io.EOF), errors.Is(err, timesort.ErrSpill) && s.poll != nil:
+		s.finishWindow()
+		return nil
+	case err != nil:
+		return err
+	}
+	if p.Time >= s.swept+sweepEvery {
+		s.fleet.Advance(p.Time)
+		s.fleet.Sweep(false)
+		s.swept = p.Time
+	}
+	s.fleet.Add(s.batch.inputs[p.Series], p.Time, p.Value)
+	return nil
+}
+
+func (s *Source) finishWindow() {
+	s.draining = false
+	s.batch.reset(nil, 0, 0)
+	s.fleet.Flush()
+	s.found = s.found || s.fleet.Active() > 0
+	if s.poll != nil {
+		s.finishPoll()
+	}
+	// Where series were refused, history must keep the note for its end.
+	if s.cursor >= s.forgotten+forgetAfter && (s.poll != nil || s.cursor < s.end && s.fleet.Notes()[0].Message == "") {
+		s.fleet.Forget(s.cursor - forgetAfter)
+		s.forgotten = s.cursor
+	}
+}
+
+// Describe looks at the last two minutes and says, a line each, what was recognised and what is missing for a fuller answer.
+func (s *Source) Describe(ctx context.Context) ([]string, error) {
+	const recent = 120 * second
+	to := cmp.Or(s.end, time.Now().UnixMilli()) / second * second
+	fleet := s.api.newFleet()
+	var b batch
+	defer b.points.Reset()
+	b.reset(fleet, to-recent, to)
+	if err := s.api.fetch(ctx, &b, to-recent, to); err != nil {
+		return nil, err
+	}
+	for {
+		p, err := b.points.Next()
+		if errors.Is(err, io.EOF) {
+			return fleet.Describe(), nil
+		} else if err != nil {
+			return nil, err
+		}
+		fleet.Add(b.inputs[p.Series], p.Time, p.Value)
+		fleet.Pop()
+	}
+}
+
+// Close drops idle connections and any temporary file.
+func (s *Source) Close() error {
+	s.batch.points.Reset()
+	s.api.client.CloseIdleConnections()
+	return nil
+}

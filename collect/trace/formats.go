@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/internal/format"
+	"github.com/oplawd/oplawd/internal/format/openmetrics"
+	"github.com/oplawd/oplawd/internal/format/sysstat"
 	"github.com/oplawd/oplawd/internal/format/table"
 	"github.com/oplawd/oplawd/internal/recording"
 	"github.com/oplawd/oplawd/internal/textfile"
@@ -25,7 +27,9 @@ var recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
 // families are tried in order, those with the surest signature first.
 var families = []*family{
 	recordings,
+	{"sysstat output (sar, sadf -d, sadf -j, iostat -x as text or JSON, mpstat)", sysstat.Formats},
 	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
+	{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
 }
 
 func detectFormat(head []byte) (format.Format, *family, error) {

@@ -1,0 +1,249 @@
+package prometheus
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/httpclient"
+	"github.com/oplawd/oplawd/internal/preset"
+	"github.com/oplawd/oplawd/internal/timesort"
+)
+
+const (
+	defaultTimeout = time.Minute
+	defaultStep    = time.Minute
+	maxAnswer      = 1 << 30
+	// busyTries is how often a query is sent to a server that says it has too many.
+	busyTries = 4
+)
+
+// strictness asks each look-alike for whole, raw, unshifted answers. Each ignores the others' parameters.
+var strictness = url.Values{
+	"partial_response": {"false"}, "max_source_resolution": {"0s"}, // Thanos
+	"deny_partial_response": {"1"}, "nocache": {"1"}, // VictoriaMetrics
+}
+
+// api puts the questions to one server.
+type api struct {
+	base *url.URL
+	// name is base without credentials.
+	name           string
+	client         *http.Client
+	timeout        time.Duration
+	step           int64
+	ignoreWarnings bool
+	// method becomes GET where a proxy refuses POST.
+	method string
+
+	catalog *preset.Catalog
+	// series selects everything that presets and mappings read, and matchers is the user's part of that.
+	series, matchers string
+	// warning is the latest that was let pass.
+	warning string
+}
+
+func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
+	if err := server.Validate(); err != nil {
+		return nil, fmt.Errorf("prometheus: %w", err)
+	}
+	a := &api{
+		timeout: cmp.Or(server.Timeout, defaultTimeout), step: cmp.Or(server.Step, defaultStep).Milliseconds(),
+		ignoreWarnings: server.IgnoreWarnings, method: http.MethodPost,
+	}
+	a.base, _ = httpclient.ParseURL(server.URL)
+	a.base.Path, a.base.RawPath = apiSuffix.ReplaceAllString(a.base.Path, ""), ""
+	a.name = (&url.URL{Scheme: a.base.Scheme, Host: a.base.Host, Path: a.base.Path}).String()
+	var err error
+	if a.client, err = httpclient.New(server.HTTP); err != nil {
+		return nil, err
+	}
+	if a.catalog, err = preset.NewCatalog(mappings); err != nil {
+		return nil, err
+	}
+	names := a.catalog.Names()
+	for i, name := range names {
+		names[i] = regexp.QuoteMeta(name)
+	}
+	selector, _ := exposition.ParseMatchers(server.Selector)
+	a.matchers = cmp.Or(selector.Matchers(), `job=~".*"`)
+	// A summary's quantiles go by the name under which a native histogram is asked for.
+	a.series = strings.TrimSuffix(`{__name__=~`+strconv.Quote(strings.Join(names, "|"))+`,quantile="",`+selector.Matchers(), ",") + "}"
+	return a, nil
+}
+
+// apiSuffix is what people paste beyond the server's own address.
+var apiSuffix = regexp.MustCompile(`(/api/v1(/query(_range)?)?|/graph)?/*$`)
+
+func (a *api) newFleet() *preset.Fleet {
+	return a.catalog.NewFleet(preset.Origin{Source: a.name, Service: "service", Queried: true, MaxSeries: maxSeries, MaxTargets: maxTargets})
+}
+
+// fetch reads the points after from and up to to: one query, and one more for each PromQL mapping.
+func (a *api) fetch(ctx context.Context, b *batch, from, to int64) error {
+	raw := url.Values{"query": {fmt.Sprintf("%s[%ds]", a.series, (to-from)/second)}, "time": {seconds(to)}}
+	if err := a.ask(ctx, "query", raw, b.addRaw); err != nil {
+		return err
+	}
+	first := (from/a.step + 1) * a.step
+	if first > to {
+		return nil
+	}
+	for _, q := range a.catalog.Queries() {
+		scale := 1.0
+		if q.Rate {
+			scale = float64(a.step) / second
+		}
+		steps := url.Values{
+			"query": {strings.ReplaceAll(q.Text, "$selector", a.matchers)},
+			"start": {seconds(first)}, "end": {seconds(to / a.step * a.step)}, "step": {seconds(a.step)},
+		}
+		if err := a.ask(ctx, "query_range", steps, func(r *result) error { return b.addNamed(r, q.Name, scale) }); err != nil {
+			return fmt.Errorf("%s: %w", q.Key, err)
+		}
+	}
+	return nil
+}
+
+func seconds(millis int64) string { return strconv.FormatInt(millis/second, 10) }
+
+func (a *api) ask(ctx context.Context, endpoint string, form url.Values, each func(*result) error) error {
+	for try := 1; ; try++ {
+		err := a.askOnce(ctx, endpoint, form, each)
+		var refused *refusal
+		switch {
+		case !errors.As(err, &refused):
+			return err
+		case a.method == http.MethodPost && (refused.status == http.StatusMethodNotAllowed || refused.status == http.StatusNotImplemented):
+			a.method = http.MethodGet
+		case refused.status == http.StatusTooManyRequests && try < busyTries:
+			if err := sleep(ctx, time.Duration(try)*time.Second); err != nil {
+				return err
+			}
+		default:
+			return err
+		}
+	}
+}
+
+func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, each func(*result) error) error {
+	ctx, cancel := context.WithTimeout(ctx, a.timeout)
+	defer cancel()
+	response, err := a.send(ctx, endpoint, form)
+	if err != nil {
+		return httpclient.Explain(ctx, a.timeout, err)
+	}
+	defer response.Body.Close()
+	var answer envelope
+	body, err := httpclient.Body(response, maxAnswer)
+	if err == nil {
+		answer, err = decode(body, each)
+	}
+	switch {
+	case response.StatusCode != http.StatusOK, err == nil && answer.status != "success":
+		return &refusal{response.StatusCode, answer.message}
+	case err != nil:
+		return httpclient.Explain(ctx, a.timeout, err)
+	}
+	_, _ = io.CopyN(io.Discard, body, 4096) // to the end, so that the connection is kept
+	return a.judge(answer)
+}
+
+func (a *api) send(ctx context.Context, endpoint string, form url.Values) (*http.Response, error) {
+	address := a.base.JoinPath("api/v1", endpoint)
+	query := address.Query()
+	for key, values := range strictness {
+		if !query.Has(key) {
+			query[key] = values
+		}
+	}
+	address.RawQuery = query.Encode()
+	var body io.Reader
+	if a.method == http.MethodPost {
+		body = strings.NewReader(form.Encode())
+	} else {
+		address.RawQuery += "&" + form.Encode()
+	}
+	request, err := http.NewRequestWithContext(ctx, a.method, address.String(), body)
+	if err != nil {
+		return nil, err
+	}
+	if body != nil {
+		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+		request.Header["Idempotency-Key"] = nil // lets the client send it again if a kept connection has closed
+	}
+	if !preset.IsLoopback(address.Hostname()) {
+		request.Header.Set("Accept-Encoding", "gzip")
+	}
+	return a.client.Do(request)
+}
+
+// judge refuses an answer that may lack data. Part of a fleet's requests would pass for a fall in load.
+func (a *api) judge(answer envelope) error {
+	if answer.partial {
+		return errors.New("the answer is partial: part of the storage did not reply")
+	}
+	for _, warning := range answer.warnings {
+		if !a.ignoreWarnings && !strings.HasPrefix(warning, "PromQL ") { // those are about the query, not the data
+			return fmt.Errorf("the answer may be partial, as it warns %s; set ignore_warnings if no data is missing", quote(warning))
+		}
+		a.warning = warning
+	}
+	return nil
+}
+
+// notes returns the caveat about a warning since the last call, or withdraws it.
+func (a *api) notes() []collect.Note {
+	note := collect.Note{Code: "query-warning"}
+	if a.warning != "" {
+		note.Message, a.warning = fmt.Sprintf("%s answered with the warning %s.", a.name, quote(a.warning)), ""
+	}
+	return []collect.Note{note}
+}
+
+// ownQuery matches the long list of names where a server repeats it in a message.
+var ownQuery = regexp.MustCompile(`(\w+\|){8,}\w+`)
+
+// quote makes a server's message safe to show.
+func quote(message string) string {
+	return fmt.Sprintf("%.400q", httpclient.Redact(ownQuery.ReplaceAllString(message, "…")))
+}
+
+// A refusal is an answer that is not a success.
+type refusal struct {
+	status  int
+	message string
+}
+
+func (r *refusal) Error() string {
+	switch {
+	case r.message != "":
+		return fmt.Sprintf("HTTP %d: %s", r.status, quote(r.message))
+	case r.status == http.StatusOK:
+		return errNotAPI.Error()
+	}
+	return httpclient.StatusError(r.status).Error()
+}
+
+var overLimit = regexp.MustCompile(`(?i)too many|exceed|limit|timed? ?out|memory`)
+
+// isTooMuch reports whether a shorter window may succeed.
+func isTooMuch(err error) bool {
+	var refused *refusal
+	if errors.As(err, &refused) {
+		return refused.status == http.StatusGatewayTimeout || refused.status == http.StatusRequestEntityTooLarge ||
+			refused.status != http.StatusTooManyRequests && overLimit.MatchString(refused.message)
+	}
+	return errors.Is(err, httpclient.ErrTooLarge) || errors.Is(err, timesort.ErrSpill)
+}

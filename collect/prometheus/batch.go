@@ -1,0 +1,116 @@
+package prometheus
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+
+	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/preset"
+	"github.com/oplawd/oplawd/internal/timesort"
+)
+
+// A batch holds the points of one window, which arrive series by series, until all its answers are in and whole.
+type batch struct {
+	fleet *preset.Fleet
+	// Points outside first..last are dropped, since servers differ on whether a range has its left edge.
+	first, last int64
+	// inputs are numbered by their place here, which is how a point refers to them.
+	inputs []*preset.Input
+	points timesort.Sorter
+	key    []byte
+}
+
+func (b *batch) reset(fleet *preset.Fleet, first, last int64) {
+	b.points.Reset()
+	clear(b.inputs)
+	b.fleet, b.first, b.last, b.inputs = fleet, first, last, b.inputs[:0]
+}
+
+// addRaw takes a series under its own name. A native histogram becomes the _count and _sum that it has in text.
+func (b *batch) addRaw(r *result) error {
+	if len(r.Histograms) > 0 {
+		if err := b.addHistograms(r); err != nil {
+			return err
+		}
+	}
+	return b.addNamed(r, "", 1)
+}
+
+// addNamed takes a series under name, or its own if that is empty, with its values times scale.
+func (b *batch) addNamed(r *result, name string, scale float64) error {
+	if ok, err := b.begin(r.Metric, name, ""); !ok {
+		return err
+	}
+	// The decoder has checked that this is JSON: [[1435781430.781,"1"],...]
+	for rest := bytes.TrimPrefix(r.Values, []byte("[")); ; {
+		start, end := bytes.IndexByte(rest, '['), bytes.IndexByte(rest, ']')
+		if start < 0 || end < start {
+			return nil
+		}
+		stamp, value, _ := bytes.Cut(rest[start+1:end], []byte(","))
+		if err := b.add(stamp, value, scale); err != nil {
+			return err
+		}
+		rest = rest[end+1:]
+	}
+}
+
+func (b *batch) addHistograms(r *result) error {
+	var pairs [][2]json.RawMessage
+	if err := json.Unmarshal(r.Histograms, &pairs); err != nil {
+		return err
+	}
+	for _, field := range []string{"count", "sum"} {
+		if ok, err := b.begin(r.Metric, "", "_"+field); !ok {
+			return err
+		}
+		for _, pair := range pairs {
+			var histogram map[string]json.RawMessage
+			if err := json.Unmarshal(pair[1], &histogram); err != nil {
+				return err
+			}
+			if err := b.add(pair[0], histogram[field], 1); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// begin makes a series the one that add is about, and reports whether it is of use.
+func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
+	b.key = append(append(append(b.key[:0], name...), suffix...), metric...)
+	in, err := b.fleet.Lookup(b.key, func([]byte) (exposition.Labels, error) {
+		var byName map[string]string
+		if err := json.Unmarshal(metric, &byName); err != nil {
+			return nil, err
+		}
+		if name == "" {
+			name = byName[exposition.NameLabel] + suffix
+		}
+		delete(byName, exposition.NameLabel)
+		pairs := append(make([]exposition.Label, 0, len(byName)+1), exposition.Label{Name: exposition.NameLabel, Value: name})
+		for label, value := range byName {
+			pairs = append(pairs, exposition.Label{Name: label, Value: value})
+		}
+		return exposition.NewLabels(pairs), nil
+	})
+	if in != nil {
+		b.inputs = append(b.inputs, in)
+	}
+	return in != nil, err
+}
+
+func (b *batch) add(stampText, valueText []byte, scale float64) error {
+	stamp, ok := exposition.ParseNumber(bytes.TrimSpace(stampText))
+	value, isNumber := exposition.ParseNumber(bytes.Trim(valueText, "\" \t\r\n"))
+	if !ok || !isNumber {
+		return errNotAPI
+	}
+	at := int64(math.Round(stamp * second))
+	if at < b.first || at > b.last || math.IsNaN(value) || math.IsInf(value, 0) { // NaN also marks a series as stale
+		return nil
+	}
+	return b.points.Add(timesort.Point{Time: at, Value: value * scale, Series: uint32(len(b.inputs) - 1)})
+}

@@ -1,0 +1,107 @@
+package prometheus
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// learnTries is how often history is asked for before it is given up. The server may be starting too.
+const learnTries = 3
+
+// polling is the state of a source that follows the present.
+type polling struct {
+	interval, lag, learn time.Duration
+	// horizon is the time up to which the current round reads, and began is when that round began.
+	horizon int64
+	began   time.Time
+	// learning is true of the first round, which reads history.
+	learning bool
+	failures int
+	// unlearned says why history is missing.
+	unlearned string
+}
+
+func (s *Source) nextPoll(ctx context.Context) error {
+	p := s.poll
+	if s.cursor >= p.horizon {
+		if err := s.startRound(ctx); err != nil || s.cursor >= p.horizon {
+			return err
+		}
+	}
+	err := s.read(ctx, p.horizon)
+	switch {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case p.learning:
+		if p.failures++; p.failures < learnTries {
+			return sleep(ctx, min(p.interval, 5*time.Second))
+		}
+		p.unlearned = err.Error()
+	}
+	// What was missed is not asked for again, so that samples stay in order. Counters carry over the gap.
+	s.cursor = p.horizon
+	s.fleet.Advance(s.cursor)
+	s.fleet.Fail(fmt.Sprintf("%s: %v", s.api.name, err))
+	s.fleet.Push(collect.Sample{Source: s.api.name, Down: err.Error()})
+	return nil
+}
+
+// startRound waits for the next turn and sets the horizon.
+func (s *Source) startRound(ctx context.Context) error {
+	p := s.poll
+	if p.learning = p.began.IsZero(); !p.learning {
+		if err := sleep(ctx, p.interval-time.Since(p.began)); err != nil {
+			return err
+		}
+	}
+	p.began = time.Now()
+	p.horizon = p.began.Add(-p.lag).Unix() * second
+	learn := int64(p.learn/time.Second) * second
+	switch {
+	case p.learning:
+		s.cursor = p.horizon - max(learn, second)
+	case p.horizon < s.cursor-60*second: // the clock was set back
+		if s.fleet.Active() > 0 {
+			s.fleet.EndAll()
+			break
+		}
+		s.fleet, s.cursor, s.swept, s.forgotten = s.api.newFleet(), p.horizon-second, 0, 0
+	default: // after a long pause, no more is made up than on a start
+		s.cursor = max(s.cursor, p.horizon-max(learn, longestWindow, 2*p.interval.Milliseconds()/second*second))
+	}
+	return nil
+}
+
+// finishPoll reports on the targets that gave nothing, and on the server itself.
+func (s *Source) finishPoll() {
+	p := s.poll
+	if s.cursor < p.horizon {
+		return
+	}
+	s.fleet.Advance(s.cursor)
+	s.fleet.Sweep(true)
+	history := collect.Note{Code: "no-history"}
+	if p.unlearned != "" {
+		history.Message = fmt.Sprintf("Recent history could not be read from %s (%s), so only load seen since the start is known.", s.api.name, p.unlearned)
+	}
+	server := collect.Sample{Source: s.api.name, Notes: append(append(s.fleet.Notes(), s.api.notes()...), history)}
+	if s.fleet.Active() == 0 {
+		server.Down = fmt.Sprintf("it has %s as of %s ago; %s", nothingKnown, p.lag, whatToCheck)
+	}
+	s.fleet.Push(server)
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-timer.C:
+	}
+	return ctx.Err()
+}

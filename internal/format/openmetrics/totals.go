@@ -1,0 +1,76 @@
+package openmetrics
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// recipe records a scrape every five seconds, with timestamps.
+const recipe = `while sleep 5; do curl -s URL | sed "/^[^#]/s/$/ $(date +%s)/"; done > trace.prom`
+
+// totals turns the samples of a single scrape into ones that cover the time since each target started.
+func (s *source) totals() ([]collect.Sample, error) {
+	var samples, ageless []collect.Sample
+	for _, sample := range s.ready {
+		if sample.End || sample.Down != "" {
+			continue
+		}
+		if sample = s.fleet.Totals(sample, s.clock.stamped && !s.clock.relative); sample.Span > 0 {
+			samples = append(samples, sample)
+		} else {
+			ageless = append(ageless, sample)
+		}
+	}
+	switch {
+	case len(samples)+len(ageless) == 0:
+		return nil, s.nothingUsable()
+	case len(samples) == 0:
+		return nil, fmt.Errorf("%s is a single scrape%s that does not show how long its server has run, so it gives no rates. Record two or more: %s",
+			s.in.Name, summary(ageless), recipe)
+	}
+	start := func(s collect.Sample) int64 { return s.Time.Add(-s.Span).UnixMilli() }
+	slices.SortStableFunc(samples, func(a, b collect.Sample) int { return int(start(a) - start(b)) })
+	samples[0].Notes = append(samples[0].Notes, collect.Note{Code: "single-scrape", Message: fmt.Sprintf(
+		"%s is a single scrape, so the figures are averages since the counters began and say little of any peak. Record two or more: %s", s.in.Name, recipe)})
+	ends := make([]collect.Sample, len(samples))
+	for i, sample := range samples {
+		ends[i] = collect.Sample{Source: sample.Source, Labels: sample.Labels, Time: sample.Time, End: true}
+	}
+	slices.SortStableFunc(ends, func(a, b collect.Sample) int { return a.Time.Compare(b.Time) })
+	return append(samples, ends...), nil
+}
+
+func (s *source) nothingUsable() error {
+	if i := slices.IndexFunc(s.ready, func(s collect.Sample) bool { return s.Down != "" }); i >= 0 {
+		return fmt.Errorf("%s has no counters: %s", s.in.Name, s.ready[i].Down)
+	}
+	return fmt.Errorf("%s has no counters of requests, CPUs, disks or pools under a well-known name; say what its series mean under metrics in a config file", s.in.Name)
+}
+
+// summary says what the totals alone tell.
+func summary(samples []collect.Sample) string {
+	totals := map[collect.Quantity]float64{}
+	for _, sample := range samples {
+		for _, r := range sample.Readings {
+			if r.Series.Station.Kind == collect.Requests {
+				totals[r.Series.Quantity] += r.Value
+			}
+		}
+	}
+	count := totals[collect.Completions]
+	if count == 0 {
+		return ""
+	}
+	parts := []string{units.Count(count) + " requests"}
+	if timed := totals[collect.Timed]; timed > 0 {
+		count = timed
+	}
+	if seconds := totals[collect.Residence]; seconds > 0 {
+		parts = append(parts, units.Seconds(seconds/count)+" each")
+	}
+	return " (" + strings.Join(parts, ", ") + ")"
+}

@@ -1,0 +1,57 @@
+package preset
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// diskTimeWrap is where the kernel's 32-bit counts of milliseconds roll over, in seconds.
+const diskTimeWrap = (1 << 32) / 1000.0
+
+func diskField(metric string) string {
+	for stem, field := range map[string]string{"_read": "read", "_writ": "write", "_discard": "discard"} {
+		if strings.Contains(metric, stem) {
+			return field
+		}
+	}
+	return ""
+}
+
+// A page does not say what lies on what, so the kernel's naming has to.
+var (
+	volumeName    = regexp.MustCompile(`^(dm-|md|bcache|drbd|loop|zd)\d`)
+	partitionName = regexp.MustCompile(`^(.*\d)p\d+$|^((?:[hsv]|xv)d[a-z]+|dasd[a-z]+)\d+$`)
+	pathName      = regexp.MustCompile(`^(nvme\d+)c\d+(n\d+)$`)
+	memoryName    = regexp.MustCompile(`^(z?ram|sr|fd)\d`)
+	bondName      = regexp.MustCompile(`^(bond|team)\d|\.\d+:`)
+)
+
+// markLayers marks the devices whose work shows again in others that are listed.
+func markLayers(groups []*group) {
+	working, realDisk, realLink := map[string]bool{}, false, false
+	for _, g := range groups {
+		switch g.rule.kind {
+		case collect.Disk:
+			working[g.name] = g.total(completions)+g.total(busy) > 0
+			realDisk = realDisk || working[g.name] && !volumeName.MatchString(g.name) && !memoryName.MatchString(g.name)
+		case collect.Network:
+			realLink = realLink || !bondName.MatchString(g.name)
+		}
+	}
+	for _, g := range groups {
+		switch {
+		case g.rule.server.role == mapped:
+		case g.rule.kind == collect.Network:
+			g.layered = realLink && bondName.MatchString(g.name)
+		case g.rule.kind != collect.Disk:
+		case volumeName.MatchString(g.name):
+			g.layered = realDisk
+		case pathName.MatchString(g.name): // one path to an NVMe namespace, which may keep no counts itself
+			g.layered = working[pathName.ReplaceAllString(g.name, "$1$2")]
+		case partitionName.MatchString(g.name):
+			g.layered = working[partitionName.ReplaceAllString(g.name, "$1$2")]
+		}
+	}
+}

@@ -1,0 +1,214 @@
+package preset
+
+import (
+	"fmt"
+	"hash/maphash"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/exposition"
+)
+
+// A Fleet gathers the points of many targets' series into samples. Look each series up, Add its points
+// in order of time, and Pop the samples, which come in that order too. Times are Unix milliseconds.
+type Fleet struct {
+	catalog *Catalog
+	origin  Origin
+	seed    maphash.Seed
+	// byKey finds an input by a hash of its text. It holds nil for series that are of no use.
+	byKey map[uint64]*Input
+	// series counts the inputs, and refused those turned away since the last Forget.
+	series, refused int
+
+	targets    map[targetKey]*target
+	streams    []*stream
+	neighbours map[neighbourKey]int
+	clusters   map[string]string  // by host
+	pods       map[string]*target // by namespace/pod
+	loopback   string
+
+	now   int64
+	queue []*slot
+}
+
+// NewFleet returns an empty fleet.
+func (c *Catalog) NewFleet(origin Origin) *Fleet {
+	return &Fleet{
+		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, now: math.MinInt64,
+		targets: map[targetKey]*target{}, neighbours: map[neighbourKey]int{}, clusters: map[string]string{}, pods: map[string]*target{},
+	}
+}
+
+// Lookup returns the input for the series whose text is key, or nil if it is of no use or over a limit.
+// It calls parse only for a key that it has not seen.
+func (f *Fleet) Lookup(key []byte, parse func([]byte) (exposition.Labels, error)) (*Input, error) {
+	hash := maphash.Bytes(f.seed, key)
+	if in, ok := f.byKey[hash]; ok {
+		return in, nil
+	}
+	ls, err := parse(key)
+	if err != nil {
+		return nil, err
+	}
+	in := f.admit(ls)
+	if len(f.byKey) < 2*f.origin.MaxSeries {
+		f.byKey[hash] = in
+	}
+	return in, nil
+}
+
+func (f *Fleet) admit(ls labels) *Input {
+	key := f.keyOf(ls)
+	t := f.targets[key]
+	if t != nil && t.replica != ls.First(replicaLabels...) {
+		return nil
+	}
+	in := f.catalog.newInput(ls)
+	if in == nil {
+		return nil
+	}
+	if f.series >= f.origin.MaxSeries || t == nil && len(f.targets) >= f.origin.MaxTargets {
+		f.refused++
+		return nil
+	}
+	if t == nil {
+		t = f.newTarget(key, ls)
+	}
+	s := f.streamOf(t, in, ls)
+	hash := f.hash(ls)
+	if same := s.inputs[hash]; same != nil { // spelled another way
+		return same
+	}
+	if !s.hasRoom(in.name) {
+		return nil
+	}
+	in.stream, in.at, in.returned, s.inputs[hash] = s, f.now, s.gone[hash], in
+	s.perName[in.name]++
+	f.series++
+	f.learn(s, in, ls)
+	return in
+}
+
+func (f *Fleet) hash(ls labels) uint64 {
+	var h maphash.Hash
+	h.SetSeed(f.seed)
+	for _, l := range ls {
+		maphash.WriteComparable(&h, l)
+	}
+	return h.Sum64()
+}
+
+func (f *Fleet) streamOf(t *target, in *Input, ls labels) *stream {
+	made := stream{target: t, samples: 1, final: math.MaxInt64}
+	switch b := in.bindings[0]; {
+	case strings.HasPrefix(in.name, queryPrefix):
+		made.part = "promql"
+	case b.term.choice.rule.kind == collect.CPUQuota && b.term.choice.rule.server.role != mapped && ls.First("id", "pod", "pod_name") != "":
+		made.pod, made.container = podOf(ls), true
+		made.part = strings.TrimLeft(made.pod+"/"+b.station, "/")
+	}
+	if i := slices.IndexFunc(t.streams, func(s *stream) bool { return s.part == made.part }); i >= 0 {
+		return t.streams[i]
+	}
+	s := new(stream)
+	*s = made
+	s.inputs, s.perName, s.gone = map[uint64]*Input{}, map[string]int{}, map[uint64]bool{}
+	t.streams, f.streams = append(t.streams, s), append(f.streams, s)
+	return s
+}
+
+func (s *stream) hasRoom(name string) bool {
+	switch isBucket := strings.HasSuffix(name, "_bucket"); {
+	case isBucket && s.perName[name] >= maxBuckets:
+		s.stale = s.stale || !s.lostBuckets
+		s.lostBuckets = true
+	case s.perName[name] >= maxPerMetric:
+		if s.overflow == "" {
+			s.overflow = name
+		}
+		s.capped = true
+	default:
+		return true
+	}
+	return false
+}
+
+// learn takes from a new input what it says of its target.
+func (f *Fleet) learn(s *stream, in *Input, ls labels) {
+	if s.part != "promql" || s.common == nil {
+		s.learnLabels(ls)
+	}
+	for _, b := range in.bindings {
+		if ch := b.term.choice; ch.rule.kind != collect.Requests || ch.quantity != completions {
+			continue
+		}
+		if pod := podOf(ls); pod != "" {
+			f.pods[pod] = s.target
+		}
+		if byQuery := s.part == "promql"; !s.servesRequests || byQuery && !s.countedByQuery {
+			s.servesRequests, s.countedByQuery = true, byQuery
+			for _, other := range s.streams {
+				other.stale = true
+			}
+		}
+	}
+}
+
+// Notes returns the caveat about series that were over the fleet's limits. With none, it withdraws it.
+func (f *Fleet) Notes() []collect.Note {
+	note := collect.Note{Code: "source-limit"}
+	if f.refused > 0 {
+		note.Message = fmt.Sprintf("%s has more than the %d series or %d targets that can be followed. The rest are left out, so counts may be too low; narrow it down or split it.",
+			f.origin.Source, f.origin.MaxSeries, f.origin.MaxTargets)
+	}
+	return []collect.Note{note}
+}
+
+// Forget drops the series that have had no point since a time, to make room for new ones, and the
+// targets that are left with none. Inputs that were looked up before must be looked up again.
+func (f *Fleet) Forget(before int64) {
+	f.streams = slices.DeleteFunc(f.streams, func(s *stream) bool {
+		f.forgetInputs(s, before)
+		if len(s.inputs) > 0 || s.active || s.open != nil {
+			return false
+		}
+		t := s.target
+		if t.streams = slices.DeleteFunc(t.streams, func(other *stream) bool { return other == s }); len(t.streams) == 0 {
+			f.forgetTarget(t)
+		}
+		return true
+	})
+	maps.DeleteFunc(f.byKey, func(_ uint64, in *Input) bool { return in == nil || in.forgotten })
+	maps.DeleteFunc(f.pods, func(_ string, t *target) bool { return len(t.streams) == 0 })
+	f.refused = 0
+}
+
+func (f *Fleet) forgetInputs(s *stream, before int64) {
+	for hash, in := range s.inputs {
+		if in.at < before {
+			delete(s.inputs, hash)
+			if in.born > 0 && len(s.gone) < maxPerMetric {
+				s.gone[hash] = true
+			}
+			in.forgotten, s.stale = true, s.stale || in.born > 0
+			s.perName[in.name]--
+			f.series--
+		}
+	}
+	s.listed = slices.DeleteFunc(s.listed, func(in *Input) bool { return in.forgotten })
+	s.capped, s.overflow = s.overflow != "" || f.refused > 0, ""
+}
+
+func (f *Fleet) forgetTarget(t *target) {
+	delete(f.targets, t.targetKey)
+	key := neighbourKey{t.job, t.host}
+	if f.neighbours[key]--; f.neighbours[key] == 0 {
+		delete(f.neighbours, key)
+	}
+	if len(f.clusters) > 2*f.origin.MaxTargets {
+		delete(f.clusters, t.host)
+	}
+}

@@ -1,0 +1,178 @@
+package preset
+
+import (
+	"cmp"
+	"hash/fnv"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"unique"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/httpclient"
+)
+
+// An Input is one series that a preset or mapping reads.
+type Input struct {
+	stream   *stream
+	name     string
+	bindings []binding
+	value    float64
+	// at is the time of value, and sample the number of the stream's sample that it belongs to.
+	at     int64
+	sample int
+	// born is the number of the first sample in which it had a value, or 0.
+	born int
+	// passive inputs say how large a station is or when it started. Alone they make no sample.
+	passive, increments bool
+	// forgotten inputs are no longer followed, and a returned one is the successor of such.
+	forgotten, returned bool
+}
+
+// A binding is what an input means to one term. The labels themselves are not kept.
+type binding struct {
+	term *term
+	// station is the name that the labels give. tenant is the value of the rule's sizedPer label.
+	station, tenant    string
+	class, part, field string
+	// bound is a bucket's upper bound in seconds.
+	bound                 float64
+	skipped, failed, told bool
+}
+
+// Clock reports whether the input tells the time of its scrape in seconds, and if so whether
+// that is Unix time or only the server's age.
+func (in *Input) Clock() (tells, unix bool) {
+	q := in.bindings[0].term.choice.quantity
+	return q == clock || q == age, q == clock
+}
+
+// IsGauge reports whether the input is read as it stands, so that its exact time does not matter.
+func (in *Input) IsGauge() bool {
+	return !slices.ContainsFunc(in.bindings, func(b binding) bool { return !b.term.choice.quantity.IsGauge() })
+}
+
+// Name returns the name of the input's metric.
+func (in *Input) Name() string { return in.name }
+
+// opens reports whether a value of the input makes a sample.
+func (in *Input) opens(value float64) bool {
+	q := in.bindings[0].term.choice.quantity
+	return !in.passive || value == 0 && (q == reachable || q == scraped)
+}
+
+// isSteady reports whether a quantity stands until it is next given.
+func isSteady(q collect.Quantity) bool { return q == servers || q == collect.ByteLimit }
+
+// newInput returns nil for a series that means nothing.
+func (c *Catalog) newInput(ls labels) *Input {
+	terms := c.byName[ls.Get(exposition.NameLabel)]
+	in := Input{passive: true}
+	for _, t := range terms {
+		if !t.Matches(ls) {
+			continue
+		}
+		b, ok := bind(t, ls)
+		if !ok {
+			continue
+		}
+		q := t.choice.quantity
+		in.name, in.bindings = t.Key(), append(in.bindings, b)
+		in.passive = in.passive && (isSteady(q) || q >= started)
+		in.increments = t.choice.increments
+	}
+	if in.bindings == nil {
+		return nil
+	}
+	return &in
+}
+
+func bind(t *term, ls labels) (binding, bool) {
+	r, q := t.choice.rule, t.choice.quantity
+	b := binding{term: t, skipped: slices.ContainsFunc(r.skipped, func(s exposition.Selector) bool { return s.Matches(ls) })}
+	// Skipped requests still show that the target is a service.
+	if b.skipped && (r.kind != collect.Requests || q != completions) {
+		return b, false
+	}
+	if r.kind != collect.Requests && r.kind != "" {
+		name := cmp.Or(ls.First(r.nameFrom...), r.name)
+		if name == "" {
+			return b, false
+		}
+		b.station, b.tenant = clean(name+r.suffix), clean(ls.Get(r.sizedPer))
+	}
+	if q.IsGauge() {
+		return b, true
+	}
+	b.class, b.part, b.field = classOf(r, ls), partOf(r, ls), fieldOf(t, ls)
+	if r.failed != nil && (q == completions || q == timed) {
+		b.failed, b.told = r.failed(ls)
+	}
+	if q == collect.Squares {
+		bound, err := strconv.ParseFloat(ls.Get("le"), 64)
+		b.bound = bound * t.Factor
+		return b, err == nil && !math.IsNaN(bound)
+	}
+	return b, true
+}
+
+func classOf(r *rule, ls labels) string {
+	for _, label := range r.classFrom {
+		label, pathOnly := strings.CutSuffix(label, "/")
+		if value := ls.Get(label); value != "" && (!pathOnly || value[0] == '/') {
+			value, _, _ = strings.Cut(value, "?") // a query may hold secrets
+			return clean(value)
+		}
+	}
+	return ""
+}
+
+// partOf is the same for the count, sum and buckets of one timer, and for the modes of one CPU.
+// It is the value of the one label that sets the series apart, or else a digest of them all.
+func partOf(r *rule, ls labels) string {
+	digest, n, only := fnv.New64a(), 0, ""
+	for _, l := range ls {
+		switch {
+		case l.Name == exposition.NameLabel, l.Name == "job", l.Name == "instance", l.Name == "le":
+		case l.Name == "mode" && r.kind == collect.CPU, slices.Contains(replicaLabels, l.Name):
+		default:
+			n, only = n+1, l.Value
+			digest.Write([]byte(l.Name + "\xff" + l.Value + "\xff"))
+		}
+	}
+	const longest = 12
+	if n == 0 || n == 1 && len(only) <= longest && !strings.ContainsAny(only, "?@") {
+		return clean(only)
+	}
+	return clean(strconv.FormatUint(digest.Sum64(), 36))
+}
+
+func fieldOf(t *term, ls labels) string {
+	switch ch := t.choice; {
+	case ch.quantity == collect.Idle:
+		return "idle" // time moves between idle and iowait, so only their sum is a counter
+	case ch.rule.kind == collect.CPU && ls.Get("mode") != "":
+		return clean(ls.Get("mode"))
+	case ch.rule.kind == collect.Disk && ch.rule.server.role != mapped:
+		return diskField(t.Name)
+	case len(ch.formula.Terms) > 1:
+		return strconv.Itoa(t.index)
+	}
+	return ""
+}
+
+// clean makes a label's value fit to keep: valid, short, free of credentials, and stored once.
+func clean(value string) string {
+	const longest = 200
+	if before, _, ok := strings.Cut(value, "@"); ok && strings.Contains(before, ":") || strings.Contains(value, "://") {
+		value = httpclient.Redact(value)
+	}
+	if len(value) > longest {
+		digest := fnv.New32a()
+		digest.Write([]byte(value))
+		value = value[:longest] + "…" + strconv.FormatUint(uint64(digest.Sum32()), 36)
+	}
+	return unique.Make(strings.ToValidUTF8(value, "�")).Value()
+}

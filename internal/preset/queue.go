@@ -1,0 +1,174 @@
+package preset
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+const (
+	// sameScrape is how far apart, in milliseconds, the stamps of one scrape's series may be.
+	sameScrape = 200
+	// A target is down when it has missed this many samples, and gone after goneAfter or goneAfterMissing.
+	downAfterMissing = 3
+	goneAfterMissing = 10
+	goneAfter        = int64(5 * time.Minute / time.Millisecond)
+)
+
+// A slot holds a sample's place in the order of time while its points are still coming in.
+type slot struct {
+	at int64
+	// stream is nil once samples is filled in.
+	stream  *stream
+	samples []collect.Sample
+}
+
+// Expect says that a point will be added. A target for which this was called ends after its last point.
+func (f *Fleet) Expect(in *Input, at int64, value float64) {
+	if s := in.stream; in.opens(value) && (s.final == math.MaxInt64 || at > s.final) {
+		s.final = at
+	}
+}
+
+// Add takes the next point. Of two with the same time, the later stands.
+func (f *Fleet) Add(in *Input, at int64, value float64) {
+	f.Advance(at)
+	s := in.stream
+	if s.open != nil && in.sample == s.samples && in.at != at {
+		f.close(s)
+	}
+	if in.opens(value) {
+		if s.latest = at; s.open == nil {
+			s.open = &slot{at: at, stream: s}
+			f.queue = append(f.queue, s.open)
+		}
+	}
+	if in.born == 0 {
+		in.born, s.listed, s.stale = s.samples, append(s.listed, in), true
+	}
+	if in.passive && (value > 0) != (in.value > 0) {
+		s.stale = true // a limit was set or lifted
+	}
+	if in.increments {
+		value = in.value + max(value, 0)
+	}
+	in.value, in.at, in.sample = value, at, s.samples
+}
+
+// Advance says that no point before a time is to come.
+func (f *Fleet) Advance(to int64) {
+	if to <= f.now {
+		return
+	}
+	f.now = to
+	for _, pending := range f.queue {
+		if pending.at >= to-sameScrape {
+			break
+		}
+		if pending.stream != nil {
+			f.close(pending.stream)
+		}
+	}
+}
+
+// Flush completes the samples that were waiting for more points.
+func (f *Fleet) Flush() {
+	for _, pending := range f.queue {
+		if pending.stream != nil {
+			f.close(pending.stream)
+		}
+	}
+}
+
+func (f *Fleet) close(s *stream) {
+	done := s.open
+	if sample, ok := f.sample(s, done.at); ok {
+		done.samples = append(done.samples, sample)
+	}
+	if s.active && s.latest >= s.final {
+		done.samples = append(done.samples, s.end(done.at))
+	}
+	done.stream, s.open = nil, nil
+	s.samples++
+}
+
+func (s *stream) end(at int64) collect.Sample {
+	sample := s.blank(at)
+	sample.End, s.active = true, false
+	return sample
+}
+
+// Pop returns the earliest sample, if it is complete.
+func (f *Fleet) Pop() (collect.Sample, bool) {
+	for len(f.queue) > 0 && f.queue[0].stream == nil {
+		if first := f.queue[0]; len(first.samples) > 0 {
+			sample := first.samples[0]
+			first.samples = first.samples[1:]
+			return sample, true
+		}
+		f.queue[0], f.queue = nil, f.queue[1:]
+	}
+	return collect.Sample{}, false
+}
+
+// Push queues a sample of the caller's own, at the latest time given.
+func (f *Fleet) Push(sample collect.Sample) {
+	sample.Time = time.UnixMilli(f.now).UTC()
+	f.queue = append(f.queue, &slot{at: f.now, samples: []collect.Sample{sample}})
+}
+
+// Sweep ends the targets that have been silent for long. If live, it first reports them as down.
+func (f *Fleet) Sweep(live bool) {
+	for _, s := range f.streams {
+		if !s.active || s.open != nil {
+			continue
+		}
+		silence := f.now - s.sampled
+		missing := s.period > 0 && silence > downAfterMissing*s.period+sameScrape
+		switch {
+		// A container that stops is no fault, and cAdvisor's stamps are irregular.
+		case silence > max(goneAfter, goneAfterMissing*s.period), s.container && missing && silence > goneAfter/5:
+			f.Push(s.end(f.now))
+		case missing && live && !s.container:
+			f.pushDown(s, fmt.Sprintf("Prometheus has had no samples of it since %s", time.UnixMilli(s.sampled).UTC().Format(time.RFC3339)))
+		}
+	}
+}
+
+func (f *Fleet) pushDown(s *stream, why string) {
+	sample := s.blank(f.now)
+	sample.Down = why
+	f.Push(sample)
+}
+
+// Fail reports every target as down, and does not count the time against it.
+func (f *Fleet) Fail(why string) {
+	for _, s := range f.streams {
+		if s.active {
+			s.sampled = f.now
+			f.pushDown(s, why)
+		}
+	}
+}
+
+// EndAll ends every target that has not ended.
+func (f *Fleet) EndAll() {
+	f.Flush()
+	for _, s := range f.streams {
+		if s.active {
+			f.Push(s.end(f.now))
+		}
+	}
+}
+
+// Active returns the number of targets that have given a sample and have not ended.
+func (f *Fleet) Active() (n int) {
+	for _, s := range f.streams {
+		if s.active {
+			n++
+		}
+	}
+	return n
+}

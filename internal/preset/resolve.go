@@ -1,0 +1,208 @@
+package preset
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// A member is an input in the role of one of its bindings.
+type member struct {
+	*Input
+	*binding
+}
+
+// A group is the inputs that one rule found for one station.
+type group struct {
+	rule    *rule
+	name    string
+	layered bool
+	found   map[*choice][]member
+	// picked is the choice that stands for each quantity.
+	picked map[collect.Quantity]*choice
+	// skipped are the request counters that were left out.
+	skipped []member
+}
+
+func (g *group) members(q collect.Quantity) []member { return g.found[g.picked[q]] }
+func (g *group) has(q collect.Quantity) bool         { return g.picked[q] != nil }
+func (g *group) isRequests() bool                    { return g.rule.kind == collect.Requests }
+func (g *group) role() role                          { return g.rule.server.role }
+
+func (g *group) total(q collect.Quantity) (sum float64) {
+	for _, m := range g.members(q) {
+		sum += m.value * m.term.Factor
+	}
+	return sum
+}
+
+// resolve decides what the stream's inputs stand for. The groups come in the table's order.
+func (s *stream) resolve() []*group {
+	groups := slices.DeleteFunc(s.gather(), func(g *group) bool {
+		g.pick()
+		return !g.isComplete()
+	})
+	groups = s.chooseRequests(groups)
+	markLayers(groups)
+	return groups
+}
+
+func (s *stream) gather() []*group {
+	type key struct {
+		rule *rule
+		name string
+	}
+	byKey := map[key]*group{}
+	var groups []*group
+	for _, in := range s.listed {
+		for i := range in.bindings {
+			b := &in.bindings[i]
+			ch := b.term.choice
+			g := byKey[key{ch.rule, b.station}]
+			if g == nil {
+				g = &group{rule: ch.rule, name: b.station, found: map[*choice][]member{}, picked: map[collect.Quantity]*choice{}}
+				byKey[key{ch.rule, b.station}], groups = g, append(groups, g)
+			}
+			g.found[ch] = append(g.found[ch], member{in, b})
+		}
+	}
+	slices.SortFunc(groups, func(a, b *group) int {
+		return cmp.Or(cmp.Compare(a.rule.order, b.rule.order), cmp.Compare(a.name, b.name))
+	})
+	return groups
+}
+
+// pick takes the best formula that is there for each quantity.
+func (g *group) pick() {
+	for q, choices := range g.rule.choices {
+		if i := slices.IndexFunc(choices, g.offers); i >= 0 {
+			g.picked[q] = choices[i]
+		}
+	}
+	if g.rule.sizedPer != "" && g.tenants() > 1 {
+		delete(g.picked, servers)
+	}
+	if g.isRequests() && g.has(completions) {
+		g.pickRequests()
+	}
+}
+
+// offers reports whether a formula can be worked out. Counters are followed one by one, so any term will do.
+func (g *group) offers(ch *choice) bool {
+	if !ch.quantity.IsGauge() {
+		return len(g.found[ch]) > 0
+	}
+	terms, sized := map[int]bool{}, len(ch.formula.Terms) == 0
+	for _, m := range g.found[ch] {
+		terms[m.term.index] = true
+		sized = sized || m.term.index != divisor && m.value > 0
+	}
+	want := len(ch.formula.Terms)
+	if ch.formula.Divisor != nil {
+		want++
+	}
+	return len(terms) == want && (sized || !isSteady(ch.quantity))
+}
+
+func (g *group) tenants() int {
+	seen := map[string]bool{}
+	for _, m := range g.members(inFlight) {
+		seen[m.tenant] = true
+	}
+	return len(seen)
+}
+
+func (g *group) pickRequests() {
+	hasClass := func(m member) bool { return m.class != "" }
+	if timers := g.members(timed); g.role() != mapped && slices.ContainsFunc(timers, hasClass) && !slices.ContainsFunc(g.members(completions), hasClass) {
+		// Only the timer tells routes apart, and so probes from work.
+		for _, ch := range g.rule.choices[completions] {
+			if sameSelector(ch, g.picked[timed]) {
+				g.picked[completions] = ch
+			}
+		}
+	}
+	ch := g.picked[completions]
+	if g.has(timed) && sameSelector(ch, g.picked[timed]) {
+		delete(g.picked, timed)
+	}
+	var work []member
+	for _, m := range g.found[ch] {
+		if m.skipped {
+			g.skipped = append(g.skipped, m)
+		} else {
+			work = append(work, m)
+		}
+	}
+	g.found[ch] = work
+}
+
+func sameSelector(a, b *choice) bool {
+	x, y := a.formula.Terms, b.formula.Terms
+	return len(x) == 1 && len(y) == 1 && x[0].Name == y[0].Name && x[0].Matchers() == y[0].Matchers()
+}
+
+func (g *group) isComplete() bool {
+	if g.isRequests() && g.role() != mapped {
+		return g.has(completions)
+	}
+	if len(g.rule.needs) > 0 {
+		return slices.ContainsFunc(g.rule.needs, g.has)
+	}
+	return len(g.picked) > 0
+}
+
+// chooseRequests keeps one count of the target's requests, and the page's own process only if it serves them.
+func (s *stream) chooseRequests(groups []*group) []*group {
+	var counting []*group
+	for _, g := range groups {
+		if !g.isRequests() || len(g.members(completions)) == 0 {
+			continue
+		}
+		first := len(counting) == 0 && (g.role() == mapped || !s.countedByQuery)
+		if first || g.role() == mapped || len(counting) > 0 && g.role() == alongside && counting[0].role() == inProcess {
+			counting = append(counting, g)
+		}
+	}
+	isExternal := func(g *group) bool { return g.role() == external }
+	if len(counting) == 0 && !s.countedByQuery {
+		// A service that has had nothing but probes is idle. An exporter's own are not worth a system.
+		exporter := slices.ContainsFunc(groups, isExternal)
+		if i := slices.IndexFunc(groups, func(g *group) bool { return len(g.skipped) > 0 && isExternal(g) == exporter }); i >= 0 {
+			counting = groups[i : i+1 : i+1]
+		}
+	}
+	counting = slices.Clone(counting)
+	dropPartial(counting)
+	servesItself := slices.ContainsFunc(counting, func(g *group) bool { return g.role() == inProcess || g.role() == alongside })
+	foreign := !servesItself && slices.ContainsFunc(groups, isExternal)
+	return slices.DeleteFunc(groups, func(g *group) bool {
+		switch {
+		case g.role() == ownProcess:
+			return foreign || g.rule.kind != "" && len(counting) == 0 && !s.countedByQuery
+		case g.isRequests() && g.role() != mapped:
+			return !slices.Contains(counting, g)
+		}
+		return false
+	})
+}
+
+// dropPartial sees to it that what covers only some of a service's requests is not taken for all of them.
+func dropPartial(counting []*group) {
+	for _, g := range counting {
+		for _, other := range counting {
+			if other.rule.service != g.rule.service {
+				continue
+			}
+			for _, q := range []collect.Quantity{arrivals, inFlight} {
+				if !other.has(q) {
+					delete(g.picked, q)
+				}
+			}
+			if g.has(residence) && !g.has(timed) && (other.has(timed) || !other.has(residence)) {
+				g.picked[timed] = g.picked[completions]
+			}
+		}
+	}
+}

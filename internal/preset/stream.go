@@ -1,0 +1,136 @@
+package preset
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+const (
+	// maxPerMetric and maxBuckets bound the series of one metric at one target.
+	maxPerMetric = 5000
+	maxBuckets   = 2000
+	// startJitter is how far, in seconds, a start time can move without a restart: it is worked out from the clock.
+	startJitter = 2
+)
+
+// A stream is the series of a target that share their timestamps, and is one Source of samples.
+// Most targets have one. cAdvisor stamps each container by itself, and PromQL has its own steps.
+type stream struct {
+	*target
+	part string
+	// pod is set for a container, and podHost if that pod is a target itself.
+	pod, podHost string
+	container    bool
+
+	inputs  map[uint64]*Input // by their labels
+	listed  []*Input          // those that have had a value, in order of appearance
+	perName map[string]int
+	// gone holds some of the inputs that were forgotten, which are not new if they come back.
+	gone map[uint64]bool
+	// overflow names a metric that has had series refused. While capped, new series may be old ones let in.
+	overflow, noted     string
+	capped, lostBuckets bool
+
+	stale   bool
+	outputs []*output
+	facts   map[collect.Quantity]*output
+
+	// samples is the number of the sample being gathered, and open its place in the queue.
+	samples int
+	open    *slot
+	// latest is the time of the last point that makes a sample, and final that of the last there will be.
+	latest, final int64
+	// sampled is the time of the last sample, and period the time from the one before.
+	sampled, period int64
+	start           float64
+	epoch           string
+	// active says that it has given a sample and no End.
+	active bool
+}
+
+func (s *stream) name() string {
+	if s.part == "" {
+		return s.source
+	}
+	return s.source + "/" + s.part
+}
+
+func (s *stream) fact(q collect.Quantity) (float64, bool) {
+	if o := s.facts[q]; o != nil {
+		value, ok := o.gauge(s.samples)
+		return value, ok && value >= 0
+	}
+	return 0, false
+}
+
+// sample works out the sample at a time. It reports false for a target of which nothing is known.
+func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
+	f.prepare(s)
+	sample := s.blank(at)
+	sample.Readings = make([]collect.Reading, 0, len(s.outputs))
+	measured := false
+	for _, o := range s.outputs {
+		if value, ok := o.read(s.samples); ok {
+			sample.Readings = append(sample.Readings, collect.Reading{Series: o.series, Value: value})
+			measured = measured || len(o.members) > 0 && !isSteady(o.series.Quantity)
+		}
+	}
+	if start, ok := s.fact(started); ok && math.Abs(start-s.start) > startJitter {
+		s.start, s.epoch = start, strconv.FormatFloat(start, 'f', 0, 64)
+	}
+	sample.Epoch = s.epoch
+	if up, ok := s.fact(reachable); ok && up == 0 {
+		sample.Down = "the exporter cannot reach " + s.facts[reachable].formula.rule.server.name
+	} else if up, ok := s.fact(scraped); ok && up == 0 && !measured && s.active {
+		sample.Down = "Prometheus could not scrape it"
+	}
+	if sample.Down != "" {
+		sample.Readings = nil
+	} else if len(sample.Readings) == 0 {
+		return sample, false
+	}
+	sample.Notes = s.notes()
+	if s.active {
+		s.period = at - s.sampled
+	}
+	s.sampled, s.active = at, true
+	return sample, true
+}
+
+func (f *Fleet) prepare(s *stream) {
+	if s.service == "" {
+		s.service = f.serviceOf(s.target)
+	}
+	if owner := f.pods[s.pod]; s.pod != "" && owner != nil && owner.host != s.podHost {
+		s.podHost, s.stale = owner.host, true
+	}
+	if s.stale {
+		s.capped = s.capped || f.refused > 0
+		s.plan()
+	}
+}
+
+func (s *stream) blank(at int64) collect.Sample {
+	return collect.Sample{Source: s.name(), Labels: s.ownLabels(), Time: time.UnixMilli(at).UTC()}
+}
+
+// seriesLimitCode is the code of the notes about series that were left out.
+const seriesLimitCode = "series-limit"
+
+func (s *stream) notes() []collect.Note {
+	switch {
+	case s.overflow != "" && s.overflow != s.noted:
+		s.noted = s.overflow
+		return []collect.Note{{Code: seriesLimitCode, Message: fmt.Sprintf(
+			"%s has over %d series of %s. The rest are left out, so its counts are too low; drop the label that varies so much.",
+			s.name(), maxPerMetric, s.overflow)}}
+	case !s.capped && s.noted != "":
+		s.noted = ""
+		return []collect.Note{{Code: seriesLimitCode}}
+	}
+	return nil
+}

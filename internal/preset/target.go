@@ -1,0 +1,161 @@
+package preset
+
+import (
+	"cmp"
+	"net"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/internal/exposition"
+)
+
+// An Origin says where series come from, for what their labels do not tell.
+type Origin struct {
+	// Source, Service and Host are those of series with no job or instance label.
+	Source, Service, Host string
+	// Scraped says that the series are from one page, so that only an instance label sets some apart.
+	Scraped bool
+	// Queried says that they are from a query API.
+	Queried bool
+	// MaxSeries and MaxTargets bound what is followed.
+	MaxSeries, MaxTargets int
+}
+
+type targetKey struct{ cluster, job, instance string }
+
+// A target is one scraped endpoint.
+type target struct {
+	targetKey
+	source, host string
+	// service is set at the first sample, when the target's neighbours are known.
+	service string
+	// common holds the labels that all its series share, or those of its "up" series.
+	common   labels
+	fromUp   bool
+	labelMap map[string]string
+	// replica is the one of a redundant pair of Prometheus servers whose series are used.
+	replica string
+	// countedByQuery says that PromQL gives its requests, and servesRequests that anything may.
+	countedByQuery, servesRequests bool
+	streams                        []*stream
+}
+
+var replicaLabels = []string{"prometheus_replica", "__replica__"}
+
+func (f *Fleet) keyOf(ls labels) targetKey {
+	if ls.Get("instance") == "" && (f.origin.Scraped || ls.Get("job") == "") {
+		return targetKey{}
+	}
+	return targetKey{clean(ls.Get("cluster")), clean(ls.Get("job")), clean(ls.Get("instance"))}
+}
+
+func (f *Fleet) newTarget(key targetKey, ls labels) *target {
+	t := &target{targetKey: key, source: f.origin.Source, host: f.origin.Host, replica: clean(ls.First(replicaLabels...))}
+	if key != (targetKey{}) {
+		t.source = strings.Join(slices.DeleteFunc([]string{key.cluster, key.job, key.instance}, func(s string) bool { return s == "" }), "/")
+		t.host = f.hostOf(key)
+	} else if f.origin.Queried {
+		t.source += " (no instance)" // the server is a source itself
+	}
+	f.targets[key] = t
+	f.neighbours[neighbourKey{key.job, t.host}]++
+	return t
+}
+
+type neighbourKey struct{ job, host string }
+
+// uuid matches what OpenTelemetry puts in the instance label, which names no machine.
+var uuid = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+
+func (f *Fleet) hostOf(key targetKey) string {
+	host, _ := splitInstance(key.instance)
+	switch {
+	case f.origin.Scraped && (IsLoopback(host) || uuid.MatchString(host)):
+		return f.origin.Host
+	case IsLoopback(host): // one machine, however it is spelled
+		f.loopback = cmp.Or(f.loopback, host)
+		host = f.loopback
+	}
+	if key.cluster == "" || host == "" {
+		return host
+	}
+	// Private addresses repeat from cluster to cluster.
+	if first, ok := f.clusters[host]; ok && first != key.cluster {
+		return key.cluster + "/" + host
+	}
+	f.clusters[host] = key.cluster
+	return host
+}
+
+// splitInstance takes apart host:port, a bare host, or a URL as exporters of many targets give.
+func splitInstance(instance string) (host, port string) {
+	if _, rest, ok := strings.Cut(instance, "://"); ok {
+		instance, _, _ = strings.Cut(rest, "/")
+	}
+	if host, port, err := net.SplitHostPort(instance); err == nil {
+		return cmp.Or(host, "localhost"), port
+	}
+	return strings.Trim(instance, "[]"), ""
+}
+
+// IsLoopback reports whether a host name means the machine that uses it.
+func IsLoopback(host string) bool {
+	address, err := netip.ParseAddr(host)
+	return strings.EqualFold(host, "localhost") || err == nil && (address.IsLoopback() || address.IsUnspecified())
+}
+
+func (f *Fleet) serviceOf(t *target) string {
+	switch _, port := splitInstance(t.instance); {
+	case t.targetKey == targetKey{}:
+		return f.origin.Service
+	case t.job == "":
+		return t.instance
+	case f.neighbours[neighbourKey{t.job, t.host}] == 1:
+		return t.job
+	default:
+		return t.job + ":" + cmp.Or(port, t.instance)
+	}
+}
+
+// learnLabels narrows down the target's own labels. A series does not say which of its labels those are.
+func (t *target) learnLabels(ls labels) {
+	isUp := ls.Get(exposition.NameLabel) == "up"
+	switch before := len(t.common); {
+	case t.common == nil, isUp && !t.fromUp:
+		t.common, t.fromUp, t.labelMap = make(labels, 0, len(ls)), isUp, nil
+		for _, l := range ls {
+			if l.Name != exposition.NameLabel {
+				t.common = append(t.common, exposition.Label{Name: clean(l.Name), Value: clean(l.Value)})
+			}
+		}
+	case isUp == t.fromUp:
+		t.common = slices.DeleteFunc(t.common, func(l exposition.Label) bool {
+			value := ls.Get(l.Name)
+			return value != l.Value && clean(value) != l.Value
+		})
+		if len(t.common) != before {
+			t.labelMap = nil
+		}
+	}
+}
+
+func (t *target) ownLabels() map[string]string {
+	if t.labelMap == nil {
+		t.labelMap = make(map[string]string, len(t.common))
+		for _, l := range t.common {
+			t.labelMap[l.Name] = l.Value
+		}
+	}
+	return t.labelMap
+}
+
+// podOf returns "namespace/pod", or "" for a series from outside Kubernetes.
+func podOf(ls labels) string {
+	pod := ls.First("pod", "pod_name", "kubernetes_pod_name")
+	if pod == "" {
+		return ""
+	}
+	return clean(strings.TrimPrefix(ls.First("namespace", "kubernetes_namespace")+"/"+pod, "/"))
+}
