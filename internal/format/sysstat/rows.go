@@ -1,0 +1,157 @@
+package sysstat
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// cpuShares are sums over rows of the shares of time spent working and stolen.
+type cpuShares struct {
+	rows   int
+	busy   float64
+	stolen collect.Value
+}
+
+// A device is a disk or a network interface.
+type device struct {
+	name string
+	link bool
+	// traffic is the sum of its bytes a second, to compare devices by.
+	traffic float64
+	// seen is the last report with a row for it, and wasIdle whether any row showed no work.
+	seen    *report
+	wasIdle bool
+	layered bool
+	// latest is a disk's last rates, which show the ones that the file has.
+	latest [4]collect.Value
+	// fullest is a link's highest utilisation, and fullestRate its bytes a second at the time.
+	fullest, fullestRate float64
+}
+
+// rates are a device's work per second.
+type rates struct {
+	device *device
+	// For a disk: operations, bytes, busy seconds and seconds inside.
+	// For a link: packets and bytes received, then packets and bytes sent.
+	values [4]collect.Value
+}
+
+// add records a row of a table in r. Rows that have been given before are passed over.
+func (f *file) add(h *host, r *report, a activity, name string, row *figures) error {
+	switch a {
+	case cpuActivity:
+		return r.addCPU(name, row)
+	case queueActivity:
+		r.runQueue = row[runQueue]
+	case diskActivity:
+		r.listsDisks = true
+		return f.addDisk(h, r, name, row)
+	case linkActivity:
+		return f.addLink(h, r, name, row)
+	case otherActivity:
+	}
+	return nil
+}
+
+// shareRounding is how far the sum of printed shares may pass 100%.
+const shareRounding = 1.02
+
+func (r *report) addCPU(name string, row *figures) error {
+	free, known := row[idle].Get()
+	free += row[iowait].Or(0) + row[steal].Or(0)
+	single := name != "" && name[0] >= '0' && name[0] <= '9' // "all" is translated by mpstat, and -1 in sadf
+	switch {
+	case !known:
+		return errors.New("%idle is missing")
+	case free > shareRounding:
+		return fmt.Errorf("%%idle, %%iowait and %%steal add up to %.4g%%", 100*free)
+	case free+row[user].Or(0)+row[nice].Or(0)+row[system].Or(0)+row[softIRQ].Or(0)+row[guest].Or(0) == 0:
+		return nil // an offline CPU, or an interval with no ticks
+	}
+	shares := &r.all
+	if single {
+		shares = &r.each
+	} else if shares.rows > 0 {
+		r.repeated = true
+	}
+	if !r.repeated {
+		shares.rows++
+		shares.busy += max(0, 1-free)
+		shares.stolen = row[steal].Add(shares.stolen).Else(row[steal])
+	}
+	return nil
+}
+
+func (f *file) device(known map[string]*device, name string) (*device, error) {
+	d := known[name]
+	if d == nil {
+		if name == "" || len(name) > maxName {
+			return nil, fmt.Errorf("a device's name must have 1 to %d bytes", maxName)
+		}
+		name = strings.Clone(name)
+		d = &device{name: name}
+		known[name] = d
+		if f.devices++; f.devices > maxDevices {
+			f.full = fmt.Errorf("a file may have at most %d devices; pick some with sar --dev= and --iface=", maxDevices)
+		}
+	}
+	return d, nil
+}
+
+// maxDiskUtilization allows for the kernel's clock running ahead of sysstat's. More is a counter's fault.
+const maxDiskUtilization = 1.5
+
+func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
+	if u := row[utilization].Or(0); u > maxDiskUtilization {
+		return fmt.Errorf("%%util is %.4g", 100*u)
+	}
+	d, err := f.device(h.disks, name)
+	if err != nil || d.seen == r {
+		return err
+	}
+	// Flushes are left out, because the writes that cause them are counted already.
+	operations := row[transfers].Else(row[reads].Add(row[writes]).Add(collect.Known(row[discards].Or(0))))
+	moved := row[movedBytes].Else(row[readBytes].Add(row[writtenBytes]))
+	busy := row[utilization]
+	if busy.Or(0) > 1 {
+		busy = collect.Known(1)
+	}
+	d.seen, d.traffic, d.wasIdle = r, d.traffic+moved.Or(0), d.wasIdle || operations.Or(0)+busy.Or(0) == 0
+	d.latest = [4]collect.Value{operations, moved, busy, row.inside(operations)}
+	r.rates = append(r.rates, rates{d, d.latest})
+	f.count(1)
+	return nil
+}
+
+// inside returns the mean number of requests in a disk. Both the wait (in ms) and the queue size
+// are printed to two decimals, so a fast disk's deep queue is the better known of the two.
+func (row *figures) inside(operations collect.Value) collect.Value {
+	byWait := row[await].Mul(operations).Else(
+		row[readAwait].Mul(row[reads]).Add(row[writeAwait].Mul(row[writes])).Add(collect.Known(row[discardAwait].Mul(row[discards]).Or(0))))
+	wait := byWait.Div(operations).Or(0) / millisecond
+	if wait < 0.5 && row[queueSize].Or(0) > wait {
+		return row[queueSize]
+	}
+	return byWait.Else(row[queueSize])
+}
+
+func (f *file) addLink(h *host, r *report, name string, row *figures) error {
+	if name == "lo" {
+		return nil
+	}
+	d, err := f.device(h.links, name)
+	if err != nil || d.seen == r {
+		return err
+	}
+	faster := max(row[rxBytes].Or(0), row[txBytes].Or(0))
+	d.link, d.seen, d.traffic = true, r, d.traffic+faster+row[rxPackets].Or(0)+row[txPackets].Or(0)
+	if u := row[linkUtilization].Or(0); u > d.fullest {
+		d.fullest, d.fullestRate = u, faster
+	}
+	r.rates = append(r.rates, rates{d, [4]collect.Value{row[rxPackets], row[rxBytes], row[txPackets], row[txBytes]}})
+	f.count(1)
+	return nil
+}
