@@ -53,14 +53,7 @@ func (c *Config) validatePrometheus() error {
 	if c.Prometheus == nil {
 		return nil
 	}
-	return under("prometheus", validate(c.Prometheus))
-}
-
-func validate(section any) error {
-	if s, ok := section.(interface{ Validate() error }); ok {
-		return s.Validate()
-	}
-	return nil
+	return under("prometheus", c.Prometheus.Validate())
 }
 
 // Validate checks the host section.
@@ -170,9 +163,12 @@ func listLength(key string, n int) error {
 	return nil
 }
 
-func validateEach[T any](key string, items []T) error {
+func validateEach[T any, P interface {
+	*T
+	Validate() error
+}](key string, items []T) error {
 	for i := range items {
-		if err := validate(&items[i]); err != nil {
+		if err := P(&items[i]).Validate(); err != nil {
 			return under(fmt.Sprint(key, ".", i), err)
 		}
 	}

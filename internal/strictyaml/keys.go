@@ -11,14 +11,17 @@ import (
 )
 
 // An entry is one key of a mapping and its value.
-type entry struct{ key, value *yaml.Node }
+type entry struct {
+	key, value *yaml.Node
+	inBraces   bool
+}
 
 var word = regexp.MustCompile(`^[\pL\pN_. /-]{1,40}$`)
 
 // name returns the key for a message. A slip such as {user:secret} or {password: se,cret}
 // turns a secret into a key with no value, so only a word that has one is shown.
 func (e entry) name() string {
-	if !word.MatchString(e.key.Value) || isNull(e.value) && e.key.Column > 1 {
+	if !word.MatchString(e.key.Value) || e.inBraces && isNull(e.value) {
 		return "…"
 	}
 	return e.key.Value
@@ -43,7 +46,7 @@ func (d *decoder) entries(p place, identity func(string) string) ([]entry, error
 	var merged []*yaml.Node
 	lines := map[string]int{}
 	for pair := range slices.Chunk(p.node.Content, 2) {
-		e := entry{resolve(pair[0]), resolve(pair[1])}
+		e := entry{resolve(pair[0]), resolve(pair[1]), p.node.Style&yaml.FlowStyle != 0}
 		switch first, twice := lines[identity(e.key.Value)]; {
 		case e.key.ShortTag() == "!!merge" && e.value.Kind == yaml.SequenceNode:
 			merged = append(merged, e.value.Content...)

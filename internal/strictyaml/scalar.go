@@ -32,7 +32,11 @@ func scalar(n *yaml.Node, v reflect.Value) error {
 	text := strings.Trim(n.Value, " \u00a0“”‘’")
 	switch {
 	case v.Type() == reflect.TypeFor[time.Duration]():
-		d, err := units.ParseDuration(text)
+		plain := text
+		if amount := leadingNumber.FindString(text); decimalComma.MatchString(amount) && !eitherComma.MatchString(amount) {
+			plain = strings.Replace(text, ",", ".", 1)
+		}
+		d, err := units.ParseDuration(plain)
 		if err != nil {
 			return fmt.Errorf("want a duration such as 20ms, 5s or 1h30m, or plain seconds%s", got(text))
 		}
@@ -68,8 +72,9 @@ func truth(text string, v reflect.Value) error {
 }
 
 var (
-	decimalComma = regexp.MustCompile(`^[+-]?\d+,\d+$`)
-	eitherComma  = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}$`)
+	decimalComma  = regexp.MustCompile(`^[+-]?\d+,\d+$`)
+	leadingNumber = regexp.MustCompile(`^[\d,]+`)
+	eitherComma   = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}$`)
 )
 
 func number(text string, v reflect.Value) error {
