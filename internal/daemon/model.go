@@ -5,9 +5,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/analyze/queueing"
+	"github.com/oplawd/oplawd/internal/modelfile"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 // Modeller is a daemon, or a pipeline that has read a trace.
@@ -41,6 +45,19 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 		return nil, errors.New("there is no model: it takes a request counter, and enough load to measure what a request costs")
 	}
 	var b bytes.Buffer
-	err := writeModel(&b, system, network)
+	err := modelfile.Write(&b, network, provenance(system))
 	return b.Bytes(), err
+}
+
+// provenance lets the doubt about a system travel with its model.
+func provenance(s analyze.System) string {
+	text := "Measured on " + s.Name
+	if s.To.Year() > 1970 { // A table may have no times.
+		text += ", up to " + s.To.Format(time.RFC3339)
+	}
+	lines := append([]string{text + "."}, units.Wrap(s.Summary, 100)...)
+	for _, note := range s.Caveats {
+		lines = append(lines, units.Wrap("Caveat: "+note.Message, 100)...)
+	}
+	return strings.Join(lines, "\n")
 }

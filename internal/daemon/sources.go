@@ -15,6 +15,7 @@ import (
 	"github.com/oplawd/oplawd/collect/prometheus"
 	"github.com/oplawd/oplawd/collect/scrape"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/format/accesslog"
 	"github.com/oplawd/oplawd/internal/httpclient"
 )
 
@@ -60,7 +61,7 @@ func plans(cfg config.Config) []plan {
 			continue // The entry only tells analyze a format.
 		}
 		all = append(all, plan{[]any{log, local}, func() (*sampler, error) {
-			f, err := followLog(log, local)
+			f, err := accesslog.Follow(log, local)
 			if err != nil {
 				return nil, fmt.Errorf("access log: %w", err)
 			}
