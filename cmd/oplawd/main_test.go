@@ -1,0 +1,72 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"oplawd": main})
+}
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir:                 "testdata/script",
+		RequireExplicitExec: true,
+		Cmds:                map[string]func(*testscript.TestScript, bool, []string){"status": wantStatus},
+	})
+}
+
+// wantStatus is the script command "status N PROGRAM ARGS...", which is exec with an exact exit status.
+func wantStatus(ts *testscript.TestScript, _ bool, args []string) {
+	got := 0
+	var exit *exec.ExitError
+	if err := ts.Exec(args[1], args[2:]...); errors.As(err, &exit) {
+		got = exit.ExitCode()
+	} else {
+		ts.Check(err)
+	}
+	if strconv.Itoa(got) != args[0] {
+		ts.Fatalf("exit status %d, want %s", got, args[0])
+	}
+}
+
+func TestHelpEndsInExamples(t *testing.T) {
+	app, _ := newApplication()
+	lines := [][]string{{"--help"}, {"-h"}, {"help"}}
+	for _, c := range app.Model().Commands {
+		if c.Help != "" && !c.Hidden {
+			lines = append(lines, []string{c.Name, "--help"}, []string{"help", c.Name})
+		}
+	}
+	for _, args := range lines {
+		var out, stderr bytes.Buffer
+		status := run(t.Context(), args, streams{nil, &out, &stderr})
+		_, examples, _ := strings.Cut(out.String(), "\nExamples:\n")
+		if status != 0 || stderr.Len() > 0 || !strings.Contains(examples, "  oplawd") || strings.Contains(examples, "Flags") {
+			t.Errorf("oplawd %v: status %d\n%s%s", args, status, &out, &stderr)
+		}
+	}
+}
+
+func TestEveryFlagIsDocumented(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/commands.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	app, _ := newApplication()
+	for _, name := range []string{"run", "analyze", "check-config"} {
+		for _, f := range findCommand(app.Model(), name).Flags {
+			if !bytes.Contains(manual, []byte("`--"+f.Name+" ")) && !bytes.Contains(manual, []byte("`--"+f.Name+"`")) {
+				t.Errorf("docs/commands.md lacks --%s of %s", f.Name, name)
+			}
+		}
+	}
+}
