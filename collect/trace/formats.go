@@ -28,8 +28,8 @@ var recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
 var families = []*family{
 	recordings,
 	{"sysstat output (sar, sadf -d, sadf -j, iostat -x as text or JSON, mpstat)", sysstat.Formats},
-	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
 	{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
+	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
 }
 
 func detectFormat(head []byte) (format.Format, *family, error) {

@@ -22,11 +22,9 @@ var (
 	ErrTooWide   = errors.New("more than 4096 columns")
 )
 
-// separators are tried in this order. A space stands for any run of blanks.
-var separators = []byte{',', '\t', ';', '|', ' '}
-
 // A Layout is how a CSV file is arranged.
 type Layout struct {
+	// Separator is a space for columns that any run of blanks keeps apart.
 	Separator byte
 	// Header is the first row that was accepted as one, and Line is its line. What is above it is a title.
 	Header []string
@@ -36,6 +34,14 @@ type Layout struct {
 // FindLayout looks in the start of a file for the first line, and the separator, that give
 // cells which isHeader accepts. The cells are unquoted and trimmed.
 func FindLayout(head []byte, isHeader func(cells []string) bool) (Layout, bool) {
+	if layout, found := findLayout(head, isHeader, ',', '\t', ';', '|'); found {
+		return layout, true
+	}
+	// Blanks come last, because they also split a title into words that may pass for headings.
+	return findLayout(head, isHeader, ' ')
+}
+
+func findLayout(head []byte, isHeader func(cells []string) bool, separators ...byte) (Layout, bool) {
 	number := 0
 	for line := range bytes.Lines(head) {
 		if number++; number > maxTitleLines {

@@ -31,7 +31,7 @@ var Formats = []format.Format{
 	newFormat("sadf -j or iostat JSON", matches(`^\s*\{\s*"(?i:sysstat)"\s*:`), readJSON),
 	newFormat("sadf -d", isSadf, readSadf),
 	newFormat("iostat", matches(`(?m)^\s*avg-cpu:\s+%user|^\s*Device:?\s+(tps|r/s|rrqm/s)\s|^\s*(r/s|tps)\s.*\sDevice\s*$`), readIostat),
-	newFormat("sar", matches(`(?m)^\s*Linux \S+ \(.*\)\s+\S*\d|\d\S*\s.*(\sCPU\s+%(user|usr)\s.*%idle|\sDEV\s+tps\s|\stps\s.*\sDEV\s*$)`), readSar),
+	newFormat("sar", matches(`(?m)^\s*Linux \S+ \(.*\)\s+\S*\d|\d.*(\sCPU\s+%(user|usr)\s.*%idle|\sDEV\s+tps\s|\stps\s.*\sDEV\s*$)`), readSar),
 }
 
 // matches looks at the first lines only, where a banner or header would be.

@@ -42,7 +42,7 @@ type vocabulary [columnCount]string
 
 const (
 	usersHeadings      = "users n user usercount numberofusers concurrentusers activeusers population terminals clients concurrency vus virtualusers"
-	throughputHeadings = "X throughput tput completionrate tps rps qps reqs reqsec requestss requestssec requestspersecond opss opssec"
+	throughputHeadings = "X throughput tput completionrate"
 	responseHeadings   = "R responsetime response latency meanresponsetime averageresponsetime avgresponsetime meanlatency averagelatency avglatency resptime rt"
 	remarkHeadings     = "note notes comment comments description remark remarks"
 )
@@ -128,6 +128,9 @@ func (v *vocabulary) recognise(heading string) (c column, unit string, ok bool) 
 		c, ok := v.lookUp(name)
 		return c, "%", ok
 	}
+	if _, isRate := perSecond(heading); isRate && heading[0] != '/' {
+		return throughput, heading, true
+	}
 	c, ok = v.lookUp(heading)
 	return c, "", ok
 }
@@ -206,7 +209,7 @@ func isTableHeader(cells []string) bool {
 		return false
 	}
 	h := tableHeadings.readHeader(cells)
-	return h.has(station) && h.known >= 2 && (h.known >= 4 || h.known > len(h.unknown) || h.has(length) && h.known == 3)
+	return h.has(station) && h.known >= 2 && (h.known > len(h.unknown) || h.has(length) && h.known >= 3)
 }
 
 func isSweepHeader(cells []string) bool {
