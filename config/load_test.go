@@ -102,6 +102,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"UTF-16":          utf16,
 		"code page":       legacy,
 		"CRLF":            strings.ReplaceAll(clean, "\n", "\r\n"),
+		"Markdown fence":  "```yaml\n" + clean + "```\n",
+		"tabs":            strings.ReplaceAll(clean, "  ", "\t"),
 		"tabs on blanks":  strings.ReplaceAll(clean, "\n", "\n\t\n"),
 		"no-break spaces": strings.ReplaceAll(clean, "  ", "\u00a0\u00a0"),
 		"capitals":        regexp.MustCompile(`(?m)^[ -]*\w+:\s`).ReplaceAllStringFunc(clean, strings.ToUpper),

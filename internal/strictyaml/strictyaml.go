@@ -32,7 +32,12 @@ func Decode(file string, data []byte, into any) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", file, err)
 	}
-	root, err := parse(plainIndent(text))
+	text = withoutFence(plainIndent(text))
+	root, err := parse(text)
+	if err != nil && tabIndent.Match(text) && !spaceIndent.Match(text) {
+		// YAML forbids tabs, but where every line is indented with them the meaning is plain.
+		root, err = parse(leadingTabs.ReplaceAllFunc(text, func(tabs []byte) []byte { return bytes.Repeat([]byte("  "), len(tabs)) }))
+	}
 	if err == nil {
 		d := decoder{budget: maxValues}
 		err = d.value(place{node: root, line: root.Line}, reflect.ValueOf(into).Elem())
@@ -77,7 +82,15 @@ func (e *placedError) Error() string {
 
 func (e *placedError) Unwrap() error { return e.err }
 
-var indent = regexp.MustCompile(`(?m)^[ \x{a0}]*\x{a0}|[:-]\x{a0}|^[ \t]+\r?$`)
+var (
+	indent      = regexp.MustCompile(`(?m)^[ \x{a0}]*\x{a0}|[:-]\x{a0}|^[ \t]+\r?$`)
+	spaceIndent = regexp.MustCompile(`(?m)^ +[^#\s]`)
+	leadingTabs = regexp.MustCompile(`(?m)^\t+`)
+	fenced      = regexp.MustCompile("(?s)^(\\s*)```\\w*(.*\n)```\\s*$")
+)
+
+// withoutFence removes the Markdown fence that was copied along with an example, and keeps the line numbers.
+func withoutFence(text []byte) []byte { return fenced.ReplaceAll(text, []byte("$1$2")) }
 
 // plainIndent mends the white space that a web page or an editor leaves and YAML refuses:
 // no-break spaces in the structure, and tabs on blank lines.
@@ -126,7 +139,7 @@ func syntaxError(text []byte, err error) error {
 		line = lineAt(bytes.Index(text, []byte("*"+m[1])))
 		problem = "a value that starts with * refers to no anchor; put it in quotes"
 	} else if tab := tabIndent.FindIndex(text); tab != nil && lineAt(tab[0]) <= line+1 {
-		line, problem = lineAt(tab[0]), "the line is indented with a tab; use spaces"
+		line, problem = lineAt(tab[0]), "the line is indented with a tab and others with spaces; use spaces"
 	} else {
 		problem += "; check the indentation, and quote values that hold : # { or ["
 	}

@@ -1,3 +1,5 @@
-# 3: not valid YAML: the line is indented with a tab; use spaces
+# 5: not valid YAML: the line is indented with a tab and others with spaces; use spaces
+record:
+  dir: data
 alerts:
 	for: 1m
