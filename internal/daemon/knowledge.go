@@ -45,7 +45,7 @@ func (k *knowledge) History(system string) analyze.History {
 func (k *knowledge) Model(system string) (queueing.Network, bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	return ModelOf(k.pipeline, system)
+	return k.pipeline.Model(system)
 }
 
 func (k *knowledge) snapshot() *snapshot {
