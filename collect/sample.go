@@ -43,6 +43,10 @@ type Reading struct {
 	Value  float64
 }
 
+// UnknownSpan is the Span of totals whose age is not known, such as those of a single scrape.
+// They give counts and times per request, but no rates.
+const UnknownSpan time.Duration = -1
+
 // A Sample is one read of one source. The receiver may keep it, so a source does not reuse its slices.
 type Sample struct {
 	// Source names the stream that the sample belongs to: the host, one target, one file.

@@ -17,7 +17,6 @@ type assembly struct {
 	// first is where the present feed's stations start, and index finds a station among them.
 	first int
 	index map[*node]int
-	tiers []bool
 }
 
 // served is the requests that one source counted for one service.
@@ -28,6 +27,7 @@ type served struct {
 }
 
 func (a *assembly) add(f *feed, sp *span, share float64) {
+	a.Untimed = a.Untimed || f.source.untimed
 	next := a.first
 	for i := range sp.entries {
 		e := &sp.entries[i]
@@ -59,7 +59,7 @@ func (a *assembly) place(n *node, m member, hint int) int {
 		a.Stations = slices.Grow(a.Stations, hint)
 	}
 	a.index[n] = len(a.Stations)
-	a.Stations, a.tiers = append(a.Stations, Station{Station: m.station, Share: 1}), append(a.tiers, m.tier)
+	a.Stations = append(a.Stations, Station{Station: m.station, Share: 1, Tier: m.tier})
 	return len(a.Stations) - 1
 }
 
@@ -123,7 +123,7 @@ func (a *assembly) shareOut() {
 		s := &a.Stations[i]
 		count, ok := counts[service{s.Host, s.Service}]
 		switch {
-		case a.tiers[i] || s.Host == "" || total == 0:
+		case s.Tier || s.Host == "" || total == 0:
 		case ok:
 			s.Share = count / total
 		default:

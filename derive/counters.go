@@ -61,5 +61,8 @@ func (c *Counters) Total(q collect.Quantity) collect.Value {
 
 // Rate returns a counter's amount per second, or a gauge's mean.
 func (c *Counters) Rate(q collect.Quantity) collect.Value {
-	return c.Total(q).Div(collect.Known(c.seconds[q]))
+	if !c.has(q) {
+		return collect.Value{}
+	}
+	return collect.Known(max(0, c.sum[q]) / c.seconds[q])
 }

@@ -17,7 +17,8 @@ type Deriver struct {
 	sources map[string]*Source
 	systems map[string]*System
 	// regroup is set when the stations have changed since the systems were formed.
-	regroup bool
+	regroup    bool
+	generation int
 }
 
 // New returns a Deriver for a validated config. A trace keeps its finished sources and
@@ -42,6 +43,9 @@ func (d *Deriver) Reconfigure(cfg config.Config) {
 func (d *Deriver) Add(sample collect.Sample) []Interval {
 	sample.Time = sample.Time.Round(0) // a replay has no monotonic reading, and must come out the same
 	s := d.source(&sample)
+	if sample.Span < 0 {
+		s.untimed, sample.Span = true, time.Second
+	}
 	var sp *span
 	switch {
 	case sample.End:
@@ -51,6 +55,7 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 			s.DownSince = sample.Time
 		}
 		s.Down, s.based, s.ended = sample.Down, false, false
+		d.form()
 	case sample.Span == 0 && s.based && sample.Time.Equal(s.clock.wall):
 		return nil // the same read again
 	case len(sample.Readings) > 0 || len(sample.Notes) == 0:
@@ -86,6 +91,9 @@ func (d *Deriver) Flush() []Interval {
 	}
 	return out
 }
+
+// Generation counts the times that the systems were formed, so a caller knows when to ask for them again.
+func (d *Deriver) Generation() int { return d.generation }
 
 // Systems returns the present systems, by name.
 func (d *Deriver) Systems() []*System {

@@ -22,6 +22,7 @@ func (d *Deriver) form() {
 		return
 	}
 	d.regroup = false
+	d.generation++
 	inv := d.takeInventory()
 	drafts := d.drafts(&inv)
 	names := map[string]int{}

@@ -5,6 +5,7 @@
 package derive
 
 import (
+	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -21,6 +22,8 @@ type Interval struct {
 	Partial bool
 	// Unusable marks a request counter that jumps about, as when several workers answer one address.
 	Unusable bool
+	// Untimed marks totals of unknown age. The interval's length is then a stand-in, and no rate is true.
+	Untimed  bool
 	Classes  []Class
 	Stations []Station
 	// Replicas splits the requests by service, where there are several.
@@ -45,6 +48,8 @@ type Station struct {
 	Counters
 	// Share is the part of the system's requests that can reach the station: 1 except on a replica.
 	Share float64
+	// Tier marks a station that config adds to the system, and that all its replicas use.
+	Tier bool
 	// Partial marks counters that lack a part, such as a CPU that was just plugged in.
 	Partial bool
 }
@@ -66,6 +71,22 @@ type System struct {
 
 // HasRequests reports whether the system has a request counter.
 func (s *System) HasRequests() bool { return s.counted }
+
+// Interrupted reports whether one of the system's sources is down or has ended.
+func (s *System) Interrupted() bool {
+	return slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.source.ended || f.source.Down != "" })
+}
+
+// Down returns the source that has been down the longest, or nil if none is.
+func (s *System) Down() *Source {
+	var down *Source
+	for _, f := range s.feeds {
+		if f.source.Down != "" && (down == nil || f.source.DownSince.Before(down.DownSince)) {
+			down = f.source
+		}
+	}
+	return down
+}
 
 // Sources returns the streams of samples that the system is made from.
 func (s *System) Sources() []*Source {

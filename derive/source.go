@@ -33,6 +33,7 @@ type Source struct {
 	Dropped int
 
 	labels   map[string]string
+	untimed  bool
 	ended    bool
 	based    bool // the plan's last values are a baseline
 	epochs   []string

@@ -2,10 +2,15 @@
 package pipeline
 
 import (
+	"cmp"
+	"slices"
+	"time"
+
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive"
 )
 
 // A Mode says what the report's observations cover.
@@ -19,25 +24,161 @@ const (
 
 // A Pipeline turns samples into reports and alerts. It does no I/O, reads no clock, and is not safe
 // for concurrent use. What its methods return is not changed afterwards.
-type Pipeline struct{}
+type Pipeline struct {
+	cfg     config.Config
+	mode    Mode
+	deriver *derive.Deriver
+	systems map[*derive.System]*system
+	// orphans follow the sources that are down and feed no system, by name.
+	orphans map[string]*alerts.Tracker
+	// generation is the deriver's when systems was last brought in line with it.
+	generation int
+	now        time.Time
+	// changes are the alerts that began or ended and have not been returned yet.
+	changes []alerts.Alert
+}
+
+type system struct {
+	analyzer *analyze.Analyzer
+	tracker  *alerts.Tracker
+	// heard is the time of the latest sample from any of its sources, with data or without.
+	heard time.Time
+}
 
 // New returns an empty pipeline for a validated config.
-func New(config.Config, Mode) *Pipeline { return &Pipeline{} }
+func New(cfg config.Config, mode Mode) *Pipeline {
+	return &Pipeline{
+		cfg: cfg, mode: mode, deriver: derive.New(cfg, mode == Trace),
+		systems: map[*derive.System]*system{}, orphans: map[string]*alerts.Tracker{},
+	}
+}
 
 // Reconfigure applies a new config and keeps what was learned.
-func (p *Pipeline) Reconfigure(config.Config) {}
+func (p *Pipeline) Reconfigure(cfg config.Config) {
+	p.cfg = cfg
+	p.deriver.Reconfigure(cfg)
+	for _, s := range p.systems {
+		s.analyzer.Reconfigure(cfg)
+		s.tracker.Reconfigure(cfg)
+	}
+	for _, t := range p.orphans {
+		t.Reconfigure(cfg)
+	}
+}
 
 // Add takes the next sample and returns the alerts that began or ended because of it.
-func (p *Pipeline) Add(collect.Sample) []alerts.Alert { return nil }
+func (p *Pipeline) Add(sample collect.Sample) []alerts.Alert {
+	p.now = sample.Time.Round(0)
+	_, fed := p.deriver.Source(sample.Source)
+	p.take(p.deriver.Add(sample))
+	source, feeds := p.deriver.Source(sample.Source)
+	if source == nil {
+		feeds = fed // it has ended, which may end its systems' SourceDown
+	}
+	for _, s := range feeds {
+		if state := p.systems[s]; state != nil {
+			state.heard = p.now
+			p.checkSources(s, state)
+		}
+	}
+	p.checkOrphan(sample.Source, source, len(feeds) > 0)
+	return p.drain()
+}
 
 // Flush takes in what still waits for other sources. Call it at the end of a trace.
-func (p *Pipeline) Flush() []alerts.Alert { return nil }
+func (p *Pipeline) Flush() []alerts.Alert {
+	p.take(p.deriver.Flush())
+	for _, s := range p.systems {
+		s.analyzer.Finish()
+	}
+	return p.drain()
+}
+
+func (p *Pipeline) drain() []alerts.Alert {
+	changes := p.changes
+	p.changes = nil
+	return changes
+}
+
+func (p *Pipeline) take(intervals []derive.Interval) {
+	p.follow()
+	for i := range intervals {
+		iv := &intervals[i]
+		if s := p.systems[iv.System]; s != nil {
+			status := s.analyzer.Add(iv)
+			p.changes = append(p.changes, s.tracker.Judge(&status, iv.To.Sub(iv.From), iv.System.Down() != nil)...)
+		}
+	}
+}
+
+// follow starts on the deriver's new systems, and ends the alerts of those that have gone or have another name.
+func (p *Pipeline) follow() {
+	if p.generation == p.deriver.Generation() {
+		return
+	}
+	present := p.deriver.Systems()
+	p.generation = p.deriver.Generation()
+	before := p.systems
+	p.systems = make(map[*derive.System]*system, len(present))
+	var ended []alerts.Alert
+	for _, s := range present {
+		state := before[s]
+		delete(before, s)
+		if state == nil {
+			state = &system{analyzer: analyze.New(s, p.cfg, p.mode == Trace), tracker: alerts.NewTracker(s.Name, p.cfg)}
+		} else if state.tracker.System() != s.Name {
+			ended = append(ended, state.tracker.Close(p.now)...)
+			state.tracker = alerts.NewTracker(s.Name, p.cfg)
+		}
+		p.systems[s] = state
+	}
+	for _, state := range before {
+		ended = append(ended, state.tracker.Close(p.now)...)
+	}
+	p.changes = append(p.changes, sorted(ended)...)
+}
+
+func (p *Pipeline) checkSources(s *derive.System, state *system) {
+	var since time.Time
+	var name, reason string
+	if down := s.Down(); down != nil {
+		since, name, reason = down.DownSince, down.Name, down.Down
+	}
+	p.changes = append(p.changes, state.tracker.Sources(p.now, since, name, reason)...)
+}
+
+// checkOrphan raises SourceDown for a source that has never given data, under the source's own name.
+func (p *Pipeline) checkOrphan(name string, source *derive.Source, feeds bool) {
+	tracker := p.orphans[name]
+	if source == nil || source.Down == "" || feeds {
+		if tracker != nil {
+			p.changes = append(p.changes, tracker.Close(p.now)...)
+			delete(p.orphans, name)
+		}
+		return
+	}
+	if tracker == nil {
+		tracker = alerts.NewTracker(name, p.cfg)
+		p.orphans[name] = tracker
+	}
+	p.changes = append(p.changes, tracker.Sources(p.now, source.DownSince, name, source.Down)...)
+}
 
 // Firing returns the alerts now firing, with current messages.
-func (p *Pipeline) Firing() []alerts.Alert { return nil }
+func (p *Pipeline) Firing() []alerts.Alert {
+	var firing []alerts.Alert
+	for _, s := range p.systems {
+		firing = append(firing, s.tracker.Firing()...)
+	}
+	for _, t := range p.orphans {
+		firing = append(firing, t.Firing()...)
+	}
+	return sorted(firing)
+}
 
-// Report returns the verdict on every system, by name.
-func (p *Pipeline) Report() analyze.Report { return analyze.Report{Version: 1} }
-
-// History returns what the plots of one system need.
-func (p *Pipeline) History(string) analyze.History { return analyze.History{} }
+func sorted(list []alerts.Alert) []alerts.Alert {
+	slices.SortFunc(list, func(a, b alerts.Alert) int {
+		return cmp.Or(cmp.Compare(a.System, b.System), cmp.Compare(a.Name, b.Name))
+	})
+	return list
+}

@@ -1,0 +1,169 @@
+package alerts
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// A finding is what a status says of one alert's condition.
+type finding int
+
+const (
+	// unknown leaves the alert as it is, for a bounded time.
+	unknown finding = iota
+	absent
+	// lingering is too little to start the alert, and too much to end it.
+	lingering
+	present
+)
+
+// margin is how far under its threshold a knee or a saturation must fall for the alert to end.
+const margin = 0.05
+
+// A rule is one alert that is judged on a status.
+type rule struct {
+	name, severity string
+	find           func(*analyze.Status, *config.Alerts) finding
+	describe       func(*analyze.Status, *config.Alerts) (station, message string)
+}
+
+var rules = [...]rule{
+	{ApproachingKnee, "warning", findApproaching, describeApproaching},
+	{PastKnee, "critical", findPast, describePast},
+	{FlowImbalance, "critical", findImbalance, describeImbalance},
+	{KneeForecast, "info", findForecast, describeForecast},
+	{DemandChanged, "warning", findRise, describeRise},
+}
+
+func against(v collect.Value, fire, end float64) finding {
+	x, ok := v.Get()
+	switch {
+	case !ok:
+		return unknown
+	case x >= fire:
+		return present
+	case x >= end:
+		return lingering
+	default:
+		return absent
+	}
+}
+
+func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
+	return against(s.Capacity.LoadRatio, cfg.Approaching, cfg.Clear)
+}
+
+func findPast(s *analyze.Status, cfg *config.Alerts) finding {
+	saturated := against(s.Fullest.Used, cfg.Saturated, cfg.Saturated-margin)
+	if !s.Capacity.Closed || !s.Capacity.Knee.IsKnown() {
+		return saturated
+	}
+	return max(saturated, against(s.Capacity.Population.Div(s.Capacity.Knee), 1, 1-margin))
+}
+
+func findImbalance(s *analyze.Status, _ *config.Alerts) finding {
+	switch b := s.Backlog; {
+	case b == nil:
+		return unknown
+	case b.Growing || b.Hung:
+		return present
+	default:
+		return absent
+	}
+}
+
+func findForecast(s *analyze.Status, cfg *config.Alerts) finding {
+	if !s.Capacity.LoadRatio.IsKnown() {
+		return unknown
+	}
+	horizon := cfg.Horizon.Seconds()
+	return max(absent, against(s.Capacity.TimeToKnee.Scale(-1), -horizon, -1.5*horizon))
+}
+
+func findRise(s *analyze.Status, _ *config.Alerts) finding {
+	if s.Rise == nil {
+		return absent
+	}
+	return present
+}
+
+// remedies says what would help, by the kind of the bottleneck.
+var remedies = map[collect.Kind]string{
+	collect.CPU:        "add CPUs or replicas, or shed load",
+	collect.CPUQuota:   "raise the quota or add replicas",
+	collect.Process:    "spread the work over more threads or processes",
+	collect.Disk:       "use a faster volume or do less I/O",
+	collect.Network:    "use a faster link or send less",
+	collect.Pool:       "enlarge the pool or hold it for less time",
+	collect.Unmeasured: "look for a lock, a pool or a slow back end",
+	collect.Generic:    "add servers there or speed it up",
+}
+
+func describeApproaching(s *analyze.Status, _ *config.Alerts) (station, message string) {
+	c := &s.Capacity
+	ratio := c.LoadRatio.Or(0)
+	room := fmt.Sprintf("%s is left", units.Percent(max(0, 1-ratio)))
+	if x, ok := c.Throughput.Get(); ok && c.Ceiling.IsKnown() {
+		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, c.Ceiling.Or(0)-x)), units.Rate(c.Ceiling.Or(0)))
+	}
+	if ratio >= 1 {
+		room = "no room is left"
+	}
+	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee, where %s gives out, and %s: %s.",
+		units.Percent(ratio), s.Station.Subject(), room, remedies[s.Station.Kind])
+}
+
+func describePast(s *analyze.Status, cfg *config.Alerts) (station, message string) {
+	c := &s.Capacity
+	if used := s.Fullest.Used.Or(0); used >= cfg.Saturated-margin {
+		remedy := remedies[s.Fullest.Kind]
+		if c.Ceiling.IsKnown() && c.LoadRatio.Or(1) < cfg.Clear {
+			remedy = "the requests explain only part of that, so look for other work or a slowdown there"
+		}
+		return s.Fullest.Name, fmt.Sprintf("No room is left, as %s is %s used and more load only queues: %s.",
+			s.Fullest.Subject(), units.Percent(used), remedy)
+	}
+	return s.Station.Name, fmt.Sprintf("No room is left, as %s users have reached the knee of %s and more only queue for %s: %s.",
+		units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)), s.Station.Subject(), remedies[s.Station.Kind])
+}
+
+func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message string) {
+	b := s.Backlog
+	if b.Hung {
+		inside := "requests"
+		if n, ok := b.InFlight.Get(); ok {
+			inside = units.Count(n) + " requests"
+		}
+		return "", fmt.Sprintf("Nothing has completed for %s with %s inside: look for a deadlock or a back end that does not answer.",
+			units.Seconds(math.Round(s.Window)), inside)
+	}
+	text := fmt.Sprintf("Requests arrive at %s but complete at %s, so the backlog grows", units.Rate(b.ArrivalRate.Or(0)), units.Rate(b.Throughput.Or(0)))
+	if s.Station.Used.Or(0) < 0.8 {
+		return "", text + ": no measured station is full, so look for a lock or a slow back end, or shed load."
+	}
+	return s.Station.Name, fmt.Sprintf("%s at %s: %s.", text, s.Station.Subject(), remedies[s.Station.Kind])
+}
+
+func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message string) {
+	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
+	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee and at its present rise gets there in about %.0f min, when %s gives out: %s.",
+		units.Percent(s.Capacity.LoadRatio.Or(0)), minutes, s.Station.Subject(), remedies[s.Station.Kind])
+}
+
+func describeRise(s *analyze.Status, _ *config.Alerts) (station, message string) {
+	r := s.Rise
+	text := fmt.Sprintf("A request costs %s more at %s than it did at the same mix (%s, was %s)",
+		units.Percent(r.After/r.Before-1), r.Station, units.Seconds(r.After), units.Seconds(r.Before))
+	if x, ok := s.Capacity.MaxThroughput.Get(); ok {
+		text += ", and the capacity is now about " + units.Rate(x)
+	}
+	if r.Sure {
+		return r.Station, text + ": look at the last deploy."
+	}
+	return r.Station, text + ": look at the last deploy, or for other work that began on the host."
+}

@@ -1,0 +1,233 @@
+package analyze
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// notes gathers caveats.
+type notes []collect.Note
+
+func (n *notes) add(code, format string, args ...any) {
+	*n = append(*n, collect.Note{Code: code, Message: fmt.Sprintf(format, args...)})
+}
+
+// maxSourceNotes bounds what a system with very many sources repeats of them.
+const maxSourceNotes = 24
+
+func downNote(source *derive.Source) collect.Note {
+	return collect.Note{Code: "source-down", Message: source.Name + " gives no data: " + source.Down}
+}
+
+func (a *Analyzer) sourceNotes() []collect.Note {
+	all := notes{}
+	for _, source := range a.system.Sources() {
+		if source.Down != "" && len(all) < maxSourceNotes {
+			all = append(all, downNote(source))
+		}
+		for _, n := range source.Notes() {
+			if len(all) < maxSourceNotes && !slices.Contains(all, n) {
+				all = append(all, n)
+			}
+		}
+	}
+	return all
+}
+
+// caveats returns the doubts about a report, each with what would remove it.
+func (a *Analyzer) caveats(s *System, v *verdict) []collect.Note {
+	n := notes{}
+	a.lackCaveat(&n, v)
+	if v.lack == lacksNothing {
+		a.basisCaveats(&n, v)
+		a.demandCaveats(&n, v)
+	}
+	a.stationCaveats(&n, s, v)
+	a.requestCaveats(&n, s, v)
+	for _, note := range a.sourceNotes() {
+		// Doubts about extrapolating CPU time are moot without a capacity, or once it has been seen.
+		moot := (note.Code == "smt" || note.Code == "frequency-scaling") && s.Capacity.Basis == BasisObserved
+		if !moot {
+			n = append(n, note)
+		}
+	}
+	return n
+}
+
+func (a *Analyzer) lackCaveat(n *notes, v *verdict) {
+	switch v.lack {
+	case lacksCounter:
+		how := "Give one with --scrape URL or --access-log FILE."
+		if a.trace {
+			how = "Add an access log, a load tool's results or the service's metrics for the same time, or a system row to a table."
+		}
+		n.add("no-request-counter", "No request counter: with one, oplawd would give the capacity in requests a second, "+
+			"the cost of a request and the response time. %s", how)
+	case lacksTime:
+		n.add("no-interval", "These are totals since the service started, at a time that is not known. Two scrapes with timestamps would give rates.")
+	case lacksData:
+		n.add("too-little-data", "A capacity needs some seconds in which both the requests and the stations were measured.")
+	case lacksLoad:
+		n.add("idle", "The requests are too few, or use too little of any station, to be told from background work. A capacity will follow once there is more load.")
+	case lacksStations:
+		n.add("no-stations", "The best throughput sustained was %s. Add the host's counters for the same time (node_exporter, sar or iostat) "+
+			"to learn what limits it.", units.Rate(a.learned.peak))
+	}
+}
+
+func (a *Analyzer) basisCaveats(n *notes, v *verdict) {
+	first := &v.limits[0]
+	switch {
+	case first.kind == collect.Unmeasured:
+		evidence := "Response time grows with load by more than the measured stations explain"
+		if first.basis == BasisObserved {
+			evidence = "Throughput stays flat while the population rises, and no measured station is full"
+		}
+		servers := "one server"
+		if first.servers > 1 {
+			servers = "about " + units.Count(first.servers) + " servers"
+		}
+		n.add("unmeasured-bottleneck", "%s. The cause behaves like %s held for %s a request: look for a lock, a pool, one thread "+
+			"or a back end, and map its metrics in the config.", evidence, servers, units.Seconds(first.demand))
+	case a.onlyCeiling(v):
+		n.add("unmeasured-time", "%s of the response time at light load is spent where nothing is measured, such as in a lock or a back end. "+
+			"That may give out first, so the measured stations give only a ceiling. Measure it, or let oplawd see a higher load.",
+			units.Percent(v.unmeasured/v.capacity.BaseResponseTime.Or(0)))
+	}
+	if first.basis == BasisExtrapolated && first.throughput > 3*first.reached && first.kind != collect.Generic {
+		n.add("far-extrapolation", "The capacity is %s times the highest load seen, and a limit that does not show yet may come first. "+
+			"The interval narrows as higher load is seen.", units.Number(first.throughput/first.reached))
+	}
+	for i := range v.limits[1:] {
+		if l := &v.limits[1+i]; l.kind == collect.Pool && l.fullness.Or(0) >= crowded && first.fullness.Or(0) >= crowded {
+			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.name, first.subject())
+		}
+	}
+}
+
+func (a *Analyzer) demandCaveats(n *notes, v *verdict) {
+	first := &v.limits[0]
+	if first.station == nil {
+		return
+	}
+	e := first.station.estimate
+	if first.basis == BasisExtrapolated && (first.kind == collect.CPU || first.station.isShared()) {
+		switch e.method {
+		case byRatio:
+			n.add("steady-load", "The load has not varied enough to tell background work from the cost of requests, so all work at %s is charged "+
+				"to them and the capacity may be higher. A quiet spell, or the service's own CPU counter (--process, --cgroup), would settle it.", first.name)
+		case byOwnCounter:
+			n.add("steady-load", "The load has not varied enough to fit the background work, so the service's own CPU counter gives the cost of a request. "+
+				"Work that it causes in other processes is missed until the load varies.")
+		}
+	}
+	var merged []string
+	for c, share := range v.mix {
+		if share > 0 && !e.apart[c] {
+			merged = append(merged, a.classes.name(c))
+		}
+	}
+	if len(merged) > 1 {
+		n.add("classes-merged", "%s have not varied enough against each other to have a demand each, so they share one. "+
+			"The capacity holds for the present mix.", listOf(merged))
+	}
+}
+
+func (a *Analyzer) stationCaveats(n *notes, s *System, v *verdict) {
+	if len(v.limits) > 0 && !v.limits[0].known() && s.Bottleneck != nil {
+		n.add("parallel-disk", "%s may serve many requests at once, so its busy time does not tell its capacity. That shows when a deeper queue "+
+			"brings no more throughput; or declare iops, bytes_per_second or servers for it under stations in the config.", v.limits[0].name)
+	}
+	for _, d := range s.Stations {
+		if len(*n) > maxSourceNotes {
+			break
+		}
+		if d.Throttled.Or(0) >= 0.01 {
+			n.add("throttled", "%s was throttled in %s of its periods. Bursts are throttled well below the quota, which adds to response time.",
+				d.Name, units.Percent(d.Throttled.Or(0)))
+		}
+		if d.Steal.Or(0) >= 0.05 {
+			n.add("steal", "The hypervisor took %s of %s. That counts as lost capacity, not as demand.", units.Percent(d.Steal.Or(0)), d.Name)
+		}
+	}
+	if a.stations.refused {
+		n.add("too-many-stations", "Only the first %d stations are followed. Leave some out with ignore under stations in the config.", maxStations)
+	}
+	if i := len(a.changes) - 1; i >= 0 && (a.trace || a.age-a.changes[i].age < 24*changeLife) {
+		c := a.changes[i]
+		n.add("demand-changed", "The cost of a request at %s went from %s to %s, as noticed at %s. The capacity rests on the data since.",
+			c.Station, units.Seconds(c.Before), units.Seconds(c.After), c.At.UTC().Format("2006-01-02 15:04 MST"))
+	}
+}
+
+func (a *Analyzer) requestCaveats(n *notes, s *System, v *verdict) {
+	c := &s.Capacity
+	if r, ok := c.ResponseTime.Get(); ok && v.lack == lacksNothing && !s.Observed.Users.IsKnown() {
+		first := &v.limits[0]
+		if first.station != nil && first.station.computes() && (first.fullness.Or(0) >= full || r < first.demand/2) && r < 4*c.BaseResponseTime.Or(0) {
+			n.add("timer-misses-queue", "The service's timer shows %s, too little for this load: it misses the queue in front of the handler. "+
+				"R and N are too low, so a flat response time does not prove that there is room. Time the requests at a client or a proxy.", units.Seconds(r))
+		}
+	}
+	if s.Little.Status == "violated" {
+		n.add("littles-law", "Throughput and response time give %s requests inside, but the in-flight gauge shows %s. "+
+			"They may cover different requests; streams and hung requests show only in the gauge.",
+			units.Number(s.Little.Derived.Or(0)), units.Number(s.Little.Sampled.Or(0)))
+	}
+	if users, ok := s.Observed.Users.Get(); ok && s.Observed.InSystem.Or(0) > 1.1*users+0.5 {
+		n.add("load-test-inconsistent", "By Little's law %s requests were in flight, but the load had only %s users. Each user sends several at once, "+
+			"or the user count is that of one generator among several; the think time and the knee are then off.",
+			units.Number(s.Observed.InSystem.Or(0)), units.Number(users))
+	} else if z, given := a.system.ThinkTime.Get(); ok && given {
+		if seen, known := a.covered().requests.ThinkTime().Get(); known && (seen > 1.25*z+0.005 || z > 1.25*seen+0.005) {
+			n.add("load-test-inconsistent", "By Little's law the users thought for %s, not the %s given. A load generator that cannot keep up looks like this.",
+				units.Seconds(seen), units.Seconds(z))
+		}
+	}
+	if share := s.Observed.Errors.Div(s.Observed.Completions).Or(0); share >= 0.05 {
+		n.add("errors", "%s of the requests failed. They count as completions, and are often cheaper than the rest, which flatters the capacity.", units.Percent(share))
+	}
+	if a.classes.overflowed {
+		n.add("classes-pooled", "Only the %d busiest classes are followed one by one; the rest are pooled as %q.", classSlots-1, pooledName)
+	}
+	if s.Replicas != nil {
+		replicaCaveats(n, s.Replicas, v)
+	}
+}
+
+func replicaCaveats(n *notes, r *Replicas, v *verdict) {
+	var off []string
+	for _, m := range r.Members {
+		if m.Unbalanced {
+			off = append(off, fmt.Sprintf("%s (%s)", m.Name, units.Percent(m.Share.Or(0))))
+		}
+	}
+	if len(off) > 0 {
+		n.add("unbalanced-replica", "The load is uneven: an equal share would be %s, unlike that of %s. The busiest replica sets the capacity.",
+			units.Percent(1/float64(len(r.Members))), listOf(off))
+	}
+	for i := range v.limits {
+		if l := &v.limits[i]; r.Needed.IsKnown() && l.known() && (l.station == nil || l.station.tier) && replicaLoad*l.throughput < r.Target.Or(0) {
+			n.add("shared-limit", "More replicas will not be enough for %s: %s, which they share, gives out near %s.",
+				units.Rate(r.Target.Or(0)), l.subject(), units.Rate(l.throughput))
+			return
+		}
+	}
+}
+
+// listOf joins the first few names as a sentence would.
+func listOf(names []string) string {
+	const most = 4
+	if len(names) > most {
+		names = append(names[:most-1:most-1], fmt.Sprintf("%d more", len(names)-most+1))
+	}
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " and " + names[last]
+	}
+	return names[0]
+}

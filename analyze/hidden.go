@@ -1,0 +1,287 @@
+package analyze
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+const (
+	// Unexplained response time has grown when it is up by leastGrowth of the whole, and by leastRise seconds.
+	leastGrowth = 0.2
+	leastRise   = 0.0003
+	// burstiness is how many times the textbook wait a measured station may be to blame for.
+	burstiness = 8
+	// curvePoints is the most points to which the hidden station is fitted.
+	curvePoints = 12
+)
+
+// A hidden is a station that nobody measures, inferred from response time.
+type hidden struct {
+	throughput, low, high float64
+	servers               float64
+	// observed is set where throughput stayed flat while the population rose.
+	observed bool
+}
+
+// A point is the part of a level's population that the measured stations do not explain.
+type point struct {
+	throughput, inside, excess mean
+	// fullness is that of the fullest measured station.
+	fullness mean
+	// whole is the level's entire population.
+	whole    mean
+	users    bool
+	seen     float64
+	requests float64
+}
+
+func (p *point) merge(q *point) {
+	p.throughput.merge(q.throughput)
+	p.inside.merge(q.inside)
+	p.excess.merge(q.excess)
+	p.fullness.merge(q.fullness)
+	p.whole.merge(q.whole)
+	p.users, p.seen, p.requests = p.users || q.users, max(p.seen, q.seen), p.requests+q.requests
+}
+
+func (p *point) responseTime() float64 { return p.inside.sum / p.throughput.sum }
+
+// queueLength returns the mean number waiting at m servers with random arrivals and service,
+// by Sakasegawa's approximation, which is exact for one server and takes a fractional m.
+func queueLength(m, rho float64) float64 {
+	if rho >= 1 {
+		return math.Inf(1)
+	}
+	return math.Pow(rho, math.Sqrt(2*(max(m, 1)+1))) / (1 - rho)
+}
+
+// An account is how much of a level's population the measured stations hold.
+type account struct {
+	// serving and waiting are the likely numbers; most is the most that they could be to blame for.
+	serving, waiting, most float64
+	fullness               float64
+}
+
+// account adds up the stations. Stations that compute on one host overlap and count once. A pool
+// counts only by its waiters: its holders are somewhere else, and their time may hide a queue.
+func (a *Analyzer) account(l *level) (sum account) {
+	type hostAccount struct {
+		host string
+		account
+	}
+	var hosts []hostAccount
+	for slot, u := range l.uses {
+		s := a.stations.all[slot]
+		if !u.known || s.Layered || s.estimate != nil && s.estimate.unrelated {
+			continue
+		}
+		one := s.account(u)
+		if s.Kind != collect.Pool {
+			sum.fullness = max(sum.fullness, u.fullness())
+		}
+		if !s.computes() {
+			sum.serving, sum.waiting, sum.most = sum.serving+one.serving, sum.waiting+one.waiting, sum.most+one.most
+			continue
+		}
+		i := slices.IndexFunc(hosts, func(h hostAccount) bool { return h.host == s.Host })
+		if i < 0 {
+			i, hosts = len(hosts), append(hosts, hostAccount{host: s.Host})
+		}
+		h := &hosts[i]
+		h.serving, h.waiting, h.most = max(h.serving, one.serving), max(h.waiting, one.waiting), max(h.most, one.most)
+	}
+	for _, h := range hosts {
+		sum.serving, sum.waiting, sum.most = sum.serving+h.serving, sum.waiting+h.waiting, sum.most+h.most
+	}
+	return sum
+}
+
+func (s *station) account(u use) (one account) {
+	one.serving = u.busy
+	if s.estimate != nil {
+		one.serving = max(0, u.busy-s.estimate.background)
+	}
+	rho := u.fullness()
+	switch {
+	case !math.IsNaN(u.inside):
+		one.waiting = max(0, u.inside-u.busy)
+		one.most = max(u.inside, u.busy)
+	case u.busy > 0:
+		queue := queueLength(u.servers, rho)
+		one.waiting = queue * one.serving / u.busy
+		// Bursts and long jobs make many servers queue as one would, and steal stretches service.
+		one.most = u.busy + u.stolen + burstiness*queue + 2*u.busy*rho/max(0, 1-rho)
+	}
+	if s.Kind == collect.Pool {
+		one.serving, one.most = 0, max(0, one.most-u.busy)
+	}
+	return one
+}
+
+// sustainExcess sets a block's excess to the least of the last few, so that one stall is no evidence.
+func (a *Analyzer) sustainExcess(block *level) {
+	past := &a.learned.excesses
+	past[0], past[1], past[2] = 0, past[0], past[1]
+	if excess := (block.inside - a.account(block).most) / block.throughput; excess > 0 && block.throughput > 0 {
+		past[0] = excess
+	}
+	least := past[0]
+	switch {
+	case block.users > 0 && block.seconds >= longestBlock/2: // a step of a load test stands alone
+	case block.seconds >= longestBlock/2:
+		least = min(past[0], past[1])
+	default:
+		least = slices.Min(past[:])
+	}
+	block.excess = least * block.throughput
+}
+
+// points returns the levels with requests and a population, by that population.
+func (a *Analyzer) points() []point {
+	var slowness perClass
+	var usual mean
+	for c, life := range a.classes.life {
+		slowness[c] = life.responseTime().Or(math.NaN())
+		usual.add(life.responseTime().Or(0), life.timed)
+	}
+	for c := range slowness {
+		if slowness[c] -= usual.value(); math.IsNaN(slowness[c]) {
+			slowness[c] = 0
+		}
+	}
+	var points []point
+	for i := range a.levels.all {
+		l := &a.levels.all[i]
+		if l.throughput == 0 || math.IsNaN(l.inside) {
+			continue
+		}
+		// A mix that moves toward slow routes is not a queue.
+		byMix := max(0, slowness.dot(&l.classes))
+		held := a.account(l)
+		p := point{users: l.users > 0, seen: l.seen, requests: l.requests()}
+		weight := min(l.seconds, levelMemory)
+		p.throughput.add(l.throughput, weight)
+		p.whole.add(l.inside, weight)
+		p.inside.add(max(0, l.inside-held.serving-held.waiting), weight)
+		p.excess.add(max(0, l.excess-byMix), weight)
+		p.fullness.add(held.fullness, weight)
+		points = append(points, p)
+	}
+	slices.SortStableFunc(points, func(p, q point) int { return cmp.Compare(p.whole.value(), q.whole.value()) })
+	return points
+}
+
+// lightest merges the first points, until they are enough to give a response time.
+func lightest(points []point) (base point) {
+	total := 0.0
+	for i := range points {
+		total += points[i].requests
+	}
+	for i := 0; i < len(points) && (i == 0 || base.requests < min(total/4, 500)); i++ {
+		base.merge(&points[i])
+	}
+	return base
+}
+
+// estimateHidden looks for a bottleneck in the response time that the stations do not explain.
+func (a *Analyzer) estimateHidden() {
+	k := &a.learned
+	k.hidden, k.delay = nil, collect.Value{}
+	points := a.points()
+	if len(points) == 0 {
+		return
+	}
+	base := lightest(points)
+	if k.timed && (len(a.recent) > 1 || a.whole.intervals != 1) {
+		k.calm, k.delay = collect.Known(base.whole.sum/base.throughput.sum), collect.Known(base.responseTime())
+	}
+	points = thin(credible(points))
+	if len(points) < 2 {
+		return
+	}
+	top := &points[len(points)-1]
+	rise := top.excess.sum/top.throughput.sum - base.responseTime()
+	noise := 3 / math.Sqrt(min(base.requests, top.requests))
+	if rise < max(leastRise, (leastGrowth+noise)*base.whole.sum/base.throughput.sum) {
+		return
+	}
+	flatAt, steps := flatTop(points, &base)
+	calmAtTop := slices.ContainsFunc(points, func(p point) bool {
+		return p.throughput.value() >= 0.95*top.throughput.value() && p.responseTime() < (1+leastGrowth)*base.responseTime()
+	})
+	switch {
+	case calmAtTop && steps < 2 && !top.users:
+		// One step up in response time under a steady load is a slow spell, not a limit.
+	case flatAt > 0 && top.fullness.value() < crowded:
+		servers := max(1, math.Round(flatAt*base.responseTime()))
+		if fitted := fitHidden(points, &base); fitted != nil {
+			servers = fitted.servers
+		}
+		k.hidden = &hidden{flatAt, flatAt * (1 - plateauError), flatAt * (1 + plateauError), servers, true}
+	case top.fullness.value() < 0.75:
+		k.hidden = fitHidden(points, &base)
+	}
+}
+
+// credible drops the points that a limit cannot explain: those with a long response time at a
+// throughput that the system has well exceeded with a short one, or has matched with one since.
+func credible(points []point) []point {
+	return slices.DeleteFunc(slices.Clone(points), func(p point) bool {
+		return !p.users && slices.ContainsFunc(points, func(q point) bool {
+			ratio := q.throughput.value() / p.throughput.value()
+			return q.throughput.weight >= shortestBlock*nearly && q.whole.value()/ratio < p.whole.value()/2 &&
+				(ratio > 1.25 || ratio > 1 && q.seen > p.seen+longestBlock)
+		})
+	})
+}
+
+// thin merges points of a like population, down to curvePoints that each rest on a few seconds.
+func thin(points []point) []point {
+	for len(points) > 1 {
+		at, least := 0, math.Inf(1)
+		for i := range points[1:] {
+			gap := points[i+1].whole.value()/points[i].whole.value() - 1
+			if min(points[i].throughput.weight, points[i+1].throughput.weight) < plateauSeconds {
+				gap /= 4
+			}
+			if gap < least {
+				at, least = i, gap
+			}
+		}
+		if len(points) <= curvePoints && least > 0.12 {
+			break
+		}
+		points[at].merge(&points[at+1])
+		points = slices.Delete(points, at+1, at+2)
+	}
+	return points
+}
+
+// flatTop returns the throughput of a plateau, or 0, and how many steps of population lie on it beyond
+// the calm ones. On a plateau the population nearly doubled and brought next to no more throughput.
+func flatTop(points []point, base *point) (throughput float64, steps int) {
+	top := &points[len(points)-1]
+	best, found, last := 0.0, false, math.Inf(1)
+	for i := range points {
+		if points[i].throughput.weight >= plateauSeconds {
+			best = max(best, points[i].throughput.value())
+		}
+	}
+	for i := len(points) - 1; i >= 0; i-- {
+		p := &points[i]
+		if p.throughput.weight < plateauSeconds || i < len(points)-1 && 1.1*p.throughput.value() < min(best, top.throughput.value()) {
+			continue
+		}
+		found = found || top.whole.value() >= 1.8*p.whole.value() && 1.1*p.throughput.value() >= best
+		if p.whole.value() < last/1.4 && p.responseTime() > 1.5*base.responseTime() {
+			steps, last = steps+1, p.whole.value()
+		}
+	}
+	if !found {
+		return 0, steps
+	}
+	return best, steps
+}

@@ -1,0 +1,164 @@
+package analyze
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze/queueing"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+)
+
+const (
+	maxMoments = 360
+	// A live timeline stops coarsening at moments of longestMoment seconds, and so covers about a day.
+	longestMoment = 240
+)
+
+// A timeline keeps a bounded number of moments, merging neighbours when it is full.
+type timeline struct {
+	moments []moment
+	// length is the seconds at which a moment is closed.
+	length  float64
+	endless bool
+}
+
+// A moment holds sums, and the seconds or requests that each is over. A fleet keeps many, so they are small.
+type moment struct {
+	from, to                                   int64
+	ratio, judged, done, counted, spent, timed float32
+}
+
+func (m *moment) seconds() float64 { return time.Duration(m.to - m.from).Seconds() }
+
+func (m *moment) merge(o moment) {
+	m.to = o.to
+	m.ratio, m.judged = m.ratio+o.ratio, m.judged+o.judged
+	m.done, m.counted = m.done+o.done, m.counted+o.counted
+	m.spent, m.timed = m.spent+o.spent, m.timed+o.timed
+}
+
+func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
+	m := moment{from: iv.From.UnixNano(), to: iv.To.UnixNano()}
+	seconds := iv.Duration()
+	if ratio, ok := loadRatio.Get(); ok {
+		m.ratio, m.judged = float32(ratio*seconds), float32(seconds)
+	}
+	if x, ok := throughputOf(&iv.Requests).Get(); ok {
+		m.done, m.counted = float32(x*seconds), float32(seconds)
+	}
+	m.spent, m.timed = float32(iv.Requests.Total(collect.Residence).Or(0)), float32(iv.Requests.Total(collect.Timed).Or(0))
+	for n := len(t.moments); n > 0 && t.moments[n-1].from >= m.from; n-- {
+		t.moments = t.moments[:n-1] // the clock went back over it
+	}
+	if n := len(t.moments); n > 0 && t.joins(&t.moments[n-1], &m) {
+		t.moments[n-1].merge(m)
+		return
+	}
+	for len(t.moments) >= maxMoments {
+		t.coarsen()
+	}
+	t.moments = append(t.moments, m)
+}
+
+func (t *timeline) joins(m, next *moment) bool {
+	return time.Duration(next.to-m.from).Seconds() <= t.length/nearly
+}
+
+func (t *timeline) coarsen() {
+	if t.endless && t.length >= longestMoment {
+		t.moments = slices.Delete(t.moments, 0, 1)
+		return
+	}
+	t.length = 2 * max(t.length, t.moments[len(t.moments)/2].seconds())
+	kept := t.moments[:1]
+	for _, m := range t.moments[1:] {
+		if last := &kept[len(kept)-1]; t.joins(last, &m) {
+			last.merge(m)
+		} else {
+			kept = append(kept, m)
+		}
+	}
+	t.moments = kept
+}
+
+// History returns what the plots of the system need, less the alert episodes.
+func (a *Analyzer) History() History {
+	h := History{Curve: a.curve()}
+	if a.untimed {
+		return h
+	}
+	ratio := func(x, y float32) collect.Value { return collect.Known(float64(x) / float64(y)) }
+	for _, m := range a.timeline.moments {
+		h.Timeline = append(h.Timeline, Moment{
+			From: time.Unix(0, m.from).UTC(), To: time.Unix(0, m.to).UTC(),
+			LoadRatio: ratio(m.ratio, m.judged), Throughput: ratio(m.done, m.counted), ResponseTime: ratio(m.spent, m.timed),
+		})
+	}
+	for _, c := range a.changes {
+		h.DemandChanges = append(h.DemandChanges, c.At.UTC())
+	}
+	h.DemandChanges = slices.Compact(h.DemandChanges)
+	return h
+}
+
+// curve returns the levels that had requests, lightest first.
+func (a *Analyzer) curve() []Point {
+	z, _ := a.thinkTime()
+	var points []Point
+	for i := range a.levels.all {
+		l := &a.levels.all[i]
+		if l.throughput == 0 {
+			continue
+		}
+		x := collect.Known(l.throughput)
+		p := Point{Duration: l.seconds, ArrivalRate: x, Throughput: x}
+		if a.learned.timed {
+			p.ResponseTime = collect.Known(l.inside).Div(x)
+		}
+		p.Population = collect.Known(l.users).Else(x.Mul(p.ResponseTime.Add(collect.Known(z))))
+		points = append(points, p)
+	}
+	slices.SortStableFunc(points, func(p, q Point) int {
+		return cmp.Or(cmp.Compare(p.Population.Or(0), q.Population.Or(0)), cmp.Compare(p.Throughput.Or(0), q.Throughput.Or(0)))
+	})
+	return points
+}
+
+// scalability fits the Universal Scalability Law to a sweep, or to a curve whose throughput falls past a peak.
+func (a *Analyzer) scalability(sweep bool) *Scalability {
+	var users, throughput []float64
+	var peak, end mean
+	points := slices.DeleteFunc(a.curve(), func(p Point) bool { return p.Population.Or(0) <= 0 })
+	if len(points) < 3 {
+		return nil
+	}
+	best := slices.MaxFunc(points, func(p, q Point) int { return cmp.Compare(p.Throughput.Or(0), q.Throughput.Or(0)) })
+	for _, p := range points {
+		n, x := p.Population.Or(0), p.Throughput.Or(0)
+		users, throughput = append(users, n), append(throughput, x)
+		switch past := n / best.Population.Or(0); {
+		case past > 1.5:
+			end.add(x, p.Duration)
+		case past > 0.8:
+			peak.add(x, p.Duration)
+		}
+	}
+	_, closed := a.thinkTime()
+	// In open traffic a slow spell at a low load looks just like a fall past the peak.
+	bends := (closed || a.trace) && end.weight >= max(2*sustainedFor, peak.weight/10) && end.value() < 0.9*peak.value()
+	if !sweep && !bends {
+		return nil
+	}
+	law, err := queueing.FitUSL(users, throughput)
+	if err != nil {
+		return nil
+	}
+	n, x := law.Peak()
+	if !sweep && (math.IsInf(n, 1) || math.Abs(x/peak.value()-1) > 0.25) {
+		return nil
+	}
+	return &Scalability{collect.Known(law.Alpha), collect.Known(law.Beta), collect.Known(law.Gamma), collect.Known(n), collect.Known(x)}
+}

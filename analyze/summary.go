@@ -1,0 +1,138 @@
+package analyze
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// silence returns the summary of a system that has no figures.
+func (a *Analyzer) silence(stale bool) string {
+	if stale {
+		return a.system.Name + " has sent no data for a whole window, so nothing is known of it now."
+	}
+	return a.system.Name + " has not been sampled twice yet, so there are no rates."
+}
+
+// summary answers in a sentence or two: how much it can take, what breaks first, and where it is now.
+func (a *Analyzer) summary(s *System, v *verdict) string {
+	if v.lack != lacksNothing {
+		return a.summaryWithoutCapacity(s, v)
+	}
+	c, first := &s.Capacity, &v.limits[0]
+	best := units.Rate(first.throughput)
+	if !first.known() {
+		text := fmt.Sprintf("%s can take at least %s, the most it has sustained; disk %s is the busiest station, and its limit has not been seen.",
+			s.Name, best, first.name)
+		if ceiling := v.ceiling(); ceiling != nil {
+			text += fmt.Sprintf(" %s would give out near %s.", capitalized(ceiling.subject()), units.Rate(ceiling.throughput))
+		}
+		return text
+	}
+	verb := "tops out near"
+	switch {
+	case first.basis == BasisObserved:
+		verb = "was seen to top out at"
+	case a.onlyCeiling(v):
+		verb = "tops out at no more than about"
+	}
+	text := fmt.Sprintf("%s %s %s (%s to %s): %s gives out first.", s.Name, verb, best,
+		units.Number(c.Low.Or(0)), units.Number(c.High.Or(0)), first.subject())
+	ratio, ok := c.LoadRatio.Get()
+	switch {
+	case !ok:
+		return text
+	case c.Closed && c.Population.IsKnown():
+		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.Percent(ratio),
+			units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)))
+	default:
+		return text + fmt.Sprintf(" %s %s of that.", a.itIsAt(), units.Percent(ratio))
+	}
+}
+
+func (a *Analyzer) itIsAt() string {
+	if a.trace && a.whole.intervals > 1 {
+		return "It ends at"
+	}
+	return "It is at"
+}
+
+// onlyCeiling reports whether much of the response time is spent where nothing is measured, with no limit seen there yet.
+func (a *Analyzer) onlyCeiling(v *verdict) bool {
+	return v.lack == lacksNothing && v.unmeasured >= largeShare*v.capacity.BaseResponseTime.Or(0) &&
+		v.limits[0].basis == BasisExtrapolated && v.limits[0].kind != collect.Unmeasured
+}
+
+func (a *Analyzer) summaryWithoutCapacity(s *System, v *verdict) string {
+	served := "has no count of requests"
+	if x, ok := s.Observed.Throughput.Get(); ok {
+		served = "served " + units.Rate(x)
+	} else if n, ok := s.Observed.Completions.Get(); ok {
+		served = "has served " + units.Count(n) + " requests"
+	}
+	if r, ok := s.Observed.ResponseTime.Get(); ok {
+		served += " in " + units.Seconds(r) + " each"
+	}
+	switch v.lack {
+	case lacksTime:
+		return fmt.Sprintf("%s %s. One reading gives totals but no rates, and so no capacity.", s.Name, served)
+	case lacksData:
+		return fmt.Sprintf("%s %s. There is too little data for a capacity yet.", s.Name, served)
+	case lacksLoad:
+		return fmt.Sprintf("%s %s, too light a load to tell its capacity from.", s.Name, served)
+	case lacksStations:
+		return fmt.Sprintf("%s %s. No station of known capacity is measured and no limit has shown, so its capacity is unknown.", s.Name, served)
+	}
+	if len(v.limits) == 0 {
+		return s.Name + " is idle."
+	}
+	first := &v.limits[0]
+	used := fmt.Sprintf("%s used", units.Percent(first.rank))
+	if !first.known() {
+		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.Percent(first.rank))
+	}
+	text := fmt.Sprintf("On %s, %s is the fullest station: %s.", s.Name, first.subject(), used)
+	if ceiling := v.ceiling(); ceiling != nil && ceiling.rank >= leastSteadyLoad && ceiling.rank < full {
+		text += fmt.Sprintf(" The same work could grow about %s times before %s gives out.", units.Number(1/ceiling.rank), ceiling.subject())
+	}
+	return text
+}
+
+// subject names a limit's station as a sentence would.
+func (l *limit) subject() string { return Gauge{Name: l.name, Kind: l.kind}.Subject() }
+
+// Subject names the station as a sentence would: "the CPU", "disk sda".
+func (g Gauge) Subject() string {
+	noun := map[collect.Kind]string{
+		collect.CPUQuota: "the CPU quota of", collect.Process: "process", collect.Disk: "disk",
+		collect.Network: "link", collect.Pool: "pool",
+	}[g.Kind]
+	host, isCPU := strings.CutSuffix(g.Name, "/cpu")
+	switch {
+	case g.Kind == collect.Unmeasured:
+		return "something unmeasured"
+	case g.Kind == collect.CPU && g.Name == "cpu":
+		return "the CPU"
+	case g.Kind == collect.CPU && isCPU:
+		return "the CPU of " + host
+	case noun == "" || strings.Contains(g.Name, noun) || g.Kind == collect.CPUQuota && strings.Contains(g.Name, "quota"):
+		return g.Name
+	default:
+		return noun + " " + g.Name
+	}
+}
+
+// capitalized starts a sentence with a subject, and leaves a station's own name as it is.
+func capitalized(subject string) string {
+	if !strings.Contains(subject, " ") {
+		return subject
+	}
+	for _, word := range []string{"the ", "something ", "process ", "disk ", "link ", "pool "} {
+		if strings.HasPrefix(subject, word) {
+			return strings.ToUpper(subject[:1]) + subject[1:]
+		}
+	}
+	return subject
+}

@@ -1,0 +1,93 @@
+package pipeline
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/analyze/queueing"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+)
+
+// maxLooseNotes bounds the caveats that belong to no system.
+const maxLooseNotes = 50
+
+// Report returns the verdict on every system, by name.
+func (p *Pipeline) Report() analyze.Report {
+	r := analyze.Report{Version: 1, Systems: []analyze.System{}, Sources: []analyze.Source{}, Caveats: []collect.Note{}}
+	for s, state := range p.systems {
+		if p.mode == Trace && state.analyzer.Until().IsZero() {
+			continue
+		}
+		report := state.analyzer.Report(p.stale(s, state))
+		report.Alerts = p.episodes(state.tracker)
+		r.Systems = append(r.Systems, report)
+	}
+	for _, source := range p.deriver.Sources() {
+		_, feeds := p.deriver.Source(source.Name)
+		r.Sources = append(r.Sources, analyze.Source{Name: source.Name, Up: source.Down == "", Error: source.Down, Dropped: source.Dropped})
+		if notes := source.Notes(); len(feeds) == 0 && len(r.Caveats) < maxLooseNotes {
+			r.Caveats = append(r.Caveats, notes...)
+		}
+		if tracker := p.orphans[source.Name]; tracker != nil {
+			r.Systems = append(r.Systems, analyze.Unreachable(source, p.episodes(tracker)))
+		}
+	}
+	slices.SortFunc(r.Systems, func(a, b analyze.System) int { return cmp.Compare(a.Name, b.Name) })
+	return r
+}
+
+// stale reports whether a live system's sources have all been failing for a window.
+func (p *Pipeline) stale(s *derive.System, state *system) bool {
+	until := state.analyzer.Until()
+	return p.mode == Live && s.Down() != nil && (until.IsZero() || state.heard.Sub(until) > p.cfg.Window)
+}
+
+func (p *Pipeline) episodes(t *alerts.Tracker) []analyze.Episode {
+	if p.mode == Trace {
+		return episodesOf(t.All())
+	}
+	return episodesOf(t.Firing())
+}
+
+func episodesOf(list []alerts.Alert) []analyze.Episode {
+	episodes := make([]analyze.Episode, len(list))
+	for i, a := range list {
+		episodes[i] = analyze.Episode{Name: a.Name, From: a.From.UTC(), Severity: a.Severity, Message: a.Message}
+		if !a.To.IsZero() {
+			episodes[i].To = new(a.To.UTC())
+		}
+	}
+	return episodes
+}
+
+func (p *Pipeline) named(name string) *system {
+	for s, state := range p.systems {
+		if s.Name == name {
+			return state
+		}
+	}
+	return nil
+}
+
+// History returns what the plots of one system need.
+func (p *Pipeline) History(name string) analyze.History {
+	s := p.named(name)
+	if s == nil {
+		return analyze.History{}
+	}
+	h := s.analyzer.History()
+	h.Episodes = episodesOf(s.tracker.All())
+	return h
+}
+
+// Model returns one system as a queueing network, if it has a capacity to build one on.
+func (p *Pipeline) Model(name string) (queueing.Network, bool) {
+	s := p.named(name)
+	if s == nil {
+		return queueing.Network{}, false
+	}
+	return s.analyzer.Model()
+}
