@@ -1,0 +1,92 @@
+package requestlog
+
+import (
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// A Request is one line of a log. Times are in Unix nanoseconds.
+type Request struct {
+	// Start equals End where the log's window is to begin at its first stamp.
+	Start, End int64
+	// Seconds is the response time, or negative if the line has none.
+	Seconds float64
+	Class   int
+	Failed  bool
+}
+
+// Counts are the sums over some requests of one class.
+type Counts struct {
+	Completions, Errors, Timed, Residence, Squares float64
+}
+
+// Tally holds the Counts of each class, by its number.
+type Tally []Counts
+
+// Of returns the counts of a class, and makes room for them if need be.
+func (t *Tally) Of(class int) *Counts {
+	for len(*t) <= class {
+		*t = append(*t, Counts{})
+	}
+	return &(*t)[class]
+}
+
+// Add counts r.
+func (t *Tally) Add(r Request) {
+	c := t.Of(r.Class)
+	c.Completions++
+	if r.Failed {
+		c.Errors++
+	}
+	if r.Seconds >= 0 {
+		c.Timed++
+		c.Residence += r.Seconds
+		c.Squares += r.Seconds * r.Seconds
+	}
+}
+
+// Add adds d to c.
+func (c *Counts) Add(d Counts) {
+	c.Completions += d.Completions
+	c.Errors += d.Errors
+	c.Timed += d.Timed
+	c.Residence += d.Residence
+	c.Squares += d.Squares
+}
+
+// Completions returns the sum over the classes.
+func (t Tally) Completions() (n float64) {
+	for _, c := range t {
+		n += c.Completions
+	}
+	return n
+}
+
+// A Span is what ended between two times, in Unix nanoseconds.
+type Span struct {
+	From, To int64
+	Tally
+	// Users is the mean number of users.
+	Users collect.Value
+}
+
+func (s *Span) length() int64 { return s.To - s.From }
+
+// Absorb extends s by the span that follows it.
+func (s *Span) Absorb(next *Span) {
+	for class, c := range next.Tally {
+		s.Of(class).Add(c)
+	}
+	a, b := float64(s.length()), float64(next.length())
+	s.Users = s.Users.Scale(a / (a + b)).Add(next.Users.Scale(b / (a + b))).Else(next.Users).Else(s.Users)
+	s.To = next.To
+}
+
+func (s *Span) sample(classes *Classes) collect.Sample {
+	readings := classes.Readings(s.Tally)
+	if users, ok := s.Users.Get(); ok {
+		readings = append(readings, collect.Reading{Series: classes.users, Value: users})
+	}
+	return collect.Sample{Time: time.Unix(0, s.To).UTC(), Span: time.Duration(s.length()), Readings: readings}
+}
