@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/internal/format"
+	"github.com/oplawd/oplawd/internal/format/accesslog"
+	"github.com/oplawd/oplawd/internal/format/loadtest"
 	"github.com/oplawd/oplawd/internal/format/openmetrics"
 	"github.com/oplawd/oplawd/internal/format/sysstat"
 	"github.com/oplawd/oplawd/internal/format/table"
@@ -28,7 +30,9 @@ var recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
 var families = []*family{
 	recordings,
 	{"sysstat output (sar, sadf -d, sadf -j, iostat -x as text or JSON, mpstat)", sysstat.Formats},
+	{"access logs (combined, JSON, LTSV, HAProxy, Envoy, or a format in the config)", accesslog.Formats},
 	{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
+	{"load tools' results (JMeter CSV and XML, k6 JSON and CSV, Locust history)", loadtest.Formats},
 	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
 }
 
