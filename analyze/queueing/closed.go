@@ -132,7 +132,8 @@ func (n Network) rescaleWaits(sw sweep, idleCycle float64) func(users int) (floa
 		cycle := idleCycle
 		for i, waits := range sw.waits {
 			if waits != nil {
-				waits[k] *= n.Stations[i].waitFactor()
+				// What a lone user loses to a quota is not a wait for others.
+				waits[k] = waits[1] + (waits[k]-waits[1])*n.Stations[i].waitFactor()
 				cycle += waits[k]
 			}
 		}

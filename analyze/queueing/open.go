@@ -22,14 +22,14 @@ func (n Network) Open(rate float64) (Solution, error) {
 }
 
 func (n Network) open(rate float64) Solution {
-	capacity := n.bounds(Station.finalSpeed).MaxThroughput
-	throughput := min(rate, capacity)
 	waits := make([]float64, len(n.Stations))
 	for i, s := range n.Stations {
-		waits[i] = s.openWait(throughput)
+		waits[i] = s.openWait(rate)
 	}
-	sol := n.solution(throughput, waits, Station.finalSpeed)
-	sol.Stable = !saturates(rate, capacity)
+	sol := n.solution(rate, waits, Station.finalSpeed)
+	if math.IsInf(sol.ResponseTime, 1) {
+		sol.Stable, sol.Throughput = false, sol.Bounds.MaxThroughput
+	}
 	if s := n.Stations[0]; len(n.Stations) == 1 && s.servers() <= 1 && s.Background == 0 {
 		sol.Exact = true // Pollaczek–Khinchine
 	}

@@ -9,8 +9,8 @@ import (
 type Solution struct {
 	// Users is the population of a closed network, and 0 for open traffic.
 	Users int
-	// Stable is false when open traffic arrives at or above Bounds.MaxThroughput. Throughput is
-	// then that limit, and the response time and the bottleneck's queue are +Inf.
+	// Stable is false when open traffic arrives at or above Bounds.MaxThroughput. Throughput is then
+	// that limit and the response time +Inf, and each station is described as if it got the whole rate.
 	Stable bool
 	// Exact is false where an approximation was used: for Overlaps, for a C² other than 1,
 	// or for classes with too many users of their own to enumerate.

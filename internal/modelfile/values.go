@@ -20,9 +20,17 @@ const smallest, largest = 1e-30, 1e30
 const maxCurve = 10_000
 
 var (
-	ambiguousComma = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}$`)
-	decimalComma   = regexp.MustCompile(`^[+-]?\d+,\d+$`)
+	ambiguousComma = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}(\D|$)`)
+	decimalComma   = regexp.MustCompile(`^([+-]?\d+),(\d+[^,.]*)$`)
 )
+
+// withDecimalPoint rewrites a decimal comma, unless it could as well separate thousands.
+func withDecimalPoint(text string) (string, error) {
+	if text = trimmed(text); ambiguousComma.MatchString(text) && strings.Count(text, ",") == 1 && !strings.Contains(text, ".") {
+		return "", fmt.Errorf("%s could be %s or %s; write one of those", text, strings.Replace(text, ",", "", 1), strings.Replace(text, ",", ".", 1))
+	}
+	return decimalComma.ReplaceAllString(text, "$1.$2"), nil
+}
 
 // quoted shows a value in a message.
 func quoted(text string) string { return strconv.Quote(units.Truncate(text, 30)) }
@@ -42,12 +50,9 @@ func inRange(text string, x float64) (float64, error) {
 }
 
 func plainNumber(text, want string) (float64, error) {
-	plain := strings.ReplaceAll(trimmed(text), "_", "")
-	if ambiguousComma.MatchString(plain) {
-		return 0, fmt.Errorf("%s could be %s or %s; write one of those", plain, strings.Replace(plain, ",", "", 1), strings.Replace(plain, ",", ".", 1))
-	}
-	if decimalComma.MatchString(plain) {
-		plain = strings.Replace(plain, ",", ".", 1)
+	plain, err := withDecimalPoint(strings.ReplaceAll(text, "_", ""))
+	if err != nil {
+		return 0, err
 	}
 	x, err := strconv.ParseFloat(plain, 64)
 	if err != nil || math.IsNaN(x) {
@@ -79,7 +84,11 @@ func ParseNumber(text string) (float64, error) {
 
 // ParseSeconds reads a time that is not negative: "20ms", or plain seconds.
 func ParseSeconds(text string) (float64, error) {
-	x, err := units.ParseSeconds(trimmed(text))
+	plain, err := withDecimalPoint(text)
+	if err != nil {
+		return 0, err
+	}
+	x, err := units.ParseSeconds(plain)
 	if err != nil {
 		return 0, err
 	}

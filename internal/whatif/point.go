@@ -92,7 +92,10 @@ func newStationPoint(s queueing.Station, at queueing.StationSolution, sol queuei
 	}
 	// A class with a demand of its own here may or may not make the station's number of visits.
 	if s.Visits > 0 && math.Abs(at.Demand-s.Demand) <= 1e-9*s.Demand {
-		p.Visits, p.Throughput = k(s.Visits), k(s.Visits*sol.Throughput)
+		p.Visits = k(s.Visits)
+	}
+	if sol.Stable {
+		p.Throughput = p.Visits.Scale(sol.Throughput)
 	}
 	return p
 }

@@ -95,6 +95,9 @@ func shortfall(queue queueing.Queue, size int, target queueing.Target) string {
 	if target.ResponseTime > 0 {
 		figures = append(figures, units.Seconds(sol.ResponseTime))
 	}
+	if strings.HasSuffix(describeTarget(target), " "+strings.Join(figures, "")) {
+		return fmt.Sprintf("; %s would just miss it.", units.Count(float64(size)))
+	}
 	return fmt.Sprintf("; %s would give %s.", units.Count(float64(size)), list(figures, "and"))
 }
 

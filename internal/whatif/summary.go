@@ -11,17 +11,17 @@ import (
 
 // summary is the answer in a few sentences, the most wanted first.
 func (p *Prediction) summary() string {
-	var change string
-	if p.Before != nil {
-		change = "With " + list(p.Changes, "and") + ":"
+	sentences := []string{p.objectiveSentence(), p.loadSentence(), p.limitSentence()}
+	text := strings.Join(slices.DeleteFunc(sentences, func(s string) bool { return s == "" }), " ")
+	if p.Before == nil {
+		return text
 	}
-	sentences := []string{change, p.objectiveSentence(), p.loadSentence(), p.limitSentence()}
-	return strings.Join(slices.DeleteFunc(sentences, func(s string) bool { return s == "" }), " ")
+	return "With " + list(p.Changes, "and") + ", " + strings.ToLower(text[:1]) + text[1:]
 }
 
 // was writes a figure, and what it was before the change if that differs.
 func (p *Prediction) was(figure func(*Prediction) string) string {
-	if p.Before == nil || figure(p.Before) == figure(p) {
+	if p.Before == nil || figure(p.Before) == figure(p) || figure(p.Before) == units.Unknown {
 		return figure(p)
 	}
 	return fmt.Sprintf("%s (was %s)", figure(p), figure(p.Before))
@@ -57,20 +57,20 @@ func (p *Prediction) loadSentence() string {
 	if p.isUnstable() {
 		return p.instability()
 	}
-	response := p.was(func(p *Prediction) string { return p.responseTime() })
+	load, response := p.was((*Prediction).loadText), p.was((*Prediction).responseTime)
+	if p.Objective != nil && p.load().Equal(p.Objective.Users.Else(p.Objective.ArrivalRate)) {
+		load = "that load"
+	}
 	if p.open {
-		return fmt.Sprintf("At %s the response time is %s.", p.was(func(p *Prediction) string { return p.loadText() }), response)
+		return fmt.Sprintf("At %s the response time is %s.", load, response)
 	}
 	return fmt.Sprintf("At %s the throughput is %s and the response time %s.",
-		p.was(func(p *Prediction) string { return p.loadText() }), p.was(func(p *Prediction) string { return rate(p.Throughput) }), response)
+		load, p.was(func(p *Prediction) string { return rate(p.Throughput) }), response)
 }
 
 func (p *Prediction) loadText() string {
-	switch {
-	case p.Users.IsKnown():
+	if p.Users.IsKnown() {
 		return count(int(float(p.Users)), "user")
-	case p.Objective != nil && p.ArrivalRate.Equal(p.Objective.ArrivalRate):
-		return atMost(units.Rate, float(p.ArrivalRate))
 	}
 	return rate(p.ArrivalRate)
 }
