@@ -241,7 +241,7 @@ func learnColumn(l *layout, rows [][][]byte) finder {
 			}
 		case s.whole == s.readable():
 			whole = append(whole, i)
-		default:
+		case s.median() < 1: // not a gzip ratio or a version
 			fractional = append(fractional, i)
 		}
 	}
@@ -262,14 +262,14 @@ func learnColumn(l *layout, rows [][][]byte) finder {
 	if next := rows[0]; column+1 < len(next) && unitSuffixes[string(next[column+1])] != 0 {
 		l.timing = timing{unit: unitSuffixes[string(next[column+1])]} // "12.345 ms"
 	}
-	if column == last && len(shapes) <= last+2 && !followed(rows, column) {
+	if column == last && len(shapes) <= last+2 && !hasMoreAfter(rows, column) {
 		return inLastColumn
 	}
 	return inColumn(column)
 }
 
-// followed reports whether some row has more after a number in the column.
-func followed(rows [][][]byte, column int) bool {
+// hasMoreAfter reports whether some row has more after a number in the column.
+func hasMoreAfter(rows [][][]byte, column int) bool {
 	return slices.ContainsFunc(rows, func(row [][]byte) bool { return len(row) > column+1 && string(row[column]) != "-" })
 }
 

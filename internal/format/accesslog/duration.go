@@ -57,6 +57,9 @@ type shape struct {
 }
 
 func (s *shape) add(value []byte) {
+	if end := bytes.IndexAny(value, ", "); end > 4 && value[end-4] == '.' && value[len(value)-4] == '.' {
+		value = value[:end] // the first try of an upstream
+	}
 	x, plain := requestlog.Decimal(value)
 	switch point := bytes.IndexByte(value, '.'); {
 	case len(value) == 0 || string(value) == "-":

@@ -41,10 +41,9 @@ type Follower struct {
 
 	epoch    int64
 	totals   requestlog.Tally
-	newest   int64 // the stamp of the last line
 	bad      int
 	firstBad error
-	skipped  int64
+	skipped  bool
 	told     map[string]string
 }
 
@@ -87,21 +86,16 @@ func (f *Follower) catchUp(ctx context.Context, now time.Time) error {
 	if f.current == nil {
 		return f.start(ctx)
 	}
-	fresh, lost := f.checkFile(now)
+	lost := f.checkFile(now)
 	if f.rotated != nil {
-		if grew, _ := f.drain(ctx, f.rotated, 0); grew {
+		if grew, _ := f.drain(ctx, f.rotated); grew {
 			f.rotatedAt = now
 		} else if now.Sub(f.rotatedAt) > rotatedGrace {
 			f.rotated.close()
 			f.rotated = nil
 		}
 	}
-	// A file that was rewritten, not rotated, holds lines that have been counted.
-	var since int64
-	if fresh {
-		since, f.settled = f.newest-int64(time.Minute), false
-	}
-	grew, err := f.drain(ctx, f.current, since)
+	grew, err := f.drain(ctx, f.current)
 	if err == nil && !grew {
 		return lost
 	}
@@ -114,7 +108,7 @@ func (f *Follower) start(ctx context.Context) (err error) {
 		return err
 	}
 	if f.awaited {
-		_, err = f.drain(ctx, f.current, 0)
+		_, err = f.drain(ctx, f.current)
 		return err
 	}
 	end, err := f.current.end()
@@ -124,87 +118,100 @@ func (f *Follower) start(ctx context.Context) (err error) {
 	return err
 }
 
-// checkFile notices rotation and truncation. It reports whether the current file is to be read from
-// its start, and why the path cannot be opened if it cannot.
-func (f *Follower) checkFile(now time.Time) (fresh bool, lost error) {
+// checkFile notices rotation and truncation. It returns why the path cannot be opened, if it cannot.
+func (f *Follower) checkFile(now time.Time) error {
 	retire := func(t *tail) {
 		f.rotated.close()
 		f.rotated, f.rotatedAt = t, now
 	}
-	if info, err := os.Stat(f.conf.Path); err != nil {
-		lost = err
-	} else if !os.SameFile(info, f.current.info) {
-		next, err := openTail(f.conf.Path)
-		if err == nil {
-			retire(f.current)
-			f.current = next
-			return true, nil
+	info, lost := os.Stat(f.conf.Path)
+	if lost == nil && !os.SameFile(info, f.current.info) {
+		var next *tail
+		if next, lost = openTail(f.conf.Path); lost == nil {
+			if next.resume(f.current) { // an editor or rsync has put a copy in its place
+				f.current.close()
+			} else {
+				retire(f.current)
+			}
+			f.current, f.settled = next, false
 		}
-		lost = err
 	}
 	if f.current.intact() {
-		return false, lost
+		return lost
 	}
 	// logrotate's copytruncate leaves the lines not yet read in the copy.
-	if saved, err := openTail(f.conf.Path + ".1"); err == nil {
-		if saved.offset, saved.mark = f.current.offset, f.current.mark; saved.intact() {
-			retire(saved)
-		} else {
-			saved.close()
-		}
+	if saved, err := openTail(f.conf.Path + ".1"); err == nil && saved.resume(f.current) {
+		retire(saved)
+	} else {
+		saved.close()
 	}
 	f.current.moveTo(0)
-	return true, lost
+	return lost
 }
 
-// drain counts the new lines of t whose requests ended after since.
-func (f *Follower) drain(ctx context.Context, t *tail, since int64) (grew bool, err error) {
+// drain counts the new lines of t.
+func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
+	from := t.offset
 	end, err := t.end()
-	if err != nil || end == t.offset {
+	if err != nil || end == from {
 		return false, err
 	}
-	if end-t.offset > f.backlog {
+	t.moveTo(end)
+	if end-from > f.backlog {
 		// Catching up later would show as load that never was. The new epoch drops this interval instead.
-		f.skipped += end - t.offset
+		f.skipped = true
 		f.epoch++
-		t.moveTo(end)
 		return true, nil
 	}
+	relearn := func() error { return f.learn(t.before(end, min(end-from, 64<<10))) }
 	if !f.settled {
-		if err := f.learn(t.before(end, min(end-t.offset, 64<<10))); err != nil && f.parser == nil {
-			t.moveTo(end)
+		if err := relearn(); f.parser == nil {
 			return true, fmt.Errorf("%s: %w", f.conf.Path, err)
 		}
 	}
-	return true, f.count(ctx, t.take(end), since)
+	b := f.count(ctx, t.lines(from, end))
+	if b.bad > b.good && relearn() == nil { // the server was reloaded with another format
+		b = f.count(ctx, t.lines(from, end))
+	}
+	return true, f.accept(b)
 }
 
-func (f *Follower) count(ctx context.Context, lines *textfile.Lines, since int64) error {
-	good, bad := 0, 0
-	var why error
-	for lines.Scan() {
-		if lines.Number()%4096 == 0 && ctx.Err() != nil {
-			f.epoch++
-			return ctx.Err()
-		}
+// A batch is what one stretch of a log holds.
+type batch struct {
+	tally         requestlog.Tally
+	good, bad     int
+	firstBad, err error
+}
+
+func (f *Follower) count(ctx context.Context, lines *textfile.Lines) (b batch) {
+	for lines.Scan() && (lines.Number()%4096 != 0 || ctx.Err() == nil) {
 		r, isRequest, err := f.parser.request(lines.Bytes())
 		if lines.TooLong() {
 			err = textfile.ErrTooLong
 		}
 		if err != nil {
-			bad, why = bad+1, cmp.Or(why, err)
-		} else if isRequest && r.End >= since {
-			good++
-			f.totals.Add(r)
-			f.newest = r.End
+			b.bad, b.firstBad = b.bad+1, cmp.Or(b.firstBad, err)
+		} else if isRequest {
+			b.good++
+			b.tally.Add(r)
 		}
 	}
-	f.bad, f.firstBad = f.bad+bad, cmp.Or(f.firstBad, why)
-	f.settled = good >= bad && (f.settled || f.totals.Completions() >= settledAfter)
-	if good == 0 && bad >= settledAfter {
-		return fmt.Errorf("%s: none of its %d new lines could be read: %w", f.conf.Path, bad, why)
+	b.err = cmp.Or(lines.Err(), ctx.Err())
+	return b
+}
+
+func (f *Follower) accept(b batch) error {
+	if b.err == nil && b.good == 0 && b.bad >= settledAfter {
+		b.err = fmt.Errorf("%s: none of its %d new lines could be read: %w", f.conf.Path, b.bad, b.firstBad)
 	}
-	return lines.Err()
+	if b.err != nil {
+		f.epoch++ // requests went uncounted
+		return b.err
+	}
+	f.totals.Merge(b.tally)
+	f.bad, f.firstBad = f.bad+b.bad, cmp.Or(f.firstBad, b.firstBad)
+	f.settled = f.totals.Completions() >= settledAfter
+	return nil
 }
 
 func (f *Follower) learn(text []byte) error {
@@ -231,7 +238,7 @@ func (f *Follower) changedNotes() (changed []collect.Note) {
 	if f.bad > 0 && float64(f.bad)*1000 > f.totals.Completions() {
 		now["bad-lines"] = fmt.Sprintf("Some lines of %s could not be read, and are not counted. The first: %v.", f.conf.Path, f.firstBad)
 	}
-	if f.skipped > 0 {
+	if f.skipped {
 		now["log-backlog"] = fmt.Sprintf("%s grew by more than %d MiB between two samples, and that interval was left out; a shorter --interval avoids this.", f.conf.Path, f.backlog>>20)
 	}
 	for _, code := range []string{"duration-unit", "log-durations", "bad-lines", "log-backlog"} {

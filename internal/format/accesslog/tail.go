@@ -83,11 +83,17 @@ func (t *tail) recent(end int64) []byte {
 	return text
 }
 
-// take returns the lines up to end, and moves past them.
-func (t *tail) take(end int64) *textfile.Lines {
-	section := io.NewSectionReader(t.file, t.offset, end-t.offset)
-	t.moveTo(end)
-	return textfile.NewLines(section)
+func (t *tail) lines(from, to int64) *textfile.Lines {
+	return textfile.NewLines(io.NewSectionReader(t.file, from, to-from))
+}
+
+// resume goes on from where another tail stopped, if t is a copy of its file.
+func (t *tail) resume(other *tail) bool {
+	if other.offset == 0 || !bytes.Equal(t.before(other.offset, markSize), other.mark) {
+		return false
+	}
+	t.moveTo(other.offset)
+	return true
 }
 
 func (t *tail) close() {

@@ -80,11 +80,11 @@ func (j *jmeter) flush() {
 		return
 	}
 	j.holding = false
-	*slot(j.middles, j.held.thread) = j.held.start + (j.held.end-j.held.start)/2
 	j.count(&j.held)
 }
 
 func (j *jmeter) count(r *result) {
+	*slot(j.middles, r.thread) = r.start + (r.end-r.start)/2
 	j.log.Add(requestlog.Request{Start: r.start, End: r.end, Seconds: r.seconds, Class: j.labels.class(r.label), Failed: r.failed})
 	if r.threads == 0 {
 		return

@@ -27,6 +27,8 @@ type jmeterXML struct {
 	// open is the innermost sample that has not been closed, unless it has had a sample within it.
 	open  *result
 	depth int
+	// thread is that of the outermost sample; the inner ones may not name it.
+	thread []byte
 }
 
 func openJMeterXML(in format.Input) (collect.Source, error) {
@@ -69,7 +71,9 @@ func (p *jmeterXML) tag(piece []byte) error {
 			p.wholes++
 		}
 		r, closed, err := p.sample(piece[len(name):])
-		p.open = r
+		if p.open = r; r != nil && p.depth == 0 {
+			p.thread = r.thread
+		}
 		if p.depth++; closed {
 			p.closeSample()
 		}
@@ -83,6 +87,7 @@ func (p *jmeterXML) closeSample() {
 	case p.open == nil:
 	case p.depth > 1:
 		p.flush()
+		p.open.thread = p.thread
 		p.count(p.open)
 	default:
 		p.add(p.open)

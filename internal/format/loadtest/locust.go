@@ -175,9 +175,7 @@ func (l *locust) emit() {
 	if early := l.head.Completions(); early > l.span.Completions()+10 {
 		l.uncounted = early
 	} else {
-		for class, counts := range l.head.Tally {
-			l.span.Of(class).Add(counts)
-		}
+		l.span.Merge(l.head.Tally)
 	}
 	l.log.Emit(&l.span)
 	l.head, l.span = requestlog.Span{}, requestlog.Span{From: l.span.To, To: l.span.To}

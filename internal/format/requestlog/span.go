@@ -46,6 +46,13 @@ func (t *Tally) Add(r Request) {
 	}
 }
 
+// Merge adds the counts of u.
+func (t *Tally) Merge(u Tally) {
+	for class, c := range u {
+		t.Of(class).Add(c)
+	}
+}
+
 // Add adds d to c.
 func (c *Counts) Add(d Counts) {
 	c.Completions += d.Completions
@@ -75,9 +82,7 @@ func (s *Span) length() int64 { return s.To - s.From }
 
 // Absorb extends s by the span that follows it.
 func (s *Span) Absorb(next *Span) {
-	for class, c := range next.Tally {
-		s.Of(class).Add(c)
-	}
+	s.Merge(next.Tally)
 	a, b := float64(s.length()), float64(next.length())
 	s.Users = s.Users.Scale(a / (a + b)).Add(next.Users.Scale(b / (a + b))).Else(next.Users).Else(s.Users)
 	s.To = next.To
