@@ -203,13 +203,13 @@ func (a *api) judge(answer envelope) error {
 	return nil
 }
 
-// notes returns the caveat about a warning since the last call, or withdraws it.
-func (a *api) notes() []collect.Note {
+// warningNote returns the caveat about a warning since the last call. With none, it has no message.
+func (a *api) warningNote() collect.Note {
 	note := collect.Note{Code: "query-warning"}
 	if a.warning != "" {
 		note.Message, a.warning = fmt.Sprintf("%s answered with the warning %s.", a.name, quote(a.warning)), ""
 	}
-	return []collect.Note{note}
+	return note
 }
 
 // ownQuery matches the long list of names where a server repeats it in a message.

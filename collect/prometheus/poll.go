@@ -89,7 +89,7 @@ func (s *Source) finishPoll() {
 	if p.unlearned != "" {
 		history.Message = fmt.Sprintf("Recent history could not be read from %s (%s), so only load seen since the start is known.", s.api.name, p.unlearned)
 	}
-	server := collect.Sample{Source: s.api.name, Notes: append(append(s.fleet.Notes(), s.api.notes()...), history)}
+	server := collect.Sample{Source: s.api.name, Notes: s.standing.Changes(s.fleet.LimitNote(), s.api.warningNote(), history)}
 	if s.fleet.Active() == 0 {
 		server.Down = fmt.Sprintf("it has %s as of %s ago; %s", nothingKnown, p.lag, whatToCheck)
 	}

@@ -56,7 +56,8 @@ type Source struct {
 	draining, done   bool
 	swept, forgotten int64
 	// found says that some target has given a sample.
-	found bool
+	found    bool
+	standing preset.Standing
 }
 
 // NewHistory returns a source of the samples between two times, which then ends with io.EOF.
@@ -94,7 +95,7 @@ func newSource(server config.Prometheus, mappings []config.Mapping) (*Source, er
 	if err != nil {
 		return nil, err
 	}
-	return &Source{api: a, fleet: a.newFleet(), window: longestWindow}, nil
+	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, standing: preset.Standing{}}, nil
 }
 
 // Next returns the next sample.
@@ -132,7 +133,7 @@ func (s *Source) nextHistory(ctx context.Context) error {
 		return fmt.Errorf("%s has %s from %s to %s; %s", s.api.name, nothingKnown, stamp(s.start), stamp(s.end), whatToCheck)
 	}
 	s.fleet.EndAll()
-	if notes := append(s.fleet.Notes(), s.api.notes()...); notes[0].Message+notes[1].Message != "" {
+	if notes := s.standing.Changes(s.fleet.LimitNote(), s.api.warningNote()); notes != nil {
 		s.fleet.Push(collect.Sample{Source: s.api.name, Notes: notes, End: true})
 	}
 	return nil
@@ -191,7 +192,7 @@ func (s *Source) finishWindow() {
 		s.finishPoll()
 	}
 	// Where series were refused, history must keep the note for its end.
-	if s.cursor >= s.forgotten+forgetAfter && (s.poll != nil || s.cursor < s.end && s.fleet.Notes()[0].Message == "") {
+	if s.cursor >= s.forgotten+forgetAfter && (s.poll != nil || s.cursor < s.end && s.fleet.LimitNote().Message == "") {
 		s.fleet.Forget(s.cursor - forgetAfter)
 		s.forgotten = s.cursor
 	}

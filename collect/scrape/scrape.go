@@ -47,8 +47,7 @@ type Scraper struct {
 	points  []point
 	// measured says that some scrape gave readings.
 	measured bool
-	// standing are the messages of the notes that have not been withdrawn, by code.
-	standing map[string]string
+	standing preset.Standing
 }
 
 // New returns a scraper for target. localHost is the name of this machine in samples, which a target
@@ -63,7 +62,7 @@ func New(target config.Target, mappings []config.Mapping, localHost string) (*Sc
 	}
 	s := &Scraper{
 		url: address, timeout: cmp.Or(target.Timeout, defaultTimeout), maxSize: cmp.Or(int64(target.MaxSize), defaultMaxSize),
-		labels: map[string]string{"instance": address.Host}, standing: map[string]string{},
+		labels: map[string]string{"instance": address.Host}, standing: preset.Standing{},
 	}
 	if s.client, err = httpclient.New(target.HTTP); err != nil {
 		return nil, err
@@ -125,9 +124,8 @@ func (s *Scraper) Read(ctx context.Context) collect.Sample {
 		sample.Down, sample.Readings = err.Error(), nil
 		return sample
 	}
-	s.note(&sample, s.fleet.Notes()[0])
-	s.note(&sample, append(page.bad.Notes(), collect.Note{Code: "bad-lines"})[0])
-	s.note(&sample, s.emptyNote())
+	badLines := append(page.bad.Notes(), collect.Note{Code: "bad-lines"})[0]
+	sample.Notes = append(sample.Notes, s.standing.Changes(s.fleet.LimitNote(), badLines, s.emptyNote())...)
 	return sample
 }
 
@@ -169,14 +167,6 @@ func (s *Scraper) emptyNote() collect.Note {
 			"oplawd check-config shows what it has, and metrics in the config can say what they mean."
 	}
 	return note
-}
-
-// note adds a note to the sample if it is news.
-func (s *Scraper) note(sample *collect.Sample, note collect.Note) {
-	if s.standing[note.Code] != note.Message {
-		s.standing[note.Code] = note.Message
-		sample.Notes = append(sample.Notes, note)
-	}
 }
 
 // Close drops idle connections.

@@ -67,14 +67,17 @@ func ParseURL(text string) (*url.URL, error) {
 }
 
 var (
-	userinfo   = regexp.MustCompile(`(://|^)[^\s"]*@`)
-	queryValue = regexp.MustCompile(`([?&][^\s"=&?]*=)[^\s"&]*`)
-	bareQuery  = regexp.MustCompile(`\?[^\s"=&]+("|\s|$)`)
+	userinfo = regexp.MustCompile(`(://)[^\s"]*@|^[^\s":/]+(:(/?[^\s"/][^\s"]*)?)?@`)
+	// oddPassword is one with a question mark in it, which would otherwise pass for a query.
+	oddPassword = regexp.MustCompile(`(://|^)[^\s"/:@\[]+:[^\s"/]*\?[^\s"/]*@`)
+	queryValue  = regexp.MustCompile(`([?&][^\s"=&?]*=)[^\s"&]*`)
+	bareQuery   = regexp.MustCompile(`\?[^\s"=&]+("|\s|$)`)
 )
 
 // Redact returns a URL, or a message that has URLs in it, without user names, passwords and
 // query values. It works on text that does not parse, too.
 func Redact(text string) string {
+	text = oddPassword.ReplaceAllString(text, "$1")
 	text = queryValue.ReplaceAllString(text, "${1}xxx")
 	text = bareQuery.ReplaceAllString(text, "?xxx$1")
 	return userinfo.ReplaceAllString(text, "$1")

@@ -49,7 +49,7 @@ func (f *Fleet) Describe() []string {
 			lines = append(lines, mapping.name+" matches no series here")
 		}
 	}
-	if note := f.Notes()[0]; note.Message != "" {
+	if note := f.LimitNote(); note.Message != "" {
 		lines = append(lines, note.Message)
 	}
 	return lines

@@ -157,14 +157,14 @@ func (f *Fleet) learn(s *stream, in *Input, ls labels) {
 	}
 }
 
-// Notes returns the caveat about series that were over the fleet's limits. With none, it withdraws it.
-func (f *Fleet) Notes() []collect.Note {
+// LimitNote returns the caveat about series that were over the fleet's limits. With none, it has no message.
+func (f *Fleet) LimitNote() collect.Note {
 	note := collect.Note{Code: "source-limit"}
 	if f.refused > 0 {
 		note.Message = fmt.Sprintf("%s has more than the %d series or %d targets that can be followed. The rest are left out, so counts may be too low; narrow it down or split it.",
 			f.origin.Source, f.origin.MaxSeries, f.origin.MaxTargets)
 	}
-	return []collect.Note{note}
+	return note
 }
 
 // Forget drops the series that have had no point since a time, to make room for new ones, and the

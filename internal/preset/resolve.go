@@ -168,7 +168,7 @@ func (s *stream) chooseRequests(groups []*group) []*group {
 	isExternal := func(g *group) bool { return g.role() == external }
 	if len(counting) == 0 && !s.countedByQuery {
 		// A service that has had nothing but probes is idle. An exporter's own are not worth a system.
-		exporter := slices.ContainsFunc(groups, isExternal)
+		exporter := slices.ContainsFunc(groups, isExternal) || slices.ContainsFunc(s.streams, func(s *stream) bool { return s.container })
 		if i := slices.IndexFunc(groups, func(g *group) bool { return len(g.skipped) > 0 && isExternal(g) == exporter }); i >= 0 {
 			counting = groups[i : i+1 : i+1]
 		}

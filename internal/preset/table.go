@@ -340,12 +340,13 @@ var sidecars = []server{{
 		},
 	}, {
 		kind: collect.Pool, nameFrom: []string{"envoy_cluster_name", "cluster_name"}, needs: []collect.Quantity{servers},
-		timers: []string{"envoy_cluster_upstream_rq_time / 1000"},
 		metrics: metrics{
-			failures: {"envoy_cluster_upstream_rq_pending_overflow"},
-			inFlight: {"envoy_cluster_upstream_rq_active + envoy_cluster_upstream_rq_pending_active"},
-			queued:   {"envoy_cluster_upstream_rq_pending_active"},
-			servers:  {"envoy_cluster_upstream_rq_active + envoy_cluster_circuit_breakers_default_remaining_rq"},
+			completions: {"envoy_cluster_upstream_rq_time_count"},
+			busy:        {"envoy_cluster_upstream_rq_time_sum / 1000"},
+			failures:    {"envoy_cluster_upstream_rq_pending_overflow"},
+			inFlight:    {"envoy_cluster_upstream_rq_active + envoy_cluster_upstream_rq_pending_active"},
+			queued:      {"envoy_cluster_upstream_rq_pending_active"},
+			servers:     {"envoy_cluster_upstream_rq_active + envoy_cluster_circuit_breakers_default_remaining_rq"},
 		},
 	}},
 }}

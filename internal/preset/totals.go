@@ -10,7 +10,7 @@ import (
 )
 
 // Totals turns a target's only sample into one that covers the time since its counters began.
-// It leaves Span at zero if the page does not show how long that is. stamped says that the sample's Time is real.
+// Its Span is collect.UnknownSpan if the page does not show how long that is. stamped says that the sample's Time is real.
 func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 	s := f.streams[slices.IndexFunc(f.streams, func(s *stream) bool { return s.name() == sample.Source })]
 	last := func(q collect.Quantity) float64 {
@@ -32,11 +32,11 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 		seconds = cpuAge(sample.Readings)
 	}
 	const century = 100 * 365 * 86400
-	if seconds > 0 && seconds < century {
+	if sample.Span = collect.UnknownSpan; seconds >= 0.001 && seconds < century {
 		sample.Span = time.Duration(seconds * float64(time.Second))
 	}
 	if now <= 0 {
-		now = s.start + sample.Span.Seconds()
+		now = s.start + max(sample.Span, 0).Seconds()
 	}
 	sample.Time = time.UnixMilli(int64(min(now, 10*century) * 1000)).UTC()
 	// One look at a queue says nothing of its mean.

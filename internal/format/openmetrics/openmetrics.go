@@ -99,9 +99,7 @@ func (s *source) start(ctx context.Context) error {
 	}
 	first := &s.ready[0]
 	first.Notes = append(append(first.Notes, s.bad.Notes()...), s.clock.notes(s.in.Name)...)
-	if notes := s.fleet.Notes(); notes[0].Message != "" {
-		first.Notes = append(first.Notes, notes...)
-	}
+	first.Notes = append(first.Notes, preset.Standing{}.Changes(s.fleet.LimitNote())...)
 	return nil
 }
 

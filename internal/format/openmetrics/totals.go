@@ -1,12 +1,11 @@
 package openmetrics
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/units"
 )
 
 // recipe records a scrape every five seconds, with timestamps.
@@ -25,17 +24,19 @@ func (s *source) totals() ([]collect.Sample, error) {
 			ageless = append(ageless, sample)
 		}
 	}
+	doubt := "so the figures are averages since the counters began and say little of any peak"
 	switch {
 	case len(samples)+len(ageless) == 0:
 		return nil, s.nothingUsable()
 	case len(samples) == 0:
-		return nil, fmt.Errorf("%s is a single scrape%s that does not show how long its server has run, so it gives no rates. Record two or more: %s",
-			s.in.Name, summary(ageless), recipe)
+		samples, doubt = ageless, "and does not show how long its server has run, so it gives totals but no rates"
+	case len(ageless) > 0:
+		doubt += fmt.Sprintf("; targets that do not show how long they have run, such as %s, are left out", ageless[0].Source)
 	}
 	start := func(s collect.Sample) int64 { return s.Time.Add(-s.Span).UnixMilli() }
-	slices.SortStableFunc(samples, func(a, b collect.Sample) int { return int(start(a) - start(b)) })
+	slices.SortStableFunc(samples, func(a, b collect.Sample) int { return cmp.Compare(start(a), start(b)) })
 	samples[0].Notes = append(samples[0].Notes, collect.Note{Code: "single-scrape", Message: fmt.Sprintf(
-		"%s is a single scrape, so the figures are averages since the counters began and say little of any peak. Record two or more: %s", s.in.Name, recipe)})
+		"%s is a single scrape, %s. To record two or more: %s", s.in.Name, doubt, recipe)})
 	ends := make([]collect.Sample, len(samples))
 	for i, sample := range samples {
 		ends[i] = collect.Sample{Source: sample.Source, Labels: sample.Labels, Time: sample.Time, End: true}
@@ -49,28 +50,4 @@ func (s *source) nothingUsable() error {
 		return fmt.Errorf("%s has no counters: %s", s.in.Name, s.ready[i].Down)
 	}
 	return fmt.Errorf("%s has no counters of requests, CPUs, disks or pools under a well-known name; say what its series mean under metrics in a config file", s.in.Name)
-}
-
-// summary says what the totals alone tell.
-func summary(samples []collect.Sample) string {
-	totals := map[collect.Quantity]float64{}
-	for _, sample := range samples {
-		for _, r := range sample.Readings {
-			if r.Series.Station.Kind == collect.Requests {
-				totals[r.Series.Quantity] += r.Value
-			}
-		}
-	}
-	count := totals[collect.Completions]
-	if count == 0 {
-		return ""
-	}
-	parts := []string{units.Count(count) + " requests"}
-	if timed := totals[collect.Timed]; timed > 0 {
-		count = timed
-	}
-	if seconds := totals[collect.Residence]; seconds > 0 {
-		parts = append(parts, units.Seconds(seconds/count)+" each")
-	}
-	return " (" + strings.Join(parts, ", ") + ")"
 }

@@ -1,0 +1,147 @@
+package prometheus
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"math"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/trace"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/testrig"
+)
+
+// ramp is real load on a service whose pool of 8 connections gives out first.
+const ramp = "testdata/pool.om.gz"
+
+func loadPrometheus(t testing.TB, openMetrics []byte) string {
+	promtool, data := testrig.Need(t, "promtool"), t.TempDir()
+	file := filepath.Join(t.TempDir(), "trace.om")
+	if err := os.WriteFile(file, openMetrics, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	testrig.Run(t, exec.Command(promtool, "tsdb", "create-blocks-from", "openmetrics", file, data))
+	return testrig.Prometheus(t, "", data).URL
+}
+
+func loadVictoriaMetrics(t testing.TB, openMetrics []byte) string {
+	url := testrig.VictoriaMetrics(t, "-search.maxUniqueTimeseries=1000000").URL
+	var text bytes.Buffer // with milliseconds
+	lines := 0
+	for line := range strings.Lines(string(openMetrics)) {
+		cut := strings.LastIndexByte(line, ' ')
+		if seconds, err := strconv.ParseFloat(strings.TrimSpace(line[cut+1:]), 64); err == nil {
+			fmt.Fprintf(&text, "%s %.0f\n", line[:cut], seconds*1000)
+			lines++
+		}
+	}
+	response, err := http.Post(url+"/api/v1/import/prometheus", "text/plain", &text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	response.Body.Close()
+	testrig.WaitUntil(t, testrig.Patience, "the import to show", func() error {
+		_, _ = testrig.Get(url + "/internal/force_flush")
+		all, err := testrig.Get(url + `/api/v1/export/csv?format=__timestamp__:unix_ms&match[]={job!=""}`)
+		if n := strings.Count(all, "\n"); err == nil && n < lines {
+			return fmt.Errorf("%d of %d samples", n, lines)
+		}
+		return err
+	})
+	return url
+}
+
+var stores = map[string]func(testing.TB, []byte) string{"Prometheus": loadPrometheus, "VictoriaMetrics": loadVictoriaMetrics}
+
+func readRamp(t *testing.T) (text []byte, want analyze.System) {
+	t.Helper()
+	zipped, err := os.ReadFile(ramp)
+	if err != nil {
+		t.Fatal(err)
+	}
+	unzipped, err := gzip.NewReader(bytes.NewReader(zipped))
+	if err == nil {
+		text, err = io.ReadAll(unzipped)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	file, err := trace.Open([]string{ramp}, trace.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	samples, err := readAll(t, file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return text, reportOn(samples).Systems[0]
+}
+
+func agree(t *testing.T, what string, got, want collect.Value) {
+	t.Helper()
+	if ratio := got.Div(want).Or(0); math.Abs(ratio-1) > 0.05 {
+		t.Errorf("%s is %v, and %v from the file", what, got, want)
+	}
+}
+
+func TestRealServersAgreeWithTheFile(t *testing.T) {
+	text, want := readRamp(t)
+	for name, load := range stores {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server := config.Prometheus{URL: load(t, text), Step: time.Second}
+			history := func(server config.Prometheus, mappings ...config.Mapping) *Source {
+				s, err := NewHistory(server, mappings, want.From.Add(-time.Hour), want.To.Add(2*time.Second))
+				if err != nil {
+					t.Fatal(err)
+				}
+				return s
+			}
+			query := func(s *Source) analyze.System {
+				samples, err := readAll(t, s)
+				systems := reportOn(samples).Systems
+				if err != nil || len(systems) != 1 {
+					t.Fatalf("%d systems, %v", len(systems), err)
+				}
+				return systems[0]
+			}
+
+			got := query(history(server))
+			agree(t, "throughput", got.Observed.Throughput, want.Observed.Throughput)
+			agree(t, "response time", got.Observed.ResponseTime, want.Observed.ResponseTime)
+			agree(t, "capacity", got.Capacity.MaxThroughput, want.Capacity.MaxThroughput)
+			if got.Name != want.Name || got.Bottleneck == nil || got.Bottleneck.Kind != collect.Pool || len(got.Stations) != len(want.Stations) {
+				t.Errorf("got %s, %+v and %d stations", got.Name, got.Bottleneck, len(got.Stations))
+			}
+
+			// Twice the requests, to tell the query's from the preset's.
+			for kind, text := range map[string]string{
+				"counters": `2 * sum by (job, instance) (http_requests_total{$selector})`,
+				"rates":    `2 * sum by (job, instance) (irate(http_requests_total[5s]))`,
+			} {
+				mapped := query(history(server, config.Mapping{PromQL: kind, Completions: text}))
+				agree(t, "half the throughput from "+kind, mapped.Observed.Throughput.Scale(0.5), want.Observed.Throughput)
+			}
+
+			lines, err := history(server).Describe(t.Context())
+			if text := strings.Join(lines, "\n"); err != nil || !strings.Contains(text, "HikariCP: pool") || !strings.Contains(text, "node_exporter: cpu") {
+				t.Errorf("described as %q, %v", lines, err)
+			}
+			server.Selector = `{job="node"}`
+			if host := query(history(server)); host.Observed.Throughput.IsKnown() {
+				t.Errorf("the selector let %s through", host.Name)
+			}
+		})
+	}
+}
