@@ -21,6 +21,7 @@ type file struct {
 	family     *family
 	source     collect.Source
 	closers    []io.Closer
+	decoded    io.Reader
 	compressed bool
 	damage     error
 
@@ -125,10 +126,15 @@ func (f *file) stream(name string) *stream {
 // finish ends every stream that is open or has something left to say.
 func (f *file) finish() error {
 	f.finished = true
+	own := f.stream(f.name)
 	if f.damage != nil {
-		f.stream(f.name).notes = append(f.stream(f.name).notes, collect.Note{Code: "damaged-file", Message: fmt.Sprintf(
+		own.notes = append(own.notes, collect.Note{Code: "damaged-file", Message: fmt.Sprintf(
 			"The compressed data of %s %s. It was read as far as %s; copy the file again for the rest.",
 			f.name, describeDamage(f.damage), stamp(f.whole.to))})
+	}
+	if textfile.Garbled(f.decoded) {
+		own.notes = append(own.notes, collect.Note{Code: "encoding-assumed", Message: f.name +
+			" is not UTF-8 and was read as Windows-1252, which may garble names but not figures; save it as UTF-8."})
 	}
 	for _, name := range f.order {
 		if st := f.streams[name]; !f.kept.isZero() && (st.open || len(st.notes) > 0) {

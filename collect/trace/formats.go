@@ -2,11 +2,11 @@ package trace
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/format"
 	"github.com/oplawd/oplawd/internal/format/accesslog"
 	"github.com/oplawd/oplawd/internal/format/loadtest"
@@ -24,19 +24,25 @@ type family struct {
 	formats     []format.Format
 }
 
-var recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
+var (
+	recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
+	accessLogs = &family{"access logs (combined, JSON, LTSV, HAProxy, Envoy, or a format in the config)", accesslog.Formats}
+)
 
 // families are tried in order, those with the surest signature first.
 var families = []*family{
 	recordings,
 	{"sysstat output (sar, sadf -d, sadf -j, iostat -x as text or JSON, mpstat)", sysstat.Formats},
-	{"access logs (combined, JSON, LTSV, HAProxy, Envoy, or a format in the config)", accesslog.Formats},
+	accessLogs,
 	{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
 	{"load tools' results (JMeter CSV and XML, k6 JSON and CSV, Locust history)", loadtest.Formats},
 	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
 }
 
-func detectFormat(head []byte) (format.Format, *family, error) {
+func detectFormat(head []byte, c config.Config) (format.Format, *family, error) {
+	if configured := accesslog.Configured(c); len(c.AccessLogs) > 0 && configured.Detect(head) {
+		return configured, accessLogs, nil
+	}
 	if err := refuse(lookalikes, head); err != nil {
 		return format.Format{}, nil, err
 	}
@@ -55,8 +61,6 @@ func detectFormat(head []byte) (format.Format, *family, error) {
 	if bytes.IndexByte(head, 0) >= 0 {
 		what = "it is not text"
 	}
-	return format.Format{}, nil, fmt.Errorf("%w: %s. oplawd reads, plain or compressed with gzip, zstd or bzip2:\n  %s",
-		errUnknownFormat, what, strings.Join(read, "\n  "))
+	return format.Format{}, nil, fmt.Errorf("unknown format: %s. oplawd reads, plain or compressed with gzip, zstd or bzip2:\n  %s",
+		what, strings.Join(read, "\n  "))
 }
-
-var errUnknownFormat = errors.New("unknown format")

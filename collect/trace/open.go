@@ -64,7 +64,8 @@ func (f *file) detect(raw *watched, options Options) error {
 	if err := refuseBinary(start); err != nil {
 		return f.plain(err)
 	}
-	text := textfile.Decode(content)
+	f.decoded = textfile.Decode(content)
+	text := f.decoded
 	if f.compressed {
 		text = &salvager{source: text, raw: raw, damage: &f.damage}
 	}
@@ -77,7 +78,7 @@ func (f *file) detect(raw *watched, options Options) error {
 	case len(bytes.TrimSpace(f.head)) == 0 && len(f.head) < headSize:
 		return fmt.Errorf("%s: the file is empty", f.name)
 	}
-	found, family, err := detectFormat(f.head)
+	found, family, err := detectFormat(f.head, options.Config)
 	if err != nil {
 		return f.plain(err)
 	}
@@ -106,6 +107,6 @@ func (f *file) close() error {
 	for _, closer := range f.closers {
 		errs = append(errs, closer.Close())
 	}
-	f.source, f.closers = nil, nil
+	f.source, f.closers, f.decoded = nil, nil, nil
 	return errors.Join(errs...)
 }

@@ -12,11 +12,12 @@ type refusal struct {
 }
 
 const (
-	unpackIt  = "unpack it and give the files inside"
-	saveAsCSV = "save the sheet as CSV"
-	useSar    = "record with sar -u -q -d -p -n DEV 1, or iostat -xt 1"
-	useTable  = "copy its figures into an observation table with the columns station, T, C and B"
-	convertSa = "convert it with sadf -d FILE -- -u -P ALL -q -d -p -n DEV | oplawd analyze -"
+	unpackIt     = "unpack it and give the files inside"
+	saveAsCSV    = "save the sheet as CSV"
+	useSar       = "record with sar -u -q -d -p -n DEV 1, or iostat -xt 1"
+	useTable     = "copy its figures into an observation table with the columns station, T, C and B"
+	useLogFormat = "turn it into JSON lines with time, path, status and request_time in seconds"
+	convertSa    = "convert it with sadf -d FILE -- -u -P ALL -q -d -p -n DEV | oplawd analyze -"
 )
 
 // binaries are matched against a file's first bytes, each taken as one Latin-1 character.
@@ -62,13 +63,17 @@ var otherText = []refusal{
 	{`(?m)^top - \d`, "top output", useSar},
 	{`^AAA,progname,`, "an nmon file", useSar},
 	{`^"?(Dstat|dool|pcp-dstat) |--total-(cpu-)?usage--`, "dstat output", useSar},
-	{`<sysstat[ >]`, "sadf XML", "convert the sa file with sadf -d or sadf -j"},
+	{`<sysstat[\s>]`, "sadf XML", "convert the sa file with sadf -d or sadf -j"},
 	{`(?m)^\S+\t\d+\t[^\t]+\t\S+\t%(user|usr)\t`, "sadf's default output (-p)", "convert the sa file with sadf -d or sadf -j"},
+	{`^\d\d:\d\d:\d\d UTC; \w`, "sadf's raw output (-r)", "convert the sa file with sadf -d or sadf -j"},
 	{`extended device statistics|KB/t +tps +MB/s`, "BSD, macOS or Solaris iostat output", "only sysstat's iostat is, so " + useTable},
 	{`(?m)^RUN\t[^\n]*\t\d{13}\t`, "a Gatling simulation log", "give the server's access log"},
 	{`(?m)^Running \S+ test @ |^This is ApacheBench|^Requests +\[total, rate|^\s*Requests/sec:\s`, "a load tool's summary (wrk, ab, hey or vegeta)", "list several runs in a table with the columns users and throughput"},
 	{`"fio version"|(?m)^fio-\d`, "fio output", "record the run with iostat -xt 1"},
 	{`Response Time \(s\)\s+Transaction\s`, "a DBT-2 report", "it has totals but no times, so " + useTable},
+	{`^#(Software|Version|Fields):`, "a W3C log of IIS or CloudFront", useLogFormat},
+	{`^(https?|h2|grpcs|wss?) \d{4}-\d\d-\d\dT\S+ app/|^\d{4}-\d\d-\d\dT\S+ \S+ \S+:\d+ \S+ -?[\d.]+ -?[\d.]+ -?[\d.]+ `, "an AWS load balancer's log", useLogFormat},
+	{`^\d{4}/\d\d/\d\d \d\d:\d\d:\d\d \[\w+\] \d+#`, "an nginx error log", "give the access log"},
 	{`"resultType"\s*:`, "an answer of the Prometheus query API", "read the server itself with --prometheus.url"},
 	{`(?im)^\s*-?\s*\{?(service_time|demand):|^stations:[\s\S]*\b(service_time|demand):`, "an oplawd model", "give it to oplawd predict"},
 	{`(?im)^(scrape|alertmanagers|systems|access_logs|metrics|alerts|window|interval|think_time):`, "an oplawd config", "give it with --config.file"},

@@ -138,6 +138,14 @@ func TestReadErrorIsNotTakenForDamage(t *testing.T) {
 	}
 }
 
+func TestOtherCodePagesAreTold(t *testing.T) {
+	for name, told := range map[string]bool{"Gr\xf6\xdfe": false, "диск": false, "\xe4\xe8\xf1\xea": true} {
+		if note := mustRead(t, Options{}, "station,T,B\n"+name+",60,5\n").Note("encoding-assumed"); (note != "") != told {
+			t.Errorf("%q: note = %q", name, note)
+		}
+	}
+}
+
 func TestWindow(t *testing.T) {
 	trace := mustRead(t, Options{From: ten.Add(15 * time.Second), To: ten.Add(90 * time.Second)}, requests(ten, 600), sar(ten, 10))
 	near(t, "C", trace.Total("", collect.Completions).Sum, 750)

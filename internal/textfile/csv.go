@@ -70,7 +70,7 @@ func Strings(cells [][]byte) []string {
 }
 
 // A CSV reads the records below a header, without allocating. It passes over blank rows,
-// rules and repeats of the header. Rows may have any number of cells.
+// rules, Markdown fences and repeats of the header. Rows may have any number of cells.
 type CSV struct {
 	Layout
 	// Decimal is what the first 64 KiB show of the decimal mark.
@@ -153,6 +153,9 @@ func (c *CSV) joinQuotedLines() error {
 }
 
 func (c *CSV) blank() bool {
+	if bytes.HasPrefix(c.cells[0], []byte("```")) {
+		return true
+	}
 	for _, cell := range c.cells {
 		for _, b := range cell {
 			if b != '-' && b != '=' && b != ':' && b != '+' {

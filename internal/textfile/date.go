@@ -83,6 +83,9 @@ func (d *Dates) Parse(text string) (time.Time, error) {
 
 // ParseClock reads a time of day that stands alone, as the time since midnight.
 func ParseClock(text string) (time.Duration, bool) {
+	if !strings.Contains(text, ":") {
+		return 0, false
+	}
 	before, clock, after, ok := cutClock(strings.Join(strings.Fields(text), " "))
 	return clock, ok && before == "" && after == ""
 }

@@ -24,9 +24,17 @@ const (
 // CR, it becomes LF; CRLF is left alone. The first Read waits for 4 KiB or the end of r.
 func Decode(r io.Reader) io.Reader { return &decoder{source: r} }
 
+// Garbled reports whether a reader from Decode has met text that is in none of its encodings.
+// Western words seldom have four accented letters in a row, and those of other code pages mostly do.
+func Garbled(r io.Reader) bool {
+	d, ok := r.(*decoder)
+	return ok && d.text != nil && d.text.longestRun >= 4
+}
+
 type decoder struct {
-	source, text io.Reader
-	loneCR       bool
+	source io.Reader
+	text   *repairer
+	loneCR bool
 }
 
 func (d *decoder) Read(p []byte) (int, error) {
@@ -111,6 +119,8 @@ type repairer struct {
 	ready   []byte // repaired and not yet handed over
 	partial []byte // the start of a rune that the last read cut
 	err     error
+	// longestRun is the most bytes outside ASCII in a row that were not all UTF-8.
+	longestRun int
 }
 
 func (r *repairer) Read(p []byte) (int, error) {
@@ -132,10 +142,13 @@ func (r *repairer) Read(p []byte) (int, error) {
 
 func (r *repairer) repair(text []byte) {
 	out := make([]byte, 0, len(text)+len(text)/8)
+	run := 0
 	for len(text) > 0 && (r.err != nil || utf8.FullRune(text)) {
 		c, size := utf8.DecodeRune(text)
-		if c == utf8.RuneError && size == 1 {
-			c = charmap.Windows1252.DecodeByte(text[0])
+		if run += size; c < utf8.RuneSelf {
+			run = 0
+		} else if c == utf8.RuneError && size == 1 {
+			c, r.longestRun = charmap.Windows1252.DecodeByte(text[0]), max(r.longestRun, run)
 		}
 		out, text = utf8.AppendRune(out, c), text[size:]
 	}

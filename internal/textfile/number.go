@@ -27,6 +27,9 @@ func ParseNumber(text string, mark DecimalMark) (float64, error) {
 	if n, ok := parseDigits(text); ok {
 		return float64(n), nil
 	}
+	if whole, fraction, _ := strings.Cut(text, "."); mark == DecimalPoint && allDigits(whole) && allDigits(fraction) {
+		return strconv.ParseFloat(text, 64)
+	}
 	plain, shown, ok := scanNumber(text)
 	if i := strings.IndexAny(plain, ".,"); ok && i >= 0 && shown == UnknownMark {
 		whole, fraction := plain[:i], plain[i+1:]
@@ -54,6 +57,11 @@ func parseDigits(text string) (n int64, ok bool) {
 		n = n*10 + int64(text[i]-'0')
 	}
 	return n, text != "" && len(text) <= 18
+}
+
+func allDigits(text string) bool {
+	_, ok := parseDigits(text)
+	return ok
 }
 
 // scanNumber removes what is certainly a thousands separator, and returns the decimal mark that the
@@ -112,8 +120,7 @@ func ungroup(digits string) (string, bool) {
 	groups := strings.Split(digits, digits[i:i+1])
 	last := len(groups) - 1
 	for k, group := range groups {
-		_, numeric := parseDigits(group)
-		if !numeric || len(group) > 3 || k == last && len(group) != 3 || k > 0 && len(group) < 2 || digits[0] == '0' {
+		if !allDigits(group) || len(group) > 3 || k == last && len(group) != 3 || k > 0 && len(group) < 2 || digits[0] == '0' {
 			return "", false
 		}
 	}

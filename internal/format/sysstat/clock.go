@@ -51,9 +51,25 @@ type stamp struct {
 
 var errNoClock = errors.New("the line does not begin with a time")
 
+// plainClock is where clockPattern matches a line that begins "13:20:09 ", as nearly all do.
+var plainClock = []int{0, 8, 0, 2, 3, 5, 6, 8}
+
+func hasPlainClock(line string) bool {
+	const shape = "00:00:00 "
+	for i := range len(shape) {
+		if i == len(line) || line[i] != shape[i] && (shape[i] != '0' || !isNumeric(line[i:])) {
+			return false
+		}
+	}
+	return true
+}
+
 // cutStamp reads the time of day at the start of a line, and returns the words after it.
 func cutStamp(line string) (s stamp, rest []string, err error) {
-	at := clockPattern.FindStringSubmatchIndex(line[:min(len(line), 48)])
+	at := plainClock
+	if !hasPlainClock(line) {
+		at = clockPattern.FindStringSubmatchIndex(line[:min(len(line), 48)])
+	}
 	if at == nil {
 		return s, nil, errNoClock
 	}
@@ -180,7 +196,9 @@ func (f *file) dateReader(texts []string, hints localeHints) *textfile.Dates {
 	}
 	dayFirst, monthFirst := spread(texts, "dmy"), spread(texts, "mdy")
 	if min(dayFirst, monthFirst) < 7*day && dayFirst != monthFirst {
-		dates.Order = map[bool]string{true: "dmy", false: "mdy"}[dayFirst < monthFirst]
+		if dates.Order = "mdy"; dayFirst < monthFirst {
+			dates.Order = "dmy"
+		}
 		return dates
 	}
 	// The C locale has 04/18/19 and 24 hours, and the US one 04/18/2019 and 12 hours.

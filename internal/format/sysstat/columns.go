@@ -37,7 +37,6 @@ const (
 	await
 	readAwait
 	writeAwait
-	discardAwait
 	// Mean and instant queue lengths.
 	queueSize
 	runQueue
@@ -64,15 +63,15 @@ const (
 	mB          = 1 << 20
 )
 
-// columns are keyed by heading or JSON key, in lower case and without "%", "-percent" or "/s".
+// columns are keyed by heading or JSON key, in lower case, with underscores and without "%", "-percent" or "/s".
 var columns = map[string]column{
 	"user": {user, percent}, "usr": {user, percent}, "system": {system, percent}, "sys": {system, percent},
 	"nice": {nice, percent}, "soft": {softIRQ, percent}, "guest": {guest, percent},
 	"idle": {idle, percent}, "iowait": {iowait, percent}, "steal": {steal, percent},
 	"util": {utilization, percent}, "ifutil": {linkUtilization, percent},
 	"tps": {transfers, 1}, "r": {reads, 1}, "w": {writes, 1}, "d": {discards, 1},
-	"await": {await, millisecond}, "r_await": {readAwait, millisecond}, "w_await": {writeAwait, millisecond}, "d_await": {discardAwait, millisecond},
-	"aqu-sz": {queueSize, 1}, "avgqu-sz": {queueSize, 1}, "runq-sz": {runQueue, 1},
+	"await": {await, millisecond}, "r_await": {readAwait, millisecond}, "w_await": {writeAwait, millisecond},
+	"aqu_sz": {queueSize, 1}, "avgqu_sz": {queueSize, 1}, "runq_sz": {runQueue, 1},
 	"rd_sec": {readBytes, sector}, "rsec": {readBytes, sector}, "rkb": {readBytes, kB}, "rmb": {readBytes, mB},
 	"wr_sec": {writtenBytes, sector}, "wsec": {writtenBytes, sector}, "wkb": {writtenBytes, kB}, "wmb": {writtenBytes, mB},
 	"sec": {movedBytes, sector}, "kb": {movedBytes, kB}, "mb": {movedBytes, mB},
@@ -83,12 +82,14 @@ var columns = map[string]column{
 	"blk_wrtn/s": {writtenBytes, sector}, "kb_wrtn/s": {writtenBytes, kB}, "mb_wrtn/s": {writtenBytes, mB},
 }
 
+var underscores = strings.NewReplacer("-", "_", " ", "_")
+
 func columnNamed(name string) column {
-	name = strings.ToLower(strings.TrimSpace(name))
+	name = underscores.Replace(strings.ToLower(strings.TrimSpace(name)))
 	if c, ok := columns[name]; ok {
 		return c
 	}
-	return columns[strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(name, "%"), "/s"), "-percent")]
+	return columns[strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(name, "%"), "/s"), "_percent")]
 }
 
 // figures are one row's fields.

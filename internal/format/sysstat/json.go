@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -81,8 +82,15 @@ type jsonEntry struct {
 	}
 }
 
+// jsonStart allows for lines above the JSON, such as the one that nohup prints.
+const jsonStart = `(?m)^\s*\{\s*"(?i:sysstat)"\s*:`
+
 func readJSON(f *file) error {
-	r := &jsonReader{file: f, source: &io.LimitedReader{R: f.in, N: maxJSONValue}, dates: textfile.Dates{Location: f.in.Location, Order: f.in.DateOrder}}
+	head, all := textfile.Peek(f.in, 4<<10)
+	if at := regexp.MustCompile(jsonStart).FindIndex(head); at != nil {
+		_, _ = io.CopyN(io.Discard, all, int64(at[0])) // from memory
+	}
+	r := &jsonReader{file: f, source: &io.LimitedReader{R: all, N: maxJSONValue}, dates: textfile.Dates{Location: f.in.Location, Order: f.in.DateOrder}}
 	r.decoder = json.NewDecoder(r.source)
 	var err error
 	for err == nil && r.decoder.More() { // several documents, one after another

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/textfile"
 )
 
 // cpuShares are sums over rows of the shares of time spent working and stolen.
@@ -101,7 +102,8 @@ func (f *file) device(known map[string]*device, name string) (*device, error) {
 	return d, nil
 }
 
-// maxDiskUtilization allows for the kernel's clock running ahead of sysstat's. More is a counter's fault.
+// maxDiskUtilization allows for the kernel's clock running ahead of sysstat's. Up to it %util is
+// taken as printed, so that means agree with sar's own. More is a counter's fault.
 const maxDiskUtilization = 1.5
 
 func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
@@ -112,14 +114,20 @@ func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
 	if err != nil || d.seen == r {
 		return err
 	}
-	// Flushes are left out, because the writes that cause them are counted already.
-	operations := row[transfers].Else(row[reads].Add(row[writes]).Add(collect.Known(row[discards].Or(0))))
+	// For iostat -x that is r/s + w/s, the figure that its users know as IOPS.
+	operations := row[transfers].Else(row[reads].Add(row[writes]))
 	moved := row[movedBytes].Else(row[readBytes].Add(row[writtenBytes]))
 	busy := row[utilization]
-	if busy.Or(0) > 1 {
-		busy = collect.Known(1)
-	}
 	d.seen, d.traffic, d.wasIdle = r, d.traffic+moved.Or(0), d.wasIdle || operations.Or(0)+busy.Or(0) == 0
+	// A disk is busy only while a request is in it. Some kernels count far more at light load.
+	if queue, known := row[queueSize].Get(); known && busy.Or(0) > 2*max(queue, row.inside(operations).Or(0))+0.25 {
+		f.say("disk-busy-overstated", "In %s, %s is at times busier than its requests can explain, as some kernels report under light load; "+
+			"its utilisation may be far too high, and its queue size is the better guide.", textfile.Quote(name))
+	}
+	if busy.Or(0) > 0.25 && row[discards].Or(0) > operations.Or(0)/4 {
+		f.say("disk-discards", "In %s, %s is at times busy with discards, which add to its utilisation but are not among its operations; "+
+			"leave out the time of the trim with --from and --to.", textfile.Quote(name))
+	}
 	d.latest = [4]collect.Value{operations, moved, busy, row.inside(operations)}
 	r.rates = append(r.rates, rates{d, d.latest})
 	f.count(1)
@@ -129,8 +137,7 @@ func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
 // inside returns the mean number of requests in a disk. Both the wait (in ms) and the queue size
 // are printed to two decimals, so a fast disk's deep queue is the better known of the two.
 func (row *figures) inside(operations collect.Value) collect.Value {
-	byWait := row[await].Mul(operations).Else(
-		row[readAwait].Mul(row[reads]).Add(row[writeAwait].Mul(row[writes])).Add(collect.Known(row[discardAwait].Mul(row[discards]).Or(0))))
+	byWait := row[await].Mul(operations).Else(row[readAwait].Mul(row[reads]).Add(row[writeAwait].Mul(row[writes])))
 	wait := byWait.Div(operations).Or(0) / millisecond
 	if wait < 0.5 && row[queueSize].Or(0) > wait {
 		return row[queueSize]

@@ -63,7 +63,7 @@ func (f *file) placeRuns(runs []*run, hints localeHints) error {
 
 func (f *file) placeInTurn(runs []*run) {
 	span := cmp.Or(max(f.in.Interval, 0), time.Second)
-	if f.in.Interval <= 0 && len(f.notes) == 0 {
+	if f.in.Interval <= 0 && !f.said("since-boot") {
 		f.say("interval-unknown", "%s has no timestamps, so its reports were taken to be 1 s apart. "+
 			"Rates and utilisation are right, but durations and alerts need --interval, or iostat -t.")
 	}
@@ -92,8 +92,8 @@ func (f *file) placeByStamps(r *run, dates *textfile.Dates) error {
 	// The first report's start is not printed.
 	if r.reports[0].span = cmp.Or(max(f.in.Interval, 0), time.Second); len(r.reports) > 1 {
 		r.reports[0].span = r.reports[1].span
-	} else if len(f.notes) == 0 || f.notes[0].Code != "since-boot" {
-		f.sayIntervalUnknown(r)
+	} else if f.in.Interval <= 0 && !r.fromBoot && !f.said("since-boot") {
+		f.say("interval-unknown", "%s has a single report, which was taken to cover 1 s; give --interval if it covers more.")
 	}
 	for _, report := range r.measured() {
 		if report.span > 0 {
@@ -103,12 +103,6 @@ func (f *file) placeByStamps(r *run, dates *textfile.Dates) error {
 		}
 	}
 	return nil
-}
-
-func (f *file) sayIntervalUnknown(r *run) {
-	if f.in.Interval <= 0 && !r.fromBoot {
-		f.say("interval-unknown", "%s has a single report, which was taken to cover 1 s; give --interval if it covers more.")
-	}
 }
 
 // splitStamp parts "06/13/2018 02:10:50 PM" into its date and time. Old versions print "Time: 14:10:50".

@@ -12,15 +12,25 @@ import (
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
-// sadfPrefix is the columns that every line of sadf -d begins with.
-var sadfPrefix = []string{"hostname", "interval", "timestamp"}
+// sadfKeys are where a header has the three columns that every activity shares.
+type sadfKeys struct{ host, interval, timestamp int }
+
+func findSadfKeys(cells []string) (sadfKeys, bool) {
+	if len(cells) <= 3 || slices.ContainsFunc(cells, isNumeric) {
+		return sadfKeys{}, false
+	}
+	keys := textfile.Keys(cells)
+	k := sadfKeys{slices.Index(keys, "hostname"), slices.Index(keys, "interval"), slices.Index(keys, "timestamp")}
+	return k, min(k.host, k.interval, k.timestamp) >= 0 && !slices.Contains(keys, "station")
+}
 
 func isSadfHeader(cells []string) bool {
-	return len(cells) > len(sadfPrefix) && !isNumeric(cells[1]) && slices.Equal(textfile.Keys(cells[:len(sadfPrefix)]), sadfPrefix)
+	_, ok := findSadfKeys(cells)
+	return ok
 }
 
 func isSadf(head []byte) bool {
-	if !bytes.Contains(bytes.ToLower(head), []byte("hostname")) {
+	if !bytes.Contains(bytes.ToLower(head), []byte("interval")) {
 		return false
 	}
 	_, found := textfile.FindLayout(head, isSadfHeader)
@@ -31,6 +41,7 @@ func isSadf(head []byte) bool {
 type sadfReader struct {
 	*file
 	csv    *textfile.CSV
+	keys   sadfKeys
 	layout *layout
 	dates  textfile.Dates
 	// cpus is each host's count at its last restart. The empty name has that of a restart above the first header.
@@ -80,27 +91,36 @@ func (r *sadfReader) readLine(cells []string) error {
 	for len(cells) > 0 && cells[len(cells)-1] == "" { // a spreadsheet pads every row to the widest
 		cells = cells[:len(cells)-1]
 	}
-	switch {
-	case len(cells) <= len(sadfPrefix):
-		return errors.New("there are no figures on this line")
-	case isSadfHeader(cells):
-		r.layout = newLayout(cells[len(sadfPrefix):])
+	if len(cells) == 1 { // a header that a converter took for a comment
+		cells = strings.Split(cells[0], ";")
+	}
+	if keys, isHeader := findSadfKeys(cells); isHeader {
+		r.keys, r.layout = keys, newLayout(cells)
 		if slices.ContainsFunc(cells, func(heading string) bool { return strings.HasSuffix(heading, "[...]") }) {
 			return errHorizontal
 		}
 		return nil
+	}
+	switch {
+	case len(cells) <= 3:
+		return errors.New("there are no figures on this line")
 	case strings.HasPrefix(cells[3], "LINUX-RESTART"):
 		h := r.host(cells[0])
 		r.cpus[h.name] = cpusIn(strings.Join(cells[3:], " "))
 		h.cpus = cmp.Or(h.cpus, r.cpus[h.name])
 		return nil
-	case strings.HasPrefix(cells[3], "COM"), r.layout == nil, r.layout.activity == otherActivity:
+	case cells[1] == "-1" && strings.HasPrefix(cells[3], "COM"), r.layout == nil, r.layout.activity == otherActivity:
 		return nil
 	}
-	return r.readRow(cells[0], cells[1], cells[2], cells[len(sadfPrefix):])
+	return r.readRow(cells)
 }
 
-func (r *sadfReader) readRow(hostName, interval, timestamp string, cells []string) error {
+func (r *sadfReader) readRow(cells []string) error {
+	var row figures
+	if err := r.layout.read(cells, r.csv.Decimal, &row); err != nil {
+		return err
+	}
+	hostName, interval, timestamp := cells[r.keys.host], cells[r.keys.interval], cells[r.keys.timestamp]
 	seconds, err := textfile.ParseNumber(interval, r.csv.Decimal)
 	if err != nil {
 		return fmt.Errorf("interval %w", err)
@@ -111,10 +131,6 @@ func (r *sadfReader) readRow(hostName, interval, timestamp string, cells []strin
 			return fmt.Errorf("timestamp %w", err)
 		}
 		r.lastStamp, r.lastTime = timestamp, at
-	}
-	var row figures
-	if err := r.layout.read(cells, r.csv.Decimal, &row); err != nil {
-		return err
 	}
 	h := r.host(hostName)
 	report, err := r.statedReport(h, r.lastTime, seconds)

@@ -28,7 +28,7 @@ const (
 
 // Formats are in the order in which they should be tried.
 var Formats = []format.Format{
-	newFormat("sadf -j or iostat JSON", matches(`^\s*\{\s*"(?i:sysstat)"\s*:`), readJSON),
+	newFormat("sadf -j or iostat JSON", matches(jsonStart), readJSON),
 	newFormat("sadf -d", isSadf, readSadf),
 	newFormat("iostat", matches(`(?m)^\s*avg-cpu:\s+%user|^\s*Device:?\s+(tps|r/s|rrqm/s)\s|^\s*(r/s|tps)\s.*\sDevice\s*$`), readIostat),
 	newFormat("sar", matches(`(?m)^\s*Linux \S+ \(.*\)\s+\S*\d|\d.*(\sCPU\s+%(user|usr)\s.*%idle|\sDEV\s+tps\s|\stps\s.*\sDEV\s*$)`), readSar),
@@ -166,15 +166,18 @@ func (f *file) wrap(err error) error {
 
 // say adds a caveat, unless there is one with its code. The message's first verb is for the file's name.
 func (f *file) say(code, message string, args ...any) {
-	if !slices.ContainsFunc(f.notes, func(n collect.Note) bool { return n.Code == code }) {
+	if !f.said(code) {
 		f.notes = append(f.notes, collect.Note{Code: code, Message: fmt.Sprintf(message, append([]any{f.in.Name}, args...)...)})
 	}
 }
 
+func (f *file) said(code string) bool {
+	return slices.ContainsFunc(f.notes, func(n collect.Note) bool { return n.Code == code })
+}
+
 // sayZoneless tells that local times were read as UTC, if they were.
 func (f *file) sayZoneless() {
-	note := textfile.ZonelessNote(f.in.Name)
-	if f.in.Location == nil && !slices.Contains(f.notes, note) {
-		f.notes = append(f.notes, note)
+	if f.in.Location == nil && !f.said(textfile.ZonelessCode) {
+		f.notes = append(f.notes, textfile.ZonelessNote(f.in.Name))
 	}
 }

@@ -63,7 +63,7 @@ const (
 		"Device: rrqm/s r/s w/s rkB/s wkB/s avgqu-sz await svctm %util\nsda\n 0.00 75.00 25.00 750.00 250.00 0.40 4.00 3.00 30.00\n\n"
 	iostatText  = bannerText + "Time: 11:59:55 PM\n" + iostatReport + "Time: 12:00:05 AM\n" + iostatReport
 	iostatSplit = "avg-cpu: %user %nice %system %iowait %steal %idle\n 40.0% 0.0% 10.0% 20.0% 5.0% 25.0%\n\n" +
-		"r/s rkB/s r_await Device\n 60.00 750.0k 2.00 sda\n\nw/s wkB/s w_await Device\n 30.00 250.0k 8.00 sda\n\n" +
+		"r/s rkB/s r_await Device\n 75.00 750.0k 2.00 sda\n\nw/s wkB/s w_await Device\n 25.00 250.0k 10.00 sda\n\n" +
 		"d/s dkB/s d_await Device\n 10.00 1.0G 4.00 sda\n\nf/s f_await aqu-sz %util Device\n 7.00 1.00 0.40 30.0% sda\n\n"
 	iostatHuman = bannerText + "2026-03-26T01:59:55+0200\n" + iostatSplit + "2026-03-26T02:00:05+0200\n" + iostatSplit
 	iostatJSON  = `{"sysstat": {"hosts": [{"nodename": "web1", "number-of-cpus": 4, "date": "03/25/26", "statistics": [
@@ -77,6 +77,7 @@ func TestEveryFormatSaysTheSame(t *testing.T) {
 		"sar": sarText, "sar -h": sarHuman, "sar twice": sarText + sarText, "sadf -d": sadfText, "sadf -j": sadfJSON,
 		"sadf -d from a spreadsheet": strings.NewReplacer(";", ",", "\n", ",,\n").Replace(sadfText),
 		"iostat":                     iostatText, "iostat -h": iostatHuman, "iostat JSON": iostatJSON,
+		"under nohup":        "nohup: ignoring input\n" + iostatJSON,
 		"killed iostat JSON": strings.TrimSuffix(iostatJSON, "]}]}}") + `, {"timest`,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -177,6 +178,11 @@ func TestImpossibleRowsAreLeftOut(t *testing.T) {
 	near(t, "busy servers", trace.Total("cpu", collect.Busy).PerSecond(), 2)
 	wantNote(t, trace, "bad-lines", "run.csv:6: %idle")
 	wantNote(t, trace, "bad-lines", "run.csv:8: there are 2 values")
+}
+
+func TestDoubtsAboutADisk(t *testing.T) {
+	wantNote(t, read(t, "Device r/s w/s d/s aqu-sz %util\nsda 1.00 1.00 50.00 0.90 80.00\n"), "disk-discards", "sda")
+	wantNote(t, read(t, "Device r/s w/s await aqu-sz %util\nsda 100.00 100.00 0.10 0.02 80.00\n"), "disk-busy-overstated", "sda")
 }
 
 func TestDisksOmittedWhileIdle(t *testing.T) {

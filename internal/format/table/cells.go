@@ -6,6 +6,10 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/textfile"
@@ -13,10 +17,21 @@ import (
 )
 
 // blanks are the ways of writing that there is no value.
-var blanks = []string{"", "-", "--", "–", "—", "?", "n/a", "na", "n.a.", "nan", "null", "none", "unknown", "#n/a", "#div/0!"}
+var blanks = []string{"-", "--", "–", "—", "?", "n/a", "na", "n.a.", "nan", "null", "none", "unknown", "#n/a", "#div/0!"}
 
 func isBlank(cell string) bool {
-	return slices.ContainsFunc(blanks, func(blank string) bool { return strings.EqualFold(blank, cell) })
+	return cell == "" || cell[0]-'0' > 9 && slices.ContainsFunc(blanks, func(blank string) bool { return strings.EqualFold(blank, cell) })
+}
+
+var markup = regexp.MustCompile(`\x1b\[[\d;]*m|</?[a-zA-Z]{1,6} ?/?>|&nbsp;|\*\*|` + "`")
+
+// tidy removes what pasting from a terminal, a web page or an East Asian keyboard leaves in a cell.
+func tidy(cell string) string {
+	if !strings.ContainsFunc(cell, func(c rune) bool { return c < ' ' || c > '~' || c == '<' || c == '&' || c == '*' || c == '`' }) {
+		return cell
+	}
+	cell = norm.NFC.String(width.Fold.String(markup.ReplaceAllString(cell, "")))
+	return strings.Join(strings.FieldsFunc(cell, func(c rune) bool { return unicode.IsSpace(c) || unicode.IsControl(c) || c == '\u200b' }), " ")
 }
 
 // nouns may follow a count without changing it.

@@ -37,17 +37,30 @@ const (
 	columnCount
 )
 
-// A vocabulary lists the headings of each column, as textfile.Key gives them. The first is for messages.
-type vocabulary [columnCount]string
+// A vocabulary says which column each heading is, by its textfile.Key.
+type vocabulary map[string]column
+
+func newVocabulary(headings [columnCount]string) vocabulary {
+	v := vocabulary{}
+	for c, list := range headings {
+		for heading := range strings.FieldsSeq(strings.ToLower(list)) {
+			v[heading] = column(c)
+		}
+	}
+	return v
+}
 
 const (
 	usersHeadings      = "users n user usercount numberofusers concurrentusers activeusers population terminals clients concurrency vus virtualusers"
-	throughputHeadings = "X throughput tput completionrate"
+	throughputHeadings = "throughput X tput completionrate"
 	responseHeadings   = "R responsetime response latency meanresponsetime averageresponsetime avgresponsetime meanlatency averagelatency avglatency resptime rt"
 	remarkHeadings     = "note notes comment comments description remark remarks"
 )
 
-var tableHeadings = vocabulary{
+var tableHeadings = newVocabulary(columnNames)
+
+// columnNames lists the headings of each column. The first is the one for messages.
+var columnNames = [columnCount]string{
 	length: "T duration interval period length seconds secs elapsed elapsedtime window span observationtime observationperiod " +
 		"observationinterval observationwindow observationlength observedtime intervallength periodlength timeinterval timeperiod measurementperiod measurementinterval",
 	arrivals:    "A arrivals arrival arrived arrivalcount numberofarrivals",
@@ -72,36 +85,26 @@ var tableHeadings = vocabulary{
 	remark:       remarkHeadings,
 }
 
-var sweepHeadings = vocabulary{
+var sweepHeadings = newVocabulary([columnCount]string{
 	users:        usersHeadings + " load threads processors connections workers size cpus cores nodes",
 	throughput:   throughputHeadings,
 	responseTime: responseHeadings,
 	remark:       remarkHeadings,
-}
+})
 
 func (c column) String() string {
-	name, _, _ := strings.Cut(tableHeadings[c], " ")
+	name, _, _ := strings.Cut(columnNames[c], " ")
 	return name
 }
 
-func (v *vocabulary) lookUp(heading string) (column, bool) {
-	key := textfile.Key(heading)
-	if key == "" || strings.Contains(key, "%") {
-		return 0, false
-	}
-	for c, headings := range v {
-		for known := range strings.FieldsSeq(headings) {
-			if strings.EqualFold(known, key) {
-				return column(c), true
-			}
-		}
-	}
-	return 0, false
+func (v vocabulary) lookUp(heading string) (column, bool) {
+	c, ok := v[textfile.Key(heading)]
+	return c, ok
 }
 
 // recognise reads a heading such as "B", "Busy time (ms)", "busy_ms", "Busy (B)" or "C/s".
-func (v *vocabulary) recognise(heading string) (c column, unit string, ok bool) {
-	heading = strings.TrimSpace(strings.TrimLeft(heading, "#"))
+func (v vocabulary) recognise(heading string) (c column, unit string, ok bool) {
+	heading = strings.TrimSpace(strings.TrimLeft(tidy(heading), "#"))
 	if len(heading) > 100 {
 		return 0, "", false
 	}
@@ -118,8 +121,8 @@ func (v *vocabulary) recognise(heading string) (c column, unit string, ok bool) 
 	}
 	for i, r := range heading {
 		name, unit := heading[:i], strings.TrimPrefix(strings.TrimLeft(heading[i:], " _,"), "in ")
-		if strings.ContainsRune(" _,/%", r) && isUnit(unit) {
-			if c, ok := v.lookUp(name); ok {
+		if strings.ContainsRune(" _,/%", r) {
+			if c, ok := v.lookUp(name); ok && isUnit(unit) {
 				return c, unit, true
 			}
 		}
@@ -147,7 +150,7 @@ type header struct {
 	twice error
 }
 
-func (v *vocabulary) readHeader(cells []string) header {
+func (v vocabulary) readHeader(cells []string) header {
 	h := header{width: len(cells)}
 	for c := range h.index {
 		h.index[c] = -1
@@ -209,7 +212,10 @@ func isTableHeader(cells []string) bool {
 		return false
 	}
 	h := tableHeadings.readHeader(cells)
-	return h.has(station) && h.known >= 2 && (h.known > len(h.unknown) || h.has(length) && h.known >= 3)
+	if !h.has(station) { // taken only to say that the column is missing
+		return h.has(length) && h.has(completions) && h.known > max(2, len(h.unknown)) && !isSweepHeader(cells)
+	}
+	return h.known >= 2 && (h.known > len(h.unknown) || h.has(length) && h.known >= 3)
 }
 
 func isSweepHeader(cells []string) bool {

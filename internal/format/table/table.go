@@ -22,11 +22,11 @@ const (
 
 // Formats are the observation table and the sweep.
 var Formats = []format.Format{
-	newFormat("observation table", &tableHeadings, isTableHeader, readTable),
-	newFormat("table of users and throughput", &sweepHeadings, isSweepHeader, readSweep),
+	newFormat("observation table", tableHeadings, isTableHeader, readTable),
+	newFormat("table of users and throughput", sweepHeadings, isSweepHeader, readSweep),
 }
 
-func newFormat(name string, headings *vocabulary, isHeader func([]string) bool, read func(*sheet) (iter.Seq[collect.Sample], error)) format.Format {
+func newFormat(name string, headings vocabulary, isHeader func([]string) bool, read func(*sheet) (iter.Seq[collect.Sample], error)) format.Format {
 	return format.Format{
 		Name: name,
 		Detect: func(head []byte) bool {
@@ -59,7 +59,7 @@ type sheet struct {
 
 func (s *sheet) at(line int, err error) error { return fmt.Errorf("%s:%d: %w", s.in.Name, line, err) }
 
-func (s *sheet) cell(c column) string { return string(s.csv.Cell(s.index[c])) }
+func (s *sheet) cell(c column) string { return tidy(string(s.csv.Cell(s.index[c]))) }
 
 func (s *sheet) measure(c column) (measure, error) {
 	return readMeasure(c, s.cell(c), s.unit[c], s.csv.Decimal)
@@ -76,7 +76,7 @@ func (s *sheet) eachRow(read func() error) error {
 			err = fmt.Errorf("a table may have at most %d rows; split it, or use longer intervals", maxRows)
 		case s.csv.Fault() != nil:
 			err = s.csv.Fault()
-		case strings.HasPrefix(first, "#") && !isBlank(first) || strings.HasPrefix(first, "//") || strings.HasPrefix(first, "```"):
+		case strings.HasPrefix(first, "#") && !isBlank(first) || strings.HasPrefix(first, "//"):
 		case s.takeUnits(rows):
 		case !s.hasFigures():
 			s.bad.Add(s.csv.Number(), errNoFigures)
@@ -171,6 +171,9 @@ type table struct {
 }
 
 func readTable(s *sheet) (iter.Seq[collect.Sample], error) {
+	if !s.has(station) {
+		return nil, s.at(s.csv.Line, errors.New("there is no column station, which names each row's resource, or system for the requests"))
+	}
 	if !s.has(length) {
 		return nil, s.at(s.csv.Line, errors.New("there is no column T, the length of each interval (time is when it ended)"))
 	}
@@ -249,7 +252,7 @@ func (t *table) readRow(r *row) (err error) {
 // station finds a station by name, in any letter case. It goes by its first spelling.
 func (t *table) station(name string) (*stationInfo, error) {
 	name = strings.Join(strings.Fields(name), " ")
-	key := strings.ToLower(name)
+	key := strings.TrimSuffix(strings.ToLower(name), ".")
 	if textfile.Key(t.cell(kind)) == "system" && name == "" {
 		key = "system"
 	}
