@@ -3,9 +3,9 @@ package strictyaml
 import (
 	"fmt"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -16,12 +16,17 @@ type entry struct {
 	inBraces   bool
 }
 
-var word = regexp.MustCompile(`^[\pL\pN_. /-]{1,40}$`)
+// isPlain reports whether text is short, and made of letters, digits and the given marks.
+func isPlain(text string, longest int, marks string) bool {
+	return text != "" && len(text) <= longest && !strings.ContainsFunc(text, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune(marks, r)
+	})
+}
 
 // name returns the key for a message. A slip such as {user:secret} or {password: se,cret}
 // turns a secret into a key with no value, so only a word that has one is shown.
 func (e entry) name() string {
-	if !word.MatchString(e.key.Value) || e.inBraces && isNull(e.value) {
+	if !isPlain(e.key.Value, 60, "_. /-") || e.inBraces && isNull(e.value) {
 		return "…"
 	}
 	return e.key.Value

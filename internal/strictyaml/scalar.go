@@ -49,11 +49,9 @@ func scalar(n *yaml.Node, v reflect.Value) error {
 	}
 }
 
-var harmless = regexp.MustCompile(`^[\pL\pN.,%+ -]{1,12}$`)
-
 // got quotes a refused value, unless it is long or odd enough to be a secret from a line that slipped.
 func got(text string) string {
-	if !harmless.MatchString(text) {
+	if !isPlain(text, 12, ".,%+ -") {
 		return ""
 	}
 	return fmt.Sprintf(", not %q", text)
