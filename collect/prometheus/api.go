@@ -138,11 +138,12 @@ func (a *api) ask(ctx context.Context, endpoint string, form url.Values, each fu
 }
 
 func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, each func(*result) error) error {
-	ctx, cancel := context.WithTimeout(ctx, a.timeout)
+	began := time.Now()
+	ctx, cancel := context.WithDeadline(ctx, began.Add(a.timeout))
 	defer cancel()
 	response, err := a.send(ctx, endpoint, form)
 	if err != nil {
-		return httpclient.Explain(ctx, a.timeout, err)
+		return httpclient.Explain(ctx, began, err)
 	}
 	defer response.Body.Close()
 	var answer envelope
@@ -154,7 +155,7 @@ func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, eac
 	case response.StatusCode != http.StatusOK, err == nil && answer.status != "success":
 		return &refusal{response.StatusCode, answer.message}
 	case err != nil:
-		return httpclient.Explain(ctx, a.timeout, err)
+		return httpclient.Explain(ctx, began, err)
 	}
 	_, _ = io.CopyN(io.Discard, body, 4096) // to the end, so that the connection is kept
 	return a.judge(answer)

@@ -30,7 +30,8 @@ type page struct {
 
 // fetch reads the page into s.points, so that one which fails half way changes nothing.
 func (s *Scraper) fetch(ctx context.Context, fleet *preset.Fleet, wanted func([]byte) bool) (*page, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	began := time.Now()
+	ctx, cancel := context.WithDeadline(ctx, began.Add(s.timeout))
 	defer cancel()
 	s.points = s.points[:0]
 	response, err := s.get(ctx)
@@ -43,7 +44,7 @@ func (s *Scraper) fetch(ctx context.Context, fleet *preset.Fleet, wanted func([]
 	if errors.Is(err, httpclient.ErrTooLarge) {
 		return p, fmt.Errorf("the page is larger than %s; raise max_size if it is meant to be", units.Bytes(float64(s.maxSize)))
 	}
-	return p, httpclient.Explain(ctx, s.timeout, err)
+	return p, httpclient.Explain(ctx, began, err)
 }
 
 func (s *Scraper) get(ctx context.Context) (*http.Response, error) {

@@ -63,10 +63,10 @@ func StatusError(status int) error {
 	return fmt.Errorf("%s%s", strings.TrimSpace(fmt.Sprintf("HTTP %d %s", status, http.StatusText(status))), hint)
 }
 
-// Explain returns err redacted, or if the request's context ran out, an error that names the timeout.
-func Explain(ctx context.Context, timeout time.Duration, err error) error {
-	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		return fmt.Errorf("no complete answer within the timeout of %s", timeout)
+// Explain returns err redacted, or if the request's context ran out, an error that says how long it had since began.
+func Explain(ctx context.Context, began time.Time, err error) error {
+	if deadline, _ := ctx.Deadline(); err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return fmt.Errorf("no complete answer within the timeout of %s", deadline.Sub(began).Round(10*time.Millisecond))
 	}
 	return RedactError(err)
 }

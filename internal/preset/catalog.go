@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
@@ -18,7 +19,8 @@ type Catalog struct {
 	queries []Query
 	// mappings are the rows that came from config.
 	mappings []*server
-	rules    int
+	// rules is the order of the next rule.
+	rules int
 }
 
 // A Query is PromQL from a mapping. Its results are to be given the metric name Name.
@@ -61,14 +63,9 @@ type term struct {
 
 const divisor = -1
 
-// NewCatalog compiles the table, with mappings ahead of it.
-func NewCatalog(mappings []config.Mapping) (*Catalog, error) {
+// builtIn is the table alone, which every catalog shares.
+var builtIn = sync.OnceValues(func() (*Catalog, error) {
 	c := &Catalog{byName: map[string][]*term{}}
-	for i := range mappings {
-		if err := c.addMapping(i, &mappings[i]); err != nil {
-			return nil, fmt.Errorf("metrics[%d]: %w", i, err)
-		}
-	}
 	for i := range table {
 		s := &table[i]
 		for _, st := range append(slices.Clone(s.stations), station{metrics: s.facts}) {
@@ -76,6 +73,24 @@ func NewCatalog(mappings []config.Mapping) (*Catalog, error) {
 				return nil, fmt.Errorf("preset %s: %w", s.name, err)
 			}
 		}
+	}
+	return c, nil
+})
+
+// NewCatalog returns the table with mappings ahead of it.
+func NewCatalog(mappings []config.Mapping) (*Catalog, error) {
+	presets, err := builtIn()
+	if err != nil || len(mappings) == 0 {
+		return presets, err
+	}
+	c := &Catalog{byName: map[string][]*term{}, rules: -len(mappings)}
+	for i := range mappings {
+		if err := c.addMapping(i, &mappings[i]); err != nil {
+			return nil, fmt.Errorf("metrics[%d]: %w", i, err)
+		}
+	}
+	for name, terms := range presets.byName {
+		c.byName[name] = append(c.byName[name], terms...)
 	}
 	return c, nil
 }

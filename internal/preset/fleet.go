@@ -23,22 +23,29 @@ type Fleet struct {
 	// series counts the inputs, and refused those turned away since the last Forget.
 	series, refused int
 
-	targets    map[targetKey]*target
-	streams    []*stream
-	neighbours map[neighbourKey]int
-	clusters   map[string]string  // by host
-	pods       map[string]*target // by namespace/pod
-	loopback   string
+	targets map[targetKey]*target
+	streams []*stream
+	// neighbours counts the targets of each neighbourhood.
+	neighbours map[targetKey]int
+	// clusters holds the first to have each job and instance, and apart the addresses that another reuses.
+	clusters map[targetKey]string
+	apart    map[targetKey]bool
+	pods     map[podKey]*target
+	// loopback is the first spelling seen of the local machine.
+	loopback string
 
 	now   int64
 	queue []*slot
 }
 
+type podKey struct{ cluster, pod string }
+
 // NewFleet returns an empty fleet.
 func (c *Catalog) NewFleet(origin Origin) *Fleet {
 	return &Fleet{
 		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, now: math.MinInt64,
-		targets: map[targetKey]*target{}, neighbours: map[neighbourKey]int{}, clusters: map[string]string{}, pods: map[string]*target{},
+		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
+		clusters: map[targetKey]string{}, apart: map[targetKey]bool{}, pods: map[podKey]*target{},
 	}
 }
 
@@ -146,7 +153,7 @@ func (f *Fleet) learn(s *stream, in *Input, ls labels) {
 			continue
 		}
 		if pod := podOf(ls); pod != "" {
-			f.pods[pod] = s.target
+			f.pods[podKey{s.cluster, pod}] = s.target
 		}
 		if byQuery := s.part == "promql"; !s.servesRequests || byQuery && !s.countedByQuery {
 			s.servesRequests, s.countedByQuery = true, byQuery
@@ -182,7 +189,7 @@ func (f *Fleet) Forget(before int64) {
 		return true
 	})
 	maps.DeleteFunc(f.byKey, func(_ uint64, in *Input) bool { return in == nil || in.forgotten })
-	maps.DeleteFunc(f.pods, func(_ string, t *target) bool { return len(t.streams) == 0 })
+	maps.DeleteFunc(f.pods, func(_ podKey, t *target) bool { return len(t.streams) == 0 })
 	f.refused = 0
 }
 
@@ -204,11 +211,14 @@ func (f *Fleet) forgetInputs(s *stream, before int64) {
 
 func (f *Fleet) forgetTarget(t *target) {
 	delete(f.targets, t.targetKey)
-	key := neighbourKey{t.job, t.host}
+	key := t.neighbourhood()
 	if f.neighbours[key]--; f.neighbours[key] == 0 {
 		delete(f.neighbours, key)
 	}
-	if len(f.clusters) > 2*f.origin.MaxTargets {
-		delete(f.clusters, t.host)
+	if twin := (targetKey{job: t.job, instance: t.instance}); f.clusters[twin] == t.cluster {
+		delete(f.clusters, twin)
+	}
+	if len(f.apart) > f.origin.MaxTargets {
+		delete(f.apart, targetKey{cluster: t.cluster, instance: t.address})
 	}
 }

@@ -107,6 +107,7 @@ http_requests_total{instance="localhost:1"} 1
 http_requests_total{job="db",instance="redis://ann:hunter2@127.0.0.1:6379"} 1
 http_requests_total{job="api",instance="b:1",cluster="east"} 1
 http_requests_total{job="api",instance="b:1",cluster="west"} 1
+http_requests_total{job="cache",instance="b:2",cluster="redis"} 1
 http_requests_total{job="pair",instance="c",prometheus_replica="0"} 1
 http_requests_total{job="pair",instance="c",prometheus_replica="1"} 1`) {
 		st := s.Readings[0].Series.Station
@@ -117,7 +118,7 @@ http_requests_total{job="pair",instance="c",prometheus_replica="1"} 1`) {
 	}
 	if diff := cmp.Diff([]string{
 		"web/a:1 a web:1 1", "web/a:2 a web:2 1", "web/[::2]:1 ::2 web 1", "localhost:1 localhost localhost:1 1",
-		"db/redis://127.0.0.1:6379 localhost db 1", "east/api/b:1 b api 1", "west/api/b:1 west/b api 1", "pair/c c pair 1",
+		"db/redis://127.0.0.1:6379 localhost db 1", "east/api/b:1 b api 1", "west/api/b:1 west/b api 1", "redis/cache/b:2 b cache 1", "pair/c c pair 1",
 	}, got); diff != "" {
 		t.Error(diff)
 	}

@@ -92,6 +92,7 @@ func (c *Catalog) newInput(ls labels) *Input {
 func bind(t *term, ls labels) (binding, bool) {
 	r, q := t.choice.rule, t.choice.quantity
 	b := binding{term: t, skipped: slices.ContainsFunc(r.skipped, func(s exposition.Selector) bool { return s.Matches(ls) })}
+	b.skipped = b.skipped || r.skipProbes && isProbe(ls)
 	// Skipped requests still show that the target is a service.
 	if b.skipped && (r.kind != collect.Requests || q != completions) {
 		return b, false

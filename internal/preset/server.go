@@ -62,6 +62,8 @@ type station struct {
 	classFrom []string
 	// skip lists matchers for what is not the station's work: scrapes, probes, admin traffic.
 	skip []string
+	// skipProbes adds the usual routes of scrapes and health checks to them.
+	skipProbes bool
 	// timers are histograms or summaries, with their unit as a divisor. They give the requests'
 	// response time or a pool's holding time, and completions where metrics has none.
 	timers  []string

@@ -102,11 +102,11 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 }
 
 func (f *Fleet) prepare(s *stream) {
-	if s.service == "" {
-		s.service = f.serviceOf(s.target)
-	}
-	if owner := f.pods[s.pod]; s.pod != "" && owner != nil && owner.host != s.podHost {
-		s.podHost, s.stale = owner.host, true
+	f.name(s.target)
+	if owner := f.pods[podKey{s.cluster, s.pod}]; owner != nil {
+		if f.name(owner); owner.host != s.podHost {
+			s.podHost, s.stale = owner.host, true
+		}
 	}
 	if s.stale {
 		s.capped = s.capped || f.refused > 0

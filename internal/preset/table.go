@@ -5,10 +5,7 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/exposition"
 )
-
-type labels = exposition.Labels
 
 // The quantities, by the short names that keep the table readable.
 const (
@@ -26,31 +23,6 @@ const (
 
 // table lists every known server. Programs that stand for themselves come before those that stand in front.
 var table = slices.Concat(hosts, databases, gateways, frameworks, sidecars, pools, []server{process, scrapeResult})
-
-// probePath matches the routes of scrapes and health checks.
-const probePath = `(GET )?/(metrics|prometheus|healthz?|healthcheck|health[-_]check|livez|readyz|liveness|readiness|actuator|q/(health|metrics)|-/(healthy|ready)|debug/pprof)(/.*)?`
-
-var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "url_rule", "exported_endpoint", "endpoint/", "url/", "view"}
-
-// probes skips scrapes and health checks under any of the route labels.
-func probes(more ...string) []string {
-	for _, label := range routeLabels {
-		more = append(more, strings.TrimSuffix(label, "/")+`=~"`+probePath+`"`)
-	}
-	return more
-}
-
-// serverError takes 5xx for a failure. A 4xx is the client's fault, and an ordinary completion.
-func serverError(ls labels) (failed, told bool) {
-	status := ls.First("code", "status", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code")
-	rpc := ls.Get("grpc_response_status")
-	return strings.HasPrefix(status, "5") || ls.Get("error_type") != "" || rpc != "" && rpc != "0", status != ""
-}
-
-func rpcError(ls labels) (failed, told bool) {
-	code := ls.First("grpc_code", "grpc_status", "rpc_grpc_status_code")
-	return code != "" && code != "OK" && code != "0", code != ""
-}
 
 var hosts = []server{{
 	name: "node_exporter", role: external,
@@ -261,7 +233,7 @@ func lastHandler(name string) []string {
 var frameworks = []server{{
 	name: "Spring Boot",
 	stations: []station{{
-		kind: collect.Requests, classFrom: []string{"uri"}, skip: probes(), failed: serverError, fromZero: true,
+		kind: collect.Requests, classFrom: []string{"uri"}, skipProbes: true, failed: serverError, fromZero: true,
 		timers: []string{"http_server_requests_seconds", "tomcat_global_request_seconds"},
 		metrics: metrics{inFlight: {
 			"http_server_requests_active_seconds_count", "http_server_requests_active_seconds_gcount",
@@ -271,7 +243,7 @@ var frameworks = []server{{
 }, {
 	name: "OpenTelemetry",
 	stations: []station{{
-		kind: collect.Requests, classFrom: []string{"http_route"}, skip: probes(`http_target=~"` + probePath + `"`), failed: serverError, fromZero: true,
+		kind: collect.Requests, classFrom: []string{"http_route"}, skipProbes: true, failed: serverError, fromZero: true,
 		timers: []string{
 			"http_server_request_duration_seconds", "http_server_request_duration",
 			"http_server_duration_milliseconds / 1000", "http_server_duration / 1000",
@@ -282,7 +254,7 @@ var frameworks = []server{{
 	name:  "promhttp conventions",
 	hints: map[collect.Quantity]string{residence: "add a histogram or summary named http_request_duration_seconds"},
 	stations: []station{{
-		kind: collect.Requests, classFrom: routeLabels, skip: probes(`handler=~"prometheus|metrics"`), failed: serverError, fromZero: true,
+		kind: collect.Requests, classFrom: routeLabels, skipProbes: true, skip: []string{`handler=~"prometheus|metrics"`}, failed: serverError, fromZero: true,
 		timers: []string{
 			"http_request_duration_seconds", "http_requests_duration_seconds",
 			"http_request_duration_milliseconds / 1000", "http_request_duration_ms / 1000",

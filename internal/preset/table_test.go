@@ -38,6 +38,8 @@ http_request_duration_seconds_count{route="/a"} 100
 http_request_duration_seconds_sum{route="/a"} 2
 http_request_duration_seconds_count{route="/readyz"} 500`,
 		sums{"requests completions": 100, "requests residence": 2}},
+	{"a route under a probe's name is work", "http_requests_total{route=\"/health/records\",status=\"done\"} 5\nhttp_requests_total{route=\"/health/live\"} 9",
+		sums{"requests completions": 5}},
 	{"a port's name is no route", `http_requests_total{endpoint="metrics"} 5`, sums{"requests completions": 5}},
 	{"a service with nothing but probes is idle", "http_requests_total{path=\"/metrics\"} 5\nprocess_cpu_seconds_total 1",
 		sums{"requests completions": 0, "process busy": 1}},

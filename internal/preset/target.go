@@ -28,9 +28,12 @@ type targetKey struct{ cluster, job, instance string }
 // A target is one scraped endpoint.
 type target struct {
 	targetKey
-	source, host string
-	// service is set at the first sample, when the target's neighbours are known.
-	service string
+	source string
+	// address is the host that the instance label gives.
+	address string
+	// host and service are set at the first sample, when the target's neighbours are known.
+	host, service string
+	named         bool
 	// common holds the labels that all its series share, or those of its "up" series.
 	common   labels
 	fromUp   bool
@@ -52,25 +55,43 @@ func (f *Fleet) keyOf(ls labels) targetKey {
 }
 
 func (f *Fleet) newTarget(key targetKey, ls labels) *target {
-	t := &target{targetKey: key, source: f.origin.Source, host: f.origin.Host, replica: clean(ls.First(replicaLabels...))}
+	t := &target{targetKey: key, source: f.origin.Source, address: f.origin.Host, replica: clean(ls.First(replicaLabels...))}
 	if key != (targetKey{}) {
 		t.source = strings.Join(slices.DeleteFunc([]string{key.cluster, key.job, key.instance}, func(s string) bool { return s == "" }), "/")
-		t.host = f.hostOf(key)
+		t.address = f.addressOf(key.instance)
 	} else if f.origin.Queried {
 		t.source += " (no instance)" // the server is a source itself
 	}
 	f.targets[key] = t
-	f.neighbours[neighbourKey{key.job, t.host}]++
+	f.neighbours[t.neighbourhood()]++
+	// The same instance of the same job in two clusters shows that they reuse private addresses.
+	twin := targetKey{job: key.job, instance: key.instance}
+	if first, ok := f.clusters[twin]; !ok {
+		f.clusters[twin] = key.cluster
+	} else if first != key.cluster && key.cluster != "" {
+		f.apart[targetKey{cluster: key.cluster, instance: t.address}] = true
+	}
 	return t
 }
 
-type neighbourKey struct{ job, host string }
+// neighbourhood is the same for the instances of one job on one machine.
+func (t *target) neighbourhood() targetKey { return targetKey{t.cluster, t.job, t.address} }
+
+func (f *Fleet) name(t *target) {
+	if t.named {
+		return
+	}
+	t.host, t.service, t.named = t.address, f.serviceOf(t), true
+	if f.apart[targetKey{cluster: t.cluster, instance: t.address}] {
+		t.host = t.cluster + "/" + t.address
+	}
+}
 
 // uuid matches what OpenTelemetry puts in the instance label, which names no machine.
 var uuid = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
-func (f *Fleet) hostOf(key targetKey) string {
-	host, _ := splitInstance(key.instance)
+func (f *Fleet) addressOf(instance string) string {
+	host, _ := splitInstance(instance)
 	switch {
 	case f.origin.Scraped && (IsLoopback(host) || uuid.MatchString(host)):
 		return f.origin.Host
@@ -78,14 +99,6 @@ func (f *Fleet) hostOf(key targetKey) string {
 		f.loopback = cmp.Or(f.loopback, host)
 		host = f.loopback
 	}
-	if key.cluster == "" || host == "" {
-		return host
-	}
-	// Private addresses repeat from cluster to cluster.
-	if first, ok := f.clusters[host]; ok && first != key.cluster {
-		return key.cluster + "/" + host
-	}
-	f.clusters[host] = key.cluster
 	return host
 }
 
@@ -112,7 +125,7 @@ func (f *Fleet) serviceOf(t *target) string {
 		return f.origin.Service
 	case t.job == "":
 		return t.instance
-	case f.neighbours[neighbourKey{t.job, t.host}] == 1:
+	case f.neighbours[t.neighbourhood()] == 1:
 		return t.job
 	default:
 		return t.job + ":" + cmp.Or(port, t.instance)

@@ -1,0 +1,37 @@
+package preset
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/internal/exposition"
+)
+
+type labels = exposition.Labels
+
+// routeLabels are the names under which applications give a request's route; see station.classFrom.
+var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "url_rule", "exported_endpoint", "endpoint/", "url/", "http_target/", "view"}
+
+// probePath matches the routes of scrapes and health checks.
+var probePath = regexp.MustCompile(`^(GET )?/(metrics|prometheus|healthz?|health[-_]?check|livez|readyz|liveness|readiness|actuator|q/(health|metrics)|-/(healthy|ready)|debug/pprof)(/(live|ready|liveness|readiness)?|/?\?.*)?$|^/(actuator|debug/pprof)/`)
+
+func isProbe(ls labels) bool {
+	return slices.ContainsFunc(routeLabels, func(label string) bool {
+		route := ls.Get(strings.TrimSuffix(label, "/"))
+		return route != "" && probePath.MatchString(route)
+	})
+}
+
+// serverError takes 5xx for a failure. A 4xx is the client's fault, and an ordinary completion.
+func serverError(ls labels) (failed, told bool) {
+	status := ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
+	rpc := ls.Get("grpc_response_status")
+	failed = strings.HasPrefix(status, "5") || ls.Get("error_type") != "" || rpc != "" && rpc != "0"
+	return failed, failed || status != "" && status[0] >= '0' && status[0] <= '9'
+}
+
+func rpcError(ls labels) (failed, told bool) {
+	code := ls.First("grpc_code", "grpc_status", "rpc_grpc_status_code")
+	return code != "" && code != "OK" && code != "0", code != ""
+}
