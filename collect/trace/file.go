@@ -14,7 +14,7 @@ import (
 
 // A file is one input, read one sample ahead and cut to the window.
 type file struct {
-	name, path string
+	name       string
 	index      int
 	info       fs.FileInfo // nil for stdin
 	head       []byte

@@ -17,30 +17,36 @@ import (
 // headSize is how much of a file decides its format.
 const headSize = 64 << 10
 
-func openFile(path string, options Options, m *meter) (*file, error) {
-	f := &file{name: path, path: path}
-	if err := f.open(options, m); err != nil {
-		_ = f.close() // the first fault is the one to tell
-		return nil, err
+var errEmpty = errors.New("the file is empty")
+
+func findFile(path string) (f *file, err error) {
+	if path == "-" {
+		return &file{name: "stdin"}, nil
+	}
+	f = &file{name: path}
+	if f.info, err = os.Stat(path); err != nil {
+		return nil, f.plain(err)
 	}
 	return f, nil
 }
 
-func (f *file) open(options Options, m *meter) error {
-	if f.path == "-" {
-		f.name = "stdin"
-		return f.detect(m.watch(cmp.Or[io.Reader](options.Stdin, os.Stdin), 0), options)
+func (f *file) isSame(other *file) bool {
+	if f.info == nil || other.info == nil {
+		return f.info == nil && other.info == nil
 	}
-	var err error
-	if f.info, err = os.Stat(f.path); err != nil {
-		return f.plain(err)
+	return os.SameFile(f.info, other.info)
+}
+
+func (f *file) open(options Options, m *meter) (err error) {
+	if f.info == nil {
+		return f.detect(m.watch(cmp.Or[io.Reader](options.Stdin, os.Stdin), 0), options)
 	}
 	if f.info.IsDir() {
 		f.family = recordings
-		f.source, err = recording.OpenDir(f.path)
+		f.source, err = recording.OpenDir(f.name)
 		return err
 	}
-	handle, err := os.Open(f.path)
+	handle, err := os.Open(f.name)
 	if err != nil {
 		return f.plain(err)
 	}
@@ -76,7 +82,7 @@ func (f *file) detect(raw *watched, options Options) error {
 	case len(bytes.TrimSpace(f.head)) == 0 && f.damage != nil:
 		return fmt.Errorf("%s: the compressed data %s", f.name, describeDamage(f.damage))
 	case len(bytes.TrimSpace(f.head)) == 0 && len(f.head) < headSize:
-		return fmt.Errorf("%s: the file is empty", f.name)
+		return errEmpty
 	}
 	found, family, err := detectFormat(f.head, options.Config)
 	if err != nil {
@@ -88,15 +94,6 @@ func (f *file) detect(raw *watched, options Options) error {
 		DurationUnit: options.DurationUnit, DateOrder: options.DateOrder, Config: options.Config,
 	}})
 	return err
-}
-
-// isAt reports whether path is another name for f.
-func (f *file) isAt(path string) bool {
-	if path == "-" || f.info == nil {
-		return path == f.path
-	}
-	info, err := os.Stat(path)
-	return err == nil && os.SameFile(info, f.info)
 }
 
 func (f *file) close() error {

@@ -82,13 +82,15 @@ func TestPublicFiles(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name := range refused {
-		expected.Files[name] = expected.Files[name]
+		if _, listed := expected.Files[name]; !listed {
+			expected.Files[name] = answer{}
+		}
 	}
 	for name, want := range expected.Files {
 		paths := []string{filepath.Join(root, name)}
 		switch {
 		case strings.HasPrefix(name, "metrics/"):
-			continue // single scrapes, which are no traces
+			want = answer{} // single scrapes; which of their series count is tested with the presets
 		case name == "paired/dbt2-postgres/n10-c10":
 			paths = []string{filepath.Join(root, name, "sar-blockdev.csv"), filepath.Join(root, name, "sar-cpu.csv")}
 			want.Requests, want.MeanLatency, want.Throughput = collect.Value{}, collect.Value{}, collect.Value{} // from report.txt
@@ -97,7 +99,7 @@ func TestPublicFiles(t *testing.T) {
 			got, err := report(t, paths...)
 			if as, may := refused[name]; may && err != nil {
 				fails(t, err, as)
-			} else if err != nil || len(got.Systems) != 1 {
+			} else if err != nil || len(got.Systems) == 0 || len(got.Systems) > 1 && want.Seconds.IsKnown() {
 				t.Fatalf("%d systems, %v", len(got.Systems), err)
 			} else {
 				want.check(t, got.Systems[0])
@@ -138,5 +140,15 @@ func (want answer) check(t *testing.T, got analyze.System) {
 			within(disk.Name+" utilisation", station(disk.Name).Utilization, disk.Util, 0.001)
 			within(disk.Name+" operations", station(disk.Name).Throughput, disk.IOPS, 0.001)
 		}
+	}
+}
+
+func TestAccessLogJoinsSar(t *testing.T) {
+	got, err := report(t, testrig.SharedData(t, "ramps/nginx.access.log.gz"), testrig.SharedData(t, "ramps/nginx.sar.txt"))
+	if err != nil || len(got.Systems) != 1 {
+		t.Fatalf("%d systems, %v", len(got.Systems), err)
+	}
+	if s := got.Systems[0]; s.Bottleneck == nil || s.Bottleneck.Station != "cpu" || math.Abs(s.Capacity.MaxThroughput.Or(0)/584-1) > 0.2 {
+		t.Errorf("bottleneck %v at %v/s, want the CPU near 584/s", s.Bottleneck, s.Capacity.MaxThroughput)
 	}
 }

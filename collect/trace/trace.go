@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -46,6 +47,7 @@ type Options struct {
 type Reader struct {
 	files   []*file
 	waiting byNextSample // the files that have samples left
+	empty   []string     // the names of files that were passed over, until a sample has told of them
 	window  period
 	join    joiner
 	meter   *meter
@@ -60,19 +62,30 @@ func Open(paths []string, options Options) (*Reader, error) {
 	}
 	r := &Reader{window: period{options.From, options.To}, meter: &meter{out: options.Progress}}
 	for _, path := range paths {
-		if slices.ContainsFunc(r.files, func(f *file) bool { return f.isAt(path) }) {
-			continue
-		}
-		f, err := openFile(path, options, r.meter)
-		if err != nil {
-			r.Close()
+		if err := r.add(path, options); err != nil {
+			_ = r.Close() // the first fault is the one to tell
 			return nil, err
 		}
-		f.index = len(r.files)
-		r.files = append(r.files, f)
+	}
+	if len(r.files) == 0 {
+		return nil, fmt.Errorf("%s: %w", r.empty[0], errEmpty)
 	}
 	r.join = newJoiner(r.files)
 	return r, nil
+}
+
+// add opens a file, unless it is open under another name. An empty one, such as a log just rotated, is passed over.
+func (r *Reader) add(path string, options Options) error {
+	f, err := findFile(path)
+	if err != nil || slices.ContainsFunc(r.files, f.isSame) {
+		return err
+	}
+	if err = f.open(options, r.meter); errors.Is(err, errEmpty) {
+		r.empty = append(r.empty, f.name)
+		return f.close()
+	}
+	f.index, r.files = len(r.files), append(r.files, f)
+	return err
 }
 
 func (o Options) check(paths []string) error {
@@ -95,6 +108,9 @@ func (r *Reader) Next(ctx context.Context) (collect.Sample, error) {
 	s, err := r.next(ctx)
 	if err != nil {
 		r.meter.erase()
+	} else if len(r.empty) > 0 {
+		s.Notes = append(slices.Clip(s.Notes), collect.Note{Code: "empty-file", Message: "There was nothing in " + strings.Join(r.empty, ", ") + "."})
+		r.empty = nil
 	}
 	return s, err
 }

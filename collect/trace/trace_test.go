@@ -50,7 +50,7 @@ func sar(start time.Time, minutes int) string {
 func gzipped(text string) string {
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
-	io.WriteString(w, text)
+	fmt.Fprint(w, text)
 	w.Close()
 	return packed.String()
 }
@@ -208,6 +208,12 @@ func TestNothingCountsTwice(t *testing.T) {
 	}
 	_, err = read(t, Options{}, "station,T,C,B\nsystem,60,5,\ncpu,60,,9\n", "station,T,C,B\nsystem,60,7,\ncpu,60,,3\n")
 	fails(t, err, "one at a time")
+}
+
+func TestEmptyFileAmongOthers(t *testing.T) {
+	if note := mustRead(t, Options{}, "", requests(ten, 60)).Note("empty-file"); !strings.Contains(note, "a.csv") {
+		t.Errorf("note = %q", note)
+	}
 }
 
 func TestRequestsFromSeveralFilesAddUp(t *testing.T) {

@@ -250,10 +250,10 @@ var monthNames = func() map[string]time.Month {
 		"sep sept september septembre septiembre set setembro",
 		"oct october okt oktober octobre octubre out outubro",
 		"nov november novembre noviembre novembro",
-		"dec december dez dezember decembre dic diciembre dezembro",
+		"dec december dez dezember décembre dic diciembre dezembro",
 	} {
 		for _, name := range strings.Fields(spellings) {
-			names[name] = time.Month(i + 1)
+			names[Key(name)] = time.Month(i + 1)
 		}
 	}
 	return names

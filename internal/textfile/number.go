@@ -135,12 +135,16 @@ func CutUnit(text string) (number, unit string) {
 
 // DecimalEvidence works out a file's decimal mark from the numbers that have only one reading.
 type DecimalEvidence struct {
-	point, comma, doubtfulComma bool
+	point, comma                 bool
+	doubtfulPoint, doubtfulComma bool
+	// ungrouped is set by a number such as 3600, which suggests that thousands are not separated.
+	ungrouped bool
 }
 
 // Add takes a cell into account. One that is no number, with or without a unit, tells nothing.
 func (e *DecimalEvidence) Add(cell string) {
 	if !strings.ContainsAny(cell, ".,") {
+		e.ungrouped = e.ungrouped || len(cell) >= 4 && len(cell) <= 6 && allDigits(cell)
 		return
 	}
 	number, _ := CutUnit(cell)
@@ -153,19 +157,25 @@ func (e *DecimalEvidence) Add(cell string) {
 		e.comma = true
 	case strings.Contains(plain, ","):
 		e.doubtfulComma = true
+	case strings.Contains(plain, "."):
+		e.doubtfulPoint = true
 	}
 }
 
-// Mark returns the decimal mark of a file with that separator. With no evidence a
-// comma-separated file has points, and so has any other but one with semicolons or a doubtful comma.
+// Mark returns the decimal mark of a file with that separator. Where no number proves it, the separator
+// may: spreadsheets use commas beside decimal points, semicolons beside decimal commas, and tabs beside either.
 func (e DecimalEvidence) Mark(separator byte) DecimalMark {
 	switch {
 	case e.point && e.comma:
 		return UnknownMark
 	case e.comma:
 		return DecimalComma
-	case e.point, separator == ',', separator != ';' && !e.doubtfulComma:
+	case e.point, separator == ',':
 		return DecimalPoint
+	case separator == ';' && e.doubtfulComma && e.ungrouped:
+		return DecimalComma
+	case separator == ';', e.doubtfulComma, separator == '\t' && e.doubtfulPoint && !e.ungrouped:
+		return UnknownMark
 	}
-	return UnknownMark
+	return DecimalPoint
 }

@@ -104,7 +104,7 @@ func readMeasure(c column, cell, headingUnit string, mark textfile.DecimalMark) 
 	number, unit := textfile.CutUnit(cell)
 	x, err := textfile.ParseNumber(number, mark)
 	if errors.Is(err, textfile.ErrAmbiguous) {
-		return measure{}, impossible{fmt.Errorf("%s: %w", c, err)}
+		return measure{}, impossiblef("%s: %w", c, err)
 	} else if err != nil {
 		return measure{}, fmt.Errorf("%s is %s, which is not a number", c, textfile.Quote(cell))
 	}
@@ -116,9 +116,9 @@ func readMeasure(c column, cell, headingUnit string, mark textfile.DecimalMark) 
 	case !ok:
 		return measure{}, fmt.Errorf("%s is in %s, which is not a unit for it", c, textfile.Quote(unit))
 	case x < 0:
-		return measure{}, impossible{fmt.Errorf("%s is %s, but cannot be negative; leave the cell empty if it is not known", c, textfile.Quote(cell))}
+		return measure{}, impossiblef("%s is %s, but cannot be negative; leave the cell empty if it is not known", c, textfile.Quote(cell))
 	case x*scale > maxValue:
-		return measure{}, impossible{fmt.Errorf("%s is %s, which is too large", c, textfile.Quote(cell))}
+		return measure{}, impossiblef("%s is %s, which is too large", c, textfile.Quote(cell))
 	}
 	return measure{collect.Known(x * scale), relative}, nil
 }
@@ -169,3 +169,5 @@ func compoundSeconds(cell string) (float64, bool) {
 type impossible struct{ error }
 
 func (e impossible) Unwrap() error { return e.error }
+
+func impossiblef(format string, args ...any) error { return impossible{fmt.Errorf(format, args...)} }

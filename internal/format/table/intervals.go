@@ -1,7 +1,6 @@
 package table
 
 import (
-	"errors"
 	"fmt"
 	"iter"
 	"math"
@@ -128,7 +127,7 @@ func (t *table) checkTimes(rows []row, latest map[*stationInfo]row) error {
 		lines[key{r.station, r.class}] = r.line
 		before, ok := latest[r.station]
 		if step := r.end.Sub(before.end); ok && r.when != "" && step > 0 && step < r.span()/4*3 {
-			return t.at(r.line, fmt.Errorf("T is %s s but the time is only %s s after that of line %d; time is the interval's end, and needs a unit if it is not in seconds",
+			return t.at(r.line, impossiblef("T is %s s but the time is only %s s after that of line %d; time is the interval's end, and needs a unit if it is not in seconds",
 				show(r.span().Seconds()), show(step.Seconds()), before.line))
 		}
 		latest[r.station] = r
@@ -196,7 +195,7 @@ func (r *row) subtract(classes *row) error {
 		switch {
 		case !known:
 		case part > total*rounding:
-			return errors.New(c.String() + " is " + show(part) + ", more than the " + show(total) + " of this row; a row with no class is their total")
+			return impossiblef("%s is %s, more than the %s of this row; a row with no class is their total", c, show(part), show(total))
 		case part*rounding >= total:
 			r.values[c] = collect.Value{}
 		default:

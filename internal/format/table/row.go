@@ -1,8 +1,6 @@
 package table
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -49,9 +47,9 @@ func (s *stationInfo) setKind(cell string, line int) error {
 	k, ok := kinds[textfile.Key(cell)]
 	switch {
 	case !ok:
-		return impossible{fmt.Errorf("kind is %s; use cpu, cpu-quota, process, disk, network, pool or generic", textfile.Quote(cell))}
+		return impossiblef("kind is %s; use cpu, cpu-quota, process, disk, network, pool or generic", textfile.Quote(cell))
 	case s.kindLine > 0 && k != s.Kind:
-		return impossible{fmt.Errorf("%s is of kind %s here and %s on line %d", textfile.Quote(s.Name), k, s.Kind, s.kindLine)}
+		return impossiblef("%s is of kind %s here and %s on line %d", textfile.Quote(s.Name), k, s.Kind, s.kindLine)
 	}
 	s.Kind, s.kindLine = k, line
 	return nil
@@ -84,10 +82,7 @@ func (t *table) readValues(r *row) error {
 	if err := t.fillFromRates(r); err != nil {
 		return err
 	}
-	if err := r.check(); err != nil {
-		return impossible{err}
-	}
-	return nil
+	return r.check()
 }
 
 // fillFromRates applies the laws backwards where a row has λ, X, U, S or R in place of A, C, B or W.
@@ -106,7 +101,7 @@ func (t *table) fillFromRates(r *row) error {
 		}
 		if law.rate == utilization {
 			if u := m.value.Or(0); u > 1 {
-				return impossible{fmt.Errorf("U is %s; give a ratio from 0 to 1, or a percentage with its %% sign", show(u))}
+				return impossiblef("U is %s; give a ratio from 0 to 1, or a percentage with its %% sign", show(u))
 			}
 			m.value = m.value.Mul(v[servers])
 		}
@@ -130,21 +125,21 @@ func (r *row) check() error {
 	m, b := v[servers].Or(1), v[busy].Or(0)
 	switch {
 	case !known:
-		return errors.New("T is missing; give the length of the interval in seconds")
+		return impossiblef("T is missing; give the length of the interval in seconds")
 	case span < minLength || span > maxLength:
-		return fmt.Errorf("T is %s s; the length of an interval must be more than 0 and at most 10 years", show(span))
+		return impossiblef("T is %s s; the length of an interval must be more than 0 and at most 10 years", show(span))
 	case m == 0 && (!r.station.isSystem() || b > 0):
-		return errors.New("servers is 0; leave it empty for one server")
+		return impossiblef("servers is 0; leave it empty for one server")
 	case b > m*span*rounding && m == 1:
-		return fmt.Errorf("B is %s s but T is %s s; set servers if the device has several", show(b), show(span))
+		return impossiblef("B is %s s but T is %s s; set servers if the device has several", show(b), show(span))
 	case b > m*span*rounding:
-		return fmt.Errorf("B is %s s but %s servers have only %s s in a T of %s s; check servers and the units", show(b), show(m), show(m*span), show(span))
+		return impossiblef("B is %s s but %s servers have only %s s in a T of %s s; check servers and the units", show(b), show(m), show(m*span), show(span))
 	case v[residence].Or(b)*rounding < b:
-		return fmt.Errorf("W is %s s but B is %s s; W is waiting plus service, summed over the requests, so it is never less", show(v[residence].Or(0)), show(b))
+		return impossiblef("W is %s s but B is %s s; W is waiting plus service, summed over the requests, so it is never less", show(v[residence].Or(0)), show(b))
 	case v[failures].Sub(v[completions]).Or(0) > 0:
-		return fmt.Errorf("errors is %s but C is %s; C includes the requests that failed", show(v[failures].Or(0)), show(v[completions].Or(0)))
+		return impossiblef("errors is %s but C is %s; C includes the requests that failed", show(v[failures].Or(0)), show(v[completions].Or(0)))
 	case r.station.isSystem() && v[residence].Sub(v[users].Scale(span*rounding)).Or(0) > 0:
-		return fmt.Errorf("W is %s s but %s users have only %s s in a T of %s s; check the units",
+		return impossiblef("W is %s s but %s users have only %s s in a T of %s s; check the units",
 			show(v[residence].Or(0)), show(v[users].Or(0)), show(v[users].Or(0)*span), show(span))
 	}
 	return nil

@@ -264,12 +264,12 @@ func (t *table) station(name string) (*stationInfo, error) {
 	case len(name) > maxName:
 		return nil, fmt.Errorf("the station's name is longer than %d bytes", maxName)
 	case len(t.stations) == maxStations:
-		return nil, impossible{fmt.Errorf("a table may have at most %d stations", maxStations)}
+		return nil, impossiblef("a table may have at most %d stations", maxStations)
 	}
 	s := &stationInfo{Station: collect.Station{Name: name, Kind: collect.Generic}}
 	if key == "system" || textfile.Key(t.cell(kind)) == "system" {
 		if t.system != nil {
-			return nil, impossible{fmt.Errorf("%s is a second system; a table has one, which the class column splits", textfile.Quote(name))}
+			return nil, impossiblef("%s is a second system; a table has one, which the class column splits", textfile.Quote(name))
 		}
 		s.Station, t.system = collect.Station{Kind: collect.Requests, Service: t.in.BaseName()}, s
 	}
