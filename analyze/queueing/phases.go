@@ -70,6 +70,7 @@ func phaseArrivals(phases []phase, rate float64, n int) []float64 {
 
 // phaseResponseTail returns P(R > t) for a FIFO queue with one server. The wait is a geometric
 // number of residual service times, so the response time is itself a chain: of two copies of the phases.
+// The result is NaN where it would not be accurate.
 func phaseResponseTail(phases []phase, rate float64) func(t float64) float64 {
 	n := len(phases)
 	// start is the chance that an arrival finds service in each phase, or begins its own there.
@@ -96,7 +97,12 @@ func phaseResponseTail(phases []phase, rate float64) func(t float64) float64 {
 			}
 		}
 	}
+	// The matrix exponential loses as many digits as t is longer than the shortest phase.
+	longest := 1e9 / mat.Norm(generator, 1)
 	return func(t float64) float64 {
+		if t > longest {
+			return math.NaN()
+		}
 		var scaled, after mat.Dense
 		scaled.Scale(t, generator)
 		after.Exp(&scaled)

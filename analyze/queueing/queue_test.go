@@ -47,6 +47,16 @@ func TestWhatIsNotExactIsUnknown(t *testing.T) {
 	}
 }
 
+func TestPhasesTooUnequalForAPercentile(t *testing.T) {
+	percentile := func(first float64) float64 {
+		return must(Queue{ArrivalRate: 0.5, Service: Cox([]float64{first, 1}, []float64{1})}.Solve()).Percentile(0.5)
+	}
+	near(t, "nearly M/M/1", percentile(1e-7), 2*math.Ln2, 1e-6)
+	if got := percentile(1e-20); !math.IsNaN(got) {
+		t.Errorf("got %g", got)
+	}
+}
+
 func TestAStraightCurveIsSeveralServers(t *testing.T) {
 	got := must(Queue{ArrivalRate: 60, Service: Exponential(0.02), Speeds: []float64{1, 2}}.Solve())
 	near(t, "response time", got.ResponseTime, 0.03125, 1e-12)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/queueing"
@@ -76,6 +77,19 @@ func (f *file) buildClasses() error {
 			return strictyaml.Errorf("outside_rates", "the classes have arrival rates too; give them shares")
 		}
 		f.model.ArrivalRate = rates
+	}
+	return f.checkShares()
+}
+
+// checkShares lets weights such as 3 and 1 pass, but fractions that miss 1 are a slip.
+func (f *file) checkShares() error {
+	var total, most float64
+	for _, c := range f.Classes {
+		total, most = total+or(c.Share, 0), max(most, or(c.Share, 0))
+	}
+	const typedToTwoDigits = 0.0101
+	if most > 0 && most < 1 && math.Abs(total-1) > typedToTwoDigits {
+		return strictyaml.Errorf("classes", "the shares add up to %.4g, not 1; correct them, or give whole numbers as weights", total)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -32,7 +33,11 @@ func (f *file) Validate() error {
 	if err := checkVersion(f.Version); err != nil {
 		return err
 	}
-	for _, step := range []func() error{f.indexStations, f.solveRouting, f.buildStations, f.buildClasses, f.chooseLoad} {
+	if err := f.indexStations(); err != nil {
+		return err
+	}
+	f.respellNames()
+	for _, step := range []func() error{f.solveRouting, f.buildStations, f.buildClasses, f.chooseLoad} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -62,6 +67,37 @@ func (f *file) indexStations() error {
 		f.index[*s.Name] = i
 	}
 	return nil
+}
+
+// respellNames lets a station be referred to in another letter case or spacing, where that can mean only one.
+func (f *file) respellNames() {
+	spellings := map[string][]string{}
+	for name := range f.index {
+		spellings[folded(name)] = append(spellings[folded(name)], name)
+	}
+	for _, c := range f.Classes {
+		respell(c.Demands, spellings)
+		respell(c.Visits, spellings)
+	}
+	for _, routes := range f.Routing {
+		respell(routes, spellings)
+	}
+	respell(f.Routing, spellings)
+	respell(f.OutsideRates, spellings)
+}
+
+func folded(name string) string { return strings.ToLower(strings.Join(strings.Fields(name), " ")) }
+
+// respell leaves a key alone if its station is in the map already, so that it is reported as unknown.
+func respell[V any](byStation map[string]V, spellings map[string][]string) {
+	for _, key := range slices.Sorted(maps.Keys(byStation)) {
+		if names := spellings[folded(key)]; len(names) == 1 {
+			if _, taken := byStation[names[0]]; !taken {
+				byStation[names[0]] = byStation[key]
+				delete(byStation, key)
+			}
+		}
+	}
 }
 
 // find returns the place of the station that a key of the map at path names.

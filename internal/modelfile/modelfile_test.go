@@ -113,7 +113,7 @@ func TestVisitsFromRouting(t *testing.T) {
 	m := read(t, `stations: [{name: cpu, service_time: 1ms}, {name: a, service_time: 10ms}, {name: b, service_rate: 50}]
 routing:
   cpu: {a: 80/181, b: 100/181, out: 1/181}
-  a: {cpu: 1}
+  A: {CPU: 1}
   b: {cpu: 100%}`)
 	same(t, m.Network.Stations, []queueing.Station{{Name: "cpu", Visits: 181, Demand: 0.181}, {Name: "a", Visits: 80, Demand: 0.8}, {Name: "b", Visits: 100, Demand: 2}})
 }
@@ -162,20 +162,21 @@ var mistakes = map[string]string{
 	oneStation + "- {name: b, demand: 1, service_time: 1, visits: 2}": "m.yaml:3: stations.demand: it is 1 s, but service time × visits is 2 s",
 	oneStation + "- {name: b, throughput_curve: [1, 0]}":              "m.yaml:3: stations.throughput_curve: the throughput at 2 requests must be above zero",
 
-	oneStation + "classes:\n- {name: a}":                                  `m.yaml:4: classes: "a" needs one of share, users and arrival_rate`,
-	oneStation + "classes:\n- {name: a, share: 1}\n- {name: b, users: 1}": "m.yaml:5: classes.users: the first class has share",
-	oneStation + "classes:\n- {name: a, share: 1, demands: {cpus: 1}}":    `m.yaml:4: classes.demands.cpus: there is no station "cpus"; did you mean "cpu"?`,
-	oneStation + "classes:\n- {name: a, share: 1, demands: {cpu: }}":      `m.yaml:4: classes.demands.cpu: "cpu" has no value`,
-	oneStation + "classes:\n- {name: a, share: 1, visits: {cpu: 2}}":      `m.yaml:4: classes.visits.cpu: station "cpu" needs a service_time`,
-	oneStation + "users: 3\nclasses:\n- {name: a, users: 2}":              "m.yaml:3: users: the classes' users add up to 2, not 3",
-	twoStations + "routing:\n  a: {b: 0.5, out: 0.4}\n  b: {out: 1}":      `m.yaml:5: routing.a: the routes from "a" add up to 0.9, not 1`,
-	twoStations + "routing:\n  a: {b: 1}\n  b: {a: 0.5, out: 0.6}":        `m.yaml:6: routing.b: the routes from "b" add up to 1.1, not 1`,
-	twoStations + "routing:\n  a: {b: 1}":                                 `m.yaml:4: routing: it does not say where requests go after "b"`,
-	twoStations + "routing:\n  a: {b: 0.5, out: 0.5}\n  b: {b: 1}":        `m.yaml:6: routing.b: a request that reaches "b" never completes`,
-	twoStations + "routing:\n  a: {out: 1}\n  b: {out: 1}":                `m.yaml:3: stations: no request reaches "b"`,
-	twoStations + "outside_rates: {a: 1}":                                 "m.yaml:4: outside_rates: they need routing",
-	oneStation + "routing:\n  cpu: {out: 1}":                              "m.yaml:2: stations.demand: with routing, give the service_time",
-	"stations:\n" + strings.Repeat("- {name: a, demand: 1}\n", 1001):      "m.yaml:1: stations: there are 1001; the limit is 1000",
+	oneStation + "classes:\n- {name: a, share: 90%}\n- {name: b, share: 20%}": "m.yaml:3: classes: the shares add up to 1.1, not 1",
+	oneStation + "classes:\n- {name: a}":                                      `m.yaml:4: classes: "a" needs one of share, users and arrival_rate`,
+	oneStation + "classes:\n- {name: a, share: 1}\n- {name: b, users: 1}":     "m.yaml:5: classes.users: the first class has share",
+	oneStation + "classes:\n- {name: a, share: 1, demands: {cpus: 1}}":        `m.yaml:4: classes.demands.cpus: there is no station "cpus"; did you mean "cpu"?`,
+	oneStation + "classes:\n- {name: a, share: 1, demands: {cpu: }}":          `m.yaml:4: classes.demands.cpu: "cpu" has no value`,
+	oneStation + "classes:\n- {name: a, share: 1, visits: {cpu: 2}}":          `m.yaml:4: classes.visits.cpu: station "cpu" needs a service_time`,
+	oneStation + "users: 3\nclasses:\n- {name: a, users: 2}":                  "m.yaml:3: users: the classes' users add up to 2, not 3",
+	twoStations + "routing:\n  a: {b: 0.5, out: 0.4}\n  b: {out: 1}":          `m.yaml:5: routing.a: the routes from "a" add up to 0.9, not 1`,
+	twoStations + "routing:\n  a: {b: 1}\n  b: {a: 0.5, out: 0.6}":            `m.yaml:6: routing.b: the routes from "b" add up to 1.1, not 1`,
+	twoStations + "routing:\n  a: {b: 1}":                                     `m.yaml:4: routing: it does not say where requests go after "b"`,
+	twoStations + "routing:\n  a: {b: 0.5, out: 0.5}\n  b: {b: 1}":            `m.yaml:6: routing.b: a request that reaches "b" never completes`,
+	twoStations + "routing:\n  a: {out: 1}\n  b: {out: 1}":                    `m.yaml:3: stations: no request reaches "b"`,
+	twoStations + "outside_rates: {a: 1}":                                     "m.yaml:4: outside_rates: they need routing",
+	oneStation + "routing:\n  cpu: {out: 1}":                                  "m.yaml:2: stations.demand: with routing, give the service_time",
+	"stations:\n" + strings.Repeat("- {name: a, demand: 1}\n", 1001):          "m.yaml:1: stations: there are 1001; the limit is 1000",
 }
 
 func TestMistakesNameTheirLine(t *testing.T) {

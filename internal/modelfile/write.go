@@ -130,17 +130,20 @@ func (d *document) servers(s queueing.Station) {
 }
 
 func (d *document) classes(n queueing.Network) {
-	var ownUsers bool
+	var shares float64
 	for _, c := range n.Classes {
-		ownUsers = ownUsers || c.Users > 0
+		shares += c.Share
 	}
 	d.key("", "classes", "")
 	for _, c := range n.Classes {
 		d.key(item, "name", name(c.Name))
-		if ownUsers {
+		switch {
+		case shares == 0:
 			d.key(member, "users", strconv.Itoa(c.Users))
-		} else {
-			d.key(member, "share", figure(c.Share))
+		case c.Share == 0:
+			d.key(member, "share", "0")
+		default:
+			d.key(member, "share", figure(max(smallest, c.Share/shares)))
 		}
 		if c.ThinkTime != nil {
 			d.key(member, "think_time", duration(*c.ThinkTime))

@@ -13,7 +13,7 @@ import (
 )
 
 // maxLoads is the most points on a curve.
-const maxLoads = 100_000
+const maxLoads = 20_000
 
 // A Parser reads the value of a flag.
 type Parser[T any] func(text string) (T, error)

@@ -13,7 +13,7 @@ import (
 )
 
 // maxResults is the points of a curve times the stations and classes, which bounds the memory of its output.
-const maxResults = 500_000
+const maxResults = 200_000
 
 // A PredictQuestion holds the flags of oplawd predict.
 type PredictQuestion struct {

@@ -138,6 +138,9 @@ func (p *Prediction) notes() string {
 	if !p.Exact {
 		notes = append(notes, "These figures are approximate, because of "+list(p.approximations(), "and")+".")
 	}
+	if len(p.Curve) > 1 && len(p.Curve[0].Classes) > 1 && p.Curve[0].Classes[0].Users.IsKnown() {
+		notes = append(notes, "The classes have users of their own, so the mix moves with the load; the limits above are those at the highest.")
+	}
 	if p.Stable == nil && p.Curve == nil && p.Objective == nil {
 		notes = append(notes, "Give --users or --arrival-rate for the response time under a load.")
 	}

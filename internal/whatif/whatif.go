@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -29,7 +30,10 @@ func Write(w io.Writer, a Answer, format string) error {
 	return err
 }
 
-const textWidth = 100
+const textWidth = 96
+
+// beforeUnit is a space at which a line should not break.
+var beforeUnit = regexp.MustCompile(`(\d) ((?:[nµm]?s|min|h|d)\b)`)
 
 // paragraph wraps sentences, which may hold users' text.
 func paragraph(sentences ...string) string {
@@ -37,7 +41,9 @@ func paragraph(sentences ...string) string {
 	if text == "" {
 		return ""
 	}
-	return strings.Join(units.Wrap(text, textWidth), "\n") + "\n"
+	const glue = "\x00" // which printable text lacks
+	lines := units.Wrap(beforeUnit.ReplaceAllString(text, "$1"+glue+"$2"), textWidth)
+	return strings.ReplaceAll(strings.Join(lines, "\n"), glue, " ") + "\n"
 }
 
 // sections puts a blank line between the parts that have any text.
