@@ -104,18 +104,18 @@ var remedies = map[collect.Kind]string{
 	collect.Generic:    "add servers there or speed it up",
 }
 
-func describeApproaching(s *analyze.Status, _ *config.Alerts) (station, message string) {
+func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, message string) {
 	c := &s.Capacity
 	ratio := c.LoadRatio.Or(0)
-	room := fmt.Sprintf("%s is left", units.Percent(max(0, 1-ratio)))
+	room := fmt.Sprintf("%s is left", units.RoughPercent(max(0, 1-ratio)))
 	if x, ok := c.Throughput.Get(); ok && c.Ceiling.IsKnown() {
 		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, c.Ceiling.Or(0)-x)), units.Rate(c.Ceiling.Or(0)))
 	}
-	if ratio >= 1 {
+	if ratio >= 1 || s.Station.Used.Or(0) >= cfg.Saturated {
 		room = "no room is left"
 	}
 	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee, where %s gives out, and %s: %s.",
-		units.Percent(ratio), s.Station.Subject(), room, remedies[s.Station.Kind])
+		units.RoughPercent(ratio), s.Station.Subject(), room, remedies[s.Station.Kind])
 }
 
 func describePast(s *analyze.Status, cfg *config.Alerts) (station, message string) {
@@ -126,7 +126,7 @@ func describePast(s *analyze.Status, cfg *config.Alerts) (station, message strin
 			remedy = "the requests explain only part of that, so look for other work or a slowdown there"
 		}
 		return s.Fullest.Name, fmt.Sprintf("No room is left, as %s is %s used and more load only queues: %s.",
-			s.Fullest.Subject(), units.Percent(used), remedy)
+			s.Fullest.Subject(), units.RoughPercent(used), remedy)
 	}
 	return s.Station.Name, fmt.Sprintf("No room is left, as %s users have reached the knee of %s and more only queue for %s: %s.",
 		units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)), s.Station.Subject(), remedies[s.Station.Kind])
@@ -152,13 +152,13 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
 	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee and at its present rise gets there in about %.0f min, when %s gives out: %s.",
-		units.Percent(s.Capacity.LoadRatio.Or(0)), minutes, s.Station.Subject(), remedies[s.Station.Kind])
+		units.RoughPercent(s.Capacity.LoadRatio.Or(0)), minutes, s.Station.Subject(), remedies[s.Station.Kind])
 }
 
 func describeRise(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	r := s.Rise
 	text := fmt.Sprintf("A request costs %s more at %s than it did at the same mix (%s, was %s)",
-		units.Percent(r.After/r.Before-1), r.Station, units.Seconds(r.After), units.Seconds(r.Before))
+		units.RoughPercent(r.After/r.Before-1), r.Station, units.Seconds(r.After), units.Seconds(r.Before))
 	if x, ok := s.Capacity.MaxThroughput.Get(); ok {
 		text += ", and the capacity is now about " + units.Rate(x)
 	}

@@ -21,6 +21,8 @@ type Tracker struct {
 	states [len(rules)]state
 	down   state
 	past   []Alert
+	// last is the time of the last status, by which a step of the clock is told.
+	last time.Time
 }
 
 // A state is one alert: quiet, pending or firing.
@@ -46,19 +48,22 @@ func (t *Tracker) Reconfigure(cfg config.Config) { t.cfg, t.window = cfg.Alerts,
 // System returns the name of the system.
 func (t *Tracker) System() string { return t.system }
 
-// Judge takes the status at the end of an interval of some length. While a source is down
-// the status rests on part of the data, so it can start an alert but not end one.
-func (t *Tracker) Judge(s *analyze.Status, length time.Duration, sourceDown bool) []Alert {
+// Judge takes the status at the end of an interval. While a source is down, or the window is
+// mostly a gap, the status rests on part of the data, so it can start an alert but not end one.
+func (t *Tracker) Judge(s *analyze.Status, sourceDown bool) []Alert {
 	var changes []Alert
+	partial := sourceDown || s.Counted < t.window.Seconds()/2
+	step := s.Time.Sub(t.last) - s.Gap - s.Length
+	t.last = s.Time
 	for i := range rules {
 		r, st := &rules[i], &t.states[i]
 		found := r.find(s, &t.cfg)
-		if sourceDown && st.firing != nil && found == absent {
-			found = unknown
+		if st.firing != nil {
+			st.judged = st.judged.Add(step)
+			changes = t.expire(st, s.Time.Add(-s.Length), changes)
 		}
-		if found == unknown {
+		if found == unknown || partial && st.firing != nil && found == absent {
 			st.pending = false
-			changes = t.expire(st, s.Time, changes)
 			continue
 		}
 		st.judged = s.Time
@@ -67,7 +72,7 @@ func (t *Tracker) Judge(s *analyze.Status, length time.Duration, sourceDown bool
 			changes = t.end(st, s.Time, changes)
 		case st.firing != nil:
 			st.firing.Station, st.firing.Message = r.describe(s, &t.cfg)
-		case st.hold(length, t.window) >= t.cfg.For-t.cfg.For/50: // intervals fall a little short of their nominal length
+		case st.hold(s.Length, t.window) >= t.cfg.For-t.cfg.For/50: // intervals fall a little short of their nominal length
 			st.firing = &Alert{Name: r.name, System: t.system, Severity: r.severity, From: s.Time}
 			st.firing.Station, st.firing.Message = r.describe(s, &t.cfg)
 			changes = append(changes, *st.firing)

@@ -68,7 +68,7 @@ func (a *Analyzer) Add(iv *derive.Interval) Status {
 	a.flow.observe(&iv.Requests)
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, &v))
 	a.timeline.add(iv, v.capacity.LoadRatio)
-	return a.status(&v)
+	return a.status(iv, &v)
 }
 
 // An arrival is an interval with its stations and classes put in their slots.

@@ -14,6 +14,10 @@ const (
 	referenceLag = 120
 	// A step counts at stepScore standard errors. A week has some 60,000 blocks, and none may pass by chance.
 	stepScore = 5.5
+	// It must also be wanderScore times the usual difference between stretches of wanderSeconds. Where the
+	// cost of a request moves that much by itself, a long run is significant and is still no step.
+	wanderScore   = 3.5
+	wanderSeconds = 120
 	// A step too small for an alert is learned from once it has lasted quietStep seconds.
 	quietStep = 600
 	// leastWork is the share of a station that requests must use for their cost to be judged.
@@ -62,6 +66,9 @@ func (r *run) add(block *level, load, work, miss float64) {
 
 func (r *run) significant(usualScatter float64) bool {
 	if r.blocks < 3 {
+		return false
+	}
+	if math.Abs(r.ratio.value()) < wanderScore*usualScatter*math.Sqrt(min(1, r.seconds/r.blocks/wanderSeconds)) {
 		return false
 	}
 	scatter := r.ratio.deviation() * math.Sqrt(r.blocks/(r.blocks-1))
@@ -151,7 +158,7 @@ func (a *Analyzer) follow(s *station, block *level, u use) {
 func (a *Analyzer) step(s *station) *run {
 	w := &s.watch
 	for _, r := range []*run{&w.up, &w.down} {
-		if r.blocks == 0 || !r.significant(w.reference.scatter) {
+		if r.blocks == 0 || !r.significant(max(w.reference.scatter, w.reference.wander)) {
 			continue
 		}
 		size := max(r.ratio.value(), 1/(1+r.ratio.value())-1)

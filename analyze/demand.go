@@ -15,11 +15,11 @@ const (
 	// The load has varied when its deviation, beyond that of random arrivals, is leastVariation of its mean.
 	leastVariation = 0.1
 	// Background is told from demand when its standard error is under backgroundError of the requests' work.
-	backgroundError = 0.15
-	// bands is the number of slices into which the range of load is cut. Each has a like say in
-	// the fit once it has been seen for bandSeconds, however long the system sits in another.
+	backgroundError = 0.25
+	// bands is the number of slices into which the range of load is cut. Past bandSeconds a band's
+	// say in the fit grows only as the root of its time, so the usual load does not drown the rare.
 	bands       = 10
-	bandSeconds = 600
+	bandSeconds = 3600
 	// A station under leastUse at every level is not worth a fit.
 	leastUse = 1e-4
 )
@@ -54,8 +54,9 @@ type estimate struct {
 	// saturated is set where that load filled the station for long enough to be a plateau.
 	saturated bool
 	// scatter is the deviation of a block from the line, relative to the requests' work.
-	scatter float64
-	steal   float64
+	// wander is the same with slow drift included.
+	scatter, wander float64
+	steal           float64
 	// work is the same estimate for the bytes or operations of a disk that has shown its plateau.
 	work *estimate
 }
@@ -66,21 +67,21 @@ func (e *estimate) band(load float64) int { return min(int(load/e.top*bands), ba
 func (e *estimate) demand(mix *perClass) float64 { return e.scale * e.demands.dot(mix) }
 
 func (a *Analyzer) estimateStation(s *station) *estimate {
-	e := a.estimateOf(s, func(u use) float64 { return u.busy })
+	// A parallel disk's busy time flattens out long before the disk does, so it has no slope to fit.
+	e := a.estimateOf(s, func(u use) float64 { return u.busy }, !s.isParallel())
 	if e == nil {
 		return nil
 	}
 	e.steal = s.usualSteal()
 	if s.isParallel() && e.reached+e.background > leastUse {
-		// Busy time flattens out long before a parallel disk does; the work that it moves does not.
-		if e.work = a.estimateOf(s, func(u use) float64 { return u.work }); e.work != nil && e.work.reached+e.work.background > 0 {
+		if e.work = a.estimateOf(s, func(u use) float64 { return u.work }, true); e.work != nil && e.work.reached+e.work.background > 0 {
 			e.unrelated = e.work.unrelated
 		}
 	}
 	return e
 }
 
-func (a *Analyzer) estimateOf(s *station, y func(use) float64) *estimate {
+func (a *Analyzer) estimateOf(s *station, y func(use) float64, linear bool) *estimate {
 	rows := a.rowsOf(s, y)
 	if len(rows) == 0 || rows[len(rows)-1].use.load == 0 {
 		return nil
@@ -99,7 +100,7 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64) *estimate {
 	if !a.varied(open) {
 		open = slices.Clone(rows)
 	}
-	a.fitLine(s, e, weigh(open, e))
+	a.fitLine(s, e, weigh(open, e), linear)
 	for i := range rows {
 		r := &rows[i]
 		band := &e.local[e.band(r.use.load)]
@@ -108,7 +109,7 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64) *estimate {
 		band.observed += (r.y - e.background) * r.seconds
 		band.expected += e.demands.dot(&r.rates) * r.seconds
 	}
-	e.scatter = a.scatter(s, e, y)
+	e.scatter, e.wander = a.scatter(s, e, y)
 	e.anchor(rows)
 	return e
 }
@@ -116,14 +117,18 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64) *estimate {
 // rowsOf returns the levels at which a station was seen, in order of load. A pool's are those at which
 // nothing else was crowded, if there are any: its holders' waiting for another station is not its demand.
 func (a *Analyzer) rowsOf(s *station, y func(use) float64) []row {
-	rows := make([]row, 0, len(a.levels.all))
+	seen := make([]*level, 0, maxLevels)
 	for i := range a.levels.all {
-		l := &a.levels.all[i]
-		if u := l.use(s.slot); u.known {
-			rows = append(rows, row{level: l, use: u, rates: l.reaching(u), y: y(u)})
+		if l := &a.levels.all[i]; l.use(s.slot).known {
+			seen = append(seen, l)
 		}
 	}
-	slices.SortStableFunc(rows, func(a, b row) int { return cmp.Compare(a.use.load, b.use.load) })
+	slices.SortFunc(seen, func(a, b *level) int { return cmp.Compare(a.uses[s.slot].load, b.uses[s.slot].load) })
+	rows := make([]row, len(seen))
+	for i, l := range seen {
+		u := l.uses[s.slot]
+		rows[i] = row{level: l, use: u, rates: l.reaching(u), y: y(u)}
+	}
 	if s.Kind == collect.Pool {
 		free := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return a.crowdedBeside(s, r.level) })
 		if len(free) > 0 && free[len(free)-1].use.load > 0 {
@@ -149,7 +154,7 @@ func (a *Analyzer) crowdedBeside(pool *station, l *level) bool {
 	return false
 }
 
-// weigh gives each band of load its say, and the higher bands more: a line that bends matters most near the top.
+// weigh gives each band of load its say.
 func weigh(rows []row, e *estimate) []row {
 	var seconds [bands]float64
 	for i := range rows {
@@ -158,7 +163,7 @@ func weigh(rows []row, e *estimate) []row {
 	for i := range rows {
 		r := &rows[i]
 		inBand := seconds[e.band(r.use.load)]
-		r.weight = r.seconds / inBand * min(inBand, max(bandSeconds, r.seconds)) * (0.1 + r.use.load/e.top)
+		r.weight = r.seconds * math.Sqrt(min(1, bandSeconds/inBand))
 	}
 	return rows
 }
@@ -167,7 +172,7 @@ func weigh(rows []row, e *estimate) []row {
 func (a *Analyzer) varied(rows []row) bool {
 	var load mean
 	for i := range rows {
-		load.add(rows[i].use.load, min(rows[i].seconds, bandSeconds))
+		load.add(rows[i].use.load, min(rows[i].seconds, levelMemory/3))
 	}
 	if len(rows) < 2 || load.value() == 0 {
 		return false
@@ -180,13 +185,13 @@ func (a *Analyzer) varied(rows []row) bool {
 func (a *Analyzer) blockSeconds() float64 { return a.recent[len(a.recent)-1].seconds }
 
 // fitLine fits the background with the demands where the data tells them apart, and otherwise falls back.
-func (a *Analyzer) fitLine(s *station, e *estimate, rows []row) {
+func (a *Analyzer) fitLine(s *station, e *estimate, rows []row, linear bool) {
 	noise := 0.03
 	if a.blockSeconds() >= longestBlock {
 		noise = 0.01
 	}
 	r := newRegression(rows, noise)
-	if a.varied(rows) {
+	if linear && a.varied(rows) {
 		l := r.fit(true)
 		last := &rows[len(rows)-1].rates
 		work, doubt := l.demands.dot(last), l.doubt.deviation(0, last)
@@ -255,9 +260,9 @@ func (a *Analyzer) ownCounters(cpu *station) []*station {
 	return append(owned, named...)
 }
 
-// scatter returns how far one block strays, from the differences of neighbours, which a slow drift does not enter.
-func (a *Analyzer) scatter(s *station, e *estimate, y func(use) float64) float64 {
-	var steps mean
+// scatter returns how far a recent block strays from its neighbour, and from the mean.
+func (a *Analyzer) scatter(s *station, e *estimate, y func(use) float64) (fromNeighbour, fromMean float64) {
+	var steps, ratios mean
 	previous := math.NaN()
 	for i := range a.recent {
 		l := &a.recent[i]
@@ -271,29 +276,35 @@ func (a *Analyzer) scatter(s *station, e *estimate, y func(use) float64) float64
 		if step := ratio - previous; !math.IsNaN(step) {
 			steps.add(step*step/2, work*work)
 		}
+		ratios.add(ratio, work*work)
 		previous = ratio
 	}
-	return math.Sqrt(steps.value())
+	return math.Sqrt(steps.value()), ratios.deviation()
 }
 
 // anchor scales the line to pass through the highest load seen, as far as the miss there is more than chance.
 func (e *estimate) anchor(rows []row) {
 	const enoughRequests, longest = 3000, 120
 	var seconds, requests float64
+	type load struct {
+		*row
+		work float64
+	}
+	loads := make([]load, len(rows))
 	for i := range rows {
 		seconds += rows[i].seconds
 		requests += rows[i].requests()
+		loads[i] = load{&rows[i], e.demands.dot(&rows[i].rates)}
 	}
-	slices.SortStableFunc(rows, func(a, b row) int { return descending(e.demands.dot(&a.rates), e.demands.dot(&b.rates)) })
+	slices.SortFunc(loads, func(a, b load) int { return descending(a.work, b.work) })
 	var expected, observed, fullness mean
 	blocks, counted := 0.0, 0.0
-	for i := range rows {
+	for _, r := range loads {
 		if expected.weight >= clamp(seconds/10, sustainedFor, longest) && counted >= min(requests/5, enoughRequests) ||
-			e.demands.dot(&rows[i].rates) < 0.75*expected.value() {
+			r.work < 0.75*expected.value() {
 			break
 		}
-		r := &rows[i]
-		expected.add(e.demands.dot(&r.rates), r.seconds)
+		expected.add(r.work, r.seconds)
 		observed.add(r.y-e.background, r.seconds)
 		fullness.add(r.use.fullness(), r.seconds)
 		counted += r.requests()

@@ -49,6 +49,20 @@ func (p *point) merge(q *point) {
 
 func (p *point) responseTime() float64 { return p.inside.sum / p.throughput.sum }
 
+// servers returns how many servers give a capacity if each is held for the point's whole response time.
+func (p *point) servers(capacity float64) float64 {
+	return max(1, math.Round(capacity*p.responseTime()))
+}
+
+func (p *point) calm(base *point) bool { return p.responseTime() < (1+leastGrowth)*base.responseTime() }
+
+// grown reports whether the point's unexplained response time is above the base's by more than chance.
+func (p *point) grown(base *point) bool {
+	rise := p.excess.sum/p.throughput.sum - base.responseTime()
+	chance := 3 / math.Sqrt(min(base.requests, p.requests))
+	return rise >= max(leastRise, (leastGrowth+chance)*base.whole.sum/base.throughput.sum)
+}
+
 // queueLength returns the mean number waiting at m servers with random arrivals and service,
 // by Sakasegawa's approximation, which is exact for one server and takes a fractional m.
 func queueLength(m, rho float64) float64 {
@@ -78,7 +92,7 @@ func (a *Analyzer) account(l *level) (sum account) {
 		if !u.known || s.Layered || s.estimate != nil && s.estimate.unrelated {
 			continue
 		}
-		one := s.account(u)
+		one := s.account(l, u)
 		if s.Kind != collect.Pool {
 			sum.fullness = max(sum.fullness, u.fullness())
 		}
@@ -99,23 +113,27 @@ func (a *Analyzer) account(l *level) (sum account) {
 	return sum
 }
 
-func (s *station) account(u use) (one account) {
+func (s *station) account(l *level, u use) (one account) {
 	one.serving = u.busy
 	if s.estimate != nil {
-		one.serving = max(0, u.busy-s.estimate.background)
+		rates := l.reaching(u)
+		one.serving = s.estimate.demand(&rates)
 	}
 	rho := u.fullness()
 	switch {
 	case !math.IsNaN(u.inside):
-		one.waiting = max(0, u.inside-u.busy)
+		one.waiting = max(0, u.inside-one.serving)
 		one.most = max(u.inside, u.busy)
 	case u.busy > 0:
 		queue := queueLength(u.servers, rho)
-		one.waiting = queue * one.serving / u.busy
+		one.waiting = queue * min(1, one.serving/u.busy)
 		// Bursts and long jobs make many servers queue as one would, and steal stretches service.
 		one.most = u.busy + u.stolen + burstiness*queue + 2*u.busy*rho/max(0, 1-rho)
 	}
 	if s.Kind == collect.Pool {
+		if !math.IsNaN(u.inside) {
+			one.waiting = max(0, u.inside-u.busy)
+		}
 		one.serving, one.most = 0, max(0, one.most-u.busy)
 	}
 	return one
@@ -152,7 +170,7 @@ func (a *Analyzer) points() []point {
 			slowness[c] = 0
 		}
 	}
-	var points []point
+	points := make([]point, 0, len(a.levels.all))
 	for i := range a.levels.all {
 		l := &a.levels.all[i]
 		if l.throughput == 0 || math.IsNaN(l.inside) {
@@ -170,7 +188,7 @@ func (a *Analyzer) points() []point {
 		p.fullness.add(held.fullness, weight)
 		points = append(points, p)
 	}
-	slices.SortStableFunc(points, func(p, q point) int { return cmp.Compare(p.whole.value(), q.whole.value()) })
+	slices.SortFunc(points, func(p, q point) int { return cmp.Compare(p.whole.value(), q.whole.value()) })
 	return points
 }
 
@@ -198,29 +216,23 @@ func (a *Analyzer) estimateHidden() {
 	if k.timed && (len(a.recent) > 1 || a.whole.intervals != 1) {
 		k.calm, k.delay = collect.Known(base.whole.sum/base.throughput.sum), collect.Known(base.responseTime())
 	}
-	points = thin(credible(points))
-	if len(points) < 2 {
+	if !slices.ContainsFunc(points, func(p point) bool { return p.grown(&base) }) {
+		return
+	}
+	points = thin(credible(points, &base))
+	if len(points) < 2 || !points[len(points)-1].grown(&base) {
 		return
 	}
 	top := &points[len(points)-1]
-	rise := top.excess.sum/top.throughput.sum - base.responseTime()
-	noise := 3 / math.Sqrt(min(base.requests, top.requests))
-	if rise < max(leastRise, (leastGrowth+noise)*base.whole.sum/base.throughput.sum) {
-		return
-	}
 	flatAt, steps := flatTop(points, &base)
 	calmAtTop := slices.ContainsFunc(points, func(p point) bool {
-		return p.throughput.value() >= 0.95*top.throughput.value() && p.responseTime() < (1+leastGrowth)*base.responseTime()
+		return p.calm(&base) && p.throughput.value() >= 0.9*top.throughput.value()
 	})
 	switch {
 	case calmAtTop && steps < 2 && !top.users:
 		// One step up in response time under a steady load is a slow spell, not a limit.
 	case flatAt > 0 && top.fullness.value() < crowded:
-		servers := max(1, math.Round(flatAt*base.responseTime()))
-		if fitted := fitHidden(points, &base); fitted != nil {
-			servers = fitted.servers
-		}
-		k.hidden = &hidden{flatAt, flatAt * (1 - plateauError), flatAt * (1 + plateauError), servers, true}
+		k.hidden = &hidden{flatAt, flatAt * (1 - plateauError), flatAt * (1 + plateauError), base.servers(flatAt), true}
 	case top.fullness.value() < 0.75:
 		k.hidden = fitHidden(points, &base)
 	}
@@ -228,12 +240,12 @@ func (a *Analyzer) estimateHidden() {
 
 // credible drops the points that a limit cannot explain: those with a long response time at a
 // throughput that the system has well exceeded with a short one, or has matched with one since.
-func credible(points []point) []point {
+func credible(points []point, base *point) []point {
 	return slices.DeleteFunc(slices.Clone(points), func(p point) bool {
 		return !p.users && slices.ContainsFunc(points, func(q point) bool {
 			ratio := q.throughput.value() / p.throughput.value()
 			return q.throughput.weight >= shortestBlock*nearly && q.whole.value()/ratio < p.whole.value()/2 &&
-				(ratio > 1.25 || ratio > 1 && q.seen > p.seen+longestBlock)
+				(ratio > 1.25 || ratio > 0.92 && q.calm(base) && q.throughput.weight >= longestBlock && q.seen > p.seen)
 		})
 	})
 }

@@ -39,12 +39,11 @@ func fitHidden(points []point, base *point) *hidden {
 	for i := range points {
 		best = max(best, points[i].throughput.value())
 	}
-	var capacities, weights, servers [capacitySteps]float64
+	var capacities, weights [capacitySteps]float64
 	for i := range capacities {
 		t := float64(i) / (capacitySteps - 1)
 		capacities[i] = best * math.Pow(farthest, t*t)
-		weights[i], servers[i] = weighCapacity(points, base, capacities[i])
-		weights[i] += math.Log(t + 0.02) // the width of the step
+		weights[i] = weighCapacity(points, base, capacities[i]) + math.Log(t+0.02) // the last is the width of the step
 	}
 	total, most := 0.0, slices.Max(weights[:])
 	for i := range weights {
@@ -68,31 +67,26 @@ func fitHidden(points []point, base *point) *hidden {
 		throughput: capacities[median],
 		low:        max(best, capacities[quantile(0.05)]*math.Exp(-0.05-0.2*distance)),
 		high:       capacities[quantile(0.95)] * math.Exp(0.1+0.2*distance),
-		servers:    servers[median],
+		servers:    base.servers(capacities[median]),
 	}
 }
 
-// weighCapacity returns the log of a capacity's weight, summed over kinds of queue, and the likeliest number of servers.
-func weighCapacity(points []point, base *point, capacity float64) (logWeight, servers float64) {
+// weighCapacity returns the log of a capacity's weight, summed over kinds of queue.
+func weighCapacity(points []point, base *point, capacity float64) float64 {
 	// If the whole unexplained time is spent holding a server, there are this many. If only part is, fewer.
-	most := max(1, math.Round(capacity*base.responseTime()))
-	total, likeliest := 0.0, 0.0
+	most, total := base.servers(capacity), 0.0
 	for _, kind := range [...]struct{ servers, prior float64 }{{most, 0.6}, {math.Round(math.Sqrt(most)), 0.1}, {1, 0.3}} {
 		var queues [len(loadSteps)]float64
 		for i, rho := range loadSteps {
 			queues[i] = queueLength(kind.servers, rho)
 		}
 		atBase := queueLength(kind.servers, min(0.99, base.throughput.value()/capacity))
-		sum := 0.0
 		for _, v := range variabilities {
 			delay := max(0, base.inside.value()-v.factor*atBase) / base.throughput.value()
-			sum += kind.prior * v.prior * math.Exp(logLikelihood(points, capacity, delay, v.factor, &queues))
-		}
-		if total += sum; sum >= likeliest {
-			likeliest, servers = sum, kind.servers
+			total += kind.prior * v.prior * math.Exp(logLikelihood(points, capacity, delay, v.factor, &queues))
 		}
 	}
-	return math.Log(total + 1e-300), servers
+	return math.Log(total + 1e-300)
 }
 
 // logLikelihood compares the points, in order of population, with N = X·delay + factor·queue(X/capacity).

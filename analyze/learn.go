@@ -16,8 +16,9 @@ const (
 	longestBlock  = 60
 	blockRequests = 30
 	recentBlocks  = 32
-	// refitEvery is the most seconds between estimates; a new high of load brings one at once.
-	refitEvery = 60
+	// Estimates are made at most calmRefit seconds apart, strainedRefit under strain, and at once on a new high of load.
+	calmRefit     = 300
+	strainedRefit = 20
 )
 
 // knowledge is what the levels have shown about the system as a whole.
@@ -89,7 +90,11 @@ func (a *Analyzer) closeBlock() {
 	}
 	a.watchDemands(&block)
 	k := &a.learned
-	if k.due || a.age-k.at >= min(k.seconds/50, refitEvery) || block.throughput > 1.03*k.top || block.inside > 1.2*k.deepest {
+	every := min(k.seconds/50, calmRefit)
+	if block.excess > (1+leastGrowth)*k.calm.Or(0)*block.throughput || slices.ContainsFunc(block.uses, func(u use) bool { return u.fullness() >= full }) {
+		every = min(every, strainedRefit)
+	}
+	if k.due || a.age-k.at >= every || block.throughput > 1.03*k.top || block.inside > 1.2*k.deepest {
 		a.estimate()
 	}
 }

@@ -45,3 +45,13 @@ func (m mean) deviation() float64 {
 func descending(a, b float64) int { return cmp.Compare(b, a) }
 
 func clamp(x, low, high float64) float64 { return min(max(x, low), high) }
+
+// inflation returns the factor by which correlation between neighbouring residuals raises the variance
+// of a fit, given the sums of their products and of their squares.
+func inflation(lagged, squares float64) float64 {
+	if squares == 0 {
+		return 1
+	}
+	correlation := clamp(lagged/squares, 0, 0.8)
+	return (1 + correlation) / (1 - correlation)
+}

@@ -12,8 +12,6 @@ const (
 	classSpread = 1.5
 	// A class is told apart when the standard error of its demand is under classError of it.
 	classError = 0.25
-	// maxCorrelation caps the correlation of neighbouring residuals.
-	maxCorrelation = 0.8
 )
 
 // A row is one level, as one station saw it.
@@ -231,8 +229,7 @@ func (r *regression) covariance(l *line, g *mat.SymDense) *mat.SymDense {
 	rows := float64(len(r.rows))
 	expected := r.noise * r.meanY
 	variance := (squares*rows + expected*expected) / (max(0, rows-float64(t.count)) + 1)
-	correlation := clamp(lagged/(squares+expected*expected/rows), 0, maxCorrelation)
-	variance *= weights * (1 + correlation) / (1 - correlation)
+	variance *= weights * inflation(lagged, squares+expected*expected/rows)
 	if !(variance > 0) {
 		return nil
 	}

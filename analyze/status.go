@@ -10,9 +10,11 @@ import (
 // A Status is what alerts are judged on: the last window, by what was known at its end.
 type Status struct {
 	Time time.Time
-	// Window is the seconds that it covers.
-	Window   float64
-	Capacity Capacity
+	// Length is that of the last interval, and Gap the time without data before it.
+	Length, Gap time.Duration
+	// Window is the seconds that it covers, and Counted those for which the requests, if it has a counter, are known.
+	Window, Counted float64
+	Capacity        Capacity
 	// Station is the first to give out among those of known capacity, and Fullest the most used of them now.
 	Station, Fullest Gauge
 	// Backlog is nil where flow balance cannot be judged.
@@ -36,8 +38,14 @@ type Backlog struct {
 	ArrivalRate, Throughput, InFlight collect.Value
 }
 
-func (a *Analyzer) status(v *verdict) Status {
-	s := Status{Time: a.now.to, Window: a.now.seconds, Capacity: v.capacity, Backlog: a.backlog(), Rise: a.freshRise()}
+func (a *Analyzer) status(iv *derive.Interval, v *verdict) Status {
+	s := Status{
+		Time: iv.To, Length: iv.To.Sub(iv.From), Gap: iv.Gap, Window: a.now.seconds, Counted: a.now.seconds,
+		Capacity: v.capacity, Backlog: a.backlog(), Rise: a.freshRise(),
+	}
+	if a.system.HasRequests() {
+		s.Counted = a.now.requests.Duration()
+	}
 	s.Capacity.TimeToKnee = a.timeToKnee(v)
 	for i := range v.limits {
 		l := &v.limits[i]

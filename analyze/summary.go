@@ -44,11 +44,13 @@ func (a *Analyzer) summary(s *System, v *verdict) string {
 	switch {
 	case !ok:
 		return text
+	case !c.Closed && first.station != nil && first.fullness.Or(0) >= full:
+		return text + fmt.Sprintf(" %s %s, saturated.", a.itIsAt(), units.Rate(c.Throughput.Or(0)))
 	case c.Closed && c.Population.IsKnown():
-		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.Percent(ratio),
+		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.RoughPercent(ratio),
 			units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)))
 	default:
-		return text + fmt.Sprintf(" %s %s of that.", a.itIsAt(), units.Percent(ratio))
+		return text + fmt.Sprintf(" %s %s of that.", a.itIsAt(), units.RoughPercent(ratio))
 	}
 }
 
@@ -89,9 +91,9 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *verdict) string {
 		return s.Name + " is idle."
 	}
 	first := &v.limits[0]
-	used := fmt.Sprintf("%s used", units.Percent(first.rank))
+	used := fmt.Sprintf("%s used", units.RoughPercent(first.rank))
 	if !first.known() {
-		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.Percent(first.rank))
+		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.RoughPercent(first.rank))
 	}
 	text := fmt.Sprintf("On %s, %s is the fullest station: %s.", s.Name, first.subject(), used)
 	if ceiling := v.ceiling(); ceiling != nil && ceiling.rank >= leastSteadyLoad && ceiling.rank < full {

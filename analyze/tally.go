@@ -87,7 +87,7 @@ const nearly = 0.98
 
 func (w *window) add(in *arrival, length float64) {
 	n := len(w.buckets)
-	if n > 0 && in.From.Sub(w.buckets[n-1].to).Seconds() > length {
+	if in.Gap.Seconds() > length {
 		w.buckets, n = w.buckets[:0], 0 // what came before a long gap is not recent
 	}
 	if n == 0 || w.buckets[n-1].seconds >= nearly*length/windowBuckets {

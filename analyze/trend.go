@@ -70,11 +70,12 @@ func (t *trend) fit(ends, loads []float64) bool {
 		return false
 	}
 	intercept, slope := stat.LinearRegression(ends, loads, nil, false)
-	var residuals mean
+	var squares, lagged, previous float64
 	for i := range ends {
-		residuals.add(loads[i]-intercept-slope*ends[i], 1)
+		e := loads[i] - intercept - slope*ends[i]
+		squares, lagged, previous = squares+e*e, lagged+e*previous, e
 	}
-	standardError := residuals.deviation() / (stat.PopStdDev(ends, nil) * math.Sqrt(float64(n-2)))
+	standardError := math.Sqrt(squares*inflation(lagged, squares)/float64(n*(n-2))) / stat.PopStdDev(ends, nil)
 	_, early := stat.LinearRegression(ends[:n/2], loads[:n/2], nil, false)
 	_, late := stat.LinearRegression(ends[n/2:], loads[n/2:], nil, false)
 	if slope <= trendScore*standardError || min(early, late) < slope/3 {

@@ -105,6 +105,10 @@ func (s *System) ready(to, horizon time.Time) bool {
 // take moves everything up to a time from the queues into an interval, splitting spans in proportion.
 func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval {
 	a := assembly{Interval: Interval{System: s, From: from, To: to}}
+	if !s.until.IsZero() {
+		a.Gap = max(0, from.Sub(s.until))
+	}
+	s.until = to
 	for _, f := range s.feeds {
 		used := 0
 		for i := range f.queue {

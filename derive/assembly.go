@@ -28,6 +28,9 @@ type served struct {
 
 func (a *assembly) add(f *feed, sp *span, share float64) {
 	a.Untimed = a.Untimed || f.source.untimed
+	if sp.stepped {
+		a.Gap = 0
+	}
 	next := a.first
 	for i := range sp.entries {
 		e := &sp.entries[i]

@@ -19,14 +19,16 @@ const (
 type clock struct {
 	wall              time.Time
 	monotonic, uptime time.Duration
-	period            time.Duration
+	// stepped is set if the wall clock was set during the last interval.
+	stepped bool
+	period  time.Duration
 }
 
 // advance moves to the sample and returns the start of the interval that it ends.
 // The interval is unusable if its true length is not known.
 func (c *clock) advance(s *collect.Sample) (from time.Time, usable bool) {
 	was := *c
-	c.wall, c.monotonic, c.uptime = s.Time, s.Monotonic, s.Uptime
+	c.wall, c.monotonic, c.uptime, c.stepped = s.Time, s.Monotonic, s.Uptime, false
 	from, elapsed := was.wall, s.Time.Sub(was.wall)
 	if was.monotonic != 0 && s.Monotonic != 0 {
 		running := s.Monotonic - was.monotonic
@@ -39,7 +41,7 @@ func (c *clock) advance(s *collect.Sample) (from time.Time, usable bool) {
 			if !hasUptime {
 				return from, false // a step or a suspend, and nothing tells which
 			}
-			from, elapsed = s.Time.Add(-running), running
+			from, elapsed, c.stepped = s.Time.Add(-running), running, true
 		}
 	}
 	if elapsed <= 0 {

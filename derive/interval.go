@@ -16,6 +16,8 @@ type Interval struct {
 	// System is shared by the system's intervals, and is current as of the last sample.
 	System   *System
 	From, To time.Time
+	// Gap is the time without data just before From. A step of the wall clock makes none.
+	Gap time.Duration
 	// Requests is the system's boundary. It is empty with no request counter.
 	Requests Counters
 	// Partial marks requests that are known to be undercounted, or to cover less time than the stations.
@@ -67,6 +69,8 @@ type System struct {
 	counted   bool // it has a request counter
 	replicas  int
 	feeds     []*feed
+	// until is the end of the last interval.
+	until time.Time
 }
 
 // HasRequests reports whether the system has a request counter.

@@ -73,6 +73,8 @@ type node struct {
 type span struct {
 	from, to time.Time
 	entries  []entry
+	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
+	stepped bool
 }
 
 // Notes returns the doubts about the source.
@@ -167,7 +169,7 @@ func (s *Source) newEpoch(epoch string) bool {
 func (s *Source) difference(sample *collect.Sample, from time.Time) *span {
 	s.deltas = slices.Grow(s.deltas[:0], len(sample.Readings))[:len(sample.Readings)]
 	d := differ{&s.plan, sample.Readings, sample.Time.Sub(from).Seconds(), s.deltas}
-	sp := &span{from: from, to: sample.Time, entries: make([]entry, len(s.plan.groups))}
+	sp := &span{from: from, to: sample.Time, stepped: s.clock.stepped, entries: make([]entry, len(s.plan.groups))}
 	dropped := false
 	for i := range s.plan.groups {
 		g, e := &s.plan.groups[i], &sp.entries[i]

@@ -106,7 +106,7 @@ func (p *Pipeline) take(intervals []derive.Interval) {
 		iv := &intervals[i]
 		if s := p.systems[iv.System]; s != nil {
 			status := s.analyzer.Add(iv)
-			p.changes = append(p.changes, s.tracker.Judge(&status, iv.To.Sub(iv.From), iv.System.Down() != nil)...)
+			p.changes = append(p.changes, s.tracker.Judge(&status, iv.System.Down() != nil)...)
 		}
 	}
 }

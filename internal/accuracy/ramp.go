@@ -1,0 +1,168 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/trace"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/pipeline"
+)
+
+// kneeStep is the step that offers 95% of the knee.
+const kneeStep = 7
+
+// A ramp is a recorded load test whose capacity was measured.
+type ramp struct {
+	name  string
+	files []string
+
+	Kind          collect.Kind `json:"bottleneck_kind"`
+	ThinkTime     *float64     `json:"think_time"`
+	LightUntil    float64      `json:"light_until"`
+	MaxThroughput float64      `json:"max_throughput"`
+	Steps         []struct {
+		To         float64 `json:"to"`
+		Users      int     `json:"users"`
+		Throughput float64 `json:"throughput"`
+	} `json:"steps"`
+}
+
+// findRamps reads every NAME.truth.json in a folder.
+func findRamps(dir string) ([]ramp, error) {
+	paths, err := filepath.Glob(filepath.Join(dir, "*.truth.json"))
+	if err != nil {
+		return nil, err
+	}
+	var ramps []ramp
+	for _, path := range paths {
+		stem := strings.TrimSuffix(path, ".truth.json")
+		r := ramp{name: filepath.Base(stem), files: []string{stem + ".full.om.gz"}}
+		if _, err := os.Stat(stem + ".access.log.gz"); err == nil {
+			r.files = []string{stem + ".access.log.gz", stem + ".sar.txt"}
+		}
+		text, err := os.ReadFile(path)
+		if err != nil {
+			return nil, err
+		}
+		if err := json.Unmarshal(text, &r); err != nil || len(r.Steps) <= kneeStep {
+			return nil, fmt.Errorf("%s is not the truth of a ramp of ten steps: %w", path, errors.Join(err, os.ErrInvalid))
+		}
+		ramps = append(ramps, r)
+	}
+	return ramps, nil
+}
+
+func unix(seconds float64) time.Time { return time.UnixMilli(int64(seconds * 1000)) }
+
+// read runs the ramp through the pipeline up to a time, or whole if that is zero.
+func (r *ramp) read(until time.Time, cfg config.Config) (*pipeline.Pipeline, analyze.System, error) {
+	reader, err := trace.Open(r.files, trace.Options{To: until, Config: cfg, Location: time.UTC})
+	if err != nil {
+		return nil, analyze.System{}, err
+	}
+	defer reader.Close()
+	p := pipeline.New(cfg, pipeline.Trace)
+	for {
+		sample, err := reader.Next(context.Background())
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, analyze.System{}, err
+		}
+		p.Add(sample)
+	}
+	p.Flush()
+	systems := p.Report().Systems
+	if len(systems) != 1 {
+		return nil, analyze.System{}, fmt.Errorf("%s has %d systems, not one", r.name, len(systems))
+	}
+	return p, systems[0], nil
+}
+
+// A result is how oplawd did on one ramp.
+type result struct {
+	*ramp
+	// light is the report at half load. judged is the same, except that an unmeasured
+	// bottleneck, which cannot show sooner, is judged at the end of the 95% step.
+	light, judged, full analyze.System
+	// plain is X/U of the fullest host device over the light half.
+	plain float64
+	// firstAlert is the step, from 1, in which a knee alert first fired, or 0: as open traffic, and with the think time.
+	firstAlert [2]int
+}
+
+func (r *ramp) run() (res result, err error) {
+	res.ramp = r
+	cfg := config.Default()
+	if _, res.light, err = r.read(unix(r.LightUntil), cfg); err != nil {
+		return res, err
+	}
+	if res.judged = res.light; r.Kind == collect.Unmeasured {
+		if _, res.judged, err = r.read(unix(r.Steps[kneeStep].To), cfg); err != nil {
+			return res, err
+		}
+	}
+	fullest := 0.0
+	for _, s := range res.light.Stations {
+		if s.Kind == collect.CPU || s.Kind == collect.Disk {
+			fullest = max(fullest, s.Utilization.Or(0))
+		}
+	}
+	res.plain = res.light.Observed.Throughput.Or(math.NaN()) / fullest
+
+	cfg.Window, cfg.Alerts.For = 5*time.Second, 2*time.Second
+	for i := range res.firstAlert {
+		if _, res.full, err = r.read(time.Time{}, cfg); err != nil {
+			return res, err
+		}
+		res.firstAlert[i] = r.firstKneeAlert(res.full.Alerts)
+		if r.ThinkTime != nil {
+			cfg.ThinkTime = new(time.Duration(*r.ThinkTime * float64(time.Second)))
+		}
+	}
+	return res, nil
+}
+
+func (r *ramp) firstKneeAlert(episodes []analyze.Episode) int {
+	for _, e := range episodes {
+		if e.Name != alerts.ApproachingKnee && e.Name != alerts.PastKnee {
+			continue
+		}
+		for i, step := range r.Steps {
+			if !e.From.After(unix(step.To)) || i == len(r.Steps)-1 {
+				return i + 1
+			}
+		}
+	}
+	return 0
+}
+
+// miss returns an estimate's error as a share of the truth.
+func (r *ramp) miss(estimate float64) float64 { return estimate/r.MaxThroughput - 1 }
+
+func (r *result) error() float64 { return r.miss(r.judged.Capacity.MaxThroughput.Or(math.NaN())) }
+
+func (r *result) rightKind() bool {
+	return r.judged.Bottleneck != nil && r.judged.Bottleneck.Kind == r.Kind
+}
+
+func (r *result) holds() bool {
+	c := r.light.Capacity
+	return c.Low.Or(math.NaN()) <= r.MaxThroughput && r.MaxThroughput <= c.High.Or(math.NaN())
+}
+
+func (r *result) width() float64 {
+	return r.light.Capacity.High.Sub(r.light.Capacity.Low).Or(math.Inf(1)) / r.MaxThroughput
+}
