@@ -71,6 +71,12 @@ func TestPageIsHonestAboutDoubt(t *testing.T) {
 	inOrder(t, bounded, "≥ 150/s", "≥ 15%", "at least 150/s", "No knee is drawn", "limit unknown")
 	lacks(t, bounded, "N* =", "90% interval", "asymptotic", "Doubling")
 	inOrder(t, live(lock(), ""), "inferred limit 250/s", "Offered load", "No counter shows this limit")
+
+	f := pool()
+	f.system().Caveats = []collect.Note{{Code: "unmeasured-time", Message: "A lock may give out first."}}
+	ceiling := live(f, "")
+	inOrder(t, ceiling, "1 caveat", "≤ 400/s", "≥ 90%", "N* ≤ 50", "at most about 400/s", "A lock may give out first", "Over time")
+	lacks(t, ceiling, "Doubling")
 }
 
 func TestPageSaysWhatToDoNext(t *testing.T) {

@@ -15,6 +15,7 @@ func TestFormats(t *testing.T) {
 		{Rate(850.2), "850/s"}, {Rate(math.Inf(1)), "-"},
 		{Percent(0.4712), "47.1%"}, {Percent(0.01234), "1.2%"}, {Percent(1e-5), "<0.1%"}, {Percent(-1e-5), "0%"},
 		{Seconds(0.00085), "850 µs"}, {Seconds(0.99996), "1 s"}, {Seconds(1200), "20 min"}, {Seconds(7 * 86400), "7 d"},
+		{RoughPercent(0.523), "52%"}, {RoughPercent(0.0031), "0.3%"}, {RoughPercent(math.NaN()), "-"},
 		{Bytes(512), "512 B"}, {Bytes(1.5 * (1 << 20)), "1.5 MiB"},
 		{Printable("a\x1b[2J\n\xff\u202eé"), `a\x1b[2J\n\xff\u202eé`},
 		{Truncate("日本語です", 6), "日本…"}, {Truncate("short", 5), "short"},

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"html/template"
 	"math"
+	"slices"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
@@ -137,10 +138,9 @@ func (k *knee) notes() []string {
 	case k.inferred:
 		notes = append(notes, "No counter shows this limit. It is inferred from how the system slowed under load, beyond what the measured stations explain.")
 	}
-	if fit := present.Scalability(k.s); fit != "" {
-		notes = append(notes, fit)
-	}
-	return notes
+	// These two caveats explain dots that stray from the curve.
+	notes = append(notes, present.Caveat(k.s, "unmeasured-time"), present.Caveat(k.s, "timer-misses-queue"), present.Scalability(k.s))
+	return slices.DeleteFunc(notes, func(note string) bool { return note == "" })
 }
 
 func (k *knee) throughput() figure {
@@ -178,6 +178,8 @@ func (k *knee) limitLabel() string {
 		return "at least " + rate
 	case k.inferred:
 		return "inferred limit " + rate
+	case present.Ceiling(k.s):
+		return "at most about " + rate
 	default:
 		return units.Truncate(units.Printable(present.Bottleneck(k.s)), 14) + " limit " + rate
 	}
@@ -222,7 +224,7 @@ func (k *knee) responseTime() (figure, bool) {
 	p.Line("model", k.modelR...)
 	k.marks(p, func(pt analyze.Point) collect.Value { return pt.ResponseTime }, k.c.ResponseTime)
 	if bounded {
-		p.Label("", "base "+units.Seconds(base), along(k.x.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight)
+		p.Hint("base "+units.Seconds(base), along(k.x.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight, plot.BelowRight)
 	}
 	if !measured {
 		unit += ", modelled only"
@@ -237,8 +239,11 @@ func (k *knee) marks(p *plot.Plot, read func(analyze.Point) collect.Value, now c
 	if at, ok := k.at.Get(); ok {
 		p.Vertical("knee", at)
 		text := "knee"
-		if k.c.Knee.IsKnown() {
-			text += ", N* = " + present.Number(k.c.Knee)
+		switch {
+		case k.c.Knee.IsKnown() && present.Ceiling(k.s):
+			text += ", N* " + present.Knee(k.s)
+		case k.c.Knee.IsKnown():
+			text += ", N* = " + present.Knee(k.s)
 		}
 		top := plot.Point{X: at, Y: p.Y.Max}
 		p.Label("strong", text, []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
@@ -262,7 +267,7 @@ func (k *knee) marks(p *plot.Plot, read func(analyze.Point) collect.Value, now c
 
 var aroundMark = func() []plot.Side {
 	var sides []plot.Side
-	for _, distance := range []float64{4, 12} {
+	for _, distance := range []float64{6, 14, 24} {
 		for _, s := range []plot.Side{plot.BelowRight, plot.AboveLeft, plot.Right, plot.Left, plot.BelowLeft, plot.AboveRight, plot.Above, plot.Below} {
 			sides = append(sides, s.Away(distance))
 		}

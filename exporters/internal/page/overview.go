@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
@@ -20,7 +21,7 @@ const (
 
 // An overview ranks several systems by headroom.
 type overview struct {
-	Headline string
+	Headline, Updated string
 	// Folded are the rows of a file that start out of sight.
 	Rows, Folded []overviewRow
 	Note         string
@@ -28,6 +29,14 @@ type overview struct {
 	Search         bool
 	Filter         string
 	Previous, Next string
+}
+
+func newOverview(systems []*analyze.System) *overview {
+	o := &overview{Headline: present.Headline(systems)}
+	if newest := slices.MaxFunc(systems, func(a, b *analyze.System) int { return a.To.Compare(b.To) }).To; present.Dated(newest) {
+		o.Updated = "as of " + newest.Format(time.DateTime+" MST")
+	}
+	return o
 }
 
 type overviewRow struct {
@@ -58,7 +67,7 @@ func severity(s *analyze.System) string {
 
 // fileOverview links the first detailed systems to their sections.
 func fileOverview(systems []*analyze.System, detailed int) *overview {
-	o := &overview{Headline: present.Headline(systems)}
+	o := newOverview(systems)
 	for i, s := range systems[:min(len(systems), maxFileRows)] {
 		switch {
 		case i < detailed:
@@ -80,7 +89,8 @@ func fileOverview(systems []*analyze.System, detailed int) *overview {
 
 func liveOverview(systems []*analyze.System, query url.Values) *overview {
 	filter := units.Truncate(strings.TrimSpace(query.Get("q")), maxFilterText)
-	o := &overview{Headline: present.Headline(systems), Search: len(systems) > 10 || filter != "", Filter: filter}
+	o := newOverview(systems)
+	o.Search, o.Filter = len(systems) > 10 || filter != "", filter
 	if words := strings.Fields(strings.ToLower(filter)); len(words) > 0 {
 		systems = slices.DeleteFunc(slices.Clone(systems), func(s *analyze.System) bool {
 			text := strings.ToLower(s.Name + " " + present.Bottleneck(s) + " " + present.State(s))

@@ -70,8 +70,6 @@ type document struct {
 	Script        template.JS
 	Live          bool
 	RefreshMillis int64
-	// Updated is the time of the newest data.
-	Updated string
 
 	// Fleet counts the systems, when the page shows one of several.
 	Fleet    int
@@ -93,15 +91,6 @@ func newDocument(r analyze.Report) *document {
 		Policy: "default-src 'none'; base-uri 'none'; img-src data:; style-src " + styleSource,
 		Empty:  len(r.Systems) == 0,
 		Notes:  slices.Clone(r.Caveats),
-	}
-	var newest time.Time
-	for i := range r.Systems {
-		if r.Systems[i].To.After(newest) {
-			newest = r.Systems[i].To
-		}
-	}
-	if present.Dated(newest) {
-		d.Updated = newest.Format(time.DateTime + " MST")
 	}
 	var dropped []string
 	for _, s := range r.Sources {

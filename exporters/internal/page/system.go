@@ -31,6 +31,7 @@ type systemView struct {
 	Breakdown *breakdownView
 	Timeline  *timelineView
 	Ended     []episode
+	AllEnded  int
 
 	Facts                       []factGroup
 	Stations, Classes, Replicas table
@@ -81,7 +82,7 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		Name: s.Name, Span: present.Span(s), Summary: s.Summary,
 		Firing: episodes(s, firing), Figures: keyFigures(s), NextStep: newNextStep(s), Advice: s.Advice,
 		Knee: newKneeView(s, history.Curve, m), Ranking: newRankingView(s), Breakdown: newBreakdownView(s),
-		Timeline: newTimelineView(s, history), Ended: episodes(s, ended[:min(len(ended), maxEnded)]),
+		Timeline: newTimelineView(s, history), Ended: episodes(s, ended[:min(len(ended), maxEnded)]), AllEnded: len(ended),
 		Facts: []factGroup{
 			{"Observed", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
 			{"Derived", "from all that was learned", present.CapacityFacts(s)},
@@ -110,13 +111,15 @@ func keyFigures(s *analyze.System) []present.Fact {
 	}
 	load := present.Fact{Label: "Load ratio", Value: present.Load(s), Note: present.LoadMeaning(s)}
 	if c.Closed && c.Population.IsKnown() && c.Knee.IsKnown() {
-		load.Note = "N = " + present.Number(c.Population) + " against a knee of " + present.Knee(s)
+		load.Note = "N = " + present.Number(c.Population) + ", knee " + present.Knee(s)
 	}
 	first := present.Fact{Label: "Gives out first", Value: present.Bottleneck(s)}
 	if b := s.Bottleneck; b != nil {
 		first.Note = kindInWords[b.Kind]
 		if present.LowerBound(s) {
 			first.Label, first.Note = "Busiest", "its limit is not known"
+		} else if present.Ceiling(s) {
+			first.Label, first.Note = "Busiest", "something unmeasured may give out first"
 		}
 	}
 	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, now, first}
@@ -155,6 +158,7 @@ func newNextStep(s *analyze.System) *nextStep {
 			Text:  "Without a request counter oplawd sees how full each station is, but not how many requests a second that allows.",
 			Commands: []command{
 				{"oplawd --scrape http://localhost:8080/metrics", "reads a live service's counters"},
+				{"oplawd --access-log /var/log/nginx/access.log", "follows a web server's log"},
 				{"oplawd analyze sar.txt access.log", "joins a host's trace to a log of its requests"},
 			},
 		}

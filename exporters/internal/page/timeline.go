@@ -60,7 +60,11 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 		p := t.chart(plot.Linear(max(most, 1), 4, 0.01, "%"), ratio)
 		p.Horizontal("knee", 1)
 		p.Label("", "knee", along(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
-		v.add(t, p, "Load ratio", "", present.Share(collect.Known(most)))
+		unit := ""
+		if present.LowerBound(s) || present.Ceiling(s) {
+			unit = "of the stations whose limits are known"
+		}
+		v.add(t, p, "Load ratio", unit, present.Share(collect.Known(most)))
 	}
 	throughput := func(m analyze.Moment) collect.Value { return m.Throughput }
 	if most, ok := t.most(throughput); ok {

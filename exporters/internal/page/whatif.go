@@ -87,7 +87,9 @@ func newWhatIf(s *analyze.System, m *model, query url.Values) *whatIfView {
 func modelDoubt(s *analyze.System) string {
 	switch {
 	case present.LowerBound(s):
-		return "The limit of " + present.Bottleneck(s) + " is not known, so the real system may give out sooner or later than the model."
+		return "The limit of " + present.Bottleneck(s) + " is not known, so these are best cases."
+	case present.Ceiling(s):
+		return "Something that is not measured may give out first, so these are best cases."
 	case s.Bottleneck != nil && s.Bottleneck.Kind == collect.Unmeasured:
 		return "The unmeasured station is inferred, so take what the model says of it as a rough guide."
 	}

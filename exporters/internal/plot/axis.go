@@ -64,7 +64,7 @@ func Duration(most float64, steps int) (Axis, string) {
 	switch {
 	case most < 1e-3:
 		return Linear(most, steps, 1e-6, ""), "µs"
-	case most < 1:
+	case most < 2:
 		return Linear(most, steps, 1e-3, ""), "ms"
 	}
 	return Linear(most, steps, 1, ""), "s"

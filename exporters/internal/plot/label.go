@@ -47,6 +47,7 @@ type label struct {
 	class, text string
 	points      []place
 	sides       []Side
+	optional    bool
 }
 
 // A placed label has found its spot.
@@ -66,6 +67,12 @@ func (p *Plot) Label(class, text string, points []Point, sides ...Side) {
 		}
 	}
 	p.labels = append(p.labels, l)
+}
+
+// Hint is a Label that is left out rather than cover anything.
+func (p *Plot) Hint(text string, points []Point, sides ...Side) {
+	p.Label("", text, points, sides...)
+	p.labels[len(p.labels)-1].optional = true
 }
 
 func (p *Plot) layOut() []placed {
@@ -89,7 +96,7 @@ func (p *Plot) bestSpot(l label, done []placed) (best placed, ok bool) {
 			if cost == 0 {
 				return try, true
 			}
-			if cost < least {
+			if cost < least && !l.optional {
 				best, least, ok = try, cost, true
 			}
 		}
@@ -115,7 +122,7 @@ func (p *Plot) cost(l placed, others []placed, width float64) float64 {
 		}
 	}
 	for _, d := range p.dots {
-		if b.grow(3).overlaps(box{d.x * width, d.x * width, d.y, d.y}) {
+		if b.grow(d.radius).overlaps(box{d.x * width, d.x * width, d.y, d.y}) {
 			cost += 2
 		}
 	}

@@ -22,12 +22,17 @@ type Plot struct {
 
 	under, paths, over strings.Builder
 	strokes            [][2]place
-	dots               []place
+	dots               []dot
 	labels             []label
 }
 
 // A place has x as a fraction of the width, and y in pixels from the top.
 type place struct{ x, y float64 }
+
+type dot struct {
+	place
+	radius float64
+}
 
 func (p *Plot) place(pt Point) place {
 	// Far outside the frame is as good as infinitely far, and keeps the numbers short.
@@ -84,7 +89,7 @@ func (p *Plot) Area(class string, from, to Point) {
 // Dot marks a point, with a tip for the pointer.
 func (p *Plot) Dot(class string, pt Point, radius float64, tip string) {
 	if at := p.place(pt); p.inside(at) {
-		p.dots = append(p.dots, at)
+		p.dots = append(p.dots, dot{at, radius})
 		fmt.Fprintf(&p.over, `<circle class="%s" cx="%s" cy="%s" r="%s"><title>%s</title></circle>`,
 			class, Percent(at.x), decimal(at.y, 1), decimal(radius, 1), html.EscapeString(tip))
 	}

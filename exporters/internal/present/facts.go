@@ -23,25 +23,43 @@ func known(facts ...Fact) []Fact {
 // LowerBound reports whether the capacity of s is only the best rate seen so far.
 func LowerBound(s *analyze.System) bool { return s.Capacity.Basis == analyze.BasisLowerBound }
 
+// Caveat returns the message of the caveat on s that has the given code, or nothing.
+func Caveat(s *analyze.System, code string) string {
+	if i := slices.IndexFunc(s.Caveats, func(n collect.Note) bool { return n.Code == code }); i >= 0 {
+		return s.Caveats[i].Message
+	}
+	return ""
+}
+
+// Ceiling reports whether so much of a request's time is unmeasured that the capacity of s is only an upper limit.
+func Ceiling(s *analyze.System) bool {
+	return s.Capacity.Basis == analyze.BasisExtrapolated && Caveat(s, "unmeasured-time") != ""
+}
+
 func qualified(bounded bool, sign, value string) string {
-	if bounded && value != units.Unknown {
+	if bounded && value != units.Unknown && value[0] != '<' {
 		return sign + " " + value
 	}
 	return value
 }
 
-// Capacity writes X_max, marked if it is a lower bound.
+// Capacity writes X_max, marked if it is only a bound.
 func Capacity(s *analyze.System) string {
+	if Ceiling(s) {
+		return qualified(true, "≤", Rate(s.Capacity.MaxThroughput))
+	}
 	return qualified(LowerBound(s), "≥", Rate(s.Capacity.MaxThroughput))
 }
 
-// Load writes the load ratio. Under a lower bound it comes from the other stations, so the truth may be higher.
+// Load writes the load ratio. It comes from the stations of known capacity, so if another may give out first the truth may be higher.
 func Load(s *analyze.System) string {
-	return qualified(LowerBound(s), "≥", Share(s.Capacity.LoadRatio))
+	return qualified(LowerBound(s) || Ceiling(s), "≥", Share(s.Capacity.LoadRatio))
 }
 
-// Knee writes N*, which under a lower bound may come sooner.
-func Knee(s *analyze.System) string { return qualified(LowerBound(s), "≤", Number(s.Capacity.Knee)) }
+// Knee writes N*, which may then come sooner.
+func Knee(s *analyze.System) string {
+	return qualified(LowerBound(s) || Ceiling(s), "≤", Number(s.Capacity.Knee))
+}
 
 // Interval writes the doubt on the capacity, or nothing if there is no capacity.
 func Interval(s *analyze.System) string {
@@ -53,6 +71,8 @@ func Interval(s *analyze.System) string {
 		return "the best rate seen; other stations allow up to " + Rate(c.High)
 	case LowerBound(s):
 		return "the best rate seen; no ceiling is known"
+	case Ceiling(s) && c.Low.IsKnown() && c.High.IsKnown():
+		return fmt.Sprintf("a rough ceiling; 90%% interval %s to %s", Number(c.Low), Rate(c.High))
 	case c.Low.IsKnown() && c.High.IsKnown() && Rate(c.Low) != Rate(c.High):
 		return fmt.Sprintf("90%% interval %s to %s, %s", Number(c.Low), Rate(c.High), c.Basis)
 	}
@@ -143,7 +163,7 @@ func Checks(s *analyze.System) []Check {
 func Doubling(s *analyze.System) string {
 	c := s.Capacity
 	gain, ok := c.Doubled.Div(c.MaxThroughput).Get()
-	if !ok || s.Bottleneck == nil || LowerBound(s) {
+	if !ok || s.Bottleneck == nil || LowerBound(s) || Ceiling(s) {
 		return ""
 	}
 	what := "Doubling " + s.Bottleneck.Station
@@ -157,7 +177,7 @@ func Doubling(s *analyze.System) string {
 	if gain < 1.02 {
 		return what + " would gain next to nothing" + then + "."
 	}
-	return fmt.Sprintf("%s would raise capacity by %s, to %s%s.", what, Share(collect.Known(gain-1)), Rate(c.Doubled), then)
+	return fmt.Sprintf("%s would raise capacity from %s to %s%s.", what, Number(c.MaxThroughput), Rate(c.Doubled), then)
 }
 
 // Scalability describes the fit of the Universal Scalability Law, if there is one.

@@ -24,16 +24,7 @@ func Seconds(v collect.Value) string { return units.Seconds(v.Or(math.NaN())) }
 func Percent(v collect.Value) string { return units.Percent(v.Or(math.NaN())) }
 
 // Share writes an estimated ratio in whole percent, since its tenths would be noise.
-func Share(v collect.Value) string {
-	x, ok := v.Get()
-	switch {
-	case !ok:
-		return units.Unknown
-	case x > 0 && x < 0.005:
-		return "<1%"
-	}
-	return units.Percent(math.Round(x*100) / 100)
-}
+func Share(v collect.Value) string { return units.RoughPercent(v.Or(math.NaN())) }
 
 // roughly writes a forecast in whole minutes or hours.
 func roughly(seconds collect.Value) string {
@@ -81,6 +72,8 @@ func Span(s *analyze.System) string {
 		length = collect.Known(s.To.Sub(s.From).Seconds())
 	}
 	switch {
+	case Dated(s.From) && length.Or(math.Inf(1)) < 0.99*s.To.Sub(s.From).Seconds():
+		return between(s.From, s.To) + " (" + Seconds(length) + " of data)"
 	case Dated(s.From) && length.IsKnown():
 		return between(s.From, s.To) + " (" + Seconds(length) + ")"
 	case length.IsKnown():

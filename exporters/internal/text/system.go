@@ -124,7 +124,7 @@ func (p *printer) ranking(s *analyze.System) {
 	}
 	row("", "Station", "Used, last window", "Saturates at", "Basis")
 	for i, l := range limits {
-		row(strconv.Itoa(i+1), units.Truncate(l.Station, nameColumns), present.Percent(l.Utilization), present.Saturation(l), string(l.Basis))
+		row(strconv.Itoa(i+1), units.Truncate(l.Station, nameColumns), present.Share(l.Utilization), present.Saturation(l), string(l.Basis))
 	}
 	p.WriteString(t.String())
 	p.paragraph("  ", "  ", present.Doubling(s))
