@@ -93,7 +93,7 @@ func readJSON(f *file) error {
 	r := &jsonReader{file: f, source: &io.LimitedReader{R: all, N: maxJSONValue}, dates: textfile.Dates{Location: f.in.Location, Order: f.in.DateOrder}}
 	r.decoder = json.NewDecoder(r.source)
 	var err error
-	for err == nil && r.decoder.More() { // several documents, one after another
+	for err == nil && r.decoder.More() && !r.atFence() { // several documents, one after another
 		err = r.object(func(key string) error { return r.within(key, "sysstat", r.readSysstat) })
 	}
 	_, syntax := errors.AsType[*json.SyntaxError](err)
@@ -114,6 +114,12 @@ func readJSON(f *file) error {
 		f.sayZoneless()
 	}
 	return f.placeRuns(r.runs, localeHints{})
+}
+
+// atFence reports whether the next thing is the end of a Markdown block.
+func (r *jsonReader) atFence() bool {
+	next, _ := textfile.Peek(r.decoder.Buffered(), 16)
+	return strings.TrimSpace(string(next)) == "```"
 }
 
 // nested reads an object or array, calling each for every member.

@@ -78,6 +78,7 @@ func TestEveryFormatSaysTheSame(t *testing.T) {
 		"sadf -d from a spreadsheet": strings.NewReplacer(";", ",", "\n", ",,\n").Replace(sadfText),
 		"iostat":                     iostatText, "iostat -h": iostatHuman, "iostat JSON": iostatJSON,
 		"under nohup":        "nohup: ignoring input\n" + iostatJSON,
+		"fenced":             "```json\n" + sadfJSON + "\n```\n",
 		"killed iostat JSON": strings.TrimSuffix(iostatJSON, "]}]}}") + `, {"timest`,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -91,8 +92,8 @@ func TestEveryFormatSaysTheSame(t *testing.T) {
 			near(t, "disk B", trace.Total("sda", collect.Busy).Sum, 3)
 			near(t, "disk W", trace.Total("sda", collect.Residence).Sum, 4)
 			near(t, "disk bytes", trace.Total("sda", collect.Bytes).Sum, 10*1000*1024)
-			if cpu.Host != "web1" || trace.Start() != "2026-03-25T23:59:55Z" || trace.Note("bad-lines") != "" {
-				t.Errorf("host %q from %s; %s", cpu.Host, trace.Start(), trace.Note("bad-lines"))
+			if cpu.Host != "web1" || trace.Start() != "2026-03-25T23:59:55Z" || trace.Note("bad-lines") != "" || (trace.Note("damaged-file") != "") != strings.HasPrefix(name, "killed") {
+				t.Errorf("host %q from %s; %v", cpu.Host, trace.Start(), trace[0].Notes)
 			}
 		})
 	}
