@@ -20,6 +20,8 @@ const (
 	// say in the fit grows only as the root of its time, so the usual load does not drown the rare.
 	bands       = 10
 	bandSeconds = 3600
+	// Blocks follow a line closely when they stray by under closeFit. With more, favouring some only adds noise.
+	closeFit = 0.15
 	// A station under leastUse at every level is not worth a fit.
 	leastUse = 1e-4
 )
@@ -101,6 +103,9 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64, linear bool) *est
 		open = slices.Clone(rows)
 	}
 	a.fitLine(s, e, weigh(open, e), linear)
+	if e.scatter, e.wander = a.scatter(s, e, y); e.method == byFit && !e.unrelated && e.wander <= closeFit {
+		e.favourHighLoads(open, a.noise())
+	}
 	for i := range rows {
 		r := &rows[i]
 		band := &e.local[e.band(r.use.load)]
@@ -109,7 +114,6 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64, linear bool) *est
 		band.observed += (r.y - e.background) * r.seconds
 		band.expected += e.demands.dot(&r.rates) * r.seconds
 	}
-	e.scatter, e.wander = a.scatter(s, e, y)
 	e.anchor(rows)
 	return e
 }
@@ -162,10 +166,26 @@ func weigh(rows []row, e *estimate) []row {
 	}
 	for i := range rows {
 		r := &rows[i]
-		inBand := seconds[e.band(r.use.load)]
-		r.weight = r.seconds * math.Sqrt(min(1, bandSeconds/inBand))
+		r.weight = r.seconds * math.Sqrt(min(1, bandSeconds/seconds[e.band(r.use.load)]))
 	}
 	return rows
+}
+
+// favourHighLoads fits again with the levels weighted by their work. Where blocks follow the line closely,
+// what is left is mostly the bend of the curve, which matters near the top.
+func (e *estimate) favourHighLoads(rows []row, noise float64) {
+	most := 0.0
+	for i := range rows {
+		most = max(most, e.demands.dot(&rows[i].rates))
+	}
+	for i := range rows {
+		work := e.demands.dot(&rows[i].rates) / most
+		rows[i].weight *= 0.05 + work*work
+	}
+	// The doubt and the classes that can be told apart stay those of the even fit, which has more to go on.
+	if l := newRegression(rows, noise).solve(true, e.group); l.demands.total() > 0 {
+		e.background, e.demands = l.background, l.demands
+	}
 }
 
 // varied reports whether the load moved by more than chance. A slope fitted to chance is mostly timing error.
@@ -184,12 +204,17 @@ func (a *Analyzer) varied(rows []row) bool {
 
 func (a *Analyzer) blockSeconds() float64 { return a.recent[len(a.recent)-1].seconds }
 
+// noise returns the scatter to expect of a block, until there are enough to show it.
+func (a *Analyzer) noise() float64 {
+	if a.blockSeconds() >= longestBlock {
+		return 0.01
+	}
+	return 0.03
+}
+
 // fitLine fits the background with the demands where the data tells them apart, and otherwise falls back.
 func (a *Analyzer) fitLine(s *station, e *estimate, rows []row, linear bool) {
-	noise := 0.03
-	if a.blockSeconds() >= longestBlock {
-		noise = 0.01
-	}
+	noise := a.noise()
 	r := newRegression(rows, noise)
 	if linear && a.varied(rows) {
 		l := r.fit(true)

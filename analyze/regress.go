@@ -29,6 +29,8 @@ type line struct {
 	demands    perClass
 	// apart marks the classes whose demand the data tells from the others'.
 	apart [classSlots]bool
+	// group is the class whose demand each class shares.
+	group [classSlots]int
 	doubt doubt
 }
 
@@ -175,7 +177,7 @@ func (r *regression) solve(background bool, group [classSlots]int) line {
 	}
 	g, h := r.normalEquations(&t)
 	x := nnls(g, h)
-	l := line{doubt: doubt{terms: t, unseen: classSpread * r.demand}}
+	l := line{group: group, doubt: doubt{terms: t, unseen: classSpread * r.demand}}
 	if background {
 		l.background = x[0]
 	}
