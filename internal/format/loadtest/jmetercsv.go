@@ -22,8 +22,6 @@ type jmeterCSV struct {
 	*jmeter
 	csv *textfile.CSV
 	at  jmeterColumns
-	// width is the fewest cells that a row may have.
-	width int
 }
 
 // isJMeterStart accepts a header, or the first row of a file that has none.
@@ -35,11 +33,16 @@ func isJMeterHeader(cells []string) bool {
 }
 
 func isJMeterRow(cells []string) bool {
-	if len(cells) < 4 || !isDigits(cells[1]) || !slices.ContainsFunc(cells[2:], isBoolean) {
+	if len(cells) < 4 || !isNumber(cells[1]) || !slices.ContainsFunc(cells[2:], isBoolean) {
 		return false
 	}
 	_, err := new(requestlog.Clock).Parse([]byte(cells[0]))
 	return err == nil || errors.Is(err, textfile.ErrAmbiguous)
+}
+
+func isNumber(cell string) bool {
+	_, err := wholeCell("", []byte(cell), textfile.UnknownMark)
+	return err == nil
 }
 
 func isBoolean(cell string) bool {
@@ -72,6 +75,9 @@ func namedColumns(c columns) jmeterColumns {
 // guessColumns names the fields of a file with no header. JMeter saves them in a fixed order but may leave any
 // out, so only those are named that the row itself makes certain.
 func guessColumns(row []string) jmeterColumns {
+	for row[len(row)-1] == "" {
+		row = row[:len(row)-1]
+	}
 	names := make(columns, len(row))
 	copy(names, columns{"timestamp", "elapsed", "label"})
 	success := 2 + slices.IndexFunc(row[2:], isBoolean)
@@ -81,7 +87,7 @@ func guessColumns(row []string) jmeterColumns {
 		for i := 3; i < success; i++ {
 			if name, number, _ := strings.Cut(row[i][strings.LastIndexByte(row[i], ' ')+1:], "-"); isDigits(name) && isDigits(number) {
 				names[i] = "threadname"
-			} else if i == 4 && isDigits(row[3]) {
+			} else if i == 4 && isNumber(row[3]) {
 				names[i] = "responsemessage"
 			}
 		}
@@ -92,7 +98,7 @@ func guessColumns(row []string) jmeterColumns {
 	for _, fields := range []string{"bgat", "fbgatt", "fbbgatt", "fbbgattt", "fbbgauttt"} {
 		rest := row[success+1:]
 		all := strings.IndexByte(fields, 'a')
-		if success == 7 && len(rest) == len(fields) && isDigits(rest[0]) == (fields[0] == 'b') && isDigits(rest[all]) && isDigits(rest[all-1]) {
+		if success == 7 && len(rest) == len(fields) && isNumber(rest[0]) == (fields[0] == 'b') && isNumber(rest[all]) && isNumber(rest[all-1]) {
 			names[success+1+all] = "allthreads"
 		}
 	}
@@ -100,13 +106,15 @@ func guessColumns(row []string) jmeterColumns {
 }
 
 func openJMeterCSV(in format.Input) (collect.Source, error) {
-	csv, err := textfile.NewCSV(in.Reader, isJMeterStart)
+	head, all := textfile.Peek(in.Reader, 64<<10)
+	csv, err := textfile.NewCSV(all, isJMeterStart)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", in.Name, err)
 	}
 	p := &jmeterCSV{jmeter: newJMeter(in), csv: csv, at: namedColumns(columnsOf(csv.Header))}
 	if !isJMeterHeader(csv.Header) {
 		csv.HeaderIsData, p.at = true, guessColumns(csv.Header)
+		p.countRowsAbove(head)
 	}
 	if p.at.stamp < 0 {
 		return nil, fmt.Errorf("%s: these JMeter results have no timeStamp column; set jmeter.save.saveservice.timestamp_format=ms and run the test again", in.Name)
@@ -114,10 +122,18 @@ func openJMeterCSV(in format.Input) (collect.Source, error) {
 	if _, unit := textfile.CutBracket(csv.Header[p.at.elapsed]); unit != "" && unit != "ms" {
 		return nil, fmt.Errorf("%s:%d: JMeter's elapsed is in ms, not %s", in.Name, csv.Line, textfile.Quote(unit))
 	}
-	p.width = 1 + max(p.at.stamp, p.at.elapsed, p.at.label, p.at.success)
 	p.log.Classes.NoErrors = p.at.success < 0 && p.at.code < 0
 	p.log.Parser = p
 	return p.log, nil
+}
+
+// countRowsAbove keeps damaged rows at the start of a file with no header from passing for its title.
+func (p *jmeterCSV) countRowsAbove(head []byte) {
+	for i, line := range bytes.SplitN(head, []byte("\n"), p.csv.Line)[:p.csv.Line-1] {
+		if bytes.Count(bytes.Trim(line, string(p.csv.Separator)+" \r"), []byte{p.csv.Separator}) >= 3 {
+			p.log.Bad.Add(i+1, errors.New("want a time, an elapsed time, a label and true or false"))
+		}
+	}
 }
 
 func (p *jmeterCSV) Step() error {
@@ -135,7 +151,6 @@ func (p *jmeterCSV) Step() error {
 	if err := p.read(&r); err != nil {
 		if isJMeterHeader(textfile.Strings(p.csv.Cells())) { // the next run, saved with other fields
 			p.at = namedColumns(columnsOf(textfile.Strings(p.csv.Cells())))
-			p.width = 1 + max(p.at.stamp, p.at.elapsed, p.at.label, p.at.success)
 			return nil
 		}
 		return p.log.Reject(p.csv.Number(), err)
@@ -151,13 +166,13 @@ func (p *jmeterCSV) Step() error {
 
 func (p *jmeterCSV) read(r *result) (err error) {
 	csv, at := p.csv, &p.at
-	if n := len(csv.Cells()); n < p.width {
+	if n := len(csv.Cells()); n <= max(at.stamp, at.elapsed, at.label, at.success) {
 		return fmt.Errorf("the row has only %d cells", n)
 	}
 	if r.start, err = p.log.Clock.Parse(csv.Cell(at.stamp)); err != nil {
 		return err
 	}
-	elapsed, err := requestlog.Cell("elapsed", csv.Cell(at.elapsed), csv.Decimal)
+	elapsed, err := wholeCell("elapsed", csv.Cell(at.elapsed), csv.Decimal)
 	if err != nil {
 		return err
 	}
@@ -171,7 +186,7 @@ func (p *jmeterCSV) read(r *result) (err error) {
 	r.label, r.thread, r.host = csv.Cell(at.label), csv.Cell(at.thread), csv.Cell(at.host)
 	// The last row of a test that still runs may end within this cell.
 	if cell := csv.Cell(at.threads); len(cell) > 0 && (!csv.Unfinished() || len(csv.Cells()) >= len(csv.Header)) {
-		if r.threads, err = requestlog.Cell("allThreads", cell, csv.Decimal); err != nil {
+		if r.threads, err = wholeCell("allThreads", cell, csv.Decimal); err != nil {
 			return err
 		}
 	}

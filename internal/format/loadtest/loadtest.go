@@ -25,6 +25,7 @@ var Formats = []format.Format{
 	refused("a JMeter dashboard's statistics", isObjectWith(`"sampleCount"`, `"meanResTime"`), noTimes+"the results file that jmeter -l writes"),
 	refused("a JMeter test plan", func(head []byte) bool { return bytes.Contains(head, []byte("<jmeterTestPlan")) }, "give the results file that jmeter -l writes"),
 	refused("a k6 summary", isK6Summary, noTimes+"the file that k6 run --out json=FILE or --out csv=FILE writes"),
+	refused("k6's points in one JSON array", isK6Array, "give one point to a line, as k6 writes them and jq -c '.[]' prints them"),
 	refused("Locust's final statistics", hasColumns("name", "requestcount", "failurecount"), noTimes+"the _stats_history.csv beside it"),
 	refused("Locust's list of failures", hasColumns("method", "name", "error", "occurrences"), "give the _stats_history.csv beside it"),
 }
@@ -58,6 +59,10 @@ func isObjectWith(words ...string) func(head []byte) bool {
 func isK6Summary(head []byte) bool {
 	return isObjectWith(`"metrics"`, `"iteration_duration"`)(head) || isObjectWith(`"metrics"`, `"http_req_duration"`)(head) ||
 		isObjectWith(`"root_group"`)(head)
+}
+
+func isK6Array(head []byte) bool {
+	return bytes.HasPrefix(bytes.TrimSpace(head), []byte("[")) && bytes.Contains(head, []byte(`"metric"`)) && bytes.Contains(head, []byte(`"Point"`))
 }
 
 // isVegeta knows its JSON, and its CSV of nanoseconds, status and latency, which has no header.
@@ -117,6 +122,16 @@ func scanCSV(log *requestlog.Log, csv *textfile.CSV) (bool, error) {
 		return false, log.Reject(csv.Number(), fault)
 	}
 	return true, nil
+}
+
+// wholeCell reads a column that the tool writes in whole numbers, so that 1.234 is over a thousand unless the file shows otherwise.
+func wholeCell(column string, cell []byte, mark textfile.DecimalMark) (float64, error) {
+	if mark == textfile.UnknownMark {
+		if mark = textfile.DecimalPoint; bytes.IndexByte(cell, '.') >= 0 && bytes.IndexByte(cell, ',') < 0 {
+			mark = textfile.DecimalComma
+		}
+	}
+	return requestlog.Cell(column, cell, mark)
 }
 
 // milliseconds checks a response time, and returns it in seconds and in nanoseconds.

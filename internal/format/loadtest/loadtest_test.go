@@ -43,6 +43,8 @@ var runs = []struct {
 	{name: "no header, few fields", text: "1767607200000,1000,Home,200,true\n1767607202000,2000,Pay,500,false"},
 	{name: "no success", text: "label\telapsed\tresponseCode\ttimeStamp\nHome\t1000\t302\t2026/01/05 10:00:00.000\nPay\t2000\tNon HTTP\t2026/01/05 10:00:02.000\n"},
 	{name: "from a spreadsheet", text: "Run 7;;;\n\nTimestamp;Elapsed;Label;Success\n05.01.2026 10:00:00,000;1000,0;Home;WAHR\n;;;\n05.01.2026 10:00:02,000;2.000;Pay;FALSCH\n"},
+	{name: "points between thousands", text: "timeStamp;elapsed;label;success\n1767607200000;1.000;Home;true\n1767607202000;2.000;Pay;false\n"},
+	{name: "no header, a separator at the end", text: strings.ReplaceAll(home+pay, "\n", ",\n"), users: 3},
 	{name: "two runs with other fields", text: jmeterHeader + home + "timeStamp,elapsed,success,label\n1767607202000,2000,false,Pay\n", users: 3},
 	{name: "a field of several lines", text: jmeterHeader + home + row(2000, 2000, "Pay", "\"a,\n\"\"b\"\"\n1767607202000,5,c\"", false), users: 3},
 	{name: "nested transactions after their samples", text: jmeterHeader + home + pay + row(0, 3000, "Buy", buying, false) + row(0, 3000, "Visit", buying, false), users: 3},
@@ -100,6 +102,13 @@ func TestRuns(t *testing.T) {
 			logtest.Near(t, "errors", got.Sums[collect.Errors], 1)
 			logtest.Near(t, "users", got.Sums[collect.Users], c.users)
 		})
+	}
+}
+
+func TestABadFirstRowIsNoTitle(t *testing.T) {
+	got, err := read(t, "Run 7\nn/a"+home[13:]+home+pay)
+	if note := got.Notes["bad-lines"]; !strings.Contains(note, "1 of 3") || !strings.Contains(note, "run.csv:2:") {
+		t.Errorf("note %q, %v", note, err)
 	}
 }
 

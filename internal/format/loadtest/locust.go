@@ -20,7 +20,7 @@ const (
 )
 
 func isLocustHeader(cells []string) bool {
-	return columnsOf(cells).has("timestamp", "usercount", "name", "totalrequestcount")
+	return columnsOf(cells).has("timestamp", "usercount", "totalrequestcount")
 }
 
 // locust differences the cumulative columns of the Aggregated rows, and of the endpoints' rows that come before
@@ -85,7 +85,10 @@ func (l *locust) number(column int) (float64, error) {
 	if column < 0 || column == l.average && (len(cell) == 0 || bytes.EqualFold(cell, []byte("N/A"))) {
 		return 0, nil
 	}
-	return requestlog.Cell(l.csv.Header[column], cell, l.csv.Decimal)
+	if column == l.average {
+		return requestlog.Cell(l.csv.Header[column], cell, l.csv.Decimal)
+	}
+	return wholeCell(l.csv.Header[column], cell, l.csv.Decimal)
 }
 
 func (l *locust) row() error {
@@ -108,7 +111,9 @@ func (l *locust) row() error {
 	}
 	totals := requestlog.Counts{Completions: values[1], Timed: values[1], Errors: values[2], Residence: values[1] * seconds}
 	name, method := l.csv.Cell(l.label), l.csv.Cell(l.method)
-	if !bytes.EqualFold(name, []byte("Aggregated")) || len(method) > 0 && string(method) != "None" {
+	// The sum is the row with no method, whatever it is called, and no endpoint has had more requests.
+	isSum := bytes.EqualFold(name, []byte("Aggregated")) || len(name) == 0 || l.method >= 0 && totals.Completions >= l.totals.Completions
+	if !isSum || len(method) > 0 && string(method) != "None" {
 		l.endpoint(method, name, totals)
 		return nil
 	}

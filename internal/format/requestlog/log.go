@@ -48,7 +48,7 @@ func New(in format.Input, service string) *Log {
 		Bad:     textfile.BadLines{Name: in.Name},
 		name:    in.Name,
 	}
-	l.timeline.emit = l.Emit
+	l.timeline.emit, l.timeline.longest = l.Emit, int64(min(in.Config.Window/2, time.Minute))
 	return l
 }
 

@@ -17,6 +17,10 @@ const (
 	horizon = 4000
 	// A span shorter than sliver joins its neighbour, since its rate would be mostly noise.
 	sliver = second / 2
+	// Each span costs the analysis as much as some fifty lines cost to read. So after fineSpans of them,
+	// seconds are joined into spans of up to joinedRequests. Busy seconds, which tell the most, stay apart.
+	fineSpans      = 10000
+	joinedRequests = 400
 	// A pause of more than longPause is taken to lie between two load tests, with no users.
 	longPause = 600 * second
 )
@@ -31,6 +35,9 @@ type bucket struct {
 // A timeline puts requests in order and cuts them into spans that cover all time from the first to the last.
 type timeline struct {
 	emit func(*Span)
+	// longest is the limit on the length of joined seconds.
+	longest int64
+	spans   int
 
 	open    []*bucket // oldest first
 	current *bucket
@@ -172,8 +179,13 @@ func (t *timeline) push(s *Span) {
 		t.held.To += second // s is empty
 		s.From += second
 	}
+	if t.spans >= fineSpans && s.To-t.held.From <= t.longest && t.held.Completions()+s.Completions() <= joinedRequests {
+		t.held.Absorb(s)
+		return
+	}
 	if t.held.length() > 0 {
 		t.emit(&t.held)
+		t.spans++
 	}
 	t.held = Span{From: s.From, To: s.To, Tally: append(t.held.Tally[:0], s.Tally...), Users: s.Users}
 }
@@ -192,7 +204,7 @@ func (t *timeline) pushLast(s *Span) {
 		s.To -= share(t.firstShare)
 		expected := before * float64(t.held.length()+s.length()) / float64(t.held.length())
 		if join = before+last <= 1.1*expected+3*math.Sqrt(before+last); !join {
-			s.To = s.From + share(min(1, last/before))
+			s.To = s.From + share(min(1, last/before*float64(t.held.length())/float64(second)))
 			join = s.length() < sliver
 		}
 	}

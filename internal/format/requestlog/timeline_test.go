@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/format"
 	"github.com/oplawd/oplawd/internal/format/requestlog"
 	"github.com/oplawd/oplawd/internal/format/requestlog/logtest"
@@ -37,7 +38,7 @@ func (e *ends) Step() error {
 }
 
 func read(t *testing.T, seconds []float64) (logtest.Totals, error) {
-	log := requestlog.New(format.Input{Name: "a.log"}, "a")
+	log := requestlog.New(format.Input{Name: "a.log", Options: format.Options{Config: config.Default()}}, "a")
 	log.Parser = &ends{log, seconds}
 	return logtest.Drain(t, log)
 }
@@ -101,6 +102,23 @@ func TestRoughOrderGivesTheSpansOfTrueOrder(t *testing.T) {
 	})
 	if !same || len(rough.Notes) > 0 {
 		t.Errorf("same spans: %v; notes: %v", same, rough.Notes)
+	}
+}
+
+func TestALongLogJoinsOnlyItsQuietSeconds(t *testing.T) {
+	quiet := slices.Repeat([]int{2}, 40000)
+	got, err := read(t, perSecond(slices.Concat(quiet, []int{300, 500, 300}, quiet[:100])...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	// 10,000 single seconds, then 30,000 in halves of the window of a minute.
+	if n := len(got.Spans); n < 11000 || n > 11010 || got.Sums[collect.Completions] != 81300 {
+		t.Errorf("%v requests in %d spans", got.Sums[collect.Completions], n)
+	}
+	for _, s := range got.Spans {
+		if n, _ := logtest.Sum(s, collect.Completions); s.Span > 31*time.Second || n >= 500 && s.Span != time.Second {
+			t.Errorf("%v requests in %v", n, s.Span)
+		}
 	}
 }
 
