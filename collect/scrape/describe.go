@@ -37,7 +37,8 @@ func (s *Scraper) Describe(ctx context.Context) ([]string, error) {
 	s.add(fleet, 0)
 	lines := fleet.Describe()
 	if len(likely) > 0 && !fleet.CountsRequests() {
-		lines = append(lines, fmt.Sprintf("these may count requests: %s; to use one, add to the config  metrics: [{completions: %s}]", strings.Join(likely, ", "), likely[0]))
+		counter := max(slices.IndexFunc(likely, func(name string) bool { return strings.HasSuffix(name, "_total") }), 0)
+		lines = append(lines, fmt.Sprintf("these may count requests: %s; to use one, add to the config  metrics: [{completions: %s}]", strings.Join(likely, ", "), likely[counter]))
 	}
 	for _, note := range page.bad.Notes() {
 		lines = append(lines, note.Message)

@@ -206,7 +206,7 @@ func (s *scanner) pair() (name string, op operator, value string, err error) {
 }
 
 func (s *scanner) quoted(what string) (string, error) {
-	if s.done() || !strings.Contains("\"'`", s.rest[:1]) {
+	if s.done() || !strings.ContainsAny(s.rest[:1], "\"'`") {
 		return "", s.want(what)
 	}
 	quote, text := s.rest[0], s.rest[1:]
@@ -234,7 +234,7 @@ func (s *scanner) quoted(what string) (string, error) {
 
 // unescape appends what the escape at the start of text stands for, and returns the rest of text.
 func (s *scanner) unescape(to []byte, text string, quote byte) ([]byte, string, bool) {
-	if s.lenient && (len(text) < 2 || !strings.Contains(`\"n`, text[1:2])) {
+	if s.lenient && (len(text) < 2 || !strings.ContainsAny(text[1:2], `\"n`)) {
 		return append(to, '\\'), text[1:], true
 	}
 	r, multibyte, rest, err := strconv.UnquoteChar(text, quote)

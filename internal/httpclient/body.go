@@ -54,10 +54,10 @@ func (l *Limited) Read(p []byte) (int, error) {
 // StatusError says what a status other than 200 means, and for the common ones what to do.
 func StatusError(status int) error {
 	hint := ""
-	switch {
-	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+	switch status {
+	case http.StatusUnauthorized, http.StatusForbidden:
 		hint = "; check the credentials and headers under http in the config"
-	case status == http.StatusNotFound:
+	case http.StatusNotFound:
 		hint = "; check the URL's path"
 	}
 	return fmt.Errorf("%s%s", strings.TrimSpace(fmt.Sprintf("HTTP %d %s", status, http.StatusText(status))), hint)

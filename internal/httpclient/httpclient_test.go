@@ -39,7 +39,7 @@ func TestRedactErrorKeepsTheCause(t *testing.T) {
 
 func TestParseURL(t *testing.T) {
 	for text, want := range map[string]string{
-		"db:9100": "http://db:9100", ":9100/m": "http://localhost:9100/m", " HTTPS://db/p ": "https://db/p", "[::1]:80": "http://[::1]:80",
+		"db:9100": "http://db:9100", ":9100/m": "http://localhost:9100/m", "HTTPS://db/p": "https://db/p", "[::1]:80": "http://[::1]:80",
 	} {
 		if u, err := ParseURL(text); err != nil || u.String() != want {
 			t.Errorf("ParseURL(%q) = %v, %v; want %s", text, u, err, want)

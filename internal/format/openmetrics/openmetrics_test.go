@@ -135,8 +135,8 @@ func TestLayouts(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
-		"http_requests_total 1\nhttp_requests_total 2\n":            "has 2 scrapes and no timestamps; give the time between them with --interval",
-		"apples_total 1 1700000000\nprocess_cpu_seconds_total 1\n":  "under metrics in a config file",
+		"http_requests_total 1\nhttp_requests_total 2\n":              "has 2 scrapes and no timestamps; give the time between them with --interval",
+		"apples_total 1 1700000000\nprocess_cpu_seconds_total 1\n":    "under metrics in a config file",
 		"http_requests_total 1\nhttp_requests_total{} x\nwhat is it?": `shop.prom:2: the value "x" is not a number`,
 		"pg_up 0\n": "cannot reach PostgreSQL",
 	} {
