@@ -84,6 +84,7 @@ func (f *runFlags) run(ctx context.Context, s streams) error {
 		return fmt.Errorf("%w; choose another address with --web.listen-address", err)
 	}
 	defer f.web.Listener.Close()
+	keepSmall(cfg)
 	log := f.logger(s.err)
 	d, err := daemon.New(cfg, log, f.web)
 	if err != nil {

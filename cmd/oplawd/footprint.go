@@ -1,0 +1,33 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"time"
+
+	"github.com/oplawd/oplawd/config"
+)
+
+const (
+	// targetsPerCPU is how many scrape targets it takes to earn the daemon another CPU.
+	targetsPerCPU = 8
+	// startup is how long it takes for the daemon to have settled into its routine.
+	startup = 2 * time.Second
+)
+
+// keepSmall tunes the runtime for an agent, unless the environment has tuned it. Work that fits one CPU
+// costs less there than handed between several, and each CPU has caches and a collector's thread of its own.
+func keepSmall(cfg config.Config) {
+	if os.Getenv("GOMAXPROCS") == "" {
+		cpus := 1 + len(cfg.Scrape)/targetsPerCPU
+		if cfg.Prometheus != nil {
+			cpus++
+		}
+		runtime.GOMAXPROCS(min(cpus, runtime.GOMAXPROCS(0)))
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
+	}
+	time.AfterFunc(startup, releaseStartupPages)
+}
