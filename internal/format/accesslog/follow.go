@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strconv"
 	"time"
 
@@ -23,16 +24,19 @@ const (
 	rotatedGrace = 5 * time.Minute
 	// A layout learned from fewer than settledAfter lines is learned again as more come.
 	settledAfter = 20
+	// A log with no durations is looked at anew after every recheckEvery reads.
+	recheckEvery = 10
 )
 
 // A Follower counts the requests that are appended to a log. It is not safe for concurrent use.
 type Follower struct {
-	conf    config.AccessLog
-	classes *requestlog.Classes
-	routes  *routes
-	clock   requestlog.Clock
-	parser  *parser // nil until there are lines to learn from
-	settled bool
+	conf       config.AccessLog
+	classes    *requestlog.Classes
+	routes     *routes
+	clock      requestlog.Clock
+	parser     *parser // nil until there are lines to learn from
+	settled    bool
+	untimedRun int // reads in a row with requests but no duration
 
 	current, rotated *tail
 	rotatedAt        time.Time // when rotated last grew
@@ -113,7 +117,7 @@ func (f *Follower) start(ctx context.Context) (err error) {
 	}
 	end, err := f.current.end()
 	if f.current.moveTo(end); end > 0 {
-		_ = f.learn(f.current.recent(end)) // old lines in another format are no fault
+		_ = f.learn(f.current.recent(0, end)) // old lines in another format are no fault
 	}
 	return err
 }
@@ -163,17 +167,26 @@ func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
 		f.epoch++
 		return true, nil
 	}
-	relearn := func() error { return f.learn(t.before(end, min(end-from, 64<<10))) }
 	if !f.settled {
-		if err := relearn(); f.parser == nil {
+		if err := f.learn(t.recent(0, end)); f.parser == nil {
 			return true, fmt.Errorf("%s: %w", f.conf.Path, err)
 		}
 	}
 	b := f.count(ctx, t.lines(from, end))
-	if b.bad > b.good && relearn() == nil { // the server was reloaded with another format
+	if f.doubts(b) && f.learn(t.recent(from, end)) == nil {
 		b = f.count(ctx, t.lines(from, end))
 	}
 	return true, f.accept(b)
+}
+
+// doubts reports whether the server may have been reloaded with another format, or with a duration added.
+func (f *Follower) doubts(b batch) bool {
+	if b.good == 0 || slices.ContainsFunc(b.tally, func(c requestlog.Counts) bool { return c.Timed > 0 }) {
+		f.untimedRun = 0
+		return b.bad > b.good
+	}
+	f.untimedRun++
+	return b.bad > b.good || f.untimedRun%recheckEvery == 0
 }
 
 // A batch is what one stretch of a log holds.

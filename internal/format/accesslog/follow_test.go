@@ -150,6 +150,20 @@ func TestFollowLearnsANewFormat(t *testing.T) {
 	f.expect(60)
 }
 
+func TestFollowNoticesThatADurationWasAdded(t *testing.T) {
+	f := follow(t)
+	f.append("", strings.Repeat(line(0, "/", 200, ""), 1000))
+	f.expect(0)
+	var s collect.Sample
+	for i := range 2 * recheckEvery {
+		f.append("", strings.Repeat(line(i, "/", 200, " rt=0.500"), 30))
+		s = f.expect(float64(30 * (i + 1)))
+	}
+	w, _ := logtest.Sum(s, collect.Residence)
+	timed, _ := logtest.Sum(s, collect.Timed)
+	logtest.Near(t, "mean", w/timed, 0.5)
+}
+
 func TestFollowRefusesAPipe(t *testing.T) {
 	f := follow(t)
 	f.must(syscall.Mkfifo(f.path, 0o600))

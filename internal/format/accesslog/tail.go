@@ -73,11 +73,11 @@ func (t *tail) end() (int64, error) {
 	return size, nil
 }
 
-// recent returns the last whole lines before end.
-func (t *tail) recent(end int64) []byte {
+// recent returns the last of the lines between two offsets.
+func (t *tail) recent(from, end int64) []byte {
 	const size = 256 << 10
-	text := t.before(end, size)
-	if end > size {
+	text := t.before(end, min(size, end-from))
+	if end-from > size {
 		_, text, _ = bytes.Cut(text, []byte("\n"))
 	}
 	return text
