@@ -17,7 +17,7 @@ func (q Queue) birthRate(k int) float64 {
 // The last state's weight is multiplied by lump, to stand for an endless tail.
 func chain(last int, lump float64, ratio func(k int) float64) []float64 {
 	weights := make([]wide, last+1)
-	weights[0] = widen(1)
+	weights[0] = unity
 	var total wide
 	for k := 1; k <= last; k++ {
 		total = total.add(weights[k-1])

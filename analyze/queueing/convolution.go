@@ -15,7 +15,7 @@ type factor struct {
 
 func newFactor(s Station, users int) factor {
 	levels := s.levels(users)
-	f := factor{head: make([]wide, levels), first: widen(1), ratio: s.Demand / s.speed(levels)}
+	f := factor{head: make([]wide, levels), first: unity, ratio: s.Demand / s.speed(levels)}
 	for k := range f.head {
 		f.head[k] = f.first
 		f.first = f.first.scale(s.Demand / s.speed(k+1))
@@ -59,7 +59,7 @@ func (f factor) meanPresent(rest, all []wide) []float64 {
 // thinking returns the normalising constants Z^n/n! of a network that is all delay.
 func thinking(thinkTime float64, users int) []wide {
 	g := make([]wide, users+1)
-	g[0] = widen(1)
+	g[0] = unity
 	for n := 1; n <= users; n++ {
 		g[n] = g[n-1].scale(thinkTime / float64(n))
 	}

@@ -52,7 +52,7 @@ func (l lattice) oneMore(g []wide, demands []float64, point int, counts []int) w
 // factor returns a station's term in the product form at every point.
 func (l lattice) factor(s Station, demands []float64) []wide {
 	f := make([]wide, l.size)
-	f[0] = widen(1)
+	f[0] = unity
 	l.each(func(point int, counts []int, total int) {
 		if total > 0 {
 			f[point] = l.oneMore(f, demands, point, counts).scale(1 / s.speed(total))

@@ -54,7 +54,7 @@ func (s Station) openWait(rate float64) float64 {
 
 // loadDependentMean returns the mean number present at an offered load of λ·D.
 func (s Station) loadDependentMean(load float64) float64 {
-	weight, total, moment := widen(1), widen(1), wide{}
+	weight, total, moment := unity, unity, wide{}
 	for k := 1; k <= len(s.Speeds); k++ {
 		weight = weight.scale(load / s.speed(k))
 		total = total.add(weight)

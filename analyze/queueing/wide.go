@@ -16,7 +16,7 @@ const (
 	exponentBias = 1023
 )
 
-func widen(x float64) wide { return newWide(x, 0) }
+var unity = wide{frac: 1}
 
 // newWide returns x·2^exp. It takes a subnormal x for zero.
 func newWide(x float64, exp int64) wide {

@@ -59,7 +59,7 @@ func TestDistributionsHaveTheirMoments(t *testing.T) {
 		"deterministic": {Deterministic, 0}, "exponential": {Exponential, 1}, "erlang": {Erlang(4), 0.25},
 		"hyperexponential": {Hyperexponential(4), 4}, "lognormal": {Lognormal(1), 1},
 		// On [1, 10] with shape 1 the mean is ln(10)/0.9 and the second moment 10.
-		"pareto 1": {BoundedPareto(1, 10), 10/math.Pow(math.Ln10/0.9, 2) - 1},
+		"pareto 1": {BoundedPareto(1, 10), 10*0.9*0.9/(math.Ln10*math.Ln10) - 1},
 		// With shape 2 they are 1.8/0.99 and 2·ln(10)/0.99.
 		"pareto 2": {BoundedPareto(2, 10), 2*math.Ln10*0.99/(1.8*1.8) - 1},
 	} {
