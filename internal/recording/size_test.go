@@ -92,7 +92,12 @@ func (h *smallHost) next() (samples [2]collect.Sample) {
 				change = math.Floor(change + h.random.Float64())
 			}
 			c.total += change
-			s.Readings = append(s.Readings, collect.Reading{Series: c.series, Value: c.total / cmp.Or(c.perUnit, 1)})
+			value := c.total / cmp.Or(c.perUnit, 1)
+			if c.perUnit == 100 { // CPU modes are added as floats, which leaves noise in the last digit
+				part := math.Floor(c.total / 4)
+				value = part/100 + (c.total-part)/100
+			}
+			s.Readings = append(s.Readings, collect.Reading{Series: c.series, Value: value})
 		}
 		samples[source] = s
 	}
