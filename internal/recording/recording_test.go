@@ -36,7 +36,7 @@ func must[T any](v T, err error) T {
 }
 
 // record writes each sample at its own time, as a daemon would.
-func record(t testing.TB, conf config.Record, samples []collect.Sample) Stats {
+func record(t testing.TB, conf config.Record, samples []collect.Sample) {
 	t.Helper()
 	w := must(Create(conf))
 	for _, s := range samples {
@@ -47,7 +47,6 @@ func record(t testing.TB, conf config.Record, samples []collect.Sample) Stats {
 	if err := w.Close(); err != nil {
 		t.Fatal(err)
 	}
-	return w.Stats()
 }
 
 // readAll returns the samples, and apart from them the notes of the recording itself.

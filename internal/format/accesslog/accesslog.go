@@ -78,16 +78,23 @@ func open(in format.Input) (collect.Source, error) {
 	head, all := textfile.Peek(in.Reader, routeBytes)
 	lines := firstLines(head)
 	entry := entryFor(in, lines)
-	l, err := chooseLayout(entry.Format, lines)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", in.Name, err)
+	f := &file{name: in.Name, lines: textfile.NewLines(all), log: requestlog.New(in, cmp.Or(entry.Name, requestlog.ServiceName(in.Name)))}
+	f.log.Parser = f
+	for range chunksAhead {
+		// Each learns the same layout, but a layout is not safe for concurrent use.
+		l, err := chooseLayout(entry.Format, lines)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", in.Name, err)
+		}
+		l.giveUnit(cmp.Or(in.DurationUnit, entry.Unit()))
+		c := &chunk{parser: parser{layout: l, clock: f.log.Clock.Copy()}}
+		if f.chunks = append(f.chunks, c); len(f.chunks) == 1 {
+			f.routes = newRoutes(f.log.Classes)
+			f.survey(&c.parser, head)
+			f.log.Clock = c.parser.clock.Copy()
+		}
 	}
-	l.giveUnit(cmp.Or(in.DurationUnit, entry.Unit()))
-	log := requestlog.New(in, cmp.Or(entry.Name, requestlog.ServiceName(in.Name)))
-	p := newParser(l, &log.Clock, newRoutes(log.Classes))
-	p.survey(head)
-	log.Parser = &file{parser: p, log: log, name: in.Name, lines: textfile.NewLines(all)}
-	return log, nil
+	return f.log, nil
 }
 
 // firstLines returns the lines from which a layout is learned.
@@ -101,37 +108,4 @@ func firstLines(head []byte) (lines [][]byte) {
 		}
 	}
 	return lines
-}
-
-// A file is a log read from start to end.
-type file struct {
-	*parser
-	log   *requestlog.Log
-	name  string
-	lines *textfile.Lines
-}
-
-func (f *file) Step() error {
-	if !f.lines.Scan() {
-		return f.log.End(f.lines.Err())
-	}
-	if f.lines.TooLong() {
-		return f.log.Reject(f.lines.Number(), textfile.ErrTooLong)
-	}
-	r, isRequest, err := f.request(f.lines.Bytes())
-	if err != nil {
-		return f.log.Reject(f.lines.Number(), err)
-	}
-	if isRequest {
-		f.log.Bad.Good()
-		f.log.Add(r)
-	}
-	return nil
-}
-
-func (f *file) Notes() []collect.Note {
-	if note := f.durationNote(f.name, "--duration-unit"); note.Message != "" {
-		return []collect.Note{note}
-	}
-	return nil
 }

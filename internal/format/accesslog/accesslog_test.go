@@ -164,6 +164,19 @@ func TestBadLines(t *testing.T) {
 	}
 }
 
+func TestChunksKeepOrderAndLineNumbers(t *testing.T) {
+	var text strings.Builder
+	writeShopLog(&text, 20000, 100)
+	got := mustRead(t, text.String()+"cut short", format.Options{})
+	if note := got.Notes["bad-lines"]; len(got.Spans) != 200 || len(got.Classes) != 12 || !strings.Contains(note, ":20001:") {
+		t.Errorf("%d spans, classes %v, note %q", len(got.Spans), got.Classes, note)
+	}
+	for _, s := range got.Spans {
+		n, _ := logtest.Sum(s, collect.Completions)
+		logtest.Near(t, "requests in a second", n, 100)
+	}
+}
+
 func TestTheEntryOfAFileIsFound(t *testing.T) {
 	got := mustRead(t, line(0, "/", 200, " 25"), withLogs(
 		config.AccessLog{Path: "/var/log/blog.log", Name: "blog", DurationUnit: "s"},

@@ -32,9 +32,9 @@ const (
 type Follower struct {
 	conf       config.AccessLog
 	classes    *requestlog.Classes
-	routes     *routes
-	clock      requestlog.Clock
-	parser     *parser // nil until there are lines to learn from
+	counter    counter
+	parser     parser // has no layout until there are lines to learn from
+	route      []byte
 	settled    bool
 	untimedRun int // reads in a row with requests but no duration
 
@@ -61,8 +61,8 @@ func Follow(conf config.AccessLog, host string) (*Follower, error) {
 	}
 	classes := requestlog.NewClasses(collect.Station{Kind: collect.Requests, Host: host, Service: cmp.Or(conf.Name, requestlog.ServiceName(conf.Path))})
 	classes.Cumulative, classes.NoTimes = true, true
-	f := &Follower{conf: conf, classes: classes, routes: newRoutes(classes), backlog: maxBacklog, epoch: time.Now().UnixNano(), told: map[string]string{}}
-	f.clock.Location = time.Local
+	f := &Follower{conf: conf, classes: classes, counter: counter{routes: newRoutes(classes)}, backlog: maxBacklog, epoch: time.Now().UnixNano(), told: map[string]string{}}
+	f.parser.clock.Location = time.Local
 	return f, nil
 }
 
@@ -168,7 +168,7 @@ func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
 		return true, nil
 	}
 	if !f.settled {
-		if err := f.learn(t.recent(0, end)); f.parser == nil {
+		if err := f.learn(t.recent(0, end)); f.parser.layout == nil {
 			return true, fmt.Errorf("%s: %w", f.conf.Path, err)
 		}
 	}
@@ -198,15 +198,16 @@ type batch struct {
 
 func (f *Follower) count(ctx context.Context, lines *textfile.Lines) (b batch) {
 	for lines.Scan() && (lines.Number()%4096 != 0 || ctx.Err() == nil) {
-		r, isRequest, err := f.parser.request(lines.Bytes())
-		if lines.TooLong() {
+		var e entry
+		var err error
+		if f.route, err = f.parser.parse(lines.Bytes(), &e, f.route[:0]); lines.TooLong() {
 			err = textfile.ErrTooLong
 		}
 		if err != nil {
 			b.bad, b.firstBad = b.bad+1, cmp.Or(b.firstBad, err)
-		} else if isRequest {
+		} else if e.isRequest {
 			b.good++
-			b.tally.Add(r)
+			b.tally.Add(f.counter.classify(&e, f.route))
 		}
 	}
 	b.err = cmp.Or(lines.Err(), ctx.Err())
@@ -233,21 +234,17 @@ func (f *Follower) learn(text []byte) error {
 		return err
 	}
 	l.giveUnit(f.conf.Unit())
-	if f.parser == nil {
-		f.parser = newParser(l, &f.clock, f.routes)
-		f.parser.survey(text)
+	isFirst := f.parser.layout == nil
+	if f.parser.layout, f.counter.doubt = l, l.doubt; isFirst {
+		f.counter.survey(&f.parser, text)
 	}
-	f.parser.layout = l
 	return nil
 }
 
 // changedNotes returns the notes that differ from those last given, so that a recording need not repeat them.
 func (f *Follower) changedNotes() (changed []collect.Note) {
-	now := map[string]string{}
-	if f.parser != nil {
-		note := f.parser.durationNote(f.conf.Path, "duration_unit in the config")
-		now[note.Code] = note.Message
-	}
+	note := f.counter.durationNote(f.conf.Path, "duration_unit in the config")
+	now := map[string]string{note.Code: note.Message}
 	if f.bad > 0 && float64(f.bad)*1000 > f.totals.Completions() {
 		now["bad-lines"] = fmt.Sprintf("Some lines of %s could not be read, and are not counted. The first: %v.", f.conf.Path, f.firstBad)
 	}

@@ -3,84 +3,54 @@ package accesslog
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"math"
 	"time"
 
-	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/format/requestlog"
 	"github.com/oplawd/oplawd/internal/logformat"
 )
 
-// A parser turns the lines of one layout into requests. Its errors never quote a whole line, which may hold a token.
+// A parser reads the lines of one layout. Its errors never quote a whole line, which may hold a token.
 type parser struct {
 	*layout
-	clock  *requestlog.Clock
-	routes *routes
+	clock  requestlog.Clock
 	fields logformat.Fields
-
-	requests, untimed int
 }
 
-func newParser(l *layout, clock *requestlog.Clock, r *routes) *parser {
-	r.classes.NoErrors = l.noStatus
-	return &parser{layout: l, clock: clock, routes: r}
+// An entry is what one line says. Its request has no class yet.
+type entry struct {
+	requestlog.Request
+	status    int
+	isRequest bool
 }
 
-// survey looks ahead at some lines, to choose the classes and the order of day and month.
-func (p *parser) survey(text []byte) {
-	counts := map[string]int{}
-	var route []byte
-	for line := range bytes.Lines(text) {
-		p.fields = logformat.Fields{}
-		if p.cut(bytes.TrimSpace(line), &p.fields) != nil {
-			continue
-		}
-		_, _ = p.clock.Parse(p.fields[logformat.Time])
-		if status, err := parseStatus(p.fields[logformat.Status]); err == nil && !isStray(status) {
-			route = appendRoute(route[:0], p.fields[logformat.Target])
-			counts[string(route)]++
-		}
-	}
-	p.routes.learn(counts)
-	p.routes.classes.NoTimes = true
-}
-
-func (p *parser) request(line []byte) (r requestlog.Request, isRequest bool, err error) {
+// parse fills in e, and appends the line's route to routes.
+func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err error) {
+	e.isRequest = false
 	if n := len(line); n == 0 || line[0] <= ' ' || line[n-1] <= ' ' {
-		line = bytes.Trim(line, " \t\r\x00") // a file truncated under its writer starts with zeros
+		line = bytes.Trim(line, " \t\r\n\x00") // a file truncated under its writer starts with zeros
 	}
 	if len(line) == 0 || line[0] == '#' {
-		return r, false, nil
+		return routes, nil
 	}
 	p.fields = logformat.Fields{}
 	if err := p.cut(line, &p.fields); err != nil {
 		if errors.Is(err, errNoRequest) {
 			err = nil
 		}
-		return r, false, err
+		return routes, err
 	}
-	status, err := parseStatus(p.fields[logformat.Status])
-	if err != nil {
-		return r, false, err
+	if e.status, err = parseStatus(p.fields[logformat.Status]); err != nil {
+		return routes, err
 	}
-	if r.Start, err = p.clock.Parse(p.fields[logformat.Time]); err != nil {
-		return r, false, err
+	if e.Start, err = p.clock.Parse(p.fields[logformat.Time]); err != nil {
+		return routes, err
 	}
-	r.End, r.Failed, r.Class = r.Start, status >= 500 || status < 0, p.routes.class(p.fields[logformat.Target], status)
-	r.Seconds = p.seconds(p.fields[logformat.Duration])
-	if p.requests++; r.Seconds < 0 {
-		p.untimed++
-		return r, true, nil
+	e.isRequest, e.End, e.Failed, e.Seconds = true, e.Start, e.status >= 500 || e.status < 0, p.seconds(p.fields[logformat.Duration])
+	if p.stampsStart && e.Seconds > 0 {
+		e.End += p.length(e.Seconds)
 	}
-	if p.stampsStart {
-		r.End += p.length(r.Seconds)
-	}
-	if status == statusUpgraded {
-		r.Seconds = -1
-	}
-	p.routes.classes.NoTimes = false
-	return r, true, nil
+	return appendRoute(routes, p.fields[logformat.Target]), nil
 }
 
 // length is what to add to a start to get the end. A start in whole seconds is on average half a second
@@ -91,9 +61,6 @@ func (p *parser) length(seconds float64) int64 {
 	}
 	return int64(math.Round(seconds * float64(time.Second)))
 }
-
-// statusUpgraded starts a WebSocket, whose duration is that of a connection and no response time.
-const statusUpgraded = 101
 
 var errStatus = errors.New("the status is not a number of three digits")
 
@@ -109,20 +76,4 @@ func parseStatus(text []byte) (int, error) {
 		return -1, nil
 	}
 	return 0, errStatus
-}
-
-// durationNote says what is doubtful about the response times; its message is empty if nothing is.
-func (p *parser) durationNote(name, setting string) collect.Note {
-	note := collect.Note{Code: "log-durations"}
-	switch {
-	case p.doubt != "":
-		note.Code = "duration-unit"
-		note.Message = fmt.Sprintf("%s: %s. Give the unit with %s (s, ms, us or ns).", name, p.doubt, setting)
-	case p.untimed > 0 && p.untimed == p.requests:
-		note.Message = name + " has no request durations, so it gives throughput but no response time; " +
-			"add $request_time to nginx's log_format, or %D to Apache's LogFormat."
-	case p.untimed*100 > p.requests:
-		note.Message = "Some requests in " + name + " have no duration; response times are those of the rest."
-	}
-	return note
 }

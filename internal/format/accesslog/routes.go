@@ -23,8 +23,8 @@ const (
 type routes struct {
 	classes *requestlog.Classes
 	// words holds, for each prefix that is followed by a name, the values that are not names.
-	words        map[string]map[string]bool
-	route, wider []byte
+	words map[string]map[string]bool
+	wider []byte
 }
 
 func newRoutes(classes *requestlog.Classes) *routes {
@@ -42,15 +42,10 @@ func appendRoute(route, target []byte) []byte {
 	return requestlog.AppendRoute(route, target)
 }
 
-func (r *routes) class(target []byte, status int) int {
-	if len(target) == 0 {
-		return r.classes.Define(requestlog.Other)
-	}
-	r.route = appendRoute(r.route[:0], target)
-	if class, ok := r.classes.Find(r.route); ok {
+func (r *routes) class(route []byte, status int) int {
+	if class, ok := r.classes.Find(route); ok {
 		return class
 	}
-	route := r.route
 	if len(r.words) > 0 {
 		r.wider = r.widen(r.wider[:0], route)
 		route = r.wider

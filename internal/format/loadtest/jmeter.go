@@ -62,9 +62,11 @@ func (j *jmeter) add(r *result) {
 		}
 	}
 	h := &j.held
-	label, thread, host := append(h.label[:0], r.label...), append(h.thread[:0], r.thread...), append(h.host[:0], r.host...)
-	*h, j.holding = *r, true
-	h.label, h.thread, h.host = label, thread, host
+	h.start, h.end, h.idle, h.seconds, h.threads, h.failed, h.transaction = r.start, r.end, r.idle, r.seconds, r.threads, r.failed, r.transaction
+	h.label = append(h.label[:0], r.label...)
+	h.thread = append(h.thread[:0], r.thread...)
+	h.host = append(h.host[:0], r.host...)
+	j.holding = true
 }
 
 func (r *result) contains(next *result) bool {

@@ -30,6 +30,9 @@ var (
 	roundedPattern = regexp.MustCompile(`^\d(?:[.,]\d{0,8})?[eE]\+?\d+$`)
 )
 
+// Copy returns a clock that knows what c has learned of the file, and shares nothing with it.
+func (c *Clock) Copy() Clock { return Clock{Dates: c.Dates, Fractions: c.Fractions} }
+
 // Parse returns a stamp in Unix nanoseconds.
 func (c *Clock) Parse(text []byte) (int64, error) {
 	at, err := c.parse(text)

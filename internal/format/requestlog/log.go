@@ -18,7 +18,7 @@ import (
 
 // A Parser reads one format into a Log.
 type Parser interface {
-	// Step reads one record. It returns io.EOF after the last.
+	// Step reads one record, or a few thousand. It returns io.EOF after the last.
 	Step() error
 	// Notes are asked for once, at the end.
 	Notes() []collect.Note
@@ -85,11 +85,11 @@ func (l *Log) Next(ctx context.Context) (collect.Sample, error) {
 	if l.taken == len(l.ready) {
 		l.ready, l.taken = l.ready[:0], 0
 	}
-	for steps := 0; len(l.ready) == 0; steps++ {
+	for len(l.ready) == 0 {
 		if l.ended {
 			return collect.Sample{}, io.EOF
 		}
-		if steps%4096 == 0 && ctx.Err() != nil {
+		if ctx.Err() != nil {
 			return collect.Sample{}, ctx.Err()
 		}
 		err := l.Parser.Step()

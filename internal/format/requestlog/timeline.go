@@ -193,10 +193,10 @@ func (t *timeline) push(s *Span) {
 // pushLast ends the log at its last request. With stamps in whole seconds the log is as long as from the first
 // stamp to the last, unless the last second holds too many requests for that: a log cut at a whole second.
 func (t *timeline) pushLast(s *Span) {
-	join := true
+	var join bool
 	switch before, last := t.held.Completions(), s.Completions(); {
 	case t.held.length() == 0 && (!t.fine || t.last == s.From):
-		join = false
+		// The whole log has one stamp, so it gets a second.
 	case t.fine:
 		s.To = t.last
 		join = t.held.length() > 0 && s.length() < sliver
