@@ -75,6 +75,16 @@ func (n *narrator) step(load Load, r Result, s analyze.System) {
 	}
 }
 
+// warnIfBusy is for the first step, whose own load is at most a tenth of the CPUs.
+func (n *narrator) warnIfBusy(s analyze.System) {
+	for _, station := range s.Stations {
+		if u := station.Utilization.Or(0); station.Kind == collect.CPU && u > 0.5 {
+			n.say("NOTE: the CPUs are %s used already, mostly by other work. oplawd reports that too, "+
+				"so the demo is clearer on a quiet machine.", units.Percent(u))
+		}
+	}
+}
+
 func (n *narrator) prediction(s analyze.System) {
 	n.predicted, n.lightBest = s, n.best
 	n.say("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))

@@ -66,7 +66,10 @@ func (s Show) Run(ctx context.Context) error {
 			break
 		}
 		system := find(d.Report())
-		if n.step(load, r, system); i+1 == lightSteps {
+		switch n.step(load, r, system); i + 1 {
+		case 1:
+			n.warnIfBusy(system)
+		case lightSteps:
 			n.prediction(system)
 		}
 	}
