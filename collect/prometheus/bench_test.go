@@ -74,6 +74,7 @@ func fleetText(hosts int) []byte {
 // BenchmarkFleet times a cycle against a real Prometheus: the query for one scrape of every host, the
 // pipeline, and a full report. peak-MB is the most that the Go runtime held from the system after any cycle.
 func BenchmarkFleet(b *testing.B) {
+	defer debug.SetGCPercent(debug.SetGCPercent(50)) // as the daemon does
 	for _, hosts := range []int{100, 1000} {
 		b.Run(fmt.Sprint("hosts=", hosts), func(b *testing.B) {
 			url := loadPrometheus(b, fleetText(hosts))

@@ -57,6 +57,8 @@ type choice struct {
 type term struct {
 	exposition.Term
 	choice *choice
+	// metric is the name as a Reader spells it.
+	metric string
 	// index is the term's place in the formula, or divisor.
 	index int
 }
@@ -121,10 +123,10 @@ func (c *Catalog) add(s *server, st station) (*rule, error) {
 func (c *Catalog) index(ch *choice) {
 	ch.rule.choices[ch.quantity] = append(ch.rule.choices[ch.quantity], ch)
 	for i, t := range ch.formula.Terms {
-		c.byName[t.Key()] = append(c.byName[t.Key()], &term{t, ch, i})
+		c.byName[t.Key()] = append(c.byName[t.Key()], &term{t, ch, t.Key(), i})
 	}
 	if d := ch.formula.Divisor; d != nil {
-		c.byName[d.Key()] = append(c.byName[d.Key()], &term{exposition.Term{Selector: *d, Factor: 1}, ch, divisor})
+		c.byName[d.Key()] = append(c.byName[d.Key()], &term{exposition.Term{Selector: *d, Factor: 1}, ch, d.Key(), divisor})
 	}
 }
 

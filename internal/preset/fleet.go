@@ -19,7 +19,8 @@ type Fleet struct {
 	origin  Origin
 	seed    maphash.Seed
 	// byKey finds an input by a hash of its text. It holds nil for series that are of no use.
-	byKey map[uint64]*Input
+	byKey    map[uint64]*Input
+	bindings map[binding]*binding
 	// series counts the inputs, and refused those turned away since the last Forget.
 	series, refused int
 
@@ -43,7 +44,7 @@ type podKey struct{ cluster, pod string }
 // NewFleet returns an empty fleet.
 func (c *Catalog) NewFleet(origin Origin) *Fleet {
 	return &Fleet{
-		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, now: math.MinInt64,
+		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[binding]*binding{}, now: math.MinInt64,
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
 		clusters: map[targetKey]string{}, apart: map[targetKey]bool{}, pods: map[podKey]*target{},
 	}
@@ -73,7 +74,7 @@ func (f *Fleet) admit(ls labels) *Input {
 	if t != nil && t.replica != ls.First(replicaLabels...) {
 		return nil
 	}
-	in := f.catalog.newInput(ls)
+	in := f.newInput(ls)
 	if in == nil {
 		return nil
 	}
@@ -89,11 +90,11 @@ func (f *Fleet) admit(ls labels) *Input {
 	if same := s.inputs[hash]; same != nil { // spelled another way
 		return same
 	}
-	if !s.hasRoom(in.name) {
+	if !s.hasRoom(in.Name()) {
 		return nil
 	}
 	in.stream, in.at, in.returned, s.inputs[hash] = s, f.now, s.gone[hash], in
-	s.perName[in.name]++
+	s.perName[in.Name()]++
 	f.series++
 	f.learn(s, in, ls)
 	return in
@@ -111,7 +112,7 @@ func (f *Fleet) hash(ls labels) uint64 {
 func (f *Fleet) streamOf(t *target, in *Input, ls labels) *stream {
 	made := stream{target: t, samples: 1, final: math.MaxInt64}
 	switch b := in.bindings[0]; {
-	case strings.HasPrefix(in.name, queryPrefix):
+	case strings.HasPrefix(in.Name(), queryPrefix):
 		made.part = "promql"
 	case b.term.choice.rule.kind == collect.CPUQuota && b.term.choice.rule.server.role != mapped && ls.First("id", "pod", "pod_name") != "":
 		made.pod, made.container = podOf(ls), true
@@ -201,7 +202,7 @@ func (f *Fleet) forgetInputs(s *stream, before int64) {
 				s.gone[hash] = true
 			}
 			in.forgotten, s.stale = true, s.stale || in.born > 0
-			s.perName[in.name]--
+			s.perName[in.Name()]--
 			f.series--
 		}
 	}

@@ -17,8 +17,7 @@ import (
 // An Input is one series that a preset or mapping reads.
 type Input struct {
 	stream   *stream
-	name     string
-	bindings []binding
+	bindings []*binding
 	value    float64
 	// at is the time of value, and sample the number of the stream's sample that it belongs to.
 	at     int64
@@ -51,11 +50,11 @@ func (in *Input) Clock() (tells, unix bool) {
 
 // IsGauge reports whether the input is read as it stands, so that its exact time does not matter.
 func (in *Input) IsGauge() bool {
-	return !slices.ContainsFunc(in.bindings, func(b binding) bool { return !b.term.choice.quantity.IsGauge() })
+	return !slices.ContainsFunc(in.bindings, func(b *binding) bool { return !b.term.choice.quantity.IsGauge() })
 }
 
 // Name returns the name of the input's metric.
-func (in *Input) Name() string { return in.name }
+func (in *Input) Name() string { return in.bindings[0].term.metric }
 
 // opens reports whether a value of the input makes a sample.
 func (in *Input) opens(value float64) bool {
@@ -67,8 +66,8 @@ func (in *Input) opens(value float64) bool {
 func isSteady(q collect.Quantity) bool { return q == servers || q == collect.ByteLimit }
 
 // newInput returns nil for a series that means nothing.
-func (c *Catalog) newInput(ls labels) *Input {
-	terms := c.byName[ls.Get(exposition.NameLabel)]
+func (f *Fleet) newInput(ls labels) *Input {
+	terms := f.catalog.byName[ls.Get(exposition.NameLabel)]
 	in := Input{passive: true}
 	for _, t := range terms {
 		if !t.Matches(ls) {
@@ -79,7 +78,7 @@ func (c *Catalog) newInput(ls labels) *Input {
 			continue
 		}
 		q := t.choice.quantity
-		in.name, in.bindings = t.Key(), append(in.bindings, b)
+		in.bindings = append(in.bindings, f.share(b))
 		in.passive = in.passive && (isSteady(q) || q >= started)
 		in.increments = t.choice.increments
 	}
@@ -87,6 +86,20 @@ func (c *Catalog) newInput(ls labels) *Input {
 		return nil
 	}
 	return &in
+}
+
+// share returns one copy of a binding for all the targets that have it, as like hosts do.
+func (f *Fleet) share(b binding) *binding {
+	const most = 4096
+	shared := f.bindings[b]
+	if shared == nil {
+		if len(f.bindings) == most {
+			clear(f.bindings)
+		}
+		shared = new(b)
+		f.bindings[b] = shared
+	}
+	return shared
 }
 
 func bind(t *term, ls labels) (binding, bool) {

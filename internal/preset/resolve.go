@@ -56,8 +56,7 @@ func (s *stream) gather() []*group {
 	byKey := map[key]*group{}
 	var groups []*group
 	for _, in := range s.listed {
-		for i := range in.bindings {
-			b := &in.bindings[i]
+		for _, b := range in.bindings {
 			ch := b.term.choice
 			g := byKey[key{ch.rule, b.station}]
 			if g == nil {
