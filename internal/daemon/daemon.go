@@ -55,7 +55,7 @@ func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 		reloads:   make(chan reload),
 		config:    cfg,
 		streams:   streams{log: log},
-		verdicts:  verdicts{log: log},
+		verdicts:  verdicts{log: log, since: time.Now().Round(0)},
 	}
 	d.ticker = newTicker(cfg.Interval, &d.counts)
 	d.announcer = announcer{log: log, notify: d.notifier.Notify}
@@ -66,6 +66,9 @@ func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 	var err error
 	if d.sources, err = openSources(cfg, sources{}); err != nil {
 		return nil, err
+	}
+	if p := d.sources.poller; p != nil {
+		d.verdicts.since = p.liveFrom.Add(-cfg.Window)
 	}
 	if err := d.openRecording(); err != nil {
 		d.sources.discard(sources{})

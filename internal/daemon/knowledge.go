@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"sync"
+	"time"
 
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/analyze"
@@ -15,8 +16,12 @@ import (
 type knowledge struct {
 	mu       sync.Mutex
 	pipeline *pipeline.Pipeline
-	// current is nil from each change until someone asks for the report.
-	current *snapshot
+	// current is built when someone asks for the report, and is outdated by the next sample.
+	current  *snapshot
+	outdated bool
+	// An outdated snapshot serves until keepUntil. Without that, readers of a large fleet could have the
+	// report built anew between each two of a cycle's samples, and leave the loop no time to take them.
+	keepUntil time.Time
 
 	encodeMetrics func(analyze.Report) ([]byte, error)
 }
@@ -51,8 +56,9 @@ func (k *knowledge) Model(system string) (queueing.Network, bool) {
 func (k *knowledge) snapshot() *snapshot {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.current == nil {
+	if began := time.Now(); k.current == nil || k.outdated && !began.Before(k.keepUntil) {
 		report := k.pipeline.Report()
+		k.outdated, k.keepUntil = false, time.Now().Add(min(4*time.Since(began), 5*time.Second))
 		k.current = &snapshot{
 			report:  report,
 			json:    sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
@@ -65,7 +71,7 @@ func (k *knowledge) snapshot() *snapshot {
 func (k *knowledge) add(s collect.Sample) []alerts.Alert {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.current = nil
+	k.outdated = true
 	return k.pipeline.Add(s)
 }
 

@@ -40,7 +40,7 @@ func (all *streams) saw(s collect.Sample, owner *lifetime) {
 		all.byName[s.Source] = st
 	}
 	st.owner, st.polled = owner, s.Monotonic == 0
-	if st.polled && s.Down == "" && s.Time.After(all.polledUntil) {
+	if st.polled && len(s.Readings) > 0 && s.Time.After(all.polledUntil) {
 		all.polledUntil = s.Time
 	}
 }

@@ -21,8 +21,10 @@ const (
 type verdicts struct {
 	log     *zap.Logger
 	systems map[string]verdictLog
-	looks   int
-	looked  time.Time
+	// since is when live data begins. A system known only from before it gets no verdict yet.
+	since  time.Time
+	looks  int
+	looked time.Time
 	// awaited is set while some system has yet to get its first verdict.
 	awaited bool
 }
@@ -80,7 +82,7 @@ func (vs *verdicts) logChanges(report analyze.Report) {
 		before, known := vs.systems[s.Name]
 		now := verdictOf(s)
 		switch differs := before.logged.differs(now); {
-		case !known && s.Observed.Duration.Or(0) == 0:
+		case !known && (s.Observed.Duration.Or(0) == 0 || s.To.Before(vs.since)):
 			vs.awaited = vs.awaited || !s.Stale
 		case !known || differs && before.differed:
 			next[s.Name] = verdictLog{logged: now}

@@ -84,14 +84,14 @@ func (d *Daemon) routes(conns *clients, refresh time.Duration) http.Handler {
 	})
 	mux.HandleFunc("GET /api/v1/model", d.serveModel)
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) {
-		io.WriteString(w, "oplawd is healthy.\n")
+		fmt.Fprint(w, "oplawd is healthy.\n")
 	})
 	mux.HandleFunc("GET /-/ready", func(w http.ResponseWriter, _ *http.Request) {
 		if !d.ready.Load() {
 			http.Error(w, "oplawd is starting.", http.StatusServiceUnavailable)
 			return
 		}
-		io.WriteString(w, "oplawd is ready.\n")
+		fmt.Fprint(w, "oplawd is ready.\n")
 	})
 	prefix := d.web.prefix()
 	if prefix == "" {

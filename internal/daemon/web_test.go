@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
@@ -94,13 +95,15 @@ func TestOnlyLargeBodiesAreCompressed(t *testing.T) {
 }
 
 func TestReportIsBuiltOncePerSample(t *testing.T) {
-	k := newKnowledge(config.Default())
-	first := k.snapshot()
-	if k.snapshot() != first {
-		t.Error("the report was built again with no new sample")
-	}
-	k.add(collect.Sample{Source: "a", Time: time.Now(), Down: "refused"})
-	if k.snapshot() == first {
-		t.Error("the report outlived a sample")
-	}
+	synctest.Test(t, func(t *testing.T) {
+		k := newKnowledge(config.Default())
+		first := k.snapshot()
+		if k.snapshot() != first {
+			t.Error("the report was built again with no new sample")
+		}
+		k.add(collect.Sample{Source: "a", Time: time.Now(), Down: "refused"})
+		if k.snapshot() == first {
+			t.Error("the report outlived a sample")
+		}
+	})
 }

@@ -133,10 +133,10 @@ func TestReloadsDuringScrapes(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	s.setFault(func(w http.ResponseWriter, _ *http.Request, page string) {
-		io.WriteString(w, page[:len(page)/2])
+		fmt.Fprint(w, page[:len(page)/2])
 		w.(http.Flusher).Flush()
 		time.Sleep(interval / 2)
-		io.WriteString(w, page[len(page)/2:])
+		fmt.Fprint(w, page[len(page)/2:])
 	})
 	// By turns the targets are kept, opened anew, and left alone by a bad file.
 	for i := range 30 {
@@ -168,7 +168,7 @@ func TestSlowAndManyClients(t *testing.T) {
 		if i%10 == 0 {
 			request = strings.Repeat(request+"\r\n", 20)
 		}
-		io.WriteString(conn, request)
+		fmt.Fprint(conn, request)
 	}
 	var readers sync.WaitGroup
 	for i := range 30 {

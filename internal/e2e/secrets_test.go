@@ -27,7 +27,7 @@ func TestCredentialsAreNeverShown(t *testing.T) {
 	shop := startService(t, heavyLoad)
 	shop.fault.Store(new(fault(func(w http.ResponseWriter, r *http.Request, page string) {
 		if _, password, _ := r.BasicAuth(); password == secret {
-			io.WriteString(w, page)
+			fmt.Fprint(w, page)
 		}
 	})))
 	// A careless server repeats the request in its refusal.

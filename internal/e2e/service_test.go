@@ -6,7 +6,6 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -82,7 +81,7 @@ func startService(t *testing.T, users int) *service {
 		case f != nil:
 			(*f)(w, r, page)
 		default:
-			io.WriteString(w, page)
+			fmt.Fprint(w, page)
 		}
 	}))
 	s.metricsURL = relay.URL + "/metrics"

@@ -22,20 +22,20 @@ func hang(_ http.ResponseWriter, r *http.Request, _ string) { <-r.Context().Done
 
 func drip(w http.ResponseWriter, r *http.Request, page string) {
 	for i := 0; i < len(page) && r.Context().Err() == nil; i++ {
-		io.WriteString(w, page[i:i+1])
+		fmt.Fprint(w, page[i:i+1])
 		w.(http.Flusher).Flush()
 		time.Sleep(50 * time.Millisecond)
 	}
 }
 
 func rubbish(w http.ResponseWriter, _ *http.Request, _ string) {
-	io.WriteString(w, strings.Repeat("<html>\x00\xff{\"\n", 500))
+	fmt.Fprint(w, strings.Repeat("<html>\x00\xff{\"\n", 500))
 }
 
 // cutShort promises the whole page and sends half, up to the end of a line.
 func cutShort(w http.ResponseWriter, _ *http.Request, page string) {
 	w.Header().Set("Content-Length", fmt.Sprint(len(page)))
-	io.WriteString(w, page[:strings.LastIndex(page[:len(page)/2], "\n")+1])
+	fmt.Fprint(w, page[:strings.LastIndex(page[:len(page)/2], "\n")+1])
 }
 
 var filler = strings.Repeat("# "+strings.Repeat("x", 1021)+"\n", 1024)
@@ -50,14 +50,14 @@ func endless(w http.ResponseWriter, _ *http.Request, page string) {
 var zippedGigabyte = sync.OnceValue(func() []byte {
 	var member bytes.Buffer
 	z := gzip.NewWriter(&member)
-	io.WriteString(z, filler)
+	fmt.Fprint(z, filler)
 	z.Close()
 	return bytes.Repeat(member.Bytes(), 1024)
 })
 
 func highlyCompressed(w http.ResponseWriter, _ *http.Request, _ string) {
 	w.Header().Set("Content-Encoding", "gzip")
-	w.Write(zippedGigabyte())
+	_, _ = w.Write(zippedGigabyte())
 }
 
 func TestTargetFails(t *testing.T) {
@@ -128,7 +128,7 @@ func TestTargetExplodesItsLabels(t *testing.T) {
 		for range 5000 {
 			fmt.Fprintf(b, "http_requests_total{code=\"200\",handler=\"/user-%d\"} 0\n", next.Add(1))
 		}
-		w.Write(b.Bytes())
+		_, _ = w.Write(b.Bytes())
 	})
 	time.Sleep(settled)
 	s.wantModestMemory()
@@ -150,7 +150,7 @@ func TestTargetAnswersFromSeveralWorkers(t *testing.T) {
 			if idle.CompareAndSwap(nil, &page); scrapes.Add(1)%2 == 0 {
 				page = *idle.Load()
 			}
-			io.WriteString(w, page)
+			fmt.Fprint(w, page)
 		})))
 	}
 	time.Sleep(settled)
