@@ -2,8 +2,10 @@ package requestlog
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
+	"math/bits"
 )
 
 // ErrNotJSON is the reason to give for a line that WalkJSON refuses.
@@ -102,20 +104,26 @@ func skipArray(text []byte, i int) int {
 
 // ClosingQuote returns the index of the first double quote from i on that no backslash escapes, or -1.
 func ClosingQuote(text []byte, i int) int {
-	for from := i; ; i++ {
-		n := bytes.IndexByte(text[i:], '"')
-		if n < 0 {
-			return -1
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	for i < len(text) {
+		// Eight bytes at a time, which for strings this short beats a call to bytes.IndexByte.
+		if len(text)-i >= 8 {
+			word := binary.LittleEndian.Uint64(text[i:])
+			quotes, backslashes := word^(ones*'"'), word^(ones*'\\')
+			found := ((quotes-ones)&^quotes | (backslashes-ones)&^backslashes) & highs
+			if i += bits.TrailingZeros64(found) / 8; found == 0 {
+				continue
+			}
 		}
-		i += n
-		before := i
-		for before > from && text[before-1] == '\\' {
-			before--
-		}
-		if (i-before)%2 == 0 {
+		switch text[i] {
+		case '"':
 			return i
+		case '\\':
+			i++
 		}
+		i++
 	}
+	return -1
 }
 
 // Unescape undoes the escapes of a string from WalkJSON. One with an invalid escape is left as it is.
