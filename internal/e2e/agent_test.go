@@ -36,6 +36,14 @@ type agent struct {
 	configFile string
 }
 
+// daemonBinary is built with the race detector if RACE=1. A race then fails stopCleanly.
+func daemonBinary(t *testing.T) string {
+	if os.Getenv("RACE") == "1" {
+		return testrig.Binary(t, "-race")
+	}
+	return testrig.Binary(t)
+}
+
 // startAgent leaves the host out unless it is asked for: the other tests' load is on it.
 func startAgent(t *testing.T, config string, flags ...string) *agent {
 	t.Helper()
@@ -43,7 +51,7 @@ func startAgent(t *testing.T, config string, flags ...string) *agent {
 	if !slices.Contains(flags, "--host") {
 		flags = append(flags, "--no-host")
 	}
-	a.Server = testrig.Oplawd(t, append(flags, "--config.file", a.configFile, "--log.format=json",
+	a.Server = testrig.OplawdAt(t, daemonBinary(t), append(flags, "--config.file", a.configFile, "--log.format=json",
 		"--interval="+interval.String(), "--window="+window.String(), "--alert.for="+alertFor.String())...)
 	return a
 }

@@ -13,20 +13,16 @@ import (
 )
 
 // TestSoak samples every 100 ms for as long as OPLAWD_SOAK says, while the load swings, a target fails
-// and restarts, the config is reloaded and every route is read. With RACE=1 the daemon is built with the race detector.
+// and restarts, the config is reloaded and every route is read.
 func TestSoak(t *testing.T) {
 	length, err := time.ParseDuration(os.Getenv("OPLAWD_SOAK"))
 	if err != nil || length < time.Minute {
 		t.Skip("set OPLAWD_SOAK to a minute or more, as make soak does")
 	}
-	var buildFlags []string
-	if os.Getenv("RACE") == "1" {
-		buildFlags = []string{"-race"}
-	}
 	steady, troubled := startService(t, heavyLoad), startService(t, lightLoad)
 	config := "scrape:\n" + steady.target("steady") + troubled.target("troubled")
 	a := &agent{t: t, configFile: testrig.WriteFile(t, "oplawd.yml", config)}
-	a.Server = testrig.OplawdAt(t, testrig.Binary(t, buildFlags...), "--config.file", a.configFile, "--log.format=json",
+	a.Server = testrig.OplawdAt(t, daemonBinary(t), "--config.file", a.configFile, "--log.format=json",
 		"--interval=100ms", "--window=2s", "--alert.for=1s", "--record", t.TempDir(), "--webhook.url", startWebhook(t).url)
 
 	gauges := []struct {
@@ -74,7 +70,7 @@ func TestSoak(t *testing.T) {
 	if dropped := a.metric("oplawd_samples_dropped_total") + a.metric("oplawd_recording_dropped_samples_total"); dropped > 0 {
 		t.Errorf("%v samples were dropped", dropped)
 	}
-	a.stopCleanly() // The race detector makes the status 66.
+	a.stopCleanly()
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
