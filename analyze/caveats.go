@@ -99,6 +99,10 @@ func (a *Analyzer) basisCaveats(n *notes, v *verdict) {
 			"That may give out first, so the measured stations give only a ceiling. Measure it, or let oplawd see a higher load.",
 			units.Percent(v.unmeasured/v.capacity.BaseResponseTime.Or(0)))
 	}
+	if process, alone := a.oneThreadLimit(v); process != nil {
+		n.add("threads-unknown", "The service has not been seen to use more than one CPU. If it has only one busy thread it gives out near %s: "+
+			"then declare servers: 1 for %q under stations in the config.", units.Rate(alone), process.Name)
+	}
 	if first.basis == BasisExtrapolated && first.throughput > 3*first.reached && first.kind != collect.Generic {
 		n.add("far-extrapolation", "The capacity is %s times the highest load seen, and a limit that does not show yet may come first. "+
 			"The interval narrows as higher load is seen.", units.Number(first.throughput/first.reached))

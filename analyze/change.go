@@ -75,7 +75,8 @@ func (r *run) significant(usualScatter float64) bool {
 	if r.blocks < 12 {
 		scatter = max(scatter, usualScatter)
 	}
-	return math.Abs(r.ratio.value()) >= stepScore*scatter/math.Sqrt(r.blocks)
+	// A few hundred requests can look steady by luck, so their costs are taken to vary at least as exponentials do.
+	return math.Abs(r.ratio.value()) >= stepScore*max(scatter/math.Sqrt(r.blocks), 1.25/math.Sqrt(r.requests))
 }
 
 // additive reports whether the miss stayed the same while the load moved, as other work does and a dearer request does not.

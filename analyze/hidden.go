@@ -128,7 +128,7 @@ func (s *station) account(l *level, u use) (one account) {
 		queue := queueLength(u.servers, rho)
 		one.waiting = queue * min(1, one.serving/u.busy)
 		// Bursts and long jobs make many servers queue as one would, and steal stretches service.
-		one.most = u.busy + u.stolen + burstiness*queue + 2*u.busy*rho/max(0, 1-rho)
+		one.most = u.busy + u.stolen + max(burstiness*queue, 2*u.busy*rho/max(0, 1-rho))
 	}
 	if s.Kind == collect.Pool {
 		if !math.IsNaN(u.inside) {

@@ -2,6 +2,7 @@ package analyze_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"math"
 	"slices"
@@ -15,6 +16,8 @@ import (
 	"github.com/oplawd/oplawd/internal/pipeline"
 	"github.com/oplawd/oplawd/internal/sim"
 )
+
+var seed = flag.Uint64("seed", 0, "another seed for the simulated workloads")
 
 var simStart = time.Date(2026, 1, 5, 0, 0, 0, 0, time.UTC)
 
@@ -93,7 +96,7 @@ func TestClassDemandsWithinFivePercent(t *testing.T) {
 	for i, w := range workloads {
 		t.Run(w.name, func(t *testing.T) {
 			t.Parallel()
-			c, demands := w.config(uint64(i), 500, wave(0.1, 0.55, 1700))
+			c, demands := w.config(*seed+uint64(i), 500, wave(0.1, 0.55, 1700))
 			c.Duration = 2 * time.Hour
 			s := simulate(t, c)
 			if len(s.Classes) != len(demands) {
@@ -118,7 +121,7 @@ func TestDemandStepIsReportedWithinFiveMinutes(t *testing.T) {
 	for i, w := range workloads {
 		t.Run(w.name, func(t *testing.T) {
 			t.Parallel()
-			c, _ := w.config(uint64(i), 200, wave(0.2, 0.5, 1500))
+			c, _ := w.config(*seed+uint64(i), 200, wave(0.2, 0.5, 1500))
 			c.Duration = 80 * time.Minute
 			c.Stations[0].Scale = sim.Steps(stepAt, 1, 1.25)
 			s := simulate(t, c)
@@ -139,7 +142,7 @@ func TestNoFalseAlertInAWeek(t *testing.T) {
 		t.Run(w.name, func(t *testing.T) {
 			t.Parallel()
 			// With the background and the dearest mix the CPU peaks near 60%.
-			c, _ := w.config(uint64(i), 30, wave(0.05, (0.6-w.background)/(1-w.background)/1.2, 86400))
+			c, _ := w.config(*seed+uint64(i), 30, wave(0.05, (0.6-w.background)/(1-w.background)/1.2, 86400))
 			c.Duration, c.Interval = 7*24*time.Hour, 10*time.Second
 			s := simulate(t, c)
 			if len(s.Alerts) > 0 {

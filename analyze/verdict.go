@@ -17,6 +17,7 @@ const (
 	leastSteadyLoad = 0.05
 	// From a share of largeShare of R₀ on, unmeasured time makes the stations' capacity a mere ceiling.
 	largeShare = 0.25
+	manyCPUs   = 3
 )
 
 // A lack is why there is no capacity.
@@ -137,6 +138,10 @@ func (a *Analyzer) setCapacity(v *verdict) {
 			low = peak * math.Pow(low/peak, (1-share)*(1-share))
 		}
 	}
+	// On a host of many CPUs, to assume threads that have not been seen would be wrong many times over.
+	if _, alone := a.oneThreadLimit(v); alone > 0 && first.servers >= manyCPUs {
+		low = min(low, alone)
+	}
 	if !first.known() {
 		low = first.throughput
 	}
@@ -149,6 +154,23 @@ func (a *Analyzer) setCapacity(v *verdict) {
 		}
 		c.Doubled = collect.Known(max(doubled, first.throughput))
 	}
+}
+
+// oneThreadLimit returns a process of the service that has never been seen on more than one CPU and whose
+// threads are not known, with the throughput at which one thread would give out, if that is well before the CPUs.
+func (a *Analyzer) oneThreadLimit(v *verdict) (process *station, throughput float64) {
+	first := &v.limits[0]
+	if first.kind != collect.CPU || first.basis != BasisExtrapolated {
+		return nil, 0
+	}
+	for _, s := range a.ownCounters(first.station) {
+		e := s.estimate
+		alone := (1 - e.background) / (e.demand(&v.mix) * s.share)
+		if s.Kind == collect.Process && e.reached+e.background <= 1.05 && !s.servers.IsKnown() && alone < 0.8*first.throughput {
+			return s, max(alone, first.reached)
+		}
+	}
+	return nil, 0
 }
 
 // serviceTime returns ΣD_i, with the stations that compute on one host counted once,

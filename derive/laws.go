@@ -28,9 +28,7 @@ func (c *Counters) ResponseTime() collect.Value {
 }
 
 // Population returns N = W/T, the mean number inside, which by Little's law is X·R.
-func (c *Counters) Population() collect.Value {
-	return c.Throughput().Mul(c.ResponseTime()).Else(c.Rate(collect.Residence))
-}
+func (c *Counters) Population() collect.Value { return c.Rate(collect.Residence) }
 
 // Visits returns V_i = C_i/C, the forced flow law.
 func (c *Counters) Visits(system *Counters) collect.Value {
