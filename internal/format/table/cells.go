@@ -151,7 +151,7 @@ func (c column) scale(unit string) (scale float64, relative, ok bool) {
 
 var (
 	stopwatch = regexp.MustCompile(`^(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)$`)
-	compound  = regexp.MustCompile(`^(\d{1,9} ?\pL+ ?){2,}$`)
+	compound  = regexp.MustCompile(`^(\d+ ?[a-zA-Zµμ]+ ?){2,}$`)
 )
 
 // compoundSeconds reads "1:30:00", which is how a spreadsheet shows a duration, and "1h 30m".
