@@ -28,9 +28,16 @@ type narrator struct {
 	// headed says that the last thing written was a row of the table.
 	headed bool
 	alerts []string
-	// best is the highest throughput so far, and lightBest what it was at the prediction.
-	best, lightBest float64
-	predicted, last analyze.System
+	// best is the highest throughput so far.
+	best        float64
+	last        analyze.System
+	predictions []prediction
+}
+
+// A prediction is a verdict given before the knee, with the highest throughput seen by then.
+type prediction struct {
+	analyze.System
+	seen float64
 }
 
 func (n *narrator) printf(format string, args ...any) {
@@ -85,23 +92,34 @@ func (n *narrator) warnIfBusy(s analyze.System) {
 	}
 }
 
-func (n *narrator) prediction(s analyze.System) {
-	n.predicted, n.lightBest = s, n.best
-	n.say("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))
+// predict tells the first prediction, and after that any that names another bottleneck.
+func (n *narrator) predict(s analyze.System) {
+	switch {
+	case len(n.predictions) == 0:
+		n.say("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))
+	case s.Bottleneck != nil && bottleneck(s) != bottleneck(n.predictions[len(n.predictions)-1].System):
+		n.say("REVISED, still short of the knee: %s", s.Summary)
+	default:
+		return
+	}
+	n.predictions = append(n.predictions, prediction{s, n.best})
 }
 
 func (n *narrator) closing(stay time.Duration) {
-	c := n.predicted.Capacity
-	predicted := capacity(c)
-	if c.Low.IsKnown() {
-		predicted += fmt.Sprintf(" (%s to %s)", orDash(c.Low, units.Number), orDash(c.High, units.Number))
-	}
 	table := units.Table{Indent: "  "}
-	table.Row("Predicted at "+units.Rate(n.lightBest), predicted, "bottleneck: "+bottleneck(n.predicted))
+	for _, p := range n.predictions {
+		figure := capacity(p.Capacity)
+		if c := p.Capacity; c.Low.IsKnown() && c.High.IsKnown() {
+			figure += fmt.Sprintf(" (%s to %s)", orDash(c.Low, units.Number), orDash(c.High, units.Number))
+		}
+		table.Row("Predicted at "+units.Rate(p.seen), figure, "bottleneck: "+bottleneck(p.System))
+	}
 	table.Row("Measured at full load", units.Rate(n.best), "bottleneck: "+bottleneck(n.last))
 	n.say("RESULT")
 	n.printf("%s\n", table.String())
-	n.say("%s", n.comparison())
+	for i, p := range n.predictions {
+		n.say("%s", n.comparison(p.Capacity, i > 0))
+	}
 	n.say("For your own service: oplawd --scrape http://localhost:8080/metrics")
 	if stay > 0 {
 		n.say("The page stays up for %s, under half load.", units.Seconds(stay.Seconds()))
@@ -109,22 +127,24 @@ func (n *narrator) closing(stay time.Duration) {
 }
 
 // comparison says how the prediction fared, a miss as plainly as a hit.
-func (n *narrator) comparison() string {
-	c := n.predicted.Capacity
+func (n *narrator) comparison(c analyze.Capacity, revised bool) string {
 	predicted, ok := c.MaxThroughput.Get()
 	if !ok || n.best == 0 {
-		return "Light load gave too little to predict from; try a longer --step."
+		return "Light load gave too little to predict from, and oplawd did not guess."
 	}
-	var verdict string
+	verdict := "The prediction"
+	if revised {
+		verdict = "The revised prediction"
+	}
 	switch off := predicted/n.best - 1; {
 	case c.Basis == analyze.BasisLowerBound:
-		verdict = "Light load shows only the least that such a station can do, so oplawd gave a lower bound"
-	case n.scenario.Limit == collect.Unmeasured && off > 0.25:
-		verdict = "No metric shows this lock, and light load barely queues for it, so the figure was only a ceiling"
+		verdict = "Load short of a plateau shows only the least that such a station can do, so oplawd gave a lower bound"
+	case n.scenario.Limit == collect.Unmeasured && !revised && off > 0.25:
+		verdict = "No metric shows this lock, and light load barely queues for it, so the first figure was only a ceiling"
 	case off < 0:
-		verdict = "The prediction was " + units.Percent(-off) + " too low"
+		verdict += " was " + units.Percent(-off) + " too low"
 	default:
-		verdict = "The prediction was " + units.Percent(off) + " too high"
+		verdict += " was " + units.Percent(off) + " too high"
 	}
 	if n.best < c.Low.Or(0) || n.best > c.High.Or(math.Inf(1)) {
 		return verdict + ", and its interval missed. Other work on this machine, if it came or went meanwhile, moves the capacity."

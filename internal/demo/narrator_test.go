@@ -18,8 +18,8 @@ func TestComparisonIsHonest(t *testing.T) {
 		"lower bound, and its interval held":    predict(200, 200, 3000, analyze.BasisLowerBound),
 		"too little to predict from":            {},
 	} {
-		n := narrator{best: 400, predicted: analyze.System{Capacity: c}}
-		if got := n.comparison(); !strings.Contains(got, want) {
+		n := narrator{best: 400}
+		if got := n.comparison(c, false); !strings.Contains(got, want) {
 			t.Errorf("got %q, want %q in it", got, want)
 		}
 	}

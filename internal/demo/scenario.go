@@ -29,7 +29,7 @@ func Scenarios() []Scenario {
 	return []Scenario{
 		{"cpu", fmt.Sprintf("hashes for %v", work), collect.CPU, Workload{Work: work, Workers: 2 * cores}},
 		{"pool", "holds one of 8 pooled connections for 20ms", collect.Pool, Workload{Work: light, PoolSize: 8, PoolHold: 20 * time.Millisecond}},
-		{"lock", "holds, for 4ms, a lock that no metric shows", collect.Unmeasured, Workload{Work: light, LockServers: 1, LockHold: 4 * time.Millisecond}},
+		{"lock", "holds, for 4ms, a lock that no metric shows", collect.Unmeasured, Workload{Work: work / 4, LockServers: 1, LockHold: 4 * time.Millisecond}},
 		{"disk", "reads 4 MiB from a disk, past the page cache", collect.Disk, Workload{Work: light, Reads: 4}},
 	}
 }

@@ -18,10 +18,11 @@ import (
 // systemName is what the demo's service is called in reports.
 const systemName = "demo"
 
-// shares are the steps of the ramp, as shares of the knee. The prediction is taken after lightSteps.
-var shares = [...]float64{0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1, 1.4, 1.8}
+// shares are the steps of the ramp, as shares of the knee.
+var shares = [...]float64{0.1, 0.2, 0.35, halfLoad, 0.7, 0.85, 1, 1.4, 1.8}
 
-const lightSteps = 4
+// halfLoad is the step after which the prediction is taken.
+const halfLoad = 0.5
 
 // A Show ramps load on a service while the ordinary daemon watches, and narrates.
 type Show struct {
@@ -66,16 +67,16 @@ func (s Show) Run(ctx context.Context) error {
 			break
 		}
 		system := find(d.Report())
-		switch n.step(load, r, system); i + 1 {
-		case 1:
+		switch n.step(load, r, system); {
+		case i == 0:
 			n.warnIfBusy(system)
-		case lightSteps:
-			n.prediction(system)
+		case share >= halfLoad && share < 1:
+			n.predict(system)
 		}
 	}
 	if err == nil {
 		n.closing(s.Stay)
-		g.Set(c.Closed(shares[lightSteps-1], think))
+		g.Set(c.Closed(halfLoad, think))
 		sleep(ctx, s.Stay)
 	}
 	stop()
