@@ -145,3 +145,20 @@ func TestNoDataIsDown(t *testing.T) {
 		}
 	})
 }
+
+func TestOneFailedPollDoesNotShortenWhatIsExpectedOfATarget(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
+		everyMinute := func(_ int, at int64) (float64, bool) { return float64(at), at%60 == 0 }
+		samples := (&fake{hosts: 1, counter: everyMinute, intercept: func(w http.ResponseWriter, _ *http.Request, _ int64) bool {
+			fails := time.Since(began) == 50*time.Second // just before a scrape comes into view
+			if fails {
+				w.WriteHeader(http.StatusBadGateway)
+			}
+			return fails
+		}}).poll(t, 5*time.Minute)
+		if got := states(samples, "web/h0"); got != "UDU" {
+			t.Errorf("got %s", got)
+		}
+	})
+}

@@ -35,8 +35,9 @@ type Fleet struct {
 	// loopback is the first spelling seen of the local machine.
 	loopback string
 
-	now   int64
-	queue []*slot
+	// now is the latest time given, and failed that of the last Fail.
+	now, failed int64
+	queue       []*slot
 }
 
 type podKey struct{ cluster, pod string }

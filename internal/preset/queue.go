@@ -125,7 +125,7 @@ func (f *Fleet) Sweep(live bool) {
 		if !s.active || s.open != nil {
 			continue
 		}
-		silence := f.now - s.sampled
+		silence := f.now - max(s.sampled, f.failed)
 		missing := s.period > 0 && silence > downAfterMissing*s.period+sameScrape
 		switch {
 		// A container that stops is no fault, and cAdvisor's stamps are irregular.
@@ -145,9 +145,9 @@ func (f *Fleet) pushDown(s *stream, why string) {
 
 // Fail reports every target as down, and does not count the time against it.
 func (f *Fleet) Fail(why string) {
+	f.failed = f.now
 	for _, s := range f.streams {
 		if s.active {
-			s.sampled = f.now
 			f.pushDown(s, why)
 		}
 	}

@@ -44,7 +44,7 @@ type stream struct {
 	open    *slot
 	// latest is the time of the last point that makes a sample, and final that of the last there will be.
 	latest, final int64
-	// sampled is the time of the last sample, and period the time from the one before.
+	// sampled is the time of the last sample, and period about the time between samples.
 	sampled, period int64
 	start           float64
 	epoch           string
@@ -95,7 +95,7 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	}
 	sample.Notes = s.notes()
 	if s.active {
-		s.period = at - s.sampled
+		s.period = max(at-s.sampled, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
 	}
 	s.sampled, s.active = at, true
 	return sample, true
