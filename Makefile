@@ -23,10 +23,12 @@ GO_TEST = $(GO) test -count=1 $(if $(RACE),-race)
 # An installed tool is used as it is; otherwise Go fetches and builds the pinned version.
 GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM_PACKAGE          := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
-GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(GO) run $(GOLANGCI_LINT_PACKAGE))
-NFPM          ?= $(or $(shell command -v nfpm),GOOS= GOARCH= $(GO) run $(NFPM_PACKAGE))
+# The tool is built for this machine, and still sees the GOOS and GOARCH that it is to work on.
+go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$GOARCH" $(1) "$$@"' --
+GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))
+NFPM          ?= $(or $(shell command -v nfpm),$(call go_run,$(NFPM_PACKAGE)))
 
-.PHONY: build run test lint install uninstall package cross accuracy bench soak fuzz clean help
+.PHONY: build run test lint lint-cross install uninstall package cross accuracy bench soak fuzz clean help
 
 build: ## Build the static binary, bin/oplawd
 	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
@@ -42,6 +44,11 @@ lint: ## Check formatting, then run go vet and golangci-lint
 		test -z "$$unformatted" || { echo "run gofmt -w on:" $$unformatted; exit 1; }
 	$(GO) vet ./...
 	$(GOLANGCI_LINT) run --allow-serial-runners ./...
+
+lint-cross: ## Run golangci-lint on the files that Linux does not compile
+	GOOS=windows GOARCH=amd64 $(GOLANGCI_LINT) run --allow-serial-runners \
+		$$(GOOS=linux $(GO) list -f '{{if and .GoFiles .IgnoredGoFiles}}{{.Dir}}{{end}}' ./...)
+	GOOS=darwin GOARCH=arm64 $(GOLANGCI_LINT) run --allow-serial-runners ./collect/host
 
 # A binary that is up to date is not built again, so `make && sudo make install` needs no Go as root.
 $(BIN): go.mod go.sum $(shell find alerts analyze cmd collect config derive exporters internal -name testdata -prune -o -type f -print)
@@ -95,4 +102,4 @@ clean: ## Remove bin/ and dist/
 	rm -rf bin dist
 
 help: ## List the targets
-	@sed -n -E 's/^([a-z]+):.* ## /\1:/p' Makefile | awk '{ i = index($$0, ":"); printf "  %-10s %s\n", substr($$0, 1, i - 1), substr($$0, i + 1) }'
+	@sed -n -E 's/^([a-z-]+):.* ## /\1:/p' Makefile | awk '{ i = index($$0, ":"); printf "  %-10s %s\n", substr($$0, 1, i - 1), substr($$0, i + 1) }'
