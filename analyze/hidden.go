@@ -24,6 +24,8 @@ type hidden struct {
 	servers               float64
 	// observed is set where throughput stayed flat while the population rose.
 	observed bool
+	// swell is the factor by which the unexplained response time has grown.
+	swell float64
 }
 
 // A point is the part of a level's population that the measured stations do not explain.
@@ -232,9 +234,15 @@ func (a *Analyzer) estimateHidden() {
 	case calmAtTop && steps < 2 && !top.users:
 		// One step up in response time under a steady load is a slow spell, not a limit.
 	case flatAt > 0 && top.fullness.value() < crowded:
-		k.hidden = &hidden{flatAt, flatAt * (1 - plateauError), flatAt * (1 + plateauError), base.servers(flatAt), true}
+		k.hidden = &hidden{
+			throughput: flatAt, low: flatAt * (1 - plateauError), high: flatAt * (1 + plateauError),
+			servers: base.servers(flatAt), observed: true,
+		}
 	case top.fullness.value() < 0.75:
 		k.hidden = fitHidden(points, &base)
+	}
+	if k.hidden != nil {
+		k.hidden.swell = top.responseTime() / base.responseTime()
 	}
 }
 

@@ -184,8 +184,8 @@ func (a *Analyzer) placeHidden(limits []limit, h *hidden, over *tally) []limit {
 	}
 	l.fullness = collect.Known(min(1, throughputOf(&over.requests).Or(math.NaN())/h.throughput))
 	for _, other := range limits {
-		// A pool's hold time swells with the hidden queue, which makes it look nearly as tight.
-		if other.known() && other.kind != collect.Pool && 0.85*other.throughput < h.throughput {
+		// A pool whose hold time has doubled looks tight only because its holders wait in the hidden queue.
+		if other.known() && (other.kind != collect.Pool || h.swell < 2) && 0.85*other.throughput < h.throughput {
 			return limits
 		}
 	}

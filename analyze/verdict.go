@@ -11,10 +11,12 @@ import (
 
 const (
 	// A capacity needs leastRequests, and a bottleneck of which they used leastLoad at their peak. Where
-	// background work could not be told apart it needs leastSteadyLoad, which that work alone seldom reaches.
+	// background work could not be told apart, under a trickle of requests a second, it needs
+	// leastSteadyLoad: health checks on an idle host must not be charged with all that the host does.
 	leastRequests   = 20
 	leastLoad       = 0.01
 	leastSteadyLoad = 0.05
+	trickle         = 10
 	// From a share of largeShare of R₀ on, unmeasured time makes the stations' capacity a mere ceiling.
 	largeShare = 0.25
 	manyCPUs   = 3
@@ -110,7 +112,7 @@ func (a *Analyzer) lack(limits []limit) lack {
 		return lacksLoad
 	}
 	first, least := &limits[0], leastLoad
-	if s := first.station; s != nil && s.estimate.method == byRatio && (s.Kind == collect.CPU || s.isShared()) && a.whole.intervals != 1 {
+	if s := first.station; s != nil && s.estimate.method == byRatio && a.learned.peak < trickle && (s.Kind == collect.CPU || s.isShared()) && a.whole.intervals != 1 {
 		least = leastSteadyLoad
 	}
 	if first.reached*first.demand < least*min(first.servers, 4) {
