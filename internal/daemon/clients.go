@@ -3,6 +3,7 @@ package daemon
 import (
 	"net"
 	"net/http"
+	"runtime"
 	"sync"
 	"sync/atomic"
 )
@@ -49,4 +50,33 @@ func (c *clients) count() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return len(c.open)
+}
+
+// A turnstile lets one answer be worked out at a time. A crowd of clients then waits here, and not in
+// the scheduler's queue ahead of a source's read. A turn ends when the answer starts to go out, so
+// a client that is slow to take it holds up nobody.
+type turnstile chan struct{}
+
+func (t turnstile) guard(next http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case t <- struct{}{}:
+		case <-r.Context().Done():
+			return
+		}
+		endTurn := sync.OnceFunc(func() { <-t })
+		defer endTurn()
+		runtime.Gosched() // Whatever became ready during the last turn goes first.
+		next.ServeHTTP(answer{w, endTurn}, r)
+	}
+}
+
+type answer struct {
+	http.ResponseWriter
+	begin func()
+}
+
+func (a answer) Write(b []byte) (int, error) {
+	a.begin()
+	return a.ResponseWriter.Write(b)
 }

@@ -76,13 +76,12 @@ func (d *Daemon) serve(ctx context.Context, refresh time.Duration) error {
 
 func (d *Daemon) routes(conns *clients, refresh time.Duration) http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("GET /{$}", exporters.NewPage(d, refresh))
-	mux.Handle("GET /metrics", d.metricsHandler(conns))
-	mux.HandleFunc("GET /api/v1/report", func(w http.ResponseWriter, r *http.Request) {
-		body, err := d.snapshot().json()
-		respond(w, r, "application/json", err, body)
-	})
-	mux.HandleFunc("GET /api/v1/model", d.serveModel)
+	// People's requests have a queue of their own, so that a scrape never waits behind them.
+	people, scrapes := make(turnstile, 1), make(turnstile, 1)
+	mux.Handle("GET /{$}", people.guard(exporters.NewPage(d, refresh)))
+	mux.Handle("GET /api/v1/report", people.guard(http.HandlerFunc(d.serveReport)))
+	mux.Handle("GET /api/v1/model", people.guard(http.HandlerFunc(d.serveModel)))
+	mux.Handle("GET /metrics", scrapes.guard(d.metricsHandler(conns)))
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "oplawd is healthy.\n")
 	})
@@ -109,6 +108,11 @@ func (d *Daemon) routes(conns *clients, refresh time.Duration) http.Handler {
 			http.NotFound(w, r)
 		}
 	})
+}
+
+func (d *Daemon) serveReport(w http.ResponseWriter, r *http.Request) {
+	body, err := d.snapshot().json()
+	respond(w, r, "application/json", err, body)
 }
 
 func (d *Daemon) serveModel(w http.ResponseWriter, r *http.Request) {
