@@ -55,7 +55,7 @@ func (f *demoFlags) run(ctx context.Context, s streams) error {
 	}
 	err := f.show(ctx, s)
 	if ctx.Err() != nil {
-		return nil // stopped on request
+		return nil //nolint:nilerr // stopped on request, which is no failure
 	}
 	return err
 }
