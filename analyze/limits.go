@@ -182,7 +182,13 @@ func (a *Analyzer) placeHidden(limits []limit, h *hidden, over *tally) []limit {
 	if h.observed {
 		l.basis = BasisObserved
 	}
-	l.fullness = collect.Known(min(1, throughputOf(&over.requests).Or(math.NaN())/h.throughput))
+	x := throughputOf(&over.requests)
+	used := x.Or(math.NaN()) / h.throughput
+	// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
+	if queue, ok := over.requests.ResponseTime().Sub(a.learned.calm).Mul(x).Get(); ok && h.observed && used >= crowded && queue > h.servers {
+		used = max(used, queue/(queue+h.servers/2))
+	}
+	l.fullness = collect.Known(min(1, used))
 	for _, other := range limits {
 		// A pool whose hold time has doubled looks tight only because its holders wait in the hidden queue.
 		if other.known() && (other.kind != collect.Pool || h.swell < 2) && 0.85*other.throughput < h.throughput {

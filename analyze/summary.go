@@ -32,14 +32,14 @@ func (a *Analyzer) summary(s *System, v *verdict) string {
 		return text
 	}
 	verb := "tops out near"
-	switch {
-	case first.basis == BasisObserved:
+	if first.basis == BasisObserved {
 		verb = "was seen to top out at"
-	case a.onlyCeiling(v):
-		verb = "tops out at no more than about"
 	}
-	text := fmt.Sprintf("%s %s %s (%s to %s): %s gives out first.", s.Name, verb, best,
-		units.Number(c.Low.Or(0)), units.Number(c.High.Or(0)), first.subject())
+	best += fmt.Sprintf(" (%s to %s)", units.Number(c.Low.Or(0)), units.Number(c.High.Or(0)))
+	text := fmt.Sprintf("%s %s %s: %s gives out first.", s.Name, verb, best, first.subject())
+	if a.onlyCeiling(v) {
+		text = fmt.Sprintf("%s could reach %s before %s gives out, but something unmeasured may do so sooner.", s.Name, best, first.subject())
+	}
 	ratio, ok := c.LoadRatio.Get()
 	switch {
 	case !ok:
