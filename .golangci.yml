@@ -1,6 +1,4 @@
 version: "2"
-run:
-  build-tags: [deps]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, gocritic, misspell, nilerr, revive, unconvert, unparam, usestdlibvars]

@@ -68,8 +68,6 @@ func (a *Analyzer) lackCaveat(n *notes, v *verdict) {
 		}
 		n.add("no-request-counter", "No request counter: with one, oplawd would give the capacity in requests a second, "+
 			"the cost of a request and the response time. %s", how)
-	case lacksTime:
-		n.add("no-interval", "These are totals since the service started, at a time that is not known. Two scrapes with timestamps would give rates.")
 	case lacksData:
 		n.add("too-little-data", "A capacity needs some seconds in which both the requests and the stations were measured.")
 	case lacksLoad:

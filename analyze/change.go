@@ -117,7 +117,7 @@ func (a *Analyzer) watchDemands(block *level) {
 			continue
 		}
 		own, sure := a.ownRatio(s)
-		if (s.isShared() || s.Kind == collect.CPU) && (r.additive() || sure && math.Abs(own) < math.Abs(r.ratio.value())/3) {
+		if (s.isShared() || s.Kind == collect.CPU) && (r.additive() || a.bystanderExplains(s, r, block) || sure && math.Abs(own) < math.Abs(r.ratio.value())/3) {
 			a.shiftBackground(s, r)
 			continue
 		}
@@ -168,6 +168,14 @@ func (a *Analyzer) step(s *station) *run {
 		}
 	}
 	return nil
+}
+
+// bystanderExplains reports whether a CPU's extra work is about that of a thread or container that is not the requests'.
+func (a *Analyzer) bystanderExplains(cpu *station, r *run, block *level) bool {
+	return cpu.Kind == collect.CPU && slices.ContainsFunc(a.stations.all, func(s *station) bool {
+		return s.Host == cpu.Host && s.computes() && s.estimate != nil && s.estimate.unrelated && s.estimate.method == byRatio &&
+			math.Abs(block.use(s.slot).busy/r.miss.value()-1) < 0.25
+	})
 }
 
 // ownRatio returns how far the service's own processes have strayed, if a CPU's host has them.

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
+	"sync"
 
 	"github.com/oplawd/oplawd/collect"
 )
@@ -83,8 +85,13 @@ func (a *Analyzer) estimateStation(s *station) *estimate {
 	return e
 }
 
+// rowSpace lends the rows of a fit, which would otherwise be most of a fleet's garbage.
+var rowSpace = sync.Pool{New: func() any { return new([2][maxLevels]row) }}
+
 func (a *Analyzer) estimateOf(s *station, y func(use) float64, linear bool) *estimate {
-	rows := a.rowsOf(s, y)
+	space, _ := rowSpace.Get().(*[2][maxLevels]row)
+	defer rowSpace.Put(space)
+	rows := a.rowsOf(s, y, space[0][:0])
 	if len(rows) == 0 || rows[len(rows)-1].use.load == 0 {
 		return nil
 	}
@@ -98,9 +105,9 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64, linear bool) *est
 		return e
 	}
 	// A saturated station's busy time is pinned while its throughput still scatters, which flattens a line.
-	open := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.use.fullness() >= full })
+	open := slices.DeleteFunc(append(space[1][:0], rows...), func(r row) bool { return r.use.fullness() >= full })
 	if !a.varied(open) {
-		open = slices.Clone(rows)
+		open = append(open[:0], rows...)
 	}
 	a.fitLine(s, e, weigh(open, e), linear)
 	if e.scatter, e.wander = a.scatter(s, e, y); e.method == byFit && !e.unrelated && e.wander <= closeFit {
@@ -120,7 +127,7 @@ func (a *Analyzer) estimateOf(s *station, y func(use) float64, linear bool) *est
 
 // rowsOf returns the levels at which a station was seen, in order of load. A pool's are those at which
 // nothing else was crowded, if there are any: its holders' waiting for another station is not its demand.
-func (a *Analyzer) rowsOf(s *station, y func(use) float64) []row {
+func (a *Analyzer) rowsOf(s *station, y func(use) float64, rows []row) []row {
 	seen := make([]*level, 0, maxLevels)
 	for i := range a.levels.all {
 		if l := &a.levels.all[i]; l.use(s.slot).known {
@@ -128,16 +135,12 @@ func (a *Analyzer) rowsOf(s *station, y func(use) float64) []row {
 		}
 	}
 	slices.SortFunc(seen, func(a, b *level) int { return cmp.Compare(a.uses[s.slot].load, b.uses[s.slot].load) })
-	rows := make([]row, len(seen))
-	for i, l := range seen {
+	for _, l := range seen {
 		u := l.uses[s.slot]
-		rows[i] = row{level: l, use: u, rates: l.reaching(u), y: y(u)}
+		rows = append(rows, row{level: l, use: u, rates: l.reaching(u), y: y(u)})
 	}
-	if s.Kind == collect.Pool {
-		free := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return a.crowdedBeside(s, r.level) })
-		if len(free) > 0 && free[len(free)-1].use.load > 0 {
-			return free
-		}
+	if s.Kind == collect.Pool && slices.ContainsFunc(rows, func(r row) bool { return r.use.load > 0 && !a.crowdedBeside(s, r.level) }) {
+		return slices.DeleteFunc(rows, func(r row) bool { return a.crowdedBeside(s, r.level) })
 	}
 	return rows
 }
@@ -271,6 +274,7 @@ func (a *Analyzer) ownCounters(cpu *station) []*station {
 	for _, s := range a.stations.all {
 		switch {
 		case s.Host != cpu.Host || s.estimate == nil || s.estimate.unrelated:
+		case strings.HasPrefix(s.Name, "thread:"): // found by the host collector, and perhaps nobody's
 		case s.Kind == collect.Process && s.Service != "":
 			owned = append(owned, s)
 		case s.Kind == collect.Process:
@@ -283,70 +287,4 @@ func (a *Analyzer) ownCounters(cpu *station) []*station {
 		return quotas
 	}
 	return append(owned, named...)
-}
-
-// scatter returns how far a recent block strays from its neighbour, and from the mean.
-func (a *Analyzer) scatter(s *station, e *estimate, y func(use) float64) (fromNeighbour, fromMean float64) {
-	var steps, ratios mean
-	previous := math.NaN()
-	for i := range a.recent {
-		l := &a.recent[i]
-		u := l.use(s.slot)
-		rates := l.reaching(u)
-		work := e.demands.dot(&rates)
-		if !u.known || work <= 0 {
-			continue
-		}
-		ratio := (y(u) - e.background) / work
-		if step := ratio - previous; !math.IsNaN(step) {
-			steps.add(step*step/2, work*work)
-		}
-		ratios.add(ratio, work*work)
-		previous = ratio
-	}
-	return math.Sqrt(steps.value()), ratios.deviation()
-}
-
-// anchor scales the line to pass through the highest load seen, as far as the miss there is more than chance.
-func (e *estimate) anchor(rows []row) {
-	const enoughRequests, longest = 3000, 120
-	var seconds, requests float64
-	type load struct {
-		*row
-		work float64
-	}
-	loads := make([]load, len(rows))
-	for i := range rows {
-		seconds += rows[i].seconds
-		requests += rows[i].requests()
-		loads[i] = load{&rows[i], e.demands.dot(&rows[i].rates)}
-	}
-	slices.SortFunc(loads, func(a, b load) int { return descending(a.work, b.work) })
-	var expected, observed, fullness mean
-	blocks, counted := 0.0, 0.0
-	for _, r := range loads {
-		if expected.weight >= clamp(seconds/10, sustainedFor, longest) && counted >= min(requests/5, enoughRequests) ||
-			r.work < 0.75*expected.value() {
-			break
-		}
-		expected.add(r.work, r.seconds)
-		observed.add(r.y-e.background, r.seconds)
-		fullness.add(r.use.fullness(), r.seconds)
-		counted += r.requests()
-		blocks += max(1, r.seconds/longestBlock)
-	}
-	e.fullness = fullness.value()
-	e.saturated = e.fullness >= full && fullness.weight >= sustainedFor/2
-	if expected.value() <= 0 || observed.value() <= 0 {
-		return
-	}
-	// The top of a long history is picked from many blocks, and so is lucky as well as high.
-	chance := e.scatter / math.Sqrt(blocks)
-	if expected.weight < seconds/20 {
-		chance = 2 * e.scatter
-	}
-	if miss := observed.value()/expected.value() - 1; math.Abs(miss) > chance {
-		e.scale = 1 + miss - chance*chance/miss
-	}
-	e.reached = min(observed.value(), e.scale*expected.value())
 }

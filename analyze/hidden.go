@@ -12,8 +12,8 @@ const (
 	// Unexplained response time has grown when it is up by leastGrowth of the whole, and by leastRise seconds.
 	leastGrowth = 0.2
 	leastRise   = 0.0003
-	// burstiness is how many times the textbook wait a measured station may be to blame for.
-	burstiness = 8
+	// Under a population of standingQueue nothing can be saturated, however the points lie.
+	standingQueue = 1.5
 	// curvePoints is the most points to which the hidden station is fitted.
 	curvePoints = 12
 )
@@ -30,7 +30,9 @@ type hidden struct {
 
 // A point is the part of a level's population that the measured stations do not explain.
 type point struct {
-	throughput, inside, excess mean
+	throughput mean
+	// inside is what they likely do not explain, beyond what they cannot, and excess what of that lasted.
+	inside, beyond, excess mean
 	// fullness is that of the fullest measured station.
 	fullness mean
 	// whole is the level's entire population.
@@ -43,6 +45,7 @@ type point struct {
 func (p *point) merge(q *point) {
 	p.throughput.merge(q.throughput)
 	p.inside.merge(q.inside)
+	p.beyond.merge(q.beyond)
 	p.excess.merge(q.excess)
 	p.fullness.merge(q.fullness)
 	p.whole.merge(q.whole)
@@ -60,103 +63,11 @@ func (p *point) calm(base *point) bool { return p.responseTime() < (1+leastGrowt
 
 // grown reports whether the point's unexplained response time is above the base's by more than chance.
 func (p *point) grown(base *point) bool {
-	rise := p.excess.sum/p.throughput.sum - base.responseTime()
-	chance := 3 / math.Sqrt(min(base.requests, p.requests))
-	return rise >= max(leastRise, (leastGrowth+chance)*base.whole.sum/base.throughput.sum)
-}
-
-// queueLength returns the mean number waiting at m servers with random arrivals and service,
-// by Sakasegawa's approximation, which is exact for one server and takes a fractional m.
-func queueLength(m, rho float64) float64 {
-	if rho >= 1 {
-		return math.Inf(1)
-	}
-	return math.Pow(rho, math.Sqrt(2*(max(m, 1)+1))) / (1 - rho)
-}
-
-// An account is how much of a level's population the measured stations hold.
-type account struct {
-	// serving and waiting are the likely numbers; most is the most that they could be to blame for.
-	serving, waiting, most float64
-	fullness               float64
-}
-
-// account adds up the stations. Stations that compute on one host overlap and count once. A pool
-// counts only by its waiters: its holders are somewhere else, and their time may hide a queue.
-func (a *Analyzer) account(l *level) (sum account) {
-	type hostAccount struct {
-		host string
-		account
-	}
-	var hosts []hostAccount
-	for slot, u := range l.uses {
-		s := a.stations.all[slot]
-		if !u.known || s.Layered || s.estimate != nil && s.estimate.unrelated {
-			continue
-		}
-		one := s.account(l, u)
-		if s.Kind != collect.Pool {
-			sum.fullness = max(sum.fullness, u.fullness())
-		}
-		if !s.computes() {
-			sum.serving, sum.waiting, sum.most = sum.serving+one.serving, sum.waiting+one.waiting, sum.most+one.most
-			continue
-		}
-		i := slices.IndexFunc(hosts, func(h hostAccount) bool { return h.host == s.Host })
-		if i < 0 {
-			i, hosts = len(hosts), append(hosts, hostAccount{host: s.Host})
-		}
-		h := &hosts[i]
-		h.serving, h.waiting, h.most = max(h.serving, one.serving), max(h.waiting, one.waiting), max(h.most, one.most)
-	}
-	for _, h := range hosts {
-		sum.serving, sum.waiting, sum.most = sum.serving+h.serving, sum.waiting+h.waiting, sum.most+h.most
-	}
-	return sum
-}
-
-func (s *station) account(l *level, u use) (one account) {
-	one.serving = u.busy
-	if s.estimate != nil {
-		rates := l.reaching(u)
-		one.serving = s.estimate.demand(&rates)
-	}
-	rho := u.fullness()
-	switch {
-	case !math.IsNaN(u.inside):
-		one.waiting = max(0, u.inside-one.serving)
-		one.most = max(u.inside, u.busy)
-	case u.busy > 0:
-		queue := queueLength(u.servers, rho)
-		one.waiting = queue * min(1, one.serving/u.busy)
-		// Bursts and long jobs make many servers queue as one would, and steal stretches service.
-		one.most = u.busy + u.stolen + max(burstiness*queue, 2*u.busy*rho/max(0, 1-rho))
-	}
-	if s.Kind == collect.Pool {
-		if !math.IsNaN(u.inside) {
-			one.waiting = max(0, u.inside-u.busy)
-		}
-		one.serving, one.most = 0, max(0, one.most-u.busy)
-	}
-	return one
-}
-
-// sustainExcess sets a block's excess to the least of the last few, so that one stall is no evidence.
-func (a *Analyzer) sustainExcess(block *level) {
-	past := &a.learned.excesses
-	past[0], past[1], past[2] = 0, past[0], past[1]
-	if excess := (block.inside - a.account(block).most) / block.throughput; excess > 0 && block.throughput > 0 {
-		past[0] = excess
-	}
-	least := past[0]
-	switch {
-	case block.users > 0 && block.seconds >= longestBlock/2: // a step of a load test stands alone
-	case block.seconds >= longestBlock/2:
-		least = min(past[0], past[1])
-	default:
-		least = slices.Min(past[:])
-	}
-	block.excess = least * block.throughput
+	before := base.beyond.sum / base.throughput.sum
+	chance := 2 / math.Sqrt(min(base.requests, p.requests))
+	enough := max(leastRise, (leastGrowth+chance)*base.whole.sum/base.throughput.sum)
+	// The lasting part is the least of a few blocks, so it trails a rise.
+	return p.beyond.sum/p.throughput.sum-before >= enough && p.excess.sum/p.throughput.sum-before >= 0.75*enough
 }
 
 // points returns the levels with requests and a population, by that population.
@@ -186,6 +97,7 @@ func (a *Analyzer) points() []point {
 		p.throughput.add(l.throughput, weight)
 		p.whole.add(l.inside, weight)
 		p.inside.add(max(0, l.inside-held.serving-held.waiting), weight)
+		p.beyond.add(max(0, l.inside-held.most), weight)
 		p.excess.add(max(0, l.excess-byMix), weight)
 		p.fullness.add(held.fullness, weight)
 		points = append(points, p)
@@ -200,7 +112,7 @@ func lightest(points []point) (base point) {
 	for i := range points {
 		total += points[i].requests
 	}
-	for i := 0; i < len(points) && (i == 0 || base.requests < min(total/4, 500)); i++ {
+	for i := 0; i < len(points) && (i == 0 || base.requests < min(total/4, 1000)); i++ {
 		base.merge(&points[i])
 	}
 	return base
@@ -227,9 +139,13 @@ func (a *Analyzer) estimateHidden() {
 	}
 	top := &points[len(points)-1]
 	flatAt, steps := flatTop(points, &base)
-	calmAtTop := slices.ContainsFunc(points, func(p point) bool {
-		return p.calm(&base) && p.throughput.value() >= 0.9*top.throughput.value()
-	})
+	var grown mean
+	for i := range points {
+		if points[i].grown(&base) {
+			grown.merge(points[i].throughput)
+		}
+	}
+	calmAtTop := slices.ContainsFunc(points, func(p point) bool { return p.calm(&base) && p.throughput.value() >= 0.96*grown.value() })
 	switch {
 	case calmAtTop && steps < 2 && !top.users:
 		// One step up in response time under a steady load is a slow spell, not a limit.
@@ -295,7 +211,7 @@ func flatTop(points []point, base *point) (throughput float64, steps int) {
 		if p.throughput.weight < plateauSeconds || i < len(points)-1 && 1.1*p.throughput.value() < min(best, top.throughput.value()) {
 			continue
 		}
-		found = found || top.whole.value() >= 1.8*p.whole.value() && 1.1*p.throughput.value() >= best
+		found = found || top.whole.value() >= max(standingQueue, 1.8*p.whole.value()) && 1.1*p.throughput.value() >= best
 		if p.whole.value() < last/1.4 && p.responseTime() > 1.5*base.responseTime() {
 			steps, last = steps+1, p.whole.value()
 		}

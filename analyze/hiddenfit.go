@@ -17,7 +17,7 @@ var variabilities = [...]struct{ factor, prior float64 }{
 var loadSteps = [...]float64{0, .02, .05, .1, .15, .2, .3, .4, .5, .6, .65, .7, .75, .8, .85, .88, .91, .94, .96, .98, .99, .999}
 
 const (
-	// capacitySteps is the number of capacities tried, from the best throughput seen to farthest times it.
+	// capacitySteps is the number of capacities tried, from the least possible to farthest times it.
 	capacitySteps = 36
 	farthest      = 12
 	// pointError is how far, at best, a point's throughput strays from any queueing curve.
@@ -39,10 +39,15 @@ func fitHidden(points []point, base *point) *hidden {
 	for i := range points {
 		best = max(best, points[i].throughput.value())
 	}
+	least := best
+	if points[len(points)-1].whole.value() < standingQueue {
+		// Until a queue stands, one server held for a whole light-load response is the slowest that the station can be.
+		least = max(best, 0.9*base.throughput.sum/base.whole.sum)
+	}
 	var capacities, weights [capacitySteps]float64
 	for i := range capacities {
 		t := float64(i) / (capacitySteps - 1)
-		capacities[i] = best * math.Pow(farthest, t*t)
+		capacities[i] = least * math.Pow(farthest, t*t)
 		weights[i] = weighCapacity(points, base, capacities[i]) + math.Log(t+0.02) // the last is the width of the step
 	}
 	total, most := 0.0, slices.Max(weights[:])
@@ -57,17 +62,19 @@ func fitHidden(points []point, base *point) *hidden {
 		}
 		return i
 	}
-	median := quantile(0.5)
-	if !(total > 0) || capacities[median] > best*farthest/3 {
+	// The curves are those of open traffic. Callers that wait for their answers queue less, and so
+	// make the limit look further off than it is; the estimate is taken below the median for that.
+	likely := quantile(0.3)
+	if !(total > 0) || capacities[likely] > least*farthest/3 {
 		return nil
 	}
 	// No real lock is quite any of these curves, so the interval is wider than the weights say.
-	distance := math.Log(capacities[median] / best)
+	distance := math.Log(capacities[likely] / best)
 	return &hidden{
-		throughput: capacities[median],
+		throughput: capacities[likely],
 		low:        max(best, capacities[quantile(0.05)]*math.Exp(-0.05-0.2*distance)),
 		high:       capacities[quantile(0.95)] * math.Exp(0.1+0.2*distance),
-		servers:    base.servers(capacities[median]),
+		servers:    base.servers(capacities[likely]),
 	}
 }
 

@@ -60,6 +60,10 @@ func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
 	for len(t.moments) >= maxMoments {
 		t.coarsen()
 	}
+	if len(t.moments) == cap(t.moments) {
+		// Doubling would leave a fleet with as much again unused.
+		t.moments = append(make([]moment, 0, len(t.moments)+maxMoments/8), t.moments...)
+	}
 	t.moments = append(t.moments, m)
 }
 

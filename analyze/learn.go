@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -15,7 +16,7 @@ const (
 	usualBlock    = 10
 	longestBlock  = 60
 	blockRequests = 30
-	recentBlocks  = 32
+	recentBlocks  = 24
 	// Estimates are made at most calmRefit seconds apart, strainedRefit under strain, and at once on a new high of load.
 	calmRefit     = 300
 	strainedRefit = 20
@@ -168,7 +169,25 @@ func (a *Analyzer) estimate() {
 			}
 		}
 	}
+	a.dismissBystanders()
 	a.estimateHidden()
+}
+
+// dismissBystanders marks as unrelated a thread or container that was seen at one load only, and
+// did more work than all the requests are known to cause on its host: a backup, say.
+func (a *Analyzer) dismissBystanders() {
+	for _, cpu := range a.stations.all {
+		// The older estimate is the one that the newcomer has not yet spoiled.
+		known := cmp.Or(cpu.watch.reference, cpu.estimate)
+		if cpu.Kind != collect.CPU || known == nil || known.method != byFit && known.method != byMemory {
+			continue
+		}
+		for _, s := range a.stations.all {
+			if e := s.estimate; e != nil && s.Host == cpu.Host && s.computes() && s.isShared() && e.method == byRatio {
+				e.unrelated = e.unrelated || e.demand(&a.classes.recent) > 1.3*known.demand(&a.classes.recent)
+			}
+		}
+	}
 }
 
 // sustainedFor is the seconds over which a throughput must be kept up to count as reached.

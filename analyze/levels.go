@@ -131,7 +131,7 @@ func (ls *levels) top() (x float64) {
 func (ls *levels) add(block *level) {
 	ls.all = slices.DeleteFunc(ls.all, func(l level) bool { return block.seen-l.seen > levelLife })
 	if len(ls.all) < maxLevels {
-		ls.all = append(ls.all, block.clone())
+		ls.all = append(slices.Grow(ls.all, maxLevels-len(ls.all)), block.clone())
 		return
 	}
 	floor := ls.top()/4 + 1e-9

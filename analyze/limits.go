@@ -143,6 +143,8 @@ func (a *Analyzer) surround(l *limit, e *estimate, mix *perClass) {
 	if l.basis == BasisObserved {
 		return
 	}
+	// Steal may be gone by the time that the peak comes.
+	l.high *= 1 + min(e.steal, l.background)/(l.servers-l.background)
 	switch shared := l.kind == collect.CPU || l.station.isShared(); {
 	case e.method == byOwnCounter:
 		// What the processes did not use may be theirs after all: the kernel's work, or a database's.

@@ -119,7 +119,7 @@ type Station struct {
 	Throttled collect.Value `json:"throttled"`
 	// Pressure is the share of time in which some task was stalled on the station.
 	Pressure collect.Value `json:"pressure"`
-	// Queued is the mean of the sampled number waiting.
+	// Queued is the mean of the sampled number waiting; for a CPU, of the runnable tasks.
 	Queued         collect.Value `json:"queued"`
 	BytesPerSecond collect.Value `json:"bytes_per_second"`
 	// Idle marks a device that does next to nothing, which text, pages and metrics leave out.

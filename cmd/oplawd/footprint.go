@@ -27,7 +27,11 @@ func keepSmall(cfg config.Config) {
 		runtime.GOMAXPROCS(min(cpus, runtime.GOMAXPROCS(0)))
 	}
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(50)
+		percent := 50
+		if cfg.Prometheus != nil {
+			percent = 25 // a fleet's heap is large and changes little
+		}
+		debug.SetGCPercent(percent)
 	}
 	time.AfterFunc(startup, releaseStartupPages)
 }

@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	fleetPeriod  = 15 // seconds between scrapes
-	fleetScrapes = 24
+	fleetPeriod = 15 // seconds between scrapes
+	// fleetScrapes is enough to fill what a system remembers of its loads.
+	fleetScrapes = 56
 	// fleetWarm scrapes are read before the clock starts, which fills a window.
 	fleetWarm = 8
 )
@@ -74,7 +75,7 @@ func fleetText(hosts int) []byte {
 // BenchmarkFleet times a cycle against a real Prometheus: the query for one scrape of every host, the
 // pipeline, and a full report. peak-MB is the most that the Go runtime held from the system after any cycle.
 func BenchmarkFleet(b *testing.B) {
-	defer debug.SetGCPercent(debug.SetGCPercent(50)) // as the daemon does
+	defer debug.SetGCPercent(debug.SetGCPercent(25)) // as the daemon does
 	for _, hosts := range []int{100, 1000} {
 		b.Run(fmt.Sprint("hosts=", hosts), func(b *testing.B) {
 			url := loadPrometheus(b, fleetText(hosts))
