@@ -23,7 +23,8 @@ func queueLength(m, rho float64) float64 {
 type account struct {
 	// serving and waiting are the likely numbers; most is the most that they could be to blame for.
 	serving, waiting, most float64
-	fullness               float64
+	// pooled is the part of waiting that is in front of pools.
+	pooled, fullness float64
 }
 
 // account adds up the stations. Stations that compute on one host overlap and count once. A pool
@@ -40,7 +41,9 @@ func (a *Analyzer) account(l *level) (sum account) {
 			continue
 		}
 		one := s.account(l, u)
-		if s.Kind != collect.Pool {
+		if s.Kind == collect.Pool {
+			sum.pooled += one.waiting
+		} else {
 			sum.fullness = max(sum.fullness, u.fullness())
 		}
 		if !s.computes() {

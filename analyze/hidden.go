@@ -35,11 +35,11 @@ type point struct {
 	inside, beyond, excess mean
 	// fullness is that of the fullest measured station.
 	fullness mean
-	// whole is the level's entire population.
-	whole    mean
-	users    bool
-	seen     float64
-	requests float64
+	// whole is the level's entire population, and admitted that less those who wait for a pool.
+	whole, admitted mean
+	users           bool
+	seen            float64
+	requests        float64
 }
 
 func (p *point) merge(q *point) {
@@ -49,6 +49,7 @@ func (p *point) merge(q *point) {
 	p.excess.merge(q.excess)
 	p.fullness.merge(q.fullness)
 	p.whole.merge(q.whole)
+	p.admitted.merge(q.admitted)
 	p.users, p.seen, p.requests = p.users || q.users, max(p.seen, q.seen), p.requests+q.requests
 }
 
@@ -61,13 +62,16 @@ func (p *point) servers(capacity float64) float64 {
 
 func (p *point) calm(base *point) bool { return p.responseTime() < (1+leastGrowth)*base.responseTime() }
 
-// grown reports whether the point's unexplained response time is above the base's by more than chance.
-func (p *point) grown(base *point) bool {
+// grown reports whether the point's unexplained response time is above the base's by a share of
+// the whole, and by more than chance. Beside a long queue at a measured station, a little is only its edge.
+func (p *point) grown(base *point, share float64) bool {
 	before := base.beyond.sum / base.throughput.sum
 	chance := 2 / math.Sqrt(min(base.requests, p.requests))
-	enough := max(leastRise, (leastGrowth+chance)*base.whole.sum/base.throughput.sum)
+	calm := base.whole.sum / base.throughput.sum
+	enough := max(leastRise, (share+chance)*calm)
+	edge := (p.admitted.sum/p.throughput.sum - calm) / 5
 	// The lasting part is the least of a few blocks, so it trails a rise.
-	return p.beyond.sum/p.throughput.sum-before >= enough && p.excess.sum/p.throughput.sum-before >= 0.75*enough
+	return p.beyond.sum/p.throughput.sum-before >= max(enough, edge) && p.excess.sum/p.throughput.sum-before >= 0.75*enough
 }
 
 // points returns the levels with requests and a population, by that population.
@@ -96,6 +100,7 @@ func (a *Analyzer) points() []point {
 		weight := min(l.seconds, levelMemory)
 		p.throughput.add(l.throughput, weight)
 		p.whole.add(l.inside, weight)
+		p.admitted.add(l.inside-held.pooled, weight)
 		p.inside.add(max(0, l.inside-held.serving-held.waiting), weight)
 		p.beyond.add(max(0, l.inside-held.most), weight)
 		p.excess.add(max(0, l.excess-byMix), weight)
@@ -121,6 +126,10 @@ func lightest(points []point) (base point) {
 // estimateHidden looks for a bottleneck in the response time that the stations do not explain.
 func (a *Analyzer) estimateHidden() {
 	k := &a.learned
+	share := leastGrowth
+	if k.hidden != nil {
+		share /= 2 // so that the verdict does not come and go at the threshold
+	}
 	k.hidden, k.delay = nil, collect.Value{}
 	points := a.points()
 	if len(points) == 0 {
@@ -130,18 +139,18 @@ func (a *Analyzer) estimateHidden() {
 	if k.timed && (len(a.recent) > 1 || a.whole.intervals != 1) {
 		k.calm, k.delay = collect.Known(base.whole.sum/base.throughput.sum), collect.Known(base.responseTime())
 	}
-	if !slices.ContainsFunc(points, func(p point) bool { return p.grown(&base) }) {
+	if !slices.ContainsFunc(points, func(p point) bool { return p.grown(&base, share) }) {
 		return
 	}
 	points = thin(credible(points, &base))
-	if len(points) < 2 || !points[len(points)-1].grown(&base) {
+	if len(points) < 2 || !points[len(points)-1].grown(&base, share) {
 		return
 	}
 	top := &points[len(points)-1]
 	flatAt, steps := flatTop(points, &base)
 	var grown mean
 	for i := range points {
-		if points[i].grown(&base) {
+		if points[i].grown(&base, share) {
 			grown.merge(points[i].throughput)
 		}
 	}

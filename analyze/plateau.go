@@ -11,6 +11,8 @@ const (
 	// A disk has a plateau when, always busy, its queue grew by deepening while its work grew by less than flat.
 	deepening = 2
 	flat      = 1.15
+	// Work may fall off with the deeper queue. By more than a factor of sag, it is a fault and no plateau.
+	sag = 1.5
 	// plateauSeconds is how long each of the two depths must have been seen.
 	plateauSeconds = 5
 	// leastDepth is the least queue at the deeper of them.
@@ -84,8 +86,8 @@ func (p *plateau) search(size float64) {
 	for i := range p.depths {
 		if d := &p.depths[i]; d.ops.weight > 0 && alike(d.size(), size) {
 			like = append(like, d)
-			if d.work.weight >= plateauSeconds/2.0 {
-				best = max(best, d.work.value())
+			if stretch := gather(like, nearly*plateauSeconds); stretch.work.weight >= nearly*plateauSeconds {
+				best = max(best, stretch.work.value())
 			}
 		}
 	}
@@ -93,14 +95,14 @@ func (p *plateau) search(size float64) {
 		lower, upper := gather(like[:split], nearly*plateauSeconds), gather(like[split:], math.Inf(1))
 		if lower.busy.value() < 0.9 || min(lower.work.weight, upper.work.weight) < nearly*plateauSeconds ||
 			upper.queue.value() < max(leastDepth, deepening*lower.queue.value()) ||
-			upper.work.value() > flat*lower.work.value() || flat*min(lower.work.value(), upper.work.value()) < best {
+			upper.work.value() > flat*lower.work.value() || flat*lower.work.value() < best || sag*upper.work.value() < best {
 			continue
 		}
 		if recovered(like, &lower, &upper) {
 			continue
 		}
 		p.found, p.size = true, upper.size()
-		p.work = max(lower.work.value(), upper.work.value())
+		p.work = max(upper.work.value(), (lower.work.value()+upper.work.value())/2)
 		return
 	}
 	if alike(size, p.size) {

@@ -104,7 +104,7 @@ func (s *System) ready(to, horizon time.Time) bool {
 
 // take moves everything up to a time from the queues into an interval, splitting spans in proportion.
 func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval {
-	a := assembly{Interval: Interval{System: s, From: from, To: to}}
+	a := assembly{Interval: Interval{System: s, From: from, To: to, Stations: make([]Station, 0, s.width)}}
 	if !s.until.IsZero() {
 		a.Gap = max(0, from.Sub(s.until))
 	}
@@ -129,6 +129,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 		f.queue = slices.Delete(f.queue, 0, used)
 		a.endFeed()
 	}
+	s.width = len(a.Stations)
 	if trace && s.counted && !a.counted && !s.awaitsRequests(to) {
 		return out
 	}

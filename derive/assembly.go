@@ -16,7 +16,7 @@ type assembly struct {
 	served  []served
 	// first is where the present feed's stations start, and index finds a station among them.
 	first int
-	index map[*node]int
+	index map[collect.Station]int
 }
 
 // served is the requests that one source counted for one service.
@@ -31,7 +31,7 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 	if sp.stepped {
 		a.Gap = 0
 	}
-	next := a.first
+	next, first := a.first, len(a.Stations) == a.first
 	for i := range sp.entries {
 		e := &sp.entries[i]
 		m, ok := f.members[e.node]
@@ -42,7 +42,7 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 		default:
 			// Spans mostly list the same stations in the same order.
 			if next >= len(a.Stations) || a.Stations[next].Station != m.station {
-				next = a.place(e.node, m, len(sp.entries))
+				next = a.place(m, first)
 			}
 			a.Stations[next].appendShare(&e.Counters, share)
 			a.Stations[next].Partial = a.Stations[next].Partial || e.partial
@@ -51,22 +51,25 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 	}
 }
 
-func (a *assembly) place(n *node, m member, hint int) int {
-	if i, ok := a.index[n]; ok {
-		return i
+// place returns where a station is, or is to be. Only a feed's later spans can repeat one.
+func (a *assembly) place(m member, first bool) int {
+	if !first {
+		if a.index == nil {
+			a.index = map[collect.Station]int{}
+			for i := a.first; i < len(a.Stations); i++ {
+				a.index[a.Stations[i].Station] = i
+			}
+		}
+		if i, ok := a.index[m.station]; ok {
+			return i
+		}
+		a.index[m.station] = len(a.Stations)
 	}
-	if a.index == nil {
-		a.index = make(map[*node]int, hint)
-	}
-	if len(a.Stations) == a.first {
-		a.Stations = slices.Grow(a.Stations, hint)
-	}
-	a.index[n] = len(a.Stations)
 	a.Stations = append(a.Stations, Station{Station: m.station, Share: 1, Tier: m.tier})
 	return len(a.Stations) - 1
 }
 
-func (a *assembly) endFeed() { a.first = len(a.Stations) }
+func (a *assembly) endFeed() { a.first, a.index = len(a.Stations), nil }
 
 func (a *assembly) addRequests(e *entry, m member, share float64) {
 	a.counted = true

@@ -69,8 +69,9 @@ type System struct {
 	counted   bool // it has a request counter
 	replicas  int
 	feeds     []*feed
-	// until is the end of the last interval.
+	// until is the end of the last interval, and width its number of stations.
 	until time.Time
+	width int
 }
 
 // HasRequests reports whether the system has a request counter.

@@ -12,16 +12,15 @@ import (
 	"github.com/oplawd/oplawd/internal/testrig"
 )
 
-func checkTargets(t *testing.T, dir string) {
+func checkEach(t *testing.T, results []result) {
 	t.Helper()
-	results, err := runFolder(dir)
-	if err != nil || len(results) == 0 {
-		t.Fatalf("%d ramps in %s: %v", len(results), dir, err)
-	}
 	for i := range results {
 		r := &results[i]
 		if !r.rightKind() {
 			t.Errorf("%s: named %+v, want a %s", r.name, r.judged.Bottleneck, r.Kind)
+		}
+		if b := r.full.Bottleneck; b == nil || b.Kind != r.Kind {
+			t.Errorf("%s: the whole ramp named %+v, want a %s", r.name, b, r.Kind)
 		}
 		// A disk gives only a lower bound, and an event loop gets cheaper only later.
 		byInterval := r.Kind == collect.Disk || r.Kind == collect.Process
@@ -41,12 +40,21 @@ func checkTargets(t *testing.T, dir string) {
 			}
 		}
 	}
-	if all := total(results); all.error > 0.1 || all.width >= 0.6 || float64(all.held) < 0.9*float64(len(results)) {
+	if all := total(results); all.error > 0.1 || float64(all.held) < 0.9*float64(len(results)) {
 		t.Errorf("over %d ramps: %+v", len(results), all)
 	}
 }
 
-func TestSharedRamps(t *testing.T) { checkTargets(t, testrig.SharedData(t, "ramps")) }
+func TestSharedRamps(t *testing.T) {
+	results, err := runFolder(testrig.SharedData(t, "ramps"))
+	if err != nil || len(results) == 0 {
+		t.Fatalf("%d ramps: %v", len(results), err)
+	}
+	checkEach(t, results)
+	if width := total(results).width; width >= 0.6 {
+		t.Errorf("the median interval is %g of the truth", width)
+	}
+}
 
 // The database's own accounting gives a CPU demand of 0.294 s a transaction.
 func TestProductionDatabase(t *testing.T) {
@@ -63,4 +71,13 @@ func TestProductionDatabase(t *testing.T) {
 	if demand := p.Report().Systems[0].Stations[0].Demand.Or(0); math.Abs(demand/0.294-1) > 0.1 {
 		t.Errorf("the CPU demand is %g s", demand)
 	}
+}
+
+// Most of these have a hidden station, a disk or heavy steal, so their intervals are rightly wide.
+func TestOwnRamps(t *testing.T) {
+	results, err := runFolder("testdata")
+	if err != nil || len(results) == 0 {
+		t.Fatalf("%d ramps: %v", len(results), err)
+	}
+	checkEach(t, results)
 }
