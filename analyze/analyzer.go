@@ -38,6 +38,8 @@ type Analyzer struct {
 	flow     flowWatch
 	trend    trend
 	timeline timeline
+	// busiest is the station that was the fullest of any window.
+	busiest Gauge
 }
 
 // New returns an Analyzer for one system. The report of a trace covers all of it, not the last window.
@@ -68,7 +70,11 @@ func (a *Analyzer) Add(iv *derive.Interval) Status {
 	a.flow.observe(&iv.Requests)
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, &v))
 	a.timeline.add(iv, v.capacity.LoadRatio)
-	return a.status(iv, &v)
+	status := a.status(iv, &v)
+	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && a.now.seconds >= a.cfg.Window.Seconds()/2 {
+		a.busiest = status.Fullest
+	}
+	return status
 }
 
 // An arrival is an interval with its stations and classes put in their slots.

@@ -91,15 +91,31 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *verdict) string {
 		return s.Name + " is idle."
 	}
 	first := &v.limits[0]
-	used := fmt.Sprintf("%s used", units.RoughPercent(first.rank))
+	used := units.RoughPercent(first.rank) + " used"
+	series := a.trace && a.whole.intervals > a.now.intervals
+	if series {
+		used += " on average"
+	}
 	if !first.known() {
 		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.RoughPercent(first.rank))
 	}
 	text := fmt.Sprintf("On %s, %s is the fullest station: %s.", s.Name, first.subject(), used)
-	if ceiling := v.ceiling(); ceiling != nil && ceiling.rank >= leastSteadyLoad && ceiling.rank < full {
-		text += fmt.Sprintf(" The same work could grow about %s times before %s gives out.", units.Number(1/ceiling.rank), ceiling.subject())
+	var peak Gauge
+	if series {
+		peak = a.busiest // an average leaves more room than there is
+	} else if ceiling := v.ceiling(); ceiling != nil {
+		peak = Gauge{ceiling.name, ceiling.kind, collect.Known(ceiling.rank)}
 	}
-	return text
+	switch most := peak.Used.Or(0); {
+	case most < leastSteadyLoad || most >= full && !series:
+		return text
+	case most >= full:
+		return text + fmt.Sprintf(" At the peak %s was saturated.", peak.Subject())
+	case series:
+		return text + fmt.Sprintf(" At the peak %s was %s used, so that load could grow about %.1f times.", peak.Subject(), units.RoughPercent(most), 1/most)
+	default:
+		return text + fmt.Sprintf(" The same work could grow about %.1f times before %s gives out.", 1/most, peak.Subject())
+	}
 }
 
 // subject names a limit's station as a sentence would.

@@ -100,7 +100,7 @@ func (a *Analyzer) lack(limits []limit) lack {
 	switch {
 	case !a.system.HasRequests():
 		return lacksCounter
-	case len(limits) > 0 && limits[0].kind == collect.Generic:
+	case len(limits) > 0 && limits[0].station != nil && (limits[0].kind == collect.Generic || a.whole.intervals == 1 && limits[0].station.Host == ""):
 		return lacksNothing // a typed table is taken at its word
 	case len(a.levels.all) == 0:
 		return lacksData
@@ -112,7 +112,7 @@ func (a *Analyzer) lack(limits []limit) lack {
 		return lacksLoad
 	}
 	first, least := &limits[0], leastLoad
-	if s := first.station; s != nil && s.estimate.method == byRatio && a.learned.peak < trickle && (s.Kind == collect.CPU || s.isShared()) && a.whole.intervals != 1 {
+	if s := first.station; s != nil && s.estimate.method == byRatio && a.learned.peak < trickle && (s.Kind == collect.CPU || s.isShared()) {
 		least = leastSteadyLoad
 	}
 	if first.reached*first.demand < least*min(first.servers, 4) {

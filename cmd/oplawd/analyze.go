@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"strings"
 	"time"
 
@@ -95,6 +96,8 @@ func (f *analyzeFlags) run(ctx context.Context, s streams) error {
 }
 
 func (f *analyzeFlags) replay(ctx context.Context, source collect.Source, p *pipeline.Pipeline) error {
+	// A replay keeps little and discards much. Untouched ballast spares it a collection every few megabytes.
+	defer runtime.KeepAlive(make([]byte, 12<<20))
 	users := population{users: f.users, series: map[collect.Station]*collect.Series{}}
 	for {
 		sample, err := source.Next(ctx)

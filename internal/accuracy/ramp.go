@@ -67,10 +67,10 @@ func findRamps(dir string) ([]ramp, error) {
 func unix(seconds float64) time.Time { return time.UnixMilli(int64(seconds * 1000)) }
 
 // read runs the ramp through the pipeline up to a time, or whole if that is zero.
-func (r *ramp) read(until time.Time, cfg config.Config) (*pipeline.Pipeline, analyze.System, error) {
+func (r *ramp) read(until time.Time, cfg config.Config) (analyze.System, error) {
 	reader, err := trace.Open(r.files, trace.Options{To: until, Config: cfg, Location: time.UTC})
 	if err != nil {
-		return nil, analyze.System{}, err
+		return analyze.System{}, err
 	}
 	defer reader.Close()
 	p := pipeline.New(cfg, pipeline.Trace)
@@ -79,16 +79,16 @@ func (r *ramp) read(until time.Time, cfg config.Config) (*pipeline.Pipeline, ana
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return nil, analyze.System{}, err
+			return analyze.System{}, err
 		}
 		p.Add(sample)
 	}
 	p.Flush()
 	systems := p.Report().Systems
 	if len(systems) != 1 {
-		return nil, analyze.System{}, fmt.Errorf("%s has %d systems, not one", r.name, len(systems))
+		return analyze.System{}, fmt.Errorf("%s has %d systems, not one", r.name, len(systems))
 	}
-	return p, systems[0], nil
+	return systems[0], nil
 }
 
 // A result is how oplawd did on one ramp.
@@ -106,11 +106,11 @@ type result struct {
 func (r *ramp) run() (res result, err error) {
 	res.ramp = r
 	cfg := config.Default()
-	if _, res.light, err = r.read(unix(r.LightUntil), cfg); err != nil {
+	if res.light, err = r.read(unix(r.LightUntil), cfg); err != nil {
 		return res, err
 	}
 	if res.judged = res.light; r.Kind == collect.Unmeasured {
-		if _, res.judged, err = r.read(unix(r.Steps[kneeStep].To), cfg); err != nil {
+		if res.judged, err = r.read(unix(r.Steps[kneeStep].To), cfg); err != nil {
 			return res, err
 		}
 	}
@@ -124,7 +124,7 @@ func (r *ramp) run() (res result, err error) {
 
 	cfg.Window, cfg.Alerts.For = 5*time.Second, 2*time.Second
 	for i := range res.firstAlert {
-		if _, res.full, err = r.read(time.Time{}, cfg); err != nil {
+		if res.full, err = r.read(time.Time{}, cfg); err != nil {
 			return res, err
 		}
 		res.firstAlert[i] = r.firstKneeAlert(res.full.Alerts)
