@@ -33,9 +33,6 @@ var noteCodes = [noteCount]string{
 	noteProcess:   "process-unavailable",
 }
 
-// unknown is the value of a reading that could not be had.
-const unknown = -1
-
 // A batch gathers one sample.
 type batch struct {
 	now time.Time

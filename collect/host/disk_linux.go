@@ -9,6 +9,9 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
+// unknown is the value of a reading that could not be had.
+const unknown = -1
+
 // Positions in a line of diskstats, after the name:
 //
 //	254 0 vda 35992 18417 1889538 20069 18128 63296 5463616 14476 0 14124 36059 7248 31 896720 1404 2325 108
