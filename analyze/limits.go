@@ -95,6 +95,10 @@ func (a *Analyzer) limitOf(s *station, over *tally, mix *perClass) (limit, bool)
 	e := s.estimate
 	l := limit{station: s, name: s.Name, kind: s.Kind, basis: BasisExtrapolated, fullness: s.fullness(over.station(s.slot))}
 	l.servers, l.demand, l.background = s.servers.Or(1), e.demand(mix)*s.share, e.background+e.steal
+	if l.fullness.Or(0) >= crowded {
+		// Steal that lasts while the CPUs are crowded is not going to fade.
+		l.background = e.background + max(e.steal, over.station(s.slot).Rate(collect.Stolen).Or(0))
+	}
 	l.reached = e.reached / l.demand
 	onPlateau := s.isParallel() && e.work != nil && l.fullness.IsKnown()
 	if onPlateau {

@@ -53,7 +53,8 @@ func (s *station) isShared() bool {
 	return s.Service == "" && s.Kind != collect.CPU && s.Kind != collect.Generic && s.Kind != collect.Pool
 }
 
-// usualSteal returns the median of the servers stolen. Steal comes in bursts, which say little of the next peak.
+// usualSteal returns the lower quartile of the servers stolen. Steal comes in bursts, and much of it is
+// the wait to wake an idle CPU, which a peak does not have. What is always there is what a peak will meet.
 func (s *station) usualSteal() float64 {
 	if len(s.steals) == 0 {
 		return 0
@@ -61,7 +62,7 @@ func (s *station) usualSteal() float64 {
 	var sorted [stealMemory]float64
 	n := copy(sorted[:], s.steals)
 	slices.Sort(sorted[:n])
-	return (sorted[(n-1)/2] + sorted[n/2]) / 2
+	return sorted[n/4]
 }
 
 // variability returns C² of the service time, if a histogram gave it.
