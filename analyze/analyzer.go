@@ -69,7 +69,7 @@ func (a *Analyzer) Add(iv *derive.Interval) Status {
 	v := a.judge(&a.now)
 	a.flow.observe(&iv.Requests)
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, &v))
-	a.timeline.add(iv, v.capacity.LoadRatio)
+	a.timeline.add(iv, momentaryRatio(&iv.Requests, &v.capacity))
 	status := a.status(iv, &v)
 	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && a.now.seconds >= a.cfg.Window.Seconds()/2 {
 		a.busiest = status.Fullest

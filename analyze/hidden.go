@@ -177,7 +177,8 @@ func credible(points []point, base *point) []point {
 	return slices.DeleteFunc(slices.Clone(points), func(p point) bool {
 		return !p.users && slices.ContainsFunc(points, func(q point) bool {
 			ratio := q.throughput.value() / p.throughput.value()
-			return q.throughput.weight >= shortestBlock*nearly && q.whole.value()/ratio < p.whole.value()/2 &&
+			// A few seconds in which a backlog drains are not a throughput that was reached.
+			return (q.throughput.weight >= plateauSeconds || q.calm(base)) && q.whole.value()/ratio < p.whole.value()/2 &&
 				(ratio > 1.25 || ratio > 0.92 && q.calm(base) && q.throughput.weight >= longestBlock && q.seen > p.seen)
 		})
 	})
@@ -225,7 +226,7 @@ func flatTop(points []point, base *point) (throughput float64, steps int) {
 			steps, last = steps+1, p.whole.value()
 		}
 	}
-	if !found {
+	if !found || top.throughput.value() > 1.25*best { // the latest load, though brief, has already gone past it
 		return 0, steps
 	}
 	return best, steps

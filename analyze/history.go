@@ -67,6 +67,16 @@ func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
 	t.moments = append(t.moments, m)
 }
 
+// momentaryRatio returns the load ratio of one interval, so that its plot does not trail that of throughput by a window.
+func momentaryRatio(requests *derive.Counters, c *Capacity) collect.Value {
+	ratio := requests.ArrivalRate().Else(requests.Throughput()).Div(c.Ceiling)
+	if c.Closed {
+		population := requests.Rate(collect.Users).Else(requests.Population().Add(requests.Throughput().Mul(c.ThinkTime)))
+		ratio = population.Div(c.Knee).Else(ratio)
+	}
+	return ratio.Else(c.LoadRatio)
+}
+
 func (t *timeline) joins(m, next *moment) bool {
 	return time.Duration(next.to-m.from).Seconds() <= t.length/nearly
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"testing"
 
+	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
@@ -37,6 +38,14 @@ func checkEach(t *testing.T, results []result) {
 		for _, step := range r.firstAlert {
 			if step <= 5 || step > latest {
 				t.Errorf("%s: the first knee alert came at %s", r.name, stepName(step))
+			}
+		}
+	}
+	for i := range results {
+		r := &results[i]
+		for _, e := range r.full.Alerts {
+			if e.Name == alerts.PastKnee && e.From.Before(unix(r.Steps[5].To)) {
+				t.Errorf("%s: past the knee at 65%% of it", r.name)
 			}
 		}
 	}
