@@ -78,7 +78,9 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 	}
 	if sample.End && !d.trace {
 		delete(d.sources, s.Name)
-		d.regroup = true
+		if d.regroup = true; len(d.sources) == 0 {
+			d.form() // no other sample is coming that would
+		}
 	}
 	return out
 }
