@@ -37,7 +37,7 @@ func (a *Analyzer) account(l *level) (sum account) {
 	var hosts []hostAccount
 	for slot, u := range l.uses {
 		s := a.stations.all[slot]
-		if !u.known || s.Layered || s.estimate != nil && s.estimate.unrelated {
+		if !u.known || s.Layered || s.isUnrelated() {
 			continue
 		}
 		one := s.account(l, u)

@@ -173,7 +173,7 @@ func (a *Analyzer) step(s *station) *run {
 // bystanderExplains reports whether a CPU's extra work is about that of a thread or container that is not the requests'.
 func (a *Analyzer) bystanderExplains(cpu *station, r *run, block *level) bool {
 	return cpu.Kind == collect.CPU && slices.ContainsFunc(a.stations.all, func(s *station) bool {
-		return s.Host == cpu.Host && s.computes() && s.estimate != nil && s.estimate.unrelated && s.estimate.method == byRatio &&
+		return s.Host == cpu.Host && s.computes() && s.isUnrelated() && s.estimate.method == byRatio &&
 			math.Abs(block.use(s.slot).busy/r.miss.value()-1) < 0.25
 	})
 }

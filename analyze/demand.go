@@ -149,7 +149,7 @@ func (a *Analyzer) rowsOf(s *station, y func(use) float64, rows []row) []row {
 func (a *Analyzer) crowdedBeside(pool *station, l *level) bool {
 	for slot, u := range l.uses {
 		s := a.stations.all[slot]
-		if s == pool || !u.known || s.Layered || s.estimate != nil && s.estimate.unrelated {
+		if s == pool || !u.known || s.Layered || s.isUnrelated() {
 			continue
 		}
 		// Of two pools, the one that is held for less is the inner.

@@ -185,7 +185,7 @@ func describeStation(s *station, c, requests *derive.Counters) Station {
 	case collect.Network:
 		d.Idle = d.Utilization.Or(0) < idleUse && d.BytesPerSecond.Or(0) < 100_000
 	case collect.CPUQuota, collect.Process:
-		d.Idle = s.Service == "" && s.estimate != nil && s.estimate.unrelated && d.Utilization.Or(d.BusyServers.Or(0)) < idleUse
+		d.Idle = s.Service == "" && s.isUnrelated() && d.Utilization.Or(d.BusyServers.Or(0)) < idleUse
 	}
 	return d
 }

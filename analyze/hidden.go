@@ -53,7 +53,10 @@ func (p *point) merge(q *point) {
 	p.users, p.seen, p.requests = p.users || q.users, max(p.seen, q.seen), p.requests+q.requests
 }
 
-func (p *point) responseTime() float64 { return p.inside.sum / p.throughput.sum }
+// perRequest turns one of the point's populations into seconds a request, by Little's law.
+func (p *point) perRequest(population mean) float64 { return population.sum / p.throughput.sum }
+
+func (p *point) responseTime() float64 { return p.perRequest(p.inside) }
 
 // servers returns how many servers give a capacity if each is held for the point's whole response time.
 func (p *point) servers(capacity float64) float64 {
@@ -65,13 +68,13 @@ func (p *point) calm(base *point) bool { return p.responseTime() < (1+leastGrowt
 // grown reports whether the point's unexplained response time is above the base's by a share of
 // the whole, and by more than chance. Beside a long queue at a measured station, a little is only its edge.
 func (p *point) grown(base *point, share float64) bool {
-	before := base.beyond.sum / base.throughput.sum
+	before := base.perRequest(base.beyond)
 	chance := 2 / math.Sqrt(min(base.requests, p.requests))
-	calm := base.whole.sum / base.throughput.sum
+	calm := base.perRequest(base.whole)
 	enough := max(leastRise, (share+chance)*calm)
-	edge := (p.admitted.sum/p.throughput.sum - calm) / 5
+	edge := (p.perRequest(p.admitted) - calm) / 5
 	// The lasting part is the least of a few blocks, so it trails a rise.
-	return p.beyond.sum/p.throughput.sum-before >= max(enough, edge) && p.excess.sum/p.throughput.sum-before >= 0.75*enough
+	return p.perRequest(p.beyond)-before >= max(enough, edge) && p.perRequest(p.excess)-before >= 0.75*enough
 }
 
 // points returns the levels with requests and a population, by that population.
@@ -137,7 +140,7 @@ func (a *Analyzer) estimateHidden() {
 	}
 	base := lightest(points)
 	if k.timed && (len(a.recent) > 1 || a.whole.intervals != 1) {
-		k.calm, k.delay = collect.Known(base.whole.sum/base.throughput.sum), collect.Known(base.responseTime())
+		k.calm, k.delay = collect.Known(base.perRequest(base.whole)), collect.Known(base.responseTime())
 	}
 	if !slices.ContainsFunc(points, func(p point) bool { return p.grown(&base, share) }) {
 		return

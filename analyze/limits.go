@@ -55,9 +55,10 @@ func (l *limit) known() bool { return l.basis != BasisLowerBound }
 // limits returns the limit of every station that has one, the first to give out first.
 func (a *Analyzer) limits(over *tally, mix *perClass) []limit {
 	var limits []limit
+	hardware := a.hardwareDoubt()
 	for _, s := range a.stations.all {
 		if e := s.estimate; e != nil && !e.unrelated && a.ranks(s, over) {
-			if l, ok := a.limitOf(s, over, mix); ok {
+			if l, ok := a.limitOf(s, over, mix, hardware); ok {
 				limits = append(limits, l)
 			}
 		}
@@ -91,7 +92,7 @@ func (a *Analyzer) ranks(s *station, over *tally) bool {
 	})
 }
 
-func (a *Analyzer) limitOf(s *station, over *tally, mix *perClass) (limit, bool) {
+func (a *Analyzer) limitOf(s *station, over *tally, mix *perClass, hardware float64) (limit, bool) {
 	e := s.estimate
 	l := limit{station: s, name: s.Name, kind: s.Kind, basis: BasisExtrapolated, fullness: s.fullness(over.station(s.slot))}
 	l.servers, l.demand, l.background = s.servers.Or(1), e.demand(mix)*s.share, e.background+e.steal
@@ -120,12 +121,13 @@ func (a *Analyzer) limitOf(s *station, over *tally, mix *perClass) (limit, bool)
 	case l.reached >= crowded*l.throughput && (e.saturated || onPlateau):
 		l.basis = BasisObserved
 	}
-	a.surround(&l, e, mix)
+	l.surround(e, mix, hardware)
 	return l, true
 }
 
 // surround gives a limit its interval: the error of the fit at the capacity, and that of the model.
-func (a *Analyzer) surround(l *limit, e *estimate, mix *perClass) {
+// hardware is the share of CPU capacity that hyper-threads or frequency scaling may take away.
+func (l *limit) surround(e *estimate, mix *perClass, hardware float64) {
 	var rates perClass
 	for c := range rates {
 		rates[c] = mix[c] * l.throughput * l.station.share
@@ -158,7 +160,7 @@ func (a *Analyzer) surround(l *limit, e *estimate, mix *perClass) {
 		l.high *= max(1, (2*l.throughput-l.reached)/l.throughput)
 	}
 	if l.station.computes() {
-		l.low *= 1 - a.hardwareDoubt()*clamp(2*(1-e.fullness), 0, 1)
+		l.low *= 1 - hardware*clamp(2*(1-e.fullness), 0, 1)
 	}
 	l.low = min(l.throughput, max(l.low, l.reached*(1-plateauError)))
 }

@@ -52,7 +52,7 @@ func shareOutTime(s *System, stations map[string]*station) (measured, unmeasured
 	for i := range s.Stations {
 		d := &s.Stations[i]
 		known := stations[d.Name]
-		if known == nil || known.Layered || known.estimate != nil && known.estimate.unrelated {
+		if known == nil || known.Layered || known.isUnrelated() {
 			d.Residence = collect.Value{}
 			continue
 		}

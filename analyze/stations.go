@@ -53,6 +53,9 @@ func (s *station) isShared() bool {
 	return s.Service == "" && s.Kind != collect.CPU && s.Kind != collect.Generic && s.Kind != collect.Pool
 }
 
+// isUnrelated reports whether the station's work is known not to follow the requests.
+func (s *station) isUnrelated() bool { return s.estimate != nil && s.estimate.unrelated }
+
 // usualSteal returns the lower quartile of the servers stolen. Steal comes in bursts, and much of it is
 // the wait to wake an idle CPU, which a peak does not have. What is always there is what a peak will meet.
 func (s *station) usualSteal() float64 {

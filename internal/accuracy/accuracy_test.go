@@ -40,9 +40,6 @@ func checkEach(t *testing.T, results []result) {
 				t.Errorf("%s: the first knee alert came at %s", r.name, stepName(step))
 			}
 		}
-	}
-	for i := range results {
-		r := &results[i]
 		for _, e := range r.full.Alerts {
 			if e.Name == alerts.PastKnee && e.From.Before(unix(r.Steps[5].To)) {
 				t.Errorf("%s: past the knee at 65%% of it", r.name)
