@@ -83,13 +83,13 @@ cross: ## Build for each of PLATFORMS, into dist/
 	done
 
 accuracy: ## Set predicted capacity beside measured capacity, on recorded ramps
-	$(GO) run ./internal/accuracy $(ARGS)
+	$(GO) run ./internal/testbed/accuracy $(ARGS)
 
 bench: build ## Measure CPU, memory and speed beside their peers; ARGS=-h lists the options
-	$(GO) run ./internal/bench -binary '$(BIN)' $(ARGS)
+	$(GO) run ./internal/testbed/bench -binary '$(BIN)' $(ARGS)
 
 soak: ## Run the daemon for SOAK (10m) and check that it does not grow; RACE=1 adds the race detector
-	OPLAWD_SOAK=$(SOAK) $(GO_TEST) -v -timeout 0 -run TestSoak ./internal/e2e
+	OPLAWD_SOAK=$(SOAK) $(GO_TEST) -v -timeout 0 -run TestSoak ./internal/testbed/e2e
 
 fuzz: ## Run each fuzz target for FUZZTIME (1m)
 	@grep -r --include='*_test.go' '^func Fuzz' . | sed -E 's|/[^/]*:func (Fuzz[A-Za-z0-9_]*).*| \1|' | sort | \

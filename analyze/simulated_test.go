@@ -14,7 +14,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
-	"github.com/oplawd/oplawd/internal/sim"
+	"github.com/oplawd/oplawd/internal/testbed/sim"
 )
 
 var seed = flag.Uint64("seed", 0, "another seed for the simulated workloads")

@@ -14,8 +14,8 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/oplawd/oplawd/exporters"
-	"github.com/oplawd/oplawd/internal/demo"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/demoload"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 const patience = 90 * time.Second
@@ -102,15 +102,15 @@ func (b *browser) wantQuietConsole() {
 
 func TestBrowserUnderDemoLoad(t *testing.T) {
 	b := newBrowser(t)
-	service, err := demo.Start(demo.Workload{PoolSize: 4, PoolHold: 50 * time.Millisecond})
+	service, err := demoload.Start(demoload.Workload{PoolSize: 4, PoolHold: 50 * time.Millisecond})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer service.Close()
 	daemon := testrig.Oplawd(t, "--scrape", service.MetricsURL(), "--interval", "250ms", "--window", "3s")
-	load := demo.NewGenerator(demo.Get(service.URL))
+	load := demoload.NewGenerator(demoload.Get(service.URL))
 	defer load.Close()
-	load.Set(demo.Load{Users: 8, Think: 100 * time.Millisecond})
+	load.Set(demoload.Load{Users: 8, Think: 100 * time.Millisecond})
 
 	b.do(chromedp.Navigate(daemon.URL))
 	// The service may be the only system, or stand beside the host in an overview.

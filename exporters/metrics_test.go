@@ -13,7 +13,7 @@ import (
 
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/exporters"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 func metrics(t testing.TB, f *fixture) string {

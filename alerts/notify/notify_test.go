@@ -15,7 +15,7 @@ import (
 
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 func bothKinds() config.Config {

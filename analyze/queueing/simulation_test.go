@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/oplawd/oplawd/internal/sim"
+	"github.com/oplawd/oplawd/internal/testbed/sim"
 )
 
 // hours of simulated time, at a few requests a second, settle a mean to about 1%.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 func TestPublishedFits(t *testing.T) {

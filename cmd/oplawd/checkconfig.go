@@ -7,7 +7,7 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
-	"github.com/oplawd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/daemon"
 	"github.com/oplawd/oplawd/internal/units"
 )
 

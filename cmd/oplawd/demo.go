@@ -10,7 +10,8 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
-	"github.com/oplawd/oplawd/internal/demo"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/demo"
+	"github.com/oplawd/oplawd/internal/demoload"
 )
 
 const demoHelp = `It starts a small real service on loopback, raises real load on it in nine steps, and watches it with
@@ -34,7 +35,7 @@ type demoFlags struct {
 func demoCommand(app *kingpin.Application) subcommand {
 	clause := app.Command("demo", "See it work in a minute, on a real service under rising load.").HelpLong(demoHelp)
 	var names []string
-	for _, s := range demo.Scenarios() {
+	for _, s := range demoload.Scenarios() {
 		names = append(names, s.Name)
 	}
 	f := &demoFlags{scenario: choiceFlag(clause.Flag("scenario", "What gives out.").Default(names[0]), names...)}
@@ -48,7 +49,7 @@ func demoCommand(app *kingpin.Application) subcommand {
 
 func (f *demoFlags) run(ctx context.Context, s streams) error {
 	if f.serve {
-		return demo.Serve(s.in, s.out)
+		return demoload.Serve(s.in, s.out)
 	}
 	if f.step < leastDemoStep {
 		return usagef("--step: want at least %v, or there is too little to learn from", leastDemoStep)
@@ -61,13 +62,13 @@ func (f *demoFlags) run(ctx context.Context, s streams) error {
 }
 
 func (f *demoFlags) show(ctx context.Context, s streams) error {
-	scenario, _ := demo.FindScenario(*f.scenario) // The flag allows only their names.
+	scenario, _ := demoload.FindScenario(*f.scenario) // The flag allows only their names.
 	scenario.Workload.Dir = f.dir
 	self, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("finding this program, to run it as the service: %w", err)
 	}
-	service, err := demo.Spawn(ctx, scenario.Workload, self, "demo", "--serve")
+	service, err := demoload.Spawn(ctx, scenario.Workload, self, "demo", "--serve")
 	if err != nil {
 		return err
 	}

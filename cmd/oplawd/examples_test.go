@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 var (

@@ -16,18 +16,16 @@ import (
 var layers = [][]string{
 	{
 		"collect", "analyze/queueing", "internal/units", "internal/textfile", "internal/strictyaml",
-		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/timesort", "internal/testrig",
+		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/testbed/testrig",
 	},
-	{"config", "internal/sim", "internal/modelfile", "internal/whatif"},
-	{"collect/", "internal/preset", "internal/format", "internal/format/", "internal/recording"},
-	{"derive"},
-	{"analyze"},
+	{"config", "internal/demoload", "internal/testbed/sim"},
+	{"collect/", "internal/recording"},
+	{"derive", "derive/"},
+	{"analyze", "analyze/"},
 	{"alerts", "alerts/"},
 	{"internal/pipeline"},
 	{"exporters", "exporters/"},
-	{"internal/daemon"},
-	{"internal/demo", "internal/demo/"},
-	{"cmd/", "deploy", "internal/accuracy", "internal/bench", "internal/e2e", "internal/integration"},
+	{"cmd/", "deploy", "internal/testbed/"},
 }
 
 // pure are the packages that do no I/O.

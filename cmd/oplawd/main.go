@@ -16,7 +16,7 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 	"github.com/prometheus/common/version"
 
-	"github.com/oplawd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/daemon"
 	"github.com/oplawd/oplawd/internal/httpclient"
 	"github.com/oplawd/oplawd/internal/units"
 )

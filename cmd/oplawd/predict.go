@@ -8,8 +8,8 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/oplawd/oplawd/analyze/queueing"
-	"github.com/oplawd/oplawd/internal/modelfile"
-	"github.com/oplawd/oplawd/internal/whatif"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/modelfile"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/whatif"
 )
 
 const predictHelp = `MODEL is a YAML file, or - for standard input. oplawd analyze --save-model writes one from

@@ -5,8 +5,8 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
-	"github.com/oplawd/oplawd/internal/modelfile"
-	"github.com/oplawd/oplawd/internal/whatif"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/modelfile"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/whatif"
 )
 
 const queueHelp = `Give the load (--arrival-rate, or --users and --think-time) and the service (--service-time).

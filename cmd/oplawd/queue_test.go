@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 // ask runs a command line, whose words have no spaces, with the given standard input.

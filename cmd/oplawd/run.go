@@ -16,7 +16,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"github.com/oplawd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/daemon"
 )
 
 const runHelp = `With no flags it watches this host's CPU, disks and network. Give it a request counter too, and it

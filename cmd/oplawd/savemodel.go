@@ -6,7 +6,7 @@ import (
 	"os"
 	"regexp"
 
-	"github.com/oplawd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/daemon"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 

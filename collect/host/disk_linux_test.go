@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 // writes returns a diskstats line of a device that only writes, 4 KiB at a time.

@@ -14,11 +14,11 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
-	"github.com/oplawd/oplawd/internal/preset"
-	"github.com/oplawd/oplawd/internal/timesort"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"encoding/json"
 	"math"
 
+	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/internal/exposition"
-	"github.com/oplawd/oplawd/internal/preset"
-	"github.com/oplawd/oplawd/internal/timesort"
 )
 
 // A batch holds the points of one window, which arrive series by series, until all its answers are in and whole.

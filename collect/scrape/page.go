@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/oplawd/oplawd/collect/internal/preset"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
-	"github.com/oplawd/oplawd/internal/preset"
 	"github.com/oplawd/oplawd/internal/textfile"
 	"github.com/oplawd/oplawd/internal/units"
 )

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/preset"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/httpclient"
-	"github.com/oplawd/oplawd/internal/preset"
 )
 
 const (

@@ -18,7 +18,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 func newScraper(t testing.TB, target config.Target) *Scraper {

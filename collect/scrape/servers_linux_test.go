@@ -16,7 +16,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 // scrapeUntil scrapes until a sample with readings passes check.

@@ -3,16 +3,17 @@ package trace
 import (
 	"bytes"
 	"fmt"
+	"github.com/oplawd/oplawd/collect"
 	"slices"
 	"strings"
 
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format/accesslog"
+	"github.com/oplawd/oplawd/collect/internal/format/loadtest"
+	"github.com/oplawd/oplawd/collect/internal/format/openmetrics"
+	"github.com/oplawd/oplawd/collect/internal/format/sysstat"
+	"github.com/oplawd/oplawd/collect/internal/format/table"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/format"
-	"github.com/oplawd/oplawd/internal/format/accesslog"
-	"github.com/oplawd/oplawd/internal/format/loadtest"
-	"github.com/oplawd/oplawd/internal/format/openmetrics"
-	"github.com/oplawd/oplawd/internal/format/sysstat"
-	"github.com/oplawd/oplawd/internal/format/table"
 	"github.com/oplawd/oplawd/internal/recording"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
@@ -25,7 +26,10 @@ type family struct {
 }
 
 var (
-	recordings = &family{"oplawd recordings", []format.Format{recording.Format}}
+	recordings = &family{"oplawd recordings", []format.Format{{
+		Name: "oplawd recording", Detect: recording.Detect,
+		Open: func(in format.Input) (collect.Source, error) { return recording.Open(in.Name, in.Reader), nil },
+	}}}
 	accessLogs = &family{"access logs (combined, JSON, LTSV, HAProxy, Envoy, or a format in the config)", accesslog.Formats}
 )
 

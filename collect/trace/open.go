@@ -9,7 +9,7 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/oplawd/oplawd/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/internal/recording"
 	"github.com/oplawd/oplawd/internal/textfile"
 )

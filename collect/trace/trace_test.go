@@ -18,7 +18,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/format/formattest"
+	"github.com/oplawd/oplawd/collect/internal/format/formattest"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 

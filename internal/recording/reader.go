@@ -18,21 +18,19 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/format"
 )
 
 // ErrEmpty is returned for a directory that holds no segment.
 var ErrEmpty = errors.New("no recording is there (files named oplawd-*.jsonl.gz, as --record writes them)")
 
-// Format reads a segment, or several one after the other, given as a file.
-var Format = format.Format{
-	Name:   "oplawd recording",
-	Detect: func(head []byte) bool { return bytes.HasPrefix(head, []byte(`{"oplawd_recording"`)) },
-	Open: func(in format.Input) (collect.Source, error) {
-		r := &reader{name: in.Name}
-		r.scan(in.Name, in.Reader)
-		return r, nil
-	},
+// Detect reports whether a file begins as a segment does.
+func Detect(head []byte) bool { return bytes.HasPrefix(head, []byte(`{"oplawd_recording"`)) }
+
+// Open reads a segment, or several one after the other, already decompressed.
+func Open(name string, text io.Reader) collect.Source {
+	r := &reader{name: name}
+	r.scan(name, text)
+	return r
 }
 
 // Replay says what to read of a directory.

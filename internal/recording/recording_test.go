@@ -23,7 +23,6 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/format"
 )
 
 var origin = time.Date(2026, 1, 5, 10, 0, 0, 0, time.UTC)
@@ -141,9 +140,7 @@ func TestVersion1StaysReadable(t *testing.T) {
 	}
 }
 
-func openText(text string) (collect.Source, error) {
-	return Format.Open(format.Input{Name: "a.jsonl", Reader: strings.NewReader(text)})
-}
+func openText(text string) collect.Source { return Open("a.jsonl", strings.NewReader(text)) }
 
 func encode(samples []collect.Sample) string {
 	e := newEncoder(nil)
@@ -164,7 +161,7 @@ func TestAnyValuesComeBackExactly(t *testing.T) {
 		for i, x := range values {
 			want[i].Readings[0].Value = x
 		}
-		got, notes, err := readAll(openText(encode(want)))
+		got, notes, err := readAll(openText(encode(want)), nil)
 		if d := diff(want, got); d != "" {
 			t.Fatal(d, notes, err)
 		}
@@ -187,14 +184,14 @@ func TestSegmentsArePlainGzipWhileTheyGrow(t *testing.T) {
 		}
 	}
 	// As from zcat of two segments.
-	got, notes, err := readAll(openText(string(text) + string(text)))
-	if d := diff(slices.Concat(want, want), got); d != "" || notes != "" || !Format.Detect(text) {
+	got, notes, err := readAll(openText(string(text) + string(text)), nil)
+	if d := diff(slices.Concat(want, want), got); d != "" || notes != "" || !Detect(text) {
 		t.Error(d, notes, err)
 	}
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	_, _, err := readAll(openText(`{"oplawd_recording":2,"novel":true}` + "\n"))
+	_, _, err := readAll(openText(`{"oplawd_recording":2,"novel":true}` + "\n"), nil)
 	if err == nil || !strings.Contains(err.Error(), "version 2") || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("got %v", err)
 	}
@@ -278,11 +275,11 @@ func FuzzLines(f *testing.F) {
 	// Without checksums, so that a changed line is parsed.
 	f.Add(regexp.MustCompile(`,"c":\d+`).ReplaceAllString(encode(everyField()), ""))
 	f.Fuzz(func(t *testing.T, text string) {
-		want, _, _ := readAll(openText(text))
+		want, _, _ := readAll(openText(text), nil)
 		if slices.ContainsFunc(want, func(s collect.Sample) bool { return recordable(s) != nil }) {
 			return
 		}
-		got, _, _ := readAll(openText(encode(want)))
+		got, _, _ := readAll(openText(encode(want)), nil)
 		if d := diff(want, got); d != "" {
 			t.Error(d)
 		}

@@ -15,7 +15,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 // A faultyFile is on a disk that can be full, or hang until it is released.

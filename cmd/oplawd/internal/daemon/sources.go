@@ -1,0 +1,229 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/accesslog"
+	"github.com/oplawd/oplawd/collect/host"
+	"github.com/oplawd/oplawd/collect/prometheus"
+	"github.com/oplawd/oplawd/collect/scrape"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/httpclient"
+)
+
+// sources are everything that one config reads.
+type sources struct {
+	samplers []*sampler
+	poller   *poller
+}
+
+// A plan is a sampler that is yet to be opened.
+type plan struct {
+	settings any
+	open     func() (*sampler, error)
+}
+
+func plans(cfg config.Config) []plan {
+	local := cfg.Host.Name
+	if local == "" {
+		local, _ = os.Hostname() // Without a name, a service is joined to whatever host there is.
+	}
+	var all []plan
+	if cfg.ReadsHost() {
+		cfg.Host.Wanted = true
+		all = append(all, plan{cfg.Host, func() (*sampler, error) {
+			c, err := host.New(cfg.Host)
+			if err != nil {
+				return nil, fmt.Errorf("host: %w", err)
+			}
+			return newSampler("host", c, 0), nil
+		}})
+	}
+	for _, target := range cfg.Scrape {
+		all = append(all, plan{[]any{target, cfg.Metrics, local}, func() (*sampler, error) {
+			s, err := scrape.New(target, cfg.Metrics, local)
+			if err != nil {
+				return nil, fmt.Errorf("scrape %s: %w", httpclient.Redact(target.URL), err)
+			}
+			return newSampler(s.Name(), s, target.Timeout), nil
+		}})
+	}
+	for _, log := range cfg.AccessLogs {
+		if log.Path == "" {
+			continue // The entry only tells analyze a format.
+		}
+		all = append(all, plan{[]any{log, local}, func() (*sampler, error) {
+			f, err := accesslog.Follow(log, local)
+			if err != nil {
+				return nil, fmt.Errorf("access log: %w", err)
+			}
+			return newSampler(log.Path, f, 0), nil
+		}})
+	}
+	return all
+}
+
+// openSources takes from old the sources whose settings are unchanged, so that they lose nothing, and opens the rest.
+func openSources(cfg config.Config, old sources) (opened sources, err error) {
+	defer func() {
+		if err != nil {
+			opened.discard(old)
+		}
+	}()
+	for _, p := range plans(cfg) {
+		if i := slices.IndexFunc(old.samplers, func(s *sampler) bool { return reflect.DeepEqual(s.settings, p.settings) }); i >= 0 {
+			opened.samplers = append(opened.samplers, old.samplers[i])
+			continue
+		}
+		s, err := p.open()
+		if err != nil {
+			return opened, err
+		}
+		s.settings = p.settings
+		opened.samplers = append(opened.samplers, s)
+	}
+	if opened.poller, err = openPoller(cfg, old.poller); err != nil {
+		return opened, err
+	}
+	names := opened.names()
+	if len(names) == 0 {
+		return opened, errors.New("the host is disabled and there is no other source; give --scrape, --access-log or --prometheus.url")
+	}
+	slices.Sort(names)
+	for i := 1; i < len(names); i++ {
+		if names[i] == names[i-1] {
+			return opened, fmt.Errorf("two sources are both called %q; remove one, or give each a name in the config", names[i])
+		}
+	}
+	return opened, nil
+}
+
+// start runs the sources that do not run yet.
+func (ss sources) start(ctx context.Context, t *ticker) {
+	for _, s := range ss.samplers {
+		if s.stop == nil {
+			go s.run(s.begin(ctx), t)
+		}
+	}
+	t.setSamplers(ss.samplers)
+	if p := ss.poller; p != nil && p.stop == nil {
+		go p.run(p.begin(ctx))
+	}
+}
+
+// discard ends the sources that are not among those kept.
+func (ss sources) discard(kept sources) {
+	for _, s := range ss.samplers {
+		if !slices.Contains(kept.samplers, s) {
+			s.retire(s.reader)
+		}
+	}
+	if p := ss.poller; p != nil && p != kept.poller {
+		p.retire(p.source)
+	}
+}
+
+func (ss sources) names() []string {
+	var names []string
+	for _, s := range ss.samplers {
+		s.mu.Lock()
+		names = append(names, s.name)
+		s.mu.Unlock()
+	}
+	if ss.poller != nil {
+		names = append(names, ss.poller.name)
+	}
+	return names
+}
+
+func (ss sources) allHeard() bool {
+	return !slices.ContainsFunc(ss.samplers, func(s *sampler) bool { return !s.heard })
+}
+
+// A lifetime is what the loop knows of a source.
+type lifetime struct {
+	// heard is set by its first sample, and retired by the reload that removes it.
+	heard, retired bool
+	// stop is nil until the source's goroutine runs. That goroutine closes the source.
+	stop context.CancelFunc
+}
+
+func (l *lifetime) begin(ctx context.Context) context.Context {
+	ctx, l.stop = context.WithCancel(ctx)
+	return ctx
+}
+
+func (l *lifetime) retire(source any) {
+	l.retired = true
+	if l.stop != nil {
+		l.stop()
+	} else {
+		closeSource(source)
+	}
+}
+
+func closeSource(source any) {
+	if closer, ok := source.(io.Closer); ok {
+		closer.Close()
+	}
+}
+
+// A poller hands over Prometheus's samples. They bear the server's times, so it waits for the loop and drops none.
+type poller struct {
+	lifetime
+	name     string
+	source   collect.Source
+	settings any
+	samples  chan collect.Sample
+	// Samples before liveFrom are history, and those up to resumeAfter are known already.
+	liveFrom, resumeAfter time.Time
+	catchingUp            bool
+}
+
+func openPoller(cfg config.Config, old *poller) (*poller, error) {
+	if cfg.Prometheus == nil {
+		return nil, nil
+	}
+	settings := []any{*cfg.Prometheus, cfg.Metrics, cfg.Interval}
+	if old != nil && reflect.DeepEqual(old.settings, settings) {
+		return old, nil
+	}
+	source, err := prometheus.NewPoller(*cfg.Prometheus, cfg.Metrics, cfg.Interval)
+	if err != nil {
+		return nil, fmt.Errorf("prometheus: %w", err)
+	}
+	lag := time.Minute
+	if cfg.Prometheus.Lag != nil {
+		lag = *cfg.Prometheus.Lag
+	}
+	return &poller{
+		name:     "prometheus " + httpclient.Redact(cfg.Prometheus.URL),
+		source:   source,
+		settings: settings,
+		samples:  make(chan collect.Sample),
+		liveFrom: time.Now().Add(-lag),
+	}, nil
+}
+
+func (p *poller) run(ctx context.Context) {
+	defer closeSource(p.source)
+	for {
+		s, err := p.source.Next(ctx)
+		if err != nil {
+			return // A poller reports faults as samples, and fails only when ctx ends.
+		}
+		select {
+		case p.samples <- s:
+		case <-ctx.Done():
+			return
+		}
+	}
+}

@@ -1,0 +1,175 @@
+package demo
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/demoload"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+const (
+	textWidth = 78
+	rowLayout = "%7v %11s %9s   %-14s %9s %11s\n"
+)
+
+// A narrator tells what the clients measure and what the daemon says of it.
+type narrator struct {
+	out      io.Writer
+	scenario demoload.Scenario
+	err      error
+
+	// headed says that the last thing written was a row of the table.
+	headed bool
+	alerts []string
+	// best is the highest throughput so far.
+	best        float64
+	last        analyze.System
+	predictions []prediction
+}
+
+// A prediction is a verdict given before the knee, with the highest throughput seen by then.
+type prediction struct {
+	analyze.System
+	seen float64
+}
+
+func (n *narrator) printf(format string, args ...any) {
+	_, err := fmt.Fprintf(n.out, format, args...)
+	n.err = cmp.Or(n.err, err)
+}
+
+// say writes a paragraph.
+func (n *narrator) say(format string, args ...any) {
+	if n.headed {
+		n.printf("\n")
+	}
+	n.printf("%s\n\n", strings.Join(units.Wrap(units.Printable(fmt.Sprintf(format, args...)), textWidth), "\n"))
+	n.headed = false
+}
+
+func (n *narrator) opening(url string, length time.Duration) {
+	n.say("A real service is running at %s. Each request %s. oplawd will watch it for about %s while the load rises, "+
+		"knowing only its metrics, this host's counters and the users' think time. Ctrl-C stops it all.",
+		url, n.scenario.About, units.Seconds(math.Round(length.Seconds())))
+}
+
+func (n *narrator) page(address string, think time.Duration) {
+	n.say("Watch it live: http://%s/", address)
+	n.say("Each user thinks for about %s between requests.", units.Seconds(think.Seconds()))
+}
+
+func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System) {
+	if !n.headed {
+		n.printf("%29s   %s\n", "measured by the users", "said by oplawd")
+		n.printf(rowLayout, "users", "throughput", "response", "bottleneck", "capacity", "load ratio")
+		n.headed = true
+	}
+	n.printf(rowLayout, load.Users, units.Rate(r.Throughput()), units.Seconds(r.ResponseTime()),
+		bottleneck(s), capacity(s.Capacity), orDash(s.Capacity.LoadRatio, units.Percent))
+	n.best, n.last = max(n.best, r.Throughput()), s
+	for _, a := range s.Alerts {
+		if !slices.Contains(n.alerts, a.Name) {
+			n.alerts = append(n.alerts, a.Name)
+			n.say("ALERT %s: %s", a.Name, a.Message)
+		}
+	}
+}
+
+// warnIfBusy is for the first step, whose own load is at most a tenth of the CPUs.
+func (n *narrator) warnIfBusy(s analyze.System) {
+	for _, station := range s.Stations {
+		if u := station.Utilization.Or(0); station.Kind == collect.CPU && u > 0.5 {
+			n.say("NOTE: the CPUs are %s used already, mostly by other work. oplawd reports that too, "+
+				"so the demo is clearer on a quiet machine.", units.Percent(u))
+		}
+	}
+}
+
+// predict tells the first prediction, and after that any that names another bottleneck.
+func (n *narrator) predict(s analyze.System) {
+	switch {
+	case len(n.predictions) == 0:
+		n.say("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))
+	case s.Bottleneck != nil && bottleneck(s) != bottleneck(n.predictions[len(n.predictions)-1].System):
+		n.say("REVISED, still short of the knee: %s", s.Summary)
+	default:
+		return
+	}
+	n.predictions = append(n.predictions, prediction{s, n.best})
+}
+
+func (n *narrator) closing(stay time.Duration) {
+	table := units.Table{Indent: "  "}
+	for _, p := range n.predictions {
+		figure := capacity(p.Capacity)
+		if c := p.Capacity; c.Low.IsKnown() && c.High.IsKnown() {
+			figure += fmt.Sprintf(" (%s to %s)", orDash(c.Low, units.Number), orDash(c.High, units.Number))
+		}
+		table.Row("Predicted at "+units.Rate(p.seen), figure, "bottleneck: "+bottleneck(p.System))
+	}
+	table.Row("Measured at full load", units.Rate(n.best), "bottleneck: "+bottleneck(n.last))
+	n.say("RESULT")
+	n.printf("%s\n", table.String())
+	for i, p := range n.predictions {
+		n.say("%s", n.comparison(p.Capacity, i > 0))
+	}
+	n.say("For your own service: oplawd --scrape http://localhost:8080/metrics")
+	if stay > 0 {
+		n.say("The page stays up for %s, under half load.", units.Seconds(stay.Seconds()))
+	}
+}
+
+// comparison says how the prediction fared, a miss as plainly as a hit.
+func (n *narrator) comparison(c analyze.Capacity, revised bool) string {
+	predicted, ok := c.MaxThroughput.Get()
+	if !ok || n.best == 0 {
+		return "Light load gave too little to predict from, and oplawd did not guess."
+	}
+	verdict := "The prediction"
+	if revised {
+		verdict = "The revised prediction"
+	}
+	switch off := predicted/n.best - 1; {
+	case c.Basis == analyze.BasisLowerBound:
+		verdict = "Load short of a plateau shows only the least that such a station can do, so oplawd gave a lower bound"
+	case n.scenario.Limit == collect.Unmeasured && !revised && off > 0.25:
+		verdict = "No metric shows this lock, and light load barely queues for it, so the first figure was only a ceiling"
+	case off < 0:
+		verdict += " was " + units.Percent(-off) + " too low"
+	default:
+		verdict += " was " + units.Percent(off) + " too high"
+	}
+	if n.best < c.Low.Or(0) || n.best > c.High.Or(math.Inf(1)) {
+		return verdict + ", and its interval missed. Other work on this machine, if it came or went meanwhile, moves the capacity."
+	}
+	return verdict + ", and its interval held the measured capacity."
+}
+
+func bottleneck(s analyze.System) string {
+	if s.Bottleneck == nil {
+		return "-"
+	}
+	return units.Printable(s.Bottleneck.Station)
+}
+
+func capacity(c analyze.Capacity) string {
+	if c.Basis == analyze.BasisLowerBound {
+		return "≥ " + orDash(c.MaxThroughput, units.Rate)
+	}
+	return orDash(c.MaxThroughput, units.Rate)
+}
+
+func orDash(v collect.Value, format func(float64) string) string {
+	if x, ok := v.Get(); ok {
+		return format(x)
+	}
+	return "-"
+}

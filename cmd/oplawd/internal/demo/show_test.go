@@ -1,0 +1,69 @@
+package demo
+
+import (
+	"errors"
+	"os/exec"
+	"regexp"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
+)
+
+// The pool's requests sleep, so they reach a knee, at no more than 8/20 ms = 400/s, however busy the machine is.
+func TestDemoPredictsAndAlerts(t *testing.T) {
+	out := testrig.Run(t, exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "pool", "--step", "1.5s"))
+	if !strings.Contains(out, "Watch it live: http://127.0.0.1:") || !regexp.MustCompile(`(?s)PREDICTION.*RESULT`).MatchString(out) || !regexp.MustCompile(`ALERT Oplawd\w+Knee`).MatchString(out) {
+		t.Errorf("no page, prediction or alert:\n%s", out)
+	}
+	m := regexp.MustCompile(`Predicted at \S+ .*\n +Measured at full load +([\d.]+)/s`).FindStringSubmatch(out)
+	if m == nil {
+		t.Fatalf("no result:\n%s", out)
+	}
+	if x, _ := strconv.ParseFloat(m[1], 64); x < 40 || x > 420 {
+		t.Errorf("a capacity of %v/s:\n%s", x, out)
+	}
+	wantServiceGone(t, out)
+}
+
+func TestServiceEndsWithAKilledDemo(t *testing.T) {
+	cmd := exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "lock")
+	stdout, err := cmd.StdoutPipe()
+	if err != nil || cmd.Start() != nil {
+		t.Fatal("cannot start the demo", err)
+	}
+	opening := make([]byte, 4096)
+	n, _ := stdout.Read(opening)
+	if err := cmd.Process.Kill(); err != nil || cmd.Wait() == nil {
+		t.Fatal("the demo was not killed", err)
+	}
+	wantServiceGone(t, string(opening[:n]))
+}
+
+func wantServiceGone(t *testing.T, out string) {
+	t.Helper()
+	url := regexp.MustCompile(`http://127\.0\.0\.1:\d+`).FindString(out)
+	if url == "" {
+		t.Fatalf("no address in %q", out)
+	}
+	testrig.WaitUntil(t, testrig.Patience, "the service to end", func() error {
+		if _, err := testrig.Get(url + "/metrics"); err == nil {
+			return errStillServing
+		}
+		return nil
+	})
+}
+
+var errStillServing = errors.New("it still serves")
+
+func TestUnusableFolderNamesTheFlag(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("the disk scenario needs Linux")
+	}
+	out, err := exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "disk", "--dir", t.TempDir()+"/absent").CombinedOutput()
+	if err == nil || !strings.Contains(string(out), "--dir") {
+		t.Errorf("%v: %s", err, out)
+	}
+}

@@ -1,0 +1,283 @@
+package accesslog
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/internal/logformat"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+var errNotCombined = errors.New(`want [time] "request" status, as in the combined log format`)
+
+// cutCommon reads as far as the status, and returns what follows it:
+//
+//	10.0.0.1 - ann [05/Jan/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 512 "-" "curl/8.5" 0.012
+func cutCommon(line []byte, into *logformat.Fields) (tail []byte, err error) {
+	opening, closing, quote := 0, 0, 0
+	for {
+		n := bytes.IndexByte(line[closing:], '[')
+		if n < 0 {
+			return nil, errNotCombined
+		}
+		opening = closing + n
+		if n = bytes.IndexByte(line[opening:], ']'); n < 0 {
+			return nil, errNotCombined
+		}
+		// Shorter brackets hold a syslog process id, and others an IPv6 address.
+		if closing = opening + n; n >= 19 && (line[opening+3] == '/' || line[opening+5] == '-' || line[opening+5] == '/') {
+			break
+		}
+	}
+	if quote = closing + 2; quote >= len(line) || line[quote] != '"' {
+		quote = closing + bytes.IndexByte(line[closing:], '"')
+	}
+	if quote < closing {
+		return nil, errNotCombined
+	}
+	end := requestlog.ClosingQuote(line, quote+1)
+	if end < 0 {
+		return nil, errNotCombined
+	}
+	into[logformat.Time], into[logformat.Target] = line[opening+1:closing], line[quote+1:end]
+	if tail = line[end+1:]; len(tail) > 4 && tail[0] == ' ' && tail[4] == ' ' && tail[1]-'0' <= 9 && tail[2] != ' ' {
+		into[logformat.Status] = tail[1:4]
+		return tail[4:], nil
+	}
+	if into[logformat.Status], tail = cutToken(tail); len(into[logformat.Status]) == 0 {
+		return nil, errNotCombined
+	}
+	return tail, nil
+}
+
+// cutToken takes the next word, "quoted text" or key="quoted text". Quotes around the whole are removed.
+func cutToken(text []byte) (token, rest []byte) {
+	start := 0
+	for start < len(text) && text[start] <= ' ' {
+		start++
+	}
+	i := start
+	for ; i < len(text) && text[i] > ' '; i++ {
+		if text[i] != '"' {
+			continue
+		}
+		end := requestlog.ClosingQuote(text, i+1)
+		if end < 0 {
+			return text[start:], nil
+		}
+		if i == start {
+			return text[i+1 : end], text[end+1:]
+		}
+		i = end
+	}
+	return text[start:i], text[i:]
+}
+
+func tokens(tail []byte) (all [][]byte) {
+	for len(tail) > 0 && len(all) < 64 {
+		var token []byte
+		token, tail = cutToken(tail)
+		all = append(all, token)
+	}
+	return all
+}
+
+// A finder returns the duration among what follows the status.
+type finder func(tail []byte) []byte
+
+func inColumn(column int) finder {
+	return func(tail []byte) (token []byte) {
+		for range column + 1 {
+			token, tail = cutToken(tail)
+		}
+		return token
+	}
+}
+
+// inLastColumn need not read the referrer and the user agent. It never takes the size, which comes first, for the duration.
+func inLastColumn(tail []byte) []byte {
+	i := len(tail)
+	for i > 0 && tail[i-1] > ' ' {
+		i--
+	}
+	if i <= 1 {
+		return nil
+	}
+	if token := tail[i:]; len(token) > 2 && token[0] == '"' && token[len(token)-1] == '"' {
+		return token[1 : len(token)-1]
+	}
+	return tail[i:]
+}
+
+// lateSeconds is for a log that starts with no durations, in case $request_time was added to it later.
+func lateSeconds(tail []byte) []byte {
+	if token := inLastColumn(tail); len(token) >= 5 && token[len(token)-4] == '.' && tail[len(tail)-1] != '"' {
+		return token
+	}
+	return nil
+}
+
+// afterKey takes "rt=" or the like. It goes by tokens, so that a user agent cannot supply the value.
+func afterKey(key []byte) finder {
+	return func(tail []byte) []byte {
+		for len(tail) > 0 {
+			var token []byte
+			token, tail = cutToken(tail)
+			if value, ok := bytes.CutPrefix(token, key); ok {
+				return bytes.Trim(value, `",;`)
+			}
+		}
+		return nil
+	}
+}
+
+func learnCombined(lines [][]byte) *layout {
+	var rows [][][]byte
+	envoy := true
+	for _, line := range lines {
+		if tail, err := cutCommon(line, new(logformat.Fields)); err == nil {
+			rows = append(rows, tokens(tail))
+			envoy = envoy && line[0] == '[' && line[5] == '-'
+		}
+	}
+	if len(rows) == 0 {
+		return nil
+	}
+	l := &layout{}
+	find := learnKeyed(l, rows)
+	if find == nil && envoy {
+		find = learnEnvoy(l, rows)
+	}
+	if find == nil {
+		find = learnColumn(l, rows)
+	}
+	l.cut = func(line []byte, into *logformat.Fields) error {
+		tail, err := cutCommon(line, into)
+		into[logformat.Duration] = find(tail)
+		return err
+	}
+	return l
+}
+
+func learnKeyed(l *layout, rows [][][]byte) finder {
+	shapes, best, bestRank := map[string]*shape{}, "", len(durationNames)
+	for _, row := range rows {
+		for _, token := range row {
+			end := bytes.IndexAny(token, "=:")
+			if end < 1 || end > 40 {
+				continue
+			}
+			key := string(token[:end+1])
+			rank := rankDuration(textfile.Key(key))
+			if rank < 0 {
+				continue
+			}
+			if shapes[key] == nil {
+				shapes[key] = new(shape)
+			}
+			s := shapes[key]
+			if s.add(bytes.Trim(token[end+1:], `",;`)); rank < bestRank && s.readable()*4 >= len(rows) {
+				best, bestRank = key, rank
+			}
+		}
+	}
+	if best == "" {
+		return nil
+	}
+	l.timing = namedTiming(best[:len(best)-1], shapes[best])
+	return afterKey([]byte(best))
+}
+
+// columnShapes sums up each column, and returns the last one that most rows have.
+func columnShapes(rows [][][]byte) (shapes []shape, last int) {
+	var widths []int
+	for _, row := range rows {
+		widths = append(widths, len(row))
+		for i, token := range row {
+			if i == len(shapes) {
+				shapes = append(shapes, shape{})
+			}
+			shapes[i].add(token)
+		}
+	}
+	slices.Sort(widths)
+	return shapes, widths[len(widths)/2] - 1
+}
+
+// learnEnvoy finds the bytes received, the bytes sent and the milliseconds, which Envoy's and Istio's
+// default formats give in a row after the response flags.
+func learnEnvoy(l *layout, rows [][][]byte) finder {
+	shapes, _ := columnShapes(rows)
+	run := 0
+	for i := range shapes {
+		if run++; shapes[i].whole*2 <= len(rows) {
+			run = 0
+		}
+		if run == 3 && i > 2 {
+			l.unit, l.stampsStart = time.Millisecond, true
+			return inColumn(i)
+		}
+	}
+	return nil
+}
+
+// learnColumn looks for a duration that has no name.
+func learnColumn(l *layout, rows [][][]byte) finder {
+	shapes, last := columnShapes(rows)
+	column, nginx := -1, -1
+	var whole, fractional []int
+	for i := 1; i <= last; i++ {
+		switch s := &shapes[i]; {
+		case s.readable() <= s.unreadable:
+		case s.withUnit*2 > s.readable():
+			column = i
+		case s.nginx*2 > s.readable():
+			// Of $request_time and the upstream's times, the first is the longest.
+			if nginx < 0 || s.sum() > shapes[nginx].sum() {
+				nginx = i
+			}
+		case s.whole == s.readable():
+			whole = append(whole, i)
+		case s.median() < 1: // not a gzip ratio or a version
+			fractional = append(fractional, i)
+		}
+	}
+	switch {
+	case column >= 0:
+		l.stampsStart = true // Traefik
+	case nginx >= 0:
+		column, l.unit = nginx, time.Second
+	case len(fractional) > 0:
+		column, l.timing = fractional[len(fractional)-1], timing{time.Second, "The number with a fraction after the size was read as seconds"}
+	case len(whole) > 0:
+		column, l.startsIfMicro = whole[len(whole)-1], true
+		l.timing = wholeTiming(&shapes[column], len(whole) == 1)
+	default:
+		l.unit = time.Second
+		return lateSeconds
+	}
+	if next := rows[0]; column+1 < len(next) && unitSuffixes[string(next[column+1])] != 0 {
+		l.timing = timing{unit: unitSuffixes[string(next[column+1])]} // "12.345 ms"
+	}
+	if column == last && len(shapes) <= last+2 && !hasMoreAfter(rows, column) {
+		return inLastColumn
+	}
+	return inColumn(column)
+}
+
+// hasMoreAfter reports whether some row has more after a number in the column.
+func hasMoreAfter(rows [][][]byte, column int) bool {
+	return slices.ContainsFunc(rows, func(row [][]byte) bool { return len(row) > column+1 && string(row[column]) != "-" })
+}
+
+// wholeTiming judges a whole number after the size. Alone it is most often Apache's %D, but no
+// server answers in a few microseconds; and a pair is often the bytes in and out.
+func wholeTiming(s *shape, alone bool) timing {
+	if alone && s.median() >= 200 {
+		return timing{time.Microsecond, "The whole number after the size was read as microseconds, as Apache's %D is"}
+	}
+	return timing{doubt: "The last whole number after the size may be a duration but does not show its unit, so response times are left out"}
+}

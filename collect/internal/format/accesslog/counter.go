@@ -1,0 +1,63 @@
+package accesslog
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+)
+
+// statusUpgraded starts a WebSocket, whose duration is that of a connection and no response time.
+const statusUpgraded = 101
+
+// A counter gives the entries of a log their classes, and keeps track of how many have a duration.
+type counter struct {
+	routes            *routes
+	doubt             string
+	requests, untimed int
+}
+
+// survey looks ahead at some lines, to choose the classes. The parser learns the order of day and month from them.
+func (c *counter) survey(p *parser, text []byte) {
+	counts := map[string]int{}
+	var route []byte
+	for line := range bytes.Lines(text) {
+		var e entry
+		if route, _ = p.parse(line, &e, route[:0]); e.isRequest && !isStray(e.status) {
+			counts[string(route)]++
+		}
+	}
+	c.routes.learn(counts)
+	c.doubt, c.routes.classes.NoErrors, c.routes.classes.NoTimes = p.doubt, p.noStatus, true
+}
+
+func (c *counter) classify(e *entry, route []byte) requestlog.Request {
+	r := e.Request
+	r.Class = c.routes.class(route, e.status)
+	switch c.requests++; {
+	case r.Seconds < 0:
+		c.untimed++
+	case e.status == statusUpgraded:
+		r.Seconds = -1
+	default:
+		c.routes.classes.NoTimes = false
+	}
+	return r
+}
+
+// durationNote says what is doubtful about the response times; its message is empty if nothing is.
+func (c *counter) durationNote(name, setting string) collect.Note {
+	note := collect.Note{Code: "log-durations"}
+	switch {
+	case c.doubt != "":
+		note.Code = "duration-unit"
+		note.Message = fmt.Sprintf("%s: %s. Give the unit with %s (s, ms, us or ns).", name, c.doubt, setting)
+	case c.untimed > 0 && c.untimed == c.requests:
+		note.Message = name + " has no request durations, so it gives throughput but no response time; " +
+			"add $request_time to nginx's log_format, or %D to Apache's LogFormat."
+	case c.untimed*100 > c.requests:
+		note.Message = "Some requests in " + name + " have no duration; response times are those of the rest."
+	}
+	return note
+}

@@ -1,0 +1,79 @@
+package accesslog
+
+import (
+	"bytes"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/internal/logformat"
+)
+
+// A parser reads the lines of one layout. Its errors never quote a whole line, which may hold a token.
+type parser struct {
+	*layout
+	clock  requestlog.Clock
+	fields logformat.Fields
+}
+
+// An entry is what one line says. Its request has no class yet.
+type entry struct {
+	requestlog.Request
+	status    int
+	isRequest bool
+}
+
+// parse fills in e, and appends the line's route to routes.
+func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err error) {
+	e.isRequest = false
+	if n := len(line); n == 0 || line[0] <= ' ' || line[n-1] <= ' ' {
+		line = bytes.Trim(line, " \t\r\n\x00") // a file truncated under its writer starts with zeros
+	}
+	if len(line) == 0 || line[0] == '#' {
+		return routes, nil
+	}
+	p.fields = logformat.Fields{}
+	if err := p.cut(line, &p.fields); err != nil {
+		if errors.Is(err, errNoRequest) {
+			err = nil
+		}
+		return routes, err
+	}
+	if e.status, err = parseStatus(p.fields[logformat.Status]); err != nil {
+		return routes, err
+	}
+	if e.Start, err = p.clock.Parse(p.fields[logformat.Time]); err != nil {
+		return routes, err
+	}
+	e.isRequest, e.End, e.Failed, e.Seconds = true, e.Start, e.status >= 500 || e.status < 0, p.seconds(p.fields[logformat.Duration])
+	if p.stampsStart && e.Seconds > 0 {
+		e.End += p.length(e.Seconds)
+	}
+	return appendRoute(routes, p.fields[logformat.Target]), nil
+}
+
+// length is what to add to a start to get the end. A start in whole seconds is on average half a second
+// early, so rounding puts the end in the likeliest second.
+func (p *parser) length(seconds float64) int64 {
+	if !p.clock.Fractions {
+		seconds = math.Round(seconds)
+	}
+	return int64(math.Round(seconds * float64(time.Second)))
+}
+
+var errStatus = errors.New("the status is not a number of three digits")
+
+// parseStatus returns 0 if there is none. HAProxy writes -1 where no response was sent.
+func parseStatus(text []byte) (int, error) {
+	if len(text) == 3 && text[0]-'0' <= 9 && text[1]-'0' <= 9 && text[2]-'0' <= 9 {
+		return int(text[0]-'0')*100 + int(text[1]-'0')*10 + int(text[2]-'0'), nil
+	}
+	switch string(text) {
+	case "", "-", "0", "null":
+		return 0, nil
+	case "-1":
+		return -1, nil
+	}
+	return 0, errStatus
+}

@@ -1,0 +1,132 @@
+package loadtest
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+)
+
+// maxNames bounds the threads, and the load generators, that are told apart.
+const maxNames = 1 << 17
+
+// A result is one JMeter sample. Times are in Unix nanoseconds.
+type result struct {
+	start, end int64
+	seconds    float64
+	// idle is the time in timers, which a transaction leaves out of its elapsed time.
+	idle                int64
+	label, thread, host []byte
+	failed              bool
+	// threads is the generator's active threads, or 0 if they were not saved.
+	threads     float64
+	transaction bool
+}
+
+// jmeter counts results, but not those that only sum up others. A transaction comes after its samples or,
+// with "Generate parent sample", before them. A request with redirects or embedded resources comes before
+// its parts, which are labelled "Home-0", "Home-1". Where the parts were not saved, the whole counts.
+type jmeter struct {
+	log    *requestlog.Log
+	name   string
+	labels labels
+
+	held    result // waits to see whether the next result is part of it
+	holding bool
+	// middles holds the middle of each thread's last request.
+	middles map[string]*int64
+	threads map[string]*float64 // by generator
+	users   float64
+
+	wholes int
+}
+
+func newJMeter(in format.Input) *jmeter {
+	log := requestlog.New(in, requestlog.ServiceName(in.Name))
+	return &jmeter{log: log, name: in.Name, labels: labels{classes: log.Classes}, middles: map[string]*int64{}, threads: map[string]*float64{}}
+}
+
+// add takes the next result of a flat list. It keeps none of r's slices.
+func (j *jmeter) add(r *result) {
+	if j.holding && j.held.contains(r) {
+		j.holding = false
+		j.wholes++
+	}
+	j.flush()
+	if r.transaction {
+		if middle := j.middles[string(r.thread)]; middle != nil && *middle >= r.start {
+			j.wholes++
+			return
+		}
+	}
+	h := &j.held
+	h.start, h.end, h.idle, h.seconds, h.threads, h.failed, h.transaction = r.start, r.end, r.idle, r.seconds, r.threads, r.failed, r.transaction
+	h.label = append(h.label[:0], r.label...)
+	h.thread = append(h.thread[:0], r.thread...)
+	h.host = append(h.host[:0], r.host...)
+	j.holding = true
+}
+
+func (r *result) contains(next *result) bool {
+	if next.start < r.start || next.start >= r.end+r.idle {
+		return false
+	}
+	suffix, isPart := bytes.CutPrefix(next.label, r.label)
+	return (r.transaction || isPart && string(suffix) == "-0") && (len(next.thread) == 0 || bytes.Equal(next.thread, r.thread))
+}
+
+func (j *jmeter) flush() {
+	if !j.holding {
+		return
+	}
+	j.holding = false
+	j.count(&j.held)
+}
+
+func (j *jmeter) count(r *result) {
+	*slot(j.middles, r.thread) = r.start + (r.end-r.start)/2
+	j.log.Add(requestlog.Request{Start: r.start, End: r.end, Seconds: r.seconds, Class: j.labels.class(r.label), Failed: r.failed})
+	if r.threads == 0 {
+		return
+	}
+	if len(r.host) == 0 || len(j.threads) >= maxNames {
+		j.log.Users(r.end, r.threads)
+		return
+	}
+	// Each generator of a distributed test counts only its own threads.
+	own := slot(j.threads, r.host)
+	j.users += r.threads - *own
+	*own = r.threads
+	j.log.Users(r.end, j.users)
+}
+
+// slot returns the value kept for a name, without allocating for one that is known.
+func slot[T any](values map[string]*T, name []byte) *T {
+	v := values[string(name)]
+	if v == nil {
+		if len(values) >= maxNames {
+			clear(values)
+		}
+		v = new(T)
+		values[string(name)] = v
+	}
+	return v
+}
+
+func (j *jmeter) Notes() []collect.Note {
+	if j.wholes == 0 {
+		return nil
+	}
+	return []collect.Note{{Code: "transactions-left-out", Message: fmt.Sprintf(
+		"%d samples in %s only sum up others (transactions, and pages with their parts), so they are not counted as requests.", j.wholes, j.name)}}
+}
+
+// transactionMessage starts the response message of a transaction controller's sample.
+const transactionMessage = "Number of samples in transaction"
+
+// isEmptyTransaction tells a transaction in which nothing was run.
+func isEmptyTransaction(message []byte) bool {
+	return bytes.HasPrefix(message, []byte(transactionMessage+" : 0,"))
+}

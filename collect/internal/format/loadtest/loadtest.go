@@ -1,0 +1,143 @@
+// Package loadtest reads the results of load tools: JMeter, k6 and Locust.
+package loadtest
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// Formats are the files of load tools, with those that are known only to be refused.
+var Formats = []format.Format{
+	{Name: "JMeter XML", Detect: isJMeterXML, Open: openJMeterXML},
+	{Name: "k6 JSON", Detect: isK6JSON, Open: openK6JSON},
+	{Name: "k6 CSV", Detect: hasHeader(isK6Header), Open: openK6CSV},
+	{Name: "Locust history", Detect: hasHeader(isLocustHeader), Open: openLocust},
+	refused("vegeta's results", isVegeta, "give the server's access log"),
+	{Name: "JMeter CSV", Detect: hasHeader(isJMeterStart), Open: openJMeterCSV},
+	refused("a JMeter aggregate report", hasColumns("label", "samples", "average"), noTimes+"the results file that jmeter -l writes"),
+	refused("a JMeter aggregate report", hasColumns("samplerlabel", "average"), noTimes+"the results file that jmeter -l writes"),
+	refused("a JMeter dashboard's statistics", isObjectWith(`"sampleCount"`, `"meanResTime"`), noTimes+"the results file that jmeter -l writes"),
+	refused("a JMeter test plan", func(head []byte) bool { return bytes.Contains(head, []byte("<jmeterTestPlan")) }, "give the results file that jmeter -l writes"),
+	refused("a k6 summary", isK6Summary, noTimes+"the file that k6 run --out json=FILE or --out csv=FILE writes"),
+	refused("k6's points in one JSON array", isK6Array, "give one point to a line, as k6 writes them and jq -c '.[]' prints them"),
+	refused("Locust's final statistics", hasColumns("name", "requestcount", "failurecount"), noTimes+"the _stats_history.csv beside it"),
+	refused("Locust's list of failures", hasColumns("method", "name", "error", "occurrences"), "give the _stats_history.csv beside it"),
+}
+
+const noTimes = "it has totals but no times, so give "
+
+func refused(name string, detect func(head []byte) bool, cure string) format.Format {
+	return format.Format{Name: name, Detect: detect, Open: func(in format.Input) (collect.Source, error) {
+		return nil, fmt.Errorf("%s: this is %s, which is not read; %s", in.Name, name, cure)
+	}}
+}
+
+func hasHeader(isHeader func(cells []string) bool) func(head []byte) bool {
+	return func(head []byte) bool {
+		_, ok := textfile.FindLayout(head, isHeader)
+		return ok
+	}
+}
+
+func hasColumns(keys ...string) func(head []byte) bool {
+	return hasHeader(func(cells []string) bool { return columnsOf(cells).has(keys...) })
+}
+
+func isObjectWith(words ...string) func(head []byte) bool {
+	return func(head []byte) bool {
+		return bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) &&
+			!slices.ContainsFunc(words, func(word string) bool { return !bytes.Contains(head, []byte(word)) })
+	}
+}
+
+func isK6Summary(head []byte) bool {
+	return isObjectWith(`"metrics"`, `"iteration_duration"`)(head) || isObjectWith(`"metrics"`, `"http_req_duration"`)(head) ||
+		isObjectWith(`"root_group"`)(head)
+}
+
+func isK6Array(head []byte) bool {
+	return bytes.HasPrefix(bytes.TrimSpace(head), []byte("[")) && bytes.Contains(head, []byte(`"metric"`)) && bytes.Contains(head, []byte(`"Point"`))
+}
+
+// isVegeta knows its JSON, and its CSV of nanoseconds, status and latency, which has no header.
+func isVegeta(head []byte) bool {
+	cells := bytes.SplitN(head, []byte(","), 4)
+	return isObjectWith(`"attack"`, `"seq"`, `"bytes_out"`)(head) ||
+		len(cells) == 4 && len(cells[0]) == 19 && len(cells[1]) <= 3 && isDigits(string(bytes.Join(cells[:3], nil)))
+}
+
+func isDigits(text string) bool {
+	return text != "" && !slices.ContainsFunc([]byte(text), func(c byte) bool { return c-'0' > 9 })
+}
+
+// columns are the keys of a header, less any unit in brackets.
+type columns []string
+
+func columnsOf(header []string) columns {
+	keys := make(columns, len(header))
+	for i, cell := range header {
+		name, _ := textfile.CutBracket(cell)
+		keys[i] = textfile.Key(name)
+	}
+	return keys
+}
+
+// index returns the place of a column, or -1.
+func (c columns) index(key string) int { return slices.Index(c, key) }
+
+func (c columns) has(keys ...string) bool {
+	return !slices.ContainsFunc(keys, func(key string) bool { return c.index(key) < 0 })
+}
+
+// labels turns the names that a load script gives its requests into classes.
+type labels struct {
+	classes *requestlog.Classes
+	route   []byte
+}
+
+// class keeps a name as it is, but for a path or URL in it: "GET /item/123" is "GET /item/:id".
+func (l *labels) class(name []byte) int {
+	if class, ok := l.classes.Find(name); ok {
+		return class
+	}
+	word := bytes.LastIndexByte(name, ' ') + 1
+	if l.route = requestlog.AppendRoute(append(l.route[:0], name[:word]...), name[word:]); len(l.route) > word {
+		name = l.route
+	}
+	return l.classes.Number(name)
+}
+
+// scanCSV moves to the next sound record. It reports false if there is none this time, with the error for Step to return.
+func scanCSV(log *requestlog.Log, csv *textfile.CSV) (bool, error) {
+	if !csv.Scan() {
+		return false, log.End(csv.Err())
+	}
+	if fault := csv.Fault(); fault != nil {
+		return false, log.Reject(csv.Number(), fault)
+	}
+	return true, nil
+}
+
+// wholeCell reads a column that the tool writes in whole numbers, so that 1.234 is over a thousand unless the file shows otherwise.
+func wholeCell(column string, cell []byte, mark textfile.DecimalMark) (float64, error) {
+	if mark == textfile.UnknownMark {
+		if mark = textfile.DecimalPoint; bytes.IndexByte(cell, '.') >= 0 && bytes.IndexByte(cell, ',') < 0 {
+			mark = textfile.DecimalComma
+		}
+	}
+	return requestlog.Cell(column, cell, mark)
+}
+
+// milliseconds checks a response time, and returns it in seconds and in nanoseconds.
+func milliseconds(ms float64) (seconds float64, length int64, err error) {
+	if ms > requestlog.MaxSeconds*1000 {
+		return 0, 0, fmt.Errorf("a response time of %g ms is not plausible", ms)
+	}
+	return ms / 1000, int64(ms*1e6 + 0.5), nil
+}

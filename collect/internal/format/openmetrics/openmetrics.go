@@ -1,0 +1,125 @@
+// Package openmetrics reads traces in the Prometheus and OpenMetrics text formats: series with
+// timestamps in any order, scrapes one after another, or a single scrape.
+package openmetrics
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/timesort"
+	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// Format is Prometheus or OpenMetrics text.
+var Format = format.Format{Name: "Prometheus or OpenMetrics text", Detect: exposition.Detect, Open: open}
+
+const (
+	maxSeries  = 200_000
+	maxTargets = 20_000
+)
+
+// A source reads the whole file at its first Next, because the last line may be the earliest.
+type source struct {
+	in      format.Input
+	catalog *preset.Catalog
+	fleet   *preset.Fleet
+	bad     textfile.BadLines
+
+	// inputs are numbered by their place here, which is how a point refers to them.
+	inputs  []*preset.Input
+	numbers map[*preset.Input]uint32
+	points  timesort.Sorter
+	clock   timeline
+
+	loaded, drained bool
+	// ready holds samples that were read ahead.
+	ready []collect.Sample
+}
+
+func open(in format.Input) (collect.Source, error) {
+	catalog, err := preset.NewCatalog(in.Config.Metrics)
+	if err != nil {
+		return nil, err
+	}
+	origin := preset.Origin{Source: in.Name, Service: in.BaseName(), MaxSeries: maxSeries, MaxTargets: maxTargets}
+	return &source{
+		in: in, catalog: catalog, fleet: catalog.NewFleet(origin),
+		bad: textfile.BadLines{Name: in.Name}, numbers: map[*preset.Input]uint32{},
+	}, nil
+}
+
+func (s *source) Next(ctx context.Context) (collect.Sample, error) {
+	if !s.loaded {
+		s.loaded = true
+		if err := s.start(ctx); err != nil {
+			s.drained, s.ready = true, nil
+			return collect.Sample{}, err
+		}
+	}
+	if len(s.ready) > 0 {
+		sample := s.ready[0]
+		s.ready = s.ready[1:]
+		return sample, nil
+	}
+	return s.pull()
+}
+
+// Close removes the temporary file, if there is one.
+func (s *source) Close() error {
+	s.points.Reset()
+	return nil
+}
+
+// start reads the file, and then far enough into the samples to tell a series of scrapes from a single one.
+func (s *source) start(ctx context.Context) error {
+	if err := s.load(ctx); err != nil {
+		return err
+	}
+	seen := map[string]bool{}
+	for repeated := false; !repeated; {
+		sample, err := s.pull()
+		if errors.Is(err, io.EOF) {
+			if s.ready, err = s.totals(); err != nil {
+				return err
+			}
+			break
+		} else if err != nil {
+			return err
+		}
+		s.ready = append(s.ready, sample)
+		if !sample.End {
+			repeated, seen[sample.Source] = seen[sample.Source], true
+		}
+	}
+	first := &s.ready[0]
+	first.Notes = append(append(first.Notes, s.bad.Notes()...), s.clock.notes(s.in.Name)...)
+	first.Notes = append(first.Notes, preset.Standing{}.Changes(s.fleet.LimitNote())...)
+	return nil
+}
+
+func (s *source) pull() (collect.Sample, error) {
+	for {
+		if sample, ok := s.fleet.Pop(); ok {
+			sample.Time = s.clock.trueTime(sample.Time)
+			return sample, nil
+		}
+		if s.drained {
+			return collect.Sample{}, io.EOF
+		}
+		switch p, err := s.points.Next(); {
+		case errors.Is(err, io.EOF):
+			s.drained = true
+			s.fleet.EndAll()
+		case err != nil:
+			return collect.Sample{}, fmt.Errorf("%s: %w", s.in.Name, err)
+		default:
+			s.fleet.Add(s.inputs[p.Series], p.Time, p.Value)
+		}
+	}
+}

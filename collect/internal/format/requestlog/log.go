@@ -1,0 +1,145 @@
+// Package requestlog is what access logs and the results of load tools have in common: requests, roughly
+// in order of time, are sorted into a bounded set of classes and counted second by second.
+package requestlog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"regexp"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// A Parser reads one format into a Log.
+type Parser interface {
+	// Step reads one record, or a few thousand. It returns io.EOF after the last.
+	Step() error
+	// Notes are asked for once, at the end.
+	Notes() []collect.Note
+}
+
+// A Log is one file being read. It is a collect.Source once it has a Parser.
+type Log struct {
+	Parser  Parser
+	Classes *Classes
+	Clock   Clock
+	Bad     textfile.BadLines
+
+	name     string
+	timeline timeline
+	ready    []collect.Sample
+	taken    int       // of ready
+	last     time.Time // the end of the latest span
+	begun    bool
+	ended    bool
+}
+
+// New returns an empty log for the requests of a service.
+func New(in format.Input, service string) *Log {
+	l := &Log{
+		Classes: NewClasses(collect.Station{Kind: collect.Requests, Service: service}),
+		Clock:   Clock{Dates: textfile.Dates{Location: in.Location, Order: in.DateOrder}},
+		Bad:     textfile.BadLines{Name: in.Name},
+		name:    in.Name,
+	}
+	l.timeline.emit, l.timeline.longest = l.Emit, int64(min(in.Config.Window/2, time.Minute))
+	return l
+}
+
+// Add counts a request in the second in which it ended.
+func (l *Log) Add(r Request) { l.timeline.add(r) }
+
+// Users takes one observation of the number of users.
+func (l *Log) Users(at int64, users float64) { l.timeline.observeUsers(at, users) }
+
+// Reject counts a bad line. It returns an error if there is no point in reading on.
+func (l *Log) Reject(line int, why error) error {
+	if errors.Is(why, textfile.ErrAmbiguous) {
+		return fmt.Errorf("%s:%d: %w", l.name, line, why)
+	}
+	if l.Bad.Add(line, why); l.Bad.Hopeless() {
+		return l.Bad.Err()
+	}
+	return nil
+}
+
+// Emit yields a span as it stands, for a format that is counted already. It keeps nothing of s.
+func (l *Log) Emit(s *Span) {
+	sample := s.sample(l.Classes)
+	sample.Source = l.name
+	if !l.begun && l.Clock.Zoneless {
+		sample.Notes = []collect.Note{textfile.ZonelessNote(l.name)}
+	}
+	l.begun, l.last = true, sample.Time
+	l.ready = append(l.ready, sample)
+}
+
+// Next returns the next span, and at the end a sample with the notes.
+func (l *Log) Next(ctx context.Context) (collect.Sample, error) {
+	if l.taken == len(l.ready) {
+		l.ready, l.taken = l.ready[:0], 0
+	}
+	for len(l.ready) == 0 {
+		if l.ended {
+			return collect.Sample{}, io.EOF
+		}
+		if ctx.Err() != nil {
+			return collect.Sample{}, ctx.Err()
+		}
+		err := l.Parser.Step()
+		if err != nil && errors.Is(err, io.EOF) {
+			err = l.finish()
+		}
+		if err != nil {
+			l.ready, l.ended = nil, true
+			return collect.Sample{}, err
+		}
+	}
+	l.taken++
+	return l.ready[l.taken-1], nil
+}
+
+func (l *Log) finish() error {
+	l.ended = true
+	if err := l.Bad.Err(); err != nil {
+		return err
+	}
+	if err := l.timeline.finish(); err != nil {
+		return fmt.Errorf("%s: %w", l.name, err)
+	}
+	if !l.begun {
+		return fmt.Errorf("%s holds no requests", l.name)
+	}
+	notes := append(l.Bad.Notes(), l.Parser.Notes()...)
+	notes = append(append(notes, l.timeline.notes(l.name)...), l.Classes.Notes(l.name)...)
+	l.ready = append(l.ready, collect.Sample{Source: l.name, Time: l.last, Notes: notes, End: true})
+	return nil
+}
+
+// End returns the error of a Parser whose input has ended with err, which is nil at a plain end of file.
+func (l *Log) End(err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", l.name, err)
+	}
+	return io.EOF
+}
+
+var fileSuffix = regexp.MustCompile(`(?i)(\.(gz|zst|zstd|log|txt|json|jsonl|ndjson|ltsv|csv|tsv|jtl|xml|old|bak)|\.\d{1,3}|[-_.]\d{4}-?\d\d-?\d\d([-_.T]?\d+)*|_stats_history)$`)
+
+// ServiceName returns the name of a file without its folder, extensions and marks of rotation.
+func ServiceName(path string) string {
+	name := filepath.Base(path)
+	for {
+		at := fileSuffix.FindStringIndex(name)
+		if at == nil || at[0] == 0 {
+			return name
+		}
+		name = name[:at[0]]
+	}
+}

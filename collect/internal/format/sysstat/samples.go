@@ -1,0 +1,186 @@
+package sysstat
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+)
+
+func (r *report) start() time.Time { return r.end.Add(-r.span) }
+
+// samples settles what only the whole file can tell, and yields its reports by their start.
+func (f *file) samples() iter.Seq[collect.Sample] {
+	type entry struct {
+		*report
+		writer *sampleWriter
+	}
+	var entries []entry
+	for _, h := range f.hosts {
+		markLayers(h.disks)
+		w := &sampleWriter{source: f.in.Name, host: h.name, set: format.SeriesSet{}, omitted: h.omittedWhenIdle(), byDevice: map[*device]*deviceSeries{}}
+		if len(entries) > 0 {
+			w.source = fmt.Sprintf("%s (%s)", f.in.Name, h.name)
+		}
+		for _, r := range f.inSequence(h.reports) {
+			f.settle(h, r)
+			entries = append(entries, entry{r, w})
+		}
+	}
+	slices.SortStableFunc(entries, func(a, b entry) int { return a.start().Compare(b.start()) })
+	return func(yield func(collect.Sample) bool) {
+		for _, e := range entries {
+			s := e.writer.sample(e.report)
+			if len(s.Readings) == 0 {
+				continue
+			}
+			if !e.writer.spoke {
+				s.Notes, e.writer.spoke = append(f.bad.Notes(), f.notes...), true
+			}
+			if !yield(s) {
+				return
+			}
+		}
+	}
+}
+
+// inSequence sorts one host's reports and leaves none overlapping.
+func (f *file) inSequence(reports []*report) []*report {
+	slices.SortStableFunc(reports, func(a, b *report) int { return a.end.Compare(b.end) })
+	var kept []*report
+	for _, r := range reports {
+		var overlap time.Duration
+		if len(kept) > 0 {
+			overlap = kept[len(kept)-1].end.Sub(r.start())
+		}
+		// Times and stated spans are each rounded to a second.
+		if overlap > 2*time.Second {
+			f.sayClockStep()
+		}
+		switch {
+		case overlap <= 0:
+		case r.stated: // from the uptime, which does not step
+			r.end = r.end.Add(overlap)
+		case overlap < r.span/2:
+			r.span -= overlap
+		default:
+			continue
+		}
+		kept = append(kept, r)
+	}
+	return kept
+}
+
+func (f *file) sayClockStep() {
+	f.say("clock-step", "Some intervals of %s overlap, as when the clock is set back, so their times are approximate and none was counted twice. "+
+		"At a change from summer time, --timezone puts that right.")
+}
+
+// settle gives a report its CPU count, and says what it lacks.
+func (f *file) settle(h *host, r *report) {
+	if r.all.rows == 0 && r.each.rows > 0 { // sar -P with a list
+		r.all, r.cpus = r.each, r.each.rows
+	}
+	r.cpus = cmp.Or(r.cpus, max(h.cpus, r.each.rows), f.in.CPUs)
+	if r.cpus == 0 && r.all.rows > 0 {
+		f.say("cpus-unknown", "%s does not say how many CPUs there are, so they count as one. "+
+			"Utilisation and capacity are right, but the CPU demand and the knee need --cpus.")
+	}
+	if len(r.rates) > 0 && !r.rates[0].device.link && !r.rates[0].values[2].IsKnown() {
+		f.say("no-disk-utilization", "%s does not say how busy the disks were; run iostat with -x.")
+	}
+}
+
+// A sampleWriter turns one host's reports into samples.
+type sampleWriter struct {
+	source, host string
+	set          format.SeriesSet
+	byDevice     map[*device]*deviceSeries
+	omitted      []*device
+	spoke        bool
+}
+
+// deviceSeries are in the order of a device's rates, with a link's limits after them.
+type deviceSeries struct {
+	rates  [4]*collect.Series
+	limits []collect.Reading
+	// last is the latest report with a row for the device.
+	last *report
+}
+
+func (w *sampleWriter) series(name string, kind collect.Kind, layered bool, q collect.Quantity) *collect.Series {
+	return w.set.Get(collect.Series{Station: collect.Station{Host: w.host, Name: name, Kind: kind, Layered: layered}, Quantity: q})
+}
+
+func (w *sampleWriter) seriesOf(d *device) *deviceSeries {
+	s := w.byDevice[d]
+	if s != nil {
+		return s
+	}
+	s = &deviceSeries{}
+	w.byDevice[d] = s
+	if !d.link {
+		for i, q := range []collect.Quantity{collect.Completions, collect.Bytes, collect.Busy, collect.Residence} {
+			s.rates[i] = w.series(d.name, collect.Disk, d.layered, q)
+		}
+		return s
+	}
+	for i, name := range []string{d.name + ":rx", d.name + ":tx"} {
+		s.rates[2*i], s.rates[2*i+1] = w.series(name, collect.Network, false, collect.Completions), w.series(name, collect.Network, false, collect.Bytes)
+		if limit, ok := d.byteLimit().Get(); ok {
+			s.limits = append(s.limits, collect.Reading{Series: w.series(name, collect.Network, false, collect.ByteLimit), Value: limit})
+		}
+	}
+	return s
+}
+
+func (w *sampleWriter) sample(r *report) collect.Sample {
+	readings := w.appendCPU(make([]collect.Reading, 0, 4*(len(r.rates)+1)), r)
+	for _, row := range r.rates {
+		if row.device.link && row.device.traffic == 0 {
+			continue
+		}
+		s := w.seriesOf(row.device)
+		if s.last == r {
+			continue // the same stretch was printed twice
+		}
+		s.last = r
+		for i, rate := range row.values {
+			if x, ok := rate.Get(); ok {
+				readings = append(readings, collect.Reading{Series: s.rates[i], Value: x * r.span.Seconds()})
+			}
+		}
+		readings = append(readings, s.limits...)
+	}
+	for _, d := range w.omitted {
+		if s := w.seriesOf(d); r.listsDisks && s.last != r {
+			for i, series := range s.rates {
+				if d.latest[i].IsKnown() {
+					readings = append(readings, collect.Reading{Series: series})
+				}
+			}
+		}
+	}
+	return collect.Sample{Source: w.source, Time: r.end, Span: r.span, Readings: readings}
+}
+
+func (w *sampleWriter) appendCPU(readings []collect.Reading, r *report) []collect.Reading {
+	add := func(q collect.Quantity, v collect.Value) {
+		if x, ok := v.Get(); ok {
+			readings = append(readings, collect.Reading{Series: w.series("cpu", collect.CPU, false, q), Value: x})
+		}
+	}
+	if r.all.rows > 0 {
+		servers := float64(max(r.cpus, 1))
+		available := servers * r.span.Seconds() / float64(r.all.rows)
+		add(collect.Busy, collect.Known(r.all.busy*available))
+		add(collect.Stolen, r.all.stolen.Scale(available))
+		add(collect.Servers, collect.Known(servers))
+	}
+	add(collect.Queued, r.runQueue)
+	return readings
+}

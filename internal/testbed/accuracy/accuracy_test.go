@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"math"
+	"testing"
+
+	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/trace"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/pipeline"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
+)
+
+func checkEach(t *testing.T, results []result) {
+	t.Helper()
+	for i := range results {
+		r := &results[i]
+		if !r.rightKind() {
+			t.Errorf("%s: named %+v, want a %s", r.name, r.judged.Bottleneck, r.Kind)
+		}
+		if b := r.full.Bottleneck; b == nil || b.Kind != r.Kind {
+			t.Errorf("%s: the whole ramp named %+v, want a %s", r.name, b, r.Kind)
+		}
+		// A disk gives only a lower bound, and an event loop gets cheaper only later.
+		byInterval := r.Kind == collect.Disk || r.Kind == collect.Process
+		if miss := r.error(); !byInterval && !(miss >= -0.25 && miss <= 0.2) {
+			t.Errorf("%s: the capacity is off by %s", r.name, signed(miss))
+		}
+		if (byInterval || r.Kind == collect.Unmeasured) && !r.holds() {
+			t.Errorf("%s: the interval misses the truth", r.name)
+		}
+		latest := kneeStep + 1
+		if r.Kind == collect.Disk {
+			latest = len(r.Steps)
+		}
+		for _, step := range r.firstAlert {
+			if step <= 5 || step > latest {
+				t.Errorf("%s: the first knee alert came at %s", r.name, stepName(step))
+			}
+		}
+		for _, e := range r.full.Alerts {
+			if e.Name == alerts.PastKnee && e.From.Before(unix(r.Steps[5].To)) {
+				t.Errorf("%s: past the knee at 65%% of it", r.name)
+			}
+		}
+	}
+	if all := total(results); all.error > 0.1 || float64(all.held) < 0.9*float64(len(results)) {
+		t.Errorf("over %d ramps: %+v", len(results), all)
+	}
+}
+
+func TestSharedRamps(t *testing.T) {
+	results, err := runFolder(testrig.SharedData(t, "ramps"))
+	if err != nil || len(results) == 0 {
+		t.Fatalf("%d ramps: %v", len(results), err)
+	}
+	checkEach(t, results)
+	if width := total(results).width; width >= 0.6 {
+		t.Errorf("the median interval is %g of the truth", width)
+	}
+}
+
+// The database's own accounting gives a CPU demand of 0.294 s a transaction.
+func TestProductionDatabase(t *testing.T) {
+	reader, err := trace.Open([]string{testrig.SharedData(t, "tables/oracledb.csv")}, trace.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer reader.Close()
+	p := pipeline.New(config.Default(), pipeline.Trace)
+	for sample, err := reader.Next(context.Background()); err == nil; sample, err = reader.Next(context.Background()) {
+		p.Add(sample)
+	}
+	p.Flush()
+	if demand := p.Report().Systems[0].Stations[0].Demand.Or(0); math.Abs(demand/0.294-1) > 0.1 {
+		t.Errorf("the CPU demand is %g s", demand)
+	}
+}
+
+// Most of these have a hidden station, a disk or heavy steal, so their intervals are rightly wide.
+func TestOwnRamps(t *testing.T) {
+	results, err := runFolder("testdata")
+	if err != nil || len(results) == 0 {
+		t.Fatalf("%d ramps: %v", len(results), err)
+	}
+	checkEach(t, results)
+}

@@ -1,0 +1,76 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"syscall"
+	"time"
+
+	"github.com/prometheus/procfs"
+	"golang.org/x/sys/unix"
+
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
+)
+
+// cpuTime returns the seconds that all of a process's threads have run. It reads the process's
+// CPU clock, as clock_getcpuclockid(3) names it, because /proc counts in ticks of 10 ms.
+func cpuTime(pid int) (float64, error) {
+	const schedulerClock = 2
+	var t unix.Timespec
+	if err := unix.ClockGettime(^int32(pid)<<3|schedulerClock, &t); err != nil {
+		return 0, fmt.Errorf("CPU time of process %d: %w", pid, err)
+	}
+	return time.Duration(t.Nano()).Seconds(), nil
+}
+
+// memory returns a process's resident bytes, now and at their peak.
+func memory(pid int) (now, peak float64, err error) {
+	proc, err := procfs.NewProc(pid)
+	if err != nil {
+		return 0, 0, err
+	}
+	status, err := proc.NewStatus()
+	return float64(status.VmRSS), float64(status.VmHWM), err
+}
+
+// A cost is what one run of a command took, in seconds and bytes.
+type cost struct{ wall, cpu, peak float64 }
+
+// timed runs a command to its end and returns its cost and its stdout.
+func (s *session) timed(program string, args ...string) (cost, []byte) {
+	var stdout bytes.Buffer
+	cmd := exec.CommandContext(s.ctx, program, args...)
+	cmd.Stdout = &stdout
+	start := time.Now()
+	p := testrig.StartCmd(s, cmd)
+	var c cost
+	for p.Running() {
+		_, peak, _ := memory(p.Pid()) // it may have just exited
+		c.peak = max(c.peak, peak)
+		time.Sleep(2 * time.Millisecond)
+	}
+	c.wall = time.Since(start).Seconds()
+	s.check(p.Wait())
+	c.cpu = (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds()
+
+	// A child's rusage starts from its parent's peak, so it is exact only where it is above that.
+	_, inherited, err := memory(os.Getpid())
+	s.check(err)
+	if peak := float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024; peak > inherited {
+		c.peak = peak
+	}
+	return c, stdout.Bytes()
+}
+
+func cpuModel() string {
+	text, _ := os.ReadFile("/proc/cpuinfo")
+	if m := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(text); m != nil {
+		return string(m[1])
+	}
+	return "unknown CPU"
+}
