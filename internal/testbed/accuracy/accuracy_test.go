@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
@@ -13,19 +14,28 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
+// due returns the report by which the answer must be right: the light half's, or for an
+// unmeasured bottleneck, which shows only once requests queue for it, that at 95% load.
+func due(r *result) *analyze.System {
+	if r.Kind == collect.Unmeasured {
+		return &r.nearKnee
+	}
+	return &r.light
+}
+
 func checkEach(t *testing.T, results []result) {
 	t.Helper()
 	for i := range results {
 		r := &results[i]
-		if !r.rightKind() {
-			t.Errorf("%s: named %+v, want a %s", r.name, r.judged.Bottleneck, r.Kind)
+		if !r.rightKind(due(r)) {
+			t.Errorf("%s: named %+v, want a %s", r.name, due(r).Bottleneck, r.Kind)
 		}
 		if b := r.full.Bottleneck; b == nil || b.Kind != r.Kind {
 			t.Errorf("%s: the whole ramp named %+v, want a %s", r.name, b, r.Kind)
 		}
 		// A disk gives only a lower bound, and an event loop gets cheaper only later.
 		byInterval := r.Kind == collect.Disk || r.Kind == collect.Process
-		if miss := r.error(); !byInterval && !(miss >= -0.25 && miss <= 0.2) {
+		if miss := r.capacityError(due(r)); !byInterval && !(miss >= -0.25 && miss <= 0.2) {
 			t.Errorf("%s: the capacity is off by %s", r.name, signed(miss))
 		}
 		if (byInterval || r.Kind == collect.Unmeasured) && !r.holds() {
@@ -46,8 +56,25 @@ func checkEach(t *testing.T, results []result) {
 			}
 		}
 	}
-	if all := total(results); all.error > 0.1 || float64(all.held) < 0.9*float64(len(results)) {
-		t.Errorf("over %d ramps: %+v", len(results), all)
+	if miss := scoreOn(results, due).error; !(miss <= 0.1) {
+		t.Errorf("the median error is %s", signed(miss))
+	}
+	if held := total(results).held; float64(held) < 0.9*float64(len(results)) {
+		t.Errorf("the interval holds on %d of %d ramps", held, len(results))
+	}
+}
+
+func TestThePlainLawTakesTheFullestMeasuredStation(t *testing.T) {
+	// 100/s through a pool that is half full gives 200/s, a quarter over the truth.
+	var report analyze.System
+	report.Observed.Throughput = collect.Known(100)
+	report.Stations = []analyze.Station{
+		{Kind: collect.CPU, Utilization: collect.Known(0.1)},
+		{Kind: collect.Pool, Utilization: collect.Known(0.5)},
+		{Kind: collect.Unmeasured, Utilization: collect.Known(0.8)},
+	}
+	if got := (&ramp{MaxThroughput: 160}).plainLawError(&report); got != 0.25 {
+		t.Errorf("the error is %g", got)
 	}
 }
 

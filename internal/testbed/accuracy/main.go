@@ -9,6 +9,8 @@ import (
 	"os"
 	"slices"
 	"strconv"
+
+	"github.com/oplawd/oplawd/analyze"
 )
 
 // The ramps that are kept beside the clone, and those in it.
@@ -49,26 +51,32 @@ func runFolder(dir string) ([]result, error) {
 }
 
 func printTable(w io.Writer, results []result) {
-	fmt.Fprintln(w, "| Ramp | Truth /s | Plain law | oplawd | Error | Interval | Holds | Bottleneck | First alert | Whole ramp |")
-	fmt.Fprintln(w, "|---|--:|--:|--:|--:|--:|---|---|---|--:|")
+	fmt.Fprintln(w, "| Ramp | Truth /s | Plain law at 50% | oplawd at 50% | Interval at 50% | Holds | Kind at 50% | oplawd at 95% | Kind at 95% | First alert | Whole ramp |")
+	fmt.Fprintln(w, "|---|--:|--:|--:|--:|---|---|--:|---|---|--:|")
 	for i := range results {
 		r := &results[i]
-		named := "none"
-		if b := r.judged.Bottleneck; b != nil {
-			named = string(b.Kind)
-		}
-		if !r.rightKind() {
-			named += ", not " + string(r.Kind)
-		}
-		nan := math.NaN()
-		fmt.Fprintf(w, "| %s | %.0f | %s | %.0f | %s | %.0f to %.0f | %s | %s | %s, %s | %s |\n",
-			r.name, r.MaxThroughput, signed(r.miss(r.plain)), r.judged.Capacity.MaxThroughput.Or(nan), signed(r.error()),
-			r.light.Capacity.Low.Or(nan), r.light.Capacity.High.Or(nan), map[bool]string{true: "yes", false: "no"}[r.holds()],
-			named, stepName(r.firstAlert[0]), stepName(r.firstAlert[1]), signed(r.miss(r.full.Capacity.MaxThroughput.Or(nan))))
+		fmt.Fprintf(w, "| %s | %.0f | %s | %s | %.0f to %.0f | %s | %s | %s | %s | %s, %s | %s |\n",
+			r.name, r.MaxThroughput, signed(r.plainLawError(&r.light)), signed(r.capacityError(&r.light)),
+			r.light.Capacity.Low.Or(math.NaN()), r.light.Capacity.High.Or(math.NaN()), map[bool]string{true: "yes", false: "no"}[r.holds()],
+			r.namedKind(&r.light), signed(r.capacityError(&r.nearKnee)), r.namedKind(&r.nearKnee),
+			stepName(r.firstAlert[0]), stepName(r.firstAlert[1]), signed(r.capacityError(&r.full)))
 	}
 	t := total(results)
-	fmt.Fprintf(w, "\nMedian error %.1f%% (plain law %.0f%%). Right kind on %d of %d. The interval holds on %d, at a median width of %.0f%% of the truth.\n\n",
-		100*t.error, 100*t.plain, t.right, len(results), t.held, 100*t.width)
+	fmt.Fprintf(w, "\nAt 50%% load: median error %.1f%% (plain law %.1f%%), right kind on %d of %d. The interval holds on %d, at a median width of %.0f%% of the truth.\n",
+		100*t.light.error, 100*t.plain, t.light.rightKind, len(results), t.held, 100*t.width)
+	fmt.Fprintf(w, "At 95%% load: median error %.1f%%, right kind on %d of %d.\n\n", 100*t.nearKnee.error, t.nearKnee.rightKind, len(results))
+}
+
+// namedKind returns the kind of a report's bottleneck, and the true kind where that differs.
+func (r *ramp) namedKind(report *analyze.System) string {
+	named := "none"
+	if b := report.Bottleneck; b != nil {
+		named = string(b.Kind)
+	}
+	if !r.rightKind(report) {
+		named += ", not " + string(r.Kind)
+	}
+	return named
 }
 
 func signed(ratio float64) string { return fmt.Sprintf("%+.0f%%", 100*ratio) }
@@ -82,26 +90,45 @@ func stepName(step int) string {
 	return strconv.Itoa(loads[step-1]) + "%"
 }
 
+// A score is how oplawd did on some ramps, on one report of each.
+type score struct {
+	error     float64 // the median, without sign
+	rightKind int
+}
+
+func scoreOn(results []result, report func(*result) *analyze.System) (s score) {
+	var errors []float64
+	for i := range results {
+		r := &results[i]
+		errors = append(errors, math.Abs(r.capacityError(report(r))))
+		if r.rightKind(report(r)) {
+			s.rightKind++
+		}
+	}
+	s.error = median(errors)
+	return s
+}
+
 // totals are the medians and counts over some ramps.
 type totals struct {
-	error, plain, width float64
-	right, held         int
+	light, nearKnee score
+	// The plain law's error and the intervals are those of the light half.
+	plain, width float64
+	held         int
 }
 
 func total(results []result) (t totals) {
-	var errors, plain, widths []float64
+	var plain, widths []float64
 	for i := range results {
 		r := &results[i]
-		errors, plain = append(errors, math.Abs(r.error())), append(plain, math.Abs(r.miss(r.plain)))
-		widths = append(widths, r.width())
-		if r.rightKind() {
-			t.right++
-		}
+		plain, widths = append(plain, math.Abs(r.plainLawError(&r.light))), append(widths, r.width())
 		if r.holds() {
 			t.held++
 		}
 	}
-	t.error, t.plain, t.width = median(errors), median(plain), median(widths)
+	t.light = scoreOn(results, func(r *result) *analyze.System { return &r.light })
+	t.nearKnee = scoreOn(results, func(r *result) *analyze.System { return &r.nearKnee })
+	t.plain, t.width = median(plain), median(widths)
 	return t
 }
 

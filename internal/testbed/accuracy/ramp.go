@@ -94,11 +94,8 @@ func (r *ramp) read(until time.Time, cfg config.Config) (analyze.System, error) 
 // A result is how oplawd did on one ramp.
 type result struct {
 	*ramp
-	// light is the report at half load. judged is the same, except that an unmeasured
-	// bottleneck, which cannot show sooner, is judged at the end of the 95% step.
-	light, judged, full analyze.System
-	// plain is X/U of the fullest host device over the light half.
-	plain float64
+	// The reports at 50% of the knee, at 95%, and at the end of the ramp.
+	light, nearKnee, full analyze.System
 	// firstAlert is the step, from 1, in which a knee alert first fired, or 0: as open traffic, and with the think time.
 	firstAlert [2]int
 }
@@ -109,18 +106,9 @@ func (r *ramp) run() (res result, err error) {
 	if res.light, err = r.read(unix(r.LightUntil), cfg); err != nil {
 		return res, err
 	}
-	if res.judged = res.light; r.Kind == collect.Unmeasured {
-		if res.judged, err = r.read(unix(r.Steps[kneeStep].To), cfg); err != nil {
-			return res, err
-		}
+	if res.nearKnee, err = r.read(unix(r.Steps[kneeStep].To), cfg); err != nil {
+		return res, err
 	}
-	fullest := 0.0
-	for _, s := range res.light.Stations {
-		if s.Kind == collect.CPU || s.Kind == collect.Disk {
-			fullest = max(fullest, s.Utilization.Or(0))
-		}
-	}
-	res.plain = res.light.Observed.Throughput.Or(math.NaN()) / fullest
 
 	cfg.Window, cfg.Alerts.For = 5*time.Second, 2*time.Second
 	for i := range res.firstAlert {
@@ -152,10 +140,25 @@ func (r *ramp) firstKneeAlert(episodes []analyze.Episode) int {
 // miss returns an estimate's error as a share of the truth.
 func (r *ramp) miss(estimate float64) float64 { return estimate/r.MaxThroughput - 1 }
 
-func (r *result) error() float64 { return r.miss(r.judged.Capacity.MaxThroughput.Or(math.NaN())) }
+// capacityError returns the error of a report's capacity.
+func (r *ramp) capacityError(report *analyze.System) float64 {
+	return r.miss(report.Capacity.MaxThroughput.Or(math.NaN()))
+}
 
-func (r *result) rightKind() bool {
-	return r.judged.Bottleneck != nil && r.judged.Bottleneck.Kind == r.Kind
+// plainLawError returns the error of X/U, with the U of a report's fullest station.
+// The unmeasured station is left out: its U is oplawd's estimate, not a reading.
+func (r *ramp) plainLawError(report *analyze.System) float64 {
+	fullest := 0.0
+	for _, s := range report.Stations {
+		if s.Kind != collect.Unmeasured {
+			fullest = max(fullest, s.Utilization.Or(0))
+		}
+	}
+	return r.miss(report.Observed.Throughput.Or(math.NaN()) / fullest)
+}
+
+func (r *ramp) rightKind(report *analyze.System) bool {
+	return report.Bottleneck != nil && report.Bottleneck.Kind == r.Kind
 }
 
 func (r *result) holds() bool {
