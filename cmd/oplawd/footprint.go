@@ -4,17 +4,12 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"time"
 
 	"github.com/oplawd/oplawd/config"
 )
 
-const (
-	// targetsPerCPU is how many scrape targets it takes to earn the daemon another CPU.
-	targetsPerCPU = 8
-	// startup is how long it takes for the daemon to have settled into its routine.
-	startup = 2 * time.Second
-)
+// targetsPerCPU is how many scrape targets it takes to earn the daemon another CPU.
+const targetsPerCPU = 8
 
 // keepSmall tunes the runtime for an agent, unless the environment has tuned it. Work that fits one CPU
 // costs less there than handed between several, and each CPU has caches and a collector's thread of its own.
@@ -33,5 +28,4 @@ func keepSmall(cfg config.Config) {
 		}
 		debug.SetGCPercent(percent)
 	}
-	time.AfterFunc(startup, releaseStartupPages)
 }
