@@ -3,14 +3,18 @@
 package main
 
 import (
+	"encoding/json"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -24,6 +28,26 @@ func TestOplawdReadsEveryGeneratedTrace(t *testing.T) {
 		if s.failed || len(s.rows) != 3 {
 			t.Errorf("%s: got %v", trace.title, s.rows)
 		}
+	}
+}
+
+// Pods that were not joined to their limits, or to each other, would be less work.
+func TestTheGeneratedPodsAreOneWorkloadUnderCPULimits(t *testing.T) {
+	testrig.Need(t, "mawk")
+	dir := t.TempDir()
+	s := &session{options: options{binary: testrig.Binary(t), keepPods: dir}, ctx: t.Context(), name: "pods"}
+	var output []byte
+	s.run(func(s *session) {
+		s.measureWorkload(5, time.Hour)
+		_, output = s.timed(s.binary, "analyze", "--format=json", "--config.file="+filepath.Join(dir, "pods.yml"), filepath.Join(dir, "pods-5.om"))
+	})
+	var report analyze.Report
+	if err := json.Unmarshal(output, &report); err != nil || len(report.Systems) != 1 {
+		t.Fatalf("got %v and %d systems: %v", s.rows, len(report.Systems), err)
+	}
+	// Five CPUs at 10 ms a request give 500/s.
+	if capacity := report.Systems[0].Capacity.MaxThroughput.Or(0); math.Abs(capacity/500-1) > 0.1 {
+		t.Errorf("the capacity is %g/s", capacity)
 	}
 }
 

@@ -22,6 +22,8 @@ type options struct {
 	binary string
 	// scale multiplies every duration and every trace's size.
 	scale float64
+	// keepPods is a folder in which the pods section leaves its input, or empty.
+	keepPods string
 }
 
 func (o options) duration(d time.Duration) time.Duration {
@@ -35,9 +37,11 @@ type section struct {
 
 var sections = []section{
 	{"daemon", measureDaemon},
+	{"uncompressed", measureUncompressed},
 	{"big-host", measureBigHost},
 	{"access-log", accessLog.measure},
 	{"openmetrics", openMetrics.measure},
+	{"pods", measurePods},
 	{"jmeter", jmeter.measure},
 	{"recording", recorded.measure},
 	{"scrape", measureScrape},
@@ -52,7 +56,8 @@ func main() {
 	}
 	var o options
 	flag.StringVar(&o.binary, "binary", "bin/oplawd", "the oplawd to measure")
-	flag.Float64Var(&o.scale, "scale", 1, "multiplies durations and sizes; at 1 a run takes about 20 minutes and 6 GB under $TMPDIR")
+	flag.Float64Var(&o.scale, "scale", 1, "multiplies durations and sizes; at 1 a run takes about 25 minutes and 6 GB under $TMPDIR")
+	flag.StringVar(&o.keepPods, "keep-pods", "", "a `folder` in which the pods section leaves its files and config, for profiling")
 	only := flag.String("only", strings.Join(names, ","), "the sections to run")
 	flag.Parse()
 	chosen := strings.Split(*only, ",")

@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -65,18 +66,7 @@ func (t trace) measureAt(s *session, n, runs int) cost {
 	s.Logf("writing and reading %d %s", n, t.items)
 	path := filepath.Join(dir, "trace")
 	requests := t.generate(s, path, n)
-
-	ours, peer := cost{wall: math.Inf(1)}, cost{wall: math.Inf(1)}
-	for range runs {
-		if c, _ := s.timed("sh", "-c", t.peer, "sh", path); c.wall < peer.wall {
-			peer = c
-		}
-		c, report := s.timed(s.binary, "analyze", "--format=json", path)
-		s.check(countsAll(report, requests))
-		if c.wall < ours.wall {
-			ours = c
-		}
-	}
+	ours, peer := s.fastest(runs, t.peer, path, requests)
 
 	figure := fmt.Sprintf("%s, %s %s: ", t.title, units.Number(float64(n)), t.items)
 	elapsed := compare(figure+"time", units.Seconds, ours.wall, t.peerName, peer.wall)
@@ -89,6 +79,22 @@ func (t trace) measureAt(s *session, n, runs int) cost {
 	}
 	s.add(elapsed.row, compare(figure+"CPU", units.Seconds, ours.cpu, t.peerName, peer.cpu).row, peak)
 	return ours
+}
+
+// fastest reads a trace with a peer's shell command and with oplawd in turn, and returns the best run of each.
+func (s *session) fastest(runs int, peerCommand, path string, requests float64, flags ...string) (ours, peer cost) {
+	ours, peer = cost{wall: math.Inf(1)}, cost{wall: math.Inf(1)}
+	for range runs {
+		if c, _ := s.timed("sh", "-c", peerCommand, "sh", path); c.wall < peer.wall {
+			peer = c
+		}
+		c, report := s.timed(s.binary, slices.Concat([]string{"analyze", "--format=json", path}, flags)...)
+		s.check(countsAll(report, requests))
+		if c.wall < ours.wall {
+			ours = c
+		}
+	}
+	return ours, peer
 }
 
 // countsAll returns an error unless a report counts the trace's requests: skipping some would be fast.

@@ -28,14 +28,20 @@ func cpuTime(pid int) (float64, error) {
 	return time.Duration(t.Nano()).Seconds(), nil
 }
 
-// memory returns a process's resident bytes, now and at their peak.
-func memory(pid int) (now, peak float64, err error) {
+// A footprint is a process's memory, in bytes.
+type footprint struct {
+	resident, peakResident float64
+	// anonymous is the resident part that no file backs, such as the heap and stacks.
+	anonymous float64
+}
+
+func memory(pid int) (footprint, error) {
 	proc, err := procfs.NewProc(pid)
 	if err != nil {
-		return 0, 0, err
+		return footprint{}, err
 	}
 	status, err := proc.NewStatus()
-	return float64(status.VmRSS), float64(status.VmHWM), err
+	return footprint{resident: float64(status.VmRSS), peakResident: float64(status.VmHWM), anonymous: float64(status.RssAnon)}, err
 }
 
 // A cost is what one run of a command took, in seconds and bytes.
@@ -50,8 +56,8 @@ func (s *session) timed(program string, args ...string) (cost, []byte) {
 	p := testrig.StartCmd(s, cmd)
 	var c cost
 	for p.Running() {
-		_, peak, _ := memory(p.Pid()) // it may have just exited
-		c.peak = max(c.peak, peak)
+		used, _ := memory(p.Pid()) // it may have just exited
+		c.peak = max(c.peak, used.peakResident)
 		time.Sleep(2 * time.Millisecond)
 	}
 	c.wall = time.Since(start).Seconds()
@@ -59,9 +65,9 @@ func (s *session) timed(program string, args ...string) (cost, []byte) {
 	c.cpu = (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds()
 
 	// A child's rusage starts from its parent's peak, so it is exact only where it is above that.
-	_, inherited, err := memory(os.Getpid())
+	parent, err := memory(os.Getpid())
 	s.check(err)
-	if peak := float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024; peak > inherited {
+	if peak := float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024; peak > parent.peakResident {
 		c.peak = peak
 	}
 	return c, stdout.Bytes()
