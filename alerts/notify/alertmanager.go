@@ -20,14 +20,19 @@ type alertmanagerQueue struct {
 
 type heldAlert struct {
 	alert alerts.Alert
-	// changed is when it began or ended, and settled whether Alertmanager has answered for that.
-	changed time.Time
-	settled bool
-	due     bool
+	// changedAt is when the alert began or ended.
+	changedAt time.Time
+	// answered is set once Alertmanager has accepted or refused that change.
+	answered bool
+	// due is set while the alert is in the queue's due list.
+	due bool
 }
 
+// resendsPerValidity lets an alert survive a few lost resends. Prometheus uses the same factor.
+const resendsPerValidity = 4
+
 // validity is how far ahead a firing alert's end is set, and how long a resolve is repeated.
-func validity(to *endpoint) time.Duration { return max(4*to.resend, grace) }
+func validity(to *endpoint) time.Duration { return max(resendsPerValidity*to.resend, gracePeriod) }
 
 func (q *alertmanagerQueue) offer(news, firing []alerts.Alert, now time.Time) {
 	for _, a := range news {
@@ -54,7 +59,7 @@ func (q *alertmanagerQueue) change(a alerts.Alert, now time.Time) bool {
 		h = &heldAlert{}
 		q.held[identify(a)] = h
 	}
-	h.alert, h.changed, h.settled = a, now, false
+	h.alert, h.changedAt, h.answered = a, now, false
 	q.makeDue(h)
 	return true
 }
@@ -83,12 +88,12 @@ func (q *alertmanagerQueue) next(to *endpoint, now time.Time) ([]alerts.Alert, t
 // resendAll makes everything due, except what ended before a time and has expired in Alertmanager anyway.
 func (q *alertmanagerQueue) resendAll(forgetBefore time.Time) {
 	for id, h := range q.held {
-		if !resolved(h.alert) || h.changed.After(forgetBefore) {
+		if !resolved(h.alert) || h.changedAt.After(forgetBefore) {
 			q.makeDue(h)
 			continue
 		}
 		delete(q.held, id)
-		if !h.settled {
+		if !h.answered {
 			q.dropped++
 		}
 	}
@@ -101,7 +106,7 @@ func (q *alertmanagerQueue) resendAll(forgetBefore time.Time) {
 	q.due = kept
 }
 
-func (q *alertmanagerQueue) settle(to *endpoint, batch []alerts.Alert, failed *failure) time.Duration {
+func (q *alertmanagerQueue) recordResult(to *endpoint, batch []alerts.Alert, failed *failure) time.Duration {
 	// After a 400 the batch's valid alerts are stored, and the rest would be refused again.
 	if failed != nil && failed.status != http.StatusBadRequest {
 		q.failures++
@@ -110,8 +115,8 @@ func (q *alertmanagerQueue) settle(to *endpoint, batch []alerts.Alert, failed *f
 	}
 	q.failures = 0
 	for _, a := range batch {
-		if h := q.held[identify(a)]; h != nil && !h.settled && h.alert.To.Equal(a.To) {
-			h.settled = true
+		if h := q.held[identify(a)]; h != nil && !h.answered && h.alert.To.Equal(a.To) {
+			h.answered = true
 			if failed != nil {
 				q.dropped++
 			}

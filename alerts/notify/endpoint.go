@@ -71,14 +71,14 @@ func newEndpoints(kind string, receivers []config.Receiver, instance string,
 		if e.client, err = newClient(r.HTTP); err != nil {
 			return nil, fmt.Errorf("%s: %w", e.name, err)
 		}
-		keepPosting(e.client)
+		refuseRedirectToGet(e.client)
 		endpoints = append(endpoints, e)
 	}
 	return endpoints, nil
 }
 
-// keepPosting stops a client at a redirect that turns POST into GET, whose 200 would hide the loss.
-func keepPosting(client *http.Client) {
+// refuseRedirectToGet stops a client at a redirect that turns POST into GET, whose 200 would hide the loss.
+func refuseRedirectToGet(client *http.Client) {
 	check := client.CheckRedirect
 	client.CheckRedirect = func(next *http.Request, via []*http.Request) error {
 		if next.Method != http.MethodPost || check == nil {
@@ -105,8 +105,8 @@ type failure struct {
 	reason string
 	// status is 0 if there was no answer.
 	status int
-	// final means that the same request would fail again.
-	final      bool
+	// permanent means that the same request would fail again.
+	permanent  bool
 	retryAfter time.Duration
 }
 
@@ -116,7 +116,7 @@ func (e *endpoint) post(ctx context.Context, body []byte) *failure {
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, e.url.String(), bytes.NewReader(body))
 	if err != nil {
-		return &failure{reason: e.describe(err), final: true}
+		return &failure{reason: e.describe(err), permanent: true}
 	}
 	req.Header.Set("Content-Type", "application/json")
 	resp, err := e.client.Do(req)
@@ -128,15 +128,15 @@ func (e *endpoint) post(ctx context.Context, body []byte) *failure {
 	if resp.StatusCode/100 == 2 {
 		return nil
 	}
-	return e.refusal(resp, answer)
+	return e.statusFailure(resp, answer)
 }
 
-func (e *endpoint) refusal(resp *http.Response, answer []byte) *failure {
+func (e *endpoint) statusFailure(resp *http.Response, answer []byte) *failure {
 	code := resp.StatusCode
 	f := &failure{
-		reason: fmt.Sprintf("HTTP %d %s", code, http.StatusText(code)),
-		status: code,
-		final:  code < 500 && code != http.StatusRequestTimeout && code != http.StatusTooManyRequests,
+		reason:    fmt.Sprintf("HTTP %d %s", code, http.StatusText(code)),
+		status:    code,
+		permanent: code < 500 && code != http.StatusRequestTimeout && code != http.StatusTooManyRequests,
 	}
 	if seconds, err := strconv.ParseUint(resp.Header.Get("Retry-After"), 10, 31); err == nil {
 		f.retryAfter = time.Duration(seconds) * time.Second

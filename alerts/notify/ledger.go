@@ -8,9 +8,9 @@ import (
 	"github.com/oplawd/oplawd/alerts"
 )
 
-// grace is how long an alert outlives the last word of it, here and in Alertmanager. It covers a
-// pause, or a restart followed by a window and alerts.for at their defaults.
-const grace = 5 * time.Minute
+// gracePeriod is how long an alert keeps firing after it was last reported, here and in Alertmanager.
+// It covers a pause, or a restart followed by a window and alerts.for at their defaults.
+const gracePeriod = 5 * time.Minute
 
 // An identity is what makes two alerts the same one to a receiver.
 type identity struct{ name, system, severity string }
@@ -20,19 +20,19 @@ func identify(a alerts.Alert) identity { return identity{a.Name, a.System, a.Sev
 func resolved(a alerts.Alert) bool { return !a.To.IsZero() }
 
 // A ledger holds the alerts that receivers have been told are firing.
-type ledger map[identity]sighting
+type ledger map[identity]ledgerEntry
 
-type sighting struct {
-	alert alerts.Alert
-	last  time.Time
+type ledgerEntry struct {
+	alert    alerts.Alert
+	lastSeen time.Time
 }
 
-// update returns what is news to a receiver: the alerts that began and those that ended.
+// update returns the alerts that began or ended, which receivers have yet to be sent.
 func (l ledger) update(changes, firing []alerts.Alert, now time.Time) (news []alerts.Alert) {
 	for _, a := range slices.Concat(changes, firing) {
 		id := identify(a)
-		known, told := l[id]
-		if told {
+		known, wasFiring := l[id]
+		if wasFiring {
 			a.From = known.alert.From
 		}
 		if resolved(a) {
@@ -40,13 +40,13 @@ func (l ledger) update(changes, firing []alerts.Alert, now time.Time) (news []al
 			news = append(news, endedAt(a, a.To))
 			continue
 		}
-		l[id] = sighting{a, now}
-		if !told {
+		l[id] = ledgerEntry{a, now}
+		if !wasFiring {
 			news = append(news, a)
 		}
 	}
 	for id, s := range l {
-		if now.Sub(s.last) >= grace {
+		if now.Sub(s.lastSeen) >= gracePeriod {
 			delete(l, id)
 			news = append(news, endedAt(s.alert, now))
 		}

@@ -80,13 +80,13 @@ func (n *Notifier) Configure(cfg config.Config) error {
 		receivers = append(receivers, n.receiverFor(to))
 	}
 	n.receivers = receivers
-	nudge(n.reconfigured)
+	wakeUp(n.reconfigured)
 	return nil
 }
 
 func (n *Notifier) receiverFor(to *endpoint) *receiver {
 	for _, r := range n.receivers {
-		if r.adopt(to) {
+		if r.updateEndpoint(to) {
 			return r
 		}
 	}
@@ -160,8 +160,8 @@ func (n *Notifier) Run(ctx context.Context) {
 	}
 }
 
-// nudge wakes the reader of a channel with room for one, unless it is about to wake anyway.
-func nudge(wake chan<- struct{}) {
+// wakeUp wakes the reader of a channel with room for one, unless it is about to wake anyway.
+func wakeUp(wake chan<- struct{}) {
 	select {
 	case wake <- struct{}{}:
 	default:

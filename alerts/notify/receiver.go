@@ -15,10 +15,10 @@ const (
 	maxBatch = 256
 	// maxQueued is the most alerts held for one receiver.
 	maxQueued = 50_000
-	// firstPause follows a failed request. It doubles with each further failure.
-	firstPause = time.Second
-	// complainEvery spaces the log lines about a receiver that stays down.
-	complainEvery = 5 * time.Minute
+	// minBackoff follows a failed request. It doubles with each further failure.
+	minBackoff = time.Second
+	// outageLogEvery spaces the log lines about a receiver that stays down.
+	outageLogEvery = 5 * time.Minute
 )
 
 // A queue decides what one kind of receiver is sent, and when.
@@ -27,8 +27,8 @@ type queue interface {
 	offer(news, firing []alerts.Alert, now time.Time)
 	// next returns the batch to send now, or else how long there will be none unless one is offered.
 	next(to *endpoint, now time.Time) (batch []alerts.Alert, idle time.Duration)
-	// settle takes the outcome of the last batch, nil for success, and returns how long to pause.
-	settle(to *endpoint, batch []alerts.Alert, failed *failure) time.Duration
+	// recordResult takes the outcome of the last batch, nil for success, and returns how long to pause.
+	recordResult(to *endpoint, batch []alerts.Alert, failed *failure) time.Duration
 	encode(to *endpoint, batch []alerts.Alert, now time.Time) ([]byte, error)
 	counts() (queued int, dropped uint64)
 }
@@ -37,8 +37,8 @@ type queue interface {
 type receiver struct {
 	log  *zap.Logger
 	wake chan struct{}
-	// complained is when the present outage was last logged, and zero if there is none.
-	complained time.Time
+	// outageLoggedAt is when the present outage was last logged, and zero if there is none.
+	outageLoggedAt time.Time
 
 	mu             sync.Mutex // never held during a request
 	to             *endpoint
@@ -54,8 +54,8 @@ func newReceiver(to *endpoint, log *zap.Logger) *receiver {
 	return r
 }
 
-// adopt takes an endpoint's settings if it has this receiver's address, and reports whether it has.
-func (r *receiver) adopt(to *endpoint) bool {
+// updateEndpoint switches to the endpoint if it has this receiver's address, and reports whether it did.
+func (r *receiver) updateEndpoint(to *endpoint) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.to.sameAddress(to) {
@@ -63,7 +63,7 @@ func (r *receiver) adopt(to *endpoint) bool {
 	}
 	r.to.client.CloseIdleConnections()
 	r.to = to
-	nudge(r.wake)
+	wakeUp(r.wake)
 	return true
 }
 
@@ -71,7 +71,7 @@ func (r *receiver) offer(news, firing []alerts.Alert) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.queue.offer(news, firing, time.Now())
-	nudge(r.wake)
+	wakeUp(r.wake)
 }
 
 func (r *receiver) stats() Stats {
@@ -118,14 +118,14 @@ func (r *receiver) sendNext(ctx context.Context) (time.Duration, <-chan struct{}
 
 	var failed *failure
 	if body, err := r.queue.encode(to, batch, time.Now()); err != nil {
-		failed = &failure{reason: err.Error(), final: true}
+		failed = &failure{reason: err.Error(), permanent: true}
 	} else {
 		failed = to.post(ctx, body)
 	}
 	if ctx.Err() != nil {
 		return 0, nil
 	}
-	r.report(to, failed)
+	r.logOutage(to, failed)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -134,18 +134,18 @@ func (r *receiver) sendNext(ctx context.Context) (time.Duration, <-chan struct{}
 	} else {
 		r.failures++
 	}
-	return r.queue.settle(to, batch, failed), nil
+	return r.queue.recordResult(to, batch, failed), nil
 }
 
-// report logs the start of an outage, that it goes on, and its end.
-func (r *receiver) report(to *endpoint, failed *failure) {
-	down := !r.complained.IsZero()
+// logOutage logs the start of an outage, that it goes on, and its end.
+func (r *receiver) logOutage(to *endpoint, failed *failure) {
+	down := !r.outageLoggedAt.IsZero()
 	switch {
 	case failed == nil && down:
-		r.complained = time.Time{}
+		r.outageLoggedAt = time.Time{}
 		r.log.Info("alerts are being delivered again", zap.String(to.kind, to.name))
-	case failed != nil && (!down || time.Since(r.complained) >= complainEvery):
-		r.complained = time.Now()
+	case failed != nil && (!down || time.Since(r.outageLoggedAt) >= outageLogEvery):
+		r.outageLoggedAt = time.Now()
 		r.log.Warn("cannot deliver alerts", zap.String(to.kind, to.name), zap.String("error", failed.reason))
 	}
 }
@@ -153,5 +153,5 @@ func (r *receiver) report(to *endpoint, failed *failure) {
 // backoff returns the pause after a number of failures in a row: 1 s, 2 s, 4 s and so on, or what
 // the receiver asked for if that is longer, but never more than limit.
 func backoff(failures int, asked, limit time.Duration) time.Duration {
-	return min(max(firstPause<<min(failures-1, 16), asked), limit)
+	return min(max(minBackoff<<min(failures-1, 16), asked), limit)
 }

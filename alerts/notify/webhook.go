@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// maxAttempts at a batch, with pauses of up to longestPause, span about four minutes.
-	maxAttempts  = 10
-	longestPause = time.Minute
+	// maxAttempts at a batch, with pauses of up to maxBackoff, span about four minutes.
+	maxAttempts = 10
+	maxBackoff  = time.Minute
 )
 
 // A webhookQueue sends each beginning and each end once, in order.
@@ -40,10 +40,10 @@ func (q *webhookQueue) next(*endpoint, time.Time) ([]alerts.Alert, time.Duration
 	return q.batch, time.Hour
 }
 
-func (q *webhookQueue) settle(_ *endpoint, batch []alerts.Alert, failed *failure) time.Duration {
+func (q *webhookQueue) recordResult(_ *endpoint, batch []alerts.Alert, failed *failure) time.Duration {
 	if failed != nil {
-		if q.attempts++; q.attempts < maxAttempts && !failed.final {
-			return backoff(q.attempts, failed.retryAfter, longestPause)
+		if q.attempts++; q.attempts < maxAttempts && !failed.permanent {
+			return backoff(q.attempts, failed.retryAfter, maxBackoff)
 		}
 		q.dropped += uint64(len(batch))
 	}
