@@ -45,11 +45,11 @@ func analyzeCommand(app *kingpin.Application) subcommand {
 	})
 	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
 	clause.Flag("system", "Report only this system, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
-	return subcommand{clause, f.interruptibly}
+	return subcommand{clause, f.runInterruptibly}
 }
 
-// interruptibly gives up on a read that cannot be cancelled, such as one of a silent standard input.
-func (f *analyzeFlags) interruptibly(ctx context.Context, s streams) error {
+// runInterruptibly is run, but returns soon after ctx ends even if a read is blocked, as on a silent standard input.
+func (f *analyzeFlags) runInterruptibly(ctx context.Context, s streams) error {
 	done := make(chan error, 1)
 	go func() { done <- f.run(ctx, s) }()
 	select {
@@ -96,9 +96,10 @@ func (f *analyzeFlags) run(ctx context.Context, s streams) error {
 }
 
 func (f *analyzeFlags) replay(ctx context.Context, source collect.Source, p *pipeline.Pipeline) error {
-	// A replay keeps little and discards much. Untouched ballast spares it a collection every few megabytes.
+	// A replay has a small live heap and makes much garbage. This ballast, whose pages are never
+	// touched, keeps the garbage collector from running every few megabytes.
 	defer runtime.KeepAlive(make([]byte, 12<<20))
-	users := population{users: f.users, series: map[collect.Station]*collect.Series{}}
+	users := fixedUsers{users: f.users, series: map[collect.Station]*collect.Series{}}
 	for {
 		sample, err := source.Next(ctx)
 		if errors.Is(err, io.EOF) {
@@ -119,13 +120,13 @@ func (f *analyzeFlags) replay(ctx context.Context, source collect.Source, p *pip
 	return nil
 }
 
-// A population gives every service's requests a number of users, in place of any that the input has.
-type population struct {
+// fixedUsers applies --users to every service's requests, in place of any number that the input has.
+type fixedUsers struct {
 	users  float64
 	series map[collect.Station]*collect.Series
 }
 
-func (p population) addTo(readings []collect.Reading) []collect.Reading {
+func (p fixedUsers) addTo(readings []collect.Reading) []collect.Reading {
 	out := make([]collect.Reading, 0, len(readings)+1)
 	given := map[collect.Station]bool{}
 	for _, r := range readings {

@@ -78,7 +78,7 @@ func findFlag(command *kingpin.CmdModel, arg string) *kingpin.FlagModel {
 	return nil
 }
 
-// takesValue asks every command while none has been named.
+// takesValue reports whether arg is a flag with a value: of command, or of any command if that is nil.
 func takesValue(app *kingpin.ApplicationModel, command *kingpin.CmdModel, arg string) bool {
 	return slices.ContainsFunc(app.Commands, func(c *kingpin.CmdModel) bool {
 		f := findFlag(c, arg)

@@ -23,7 +23,7 @@ Examples:
   oplawd demo --scenario pool
   oplawd demo --scenario lock --step 15s --stay 10m`
 
-const leastDemoStep = time.Second
+const minDemoStep = time.Second
 
 type demoFlags struct {
 	scenario     *string
@@ -51,8 +51,8 @@ func (f *demoFlags) run(ctx context.Context, s streams) error {
 	if f.serve {
 		return demoload.Serve(s.in, s.out)
 	}
-	if f.step < leastDemoStep {
-		return usagef("--step: want at least %v, or there is too little to learn from", leastDemoStep)
+	if f.step < minDemoStep {
+		return usagef("--step: want at least %v, or there is too little to learn from", minDemoStep)
 	}
 	err := f.show(ctx, s)
 	if ctx.Err() != nil {

@@ -99,22 +99,22 @@ func parseZone(text string) (*time.Location, error) {
 	return zone, nil
 }
 
-// config is the file's, or else the one that a recording was made with, under the flags.
+// config returns the config file's settings, or else those that a recording was made with, with the flags applied.
 func (f *inputFlags) config() (config.Config, error) {
 	if i := slices.IndexFunc(f.files, isDir); i >= 0 && f.settings.file == "" {
 		if recorded, found := recording.LastSettings(f.files[i]); found {
-			return f.overRecorded(recorded)
+			return f.recordedConfig(recorded)
 		}
 	}
 	return f.settings.load()
 }
 
-func (f *inputFlags) overRecorded(recorded recording.Settings) (config.Config, error) {
+func (f *inputFlags) recordedConfig(recorded recording.Settings) (config.Config, error) {
 	cfg := recorded.Apply(config.Default())
 	if err := cfg.Validate(); err != nil {
 		return cfg, fmt.Errorf("the recording's settings cannot be used (%w); give others with --config.file", err)
 	}
-	return f.settings.over(cfg)
+	return f.settings.applyFlags(cfg)
 }
 
 func isDir(path string) bool {
@@ -159,7 +159,7 @@ func (f *inputFlags) open(cfg config.Config, s streams, reconfigure func(config.
 func (f *inputFlags) openRecording(reconfigure func(config.Config)) (closingSource, error) {
 	source, err := recording.Replay{OnSettings: func(recorded recording.Settings) {
 		// Settings that cannot be used leave the earlier ones in force, as at a reload.
-		if cfg, err := f.overRecorded(recorded); err == nil {
+		if cfg, err := f.recordedConfig(recorded); err == nil {
 			reconfigure(cfg)
 		}
 	}}.OpenDir(f.files[0])

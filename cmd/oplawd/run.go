@@ -67,7 +67,7 @@ func newRunFlags(clause *kingpin.CmdClause) *runFlags {
 }
 
 func (f *runFlags) run(ctx context.Context, s streams) error {
-	// Unhandled, the first would end the process, and the second would when the log's reader goes away.
+	// By default SIGHUP ends the process, and so does SIGPIPE when the log's reader goes away.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
@@ -108,12 +108,12 @@ func (f *runFlags) run(ctx context.Context, s streams) error {
 	return nil
 }
 
-// quoted matches the values that the YAML library repeats in its errors, which may be passwords.
-var quoted = regexp.MustCompile("`[^`]*`")
+// backquotedValue matches the values that the YAML library repeats in its errors, which may be passwords.
+var backquotedValue = regexp.MustCompile("`[^`]*`")
 
 func (f *runFlags) checkWebConfig() error {
 	if err := toolkit.Validate(f.web.ConfigFile); err != nil {
-		return fmt.Errorf("--web.config.file %s: %s", f.web.ConfigFile, quoted.ReplaceAllString(err.Error(), "value"))
+		return fmt.Errorf("--web.config.file %s: %s", f.web.ConfigFile, backquotedValue.ReplaceAllString(err.Error(), "value"))
 	}
 	return nil
 }

@@ -19,7 +19,7 @@ type settings struct {
 	overrides []override
 }
 
-// An override is what one flag does to the config. The key is the one whose faults are then the flag's.
+// An override is what one flag does to the config. A validation error under key is reported as the flag's.
 type override struct {
 	flag, key string
 	apply     func(*config.Config)
@@ -60,7 +60,7 @@ func (s *settings) addSources() {
 		func(c *config.Config, d time.Duration) { c.Interval = d })
 	s.list("scrape", "URL", "scrape", "Prometheus endpoint with a service's request counters, or a node_exporter.",
 		func(c *config.Config, url string) {
-			c.Scrape = including(c.Scrape, config.Target{URL: url}, func(t config.Target) string { return t.URL })
+			c.Scrape = appendUnique(c.Scrape, config.Target{URL: url}, func(t config.Target) string { return t.URL })
 		})
 	s.list("access-log", "FILE", "access_logs", "Access log to follow, for a service that has no metrics.", followLog)
 	s.addHost()
@@ -75,11 +75,11 @@ func (s *settings) addSources() {
 func (s *settings) addHost() {
 	s.list("process", "NAME", "host.processes", "Make the CPU time of the processes with this name a station.",
 		func(c *config.Config, name string) {
-			c.Host.Wanted, c.Host.Processes = true, including(c.Host.Processes, name, strings.Clone)
+			c.Host.Wanted, c.Host.Processes = true, appendUnique(c.Host.Processes, name, strings.Clone)
 		})
 	s.list("cgroup", "PATH", "host.cgroups", "Make this cgroup's CPU use and quota a station.",
 		func(c *config.Config, path string) {
-			c.Host.Wanted, c.Host.Cgroups = true, including(c.Host.Cgroups, path, strings.Clone)
+			c.Host.Wanted, c.Host.Cgroups = true, appendUnique(c.Host.Cgroups, path, strings.Clone)
 		})
 	s.text("path.procfs", "DIR", "host.procfs", "Where the host's /proc is mounted. Default: /proc.",
 		func(c *config.Config, dir string) { c.Host.Wanted, c.Host.Procfs = true, dir })
@@ -100,15 +100,15 @@ func followLog(c *config.Config, path string) {
 		log = c.AccessLogs[i]
 	}
 	log.Path = path
-	c.AccessLogs = including(c.AccessLogs, log, func(l config.AccessLog) string { return l.Path })
+	c.AccessLogs = appendUnique(c.AccessLogs, log, func(l config.AccessLog) string { return l.Path })
 }
 
 func withReceiver(list []config.Receiver, url string) []config.Receiver {
-	return including(list, config.Receiver{URL: url}, func(r config.Receiver) string { return r.URL })
+	return appendUnique(list, config.Receiver{URL: url}, func(r config.Receiver) string { return r.URL })
 }
 
-// including returns list with item, unless it has one of the same identity.
-func including[T any](list []T, item T, identity func(T) string) []T {
+// appendUnique returns list with item, unless it has one of the same identity.
+func appendUnique[T any](list []T, item T, identity func(T) string) []T {
 	if slices.ContainsFunc(list, func(other T) bool { return identity(other) == identity(item) }) {
 		return list
 	}
@@ -143,17 +143,17 @@ func (s *settings) setter(flag, key string, apply func(*config.Config, string)) 
 // load reads the file, if there is one, and lays the flags over it.
 func (s *settings) load() (config.Config, error) {
 	if s.file == "" {
-		return s.over(config.Default())
+		return s.applyFlags(config.Default())
 	}
 	cfg, err := config.Load(s.file)
 	if err != nil {
 		return cfg, err
 	}
-	return s.over(cfg)
+	return s.applyFlags(cfg)
 }
 
-// over lays the flags over a valid config, so any fault in the result is a flag's.
-func (s *settings) over(cfg config.Config) (config.Config, error) {
+// applyFlags applies the flags to a valid config, so any error in the result is a flag's.
+func (s *settings) applyFlags(cfg config.Config) (config.Config, error) {
 	for _, o := range s.overrides {
 		o.apply(&cfg)
 	}

@@ -51,11 +51,11 @@ func Check(ctx context.Context, cfg config.Config) ([]Finding, error) {
 	}
 	findings := make([]Finding, len(all))
 	var checks sync.WaitGroup
-	turns := make(chan struct{}, checksAtOnce)
+	slots := make(chan struct{}, checksAtOnce)
 	for i, name := range opened.names() {
-		turns <- struct{}{}
+		slots <- struct{}{}
 		checks.Go(func() {
-			defer func() { <-turns }()
+			defer func() { <-slots }()
 			lines, err := describe(ctx, all[i])
 			findings[i] = Finding{"Source " + name, lines, err}
 		})
@@ -109,12 +109,12 @@ func stationLines(readings []collect.Reading) []string {
 		if kind == collect.Requests {
 			label = "requests"
 		}
-		lines = append(lines, label+": "+listed(names[kind]))
+		lines = append(lines, label+": "+joinNames(names[kind]))
 	}
 	return lines
 }
 
-func listed(names []string) string {
+func joinNames(names []string) string {
 	if len(names) <= maxNamesInLine {
 		return strings.Join(names, ", ")
 	}

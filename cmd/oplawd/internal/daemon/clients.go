@@ -15,9 +15,10 @@ const maxClients = 256
 type clients struct {
 	evicted atomic.Uint64
 
-	mu   sync.Mutex
-	turn uint64
-	// open has the turn at which each connection last changed its state.
+	mu sync.Mutex
+	// sequence numbers the state changes of all connections.
+	sequence uint64
+	// open has the sequence number of each connection's last state change.
 	open map[net.Conn]uint64
 }
 
@@ -29,15 +30,15 @@ func (c *clients) track(conn net.Conn, state http.ConnState) {
 	case state == http.StateClosed || state == http.StateHijacked:
 		delete(c.open, conn)
 	case state == http.StateNew || known:
-		c.turn++
-		c.open[conn] = c.turn
+		c.sequence++
+		c.open[conn] = c.sequence
 	}
 	if len(c.open) <= maxClients {
 		return
 	}
 	oldest := conn
-	for other, turn := range c.open {
-		if turn < c.open[oldest] {
+	for other, sequence := range c.open {
+		if sequence < c.open[oldest] {
 			oldest = other
 		}
 	}
@@ -52,12 +53,12 @@ func (c *clients) count() int {
 	return len(c.open)
 }
 
-// A turnstile lets one answer be worked out at a time. A crowd of clients then waits here, and not in
-// the scheduler's queue ahead of a source's read. A turn ends when the answer starts to go out, so
-// a client that is slow to take it holds up nobody.
-type turnstile chan struct{}
+// A requestGate lets one response be computed at a time. Many clients then wait here, and not in
+// the scheduler's queue ahead of a source's read. A turn ends at the response's first write, so
+// a slow client holds up nobody.
+type requestGate chan struct{}
 
-func (t turnstile) guard(next http.Handler) http.HandlerFunc {
+func (t requestGate) guard(next http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		select {
 		case t <- struct{}{}:
@@ -67,16 +68,17 @@ func (t turnstile) guard(next http.Handler) http.HandlerFunc {
 		endTurn := sync.OnceFunc(func() { <-t })
 		defer endTurn()
 		runtime.Gosched() // Whatever became ready during the last turn goes first.
-		next.ServeHTTP(answer{w, endTurn}, r)
+		next.ServeHTTP(notifyingWriter{w, endTurn}, r)
 	}
 }
 
-type answer struct {
+// A notifyingWriter calls onWrite before each write.
+type notifyingWriter struct {
 	http.ResponseWriter
-	begin func()
+	onWrite func()
 }
 
-func (a answer) Write(b []byte) (int, error) {
-	a.begin()
+func (a notifyingWriter) Write(b []byte) (int, error) {
+	a.onWrite()
 	return a.ResponseWriter.Write(b)
 }

@@ -23,7 +23,7 @@ import (
 
 // A Daemon watches the sources of a config. Its methods may be called from any goroutine.
 type Daemon struct {
-	*knowledge
+	*sharedPipeline
 	log      *zap.Logger
 	web      Web
 	notifier *notify.Notifier
@@ -48,14 +48,14 @@ type Daemon struct {
 func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 	cfg = withUsableWindow(cfg, log)
 	d := &Daemon{
-		knowledge: newKnowledge(cfg),
-		log:       log,
-		web:       web,
-		notifier:  notify.New(log),
-		reloads:   make(chan reload),
-		config:    cfg,
-		streams:   streams{log: log},
-		verdicts:  verdicts{log: log, since: time.Now().Round(0)},
+		sharedPipeline: newSharedPipeline(cfg),
+		log:            log,
+		web:            web,
+		notifier:       notify.New(log),
+		reloads:        make(chan reload),
+		config:         cfg,
+		streams:        streams{log: log},
+		verdicts:       verdicts{log: log, since: time.Now().Round(0)},
 	}
 	d.ticker = newTicker(cfg.Interval, &d.counts)
 	d.announcer = announcer{log: log, notify: d.notifier.Notify}

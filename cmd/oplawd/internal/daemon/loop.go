@@ -9,12 +9,16 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// readyAnyway is how long readiness waits for the recording to be read and for a first sample.
-const readyAnyway = 3 * time.Second
+// readyTimeout is how long readiness waits for the recording to be read and for a first sample.
+const readyTimeout = 3 * time.Second
+
+// pollerWarmUp is the time that a new poller is given to find each of the old one's targets:
+// two scrapes at Prometheus's default interval.
+const pollerWarmUp = 2 * time.Minute
 
 func (d *Daemon) loop(ctx context.Context) {
-	patience := time.NewTimer(readyAnyway)
-	defer patience.Stop()
+	readyTimer := time.NewTimer(readyTimeout)
+	defer readyTimer.Stop()
 	for {
 		var learned <-chan struct{}
 		var polled <-chan collect.Sample
@@ -32,10 +36,10 @@ func (d *Daemon) loop(ctx context.Context) {
 		case s := <-polled:
 			d.takePolled(s)
 		case <-learned:
-			d.adopt()
+			d.finishRelearning()
 		case r := <-d.reloads:
 			r.done <- d.apply(ctx, r.config)
-		case <-patience.C:
+		case <-readyTimer.C:
 			d.ready.Store(true)
 		}
 		if d.relearning == nil {
@@ -51,26 +55,26 @@ func (d *Daemon) takeRead(q queued) {
 	if q.from.retired {
 		return
 	}
-	q.from.heard = true
-	d.streams.saw(q.sample, &q.from.lifetime)
+	q.from.hasSampled = true
+	d.streams.observe(q.sample, &q.from.lifetime)
 	d.feed(q.sample, false)
 }
 
 func (d *Daemon) takePolled(s collect.Sample) {
 	p := d.sources.poller
-	if !p.heard {
-		p.heard, p.resumeAfter = true, d.streams.polledUntil
+	if !p.hasSampled {
+		p.hasSampled, p.resumeAfter = true, d.streams.polledUntil
 	}
 	past := s.Time.Before(p.liveFrom)
 	if past && !s.Time.After(p.resumeAfter) {
 		return // The pipeline has had this stretch of history already.
 	}
 	p.catchingUp = past
-	d.streams.saw(s, &p.lifetime)
+	d.streams.observe(s, &p.lifetime)
 	d.feed(s, past)
 }
 
-// feed gives a sample to the recording and the pipeline. One from the past is learned from in silence.
+// feed gives a sample to the recording and the pipeline. One from the past raises no alert and logs no verdict.
 func (d *Daemon) feed(s collect.Sample, past bool) {
 	s.Time = s.Time.Round(0) // A recording cannot keep Go's hidden monotonic reading.
 	d.counts.samples.Add(1)
@@ -79,7 +83,7 @@ func (d *Daemon) feed(s collect.Sample, past bool) {
 		d.logRecorder()
 	}
 	if d.relearning != nil {
-		d.relearning.keep(s)
+		d.relearning.addToBacklog(s)
 	}
 	changes := d.add(s)
 	if past {
@@ -112,12 +116,11 @@ func (d *Daemon) logRecorder() {
 
 // endOrphans tells the pipeline of the streams that no source yields any more, so that nothing waits for them.
 func (d *Daemon) endOrphans() {
-	if !d.streams.mayHaveOrphans || !d.sources.allHeard() {
+	if !d.streams.mayHaveOrphans || !d.sources.allHaveSampled() {
 		return
 	}
 	p := d.sources.poller
-	// A new poller is given time to come upon each of the old one's targets.
-	pollerSettled := p == nil || d.streams.polledUntil.After(p.liveFrom.Add(2*time.Minute))
+	pollerSettled := p == nil || d.streams.polledUntil.After(p.liveFrom.Add(pollerWarmUp))
 	for _, end := range d.streams.orphans(pollerSettled) {
 		d.feed(end, false)
 	}

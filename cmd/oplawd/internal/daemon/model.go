@@ -38,9 +38,9 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 	}
 	switch {
 	case len(modelled) > 1:
-		return nil, fmt.Errorf("several systems have a model; choose with %sNAME among %s", option, listed(modelled))
+		return nil, fmt.Errorf("several systems have a model; choose with %sNAME among %s", option, joinNames(modelled))
 	case name != "" && system.Name == "" && len(all) > 0:
-		return nil, fmt.Errorf("there is no system %q, only %s", name, listed(all))
+		return nil, fmt.Errorf("there is no system %q, only %s", name, joinNames(all))
 	case len(modelled) == 0:
 		return nil, errors.New("there is no model: it takes a request counter, and enough load to measure what a request costs")
 	}
@@ -49,7 +49,7 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 	return b.Bytes(), err
 }
 
-// provenance lets the doubt about a system travel with its model.
+// provenance returns the comment that heads a model file: where it was measured, the summary and the caveats.
 func provenance(s analyze.System) string {
 	text := "Measured on " + s.Name
 	if s.To.Year() > 1970 { // A table may have no times.

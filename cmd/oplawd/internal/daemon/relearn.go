@@ -22,13 +22,15 @@ type relearning struct {
 	past collect.Source
 	dir  string
 	done chan struct{}
-	// These three are run's until done is closed.
+	// Only run may use these three until done is closed.
 	pipeline *pipeline.Pipeline
 	streams  streams
 	last     time.Time
 
-	backlog  []collect.Sample
-	readings int
+	// backlog holds the live samples that the second pipeline has yet to take.
+	backlog []collect.Sample
+	// backlogSize counts the readings in backlog, and one more for each sample.
+	backlogSize int
 }
 
 func newRelearning(past collect.Source, cfg config.Config) *relearning {
@@ -58,23 +60,23 @@ func (r *relearning) run(ctx context.Context, log *zap.Logger) {
 		default:
 			samples++
 			r.last = s.Time
-			r.streams.saw(s, nil)
+			r.streams.observe(s, nil)
 			r.pipeline.Add(s)
 		}
 	}
 }
 
-// keep holds a live sample for the second pipeline. Past the limit the oldest go, which leaves it a gap.
-func (r *relearning) keep(s collect.Sample) {
-	r.backlog, r.readings = append(r.backlog, s), r.readings+len(s.Readings)+1
-	for r.readings > maxBacklog {
-		r.readings -= len(r.backlog[0].Readings) + 1
+// addToBacklog holds a live sample for the second pipeline. Past the limit the oldest go, which leaves it a gap.
+func (r *relearning) addToBacklog(s collect.Sample) {
+	r.backlog, r.backlogSize = append(r.backlog, s), r.backlogSize+len(s.Readings)+1
+	for r.backlogSize > maxBacklog {
+		r.backlogSize -= len(r.backlog[0].Readings) + 1
 		r.backlog[0], r.backlog = collect.Sample{}, r.backlog[1:]
 	}
 }
 
-// adopt puts the relearned pipeline in service.
-func (d *Daemon) adopt() {
+// finishRelearning puts the relearned pipeline in service.
+func (d *Daemon) finishRelearning() {
 	r := d.relearning
 	d.relearning = nil
 	r.pipeline.Reconfigure(d.config)

@@ -144,14 +144,16 @@ func (ss sources) names() []string {
 	return names
 }
 
-func (ss sources) allHeard() bool {
-	return !slices.ContainsFunc(ss.samplers, func(s *sampler) bool { return !s.heard })
+func (ss sources) allHaveSampled() bool {
+	return !slices.ContainsFunc(ss.samplers, func(s *sampler) bool { return !s.hasSampled })
 }
 
 // A lifetime is what the loop knows of a source.
 type lifetime struct {
-	// heard is set by its first sample, and retired by the reload that removes it.
-	heard, retired bool
+	// hasSampled is set by the source's first sample.
+	hasSampled bool
+	// retired is set by the reload that removes the source.
+	retired bool
 	// stop is nil until the source's goroutine runs. That goroutine closes the source.
 	stop context.CancelFunc
 }
@@ -183,9 +185,12 @@ type poller struct {
 	source   collect.Source
 	settings any
 	samples  chan collect.Sample
-	// Samples before liveFrom are history, and those up to resumeAfter are known already.
-	liveFrom, resumeAfter time.Time
-	catchingUp            bool
+	// liveFrom is where history ends and live samples begin.
+	liveFrom time.Time
+	// resumeAfter is the end of the history that the pipeline has had already.
+	resumeAfter time.Time
+	// catchingUp is set while the samples are history.
+	catchingUp bool
 }
 
 func openPoller(cfg config.Config, old *poller) (*poller, error) {

@@ -16,7 +16,8 @@ type streams struct {
 	log    *zap.Logger
 	byName map[string]*stream
 	// polledUntil is the time of the newest data from Prometheus.
-	polledUntil    time.Time
+	polledUntil time.Time
+	// mayHaveOrphans is set while some stream may have lost its source, as after a reload.
 	mayHaveOrphans bool
 }
 
@@ -26,7 +27,7 @@ type stream struct {
 	polled, down bool
 }
 
-func (all *streams) saw(s collect.Sample, owner *lifetime) {
+func (all *streams) observe(s collect.Sample, owner *lifetime) {
 	if s.End {
 		delete(all.byName, s.Source)
 		return

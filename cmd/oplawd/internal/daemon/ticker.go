@@ -26,9 +26,9 @@ type reader interface {
 
 // A ticker wakes every sampler at the same moments, so that their intervals line up.
 type ticker struct {
-	queue  chan queued
-	counts *counts
-	retime chan struct{}
+	queue           chan queued
+	counts          *counts
+	intervalChanged chan struct{}
 
 	mu       sync.Mutex
 	interval time.Duration
@@ -41,7 +41,7 @@ type queued struct {
 }
 
 func newTicker(interval time.Duration, c *counts) *ticker {
-	return &ticker{queue: make(chan queued, queueLength), counts: c, retime: make(chan struct{}, 1), interval: interval}
+	return &ticker{queue: make(chan queued, queueLength), counts: c, intervalChanged: make(chan struct{}, 1), interval: interval}
 }
 
 func (t *ticker) setSamplers(samplers []*sampler) {
@@ -56,7 +56,7 @@ func (t *ticker) setInterval(interval time.Duration) {
 	if interval != t.interval {
 		t.interval = interval
 		select {
-		case t.retime <- struct{}{}:
+		case t.intervalChanged <- struct{}{}:
 		default:
 		}
 	}
@@ -70,7 +70,7 @@ func (t *ticker) run(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-t.retime:
+		case <-t.intervalChanged:
 			next = time.Now()
 		case <-timer.C:
 		}
@@ -115,7 +115,8 @@ type sampler struct {
 	name string
 	// busySince is zero between reads.
 	busySince time.Time
-	overdue   int
+	// overdueTicks counts the ticks at which the present read was past twice its timeout.
+	overdueTicks int
 }
 
 func newSampler(name string, r reader, timeout time.Duration) *sampler {
@@ -132,7 +133,7 @@ func (s *sampler) wake(t *ticker) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.busySince.IsZero() {
-		s.busySince, s.overdue = time.Now(), 0
+		s.busySince, s.overdueTicks = time.Now(), 0
 		s.wakeups <- timeout
 		return
 	}
@@ -141,7 +142,7 @@ func (s *sampler) wake(t *ticker) {
 		return
 	}
 	// The first tick after the whole process was paused finds every read overdue.
-	if s.overdue++; s.overdue > 1 {
+	if s.overdueTicks++; s.overdueTicks > 1 {
 		down := collect.Sample{Source: s.name, Time: time.Now(), Down: fmt.Sprintf("a read has hung for over %s", units.Seconds(2*timeout.Seconds()))}
 		down.Monotonic, down.Uptime = clocks()
 		t.offer(s, down)
@@ -180,7 +181,7 @@ func (s *sampler) read(ctx context.Context, timeout time.Duration, c *counts) co
 	if sample.Time.IsZero() {
 		sample.Time = ended
 	}
-	// The source knows at which moment of the read its counters stood; all three clocks are of that moment.
+	// sample.Time is when, during the read, the counters were taken. Move the other two clocks back to that moment.
 	back := min(max(ended.Sub(sample.Time), 0), took)
 	sample.Monotonic -= back
 	if sample.Uptime != 0 {

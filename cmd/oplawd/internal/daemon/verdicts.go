@@ -11,10 +11,19 @@ import (
 )
 
 const (
-	// maxVerdictLines is the most verdicts logged at one look, which keeps a fleet's log readable.
+	// maxVerdictLines is the most verdicts logged at one check, which keeps a fleet's log readable.
 	maxVerdictLines = 20
-	// eagerLooks is the number of samples after each of which a first verdict is looked for.
-	eagerLooks = 20
+	// eagerChecks is the number of samples after each of which a first verdict is looked for.
+	eagerChecks = 20
+
+	// The thresholds below are chosen to keep the log quiet. They affect no report or alert.
+
+	// idleLoad is the load ratio under which a system of unknown capacity counts as idle.
+	idleLoad = 0.1
+	// minCapacityChange is the relative change in capacity that is worth a new line.
+	minCapacityChange = 0.2
+	// minLoadChange is the absolute change in the load ratio that is worth a new line.
+	minLoadChange = 0.2
 )
 
 // verdicts logs each system's first verdict, and later ones that differ in substance.
@@ -22,16 +31,16 @@ type verdicts struct {
 	log     *zap.Logger
 	systems map[string]verdictLog
 	// since is when live data begins. A system known only from before it gets no verdict yet.
-	since  time.Time
-	looks  int
-	looked time.Time
-	// awaited is set while some system has yet to get its first verdict.
-	awaited bool
+	since     time.Time
+	checks    int
+	checkedAt time.Time
+	// firstPending is set while some system has yet to get its first verdict.
+	firstPending bool
 }
 
 type verdictLog struct {
 	logged verdict
-	// differed says that the last look also differed from logged. One look alone may be a flicker.
+	// differed says that the last check also differed from logged. One check alone may be a flicker.
 	differed bool
 }
 
@@ -52,38 +61,38 @@ func verdictOf(s analyze.System) verdict {
 
 func (v verdict) differs(w verdict) bool {
 	// Which station of a nearly idle host is fullest changes by the second, and matters to nobody.
-	idle := max(v.load, w.load) < 0.1 && max(v.capacity, w.capacity) < 0
+	idle := max(v.load, w.load) < idleLoad && max(v.capacity, w.capacity) < 0
 	return v.stale != w.stale || !idle && (v.bottleneck != w.bottleneck ||
-		math.Abs(v.capacity-w.capacity) > 0.2*math.Abs(v.capacity) || math.Abs(max(v.load, 0)-max(w.load, 0)) > 0.2)
+		math.Abs(v.capacity-w.capacity) > minCapacityChange*math.Abs(v.capacity) || math.Abs(max(v.load, 0)-max(w.load, 0)) > minLoadChange)
 }
 
-// due spaces the looks out, since each builds a report that no one else may want.
+// due spaces the checks out, since each builds a report that no one else may want.
 func (vs *verdicts) due(now time.Time, cfg config.Config) bool {
 	pause := min(cfg.Window/2, 30*time.Second)
-	if vs.awaited || len(vs.systems) == 0 {
+	if vs.firstPending || len(vs.systems) == 0 {
 		pause = min(pause, cfg.Interval)
-		if vs.looks < eagerLooks {
+		if vs.checks < eagerChecks {
 			pause = 0
 		}
 	}
-	if now.Sub(vs.looked) < pause {
+	if now.Sub(vs.checkedAt) < pause {
 		return false
 	}
-	vs.looks++
-	vs.looked = now
+	vs.checks++
+	vs.checkedAt = now
 	return true
 }
 
 func (vs *verdicts) logChanges(report analyze.Report) {
 	next := make(map[string]verdictLog, len(report.Systems))
 	lines := 0
-	vs.awaited = false
+	vs.firstPending = false
 	for _, s := range report.Systems {
 		before, known := vs.systems[s.Name]
 		now := verdictOf(s)
 		switch differs := before.logged.differs(now); {
 		case !known && (s.Observed.Duration.Or(0) == 0 || s.To.Before(vs.since)):
-			vs.awaited = vs.awaited || !s.Stale
+			vs.firstPending = vs.firstPending || !s.Stale
 		case !known || differs && before.differed:
 			next[s.Name] = verdictLog{logged: now}
 			if lines++; lines <= maxVerdictLines {

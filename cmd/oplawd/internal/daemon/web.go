@@ -77,10 +77,10 @@ func (d *Daemon) serve(ctx context.Context, refresh time.Duration) error {
 func (d *Daemon) routes(conns *clients, refresh time.Duration) http.Handler {
 	mux := http.NewServeMux()
 	// People's requests have a queue of their own, so that a scrape never waits behind them.
-	people, scrapes := make(turnstile, 1), make(turnstile, 1)
-	mux.Handle("GET /{$}", people.guard(exporters.NewPage(d, refresh)))
-	mux.Handle("GET /api/v1/report", people.guard(http.HandlerFunc(d.serveReport)))
-	mux.Handle("GET /api/v1/model", people.guard(http.HandlerFunc(d.serveModel)))
+	pages, scrapes := make(requestGate, 1), make(requestGate, 1)
+	mux.Handle("GET /{$}", pages.guard(exporters.NewPage(d, refresh)))
+	mux.Handle("GET /api/v1/report", pages.guard(http.HandlerFunc(d.serveReport)))
+	mux.Handle("GET /api/v1/model", pages.guard(http.HandlerFunc(d.serveModel)))
 	mux.Handle("GET /metrics", scrapes.guard(d.metricsHandler(conns)))
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "oplawd is healthy.\n")

@@ -96,7 +96,7 @@ func TestOnlyLargeBodiesAreCompressed(t *testing.T) {
 
 func TestReportIsBuiltOncePerSample(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		k := newKnowledge(config.Default())
+		k := newSharedPipeline(config.Default())
 		first := k.snapshot()
 		if k.snapshot() != first {
 			t.Error("the report was built again with no new sample")

@@ -16,6 +16,11 @@ import (
 )
 
 const (
+	// busyHostUtilization is five times what the ramp's first step can use of the CPUs.
+	busyHostUtilization = 0.5
+	// ceilingExcess is the share by which a prediction must be too high to be told as a ceiling, not as a miss.
+	ceilingExcess = 0.25
+
 	textWidth = 78
 	rowLayout = "%7v %11s %9s   %-14s %9s %11s\n"
 )
@@ -26,9 +31,9 @@ type narrator struct {
 	scenario demoload.Scenario
 	err      error
 
-	// headed says that the last thing written was a row of the table.
-	headed bool
-	alerts []string
+	// inTable says that the last thing written was a row of the table.
+	inTable bool
+	alerts  []string
 	// best is the highest throughput so far.
 	best        float64
 	last        analyze.System
@@ -38,7 +43,7 @@ type narrator struct {
 // A prediction is a verdict given before the knee, with the highest throughput seen by then.
 type prediction struct {
 	analyze.System
-	seen float64
+	bestSoFar float64
 }
 
 func (n *narrator) printf(format string, args ...any) {
@@ -46,31 +51,31 @@ func (n *narrator) printf(format string, args ...any) {
 	n.err = cmp.Or(n.err, err)
 }
 
-// say writes a paragraph.
-func (n *narrator) say(format string, args ...any) {
-	if n.headed {
+// paragraph writes wrapped text, set off from the table.
+func (n *narrator) paragraph(format string, args ...any) {
+	if n.inTable {
 		n.printf("\n")
 	}
 	n.printf("%s\n\n", strings.Join(units.Wrap(units.Printable(fmt.Sprintf(format, args...)), textWidth), "\n"))
-	n.headed = false
+	n.inTable = false
 }
 
 func (n *narrator) opening(url string, length time.Duration) {
-	n.say("A real service is running at %s. Each request %s. oplawd will watch it for about %s while the load rises, "+
+	n.paragraph("A real service is running at %s. Each request %s. oplawd will watch it for about %s while the load rises, "+
 		"knowing only its metrics, this host's counters and the users' think time. Ctrl-C stops it all.",
 		url, n.scenario.About, units.Seconds(math.Round(length.Seconds())))
 }
 
 func (n *narrator) page(address string, think time.Duration) {
-	n.say("Watch it live: http://%s/", address)
-	n.say("Each user thinks for about %s between requests.", units.Seconds(think.Seconds()))
+	n.paragraph("Watch it live: http://%s/", address)
+	n.paragraph("Each user thinks for about %s between requests.", units.Seconds(think.Seconds()))
 }
 
 func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System) {
-	if !n.headed {
+	if !n.inTable {
 		n.printf("%29s   %s\n", "measured by the users", "said by oplawd")
 		n.printf(rowLayout, "users", "throughput", "response", "bottleneck", "capacity", "load ratio")
-		n.headed = true
+		n.inTable = true
 	}
 	n.printf(rowLayout, load.Users, units.Rate(r.Throughput()), units.Seconds(r.ResponseTime()),
 		bottleneck(s), capacity(s.Capacity), orDash(s.Capacity.LoadRatio, units.Percent))
@@ -78,7 +83,7 @@ func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System)
 	for _, a := range s.Alerts {
 		if !slices.Contains(n.alerts, a.Name) {
 			n.alerts = append(n.alerts, a.Name)
-			n.say("ALERT %s: %s", a.Name, a.Message)
+			n.paragraph("ALERT %s: %s", a.Name, a.Message)
 		}
 	}
 }
@@ -86,8 +91,8 @@ func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System)
 // warnIfBusy is for the first step, whose own load is at most a tenth of the CPUs.
 func (n *narrator) warnIfBusy(s analyze.System) {
 	for _, station := range s.Stations {
-		if u := station.Utilization.Or(0); station.Kind == collect.CPU && u > 0.5 {
-			n.say("NOTE: the CPUs are %s used already, mostly by other work. oplawd reports that too, "+
+		if u := station.Utilization.Or(0); station.Kind == collect.CPU && u > busyHostUtilization {
+			n.paragraph("NOTE: the CPUs are %s used already, mostly by other work. oplawd reports that too, "+
 				"so the demo is clearer on a quiet machine.", units.Percent(u))
 		}
 	}
@@ -97,9 +102,9 @@ func (n *narrator) warnIfBusy(s analyze.System) {
 func (n *narrator) predict(s analyze.System) {
 	switch {
 	case len(n.predictions) == 0:
-		n.say("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))
+		n.paragraph("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))
 	case s.Bottleneck != nil && bottleneck(s) != bottleneck(n.predictions[len(n.predictions)-1].System):
-		n.say("REVISED, still short of the knee: %s", s.Summary)
+		n.paragraph("REVISED, still short of the knee: %s", s.Summary)
 	default:
 		return
 	}
@@ -113,17 +118,17 @@ func (n *narrator) closing(stay time.Duration) {
 		if c := p.Capacity; c.Low.IsKnown() && c.High.IsKnown() {
 			figure += fmt.Sprintf(" (%s to %s)", orDash(c.Low, units.Number), orDash(c.High, units.Number))
 		}
-		table.Row("Predicted at "+units.Rate(p.seen), figure, "bottleneck: "+bottleneck(p.System))
+		table.Row("Predicted at "+units.Rate(p.bestSoFar), figure, "bottleneck: "+bottleneck(p.System))
 	}
 	table.Row("Measured at full load", units.Rate(n.best), "bottleneck: "+bottleneck(n.last))
-	n.say("RESULT")
+	n.paragraph("RESULT")
 	n.printf("%s\n", table.String())
 	for i, p := range n.predictions {
-		n.say("%s", n.comparison(p.Capacity, i > 0))
+		n.paragraph("%s", n.comparison(p.Capacity, i > 0))
 	}
-	n.say("For your own service: oplawd --scrape http://localhost:8080/metrics")
+	n.paragraph("For your own service: oplawd --scrape http://localhost:8080/metrics")
 	if stay > 0 {
-		n.say("The page stays up for %s, under half load.", units.Seconds(stay.Seconds()))
+		n.paragraph("The page stays up for %s, under half load.", units.Seconds(stay.Seconds()))
 	}
 }
 
@@ -137,15 +142,15 @@ func (n *narrator) comparison(c analyze.Capacity, revised bool) string {
 	if revised {
 		verdict = "The revised prediction"
 	}
-	switch off := predicted/n.best - 1; {
+	switch relativeError := predicted/n.best - 1; {
 	case c.Basis == analyze.BasisLowerBound:
 		verdict = "Load short of a plateau shows only the least that such a station can do, so oplawd gave a lower bound"
-	case n.scenario.Limit == collect.Unmeasured && !revised && off > 0.25:
+	case n.scenario.Limit == collect.Unmeasured && !revised && relativeError > ceilingExcess:
 		verdict = "No metric shows this lock, and light load barely queues for it, so the first figure was only a ceiling"
-	case off < 0:
-		verdict += " was " + units.Percent(-off) + " too low"
+	case relativeError < 0:
+		verdict += " was " + units.Percent(-relativeError) + " too low"
 	default:
-		verdict += " was " + units.Percent(off) + " too high"
+		verdict += " was " + units.Percent(relativeError) + " too high"
 	}
 	if n.best < c.Low.Or(0) || n.best > c.High.Or(math.Inf(1)) {
 		return verdict + ", and its interval missed. Other work on this machine, if it came or went meanwhile, moves the capacity."

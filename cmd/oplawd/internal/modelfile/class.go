@@ -64,12 +64,12 @@ func (f *file) buildClasses() error {
 		if err != nil {
 			return err
 		}
-		built := queueing.Class{Name: *c.Name, Share: or(c.Share, or(c.ArrivalRate, 0)), ThinkTime: optional(c.ThinkTime), Demands: demands}
+		built := queueing.Class{Name: *c.Name, Share: valueOr(c.Share, valueOr(c.ArrivalRate, 0)), ThinkTime: optional(c.ThinkTime), Demands: demands}
 		if c.Users != nil {
 			built.Users = *c.Users
 		}
 		f.model.Users += built.Users
-		rates += or(c.ArrivalRate, 0)
+		rates += valueOr(c.ArrivalRate, 0)
 		f.model.Network.Classes = append(f.model.Network.Classes, built)
 	}
 	if rates > 0 {
@@ -81,14 +81,14 @@ func (f *file) buildClasses() error {
 	return f.checkShares()
 }
 
-// checkShares lets weights such as 3 and 1 pass, but fractions that miss 1 are a slip.
+// checkShares lets weights such as 3 and 1 pass, but refuses fractions that do not add up to 1.
 func (f *file) checkShares() error {
 	var total, most float64
 	for _, c := range f.Classes {
-		total, most = total+or(c.Share, 0), max(most, or(c.Share, 0))
+		total, most = total+valueOr(c.Share, 0), max(most, valueOr(c.Share, 0))
 	}
-	const typedToTwoDigits = 0.0101
-	if most > 0 && most < 1 && math.Abs(total-1) > typedToTwoDigits {
+	const shareTolerance = 0.0101 // lets 0.33 + 0.33 + 0.33 pass
+	if most > 0 && most < 1 && math.Abs(total-1) > shareTolerance {
 		return strictyaml.Errorf("classes", "the shares add up to %.4g, not 1; correct them, or give whole numbers as weights", total)
 	}
 	return nil
@@ -101,7 +101,7 @@ func (f *file) classDemands(path string, c class) (map[string]float64, error) {
 			return nil, err
 		}
 		if c.Demands[name] == nil {
-			return nil, missing(path+".demands", name)
+			return nil, missingValueError(path+".demands", name)
 		}
 		demands[name] = float64(*c.Demands[name])
 	}
@@ -113,7 +113,7 @@ func (f *file) classDemands(path string, c class) (map[string]float64, error) {
 		service, known := f.Stations[i].serviceTime()
 		switch key := keyOf(path+".visits", name); {
 		case c.Visits[name] == nil:
-			return nil, missing(path+".visits", name)
+			return nil, missingValueError(path+".visits", name)
 		case c.Demands[name] != nil:
 			return nil, strictyaml.Errorf(key, "the class has a demand at %s too; keep one", quoted(name))
 		case !known:
@@ -124,6 +124,6 @@ func (f *file) classDemands(path string, c class) (map[string]float64, error) {
 	return demands, nil
 }
 
-func missing(path, name string) error {
+func missingValueError(path, name string) error {
 	return strictyaml.Errorf(keyOf(path, name), "%s has no value; give one, or remove it", quoted(name))
 }

@@ -36,7 +36,7 @@ func (f *file) Validate() error {
 	if err := f.indexStations(); err != nil {
 		return err
 	}
-	f.respellNames()
+	f.normalizeNames()
 	for _, step := range []func() error{f.solveRouting, f.buildStations, f.buildClasses, f.chooseLoad} {
 		if err := step(); err != nil {
 			return err
@@ -69,27 +69,27 @@ func (f *file) indexStations() error {
 	return nil
 }
 
-// respellNames lets a station be referred to in another letter case or spacing, where that can mean only one.
-func (f *file) respellNames() {
+// normalizeNames lets a station be referred to in another letter case or spacing, where that can mean only one.
+func (f *file) normalizeNames() {
 	spellings := map[string][]string{}
 	for name := range f.index {
 		spellings[folded(name)] = append(spellings[folded(name)], name)
 	}
 	for _, c := range f.Classes {
-		respell(c.Demands, spellings)
-		respell(c.Visits, spellings)
+		normalizeKeys(c.Demands, spellings)
+		normalizeKeys(c.Visits, spellings)
 	}
 	for _, routes := range f.Routing {
-		respell(routes, spellings)
+		normalizeKeys(routes, spellings)
 	}
-	respell(f.Routing, spellings)
-	respell(f.OutsideRates, spellings)
+	normalizeKeys(f.Routing, spellings)
+	normalizeKeys(f.OutsideRates, spellings)
 }
 
 func folded(name string) string { return strings.ToLower(strings.Join(strings.Fields(name), " ")) }
 
-// respell leaves a key alone if its station is in the map already, so that it is reported as unknown.
-func respell[V any](byStation map[string]V, spellings map[string][]string) {
+// normalizeKeys leaves a key alone if its station is in the map already, so that it is reported as unknown.
+func normalizeKeys[V any](byStation map[string]V, spellings map[string][]string) {
 	for _, key := range slices.Sorted(maps.Keys(byStation)) {
 		if names := spellings[folded(key)]; len(names) == 1 {
 			if _, taken := byStation[names[0]]; !taken {
@@ -133,8 +133,8 @@ func (f *file) buildStations() error {
 		}
 		built := s.build()
 		// A station is checked in a network of its own, so that its line is known.
-		beside := queueing.Station{Name: built.Name + "'", Demand: 1}
-		if err := (queueing.Network{Stations: []queueing.Station{built, beside}}).Validate(); err != nil {
+		filler := queueing.Station{Name: built.Name + "'", Demand: 1}
+		if err := (queueing.Network{Stations: []queueing.Station{built, filler}}).Validate(); err != nil {
 			return strictyaml.Errorf(fmt.Sprintf("stations.%d", i), "%w", err)
 		}
 		f.model.Network.Stations = append(f.model.Network.Stations, built)
@@ -177,5 +177,8 @@ func (f *file) chooseLoad() error {
 	return nil
 }
 
+// typingTolerance is the relative error of a figure typed to four digits.
+const typingTolerance = 1e-3
+
 // agree reports whether two figures for one quantity differ by no more than typing them to four digits would explain.
-func agree(a, b float64) bool { return math.Abs(a-b) <= 1e-3*max(a, b) }
+func agree(a, b float64) bool { return math.Abs(a-b) <= typingTolerance*max(a, b) }

@@ -85,6 +85,9 @@ func (f *file) matrix() (queueing.Routing, error) {
 	return routing, nil
 }
 
+// sumTolerance lets thirds typed as 0.333333 add up to 1. The second factor allows for floating-point error.
+const sumTolerance = 1e-6 * (1 + 1e-6)
+
 // routes returns the chances of going from one place to each station, and of leaving.
 func (f *file) routes(from string) (row []float64, leaving float64, err error) {
 	path, total := keyOf("routing", from), 0.0
@@ -92,7 +95,7 @@ func (f *file) routes(from string) (row []float64, leaving float64, err error) {
 	for _, to := range slices.Sorted(maps.Keys(f.Routing[from])) {
 		p := f.Routing[from][to]
 		if p == nil {
-			return nil, 0, missing(path, to)
+			return nil, 0, missingValueError(path, to)
 		}
 		total += float64(*p)
 		if strings.EqualFold(to, out) {
@@ -105,7 +108,7 @@ func (f *file) routes(from string) (row []float64, leaving float64, err error) {
 		}
 		row[j] = float64(*p)
 	}
-	if math.Abs(total-1) > 1e-6*(1+1e-6) {
+	if math.Abs(total-1) > sumTolerance {
 		return nil, 0, strictyaml.Errorf(path, "the routes from %s add up to %.7g, not 1; those that complete go to out, and fractions such as 1/3 are exact", quoted(from), total)
 	}
 	for j := range row {
@@ -149,7 +152,7 @@ func (f *file) outsideShares() ([]float64, error) {
 			return nil, err
 		}
 		if f.OutsideRates[name] == nil {
-			return nil, missing("outside_rates", name)
+			return nil, missingValueError("outside_rates", name)
 		}
 		shares[i] = float64(*f.OutsideRates[name])
 		f.model.ArrivalRate += shares[i]

@@ -23,7 +23,8 @@ type station struct {
 	Overlaps        bool     `yaml:"overlaps"`
 }
 
-// isDelay is by kind. The kinds in a report are all queues, and may be copied from it.
+// isDelay says, for each accepted kind, whether it is a delay station.
+// The kinds in a report are all queues, and may be copied from it.
 var isDelay = map[string]bool{
 	"delay": true, "": false, "queue": false,
 	"cpu": false, "cpu-quota": false, "process": false, "disk": false, "network": false, "pool": false, "unmeasured": false, "generic": false,
@@ -37,11 +38,11 @@ func (s *station) Validate() error {
 		return errors.New("a station needs a name")
 	case !known:
 		return strictyaml.Errorf("kind", "want queue or delay, not %s", quoted(s.Kind))
-	case or(s.Servers, 1) == 0:
+	case valueOr(s.Servers, 1) == 0:
 		return strictyaml.Errorf("servers", "there must be more than zero; for a station that never queues write kind: delay")
-	case or(s.ServiceRate, 1) == 0:
+	case valueOr(s.ServiceRate, 1) == 0:
 		return strictyaml.Errorf("service_rate", "it must be above zero")
-	case delay && (or(s.Servers, 1) != 1 || s.Background > 0):
+	case delay && (valueOr(s.Servers, 1) != 1 || s.Background > 0):
 		return strictyaml.Errorf("kind", "a delay station has a server for everyone; remove its servers and background, or its kind")
 	case s.ServiceTime != nil && s.ServiceRate != nil:
 		return strictyaml.Errorf("service_rate", "give service_time or service_rate, not both")
@@ -49,7 +50,7 @@ func (s *station) Validate() error {
 		return strictyaml.Errorf("throughput_curve", "the curve sets the service time; give only visits with it")
 	}
 	if service, ok := s.serviceTime(); ok && s.Demand != nil {
-		if product := service * or(s.Visits, 1); !agree(product, float64(*s.Demand)) {
+		if product := service * valueOr(s.Visits, 1); !agree(product, float64(*s.Demand)) {
 			return strictyaml.Errorf("demand", "it is %g s, but service time × visits is %g s; give one or the other", *s.Demand, product)
 		}
 	}
@@ -65,7 +66,7 @@ func (s *station) serviceTime() (float64, bool) {
 		return 1 / float64(*s.ServiceRate), true
 	case s.ThroughputCurve != nil:
 		return 1 / s.ThroughputCurve[0], true
-	case s.Demand != nil && or(s.Visits, 0) > 0:
+	case s.Demand != nil && valueOr(s.Visits, 0) > 0:
 		return float64(*s.Demand) / float64(*s.Visits), true
 	}
 	return 0, false
@@ -74,7 +75,7 @@ func (s *station) serviceTime() (float64, bool) {
 func (s *station) build() queueing.Station {
 	service, _ := s.serviceTime()
 	built := queueing.Station{
-		Name: *s.Name, Demand: or(s.Demand, service*or(s.Visits, 1)), Visits: or(s.Visits, 0), Servers: or(s.Servers, 0),
+		Name: *s.Name, Demand: valueOr(s.Demand, service*valueOr(s.Visits, 1)), Visits: valueOr(s.Visits, 0), Servers: valueOr(s.Servers, 0),
 		Background: float64(s.Background), Delay: isDelay[s.Kind], SCV: optional(s.SCV), Overlaps: s.Overlaps,
 	}
 	if s.Demand == nil && s.Visits == nil && service > 0 {

@@ -64,18 +64,18 @@ func plainNumber(text, want string) (float64, error) {
 // ParseNumber reads a number that is not negative: "0.25", "25%" or "1/4".
 func ParseNumber(text string) (float64, error) {
 	const want = "a number such as 0.25, 25% or 1/4"
-	above, below, isFraction := strings.Cut(trimmed(text), "/")
+	numerator, denominator, isFraction := strings.Cut(trimmed(text), "/")
 	if !isFraction {
-		below = "1"
-		if whole, ok := strings.CutSuffix(above, "%"); ok {
-			above, below = whole, "100"
+		denominator = "1"
+		if whole, ok := strings.CutSuffix(numerator, "%"); ok {
+			numerator, denominator = whole, "100"
 		}
 	}
-	x, err := plainNumber(above, want)
+	x, err := plainNumber(numerator, want)
 	if err != nil {
 		return 0, err
 	}
-	y, err := plainNumber(below, want)
+	y, err := plainNumber(denominator, want)
 	if err != nil || y == 0 {
 		return 0, fmt.Errorf("want %s, not %s", want, quoted(text))
 	}
@@ -157,8 +157,8 @@ func (n *number) UnmarshalText(text []byte) error  { return parseInto(n, ParseNu
 func (s *seconds) UnmarshalText(text []byte) error { return parseInto(s, ParseSeconds, text) }
 func (r *rate) UnmarshalText(text []byte) error    { return parseInto(r, ParseRate, text) }
 
-// or returns the value of a key, or a default if the file lacks it.
-func or[T ~float64](given *T, fallback float64) float64 {
+// valueOr returns the value of a key, or a default if the file lacks it.
+func valueOr[T ~float64](given *T, fallback float64) float64 {
 	if given == nil {
 		return fallback
 	}

@@ -64,23 +64,25 @@ func (r *record) addOutcome(prefix string, p point) {
 	r.add(prefix+"throughput_bound", p.ThroughputBound)
 	r.add(prefix+"response_time_bound", p.ResponseTimeBound)
 	r.add(prefix+"max_throughput", p.MaxThroughput)
-	r.headings, r.cells = append(r.headings, prefix+"bottleneck"), append(r.cells, inert(p.bottleneck().Name))
+	r.headings, r.cells = append(r.headings, prefix+"bottleneck"), append(r.cells, escapeFormula(p.bottleneck().Name))
 }
 
 func (r *record) addPoint(p point, open bool) {
 	r.add(loadColumn(open), p.load())
 	r.addOutcome("", p)
 	for _, s := range p.Stations {
-		r.add("utilization:"+inert(s.Name), s.Utilization)
+		r.add("utilization:"+escapeFormula(s.Name), s.Utilization)
 	}
 	for _, c := range p.Classes {
-		r.add("throughput:"+inert(c.Name), c.Throughput)
-		r.add("response_time:"+inert(c.Name), c.ResponseTime)
+		r.add("throughput:"+escapeFormula(c.Name), c.Throughput)
+		r.add("response_time:"+escapeFormula(c.Name), c.ResponseTime)
 	}
 }
 
 // formulaStart is where a spreadsheet would begin a formula, whether it splits cells at commas or at semicolons.
 var formulaStart = regexp.MustCompile(`(^|;)([\s"]*[=+\-@＝＋－＠])`)
 
-// inert makes a user's name plain text in a spreadsheet.
-func inert(name string) string { return formulaStart.ReplaceAllString(units.Printable(name), "$1'$2") }
+// escapeFormula makes a user's name plain text in a spreadsheet.
+func escapeFormula(name string) string {
+	return formulaStart.ReplaceAllString(units.Printable(name), "$1'$2")
+}

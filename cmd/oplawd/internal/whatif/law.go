@@ -22,7 +22,7 @@ type lawAnswer struct {
 func (q QueueQuestion) answerLaw() (Answer, error) {
 	const flags = "three of --users, --think-time, --throughput and --response-time"
 	asked := q.firstGiven("response-time", "throughput")
-	if other := q.firstBeyond("users", "think-time", "throughput", "response-time"); other != "" {
+	if other := q.firstGivenExcept("users", "think-time", "throughput", "response-time"); other != "" {
 		return nil, fmt.Errorf("--%s is a measurement and does not go with --%s: give %s to get the fourth, or use --arrival-rate and --max-response-time with a model", asked, other, flags)
 	}
 	if len(q.given()) != 3 {

@@ -18,7 +18,7 @@ const maxLoads = 20_000
 // A Parser reads the value of a flag.
 type Parser[T any] func(text string) (T, error)
 
-// Positive refuses zero too, of a parser that refuses negative values.
+// Positive wraps a parser that refuses negative values, so that it refuses zero too.
 func Positive(parse Parser[float64]) Parser[float64] {
 	return func(text string) (float64, error) {
 		x, err := parse(text)
@@ -125,7 +125,7 @@ func Users(text string) (Loads, error) {
 	return parseLoads(text, whole, func(float64) float64 { return 1 })
 }
 
-// Rates reads arrival rates as Users does populations. A range without a step has twenty.
+// Rates reads arrival rates as Users does populations. A range without a step is cut into twenty.
 func Rates(text string) (Loads, error) {
 	return parseLoads(text, modelfile.ParseRate, func(span float64) float64 { return span / 20 })
 }

@@ -60,7 +60,7 @@ type objective struct {
 func predict(m modelfile.Model, l load, maxResponse float64) (*Prediction, error) {
 	p := &Prediction{network: m.Network, open: l.open, Exact: true}
 	if maxResponse > 0 {
-		if err := p.seek(maxResponse); err != nil {
+		if err := p.findMaxLoad(maxResponse); err != nil {
 			return nil, flagError("max-response-time", err)
 		}
 		if most, ok := p.Objective.Users.Else(p.Objective.ArrivalRate).Get(); ok && l.Values == nil {
@@ -73,7 +73,7 @@ func predict(m modelfile.Model, l load, maxResponse float64) (*Prediction, error
 	}
 	solutions, err := p.solve(loads)
 	if err != nil {
-		return nil, l.blame(err)
+		return nil, l.wrapError(err)
 	}
 	for i, sol := range solutions {
 		p.point = newPoint(m.Network, sol, loads[i])
@@ -125,7 +125,7 @@ func (p *Prediction) solve(loads []float64) ([]queueing.Solution, error) {
 	return solutions, nil
 }
 
-func (p *Prediction) seek(limit float64) error {
+func (p *Prediction) findMaxLoad(limit float64) error {
 	p.Objective = &objective{MaxResponseTime: collect.Known(limit)}
 	bounds, err := p.network.Bounds()
 	if err != nil {

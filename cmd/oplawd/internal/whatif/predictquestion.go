@@ -45,7 +45,7 @@ func (q PredictQuestion) Answer(m modelfile.Model) (*Prediction, error) {
 	}
 	l := q.load(m)
 	if results := len(l.Values) * (len(changed.Stations) + len(changed.Classes)); results > maxResults {
-		return nil, l.blame(fmt.Errorf("too large: %d points × the stations and classes make %d results; the limit is %d", len(l.Values), results, maxResults))
+		return nil, l.wrapError(fmt.Errorf("too large: %d points × the stations and classes make %d results; the limit is %d", len(l.Values), results, maxResults))
 	}
 	if l.open && q.Change.ThinkTime != nil {
 		return nil, errors.New("--think-time changes nothing for the model's open traffic; give --users")
@@ -75,7 +75,7 @@ type load struct {
 	origin string
 }
 
-func (l load) blame(err error) error { return fmt.Errorf("%s: %w", l.origin, err) }
+func (l load) wrapError(err error) error { return fmt.Errorf("%s: %w", l.origin, err) }
 
 // load takes the load from the flags, or else the file. With neither, a think time makes the system closed.
 func (q PredictQuestion) load(m modelfile.Model) load {

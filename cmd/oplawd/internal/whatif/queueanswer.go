@@ -85,9 +85,9 @@ func newQueueAnswer(q queueing.Queue, s queueing.QueueSolution, states int) *que
 		a.Percentiles[p.name] = k(s.Percentile(p.share))
 	}
 	// Unless more are asked for, the list ends where the rest no longer matter.
-	const usual, negligible = 1000, 1e-6
+	const defaultStates, negligible = 1000, 1e-6
 	rest := 1.0
-	for _, p := range s.Probabilities(cmp.Or(states, usual)) {
+	for _, p := range s.Probabilities(cmp.Or(states, defaultStates)) {
 		if rest < negligible && states == 0 && q.Capacity == 0 && q.Users == 0 {
 			break
 		}
@@ -122,10 +122,10 @@ func (a *queueAnswer) summary() string {
 }
 
 func (a *queueAnswer) instability() string {
-	cures := []string{"an arrival rate under " + atMost(units.Rate, float(a.MaxThroughput))}
+	cures := []string{"an arrival rate under " + roundedDown(units.Rate, orNaN(a.MaxThroughput))}
 	if servers, ok := a.StableWith.Servers.Get(); ok {
 		cures = append(cures, units.Count(servers)+" servers",
-			"a service time under "+atMost(units.Seconds, float(a.ServiceTime.Div(a.StableWith.SpeedUpAbove))))
+			"a service time under "+roundedDown(units.Seconds, orNaN(a.ServiceTime.Div(a.StableWith.SpeedUpAbove))))
 	}
 	cures = append(cures, "a --capacity that turns the excess away")
 	return fmt.Sprintf("%s is unstable: %s arrive and a long queue is served at %s, so it grows without end. It would be stable with %s.",
@@ -136,7 +136,7 @@ func (a *queueAnswer) Text() string {
 	if !a.Stable {
 		return paragraph(a.Summary)
 	}
-	return sections(paragraph(a.Summary), comparisonTable(a.Comparison), a.figures(), a.spread(), a.stateTable())
+	return sections(paragraph(a.Summary), comparisonTable(a.Comparison), a.figures(), a.variability(), a.stateTable())
 }
 
 func (a *queueAnswer) figures() string {
@@ -160,8 +160,8 @@ func (a *queueAnswer) figures() string {
 	return t.String()
 }
 
-// spread gives the percentiles and the wait's variances, as far as they are exact.
-func (a *queueAnswer) spread() string {
+// variability gives the percentiles and the wait's variances, as far as they are exact.
+func (a *queueAnswer) variability() string {
 	names, times := []string{"Percentile (FIFO)"}, []string{"Response time"}
 	for _, p := range percentiles {
 		names, times = append(names, p.name), append(times, seconds(a.Percentiles[p.name]))
@@ -173,7 +173,7 @@ func (a *queueAnswer) spread() string {
 	}
 	orders := units.Table{Align: "lrrr"}
 	if v := a.WaitVariance; v.FIFO.Or(0) > 0 {
-		deviation := func(v collect.Value) string { return units.Seconds(math.Sqrt(float(v))) }
+		deviation := func(v collect.Value) string { return units.Seconds(math.Sqrt(orNaN(v))) }
 		orders.Row("Order of service", "FIFO", "random", "LIFO")
 		orders.Row("Variance of the wait (s²)", number(v.FIFO), number(v.Random), number(v.LIFO))
 		orders.Row("Its standard deviation", deviation(v.FIFO), deviation(v.Random), deviation(v.LIFO))
@@ -188,13 +188,14 @@ func (a *queueAnswer) spread() string {
 // stateTable shows the ten states around the likeliest, or all that were asked for.
 func (a *queueAnswer) stateTable() string {
 	const shown = 10
+	const minPeak = 0.001 // below it, the states shown would hold under 1% of the probability
 	if len(a.States) == 0 {
 		return ""
 	}
 	from, to := 0, len(a.States)
 	if !a.allStates {
-		likeliest := slices.MaxFunc(a.States, func(p, q collect.Value) int { return cmp.Compare(float(p), float(q)) })
-		if float(likeliest) < 0.001 {
+		likeliest := slices.MaxFunc(a.States, func(p, q collect.Value) int { return cmp.Compare(orNaN(p), orNaN(q)) })
+		if orNaN(likeliest) < minPeak {
 			return ""
 		}
 		mode := slices.Index(a.States, likeliest)
@@ -205,7 +206,7 @@ func (a *queueAnswer) stateTable() string {
 	t.Row("Present", "Chance", "At most")
 	var total float64
 	for k, p := range a.States[:to] {
-		if total += float(p); k >= from {
+		if total += orNaN(p); k >= from {
 			t.Row(strconv.Itoa(k), chance(p), chance(collect.Known(min(1, math.Round(total*1e12)/1e12))))
 		}
 	}

@@ -95,8 +95,8 @@ func (q QueueQuestion) firstGiven(flags ...string) string {
 	return ""
 }
 
-// firstBeyond returns a flag that was given and is not one of these, or "".
-func (q QueueQuestion) firstBeyond(flags ...string) string {
+// firstGivenExcept returns a flag that was given and is not one of these, or "".
+func (q QueueQuestion) firstGivenExcept(flags ...string) string {
 	return cmp.Or(slices.DeleteFunc(q.given(), func(flag string) bool { return slices.Contains(flags, flag) })...)
 }
 

@@ -48,8 +48,11 @@ func (q QueueQuestion) service() (queueing.Distribution, error) {
 	return d, nil
 }
 
-// differ allows for figures that were typed to four digits.
-func differ(a, b float64) bool { return math.Abs(a-b) > 1e-3*max(a, b) }
+// typingTolerance is the relative error of a figure typed to four digits.
+const typingTolerance = 1e-3
+
+// differ reports whether two figures differ by more than typing explains.
+func differ(a, b float64) bool { return math.Abs(a-b) > typingTolerance*max(a, b) }
 
 // meanService returns S, or 0 if no flag gives it.
 func (q QueueQuestion) meanService() (float64, error) {

@@ -42,7 +42,7 @@ func (q QueueQuestion) size(queue queueing.Queue) (queueing.Queue, *sizing, erro
 func (s *sizing) chooseServers(queue *queueing.Queue, target queueing.Target) error {
 	servers, err := queue.LeastServers(target)
 	if err != nil {
-		return s.miss(target, err)
+		return s.recordUnreachable(target, err)
 	}
 	queue.Servers, s.Servers = servers, &servers
 	s.Message += fmt.Sprintf(" It takes %s to keep %s", count(servers, "server"), describeTarget(target))
@@ -56,7 +56,7 @@ func (s *sizing) chooseCapacity(queue *queueing.Queue, pLoss float64) error {
 	target := queueing.Target{PLoss: pLoss}
 	capacity, err := queue.LeastCapacity(pLoss)
 	if err != nil {
-		return s.miss(target, err)
+		return s.recordUnreachable(target, err)
 	}
 	queue.Capacity, s.Capacity = capacity, &capacity
 	s.Message += fmt.Sprintf(" It takes a capacity of %s, those in service included, to keep %s", units.Count(float64(capacity)), describeTarget(target))
@@ -66,8 +66,8 @@ func (s *sizing) chooseCapacity(queue *queueing.Queue, pLoss float64) error {
 	return nil
 }
 
-// miss records a target that is out of reach, which is an answer. It returns any other error.
-func (s *sizing) miss(target queueing.Target, err error) error {
+// recordUnreachable records a target that is out of reach, which is an answer. It returns any other error.
+func (s *sizing) recordUnreachable(target queueing.Target, err error) error {
 	if !errors.Is(err, queueing.ErrUnreachable) {
 		return err
 	}

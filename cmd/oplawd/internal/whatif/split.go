@@ -28,7 +28,7 @@ type splitServer struct {
 }
 
 func (q QueueQuestion) answerSplit() (Answer, error) {
-	if other := q.firstBeyond("split", "arrival-rate"); other != "" {
+	if other := q.firstGivenExcept("split", "arrival-rate"); other != "" {
 		return nil, fmt.Errorf("--split takes only --arrival-rate; leave out --%s", other)
 	}
 	if q.ArrivalRate == nil || *q.ArrivalRate == 0 {
@@ -57,7 +57,7 @@ func (q QueueQuestion) answerSplit() (Answer, error) {
 	a.Summary = fmt.Sprintf("The best split gives a response time of %s; a split in proportion to speed gives %s.", seconds(a.ResponseTime), seconds(a.BySpeed))
 	if !a.Stable {
 		a.Summary = fmt.Sprintf("Every split is unstable: %s arrive and the servers together serve %s. It would be stable with an arrival rate under that, or with more servers.",
-			units.Rate(farm.ArrivalRate), atMost(units.Rate, float(a.MaxThroughput)))
+			units.Rate(farm.ArrivalRate), roundedDown(units.Rate, orNaN(a.MaxThroughput)))
 	}
 	return a, nil
 }

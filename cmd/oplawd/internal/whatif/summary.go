@@ -19,8 +19,8 @@ func (p *Prediction) summary() string {
 	return "With " + list(p.Changes, "and") + ", " + strings.ToLower(text[:1]) + text[1:]
 }
 
-// was writes a figure, and what it was before the change if that differs.
-func (p *Prediction) was(figure func(*Prediction) string) string {
+// withBefore formats a figure, and what it was before the change if that differs.
+func (p *Prediction) withBefore(figure func(*Prediction) string) string {
 	if p.Before == nil || figure(p.Before) == figure(p) || figure(p.Before) == units.Unknown {
 		return figure(p)
 	}
@@ -36,14 +36,14 @@ func (p *Prediction) objectiveSentence() string {
 	if !o.Met {
 		return fmt.Sprintf("A mean response time of %s is %s.", limit, o.Reason)
 	}
-	most := p.was(func(p *Prediction) string {
+	most := p.withBefore(func(p *Prediction) string {
 		switch o := p.Objective; {
 		case !o.Met:
 			return "none"
 		case o.Users.IsKnown():
-			return count(int(float(o.Users)), "user")
+			return count(int(orNaN(o.Users)), "user")
 		case o.ArrivalRate.IsKnown():
-			return atMost(units.Rate, float(o.ArrivalRate))
+			return roundedDown(units.Rate, orNaN(o.ArrivalRate))
 		}
 		return "unlimited"
 	})
@@ -57,7 +57,7 @@ func (p *Prediction) loadSentence() string {
 	if p.isUnstable() {
 		return p.instability()
 	}
-	load, response := p.was((*Prediction).loadText), p.was((*Prediction).responseTime)
+	load, response := p.withBefore((*Prediction).loadText), p.withBefore((*Prediction).responseTime)
 	if p.Objective != nil && p.load().Equal(p.Objective.Users.Else(p.Objective.ArrivalRate)) {
 		load = "that load"
 	}
@@ -65,12 +65,12 @@ func (p *Prediction) loadSentence() string {
 		return fmt.Sprintf("At %s the response time is %s.", load, response)
 	}
 	return fmt.Sprintf("At %s the throughput is %s and the response time %s.",
-		load, p.was(func(p *Prediction) string { return rate(p.Throughput) }), response)
+		load, p.withBefore(func(p *Prediction) string { return rate(p.Throughput) }), response)
 }
 
 func (p *Prediction) loadText() string {
 	if p.Users.IsKnown() {
-		return count(int(float(p.Users)), "user")
+		return count(int(orNaN(p.Users)), "user")
 	}
 	return rate(p.ArrivalRate)
 }
@@ -96,7 +96,7 @@ func (p *Prediction) instability() string {
 		cures = append(cures, "the like at "+count(more, "more station"))
 	}
 	return fmt.Sprintf("At %s the system is unstable: its queue grows without end. It would be stable with an arrival rate under %s, or with %s.",
-		rate(p.ArrivalRate), atMost(units.Rate, float(p.MaxThroughput)), list(cures, "and"))
+		rate(p.ArrivalRate), roundedDown(units.Rate, orNaN(p.MaxThroughput)), list(cures, "and"))
 }
 
 func (p *Prediction) limitSentence() string {
@@ -109,12 +109,12 @@ func (p *Prediction) limitSentence() string {
 			verb = "moves from " + *b.Bottleneck + " to"
 		}
 	}
-	text := fmt.Sprintf("The bottleneck %s %s, which gives out at %s", verb, *p.Bottleneck, p.was(func(p *Prediction) string { return rate(p.MaxThroughput) }))
+	text := fmt.Sprintf("The bottleneck %s %s, which gives out at %s", verb, *p.Bottleneck, p.withBefore(func(p *Prediction) string { return rate(p.MaxThroughput) }))
 	if tied := p.tiedWithBottleneck(); len(tied) > 0 {
 		text += ", together with " + list(tied, "and")
 	}
 	if !p.open {
-		text += "; the knee is at " + p.was(func(p *Prediction) string { return number(p.Knee) + " users" })
+		text += "; the knee is at " + p.withBefore(func(p *Prediction) string { return number(p.Knee) + " users" })
 	}
 	return text + "."
 }

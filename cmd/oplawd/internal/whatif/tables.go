@@ -40,7 +40,7 @@ var stationColumns = []column[stationPoint]{
 
 var classColumns = []column[classPoint]{
 	{"Class", 'l', func(c classPoint) string { return c.Name }},
-	{"Users", 'r', func(c classPoint) string { return units.Count(float(c.Users)) }},
+	{"Users", 'r', func(c classPoint) string { return units.Count(orNaN(c.Users)) }},
 	{"Throughput", 'r', func(c classPoint) string { return rate(c.Throughput) }},
 	{"Response time", 'r', func(c classPoint) string { return seconds(c.ResponseTime) }},
 }
@@ -48,11 +48,11 @@ var classColumns = []column[classPoint]{
 var entryColumns = []column[entry]{
 	{"Entry", 'l', func(e entry) string { return e.Station }},
 	{"Outside rate", 'r', func(e entry) string { return rate(e.Rate) }},
-	{"Stable below, if the others stay", 'r', func(e entry) string { return atMost(units.Rate, float(e.MaxRate)) }},
+	{"Stable below, if the others stay", 'r', func(e entry) string { return roundedDown(units.Rate, orNaN(e.MaxRate)) }},
 }
 
 var curveColumns = []column[point]{
-	{"Users", 'r', func(p point) string { return units.Count(float(p.Users)) }},
+	{"Users", 'r', func(p point) string { return units.Count(orNaN(p.Users)) }},
 	{"Arrival rate", 'r', func(p point) string { return rate(p.ArrivalRate) }},
 	{"Throughput", 'r', func(p point) string { return rate(p.Throughput) }},
 	{"At most", 'r', func(p point) string { return rate(p.ThroughputBound) }},

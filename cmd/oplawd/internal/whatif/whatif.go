@@ -57,12 +57,12 @@ func sections(parts ...string) string {
 	return strings.Join(kept, "\n")
 }
 
-func float(v collect.Value) float64 { return v.Or(math.NaN()) }
+func orNaN(v collect.Value) float64 { return v.Or(math.NaN()) }
 
-func seconds(v collect.Value) string { return units.Seconds(float(v)) }
-func number(v collect.Value) string  { return units.Number(float(v)) }
-func rate(v collect.Value) string    { return units.Rate(float(v)) }
-func percent(v collect.Value) string { return units.Percent(float(v)) }
+func seconds(v collect.Value) string { return units.Seconds(orNaN(v)) }
+func number(v collect.Value) string  { return units.Number(orNaN(v)) }
+func rate(v collect.Value) string    { return units.Rate(orNaN(v)) }
+func percent(v collect.Value) string { return units.Percent(orNaN(v)) }
 
 // chance writes a probability, which keeps its digits however small it is.
 func chance(v collect.Value) string {
@@ -73,8 +73,8 @@ func chance(v collect.Value) string {
 	return strconv.FormatFloat(100*p, 'g', 3, 64) + "%"
 }
 
-// atMost writes a limit to three significant figures without rounding it up past what it is.
-func atMost(write func(float64) string, x float64) string {
+// roundedDown writes a limit to three significant figures without rounding it up past what it is.
+func roundedDown(write func(float64) string, x float64) string {
 	if x > 0 && !math.IsInf(x, 1) {
 		digit := math.Pow(10, math.Floor(math.Log10(x))-2)
 		x = math.Floor(x/digit*(1+1e-9)) * digit

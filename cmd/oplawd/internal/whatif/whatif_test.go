@@ -31,7 +31,7 @@ func TestRanges(t *testing.T) {
 
 func TestALimitIsNeverRoundedUp(t *testing.T) {
 	for x, want := range map[float64]string{2.0 / 3: "0.666", 999.9: "999", 5.2: "5.2", 100: "100", 0.3: "0.3"} {
-		if got := atMost(units.Number, x); got != want {
+		if got := roundedDown(units.Number, x); got != want {
 			t.Errorf("%g: got %s, want %s", x, got, want)
 		}
 	}

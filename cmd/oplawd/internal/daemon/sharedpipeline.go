@@ -12,8 +12,15 @@ import (
 	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
-// knowledge shares the pipeline between the loop and the readers.
-type knowledge struct {
+// An outdated snapshot is reused for reuseFactor times as long as it took to build, up to maxReuse.
+// Below that cap, building reports holds the lock for at most a fifth of the time.
+const (
+	reuseFactor = 4
+	maxReuse    = 5 * time.Second
+)
+
+// sharedPipeline shares the pipeline between the loop and the readers.
+type sharedPipeline struct {
 	mu       sync.Mutex
 	pipeline *pipeline.Pipeline
 	// current is built when someone asks for the report, and is outdated by the next sample.
@@ -32,33 +39,33 @@ type snapshot struct {
 	json, metrics func() ([]byte, error)
 }
 
-func newKnowledge(cfg config.Config) *knowledge {
-	return &knowledge{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: reportEncoder()}
+func newSharedPipeline(cfg config.Config) *sharedPipeline {
+	return &sharedPipeline{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: reportEncoder()}
 }
 
 // Report returns the present verdict on every system.
-func (k *knowledge) Report() analyze.Report { return k.snapshot().report }
+func (k *sharedPipeline) Report() analyze.Report { return k.snapshot().report }
 
 // History returns what the plots of a system need.
-func (k *knowledge) History(system string) analyze.History {
+func (k *sharedPipeline) History(system string) analyze.History {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.pipeline.History(system)
 }
 
 // Model returns the queueing network of a system, if enough of it is known.
-func (k *knowledge) Model(system string) (queueing.Network, bool) {
+func (k *sharedPipeline) Model(system string) (queueing.Network, bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.pipeline.Model(system)
 }
 
-func (k *knowledge) snapshot() *snapshot {
+func (k *sharedPipeline) snapshot() *snapshot {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if began := time.Now(); k.current == nil || k.outdated && !began.Before(k.keepUntil) {
 		report := k.pipeline.Report()
-		k.outdated, k.keepUntil = false, time.Now().Add(min(4*time.Since(began), 5*time.Second))
+		k.outdated, k.keepUntil = false, time.Now().Add(min(reuseFactor*time.Since(began), maxReuse))
 		k.current = &snapshot{
 			report:  report,
 			json:    sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
@@ -68,27 +75,27 @@ func (k *knowledge) snapshot() *snapshot {
 	return k.current
 }
 
-func (k *knowledge) add(s collect.Sample) []alerts.Alert {
+func (k *sharedPipeline) add(s collect.Sample) []alerts.Alert {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.outdated = true
 	return k.pipeline.Add(s)
 }
 
-func (k *knowledge) firing() []alerts.Alert {
+func (k *sharedPipeline) firing() []alerts.Alert {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.pipeline.Firing()
 }
 
-func (k *knowledge) reconfigure(cfg config.Config) {
+func (k *sharedPipeline) reconfigure(cfg config.Config) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.current = nil
 	k.pipeline.Reconfigure(cfg)
 }
 
-func (k *knowledge) replace(p *pipeline.Pipeline) {
+func (k *sharedPipeline) replace(p *pipeline.Pipeline) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.current, k.pipeline = nil, p
