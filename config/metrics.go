@@ -82,7 +82,7 @@ func validateEndpoint(url string, timeout time.Duration, client *promconfig.HTTP
 	if timeout < 0 {
 		return strictyaml.Errorf("timeout", "must not be negative")
 	}
-	return under("http", client.Validate())
+	return underKey("http", client.Validate())
 }
 
 // A Mapping makes a station, or a service's requests, out of series that no preset knows.

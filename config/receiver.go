@@ -38,7 +38,7 @@ func (r *Receiver) Validate() error {
 		return errors.New("a receiver needs a url, such as http://localhost:9093")
 	}
 	if _, err := httpclient.ParseURL(r.URL); err != nil {
-		return under("url", err)
+		return underKey("url", err)
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.Labels)) {
 		switch {
@@ -48,16 +48,16 @@ func (r *Receiver) Validate() error {
 			return strictyaml.Errorf("labels."+name, "a label's name has only letters, digits and _, and no digit first")
 		}
 	}
-	return first(
-		unsetOrBetween("timeout", r.Timeout, 10*time.Millisecond, 5*time.Minute),
-		unsetOrBetween("resend", r.Resend, 100*time.Millisecond, time.Hour),
-		under("http", r.HTTP.Validate()),
+	return firstError(
+		validateOptionalDuration("timeout", r.Timeout, 10*time.Millisecond, 5*time.Minute),
+		validateOptionalDuration("resend", r.Resend, 100*time.Millisecond, time.Hour),
+		underKey("http", r.HTTP.Validate()),
 	)
 }
 
-func unsetOrBetween(key string, d, least, most time.Duration) error {
+func validateOptionalDuration(key string, d, least, most time.Duration) error {
 	if d == 0 {
 		return nil
 	}
-	return between(key, d, least, most)
+	return validateDuration(key, d, least, most)
 }

@@ -23,24 +23,24 @@ const (
 
 // Validate reports the first value that oplawd cannot work with, by its key.
 func (c *Config) Validate() error {
-	return first(
-		between("interval", c.Interval, minInterval, time.Hour),
-		between("window", c.Window, minInterval, 7*day),
-		thinkTime(c.ThinkTime),
-		under("host", c.Host.Validate()),
+	return firstError(
+		validateDuration("interval", c.Interval, minInterval, time.Hour),
+		validateDuration("window", c.Window, minInterval, 7*day),
+		validateThinkTime(c.ThinkTime),
+		underKey("host", c.Host.Validate()),
 		validateEach("scrape", c.Scrape),
 		c.validatePrometheus(),
 		validateEach("metrics", c.Metrics),
 		validateEach("access_logs", c.AccessLogs),
 		validateEach("systems", c.Systems),
 		validateEach("stations", c.Stations),
-		under("alerts", c.Alerts.Validate()),
+		underKey("alerts", c.Alerts.Validate()),
 		validateEach("alertmanagers", c.Alertmanagers),
 		validateEach("webhooks", c.Webhooks),
-		under("record", c.Record.Validate()),
-		distinct("scrape", "url", c.Scrape, func(t Target) string { return t.URL }),
-		distinct("access_logs", "path", c.AccessLogs, func(l AccessLog) string { return l.Path }),
-		distinct("systems", "name", c.Systems, func(s System) string {
+		underKey("record", c.Record.Validate()),
+		validateDistinct("scrape", "url", c.Scrape, func(t Target) string { return t.URL }),
+		validateDistinct("access_logs", "path", c.AccessLogs, func(l AccessLog) string { return l.Path }),
+		validateDistinct("systems", "name", c.Systems, func(s System) string {
 			if s.ForEach != "" {
 				return ""
 			}
@@ -53,7 +53,7 @@ func (c *Config) validatePrometheus() error {
 	if c.Prometheus == nil {
 		return nil
 	}
-	return under("prometheus", c.Prometheus.Validate())
+	return underKey("prometheus", c.Prometheus.Validate())
 }
 
 // Validate checks the host section.
@@ -66,20 +66,20 @@ func (h *Host) Validate() error {
 	case h.Disabled && len(h.Cgroups)+len(h.Processes) > 0:
 		return strictyaml.Errorf("disabled", "cgroups and processes are read from the host; remove them or enable it")
 	}
-	return first(names("cgroups", h.Cgroups), names("processes", h.Processes))
+	return firstError(validateNames("cgroups", h.Cgroups), validateNames("processes", h.Processes))
 }
 
 // Validate checks the thresholds.
 func (a *Alerts) Validate() error {
-	err := first(
-		between("for", a.For, 0, 7*day),
-		ratio("approaching_knee", a.Approaching, 2),
-		ratio("approaching_knee_clear", a.Clear, 2),
-		ratio("saturated", a.Saturated, 1),
-		ratio("flow_imbalance", a.Imbalance, 1),
-		ratio("demand_change", a.DemandChange, 5),
-		between("forecast_horizon", a.Horizon, time.Second, 365*day),
-		between("hold", a.Hold, 0, 7*day),
+	err := firstError(
+		validateDuration("for", a.For, 0, 7*day),
+		validateRatio("approaching_knee", a.Approaching, 2),
+		validateRatio("approaching_knee_clear", a.Clear, 2),
+		validateRatio("saturated", a.Saturated, 1),
+		validateRatio("flow_imbalance", a.Imbalance, 1),
+		validateRatio("demand_change", a.DemandChange, 5),
+		validateDuration("forecast_horizon", a.Horizon, time.Second, 365*day),
+		validateDuration("hold", a.Hold, 0, 7*day),
 	)
 	if err == nil && a.Clear > a.Approaching {
 		return strictyaml.Errorf("approaching_knee_clear", "%g is above approaching_knee, %g; set it lower, such as %.2g",
@@ -93,7 +93,7 @@ func (r *Record) Validate() error {
 	if r.MaxBytes < minRecordSize {
 		return strictyaml.Errorf("max_size", "must be at least %s; give a unit, as in 500MB", units.Bytes(minRecordSize))
 	}
-	return between("max_age", r.MaxAge, time.Minute, 100*365*day)
+	return validateDuration("max_age", r.MaxAge, time.Minute, 100*365*day)
 }
 
 // Validate checks one entry of systems.
@@ -109,13 +109,13 @@ func (s *System) Validate() error {
 			return strictyaml.Errorf(fmt.Sprint("tiers.", i), "an empty tier would select every host; give a label, as in {host: db1}")
 		}
 	}
-	return first(thinkTime(s.ThinkTime), under("match", s.Match.Validate()), validateEach("tiers", s.Tiers))
+	return firstError(validateThinkTime(s.ThinkTime), underKey("match", s.Match.Validate()), validateEach("tiers", s.Tiers))
 }
 
 // Validate checks that every value is a regular expression.
 func (m Match) Validate() error {
 	for _, label := range slices.Sorted(maps.Keys(m)) {
-		if err := wholePattern(label, m[label]); err != nil {
+		if err := validatePattern(label, m[label]); err != nil {
 			return err
 		}
 	}
@@ -136,10 +136,10 @@ func (s *Station) Validate() error {
 	case s.Servers == 0 && s.IOPS == 0 && s.BytesPerSecond == 0 && !s.Ignore:
 		return errors.New("the entry declares nothing; give servers, iops or bytes_per_second above 0, or ignore: true")
 	}
-	return first(wholePattern("name", s.Name), wholePattern("host", s.Host))
+	return firstError(validatePattern("name", s.Name), validatePattern("host", s.Host))
 }
 
-func first(errs ...error) error {
+func firstError(errs ...error) error {
 	for _, err := range errs {
 		if err != nil {
 			return err
@@ -148,15 +148,15 @@ func first(errs ...error) error {
 	return nil
 }
 
-// under puts the error of a section below the section's key.
-func under(key string, err error) error {
+// underKey puts the error of a section below the section's key.
+func underKey(key string, err error) error {
 	if err == nil {
 		return nil
 	}
 	return &strictyaml.KeyError{Key: key, Err: err}
 }
 
-func listLength(key string, n int) error {
+func validateListLength(key string, n int) error {
 	if n > maxListLength {
 		return strictyaml.Errorf(key, "has %d entries, and the limit is %d", n, maxListLength)
 	}
@@ -169,14 +169,14 @@ func validateEach[T any, P interface {
 }](key string, items []T) error {
 	for i := range items {
 		if err := P(&items[i]).Validate(); err != nil {
-			return under(fmt.Sprint(key, ".", i), err)
+			return underKey(fmt.Sprint(key, ".", i), err)
 		}
 	}
-	return listLength(key, len(items))
+	return validateListLength(key, len(items))
 }
 
-// distinct refuses two items with the same non-empty identity, which it does not quote: a URL may hold a password.
-func distinct[T any](list, key string, items []T, identity func(T) string) error {
+// validateDistinct refuses two items with the same non-empty identity, which it does not quote: a URL may hold a password.
+func validateDistinct[T any](list, key string, items []T, identity func(T) string) error {
 	seen := map[string]int{}
 	for i, item := range items {
 		id := identity(item)
@@ -188,14 +188,14 @@ func distinct[T any](list, key string, items []T, identity func(T) string) error
 	return nil
 }
 
-func names(key string, list []string) error {
+func validateNames(key string, list []string) error {
 	if i := slices.IndexFunc(list, func(name string) bool { return strings.TrimSpace(name) == "" }); i >= 0 {
 		return strictyaml.Errorf(fmt.Sprint(key, ".", i), "has an empty entry")
 	}
-	return listLength(key, len(list))
+	return validateListLength(key, len(list))
 }
 
-func between(key string, d, least, most time.Duration) error {
+func validateDuration(key string, d, least, most time.Duration) error {
 	if d < least || d > most {
 		return strictyaml.Errorf(key, "must be from %s to %s, not %s",
 			units.Seconds(least.Seconds()), units.Seconds(most.Seconds()), units.Seconds(d.Seconds()))
@@ -203,14 +203,14 @@ func between(key string, d, least, most time.Duration) error {
 	return nil
 }
 
-func thinkTime(z *time.Duration) error {
+func validateThinkTime(z *time.Duration) error {
 	if z == nil {
 		return nil
 	}
-	return between("think_time", *z, 0, 7*day)
+	return validateDuration("think_time", *z, 0, 7*day)
 }
 
-func ratio(key string, x, most float64) error {
+func validateRatio(key string, x, most float64) error {
 	switch {
 	case x > 0 && x <= most:
 		return nil
@@ -220,7 +220,7 @@ func ratio(key string, x, most float64) error {
 	return strictyaml.Errorf(key, "must be above 0 and at most %g, not %g", most, x)
 }
 
-func wholePattern(key, pattern string) error {
+func validatePattern(key, pattern string) error {
 	// A pattern such as \Qa is valid alone, yet swallows the brackets that make it match in whole.
 	for _, form := range []string{pattern, "^(?:" + pattern + ")$"} {
 		var bad *syntax.Error
