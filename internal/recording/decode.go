@@ -25,8 +25,10 @@ type decoder struct {
 	started bool
 	series  []decodedSeries
 	streams []decodedStream
-	// shared hands out one pointer per series. What a whole segment did not use is forgotten.
-	shared, sharedBefore map[seriesKey]*collect.Series
+	// shared holds one pointer for each series of this segment.
+	shared map[seriesKey]*collect.Series
+	// sharedBefore holds those of the segment before. A series that a whole segment did not use is forgotten.
+	sharedBefore map[seriesKey]*collect.Series
 }
 
 type decodedSeries struct {
@@ -81,7 +83,7 @@ func verify(text []byte) ([]byte, error) {
 	for digits > 0 && body[digits-1]-'0' <= 9 {
 		digits--
 	}
-	guarded, ok := bytes.CutSuffix(body[:digits], []byte(checkKey))
+	guarded, ok := bytes.CutSuffix(body[:digits], []byte(checksumKey))
 	if !ok {
 		return body, nil
 	}

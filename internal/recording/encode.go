@@ -31,7 +31,8 @@ func newEncoder(settings json.RawMessage) *encoder {
 	return e
 }
 
-func (e *encoder) crowded() bool { return max(len(e.last), len(e.streams)) >= maxDefinitions/2 }
+// isFull reports whether the segment has so many series or streams that a new one must start.
+func (e *encoder) isFull() bool { return max(len(e.last), len(e.streams)) >= maxDefinitions/2 }
 
 // line writes one of the line types, none of which can fail to marshal once recordable has passed the sample.
 func (e *encoder) line(v any) {
@@ -43,7 +44,7 @@ func (e *encoder) line(v any) {
 
 func (e *encoder) endLine(start int) {
 	sum := checksum(e.out[start:])
-	e.out = strconv.AppendInt(append(e.out, checkKey...), sum, 10)
+	e.out = strconv.AppendInt(append(e.out, checksumKey...), sum, 10)
 	e.out = append(e.out, "}\n"...)
 }
 

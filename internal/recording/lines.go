@@ -17,7 +17,7 @@ const (
 	maxLine = 16 << 20
 	// maxDefinitions bounds the series, and the streams, of one segment. The writer starts a new one at half of it.
 	maxDefinitions = 1 << 20
-	checkKey       = `,"c":`
+	checksumKey    = `,"c":`
 )
 
 // A headerLine starts a segment, which shares no state with the one before.

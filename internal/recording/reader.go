@@ -56,7 +56,7 @@ func (o Replay) OpenDir(dir string) (collect.Source, error) {
 	}
 	r := &reader{name: dir, since: o.Since}
 	for i, seg := range list {
-		// A name gives the time to the second below.
+		// The time in a segment's name is rounded down to the second.
 		if i+1 == len(list) || o.Since.Before(list[i+1].began.Add(time.Second)) || o.Since.Before(seg.began) {
 			r.paths = append(r.paths, seg.path)
 		}
@@ -67,7 +67,7 @@ func (o Replay) OpenDir(dir string) (collect.Source, error) {
 	return r, nil
 }
 
-func onChange(tell func(Settings)) func(json.RawMessage) error {
+func onChange(notify func(Settings)) func(json.RawMessage) error {
 	var last json.RawMessage
 	return func(text json.RawMessage) error {
 		if bytes.Equal(text, last) {
@@ -76,7 +76,7 @@ func onChange(tell func(Settings)) func(json.RawMessage) error {
 		s, err := parseSettings(text)
 		if err == nil {
 			last = text
-			tell(s)
+			notify(s)
 		}
 		return err
 	}
@@ -97,6 +97,9 @@ func LastSettings(dir string) (s Settings, found bool) {
 	return s, found
 }
 
+// maxDamageShown keeps the note about damaged segments short.
+const maxDamageShown = 3
+
 type reader struct {
 	name    string
 	since   time.Time
@@ -114,7 +117,7 @@ type reader struct {
 	samples int
 	last    time.Time
 	damaged int
-	damage  []string // the first few
+	damage  []string // the first maxDamageShown faults
 	ended   bool
 }
 
@@ -193,7 +196,7 @@ func (r *reader) endSegment(cause error) {
 		if errors.Is(cause, io.ErrUnexpectedEOF) {
 			cause = errors.New("the file is cut short")
 		}
-		if r.damaged++; r.damaged <= 3 {
+		if r.damaged++; r.damaged <= maxDamageShown {
 			r.damage = append(r.damage, fmt.Sprintf("%s:%d: %v", filepath.Base(r.segment), r.line, cause))
 		}
 	}

@@ -52,12 +52,13 @@ type Writer struct {
 	skipped  uint64 // dropped since the last sample that was queued
 	stats    Stats
 
-	disk        sync.Mutex
-	lock        *os.File
-	segment     *segment
-	header      json.RawMessage // the settings of segment
-	unflushed   uint64
-	lost, noted uint64 // samples lost and not yet told on disk, and those of them told in unflushed lines
+	diskMu        sync.Mutex // guards the fields below, and is held across I/O
+	lock          *os.File
+	segment       *segment
+	header        json.RawMessage // the settings of segment
+	unflushed     uint64          // samples encoded since the last flush
+	lost          uint64          // samples lost that no dropped line on disk accounts for yet
+	lostUnflushed uint64          // those of lost that a dropped line in the unflushed output accounts for
 }
 
 type queued struct {
@@ -87,7 +88,7 @@ func Create(conf config.Record) (*Writer, error) {
 func (w *Writer) SetConfig(c config.Config) {
 	text, err := settingsOf(c).marshal()
 	if err != nil {
-		w.fail(fmt.Errorf("cannot record the settings: %w", err))
+		w.recordError(fmt.Errorf("cannot record the settings: %w", err))
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -154,8 +155,8 @@ func (w *Writer) finish() error {
 	done := make(chan error, 1)
 	go func() {
 		w.drain()
-		w.disk.Lock()
-		defer w.disk.Unlock()
+		w.diskMu.Lock()
+		defer w.diskMu.Unlock()
 		w.endSegment()
 		done <- errors.Join(w.Stats().Err, w.lock.Close())
 	}()
@@ -168,8 +169,8 @@ func (w *Writer) finish() error {
 }
 
 func (w *Writer) drain() {
-	w.disk.Lock()
-	defer w.disk.Unlock()
+	w.diskMu.Lock()
+	defer w.diskMu.Unlock()
 	w.mu.Lock()
 	batch := w.queue
 	w.queue, w.weight = nil, 0
@@ -187,23 +188,23 @@ func (w *Writer) drain() {
 	if err == nil {
 		err = w.flush()
 	}
-	w.fail(err)
+	w.recordError(err)
 }
 
 // write encodes one sample. An error means that the disk failed, and what was lost has been counted.
 func (w *Writer) write(q queued) error {
 	if err := recordable(q.sample); err != nil {
 		w.drop(1)
-		w.fail(err)
+		w.recordError(err)
 		return nil
 	}
 	if err := w.prepareSegment(q.settings); err != nil {
 		w.drop(1)
 		return err
 	}
-	if w.lost > w.noted {
-		w.segment.line(droppedLine{w.lost - w.noted})
-		w.noted = w.lost
+	if w.lost > w.lostUnflushed {
+		w.segment.line(droppedLine{w.lost - w.lostUnflushed})
+		w.lostUnflushed = w.lost
 	}
 	w.segment.sample(q.sample)
 	w.unflushed++
@@ -223,7 +224,7 @@ func (w *Writer) prepareSegment(settings json.RawMessage) error {
 		if w.conf.MaxAge > 0 {
 			maxAge = min(maxAge, w.conf.MaxAge/4)
 		}
-		if now.Sub(s.began) < maxAge && s.size <= w.segmentLimit() && !s.crowded() && bytes.Equal(settings, w.header) {
+		if now.Sub(s.began) < maxAge && s.size <= w.segmentLimit() && !s.isFull() && bytes.Equal(settings, w.header) {
 			return nil
 		}
 		if err := w.flush(); err != nil {
@@ -243,7 +244,7 @@ func (w *Writer) prepareSegment(settings json.RawMessage) error {
 		cutoff = now.Add(-w.conf.MaxAge)
 	}
 	// A segment ends with the write that takes it past its limit, so leave room for that too.
-	w.fail(prune(list, cutoff, int64(w.conf.MaxBytes)-w.segmentLimit()*3/2))
+	w.recordError(prune(list, cutoff, int64(w.conf.MaxBytes)-w.segmentLimit()*3/2))
 	number := int64(1)
 	if len(list) > 0 {
 		number = list[len(list)-1].number + 1
@@ -272,11 +273,11 @@ func (w *Writer) remakeDirectory() error {
 }
 
 func (w *Writer) flush() error {
-	samples, noted := w.unflushed, w.noted
+	samples, noted := w.unflushed, w.lostUnflushed
 	if samples == 0 {
 		return nil
 	}
-	w.unflushed, w.noted = 0, 0
+	w.unflushed, w.lostUnflushed = 0, 0
 	before := w.segment.size
 	if err := w.segment.flush(); err != nil {
 		w.drop(samples)
@@ -294,7 +295,7 @@ func (w *Writer) flush() error {
 
 func (w *Writer) endSegment() {
 	if w.segment != nil {
-		w.fail(w.segment.close())
+		w.recordError(w.segment.close())
 		w.segment = nil
 	}
 }
@@ -306,7 +307,7 @@ func (w *Writer) drop(samples uint64) {
 	w.stats.Dropped += samples
 }
 
-func (w *Writer) fail(err error) {
+func (w *Writer) recordError(err error) {
 	if err == nil {
 		return
 	}

@@ -13,6 +13,8 @@ const (
 	badLinesShown = 3
 	// hopelessAfter is the number of bad lines at which a mostly bad file is given up.
 	hopelessAfter = 10000
+	// hopelessRatio is the bad lines for each good one past which a file is mostly bad: 90%.
+	hopelessRatio = 9
 )
 
 // BadLines counts the lines of a file that could not be read, and keeps the first few.
@@ -38,7 +40,7 @@ func (b *BadLines) Add(line int, why error) {
 func (b *BadLines) Count() int { return b.bad }
 
 // Hopeless reports whether so much has been bad that reading on is pointless. Err is then not nil.
-func (b *BadLines) Hopeless() bool { return b.bad >= hopelessAfter && b.bad > 9*b.good }
+func (b *BadLines) Hopeless() bool { return b.bad >= hopelessAfter && b.bad > hopelessRatio*b.good }
 
 // Err returns an error if more lines were bad than good.
 func (b *BadLines) Err() error {

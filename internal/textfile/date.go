@@ -41,7 +41,7 @@ func ZonelessNote(name string) collect.Note {
 // Learn looks at a date ahead of parsing, in case it shows the order of day and month.
 func (d *Dates) Learn(text string) {
 	if d.Order == "" {
-		_, _ = d.Parse(text) // a fault is reported when the date is parsed in earnest
+		_, _ = d.Parse(text) // a fault is reported when the date is parsed again for use
 	}
 }
 
@@ -141,14 +141,18 @@ func (d *Dates) cutZone(text string) (zone *time.Location, rest string, err erro
 	return d.Location, text[len(name):], nil
 }
 
-// parseUnix reads 1973 to 2286, in whichever unit puts the number there.
+// The Unix times, in seconds, that a plain number is taken for: 1973 to 2286. The range is
+// under a factor of 1000, so only one of s, ms, µs and ns puts a number in it.
+const minUnix, maxUnix = 1e8, 1e10
+
+// parseUnix reads a Unix time in whichever unit puts it between minUnix and maxUnix.
 func parseUnix(text string) (time.Time, bool) {
 	x, err := ParseNumber(text, UnknownMark)
 	if err != nil {
 		return time.Time{}, false
 	}
 	for _, perSecond := range []float64{1, 1e3, 1e6, 1e9} {
-		if seconds := x / perSecond; seconds >= 1e8 && seconds < 1e10 {
+		if seconds := x / perSecond; seconds >= minUnix && seconds < maxUnix {
 			whole, fraction := math.Modf(seconds)
 			return time.Unix(int64(whole), int64(math.Round(fraction*1e6))*1e3).UTC(), true
 		}

@@ -17,6 +17,9 @@ const (
 	byteOrderMark = "\uFEFF"
 	// sniffSize is how much of a stream decides its encoding and line ending.
 	sniffSize = 4 << 10
+	// garbledRun is the run of bytes outside ASCII that suggests a code page other than Windows-1252.
+	// Western words seldom have four accented letters in a row, and those of other code pages mostly do.
+	garbledRun = 4
 )
 
 // Decode returns r as UTF-8 with no byte-order mark. UTF-16 and UTF-32 are recognised with or
@@ -25,10 +28,9 @@ const (
 func Decode(r io.Reader) io.Reader { return &decoder{source: r} }
 
 // Garbled reports whether a reader from Decode has met text that is in none of its encodings.
-// Western words seldom have four accented letters in a row, and those of other code pages mostly do.
 func Garbled(r io.Reader) bool {
 	d, ok := r.(*decoder)
-	return ok && d.text != nil && d.text.longestRun >= 4
+	return ok && d.text != nil && d.text.longestRun >= garbledRun
 }
 
 type decoder struct {
@@ -79,15 +81,16 @@ func readHead(r io.Reader, size int) (head []byte, rest io.Reader) {
 		k, err := r.Read(head[n:])
 		n += k
 		if err != nil {
-			return head[:n], failing{err}
+			return head[:n], errorReader{err}
 		}
 	}
 	return head, r
 }
 
-type failing struct{ err error }
+// An errorReader returns its error from every Read.
+type errorReader struct{ err error }
 
-func (f failing) Read([]byte) (int, error) { return 0, f.err }
+func (f errorReader) Read([]byte) (int, error) { return 0, f.err }
 
 // wideEncoding recognises UTF-16 and UTF-32 by their marks, or by where the zero bytes of ASCII fall.
 func wideEncoding(head []byte) encoding.Encoding {

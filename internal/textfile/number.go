@@ -135,8 +135,10 @@ func CutUnit(text string) (number, unit string) {
 
 // DecimalEvidence works out a file's decimal mark from the numbers that have only one reading.
 type DecimalEvidence struct {
-	point, comma                 bool
-	doubtfulPoint, doubtfulComma bool
+	// point and comma are set by a number that proves that mark, such as 1.5.
+	point, comma bool
+	// ambiguousPoint and ambiguousComma are set by a number with two readings, such as 1.234.
+	ambiguousPoint, ambiguousComma bool
 	// ungrouped is set by a number such as 3600, which suggests that thousands are not separated.
 	ungrouped bool
 }
@@ -156,9 +158,9 @@ func (e *DecimalEvidence) Add(cell string) {
 	case shown == DecimalComma:
 		e.comma = true
 	case strings.Contains(plain, ","):
-		e.doubtfulComma = true
+		e.ambiguousComma = true
 	case strings.Contains(plain, "."):
-		e.doubtfulPoint = true
+		e.ambiguousPoint = true
 	}
 }
 
@@ -172,9 +174,9 @@ func (e DecimalEvidence) Mark(separator byte) DecimalMark {
 		return DecimalComma
 	case e.point, separator == ',':
 		return DecimalPoint
-	case separator == ';' && e.doubtfulComma && e.ungrouped:
+	case separator == ';' && e.ambiguousComma && e.ungrouped:
 		return DecimalComma
-	case separator == ';', e.doubtfulComma, separator == '\t' && e.doubtfulPoint && !e.ungrouped:
+	case separator == ';', e.ambiguousComma, separator == '\t' && e.ambiguousPoint && !e.ungrouped:
 		return UnknownMark
 	}
 	return DecimalPoint
