@@ -17,6 +17,8 @@ const (
 	kneeHeight = 230
 	// overshoot carries the rising bound a little past the knee, so that the two are seen to cross.
 	overshoot = 1.1
+	// minPoints is the fewest measured points that show a shape, where there is no capacity to draw.
+	minPoints = 3
 )
 
 // A figure is a chart with its captions.
@@ -36,24 +38,24 @@ type kneeView struct {
 
 // A knee holds what both charts are drawn from. Load is N in a closed system, and λ in an open one.
 type knee struct {
-	s        *analyze.System
-	c        analyze.Capacity
-	points   []analyze.Point
-	x        plot.Axis
-	now      collect.Value // the load of the last window
-	at       collect.Value // the load at which the bounds cross; unknown if they are not drawn
-	modelX   []plot.Point
-	modelR   []plot.Point
-	longest  float64 // the longest time spent at one point
-	inferred bool    // the bottleneck is unmeasured
+	system          *analyze.System
+	capacity        analyze.Capacity
+	points          []analyze.Point
+	loadAxis        plot.Axis
+	currentLoad     collect.Value // the load of the last window
+	kneeLoad        collect.Value // the load at which the bounds cross; unknown if they are not drawn
+	modelThroughput []plot.Point
+	modelResponse   []plot.Point
+	maxDuration     float64 // the longest time spent at one point
+	inferred        bool    // the bottleneck is unmeasured
 }
 
 func newKneeView(s *analyze.System, curve []analyze.Point, m *model) *kneeView {
 	k := newKnee(s, curve, m)
-	if s.Stale || !k.c.MaxThroughput.IsKnown() && len(k.points) < 3 {
+	if s.Stale || !k.capacity.MaxThroughput.IsKnown() && len(k.points) < minPoints {
 		return nil
 	}
-	v := &kneeView{Measured: len(k.points) > 0, Model: len(k.modelX) > 1, Bounds: k.at.IsKnown(), Notes: k.notes()}
+	v := &kneeView{Measured: len(k.points) > 0, Model: len(k.modelThroughput) > 1, Bounds: k.kneeLoad.IsKnown(), Notes: k.notes()}
 	if _, _, ok := k.band(); ok {
 		v.Band = "90% interval of the capacity"
 		if present.LowerBound(s) {
@@ -69,30 +71,30 @@ func newKneeView(s *analyze.System, curve []analyze.Point, m *model) *kneeView {
 
 func newKnee(s *analyze.System, curve []analyze.Point, m *model) *knee {
 	c := s.Capacity
-	k := &knee{s: s, c: c, inferred: s.Bottleneck != nil && s.Bottleneck.Kind == collect.Unmeasured}
+	k := &knee{system: s, capacity: c, inferred: s.Bottleneck != nil && s.Bottleneck.Kind == collect.Unmeasured}
 	if c.Closed {
-		k.now, k.at = c.Population, c.Knee
+		k.currentLoad, k.kneeLoad = c.Population, c.Knee
 	} else {
-		k.now, k.at = offeredLoad(s), c.Ceiling
+		k.currentLoad, k.kneeLoad = offeredLoad(s), c.Ceiling
 	}
-	most := k.now.Or(0)
+	most := k.currentLoad.Or(0)
 	for _, p := range curve {
 		if k.load(p).IsKnown() && p.Throughput.Or(0) > 0 {
 			k.points = append(k.points, p)
-			most, k.longest = max(most, k.load(p).Or(0)), max(k.longest, p.Duration)
+			most, k.maxDuration = max(most, k.load(p).Or(0)), max(k.maxDuration, p.Duration)
 		}
 	}
 	if present.LowerBound(s) {
 		// The other stations' bounds would promise room that may not be there, and a model would too.
-		k.at, m, most = collect.Value{}, nil, most*1.25
+		k.kneeLoad, m, most = collect.Value{}, nil, most*1.25
 	}
 	room := 1.15
 	if c.Closed {
 		room = 1.5
 	}
-	k.x = plot.Linear(max(most*1.03, k.at.Or(0)*room), 6, 1, "")
-	if k.at.IsKnown() {
-		k.modelX, k.modelR = m.curves(k.x.Max)
+	k.loadAxis = plot.Linear(max(most*1.03, k.kneeLoad.Or(0)*room), 6, 1, "")
+	if k.kneeLoad.IsKnown() {
+		k.modelThroughput, k.modelResponse = m.curves(k.loadAxis.Max)
 	}
 	return k
 }
@@ -107,7 +109,7 @@ func offeredLoad(s *analyze.System) collect.Value {
 }
 
 func (k *knee) load(p analyze.Point) collect.Value {
-	if k.c.Closed {
+	if k.capacity.Closed {
 		return p.Population
 	}
 	return p.ArrivalRate.Else(p.Throughput)
@@ -122,9 +124,9 @@ func loadTitle(closed bool) string {
 
 // band returns the range of throughput in which the capacity lies.
 func (k *knee) band() (low, high float64, ok bool) {
-	low, high = k.c.Low.Or(math.Inf(1)), k.c.High.Or(0)
-	if present.LowerBound(k.s) {
-		low, high = k.c.MaxThroughput.Or(math.Inf(1)), k.c.High.Or(math.Inf(1))
+	low, high = k.capacity.Low.Or(math.Inf(1)), k.capacity.High.Or(0)
+	if present.LowerBound(k.system) {
+		low, high = k.capacity.MaxThroughput.Or(math.Inf(1)), k.capacity.High.Or(math.Inf(1))
 	}
 	return low, high, low < high
 }
@@ -132,19 +134,19 @@ func (k *knee) band() (low, high float64, ok bool) {
 func (k *knee) notes() []string {
 	var notes []string
 	switch {
-	case present.LowerBound(k.s):
+	case present.LowerBound(k.system):
 		notes = append(notes, fmt.Sprintf("No knee is drawn: %s has not been seen to saturate, and how busy it looks does not tell its limit. "+
-			"It has carried %s, and may carry much more.", present.Bottleneck(k.s), present.Rate(k.c.MaxThroughput)))
+			"It has carried %s, and may carry much more.", present.Bottleneck(k.system), present.Rate(k.capacity.MaxThroughput)))
 	case k.inferred:
 		notes = append(notes, "No counter shows this limit. It is inferred from how the system slowed under load, beyond what the measured stations explain.")
 	}
 	// These two caveats explain dots that stray from the curve.
-	notes = append(notes, present.Caveat(k.s, "unmeasured-time"), present.Caveat(k.s, "timer-misses-queue"), present.Scalability(k.s))
+	notes = append(notes, present.Caveat(k.system, "unmeasured-time"), present.Caveat(k.system, "timer-misses-queue"), present.Scalability(k.system))
 	return slices.DeleteFunc(notes, func(note string) bool { return note == "" })
 }
 
 func (k *knee) throughput() figure {
-	limit, most := k.c.MaxThroughput.Or(0), k.c.Throughput.Or(0)
+	limit, most := k.capacity.MaxThroughput.Or(0), k.capacity.Throughput.Or(0)
 	for _, pt := range k.points {
 		most = max(most, pt.Throughput.Or(0))
 	}
@@ -153,40 +155,40 @@ func (k *knee) throughput() figure {
 	if banded {
 		top = max(top, min(high, limit*1.5))
 	}
-	p := &plot.Plot{X: k.x, Y: plot.Linear(top, 6, 1, ""), Height: kneeHeight}
+	p := &plot.Plot{X: k.loadAxis, Y: plot.Linear(top, 6, 1, ""), Height: kneeHeight}
 	if banded {
-		p.Area("band", plot.Point{Y: low}, plot.Point{X: k.x.Max, Y: high})
+		p.Area("band", plot.Point{Y: low}, plot.Point{X: k.loadAxis.Max, Y: high})
 	}
-	if at, ok := k.at.Get(); ok {
+	if at, ok := k.kneeLoad.Get(); ok {
 		p.Line("bound", plot.Point{}, plot.Point{X: overshoot * at, Y: overshoot * limit})
 	}
 	if limit > 0 {
 		p.Horizontal("bound", limit)
 	}
-	p.Line("model", k.modelX...)
-	k.marks(p, func(pt analyze.Point) collect.Value { return pt.Throughput }, k.c.Throughput)
+	p.Line("model", k.modelThroughput...)
+	k.marks(p, func(pt analyze.Point) collect.Value { return pt.Throughput }, k.capacity.Throughput)
 	if limit > 0 {
-		p.Label("strong", k.limitLabel(), along(0, k.x.Max, limit), plot.AboveRight, plot.BelowRight, plot.AboveLeft)
+		p.Label("strong", k.limitLabel(), pointsAlong(0, k.loadAxis.Max, limit), plot.AboveRight, plot.BelowRight, plot.AboveLeft)
 	}
-	description := fmt.Sprintf("Throughput against load. It is now %s, and capacity is %s.", present.Rate(k.c.Throughput), present.Capacity(k.s))
-	return figure{"Throughput", "requests a second", loadTitle(k.c.Closed), p.SVG(description)}
+	description := fmt.Sprintf("Throughput against load. It is now %s, and capacity is %s.", present.Rate(k.capacity.Throughput), present.Capacity(k.system))
+	return figure{"Throughput", "requests a second", loadTitle(k.capacity.Closed), p.SVG(description)}
 }
 
 func (k *knee) limitLabel() string {
-	switch rate := present.Rate(k.c.MaxThroughput); {
-	case present.LowerBound(k.s):
+	switch rate := present.Rate(k.capacity.MaxThroughput); {
+	case present.LowerBound(k.system):
 		return "at least " + rate
 	case k.inferred:
 		return "inferred limit " + rate
-	case present.Ceiling(k.s):
+	case present.Ceiling(k.system):
 		return "at most about " + rate
 	default:
-		return units.Truncate(units.Printable(present.Bottleneck(k.s)), 14) + " limit " + rate
+		return units.Truncate(units.Printable(present.Bottleneck(k.system)), 14) + " limit " + rate
 	}
 }
 
-// along returns places on a horizontal line for a label to try, from its start to its end.
-func along(from, to, y float64) []plot.Point {
+// pointsAlong returns places on a horizontal line for a label to try, from its start to its end.
+func pointsAlong(from, to, y float64) []plot.Point {
 	var points []plot.Point
 	for i := range 11 {
 		points = append(points, plot.Point{X: from + (to-from)*float64(i)/10, Y: y})
@@ -195,71 +197,73 @@ func along(from, to, y float64) []plot.Point {
 }
 
 func (k *knee) responseTime() (figure, bool) {
-	base, most := k.c.BaseResponseTime.Or(0), k.c.ResponseTime.Or(0)
+	base, most := k.capacity.BaseResponseTime.Or(0), k.capacity.ResponseTime.Or(0)
 	for _, pt := range k.points {
 		most = max(most, pt.ResponseTime.Or(0))
 	}
-	measured, bounded := most > 0, k.at.IsKnown() && base > 0
+	measured, bounded := most > 0, k.kneeLoad.IsKnown() && base > 0
 	if !measured && !bounded {
 		return figure{}, false
 	}
 	// R ≥ N/X_max − Z
-	queued := func(n float64) plot.Point { return plot.Point{X: n, Y: n/k.c.Ceiling.Or(1) - k.c.ThinkTime.Or(0)} }
+	queued := func(n float64) plot.Point {
+		return plot.Point{X: n, Y: n/k.capacity.Ceiling.Or(1) - k.capacity.ThinkTime.Or(0)}
+	}
 	top := most * 1.1
 	switch {
-	case bounded && k.c.Closed:
-		top = max(top, 2*base, min(queued(k.x.Max).Y, 12*base))
+	case bounded && k.capacity.Closed:
+		top = max(top, 2*base, min(queued(k.loadAxis.Max).Y, 12*base))
 	case bounded:
 		top = max(top, 5*base)
 	}
 	y, unit := plot.Duration(top, 6)
-	p := &plot.Plot{X: k.x, Y: y, Height: kneeHeight}
+	p := &plot.Plot{X: k.loadAxis, Y: y, Height: kneeHeight}
 	if bounded {
 		p.Horizontal("bound", base)
-		if k.c.Closed {
-			n := func(r float64) float64 { return (r + k.c.ThinkTime.Or(0)) * k.c.Ceiling.Or(1) }
+		if k.capacity.Closed {
+			n := func(r float64) float64 { return (r + k.capacity.ThinkTime.Or(0)) * k.capacity.Ceiling.Or(1) }
 			p.Line("bound", queued(n(0)), queued(n(y.Max)))
 		}
 	}
-	p.Line("model", k.modelR...)
-	k.marks(p, func(pt analyze.Point) collect.Value { return pt.ResponseTime }, k.c.ResponseTime)
+	p.Line("model", k.modelResponse...)
+	k.marks(p, func(pt analyze.Point) collect.Value { return pt.ResponseTime }, k.capacity.ResponseTime)
 	if bounded {
-		p.Hint("base "+units.Seconds(base), along(k.x.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight, plot.BelowRight)
+		p.Hint("base "+units.Seconds(base), pointsAlong(k.loadAxis.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight, plot.BelowRight)
 	}
 	if !measured {
 		unit += ", modelled only"
 	}
 	description := fmt.Sprintf("Response time against load. It is now %s, and %s with no queueing.",
-		present.Seconds(k.c.ResponseTime), present.Seconds(k.c.BaseResponseTime))
-	return figure{"Response time", unit, loadTitle(k.c.Closed), p.SVG(description)}, true
+		present.Seconds(k.capacity.ResponseTime), present.Seconds(k.capacity.BaseResponseTime))
+	return figure{"Response time", unit, loadTitle(k.capacity.Closed), p.SVG(description)}, true
 }
 
 // marks draws what both charts have: the knee, the measured points and "you are here".
 func (k *knee) marks(p *plot.Plot, read func(analyze.Point) collect.Value, now collect.Value) {
-	if at, ok := k.at.Get(); ok {
+	if at, ok := k.kneeLoad.Get(); ok {
 		p.Vertical("knee", at)
 		text := "knee"
 		switch {
-		case k.c.Knee.IsKnown() && present.Ceiling(k.s):
-			text += ", N* " + present.Knee(k.s)
-		case k.c.Knee.IsKnown():
-			text += ", N* = " + present.Knee(k.s)
+		case k.capacity.Knee.IsKnown() && present.Ceiling(k.system):
+			text += ", N* " + present.Knee(k.system)
+		case k.capacity.Knee.IsKnown():
+			text += ", N* = " + present.Knee(k.system)
 		}
 		top := plot.Point{X: at, Y: p.Y.Max}
 		p.Label("strong", text, []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
 	}
 	for _, pt := range k.points {
 		if y, ok := read(pt).Get(); ok {
-			// A level that was held for longer is the surer, and the larger.
+			// A load that was held for longer is better measured, and gets a larger dot.
 			radius := 3.0
-			if k.longest > 0 {
-				radius = 1.8 + 1.7*math.Sqrt(max(pt.Duration, 0)/k.longest)
+			if k.maxDuration > 0 {
+				radius = 1.8 + 1.7*math.Sqrt(max(pt.Duration, 0)/k.maxDuration)
 			}
-			p.Dot("dot", plot.Point{X: k.load(pt).Or(0), Y: y}, radius, tip(pt, k.c.Closed))
+			p.Dot("dot", plot.Point{X: k.load(pt).Or(0), Y: y}, radius, tooltip(pt, k.capacity.Closed))
 		}
 	}
-	if k.now.IsKnown() && now.IsKnown() {
-		here := plot.Point{X: k.now.Or(0), Y: now.Or(0)}
+	if k.currentLoad.IsKnown() && now.IsKnown() {
+		here := plot.Point{X: k.currentLoad.Or(0), Y: now.Or(0)}
 		p.Dot("here", here, 6.5, "The last window")
 		p.Label("here", "you are here", []plot.Point{here}, aroundMark...)
 	}
@@ -275,7 +279,7 @@ var aroundMark = func() []plot.Side {
 	return sides
 }()
 
-func tip(p analyze.Point, closed bool) string {
+func tooltip(p analyze.Point, closed bool) string {
 	text := present.Rate(p.Throughput)
 	if p.ResponseTime.IsKnown() {
 		text += " at " + present.Seconds(p.ResponseTime)

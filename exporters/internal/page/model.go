@@ -59,8 +59,8 @@ func (m *model) knee() float64 {
 	return m.bounds.MaxThroughput
 }
 
-// affordable refuses a population that would keep the reader waiting.
-func (m *model) affordable(users float64) error {
+// checkSize refuses a population that would take too long to solve for a page.
+func (m *model) checkSize(users float64) error {
 	work := 0.0
 	for _, s := range m.Stations {
 		if !s.Delay {
@@ -77,7 +77,7 @@ func (m *model) solve(load float64) (queueing.Solution, error) {
 	if !m.closed {
 		return m.Open(load)
 	}
-	if err := m.affordable(load); err != nil {
+	if err := m.checkSize(load); err != nil {
 		return queueing.Solution{}, err
 	}
 	return m.Closed(max(int(math.Round(load)), 1))
@@ -110,7 +110,7 @@ func (m *model) curves(most float64) (throughput, responseTime []plot.Point) {
 }
 
 func (m *model) closedCurves(most float64) (throughput, responseTime []plot.Point) {
-	if m.affordable(most) != nil {
+	if m.checkSize(most) != nil {
 		return nil, nil
 	}
 	users := []int{1}

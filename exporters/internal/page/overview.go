@@ -15,6 +15,9 @@ import (
 )
 
 const (
+	// searchAbove is the number of systems that can be taken in without a search box.
+	searchAbove = 10
+
 	rowsPerPage   = 50
 	maxFilterText = 200
 )
@@ -22,9 +25,10 @@ const (
 // An overview ranks several systems by headroom.
 type overview struct {
 	Headline, Updated string
-	// Folded are the rows of a file that start out of sight.
-	Rows, Folded []overviewRow
-	Note         string
+	Rows              []overviewRow
+	// Folded are further rows of an HTML file, which are hidden until they are opened.
+	Folded []overviewRow
+	Note   string
 	// Search is set on the live page, which filters and pages its rows.
 	Search         bool
 	Filter         string
@@ -49,13 +53,13 @@ func newOverviewRow(s *analyze.System, link string) overviewRow {
 		Capacity: present.Capacity(s), Bottleneck: present.Bottleneck(s), State: present.State(s), Severity: severity(s),
 	}
 	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {
-		row.Bar = length(ratio)
+		row.Bar = barLength(ratio)
 	}
 	return row
 }
 
-// length writes a ratio as the length of a bar.
-func length(ratio float64) string { return plot.Percent(min(max(ratio, 0), 1)) }
+// barLength writes a ratio as the length of a bar.
+func barLength(ratio float64) string { return plot.Percent(min(max(ratio, 0), 1)) }
 
 // severity is that of the gravest alert firing on s, if any.
 func severity(s *analyze.System) string {
@@ -90,7 +94,7 @@ func fileOverview(systems []*analyze.System, detailed int) *overview {
 func liveOverview(systems []*analyze.System, query url.Values) *overview {
 	filter := units.Truncate(strings.TrimSpace(query.Get("q")), maxFilterText)
 	o := newOverview(systems)
-	o.Search, o.Filter = len(systems) > 10 || filter != "", filter
+	o.Search, o.Filter = len(systems) > searchAbove || filter != "", filter
 	if words := strings.Fields(strings.ToLower(filter)); len(words) > 0 {
 		systems = slices.DeleteFunc(slices.Clone(systems), func(s *analyze.System) bool {
 			text := strings.ToLower(s.Name + " " + present.Bottleneck(s) + " " + present.State(s))

@@ -76,11 +76,14 @@ type document struct {
 	Overview *overview
 	// Systems are rendered one by one, so a file knows when it has grown large enough.
 	Systems []template.HTML
-	// Missing is set when the system asked for is not in the report, and Empty when none is.
-	Missing, Empty bool
-	// Problems are sources that are down, and Notes are lesser remarks on the input.
+	// Missing is set when the system asked for is not in the report.
+	Missing bool
+	// Empty is set when the report has no system.
+	Empty bool
+	// Problems are the sources that are down.
 	Problems []string
-	Notes    []collect.Note
+	// Notes are lesser remarks on the input.
+	Notes []collect.Note
 }
 
 func newDocument(r analyze.Report) *document {

@@ -11,23 +11,33 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-const maxBars = 8
+const (
+	maxBars = 8
+	// minShownShare is the least share that rounds to 1%.
+	minShownShare = 0.005
+	// timeTolerance is the share by which the parts of a response time may miss the whole without a note.
+	timeTolerance = 0.05
+)
 
 // A rankingView lists the stations in the order in which they give out.
 type rankingView struct {
 	Rows []rankingRow
 	More int
-	// Rated is set if the throughput at which they do is known, and Background if any bar shows other work.
-	Rated, Background bool
-	Doubling          string
+	// Rated is set if the throughput at which some station gives out is known.
+	Rated bool
+	// Background is set if any bar shows other work.
+	Background bool
+	Doubling   string
 }
 
 type rankingRow struct {
 	Name, Kind, Used, Saturation string
 	// Own and Other are the lengths of the bar's parts: the system's requests, and background work.
 	Own, Other, OtherShare string
+	// First marks the bottleneck.
+	First bool
 	// Doubtful marks a bar that is inferred, or whose end is not the station's limit.
-	First, Doubtful bool
+	Doubtful bool
 }
 
 func newRankingView(s *analyze.System) *rankingView {
@@ -73,8 +83,8 @@ func newRankingRow(s *analyze.System, l analyze.Limit) rankingRow {
 	if i := slices.IndexFunc(s.Stations, func(st analyze.Station) bool { return st.Name == l.Station }); i >= 0 {
 		other = min(s.Stations[i].Background.Div(s.Stations[i].Servers).Or(0), used)
 	}
-	if row.Own = length(used); other >= 0.005 {
-		row.Own, row.Other, row.OtherShare = length(used-other), length(other), present.Share(collect.Known(other))
+	if row.Own = barLength(used); other >= minShownShare {
+		row.Own, row.Other, row.OtherShare = barLength(used-other), barLength(other), present.Share(collect.Known(other))
 	}
 	return row
 }
@@ -104,16 +114,16 @@ func newBreakdownView(s *analyze.System) *breakdownView {
 	for i := range rows {
 		r := &rows[i]
 		r.Time, r.Share = units.Seconds(r.seconds), present.Share(collect.Known(r.seconds/total))
-		r.Start, r.Length = length(start/total), length(r.seconds/total)
+		r.Start, r.Length = barLength(start/total), barLength(r.seconds/total)
 		start += r.seconds
 	}
 	v := &breakdownView{Rows: rows, Total: units.Seconds(total)}
 	switch r, ok := s.Observed.ResponseTime.Get(); {
 	case !ok:
 		v.Note = "Response time is not measured, so time spent anywhere else cannot be seen."
-	case total > 1.05*r:
+	case total > (1+timeTolerance)*r:
 		v.Note = fmt.Sprintf("That is more than the measured response time of %s: some work runs in parallel, or outside the timer.", units.Seconds(r))
-	case s.Observed.UnmeasuredTime.Or(0) > 0.05*total:
+	case s.Observed.UnmeasuredTime.Or(0) > timeTolerance*total:
 		v.Note = "Unmeasured time is whatever no station accounts for, such as locks, back ends and queues without a counter."
 	}
 	return v

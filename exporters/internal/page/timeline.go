@@ -13,9 +13,9 @@ import (
 
 const (
 	timelineHeight = 88
-	// thinnest is the least share of the width that an episode is drawn at, however brief it was.
-	thinnest   = 0.003
-	maxChanges = 50
+	// minEpisodeWidth is the least share of the width that an episode is drawn at, however brief it was.
+	minEpisodeWidth = 0.003
+	maxChanges      = 50
 )
 
 // A timelineView plots the system over time, with a lane for each alert that fired.
@@ -28,14 +28,14 @@ type timelineView struct {
 
 type lane struct {
 	Name, Severity string
-	Spells         []spell
+	Segments       []laneSegment
 }
 
-// A spell is a stretch of a lane, as fractions of the width.
-type spell struct{ from, to float64 }
+// A laneSegment is a stretch of a lane, as fractions of the width.
+type laneSegment struct{ from, to float64 }
 
-func (s spell) Start() string  { return length(s.from) }
-func (s spell) Length() string { return length(s.to - s.from) }
+func (s laneSegment) Start() string  { return barLength(s.from) }
+func (s laneSegment) Length() string { return barLength(s.to - s.from) }
 
 type timeline struct {
 	analyze.History
@@ -56,10 +56,10 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 	v.Lanes, v.Changes = t.lanes(), len(t.DemandChanges) > 0
 
 	ratio := func(m analyze.Moment) collect.Value { return m.LoadRatio }
-	if most, ok := t.most(ratio); ok {
+	if most, ok := t.peak(ratio); ok {
 		p := t.chart(plot.Linear(max(most, 1), 4, 0.01, "%"), ratio)
 		p.Horizontal("knee", 1)
-		p.Label("", "knee", along(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
+		p.Label("", "knee", pointsAlong(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
 		unit := ""
 		if present.LowerBound(s) || present.Ceiling(s) {
 			unit = "of the stations whose limits are known"
@@ -67,11 +67,11 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 		v.add(t, p, "Load ratio", unit, present.Share(collect.Known(most)))
 	}
 	throughput := func(m analyze.Moment) collect.Value { return m.Throughput }
-	if most, ok := t.most(throughput); ok {
+	if most, ok := t.peak(throughput); ok {
 		v.add(t, t.chart(plot.Linear(most, 3, 1, ""), throughput), "Throughput", "requests a second", present.Rate(collect.Known(most)))
 	}
 	responseTime := func(m analyze.Moment) collect.Value { return m.ResponseTime }
-	if most, ok := t.most(responseTime); ok && most > 0 {
+	if most, ok := t.peak(responseTime); ok && most > 0 {
 		y, unit := plot.Duration(most, 3)
 		v.add(t, t.chart(y, responseTime), "Response time", unit, present.Seconds(collect.Known(most)))
 	}
@@ -92,7 +92,7 @@ func (v *timelineView) add(t timeline, p *plot.Plot, title, unit, peak string) {
 	v.Figures = append(v.Figures, figure{Title: title, Unit: unit, SVG: p.SVG(fmt.Sprintf("%s over time. Its peak was %s.", title, peak))})
 }
 
-func (t timeline) most(read func(analyze.Moment) collect.Value) (most float64, known bool) {
+func (t timeline) peak(read func(analyze.Moment) collect.Value) (most float64, known bool) {
 	for _, m := range t.Timeline {
 		if y, ok := read(m).Get(); ok {
 			most, known = max(most, y), true
@@ -134,22 +134,22 @@ func (t timeline) chart(y plot.Axis, read func(analyze.Moment) collect.Value) *p
 func (t timeline) lanes() []lane {
 	var lanes []lane
 	for _, e := range slices.SortedStableFunc(slices.Values(t.Episodes), func(a, b analyze.Episode) int { return a.From.Compare(b.From) }) {
-		s := spell{t.x.Fraction(plot.Seconds(e.From)), 1}
+		s := laneSegment{t.x.Fraction(plot.Seconds(e.From)), 1}
 		if e.To != nil {
 			s.to = t.x.Fraction(plot.Seconds(*e.To))
 		}
 		if s.to < 0 {
 			continue
 		}
-		s.from = min(max(s.from, 0), 1-thinnest)
-		s.to = min(max(s.to, s.from+thinnest), 1)
+		s.from = min(max(s.from, 0), 1-minEpisodeWidth)
+		s.to = min(max(s.to, s.from+minEpisodeWidth), 1)
 		i := slices.IndexFunc(lanes, func(l lane) bool { return l.Name == e.Name })
 		if i < 0 {
-			lanes = append(lanes, lane{e.Name, e.Severity, []spell{s}})
-		} else if last := &lanes[i].Spells[len(lanes[i].Spells)-1]; s.from <= last.to {
+			lanes = append(lanes, lane{e.Name, e.Severity, []laneSegment{s}})
+		} else if last := &lanes[i].Segments[len(lanes[i].Segments)-1]; s.from <= last.to {
 			last.to = max(last.to, s.to)
 		} else {
-			lanes[i].Spells = append(lanes[i].Spells, s)
+			lanes[i].Segments = append(lanes[i].Segments, s)
 		}
 	}
 	return lanes

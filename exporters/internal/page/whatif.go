@@ -60,7 +60,7 @@ func newWhatIf(s *analyze.System, m *model, query url.Values) *whatIfView {
 	if m == nil {
 		return &whatIfView{Unavailable: "The controls appear once oplawd has a capacity, and so a model, for this system."}
 	}
-	v := &whatIfView{System: units.Printable(s.Name), LoadLabel: "Load", LoadUnit: "requests a second", Note: modelDoubt(s)}
+	v := &whatIfView{System: units.Printable(s.Name), LoadLabel: "Load", LoadUnit: "requests a second", Note: modelCaveat(s)}
 	v.Reset = "?" + url.Values{"system": {v.System}}.Encode() + "#what-if"
 	now, least, most := offeredLoad(s).Or(0), 0.0, maxRate
 	if m.closed {
@@ -84,7 +84,7 @@ func newWhatIf(s *analyze.System, m *model, query url.Values) *whatIfView {
 	return v
 }
 
-func modelDoubt(s *analyze.System) string {
+func modelCaveat(s *analyze.System) string {
 	switch {
 	case present.LowerBound(s):
 		return "The limit of " + present.Bottleneck(s) + " is not known, so these are best cases."
@@ -99,13 +99,13 @@ func modelDoubt(s *analyze.System) string {
 // readStations makes the controls of the stations that give out first, and returns what they ask for.
 func (v *whatIfView) readStations(f *form, m *model) queueing.Change {
 	change := queueing.Change{Servers: map[string]float64{}, SpeedUp: map[string]float64{}}
-	pressure := func(s queueing.Station) float64 {
+	demandPerServer := func(s queueing.Station) float64 {
 		if s.Delay {
 			return 0
 		}
 		return s.Demand / (cmp.Or(s.Servers, 1) - s.Background)
 	}
-	stations := slices.SortedStableFunc(slices.Values(m.Stations), func(a, b queueing.Station) int { return cmp.Compare(pressure(b), pressure(a)) })
+	stations := slices.SortedStableFunc(slices.Values(m.Stations), func(a, b queueing.Station) int { return cmp.Compare(demandPerServer(b), demandPerServer(a)) })
 	stations = stations[:min(len(stations), maxBars)]
 	// The controls keep their places while the ranking moves.
 	slices.SortStableFunc(stations, func(a, b queueing.Station) int { return cmp.Compare(a.Name, b.Name) })

@@ -40,8 +40,8 @@ const (
 	headroom = 18
 )
 
-// widths span those at which a chart is shown, in pixels. A label must fit at each.
-var widths = []float64{270, 350, 470, 1050}
+// chartWidths range from a phone's to a desktop's, in pixels. A label must fit at each.
+var chartWidths = []float64{270, 350, 470, 1050}
 
 type label struct {
 	class, text string
@@ -50,8 +50,8 @@ type label struct {
 	optional    bool
 }
 
-// A placed label has found its spot.
-type placed struct {
+// A placedLabel is a label with its position and side chosen.
+type placedLabel struct {
 	class, text string
 	at          place
 	side        Side
@@ -75,8 +75,8 @@ func (p *Plot) Hint(text string, points []Point, sides ...Side) {
 	p.labels[len(p.labels)-1].optional = true
 }
 
-func (p *Plot) layOut() []placed {
-	var done []placed
+func (p *Plot) layOut() []placedLabel {
+	var done []placedLabel
 	for _, l := range p.labels {
 		if best, ok := p.bestSpot(l, done); ok {
 			done = append(done, best)
@@ -85,12 +85,12 @@ func (p *Plot) layOut() []placed {
 	return done
 }
 
-func (p *Plot) bestSpot(l label, done []placed) (best placed, ok bool) {
+func (p *Plot) bestSpot(l label, done []placedLabel) (best placedLabel, ok bool) {
 	least := math.Inf(1)
 	for _, at := range l.points {
 		for _, side := range l.sides {
-			try, cost := placed{l.class, l.text, at, side}, 0.0
-			for _, width := range widths {
+			try, cost := placedLabel{l.class, l.text, at, side}, 0.0
+			for _, width := range chartWidths {
 				cost += p.cost(try, done, width)
 			}
 			if cost == 0 {
@@ -105,7 +105,7 @@ func (p *Plot) bestSpot(l label, done []placed) (best placed, ok bool) {
 }
 
 // cost counts the marks that a label would cover. Leaving the chart or touching another label costs infinitely much.
-func (p *Plot) cost(l placed, others []placed, width float64) float64 {
+func (p *Plot) cost(l placedLabel, others []placedLabel, width float64) float64 {
 	b := l.box(width)
 	if b.left < 0 || b.right > width+8 || b.top < -headroom || b.bottom > p.Height {
 		return math.Inf(1)
@@ -131,7 +131,7 @@ func (p *Plot) cost(l placed, others []placed, width float64) float64 {
 
 type box struct{ left, right, top, bottom float64 }
 
-func (l placed) box(width float64) box {
+func (l placedLabel) box(width float64) box {
 	length := float64(units.Width(l.text)) * characterWidth
 	left, baseline := l.at.x*width+l.side.dx, l.at.y+l.side.dy
 	switch l.side.anchor {

@@ -26,7 +26,7 @@ type Plot struct {
 	labels             []label
 }
 
-// A place has x as a fraction of the width, and y in pixels from the top.
+// A place is a position on the chart. It has x as a fraction of the width, and y in pixels from the top.
 type place struct{ x, y float64 }
 
 type dot struct {

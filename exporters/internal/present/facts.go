@@ -16,7 +16,7 @@ type Fact struct {
 	Note, Help string
 }
 
-func known(facts ...Fact) []Fact {
+func knownFacts(facts ...Fact) []Fact {
 	return slices.DeleteFunc(facts, func(f Fact) bool { return f.Value == units.Unknown })
 }
 
@@ -36,7 +36,8 @@ func Ceiling(s *analyze.System) bool {
 	return s.Capacity.Basis == analyze.BasisExtrapolated && Caveat(s, "unmeasured-time") != ""
 }
 
-func qualified(bounded bool, sign, value string) string {
+// withBoundSign puts a sign such as ≥ before a value that is only a bound.
+func withBoundSign(bounded bool, sign, value string) string {
 	if bounded && value != units.Unknown && value[0] != '<' {
 		return sign + " " + value
 	}
@@ -46,22 +47,22 @@ func qualified(bounded bool, sign, value string) string {
 // Capacity writes X_max, marked if it is only a bound.
 func Capacity(s *analyze.System) string {
 	if Ceiling(s) {
-		return qualified(true, "≤", Rate(s.Capacity.MaxThroughput))
+		return withBoundSign(true, "≤", Rate(s.Capacity.MaxThroughput))
 	}
-	return qualified(LowerBound(s), "≥", Rate(s.Capacity.MaxThroughput))
+	return withBoundSign(LowerBound(s), "≥", Rate(s.Capacity.MaxThroughput))
 }
 
 // Load writes the load ratio. It comes from the stations of known capacity, so if another may give out first the truth may be higher.
 func Load(s *analyze.System) string {
-	return qualified(LowerBound(s) || Ceiling(s), "≥", Share(s.Capacity.LoadRatio))
+	return withBoundSign(LowerBound(s) || Ceiling(s), "≥", Share(s.Capacity.LoadRatio))
 }
 
-// Knee writes N*, which may then come sooner.
+// Knee writes N*, marked as an upper limit if a station of unknown capacity may give out first.
 func Knee(s *analyze.System) string {
-	return qualified(LowerBound(s) || Ceiling(s), "≤", Number(s.Capacity.Knee))
+	return withBoundSign(LowerBound(s) || Ceiling(s), "≤", Number(s.Capacity.Knee))
 }
 
-// Interval writes the doubt on the capacity, or nothing if there is no capacity.
+// Interval writes the uncertainty of the capacity, or nothing if there is no capacity.
 func Interval(s *analyze.System) string {
 	c := s.Capacity
 	switch {
@@ -93,7 +94,7 @@ func LoadMeaning(s *analyze.System) string {
 // CapacityFacts lists what is known of the limit and how near it was in the last window.
 func CapacityFacts(s *analyze.System) []Fact {
 	c := s.Capacity
-	return known(
+	return knownFacts(
 		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The throughput at which the first station saturates."},
 		Fact{"Load ratio", "", Load(s), LoadMeaning(s) + ", in the last window", "How near the knee the system runs. Past 100%, more load only queues."},
 		Fact{"Population", "N", Number(c.Population), "in the last window", "Requests inside the system, plus users thinking between requests."},
@@ -101,7 +102,7 @@ func CapacityFacts(s *analyze.System) []Fact {
 		Fact{"Base response time", "R₀", Seconds(c.BaseResponseTime), "", "The response time with no queueing."},
 		Fact{"Throughput bound", "", Rate(c.ThroughputBound), "the most at this population", "What this population would complete if nothing queued."},
 		Fact{"Response time bound", "", Seconds(c.ResponseTimeBound), "the least at this population", "No schedule could serve this population faster."},
-		Fact{"Time to the knee", "", roughly(c.TimeToKnee), "if the load keeps its trend", "When the rising load would reach the knee."},
+		Fact{"Time to the knee", "", roughDuration(c.TimeToKnee), "if the load keeps its trend", "When the rising load would reach the knee."},
 	)
 }
 
@@ -115,7 +116,7 @@ func total(v collect.Value, verb string) string {
 // ObservedFacts lists what was measured at the system's boundary.
 func ObservedFacts(s *analyze.System) []Fact {
 	o := s.Observed
-	return known(
+	return knownFacts(
 		Fact{"Arrival rate", "λ", Rate(o.ArrivalRate), total(o.Arrivals, "arrived"), "Requests that arrive each second."},
 		Fact{"Throughput", "X", Rate(o.Throughput), total(o.Completions, "completed"), "Requests that complete each second, failed ones included."},
 		Fact{"Errors", "", Percent(o.Errors.Div(o.Completions)), total(o.Errors, "failed"), "The share of completed requests that failed."},
@@ -159,6 +160,13 @@ func Checks(s *analyze.System) []Check {
 	return []Check{flow, little}
 }
 
+const (
+	// fullGain is 2 less rounding. A smaller gain means that another station gives out first.
+	fullGain = 1.99
+	// negligibleGain is the gain under which the two capacities are not worth telling apart.
+	negligibleGain = 1.02
+)
+
 // Doubling says what twice the bottleneck would gain, or nothing if that is unknown.
 func Doubling(s *analyze.System) string {
 	c := s.Capacity
@@ -171,10 +179,10 @@ func Doubling(s *analyze.System) string {
 		what = "Doubling the unmeasured resource"
 	}
 	then := ""
-	if gain < 1.99 && len(s.Ranking) > 1 {
+	if gain < fullGain && len(s.Ranking) > 1 {
 		then = "; then " + s.Ranking[1].Station + " gives out"
 	}
-	if gain < 1.02 {
+	if gain < negligibleGain {
 		return what + " would gain next to nothing" + then + "."
 	}
 	return fmt.Sprintf("%s would raise capacity from %s to %s%s.", what, Number(c.MaxThroughput), Rate(c.Doubled), then)

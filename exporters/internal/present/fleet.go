@@ -10,7 +10,7 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-func gravity(severity string) int {
+func severityRank(severity string) int {
 	return slices.Index([]string{"info", "warning", "critical"}, severity)
 }
 
@@ -23,7 +23,7 @@ func Episodes(all []analyze.Episode) (firing, ended []analyze.Episode) {
 			ended = append(ended, e)
 		}
 	}
-	slices.SortStableFunc(firing, func(a, b analyze.Episode) int { return gravity(b.Severity) - gravity(a.Severity) })
+	slices.SortStableFunc(firing, func(a, b analyze.Episode) int { return severityRank(b.Severity) - severityRank(a.Severity) })
 	slices.SortStableFunc(ended, func(a, b analyze.Episode) int { return b.From.Compare(a.From) })
 	return firing, ended
 }
@@ -39,12 +39,13 @@ func ByHeadroom(systems []analyze.System) []*analyze.System {
 		sorted[i] = &systems[i]
 	}
 	slices.SortStableFunc(sorted, func(a, b *analyze.System) int {
-		return cmp.Or(cmp.Compare(tightness(b), tightness(a)), cmp.Compare(a.Name, b.Name))
+		return cmp.Or(cmp.Compare(urgency(b), urgency(a)), cmp.Compare(a.Name, b.Name))
 	})
 	return sorted
 }
 
-func tightness(s *analyze.System) float64 {
+// urgency is the sort key of ByHeadroom. Higher comes first.
+func urgency(s *analyze.System) float64 {
 	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {
 		return ratio
 	}

@@ -31,10 +31,11 @@ type field[T any] struct {
 	Column
 	read   func(*T) collect.Value
 	format func(collect.Value) string
-	// floor is what some row must exceed for the column to be shown; always shows any known value.
-	floor float64
+	// showAbove is the value that some row must exceed for the column to be shown.
+	showAbove float64
 }
 
+// always, as a field's showAbove, shows the column if any value is known.
 const always = -1
 
 // grid leaves out the columns that have nothing to say.
@@ -44,7 +45,7 @@ func grid[T any](of string, items []T, name func(*T) Row, fields []field[T]) Gri
 		g.Rows = append(g.Rows, name(&items[i]))
 	}
 	for _, f := range fields {
-		if !slices.ContainsFunc(items, func(item T) bool { return f.read(&item).Or(f.floor) > f.floor }) {
+		if !slices.ContainsFunc(items, func(item T) bool { return f.read(&item).Or(f.showAbove) > f.showAbove }) {
 			continue
 		}
 		g.Columns = append(g.Columns, f.Column)
@@ -139,7 +140,7 @@ func Ranking(s *analyze.System) []analyze.Limit {
 
 // Saturation writes the throughput at which a station gives out.
 func Saturation(l analyze.Limit) string {
-	return qualified(l.Basis == analyze.BasisLowerBound, "≥", Rate(l.MaxThroughput))
+	return withBoundSign(l.Basis == analyze.BasisLowerBound, "≥", Rate(l.MaxThroughput))
 }
 
 // Kind names a station's kind, or nothing where that would add nothing to its name.

@@ -26,8 +26,8 @@ func Percent(v collect.Value) string { return units.Percent(v.Or(math.NaN())) }
 // Share writes an estimated ratio in whole percent, since its tenths would be noise.
 func Share(v collect.Value) string { return units.RoughPercent(v.Or(math.NaN())) }
 
-// roughly writes a forecast in whole minutes or hours.
-func roughly(seconds collect.Value) string {
+// roughDuration writes a forecast in whole minutes or hours.
+func roughDuration(seconds collect.Value) string {
 	s, ok := seconds.Get()
 	switch {
 	case !ok:
@@ -65,6 +65,9 @@ func Plural(n int, noun string) string {
 // Dated reports whether t is a real time. Data without timestamps is laid out from the epoch.
 func Dated(t time.Time) bool { return t.Year() > 1971 }
 
+// fullCoverage is the share of a span that must have data for its gaps to go unmentioned.
+const fullCoverage = 0.99
+
 // Span writes the time that a system's observations cover.
 func Span(s *analyze.System) string {
 	length := s.Observed.Duration
@@ -72,7 +75,7 @@ func Span(s *analyze.System) string {
 		length = collect.Known(s.To.Sub(s.From).Seconds())
 	}
 	switch {
-	case Dated(s.From) && length.Or(math.Inf(1)) < 0.99*s.To.Sub(s.From).Seconds():
+	case Dated(s.From) && length.Or(math.Inf(1)) < fullCoverage*s.To.Sub(s.From).Seconds():
 		return between(s.From, s.To) + " (" + Seconds(length) + " of data)"
 	case Dated(s.From) && length.IsKnown():
 		return between(s.From, s.To) + " (" + Seconds(length) + ")"

@@ -80,7 +80,7 @@ func (p *printer) facts(title string, facts []present.Fact) {
 		switch note := facts[i].Note; {
 		case note == "":
 			p.WriteString(line + "\n")
-		case p.width-units.Width(line) < 24:
+		case p.width-units.Width(line) < minNoteColumns:
 			p.WriteString(line + "\n")
 			p.paragraph("    ", "    ", note)
 		default:

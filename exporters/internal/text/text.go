@@ -14,10 +14,12 @@ import (
 )
 
 const (
-	detailed    = 3  // systems of a fleet that are shown in full
-	maxEnded    = 10 // past episodes listed for a system
-	nameColumns = 40
-	barCells    = 10
+	maxDetailed    = 3  // systems of a fleet that are shown in full
+	maxEnded       = 10 // past episodes listed for a system
+	nameColumns    = 40
+	barCells       = 10
+	fullBar        = 0.995 // the least ratio that rounds to 100%
+	minNoteColumns = 24    // with less room beside its figure, a note goes on the next line
 )
 
 // Render returns the report as text that fits width columns wherever it can be broken.
@@ -73,12 +75,12 @@ func (p *printer) fleet(systems []*analyze.System) {
 			present.Capacity(s), units.Truncate(present.Bottleneck(s), nameColumns), present.State(s))
 	}
 	p.WriteString(t.String())
-	for _, s := range systems[:min(len(systems), detailed)] {
+	for _, s := range systems[:min(len(systems), maxDetailed)] {
 		title := "── " + units.Printable(s.Name) + " "
 		p.WriteString("\n" + title + strings.Repeat("─", max(p.width-units.Width(title), 0)) + "\n\n")
 		p.system(s)
 	}
-	if rest := len(systems) - detailed; rest > 0 {
+	if rest := len(systems) - maxDetailed; rest > 0 {
 		p.heading("For the figures and caveats of " + present.Plural(rest, "more system") + ", use --format json.")
 	}
 }
@@ -103,7 +105,7 @@ func bar(ratio collect.Value) string {
 		return strings.Repeat(" ", barCells)
 	}
 	n := int(math.Round(min(max(x, 0), 1) * barCells))
-	if x < 0.995 {
+	if x < fullBar {
 		n = min(n, barCells-1)
 	}
 	return strings.Repeat("█", n) + strings.Repeat("░", barCells-n)
