@@ -184,14 +184,14 @@ func TestSegmentsArePlainGzipWhileTheyGrow(t *testing.T) {
 		}
 	}
 	// As from zcat of two segments.
-	got, notes, err := readAll(openText(string(text) + string(text)), nil)
+	got, notes, err := readAll(openText(string(text)+string(text)), nil)
 	if d := diff(slices.Concat(want, want), got); d != "" || notes != "" || !Detect(text) {
 		t.Error(d, notes, err)
 	}
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	_, _, err := readAll(openText(`{"oplawd_recording":2,"novel":true}` + "\n"), nil)
+	_, _, err := readAll(openText(`{"oplawd_recording":2,"novel":true}`+"\n"), nil)
 	if err == nil || !strings.Contains(err.Error(), "version 2") || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("got %v", err)
 	}
