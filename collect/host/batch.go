@@ -7,7 +7,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// A note is one of the doubts that a host can raise.
+// A note is one of the caveats that a host can raise.
 type note int
 
 const (
@@ -36,7 +36,7 @@ var noteCodes = [noteCount]string{
 // A batch gathers one sample.
 type batch struct {
 	now time.Time
-	// refresh asks every reader to look again at what it has remembered.
+	// refresh asks every reader to read again the facts that it caches.
 	refresh  bool
 	readings []collect.Reading
 	notes    [noteCount]string

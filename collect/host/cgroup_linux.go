@@ -18,7 +18,7 @@ type cgroup struct {
 	host, name, group string
 	// own marks oplawd's own container, which is of interest only while it has a limit.
 	own bool
-	// dormant spares an own container with no limit until the next refresh.
+	// dormant is set while oplawd's own container has no limit. It is then not read until the next refresh.
 	dormant bool
 	buf     buffer
 
@@ -92,7 +92,7 @@ func (g *cgroup) identify(id cgroupIdentity) {
 	g.periods, g.throttledPeriods, g.throttled = quota.series(collect.Periods), quota.series(collect.ThrottledPeriods), quota.series(collect.Throttled)
 }
 
-// usage returns the CPU seconds used, and the folder that told.
+// usage returns the CPU seconds used, and the folder that they were read from.
 func (g *cgroup) usage() (seconds float64, dir string, ok bool) {
 	if g.cpuacct != "" {
 		dir = g.cpuacct + g.group
@@ -105,7 +105,7 @@ func (g *cgroup) usage() (seconds float64, dir string, ok bool) {
 	}
 	dir = g.unified + g.group
 	data, _ := g.buf.read(dir + "/cpu.stat")
-	micros, ok := keyed(data, "usage_usec")
+	micros, ok := numberAfterKey(data, "usage_usec")
 	return float64(micros) / 1e6, dir, ok
 }
 
@@ -169,15 +169,15 @@ func cpusetOf(buf *buffer, dir string) int {
 // readThrottling reads the limiter's figures, since a group's own leave out what an ancestor's quota does to it.
 func (g *cgroup) readThrottling(b *batch, limiter string) {
 	data, _ := g.buf.read(limiter + "/cpu.stat")
-	if n, ok := keyed(data, "nr_periods"); ok {
+	if n, ok := numberAfterKey(data, "nr_periods"); ok {
 		b.add(g.periods, float64(n))
 	}
-	if n, ok := keyed(data, "nr_throttled"); ok {
+	if n, ok := numberAfterKey(data, "nr_throttled"); ok {
 		b.add(g.throttledPeriods, float64(n))
 	}
-	if micros, ok := keyed(data, "throttled_usec"); ok {
+	if micros, ok := numberAfterKey(data, "throttled_usec"); ok {
 		b.add(g.throttled, float64(micros)/1e6)
-	} else if nanos, ok := keyed(data, "throttled_time"); ok {
+	} else if nanos, ok := numberAfterKey(data, "throttled_time"); ok {
 		b.add(g.throttled, float64(nanos)/1e9)
 	}
 }

@@ -35,6 +35,9 @@ const (
 	sectorSize = 512
 	// untimedAfter is a number of requests that no device serves in under a millisecond in all.
 	untimedAfter = 1000
+	// stalledBusyFactor is how many times busier than all other disks together a stalled disk must be
+	// to be given the host's I/O pressure. It then has over 80% of the busy time.
+	stalledBusyFactor = 4
 	// millisWrap applies on every kernel, and wordWrap, which is otherwise 0, on 32-bit ones.
 	millisWrap = 1 << 32
 	wordWrap   = (64 - strconv.IntSize) / 32 * (1 << 32)
@@ -103,12 +106,14 @@ func (l *diskLine) used() bool { return l.completed() > 0 || l.stats[statInFligh
 type device struct {
 	place
 	last diskLine
-	// seen is the number of the last read that listed it.
-	seen    uint64
+	// lastListed is the number of the last read that listed it.
+	lastListed uint64
+	// counted is set if this is the layer of its stack that is reported.
 	counted bool
-	// busyMillis is the busy time since the read before, and stalled says that nothing completed in it.
+	// busyMillis is the busy time since the read before.
 	busyMillis uint32
-	stalled    bool
+	// stalled is set if requests are in flight and none has completed since the read before.
+	stalled bool
 
 	seq                uint64 // diskseq, or 0 before Linux 5.15
 	seqPath            string
@@ -149,7 +154,7 @@ func (d *disks) read(b *batch) {
 		b.notef(noteDisks, "%s/diskstats has lines that cannot be read (%d); those devices are left out.", d.proc, bad)
 	}
 	if changed || len(d.listed) != len(d.devices) {
-		maps.DeleteFunc(d.devices, func(_ string, dev *device) bool { return dev.seen != d.reads })
+		maps.DeleteFunc(d.devices, func(_ string, dev *device) bool { return dev.lastListed != d.reads })
 		chooseLayers(d.devices)
 	}
 	for _, dev := range d.listed {
@@ -170,7 +175,7 @@ func (d *disks) addPressure(b *batch) {
 		}
 	}
 	for _, dev := range d.listed {
-		if dev.counted && dev.stalled && uint64(dev.busyMillis) > 4*others {
+		if dev.counted && dev.stalled && uint64(dev.busyMillis) > stalledBusyFactor*others {
 			data, _ := d.small.read(d.proc + "/pressure/io")
 			if seconds, ok := stalledSeconds(data); ok {
 				b.add(dev.pressure, seconds)
@@ -182,11 +187,11 @@ func (d *disks) addPressure(b *batch) {
 // update takes in one line, and reports whether the device's place was looked up.
 func (d *disks) update(l *diskLine, refresh bool) bool {
 	dev := d.devices[string(l.name)]
-	if dev != nil && dev.seen == d.reads {
+	if dev != nil && dev.lastListed == d.reads {
 		return false // listed twice, as can happen when devices come and go during the read
 	}
 	switch {
-	case dev == nil || d.remade(dev, l):
+	case dev == nil || d.wasReplaced(dev, l):
 		name := string(l.name)
 		dev = &device{place: locate(d.sys, name), seqPath: blockDir(d.sys, name) + "/diskseq"}
 		dev.seq, _ = d.small.number(dev.seqPath)
@@ -195,19 +200,19 @@ func (d *disks) update(l *diskLine, refresh bool) bool {
 		dev.place = locate(d.sys, dev.name)
 	}
 	dev.busyMillis = 0
-	if was := &dev.last.stats; dev.seen != 0 {
+	if was := &dev.last.stats; dev.lastListed != 0 {
 		dev.busyMillis = uint32(l.stats[statBusyMillis] - was[statBusyMillis]) //nolint:gosec // rolls over as the counter does
 		dev.stalled = l.stats[statInFlight] > 0 && l.completed() == dev.last.completed()
 	}
-	dev.last, dev.seen = *l, d.reads
+	dev.last, dev.lastListed = *l, d.reads
 	dev.last.name = nil
 	d.listed = append(d.listed, dev)
 	return refresh
 }
 
-// remade reports whether another device has taken dev's name. Its counters may
+// wasReplaced reports whether another device has taken dev's name. Its counters may
 // well be higher, so only the sequence number can tell; it is read only if they moved.
-func (d *disks) remade(dev *device, l *diskLine) bool {
+func (d *disks) wasReplaced(dev *device, l *diskLine) bool {
 	if l.major != dev.last.major || l.minor != dev.last.minor {
 		return true
 	}

@@ -51,8 +51,8 @@ func (buf *buffer) number(path string) (uint64, bool) {
 	return parseUint(bytes.TrimSpace(data))
 }
 
-// text returns a small file without surrounding space, or "" if it cannot be read.
-func text(path string) string {
+// readText returns a small file without surrounding space, or "" if it cannot be read.
+func readText(path string) string {
 	data, _ := new(buffer).read(path)
 	return string(bytes.TrimSpace(data))
 }
@@ -98,8 +98,8 @@ func parseUint(digits []byte) (uint64, bool) {
 	return n, true
 }
 
-// keyed returns the number on the line that starts with key, as in "nr_periods 42".
-func keyed(data []byte, key string) (uint64, bool) {
+// numberAfterKey returns the number on the line that starts with key, as in "nr_periods 42".
+func numberAfterKey(data []byte, key string) (uint64, bool) {
 	for line := range bytes.Lines(data) {
 		if name, rest := nextField(line); string(name) == key {
 			value, _ := nextField(rest)

@@ -66,7 +66,7 @@ func (h hierarchy) resolve(given string) (hierarchy, string) {
 
 // cgroupOf returns the CPU controller's group from lines like "4:cpu,cpuacct:/docker/f3a" or "0::/init.scope".
 func cgroupOf(proc, pid string) (group string) {
-	for line := range strings.Lines(text(proc + "/" + pid + "/cgroup")) {
+	for line := range strings.Lines(readText(proc + "/" + pid + "/cgroup")) {
 		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
 		switch {
 		case len(fields) < 3:
@@ -92,7 +92,7 @@ func (h hierarchy) ownContainer(proc string) (group string, ok bool) {
 	}
 	unit := strings.HasSuffix(self, ".service") || os.Getenv("INVOCATION_ID") != "" && self != "/"
 	mounted := proc != defaultProcfs && isLink(proc+"/self")
-	shared := strings.Contains(text(h.cpu+self+"/cgroup.procs"), "\n")
+	shared := strings.Contains(readText(h.cpu+self+"/cgroup.procs"), "\n")
 	if !unit && !mounted && shared && quotaOf(new(buffer), h.cpu+self) > 0 {
 		return self, true
 	}

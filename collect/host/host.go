@@ -70,7 +70,7 @@ func (c *Collector) changedNotes(b *batch) []collect.Note {
 	var changed []collect.Note
 	for n, message := range b.notes {
 		code := noteCodes[n]
-		if old, said := c.notes[code]; !said || old != message || b.refresh && message != "" {
+		if old, sent := c.notes[code]; !sent || old != message || b.refresh && message != "" {
 			c.notes[code] = message
 			changed = append(changed, collect.Note{Code: code, Message: message})
 		}

@@ -23,15 +23,15 @@ const (
 	endpoint
 	// stacked is a bond, bridge or VLAN.
 	stacked
-	// never is loopback, or what only mirrors another interface.
-	never
+	// neverCounted is loopback, or what only mirrors another interface.
+	neverCounted
 )
 
 // Names decide only where sysfs does not.
 var (
-	neverName    = regexp.MustCompile(`^(lo$|ifb\d)`)
-	stackedName  = regexp.MustCompile(`^(bond|team|br|virbr|docker|cni|vlan)|\.\d+$`)
-	endpointName = regexp.MustCompile(`^(veth|tun|tap|wg|vnet|cali|lxc|flannel|cilium|vxlan|tailscale|dummy)`)
+	neverCountedName = regexp.MustCompile(`^(lo$|ifb\d)`)
+	stackedName      = regexp.MustCompile(`^(bond|team|br|virbr|docker|cni|vlan)|\.\d+$`)
+	endpointName     = regexp.MustCompile(`^(veth|tun|tap|wg|vnet|cali|lxc|flannel|cilium|vxlan|tailscale|dummy)`)
 )
 
 // An iface is a network interface that has had traffic.
@@ -40,9 +40,11 @@ type iface struct {
 	index string
 	rank  rank
 	// limit is the link's speed in bytes a second, or 0.
-	limit    float64
+	limit float64
+	// received is the bytes received as of the last read. A fall means that the interface was made anew.
 	received uint64
-	seen     uint64
+	// lastListed is the number of the last read that listed it.
+	lastListed uint64
 }
 
 type network struct {
@@ -57,7 +59,7 @@ type network struct {
 func newNetwork(r roots) *network {
 	n := &network{roots: r, file: r.proc + "/net/dev", ifaces: map[string]*iface{}}
 	if r.proc != defaultProcfs { // net is a link to self/net, which is the container's wherever procfs is mounted
-		if first := r.proc + "/1/net/dev"; text(first) != "" {
+		if first := r.proc + "/1/net/dev"; readText(first) != "" {
 			n.file = first
 		} else {
 			n.foreign = isLink(r.proc + "/net")
@@ -87,7 +89,7 @@ func (n *network) read(ctx context.Context, b *batch) {
 			nearest = min(nearest, n.update(c, b.refresh).rank)
 		}
 	}
-	maps.DeleteFunc(n.ifaces, func(_ string, f *iface) bool { return f.seen != n.reads })
+	maps.DeleteFunc(n.ifaces, func(_ string, f *iface) bool { return f.lastListed != n.reads })
 	for i := range counters {
 		if f := n.ifaces[counters[i].Name]; f != nil && f.rank == nearest {
 			f.add(b, &counters[i], f.limit)
@@ -109,15 +111,15 @@ func (n *network) update(c *net.IOCountersStat, refresh bool) *iface {
 	f := n.ifaces[c.Name]
 	if f == nil || refresh || c.BytesRecv < f.received {
 		dir := n.sys + "/class/net/" + c.Name
-		if index := text(dir + "/ifindex"); f == nil || index != f.index {
+		if index := readText(dir + "/ifindex"); f == nil || index != f.index {
 			f = &iface{link: newLink(n.host, c.Name, index), index: index}
 			n.ifaces[c.Name] = f
 		}
 		if f.rank, f.limit = rankOf(dir, c.Name), 0; f.rank == hardware {
-			f.limit = byteLimit(text(dir + "/speed")) // a virtual interface's speed is made up
+			f.limit = byteLimit(readText(dir + "/speed")) // a virtual interface's speed is made up
 		}
 	}
-	f.received, f.seen = c.BytesRecv, n.reads
+	f.received, f.lastListed = c.BytesRecv, n.reads
 	return f
 }
 
@@ -130,8 +132,8 @@ func rankOf(dir, name string) rank {
 		return strings.HasPrefix(f, "upper_") && exists(dir+"/"+f+"/device")
 	})
 	switch {
-	case neverName.MatchString(name) || underHardware:
-		return never
+	case neverCountedName.MatchString(name) || underHardware:
+		return neverCounted
 	case has("device"):
 		return hardware
 	case hasLower || has("bridge") || has("bonding") || stackedName.MatchString(name):

@@ -52,7 +52,7 @@ func newPlatform(cfg config.Host) (*platform, error) {
 
 func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error) {
 	if b.refresh {
-		p.bootID = cmp.Or(text(p.proc+"/sys/kernel/random/boot_id"), p.bootID)
+		p.bootID = cmp.Or(readText(p.proc+"/sys/kernel/random/boot_id"), p.bootID)
 	}
 	// Searches take milliseconds. They come first, so that the counters are read close to the sample's time.
 	p.threads.search(ctx, b.now)
@@ -69,6 +69,6 @@ func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error)
 		g.read(b, totals.online)
 	}
 	p.processes.read(b, totals.online)
-	p.threads.read(b, totals, p.processes.limits)
+	p.threads.read(b, totals, p.processes.hasLimit)
 	return p.bootID, nil
 }

@@ -20,6 +20,10 @@ const (
 	settleTime = 5 * time.Minute
 	// commLength is where the kernel cuts a command's name.
 	commLength = 15
+	// firstExaminations is how many searches in a row examine a new process. Two see past the exec that follows a fork.
+	firstExaminations = 2
+	// After that it is examined at one search in reexamineEvery, for a late exec or a reused id.
+	reexamineEvery = 32
 )
 
 // processes follows the CPU time of the commands named in the config.
@@ -28,9 +32,9 @@ type processes struct {
 	buf      buffer
 	families []*family
 	searched time.Time
-	// looks counts how often each process was examined. Twice is enough to see past the exec that follows a fork.
-	looks    map[int]int
-	overflow bool
+	// timesFound counts the searches that have found each process.
+	timesFound map[int]int
+	overflow   bool
 }
 
 // A family is the processes of one name. Their times are gathered into one counter, because
@@ -43,7 +47,7 @@ type family struct {
 	readAt        time.Time
 
 	workers int
-	changed time.Time // when workers last did; zero if never
+	changed time.Time // when workers last changed; zero if never
 	limited bool      // whether the last sample had Servers
 }
 
@@ -51,8 +55,8 @@ type member struct {
 	task
 	// forks is set once it has had a child in the family. Only then is the time of its reaped children the family's.
 	forks bool
-	// counted is the time of its ended children that the family has already, and that will show again in reaped.
-	counted uint64
+	// alreadyCounted is the ticks of its ended children that are in the family's total, and must not be added again from reaped.
+	alreadyCounted uint64
 	// pending is the growth of reaped in the read under way.
 	pending uint64
 }
@@ -73,21 +77,21 @@ func (p *processes) search(ctx context.Context, b *batch) {
 		return
 	}
 	pids, all := taskIDs(p.proc, maxProcesses)
-	looks := make(map[int]int, len(pids))
+	timesFound := make(map[int]int, len(pids))
 	for _, pid := range pids {
 		if ctx.Err() != nil {
 			return
 		}
-		n := p.looks[pid]
-		if looks[pid] = n + 1; n < 2 || (n+pid)%32 == 0 { // now and then, for a late exec or an id used again
-			p.examine(pid, n == 0 && p.looks != nil)
+		n := p.timesFound[pid]
+		if timesFound[pid] = n + 1; n < firstExaminations || (n+pid)%reexamineEvery == 0 {
+			p.examine(pid, n == 0 && p.timesFound != nil)
 		}
 	}
-	p.searched, p.looks, p.overflow = b.now, looks, !all
+	p.searched, p.timesFound, p.overflow = b.now, timesFound, !all
 }
 
-// examine adds a process to the families whose name it has. All the time of a newborn one is new.
-func (p *processes) examine(pid int, newborn bool) {
+// examine adds a process to the families whose name it has. If it started since the last search, all its CPU time counts.
+func (p *processes) examine(pid int, isNew bool) {
 	t, ok := readTask(&p.buf, p.proc, pid)
 	if !ok || t.zombie {
 		return
@@ -97,7 +101,7 @@ func (p *processes) examine(pid int, newborn bool) {
 	command, _, _ := bytes.Cut(cmdline, []byte{0})
 	command, _ = nextField(command) // servers rewrite it: "nginx: worker process"
 	program := path.Base(strings.TrimSuffix(string(command), ":"))
-	if t.name = nil; newborn {
+	if t.name = nil; isNew {
 		t.ticks = 0
 	}
 	for _, f := range p.families {
@@ -152,7 +156,7 @@ func (p *processes) advance(f *family) (own, reaped uint64) {
 		t, ok := readTask(&p.buf, p.proc, m.id)
 		if !ok || t.taskID != m.taskID {
 			if parent != nil {
-				parent.counted += m.ticks + m.reaped
+				parent.alreadyCounted += m.ticks + m.reaped
 			}
 			return true
 		}
@@ -162,8 +166,8 @@ func (p *processes) advance(f *family) (own, reaped uint64) {
 		return false
 	})
 	for _, m := range f.members {
-		again := min(m.pending, m.counted)
-		if m.counted -= again; m.forks {
+		again := min(m.pending, m.alreadyCounted)
+		if m.alreadyCounted -= again; m.forks {
 			reaped += m.pending - again
 		}
 	}
@@ -196,8 +200,8 @@ func (f *family) settledWorkers(now time.Time) int {
 	return workers
 }
 
-// limits reports whether a process is in a family whose station already shows its thread limit.
-func (p *processes) limits(pid int) bool {
+// hasLimit reports whether a process is in a family whose station already shows its thread limit.
+func (p *processes) hasLimit(pid int) bool {
 	return slices.ContainsFunc(p.families, func(f *family) bool {
 		return f.limited && slices.ContainsFunc(f.members, func(m *member) bool { return m.id == pid })
 	})

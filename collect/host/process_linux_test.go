@@ -146,9 +146,9 @@ func TestThreadThatFillsItsCore(t *testing.T) {
 func TestThreadStationGoesOnceLongCool(t *testing.T) {
 	f := newFixture(t, nil)
 	burn(f, 15, func(int) []int { return []int{100} })
-	f.elapsed += coolTime / 2
+	f.elapsed += inactiveTimeout / 2
 	f.step(nil).step(nil).wantStations("thread:kv", collect.Process)
-	f.elapsed += coolTime
+	f.elapsed += inactiveTimeout
 	f.step(nil).step(nil).wantStations("", collect.Process)
 }
 

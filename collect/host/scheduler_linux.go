@@ -69,23 +69,23 @@ func (s *scheduler) runnable() (uint64, bool) {
 		return parseUint(head[bytes.LastIndexByte(head, ' ')+1:])
 	}
 	data, _ = s.buf.read(s.proc + "/stat")
-	return keyed(data, "procs_running")
+	return numberAfterKey(data, "procs_running")
 }
 
 func hasSMT(sys string) bool {
 	dir := sys + "/devices/system/cpu/"
-	if active := text(dir + "smt/active"); active != "" {
+	if active := readText(dir + "smt/active"); active != "" {
 		return active == "1"
 	}
-	return strings.ContainsAny(text(dir+"cpu0/topology/thread_siblings_list"), ",-")
+	return strings.ContainsAny(readText(dir+"cpu0/topology/thread_siblings_list"), ",-")
 }
 
 func scalesFrequency(sys string) bool {
 	dir := sys + "/devices/system/cpu/cpu0/cpufreq/"
-	switch text(dir + "scaling_governor") {
+	switch readText(dir + "scaling_governor") {
 	case "", "performance", "userspace":
 		return false
 	}
-	lowest := text(dir + "scaling_min_freq")
-	return lowest == "" || lowest != text(dir+"scaling_max_freq")
+	lowest := readText(dir + "scaling_min_freq")
+	return lowest == "" || lowest != readText(dir+"scaling_max_freq")
 }

@@ -51,10 +51,10 @@ func locate(sys, name string) place {
 	case !exists(dir):
 		p.layer = unlisted
 	default:
-		p.unmeasured = text(dir+"/queue/iostats") == "0"
+		p.unmeasured = readText(dir+"/queue/iostats") == "0"
 		if p.below = entries(dir + "/slaves"); len(p.below) > 0 {
 			p.layer = volume
-			if strings.HasPrefix(text(dir+"/dm/uuid"), "mpath-") {
+			if strings.HasPrefix(readText(dir+"/dm/uuid"), "mpath-") {
 				p.layer = multipath
 			}
 		}

@@ -27,8 +27,10 @@ type task struct {
 	parent  int
 	threads int
 	zombie  bool
-	// ticks is its user and system time, and reaped that of the children it has waited for.
-	ticks, reaped uint64
+	// ticks is its user and system time.
+	ticks uint64
+	// reaped is the user and system time of the children that it has waited for, in ticks.
+	reaped uint64
 }
 
 // readTask reads dir/id/stat: "812 (redis-server) S 1 812 …". A name may hold spaces and brackets.

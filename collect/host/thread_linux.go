@@ -14,39 +14,47 @@ import (
 )
 
 const (
-	// fullCore is the share of a core from which a thread is taken to fill it.
-	fullCore = 0.7
+	// saturatedShare is the share of a core at which a thread counts as saturated.
+	saturatedShare = 0.7
 	// spareCores must be idle beside it. On a full host it is the CPUs that give out, not one thread.
 	spareCores = 0.2
 	// stepTime is the least time between two steps of a search.
 	stepTime = 2 * time.Second
-	// proofSteps in a row must find the same thread full, which a burst does not outlast.
-	proofSteps = 3
-	// The rest after a search grows with the processes to read, to keep it near 0.03% of a core.
-	leastRest      = 20 * time.Second
-	restPerProcess = 100 * time.Millisecond
-	// A station goes when its thread has been under coolCore for coolTime.
-	coolCore = 0.3
-	coolTime = time.Hour
+	// confirmSteps is how many steps in a row must find a thread saturated. A burst does not last that long.
+	confirmSteps = 3
+	// The pause after a search grows with the processes to read, to keep it near 0.03% of a core.
+	minSearchPause  = 20 * time.Second
+	pausePerProcess = 100 * time.Millisecond
+	// A station is dropped when its thread has used under inactiveShare of a core for inactiveTimeout.
+	inactiveShare   = 0.3
+	inactiveTimeout = time.Hour
 
 	maxHotThreads = 4
 	maxThreads    = 2000 // read in one step
 )
 
 // threads notices a thread that fills its core while other cores are idle, as a single-threaded server's
-// does. A search reads every process twice, then the threads of the busy ones until one has proved full.
+// does. A search reads every process twice, then the threads of the busy ones until one is confirmed as saturated.
 type threads struct {
 	roots
 	buf buffer
 	// self is oplawd's pid in this procfs.
 	self int
 
-	// cpu is as of the last read, and cpuAtStep as it stood at the last step.
-	cpu, cpuAtStep    cpuTotals
-	stepAt, restUntil time.Time
-	processTicks      map[taskID]uint64
-	suspects          []*thread
-	hot               []*thread
+	// cpu is the host's totals at the last read.
+	cpu cpuTotals
+	// cpuAtStep is the host's totals at the last step.
+	cpuAtStep cpuTotals
+	// stepAt is the time of the last step.
+	stepAt time.Time
+	// nextSearch is the earliest time at which another search may start.
+	nextSearch time.Time
+	// processTicks is each process's CPU time at a search's first step, and nil at other steps.
+	processTicks map[taskID]uint64
+	// candidates are the threads that may be saturated.
+	candidates []*thread
+	// hot are the threads that were confirmed, and are stations.
+	hot []*thread
 }
 
 type thread struct {
@@ -54,9 +62,12 @@ type thread struct {
 	pid     int
 	process string
 	ticks   uint64
-	proofs  int
-	// Once it is a station, checked is when ticks was taken, and warm when it had last grown at coolCore or more.
-	checked, warm time.Time
+	// confirmations counts the steps in a row that found it saturated.
+	confirmations int
+	// checkedAt is when ticks was read, once the thread is a station.
+	checkedAt time.Time
+	// activeAt is when it was last found using inactiveShare or more.
+	activeAt      time.Time
 	busy, servers *collect.Series
 }
 
@@ -74,19 +85,19 @@ func (t *threads) search(ctx context.Context, now time.Time) {
 		return
 	}
 	share, possible := t.coreShare()
-	full := fullCore * share * now.Sub(t.stepAt).Seconds() * ticksPerSecond
+	full := saturatedShare * share * now.Sub(t.stepAt).Seconds() * ticksPerSecond
 	t.stepAt, t.cpuAtStep = now, t.cpu
 	switch {
 	case !possible || len(t.hot) >= maxHotThreads:
-		t.processTicks, t.suspects = nil, nil
-	case len(t.suspects) > 0:
-		t.prove(now, full)
+		t.processTicks, t.candidates = nil, nil
+	case len(t.candidates) > 0:
+		t.confirm(now, full)
 	case t.processTicks != nil:
-		t.suspect(ctx, full)
-	case !now.Before(t.restUntil):
+		t.findCandidates(ctx, full)
+	case !now.Before(t.nextSearch):
 		t.processTicks = map[taskID]uint64{}
 		t.eachProcess(ctx, func(p task) { t.processTicks[p.taskID] = p.ticks })
-		t.restUntil = now.Add(max(leastRest, time.Duration(len(t.processTicks))*restPerProcess))
+		t.nextSearch = now.Add(max(minSearchPause, time.Duration(len(t.processTicks))*pausePerProcess))
 	}
 }
 
@@ -98,7 +109,7 @@ func (t *threads) coreShare() (share float64, possible bool) {
 		return 0, false
 	}
 	perCore := (busy + idle) / float64(t.cpu.online)
-	return (busy + idle) / (busy + idle + stolen), busy >= fullCore*perCore && idle >= spareCores*perCore
+	return (busy + idle) / (busy + idle + stolen), busy >= saturatedShare*perCore && idle >= spareCores*perCore
 }
 
 func (t *threads) eachProcess(ctx context.Context, visit func(task)) {
@@ -113,8 +124,8 @@ func (t *threads) eachProcess(ctx context.Context, visit func(task)) {
 	}
 }
 
-// suspect lists the threads of the processes that used full ticks since the last step.
-func (t *threads) suspect(ctx context.Context, full float64) {
+// findCandidates lists the threads of the processes that used at least full ticks since the last step.
+func (t *threads) findCandidates(ctx context.Context, full float64) {
 	t.eachProcess(ctx, func(p task) {
 		before, ok := t.processTicks[p.taskID]
 		if !ok || float64(p.ticks)-float64(before) < full {
@@ -124,10 +135,10 @@ func (t *threads) suspect(ctx context.Context, full float64) {
 		if t.isHot(name) {
 			return
 		}
-		ids, _ := taskIDs(t.taskDir(p.id), maxThreads-len(t.suspects))
+		ids, _ := taskIDs(t.taskDir(p.id), maxThreads-len(t.candidates))
 		for _, id := range ids {
 			if th, ok := readTask(&t.buf, t.taskDir(p.id), id); ok {
-				t.suspects = append(t.suspects, &thread{taskID: th.taskID, pid: p.id, process: name, ticks: th.ticks})
+				t.candidates = append(t.candidates, &thread{taskID: th.taskID, pid: p.id, process: name, ticks: th.ticks})
 			}
 		}
 	})
@@ -138,28 +149,28 @@ func (t *threads) isHot(process string) bool {
 	return slices.ContainsFunc(t.hot, func(h *thread) bool { return h.process == process })
 }
 
-// prove keeps the suspects that were full again, and makes stations of those that have been so for long enough.
-func (t *threads) prove(now time.Time, full float64) {
-	t.suspects = slices.DeleteFunc(t.suspects, func(s *thread) bool {
+// confirm keeps the candidates that were saturated again, and makes stations of those that have been so for long enough.
+func (t *threads) confirm(now time.Time, full float64) {
+	t.candidates = slices.DeleteFunc(t.candidates, func(s *thread) bool {
 		ticks, ok := t.ticksOf(s)
-		cool := !ok || float64(ticks)-float64(s.ticks) < full
-		s.ticks, s.proofs = ticks, s.proofs+1
-		return cool
+		belowFull := !ok || float64(ticks)-float64(s.ticks) < full
+		s.ticks, s.confirmations = ticks, s.confirmations+1
+		return belowFull
 	})
-	if len(t.suspects) == 0 || t.suspects[0].proofs < proofSteps {
+	if len(t.candidates) == 0 || t.candidates[0].confirmations < confirmSteps {
 		return
 	}
 	// Of several threads of one program, the one that has worked most stands for them.
-	slices.SortStableFunc(t.suspects, func(a, b *thread) int { return cmp.Compare(b.ticks, a.ticks) })
-	for _, s := range t.suspects {
+	slices.SortStableFunc(t.candidates, func(a, b *thread) int { return cmp.Compare(b.ticks, a.ticks) })
+	for _, s := range t.candidates {
 		if len(t.hot) < maxHotThreads && !t.isHot(s.process) {
 			p := newPart(t.host, "thread:"+s.process, collect.Process, fmt.Sprintf("%d@%d", s.id, s.start))
 			s.busy, s.servers = p.series(collect.Busy), p.series(collect.Servers)
-			s.checked, s.warm = now, now
+			s.checkedAt, s.activeAt = now, now
 			t.hot = append(t.hot, s)
 		}
 	}
-	t.suspects = nil
+	t.candidates = nil
 }
 
 func (t *threads) ticksOf(th *thread) (uint64, bool) {
@@ -179,17 +190,17 @@ func (t *threads) read(b *batch, cpu cpuTotals, covered func(pid int) bool) {
 			b.add(h.busy, float64(ticks)/ticksPerSecond)
 			b.add(h.servers, 1)
 		}
-		return h.cooled(b.now, ticks)
+		return h.isInactive(b.now, ticks)
 	})
 }
 
-// cooled reports whether no whole minute of the last coolTime found the thread above coolCore.
-func (th *thread) cooled(now time.Time, ticks uint64) bool {
-	if span := now.Sub(th.checked); span >= time.Minute {
-		if float64(ticks)-float64(th.ticks) >= coolCore*span.Seconds()*ticksPerSecond {
-			th.warm = now
+// isInactive reports whether no whole minute of the last inactiveTimeout found the thread above inactiveShare.
+func (th *thread) isInactive(now time.Time, ticks uint64) bool {
+	if span := now.Sub(th.checkedAt); span >= time.Minute {
+		if float64(ticks)-float64(th.ticks) >= inactiveShare*span.Seconds()*ticksPerSecond {
+			th.activeAt = now
 		}
-		th.ticks, th.checked = ticks, now
+		th.ticks, th.checkedAt = ticks, now
 	}
-	return now.Sub(th.warm) > coolTime
+	return now.Sub(th.activeAt) > inactiveTimeout
 }
