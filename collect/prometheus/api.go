@@ -29,13 +29,13 @@ const (
 	busyTries = 4
 )
 
-// strictness asks each look-alike for whole, raw, unshifted answers. Each ignores the others' parameters.
-var strictness = url.Values{
+// strictParameters asks each Prometheus-compatible server for whole, raw, unshifted answers. Each ignores the others' parameters.
+var strictParameters = url.Values{
 	"partial_response": {"false"}, "max_source_resolution": {"0s"}, // Thanos
 	"deny_partial_response": {"1"}, "nocache": {"1"}, // VictoriaMetrics
 }
 
-// api puts the questions to one server.
+// api sends queries to one server.
 type api struct {
 	base *url.URL
 	// name is base without credentials.
@@ -48,9 +48,11 @@ type api struct {
 	method string
 
 	catalog *preset.Catalog
-	// series selects everything that presets and mappings read, and matchers is the user's part of that.
-	series, matchers string
-	// warning is the latest that was let pass.
+	// series selects everything that presets and mappings read.
+	series string
+	// matchers is the user's part of that selector.
+	matchers string
+	// warning is the latest one that did not fail its query.
 	warning string
 }
 
@@ -158,13 +160,13 @@ func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, eac
 		return httpclient.Explain(ctx, began, err)
 	}
 	_, _ = io.CopyN(io.Discard, body, 4096) // to the end, so that the connection is kept
-	return a.judge(answer)
+	return a.checkComplete(answer)
 }
 
 func (a *api) send(ctx context.Context, endpoint string, form url.Values) (*http.Response, error) {
 	address := a.base.JoinPath("api/v1", endpoint)
 	query := address.Query()
-	for key, values := range strictness {
+	for key, values := range strictParameters {
 		if !query.Has(key) {
 			query[key] = values
 		}
@@ -190,8 +192,8 @@ func (a *api) send(ctx context.Context, endpoint string, form url.Values) (*http
 	return a.client.Do(request)
 }
 
-// judge refuses an answer that may lack data. Part of a fleet's requests would pass for a fall in load.
-func (a *api) judge(answer envelope) error {
+// checkComplete refuses an answer that may lack data. Part of a fleet's requests would pass for a fall in load.
+func (a *api) checkComplete(answer envelope) error {
 	if answer.partial {
 		return errors.New("the answer is partial: part of the storage did not reply")
 	}
@@ -239,8 +241,8 @@ func (r *refusal) Error() string {
 
 var overLimit = regexp.MustCompile(`(?i)too many|exceed|limit|timed? ?out|memory`)
 
-// isTooMuch reports whether a shorter window may succeed.
-func isTooMuch(err error) bool {
+// isOverLimit reports whether a shorter window may succeed.
+func isOverLimit(err error) bool {
 	var refused *refusal
 	if errors.As(err, &refused) {
 		return refused.status == http.StatusGatewayTimeout || refused.status == http.StatusRequestEntityTooLarge ||

@@ -8,20 +8,24 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// learnTries is how often history is asked for before it is given up. The server may be starting too.
-const learnTries = 3
+// historyTries is how often history is asked for before it is given up. The server may be starting too.
+const historyTries = 3
+
+// maxClockStep is how far, in milliseconds, the clock may go back and simply be waited for.
+const maxClockStep = 60 * second
 
 // polling is the state of a source that follows the present.
 type polling struct {
 	interval, lag, learn time.Duration
-	// horizon is the time up to which the current round reads, and began is when that round began.
+	// horizon is the time up to which the current round reads.
 	horizon int64
-	began   time.Time
+	// began is when that round began.
+	began time.Time
 	// learning is true of the first round, which reads history.
 	learning bool
 	failures int
-	// unlearned says why history is missing.
-	unlearned string
+	// historyError says why history is missing.
+	historyError string
 }
 
 func (s *Source) nextPoll(ctx context.Context) error {
@@ -38,10 +42,10 @@ func (s *Source) nextPoll(ctx context.Context) error {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case p.learning:
-		if p.failures++; p.failures < learnTries {
+		if p.failures++; p.failures < historyTries {
 			return sleep(ctx, min(p.interval, 5*time.Second))
 		}
-		p.unlearned = err.Error()
+		p.historyError = err.Error()
 	}
 	// What was missed is not asked for again, so that samples stay in order. Counters carry over the gap.
 	s.cursor = p.horizon
@@ -65,12 +69,12 @@ func (s *Source) startRound(ctx context.Context) error {
 	switch {
 	case p.learning:
 		s.cursor = p.horizon - max(learn, second)
-	case p.horizon < s.cursor-60*second: // the clock was set back
+	case p.horizon < s.cursor-maxClockStep: // the clock was set back
 		if s.fleet.Active() > 0 {
 			s.fleet.EndAll()
 			break
 		}
-		s.fleet, s.cursor, s.swept, s.forgotten = s.api.newFleet(), p.horizon-second, 0, 0
+		s.fleet, s.cursor, s.sweptAt, s.forgottenAt = s.api.newFleet(), p.horizon-second, 0, 0
 	default: // after a long pause, no more is made up than on a start
 		s.cursor = max(s.cursor, p.horizon-max(learn, longestWindow, 2*p.interval.Milliseconds()/second*second))
 	}
@@ -86,10 +90,10 @@ func (s *Source) finishPoll() {
 	s.fleet.Advance(s.cursor)
 	s.fleet.Sweep(true)
 	history := collect.Note{Code: "no-history"}
-	if p.unlearned != "" {
-		history.Message = fmt.Sprintf("Recent history could not be read from %s (%s), so only load seen since the start is known.", s.api.name, p.unlearned)
+	if p.historyError != "" {
+		history.Message = fmt.Sprintf("Recent history could not be read from %s (%s), so only load seen since the start is known.", s.api.name, p.historyError)
 	}
-	server := collect.Sample{Source: s.api.name, Notes: s.standing.Changes(s.fleet.LimitNote(), s.api.warningNote(), history)}
+	server := collect.Sample{Source: s.api.name, Notes: s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote(), history)}
 	if s.fleet.Active() == 0 {
 		server.Down = fmt.Sprintf("it has %s as of %s ago; %s", nothingKnown, p.lag, whatToCheck)
 	}

@@ -52,12 +52,13 @@ type Source struct {
 	window             int64
 	successes          int
 
-	batch            batch
-	draining, done   bool
-	swept, forgotten int64
+	batch          batch
+	draining, done bool
+	sweptAt        int64 // the time of the fleet's last Sweep
+	forgottenAt    int64 // the time of its last Forget
 	// found says that some target has given a sample.
-	found    bool
-	standing preset.Standing
+	found     bool
+	sentNotes preset.SentNotes
 }
 
 // NewHistory returns a source of the samples between two times, which then ends with io.EOF.
@@ -95,7 +96,7 @@ func newSource(server config.Prometheus, mappings []config.Mapping) (*Source, er
 	if err != nil {
 		return nil, err
 	}
-	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, standing: preset.Standing{}}, nil
+	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, sentNotes: preset.SentNotes{}}, nil
 }
 
 // Next returns the next sample.
@@ -133,7 +134,7 @@ func (s *Source) nextHistory(ctx context.Context) error {
 		return fmt.Errorf("%s has %s from %s to %s; %s", s.api.name, nothingKnown, stamp(s.start), stamp(s.end), whatToCheck)
 	}
 	s.fleet.EndAll()
-	if notes := s.standing.Changes(s.fleet.LimitNote(), s.api.warningNote()); notes != nil {
+	if notes := s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote()); notes != nil {
 		s.fleet.Push(collect.Sample{Source: s.api.name, Notes: notes, End: true})
 	}
 	return nil
@@ -157,7 +158,7 @@ func (s *Source) read(ctx context.Context, limit int64) error {
 			}
 			return nil
 		}
-		if !isTooMuch(err) || to-s.cursor <= shortestWindow {
+		if !isOverLimit(err) || to-s.cursor <= shortestWindow {
 			return err
 		}
 		s.window, s.successes = max((to-s.cursor)/4/second*second, shortestWindow), 0
@@ -174,10 +175,10 @@ func (s *Source) drain() error {
 	case err != nil:
 		return err
 	}
-	if p.Time >= s.swept+sweepEvery {
+	if p.Time >= s.sweptAt+sweepEvery {
 		s.fleet.Advance(p.Time)
 		s.fleet.Sweep(false)
-		s.swept = p.Time
+		s.sweptAt = p.Time
 	}
 	s.fleet.Add(s.batch.inputs[p.Series], p.Time, p.Value)
 	return nil
@@ -192,9 +193,9 @@ func (s *Source) finishWindow() {
 		s.finishPoll()
 	}
 	// Where series were refused, history must keep the note for its end.
-	if s.cursor >= s.forgotten+forgetAfter && (s.poll != nil || s.cursor < s.end && s.fleet.LimitNote().Message == "") {
+	if s.cursor >= s.forgottenAt+forgetAfter && (s.poll != nil || s.cursor < s.end && s.fleet.LimitNote().Message == "") {
 		s.fleet.Forget(s.cursor - forgetAfter)
-		s.forgotten = s.cursor
+		s.forgottenAt = s.cursor
 	}
 }
 

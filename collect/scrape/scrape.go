@@ -46,8 +46,8 @@ type Scraper struct {
 	scrapes int64
 	points  []point
 	// measured says that some scrape gave readings.
-	measured bool
-	standing preset.Standing
+	measured  bool
+	sentNotes preset.SentNotes
 }
 
 // New returns a scraper for target. localHost is the name of this machine in samples, which a target
@@ -62,7 +62,7 @@ func New(target config.Target, mappings []config.Mapping, localHost string) (*Sc
 	}
 	s := &Scraper{
 		url: address, timeout: cmp.Or(target.Timeout, defaultTimeout), maxSize: cmp.Or(int64(target.MaxSize), defaultMaxSize),
-		labels: map[string]string{"instance": address.Host}, standing: preset.Standing{},
+		labels: map[string]string{"instance": address.Host}, sentNotes: preset.SentNotes{},
 	}
 	if s.client, err = httpclient.New(target.HTTP); err != nil {
 		return nil, err
@@ -125,7 +125,7 @@ func (s *Scraper) Read(ctx context.Context) collect.Sample {
 		return sample
 	}
 	badLines := append(page.bad.Notes(), collect.Note{Code: "bad-lines"})[0]
-	sample.Notes = append(sample.Notes, s.standing.Changes(s.fleet.LimitNote(), badLines, s.emptyNote())...)
+	sample.Notes = append(sample.Notes, s.sentNotes.Changes(s.fleet.LimitNote(), badLines, s.emptyNote())...)
 	return sample
 }
 

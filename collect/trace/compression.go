@@ -69,11 +69,11 @@ func describeDamage(err error) string {
 	return fmt.Sprintf("is damaged (%v)", err)
 }
 
-// A salvager turns a fault in compressed data into an end of file after the last whole line.
+// A wholeLineReader turns a fault in compressed data into an end of file after the last whole line.
 // It holds back each unfinished line, since half a number would still be read as one.
-type salvager struct {
+type wholeLineReader struct {
 	source io.Reader
-	raw    *watched
+	raw    *meteredReader
 	damage *error
 
 	buffer      []byte
@@ -81,7 +81,7 @@ type salvager struct {
 	err         error
 }
 
-func (s *salvager) Read(p []byte) (int, error) {
+func (s *wholeLineReader) Read(p []byte) (int, error) {
 	for len(s.ready) == 0 {
 		if s.err != nil {
 			return 0, s.err
@@ -93,7 +93,7 @@ func (s *salvager) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func (s *salvager) fill() {
+func (s *wholeLineReader) fill() {
 	if s.buffer == nil {
 		s.buffer = make([]byte, 64<<10)
 	}

@@ -94,7 +94,7 @@ func checkCoverage(files []*file, window period) error {
 	}
 	for i, g := range groups {
 		if len(groups) > 1 && !slices.ContainsFunc(groups, func(o *group) bool { return o != g && g.overlaps(o) }) {
-			return apart(g, groups[(i+1)%len(groups)])
+			return noOverlapError(g, groups[(i+1)%len(groups)])
 		}
 	}
 	for _, g := range groups {
@@ -105,7 +105,8 @@ func checkCoverage(files []*file, window period) error {
 	return nil
 }
 
-func apart(a, b *group) error {
+// noOverlapError says that two groups do not overlap in time, and what the likely cause is.
+func noOverlapError(a, b *group) error {
 	if b.files[0].zoneless && !a.files[0].zoneless {
 		a, b = b, a
 	}
@@ -129,7 +130,7 @@ func assumptions(g *group) string {
 	if g.files[0].zoneless {
 		assumed = append(assumed, "UTC (--timezone)")
 	}
-	if g.files[0].dateDoubt {
+	if g.files[0].dateOrderAssumed {
 		assumed = append(assumed, "the order of day and month (--date-order)")
 	}
 	if len(assumed) == 0 {

@@ -31,12 +31,14 @@ type file struct {
 	streams  map[string]*stream
 	order    []string // the keys of streams, as they appeared
 
-	// whole is the time that the file covers, and kept the part of it within the window.
-	whole, kept period
-	holds       contents
-	zoneless    bool
-	// dateDoubt is set if the order of day and month was assumed.
-	dateDoubt bool
+	// whole is the time that the file covers.
+	whole period
+	// kept is the part of it within the window.
+	kept     period
+	holds    contents
+	zoneless bool
+	// dateOrderAssumed is set if the order of day and month was assumed.
+	dateOrderAssumed bool
 }
 
 // contents says what a file measures.
@@ -96,7 +98,7 @@ func (f *file) take(s collect.Sample, window period) {
 func (f *file) observe(s collect.Sample) {
 	for _, note := range s.Notes {
 		f.zoneless = f.zoneless || note.Code == textfile.ZonelessCode
-		f.dateDoubt = f.dateDoubt || note.Code == textfile.DateOrderCode
+		f.dateOrderAssumed = f.dateOrderAssumed || note.Code == textfile.DateOrderCode
 	}
 	if len(s.Readings) == 0 {
 		return
@@ -123,7 +125,7 @@ func (f *file) stream(name string) *stream {
 	return st
 }
 
-// finish ends every stream that is open or has something left to say.
+// finish ends every stream that is open or has notes left.
 func (f *file) finish() error {
 	f.finished = true
 	own := f.stream(f.name)

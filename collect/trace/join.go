@@ -18,8 +18,8 @@ type joiner struct {
 	zoneMatters bool
 	// claims says which file a measurement is being taken from.
 	claims map[collect.Series]claim
-	// speakers says which file is using a Source name.
-	speakers map[string]*file
+	// sourceOwners says which file is using a Source name.
+	sourceOwners map[string]*file
 }
 
 // A member is what the joiner keeps about one file.
@@ -27,22 +27,24 @@ type member struct {
 	// original is the first file that begins as this one does; both have it set.
 	original *file
 	started  bool
-	// own is the service that the file names, and service the one that its requests go by.
-	own, service string
-	renamed      map[*collect.Series]*collect.Series
-	sources      map[string]string // its open Sources, and the names they go by
-	warned       bool
+	// ownService is the service that the file names.
+	ownService string
+	// service is the one that its requests are reported under.
+	service string
+	renamed map[*collect.Series]*collect.Series
+	sources map[string]string // its open Sources, and the names they go by
+	warned  bool
 }
 
 type claim struct {
 	owner *file
 	until time.Time
-	// lasting is set for cumulative counters, which stay with their owner until it ends.
-	lasting bool
+	// cumulative is set for running totals, which stay with their owner until it ends.
+	cumulative bool
 }
 
 func newJoiner(files []*file) joiner {
-	j := joiner{files: files, members: make([]member, len(files)), claims: map[collect.Series]claim{}, speakers: map[string]*file{}}
+	j := joiner{files: files, members: make([]member, len(files)), claims: map[collect.Series]claim{}, sourceOwners: map[string]*file{}}
 	for i, f := range files {
 		j.members[i].sources = map[string]string{}
 		for _, earlier := range files[:i] {
@@ -58,10 +60,13 @@ func newJoiner(files []*file) joiner {
 	return j
 }
 
-// isCopy also recognises a log that was copied twice as it grew. A few lines could agree by chance.
+// minCopyPrefix is the bytes that two files must share to be copies. A few lines could agree by chance.
+const minCopyPrefix = 1 << 10
+
+// isCopy also recognises a log that was copied twice as it grew.
 func isCopy(a, b []byte) bool {
 	shared := min(len(a), len(b))
-	return shared > 0 && bytes.Equal(a[:shared], b[:shared]) && (len(a) == len(b) || shared >= 1<<10)
+	return shared > 0 && bytes.Equal(a[:shared], b[:shared]) && (len(a) == len(b) || shared >= minCopyPrefix)
 }
 
 // admit adjusts a sample of f, and reports whether it is to be passed on.
@@ -137,10 +142,10 @@ func claimKey(series *collect.Series, span time.Duration) (key collect.Series, e
 func (j *joiner) claim(key collect.Series, f *file, s *collect.Sample) *file {
 	held := j.claims[key]
 	// Comparing the middle forgives the odd second by which neighbouring files overlap.
-	if held.owner != nil && held.owner != f && (held.lasting && len(held.owner.queue) > 0 || periodOf(*s).middle().Before(held.until)) {
+	if held.owner != nil && held.owner != f && (held.cumulative && len(held.owner.queue) > 0 || periodOf(*s).middle().Before(held.until)) {
 		return held.owner
 	}
-	j.claims[key] = claim{owner: f, until: s.Time, lasting: s.Span == 0}
+	j.claims[key] = claim{owner: f, until: s.Time, cumulative: s.Span == 0}
 	return f
 }
 
@@ -156,10 +161,10 @@ func (j *joiner) continueService(f *file, s *collect.Sample) {
 			m.started, m.service = true, station.Service
 			if earlier, ok := j.predecessor(f, s); ok && earlier != m.service {
 				m.renamed = map[*collect.Series]*collect.Series{}
-				m.own, m.service = m.service, earlier
+				m.ownService, m.service = m.service, earlier
 			}
 		}
-		if m.renamed == nil || station.Service != m.own {
+		if m.renamed == nil || station.Service != m.ownService {
 			continue
 		}
 		if m.renamed[r.Series] == nil {
@@ -198,14 +203,14 @@ func (j *joiner) nameSource(f *file, s *collect.Sample) bool {
 	own := s.Source
 	name, open := sources[own]
 	if !open {
-		if name = own; j.speakers[name] != nil {
+		if name = own; j.sourceOwners[name] != nil {
 			name = fmt.Sprintf("%s (%s)", own, f.name)
 		}
-		sources[own], j.speakers[name] = name, f
+		sources[own], j.sourceOwners[name] = name, f
 	}
 	if s.Source = name; s.End {
 		delete(sources, own)
-		delete(j.speakers, name)
+		delete(j.sourceOwners, name)
 	}
 	return open || !s.End || len(s.Notes) > 0
 }

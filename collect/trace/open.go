@@ -25,7 +25,7 @@ func findFile(path string) (f *file, err error) {
 	}
 	f = &file{name: path}
 	if f.info, err = os.Stat(path); err != nil {
-		return nil, f.plain(err)
+		return nil, f.wrapError(err)
 	}
 	return f, nil
 }
@@ -48,37 +48,37 @@ func (f *file) open(options Options, m *meter) (err error) {
 	}
 	handle, err := os.Open(f.name)
 	if err != nil {
-		return f.plain(err)
+		return f.wrapError(err)
 	}
 	f.closers = append(f.closers, handle)
 	return f.detect(m.watch(handle, f.info.Size()), options)
 }
 
-// plain names the file once, and not the system call.
-func (f *file) plain(err error) error {
+// wrapError names the file once, and not the system call.
+func (f *file) wrapError(err error) error {
 	if inner, ok := errors.AsType[*fs.PathError](err); ok {
 		err = inner.Err
 	}
 	return fmt.Errorf("%s: %w", f.name, err)
 }
 
-func (f *file) detect(raw *watched, options Options) error {
+func (f *file) detect(raw *meteredReader, options Options) error {
 	start, content, err := f.unpack(raw)
 	if err != nil {
-		return f.plain(err)
+		return f.wrapError(err)
 	}
 	if err := refuseBinary(start); err != nil {
-		return f.plain(err)
+		return f.wrapError(err)
 	}
 	f.decoded = textfile.Decode(content)
 	text := f.decoded
 	if f.compressed {
-		text = &salvager{source: text, raw: raw, damage: &f.damage}
+		text = &wholeLineReader{source: text, raw: raw, damage: &f.damage}
 	}
 	f.head, text = textfile.Peek(text, headSize)
 	switch {
 	case raw.err != nil:
-		return f.plain(raw.err)
+		return f.wrapError(raw.err)
 	case len(bytes.TrimSpace(f.head)) == 0 && f.damage != nil:
 		return fmt.Errorf("%s: the compressed data %s", f.name, describeDamage(f.damage))
 	case len(bytes.TrimSpace(f.head)) == 0 && len(f.head) < headSize:
@@ -86,7 +86,7 @@ func (f *file) detect(raw *watched, options Options) error {
 	}
 	found, family, err := detectFormat(f.head, options.Config)
 	if err != nil {
-		return f.plain(err)
+		return f.wrapError(err)
 	}
 	f.family = family
 	f.source, err = found.Open(format.Input{Name: f.name, Reader: text, Options: format.Options{

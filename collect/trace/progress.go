@@ -20,15 +20,15 @@ type meter struct {
 	out         io.Writer
 	cancelled   func() error
 	read, total int64
-	endless     bool // some input has no size
+	sizeUnknown bool // some input has no size
 	due         time.Time
 	drawn       int // the width of the line on show
 }
 
-func (m *meter) watch(r io.Reader, size int64) *watched {
+func (m *meter) watch(r io.Reader, size int64) *meteredReader {
 	m.total += size
-	m.endless = m.endless || size == 0
-	return &watched{source: r, meter: m}
+	m.sizeUnknown = m.sizeUnknown || size == 0
+	return &meteredReader{source: r, meter: m}
 }
 
 func (m *meter) add(n int) {
@@ -45,7 +45,7 @@ func (m *meter) add(n int) {
 	}
 	m.due = now.Add(redrawEvery)
 	line := "Reading: " + units.Bytes(float64(m.read))
-	if !m.endless && m.read <= m.total {
+	if !m.sizeUnknown && m.read <= m.total {
 		line += fmt.Sprintf(" of %s (%d%%)", units.Bytes(float64(m.total)), 100*m.read/m.total)
 	}
 	m.drawn = max(m.drawn, len(line))
@@ -59,14 +59,14 @@ func (m *meter) erase() {
 	}
 }
 
-// watched is one file's raw bytes. It keeps a fault of its own apart from a decompressor's.
-type watched struct {
+// A meteredReader reads one file's raw bytes. It keeps their read error, to tell it from a decompressor's.
+type meteredReader struct {
 	source io.Reader
 	meter  *meter
 	err    error
 }
 
-func (w *watched) Read(p []byte) (int, error) {
+func (w *meteredReader) Read(p []byte) (int, error) {
 	if w.err == nil && w.meter.cancelled != nil {
 		w.err = w.meter.cancelled()
 	}

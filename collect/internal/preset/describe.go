@@ -107,7 +107,7 @@ func (g *group) words() []string {
 		if word != "" {
 			words = append(words, word)
 		}
-		if q == completions && !g.has(failures) && slices.ContainsFunc(slices.Concat(g.members(q), g.members(timed)), func(m member) bool { return m.told }) {
+		if q == completions && !g.has(failures) && slices.ContainsFunc(slices.Concat(g.members(q), g.members(timed)), func(m member) bool { return m.hasStatus }) {
 			words = append(words, failures.String())
 		}
 	}

@@ -21,23 +21,28 @@ type Fleet struct {
 	// byKey finds an input by a hash of its text. It holds nil for series that are of no use.
 	byKey    map[uint64]*Input
 	bindings map[binding]*binding
-	// series counts the inputs, and refused those turned away since the last Forget.
-	series, refused int
+	// series counts the inputs.
+	series int
+	// refused counts the series turned away since the last Forget.
+	refused int
 
 	targets map[targetKey]*target
 	streams []*stream
 	// neighbours counts the targets of each neighbourhood.
 	neighbours map[targetKey]int
-	// clusters holds the first to have each job and instance, and apart the addresses that another reuses.
+	// clusters holds the first cluster to have each job and instance.
 	clusters map[targetKey]string
-	apart    map[targetKey]bool
-	pods     map[podKey]*target
+	// reusedAddresses holds each cluster's addresses that an earlier cluster has too.
+	reusedAddresses map[targetKey]bool
+	pods            map[podKey]*target
 	// loopback is the first spelling seen of the local machine.
 	loopback string
 
-	// now is the latest time given, and failed that of the last Fail.
-	now, failed int64
-	queue       []*slot
+	// now is the latest time given.
+	now int64
+	// failedAt is the time of the last Fail.
+	failedAt int64
+	queue    []*slot
 }
 
 type podKey struct{ cluster, pod string }
@@ -47,7 +52,7 @@ func (c *Catalog) NewFleet(origin Origin) *Fleet {
 	return &Fleet{
 		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[binding]*binding{}, now: math.MinInt64,
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
-		clusters: map[targetKey]string{}, apart: map[targetKey]bool{}, pods: map[podKey]*target{},
+		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, pods: map[podKey]*target{},
 	}
 }
 
@@ -111,7 +116,7 @@ func (f *Fleet) hash(ls labels) uint64 {
 }
 
 func (f *Fleet) streamOf(t *target, in *Input, ls labels) *stream {
-	made := stream{target: t, samples: 1, final: math.MaxInt64}
+	made := stream{target: t, sampleNumber: 1, final: math.MaxInt64}
 	switch b := in.bindings[0]; {
 	case strings.HasPrefix(in.Name(), queryPrefix):
 		made.part = "promql"
@@ -132,7 +137,7 @@ func (f *Fleet) streamOf(t *target, in *Input, ls labels) *stream {
 func (s *stream) hasRoom(name string) bool {
 	switch isBucket := strings.HasSuffix(name, "_bucket"); {
 	case isBucket && s.perName[name] >= maxBuckets:
-		s.stale = s.stale || !s.lostBuckets
+		s.needsPlan = s.needsPlan || !s.lostBuckets
 		s.lostBuckets = true
 	case s.perName[name] >= maxPerMetric:
 		if s.overflow == "" {
@@ -160,7 +165,7 @@ func (f *Fleet) learn(s *stream, in *Input, ls labels) {
 		if byQuery := s.part == "promql"; !s.servesRequests || byQuery && !s.countedByQuery {
 			s.servesRequests, s.countedByQuery = true, byQuery
 			for _, other := range s.streams {
-				other.stale = true
+				other.needsPlan = true
 			}
 		}
 	}
@@ -199,10 +204,10 @@ func (f *Fleet) forgetInputs(s *stream, before int64) {
 	for hash, in := range s.inputs {
 		if in.at < before {
 			delete(s.inputs, hash)
-			if in.born > 0 && len(s.gone) < maxPerMetric {
+			if in.firstSample > 0 && len(s.gone) < maxPerMetric {
 				s.gone[hash] = true
 			}
-			in.forgotten, s.stale = true, s.stale || in.born > 0
+			in.forgotten, s.needsPlan = true, s.needsPlan || in.firstSample > 0
 			s.perName[in.Name()]--
 			f.series--
 		}
@@ -220,7 +225,7 @@ func (f *Fleet) forgetTarget(t *target) {
 	if twin := (targetKey{job: t.job, instance: t.instance}); f.clusters[twin] == t.cluster {
 		delete(f.clusters, twin)
 	}
-	if len(f.apart) > f.origin.MaxTargets {
-		delete(f.apart, targetKey{cluster: t.cluster, instance: t.address})
+	if len(f.reusedAddresses) > f.origin.MaxTargets {
+		delete(f.reusedAddresses, targetKey{cluster: t.cluster, instance: t.address})
 	}
 }

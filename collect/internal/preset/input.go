@@ -19,26 +19,38 @@ type Input struct {
 	stream   *stream
 	bindings []*binding
 	value    float64
-	// at is the time of value, and sample the number of the stream's sample that it belongs to.
-	at     int64
+	// at is the time of value.
+	at int64
+	// sample is the number of the stream's sample that value belongs to.
 	sample int
-	// born is the number of the first sample in which it had a value, or 0.
-	born int
+	// firstSample is the number of the first sample in which it had a value, or 0.
+	firstSample int
 	// passive inputs say how large a station is or when it started. Alone they make no sample.
-	passive, increments bool
-	// forgotten inputs are no longer followed, and a returned one is the successor of such.
-	forgotten, returned bool
+	passive bool
+	// increments is set if its points are amounts since the one before, not running totals.
+	increments bool
+	// forgotten is set once the input is no longer followed.
+	forgotten bool
+	// returned is set if the same series was followed before, and forgotten.
+	returned bool
 }
 
 // A binding is what an input means to one term. The labels themselves are not kept.
 type binding struct {
 	term *term
-	// station is the name that the labels give. tenant is the value of the rule's sizedPer label.
-	station, tenant    string
+	// station is the name that the labels give.
+	station string
+	// tenant is the value of the rule's sizedPer label.
+	tenant             string
 	class, part, field string
 	// bound is a bucket's upper bound in seconds.
-	bound                 float64
-	skipped, failed, told bool
+	bound float64
+	// skipped is set for what is not the station's work, such as probes.
+	skipped bool
+	// failed is set if the series counts failures.
+	failed bool
+	// hasStatus is set if the labels say whether it does.
+	hasStatus bool
 }
 
 // Clock reports whether the input tells the time of its scrape in seconds, and if so whether
@@ -56,14 +68,14 @@ func (in *Input) IsGauge() bool {
 // Name returns the name of the input's metric.
 func (in *Input) Name() string { return in.bindings[0].term.metric }
 
-// opens reports whether a value of the input makes a sample.
-func (in *Input) opens(value float64) bool {
+// startsSample reports whether a value of the input makes a sample.
+func (in *Input) startsSample(value float64) bool {
 	q := in.bindings[0].term.choice.quantity
 	return !in.passive || value == 0 && (q == reachable || q == scraped)
 }
 
-// isSteady reports whether a quantity stands until it is next given.
-func isSteady(q collect.Quantity) bool { return q == servers || q == collect.ByteLimit }
+// isLimit reports whether a quantity is a station's limit, which holds until it is next given.
+func isLimit(q collect.Quantity) bool { return q == servers || q == collect.ByteLimit }
 
 // newInput returns nil for a series that means nothing.
 func (f *Fleet) newInput(ls labels) *Input {
@@ -79,7 +91,7 @@ func (f *Fleet) newInput(ls labels) *Input {
 		}
 		q := t.choice.quantity
 		in.bindings = append(in.bindings, f.share(b))
-		in.passive = in.passive && (isSteady(q) || q >= started)
+		in.passive = in.passive && (isLimit(q) || q >= started)
 		in.increments = t.choice.increments
 	}
 	if in.bindings == nil {
@@ -122,7 +134,7 @@ func bind(t *term, ls labels) (binding, bool) {
 	}
 	b.class, b.part, b.field = classOf(r, ls), partOf(r, ls), fieldOf(t, ls)
 	if r.failed != nil && (q == completions || q == timed) {
-		b.failed, b.told = r.failed(ls)
+		b.failed, b.hasStatus = r.failed(ls)
 	}
 	if q == collect.Squares {
 		bound, err := strconv.ParseFloat(ls.Get("le"), 64)

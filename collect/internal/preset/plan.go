@@ -19,8 +19,9 @@ type output struct {
 	squares *squares
 	// fromZero is the rule's. The series has it only when it is known to have just started.
 	fromZero bool
-	// last is the latest value, and sample the number of the sample that had it.
-	last   float64
+	// last is the latest value.
+	last float64
+	// sample is the number of the sample that had it.
 	sample int
 }
 
@@ -49,7 +50,7 @@ func (s *stream) plan() {
 	}
 	groups := s.resolve()
 	p.serves = slices.ContainsFunc(groups, (*group).isRequests)
-	s.outputs, s.facts, s.stale = nil, nil, false
+	s.outputs, s.facts, s.needsPlan = nil, nil, false
 	for _, g := range groups {
 		if g.rule.kind == "" {
 			p.addFacts(g)
@@ -148,7 +149,7 @@ func (p *planner) addCounters(g *group, series collect.Series, members []member)
 func (p *planner) addFailures(g *group, st collect.Station) {
 	for _, q := range []collect.Quantity{completions, timed} {
 		members := g.members(q)
-		if !slices.ContainsFunc(members, func(m member) bool { return m.told }) {
+		if !slices.ContainsFunc(members, func(m member) bool { return m.hasStatus }) {
 			continue
 		}
 		series := collect.Series{Station: st, Quantity: failures}
@@ -191,8 +192,8 @@ func (p *planner) add(series collect.Series, fromZero bool, members ...member) *
 		key := series
 		if o = p.old[key]; o == nil {
 			// A series that was there before, unused or over the limit, has more behind it than one interval.
-			old := func(m member) bool { return m.born < s.samples || m.returned }
-			series.FromZero = fromZero && s.samples > 1 && !s.capped && !slices.ContainsFunc(members, old)
+			old := func(m member) bool { return m.firstSample < s.sampleNumber || m.returned }
+			series.FromZero = fromZero && s.sampleNumber > 1 && !s.capped && !slices.ContainsFunc(members, old)
 			o = &output{series: &series, fromZero: fromZero}
 		}
 		o.members = nil
@@ -208,7 +209,7 @@ func (p *planner) add(series collect.Series, fromZero bool, members ...member) *
 func (o *output) read(n int) (value float64, ok bool) {
 	switch {
 	case o.formula != nil:
-		if value, ok = o.gauge(n); !ok && o.sample > 0 && isSteady(o.formula.quantity) {
+		if value, ok = o.gauge(n); !ok && o.sample > 0 && isLimit(o.formula.quantity) {
 			return o.last, true
 		}
 	case slices.ContainsFunc(o.members, func(m member) bool { return m.sample != n || !(m.value >= 0) || math.IsInf(m.value, 0) }):
@@ -233,14 +234,14 @@ func (o *output) read(n int) (value float64, ok bool) {
 	return value, true
 }
 
-// unknown is how a Reading says that there is no telling.
+// unknown is the value of a Reading that could not be had.
 const unknown = -1
 
 func (o *output) gauge(n int) (float64, bool) {
 	f := &o.formula.formula
-	sum, under, fresh := f.Constant, 0.0, len(f.Terms) == 0
+	sum, denominator, fresh := f.Constant, 0.0, len(f.Terms) == 0
 	// A limit of 0 means none, unless it is one term of several.
-	mustBePositive := isSteady(o.formula.quantity) && len(f.Terms) == 1
+	mustBePositive := isLimit(o.formula.quantity) && len(f.Terms) == 1
 	for _, m := range o.members {
 		switch {
 		case m.sample != n:
@@ -249,17 +250,17 @@ func (o *output) gauge(n int) (float64, bool) {
 			m.value >= 1<<31 && o.formula.quantity == inFlight && len(f.Terms) == 1: // a count that drifted below zero
 			return unknown, true
 		case m.term.index == divisor:
-			under += m.value
+			denominator += m.value
 		default:
 			sum += m.value * m.term.Factor
 		}
 		fresh = true
 	}
 	if f.Divisor != nil {
-		if under == 0 || sum == 0 && mustBePositive {
+		if denominator == 0 || sum == 0 && mustBePositive {
 			return 0, false
 		}
-		sum /= under
+		sum /= denominator
 	}
 	return max(sum, 0), fresh
 }

@@ -9,12 +9,14 @@ import (
 )
 
 const (
-	// sameScrape is how far apart, in milliseconds, the stamps of one scrape's series may be.
-	sameScrape = 200
+	// scrapeSpread is how far apart, in milliseconds, the stamps of one scrape's series may be.
+	scrapeSpread = 200
 	// A target is down when it has missed this many samples, and gone after goneAfter or goneAfterMissing.
 	downAfterMissing = 3
 	goneAfterMissing = 10
 	goneAfter        = int64(5 * time.Minute / time.Millisecond)
+	// A container is gone sooner, after a minute, since containers stop all the time.
+	containerGoneAfter = goneAfter / 5
 )
 
 // A slot holds a sample's place in the order of time while its points are still coming in.
@@ -27,7 +29,7 @@ type slot struct {
 
 // Expect says that a point will be added. A target for which this was called ends after its last point.
 func (f *Fleet) Expect(in *Input, at int64, value float64) {
-	if s := in.stream; in.opens(value) && (s.final == math.MaxInt64 || at > s.final) {
+	if s := in.stream; in.startsSample(value) && (s.final == math.MaxInt64 || at > s.final) {
 		s.final = at
 	}
 }
@@ -36,25 +38,25 @@ func (f *Fleet) Expect(in *Input, at int64, value float64) {
 func (f *Fleet) Add(in *Input, at int64, value float64) {
 	f.Advance(at)
 	s := in.stream
-	if s.open != nil && in.sample == s.samples && in.at != at {
+	if s.open != nil && in.sample == s.sampleNumber && in.at != at {
 		f.close(s)
 	}
-	if in.opens(value) {
+	if in.startsSample(value) {
 		if s.latest = at; s.open == nil {
 			s.open = &slot{at: at, stream: s}
 			f.queue = append(f.queue, s.open)
 		}
 	}
-	if in.born == 0 {
-		in.born, s.listed, s.stale = s.samples, append(s.listed, in), true
+	if in.firstSample == 0 {
+		in.firstSample, s.listed, s.needsPlan = s.sampleNumber, append(s.listed, in), true
 	}
 	if in.passive && (value > 0) != (in.value > 0) {
-		s.stale = true // a limit was set or lifted
+		s.needsPlan = true // a limit was set or lifted
 	}
 	if in.increments {
 		value = in.value + max(value, 0)
 	}
-	in.value, in.at, in.sample = value, at, s.samples
+	in.value, in.at, in.sample = value, at, s.sampleNumber
 }
 
 // Advance says that no point before a time is to come.
@@ -64,7 +66,7 @@ func (f *Fleet) Advance(to int64) {
 	}
 	f.now = to
 	for _, pending := range f.queue {
-		if pending.at >= to-sameScrape {
+		if pending.at >= to-scrapeSpread {
 			break
 		}
 		if pending.stream != nil {
@@ -91,7 +93,7 @@ func (f *Fleet) close(s *stream) {
 		done.samples = append(done.samples, s.end(done.at))
 	}
 	done.stream, s.open = nil, nil
-	s.samples++
+	s.sampleNumber++
 }
 
 func (s *stream) end(at int64) collect.Sample {
@@ -125,14 +127,14 @@ func (f *Fleet) Sweep(live bool) {
 		if !s.active || s.open != nil {
 			continue
 		}
-		silence := f.now - max(s.sampled, f.failed)
-		missing := s.period > 0 && silence > downAfterMissing*s.period+sameScrape
+		silence := f.now - max(s.sampledAt, f.failedAt)
+		missing := s.period > 0 && silence > downAfterMissing*s.period+scrapeSpread
 		switch {
 		// A container that stops is no fault, and cAdvisor's stamps are irregular.
-		case silence > max(goneAfter, goneAfterMissing*s.period), s.container && missing && silence > goneAfter/5:
+		case silence > max(goneAfter, goneAfterMissing*s.period), s.container && missing && silence > containerGoneAfter:
 			f.Push(s.end(f.now))
 		case missing && live && !s.container:
-			f.pushDown(s, fmt.Sprintf("Prometheus has had no samples of it since %s", time.UnixMilli(s.sampled).UTC().Format(time.RFC3339)))
+			f.pushDown(s, fmt.Sprintf("Prometheus has had no samples of it since %s", time.UnixMilli(s.sampledAt).UTC().Format(time.RFC3339)))
 		}
 	}
 }
@@ -145,7 +147,7 @@ func (f *Fleet) pushDown(s *stream, why string) {
 
 // Fail reports every target as down, and does not count the time against it.
 func (f *Fleet) Fail(why string) {
-	f.failed = f.now
+	f.failedAt = f.now
 	for _, s := range f.streams {
 		if s.active {
 			f.pushDown(s, why)

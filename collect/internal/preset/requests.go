@@ -24,14 +24,14 @@ func isProbe(ls labels) bool {
 }
 
 // serverError takes 5xx for a failure. A 4xx is the client's fault, and an ordinary completion.
-func serverError(ls labels) (failed, told bool) {
+func serverError(ls labels) (failed, hasStatus bool) {
 	status := ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
 	rpc := ls.Get("grpc_response_status")
 	failed = strings.HasPrefix(status, "5") || ls.Get("error_type") != "" || rpc != "" && rpc != "0"
 	return failed, failed || status != "" && status[0] >= '0' && status[0] <= '9'
 }
 
-func rpcError(ls labels) (failed, told bool) {
+func rpcError(ls labels) (failed, hasStatus bool) {
 	code := ls.First("grpc_code", "grpc_status", "rpc_grpc_status_code")
 	return code != "" && code != "OK" && code != "0", code != ""
 }

@@ -101,7 +101,7 @@ func (g *group) offers(ch *choice) bool {
 	if ch.formula.Divisor != nil {
 		want++
 	}
-	return len(terms) == want && (sized || !isSteady(ch.quantity))
+	return len(terms) == want && (sized || !isLimit(ch.quantity))
 }
 
 func (g *group) tenants() int {
@@ -187,7 +187,7 @@ func (s *stream) chooseRequests(groups []*group) []*group {
 	})
 }
 
-// dropPartial sees to it that what covers only some of a service's requests is not taken for all of them.
+// dropPartial keeps a quantity that covers only some of a service's requests from being taken for all of them.
 func dropPartial(counting []*group) {
 	for _, g := range counting {
 		for _, other := range counting {

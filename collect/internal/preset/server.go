@@ -69,11 +69,12 @@ type station struct {
 	timers  []string
 	metrics metrics
 	// failed tells from a counter's labels whether it counts failures, and whether the labels say.
-	failed func(labels) (failed, told bool)
+	failed func(labels) (failed, hasStatus bool)
 	// fromZero says that the server creates a series at its first event.
 	fromZero bool
 	// needs lists quantities, without one of which there is no station.
 	needs []collect.Quantity
-	// sizedPer names a label for each value of which Servers holds anew, so that with several it is unknown.
+	// sizedPer names a label whose every value gets its own Servers, as each user of a PgBouncer pool does.
+	// With several values, the station's Servers is unknown.
 	sizedPer string
 }

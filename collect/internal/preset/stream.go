@@ -22,32 +22,46 @@ const (
 type stream struct {
 	*target
 	part string
-	// pod is set for a container, and podHost if that pod is a target itself.
-	pod, podHost string
-	container    bool
+	// pod is set for a container in a pod.
+	pod string
+	// podHost is set if that pod is a target itself.
+	podHost   string
+	container bool
 
 	inputs  map[uint64]*Input // by their labels
 	listed  []*Input          // those that have had a value, in order of appearance
 	perName map[string]int
 	// gone holds some of the inputs that were forgotten, which are not new if they come back.
 	gone map[uint64]bool
-	// overflow names a metric that has had series refused. While capped, new series may be old ones let in.
-	overflow, noted     string
-	capped, lostBuckets bool
+	// overflow names a metric that has had series refused.
+	overflow string
+	// notedOverflow is the overflow that the standing note names.
+	notedOverflow string
+	// capped is set after series were refused. One that then appears may be an old one let in.
+	capped bool
+	// lostBuckets is set once histogram buckets have been refused.
+	lostBuckets bool
 
-	stale   bool
-	outputs []*output
-	facts   map[collect.Quantity]*output
+	// needsPlan is set when inputs have changed since the outputs were planned.
+	needsPlan bool
+	outputs   []*output
+	facts     map[collect.Quantity]*output
 
-	// samples is the number of the sample being gathered, and open its place in the queue.
-	samples int
-	open    *slot
-	// latest is the time of the last point that makes a sample, and final that of the last there will be.
-	latest, final int64
-	// sampled is the time of the last sample, and period about the time between samples.
-	sampled, period int64
-	start           float64
-	epoch           string
+	// sampleNumber is the number of the sample being gathered.
+	sampleNumber int
+	// open is that sample's place in the queue.
+	open *slot
+	// latest is the time of the last point that makes a sample.
+	latest int64
+	// final is the time of the last such point that there will be.
+	final int64
+	// sampledAt is the time of the last sample.
+	sampledAt int64
+	// period is about the time between samples.
+	period int64
+	// start is when the target's counters began, in Unix seconds.
+	start float64
+	epoch string
 	// active says that it has given a sample and no End.
 	active bool
 }
@@ -61,7 +75,7 @@ func (s *stream) name() string {
 
 func (s *stream) fact(q collect.Quantity) (float64, bool) {
 	if o := s.facts[q]; o != nil {
-		value, ok := o.gauge(s.samples)
+		value, ok := o.gauge(s.sampleNumber)
 		return value, ok && value >= 0
 	}
 	return 0, false
@@ -74,9 +88,9 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	sample.Readings = make([]collect.Reading, 0, len(s.outputs))
 	measured := false
 	for _, o := range s.outputs {
-		if value, ok := o.read(s.samples); ok {
+		if value, ok := o.read(s.sampleNumber); ok {
 			sample.Readings = append(sample.Readings, collect.Reading{Series: o.series, Value: value})
-			measured = measured || len(o.members) > 0 && !isSteady(o.series.Quantity)
+			measured = measured || len(o.members) > 0 && !isLimit(o.series.Quantity)
 		}
 	}
 	if start, ok := s.fact(started); ok && math.Abs(start-s.start) > startJitter {
@@ -95,9 +109,9 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	}
 	sample.Notes = s.notes()
 	if s.active {
-		s.period = max(at-s.sampled, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
+		s.period = max(at-s.sampledAt, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
 	}
-	s.sampled, s.active = at, true
+	s.sampledAt, s.active = at, true
 	return sample, true
 }
 
@@ -105,10 +119,10 @@ func (f *Fleet) prepare(s *stream) {
 	f.name(s.target)
 	if owner := f.pods[podKey{s.cluster, s.pod}]; owner != nil {
 		if f.name(owner); owner.host != s.podHost {
-			s.podHost, s.stale = owner.host, true
+			s.podHost, s.needsPlan = owner.host, true
 		}
 	}
-	if s.stale {
+	if s.needsPlan {
 		s.capped = s.capped || f.refused > 0
 		s.plan()
 	}
@@ -123,13 +137,13 @@ const seriesLimitCode = "series-limit"
 
 func (s *stream) notes() []collect.Note {
 	switch {
-	case s.overflow != "" && s.overflow != s.noted:
-		s.noted = s.overflow
+	case s.overflow != "" && s.overflow != s.notedOverflow:
+		s.notedOverflow = s.overflow
 		return []collect.Note{{Code: seriesLimitCode, Message: fmt.Sprintf(
 			"%s has over %d series of %s. The rest are left out, so its counts are too low; drop the label that varies so much.",
 			s.name(), maxPerMetric, s.overflow)}}
-	case !s.capped && s.noted != "":
-		s.noted = ""
+	case !s.capped && s.notedOverflow != "":
+		s.notedOverflow = ""
 		return []collect.Note{{Code: seriesLimitCode}}
 	}
 	return nil

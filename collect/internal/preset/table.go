@@ -108,16 +108,16 @@ var databases = []server{{
 	stations: []station{{
 		kind: collect.Requests, classFrom: []string{"database"}, skip: []string{`database="pgbouncer"`},
 		metrics: metrics{
-			completions: bouncer("%queries_pooled_total"),
-			residence:   bouncer("%queries_duration_seconds_total + %client_wait_seconds_total"),
+			completions: pgbouncerSpellings("%queries_pooled_total"),
+			residence:   pgbouncerSpellings("%queries_duration_seconds_total + %client_wait_seconds_total"),
 		},
 	}, {
 		kind: collect.Pool, nameFrom: []string{"name", "database"}, skip: []string{`database="pgbouncer"`},
 		sizedPer: "user", needs: []collect.Quantity{busy, inFlight},
 		metrics: metrics{
-			completions: bouncer("%sql_transactions_pooled_total"),
-			busy:        bouncer("%server_in_transaction_seconds_total"),
-			waiting:     bouncer("%client_wait_seconds_total"),
+			completions: pgbouncerSpellings("%sql_transactions_pooled_total"),
+			busy:        pgbouncerSpellings("%server_in_transaction_seconds_total"),
+			waiting:     pgbouncerSpellings("%client_wait_seconds_total"),
 			inFlight:    {"pgbouncer_pools_server_active_connections + pgbouncer_pools_client_waiting_connections"},
 			queued:      {"pgbouncer_pools_client_waiting_connections"},
 			servers:     {"pgbouncer_databases_pool_size"},
@@ -155,8 +155,8 @@ var databases = []server{{
 	}},
 }}
 
-// bouncer spells a formula as each generation of PgBouncer's exporter does; % stands for the prefix.
-func bouncer(formula string) []string {
+// pgbouncerSpellings spells a formula as each generation of PgBouncer's exporter does; % stands for the prefix.
+func pgbouncerSpellings(formula string) []string {
 	older := strings.ReplaceAll(formula, "%", "pgbouncer_stats_")
 	oldest := strings.ReplaceAll(older, "_seconds_total", "_seconds")
 	return slices.Compact([]string{strings.ReplaceAll(formula, "%", "pgbouncer_stats_totals_"), older, oldest})

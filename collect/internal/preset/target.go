@@ -40,9 +40,11 @@ type target struct {
 	labelMap map[string]string
 	// replica is the one of a redundant pair of Prometheus servers whose series are used.
 	replica string
-	// countedByQuery says that PromQL gives its requests, and servesRequests that anything may.
-	countedByQuery, servesRequests bool
-	streams                        []*stream
+	// countedByQuery is set if PromQL gives its requests.
+	countedByQuery bool
+	// servesRequests is set if any of its series may count requests.
+	servesRequests bool
+	streams        []*stream
 }
 
 var replicaLabels = []string{"prometheus_replica", "__replica__"}
@@ -69,7 +71,7 @@ func (f *Fleet) newTarget(key targetKey, ls labels) *target {
 	if first, ok := f.clusters[twin]; !ok {
 		f.clusters[twin] = key.cluster
 	} else if first != key.cluster && key.cluster != "" {
-		f.apart[targetKey{cluster: key.cluster, instance: t.address}] = true
+		f.reusedAddresses[targetKey{cluster: key.cluster, instance: t.address}] = true
 	}
 	return t
 }
@@ -82,7 +84,7 @@ func (f *Fleet) name(t *target) {
 		return
 	}
 	t.host, t.service, t.named = t.address, f.serviceOf(t), true
-	if f.apart[targetKey{cluster: t.cluster, instance: t.address}] {
+	if f.reusedAddresses[targetKey{cluster: t.cluster, instance: t.address}] {
 		t.host = t.cluster + "/" + t.address
 	}
 }

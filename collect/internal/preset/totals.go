@@ -15,7 +15,7 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 	s := f.streams[slices.IndexFunc(f.streams, func(s *stream) bool { return s.name() == sample.Source })]
 	last := func(q collect.Quantity) float64 {
 		if o := s.facts[q]; o != nil {
-			value, _ := o.gauge(s.samples - 1)
+			value, _ := o.gauge(s.sampleNumber - 1)
 			return value
 		}
 		return 0

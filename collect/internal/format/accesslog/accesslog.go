@@ -35,15 +35,15 @@ func Configured(c config.Config) format.Format {
 	return format.Format{
 		Name: "access log in a configured format",
 		Detect: func(head []byte) bool {
-			_, found := fitting(c.AccessLogs, firstLines(head))
+			_, found := firstFittingEntry(c.AccessLogs, firstLines(head))
 			return found
 		},
 		Open: open,
 	}
 }
 
-// fitting returns the first entry whose format fits the lines.
-func fitting(entries []config.AccessLog, lines [][]byte) (config.AccessLog, bool) {
+// firstFittingEntry returns the first entry whose format fits the lines.
+func firstFittingEntry(entries []config.AccessLog, lines [][]byte) (config.AccessLog, bool) {
 	for _, e := range entries {
 		if f, err := logformat.Compile(e.Format); err == nil && fits(configuredLayout(f), lines) {
 			return e, true
@@ -67,7 +67,7 @@ func entryFor(in format.Input, lines [][]byte) config.AccessLog {
 			related = cmp.Or(related, e)
 		}
 	}
-	byFormat, _ := fitting(in.Config.AccessLogs, lines)
+	byFormat, _ := firstFittingEntry(in.Config.AccessLogs, lines)
 	if byFormat.Path != "" {
 		byFormat.Name = "" // the name belongs to another file
 	}
@@ -86,7 +86,7 @@ func open(in format.Input) (collect.Source, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", in.Name, err)
 		}
-		l.giveUnit(cmp.Or(in.DurationUnit, entry.Unit()))
+		l.overrideUnit(cmp.Or(in.DurationUnit, entry.Unit()))
 		c := &chunk{parser: parser{layout: l, clock: f.log.Clock.Copy()}}
 		if f.chunks = append(f.chunks, c); len(f.chunks) == 1 {
 			f.routes = newRoutes(f.log.Classes)
@@ -97,13 +97,16 @@ func open(in format.Input) (collect.Source, error) {
 	return f.log, nil
 }
 
+// maxLearnLines bounds the lines from which a layout is learned, to keep detection quick.
+const maxLearnLines = 500
+
 // firstLines returns the lines from which a layout is learned.
 func firstLines(head []byte) (lines [][]byte) {
 	for line := range bytes.Lines(head) {
 		if line = bytes.TrimSpace(line); len(line) > 0 && line[0] != '#' {
 			lines = append(lines, line)
 		}
-		if len(lines) == 500 {
+		if len(lines) == maxLearnLines {
 			break
 		}
 	}

@@ -28,7 +28,7 @@ func cutCommon(line []byte, into *logformat.Fields) (tail []byte, err error) {
 			return nil, errNotCombined
 		}
 		// Shorter brackets hold a syslog process id, and others an IPv6 address.
-		if closing = opening + n; n >= 19 && (line[opening+3] == '/' || line[opening+5] == '-' || line[opening+5] == '/') {
+		if closing = opening + n; n >= len("2026-01-05 10:00:00") && (line[opening+3] == '/' || line[opening+5] == '-' || line[opening+5] == '/') {
 			break
 		}
 	}
@@ -112,8 +112,8 @@ func inLastColumn(tail []byte) []byte {
 	return tail[i:]
 }
 
-// lateSeconds is for a log that starts with no durations, in case $request_time was added to it later.
-func lateSeconds(tail []byte) []byte {
+// trailingSeconds is for a log that starts with no durations, in case $request_time was added to it later.
+func trailingSeconds(tail []byte) []byte {
 	if token := inLastColumn(tail); len(token) >= 5 && token[len(token)-4] == '.' && tail[len(tail)-1] != '"' {
 		return token
 	}
@@ -163,7 +163,7 @@ func learnCombined(lines [][]byte) *layout {
 }
 
 func learnKeyed(l *layout, rows [][][]byte) finder {
-	shapes, best, bestRank := map[string]*shape{}, "", len(durationNames)
+	stats, best, bestRank := map[string]*fieldStats{}, "", len(durationNames)
 	for _, row := range rows {
 		for _, token := range row {
 			end := bytes.IndexAny(token, "=:")
@@ -175,10 +175,10 @@ func learnKeyed(l *layout, rows [][][]byte) finder {
 			if rank < 0 {
 				continue
 			}
-			if shapes[key] == nil {
-				shapes[key] = new(shape)
+			if stats[key] == nil {
+				stats[key] = new(fieldStats)
 			}
-			s := shapes[key]
+			s := stats[key]
 			if s.add(bytes.Trim(token[end+1:], `",;`)); rank < bestRank && s.readable()*4 >= len(rows) {
 				best, bestRank = key, rank
 			}
@@ -187,33 +187,33 @@ func learnKeyed(l *layout, rows [][][]byte) finder {
 	if best == "" {
 		return nil
 	}
-	l.timing = namedTiming(best[:len(best)-1], shapes[best])
+	l.timing = namedTiming(best[:len(best)-1], stats[best])
 	return afterKey([]byte(best))
 }
 
-// columnShapes sums up each column, and returns the last one that most rows have.
-func columnShapes(rows [][][]byte) (shapes []shape, last int) {
+// columnStats sums up each column, and returns the last one that most rows have.
+func columnStats(rows [][][]byte) (stats []fieldStats, last int) {
 	var widths []int
 	for _, row := range rows {
 		widths = append(widths, len(row))
 		for i, token := range row {
-			if i == len(shapes) {
-				shapes = append(shapes, shape{})
+			if i == len(stats) {
+				stats = append(stats, fieldStats{})
 			}
-			shapes[i].add(token)
+			stats[i].add(token)
 		}
 	}
 	slices.Sort(widths)
-	return shapes, widths[len(widths)/2] - 1
+	return stats, widths[len(widths)/2] - 1
 }
 
 // learnEnvoy finds the bytes received, the bytes sent and the milliseconds, which Envoy's and Istio's
 // default formats give in a row after the response flags.
 func learnEnvoy(l *layout, rows [][][]byte) finder {
-	shapes, _ := columnShapes(rows)
+	stats, _ := columnStats(rows)
 	run := 0
-	for i := range shapes {
-		if run++; shapes[i].whole*2 <= len(rows) {
+	for i := range stats {
+		if run++; stats[i].whole*2 <= len(rows) {
 			run = 0
 		}
 		if run == 3 && i > 2 {
@@ -226,17 +226,17 @@ func learnEnvoy(l *layout, rows [][][]byte) finder {
 
 // learnColumn looks for a duration that has no name.
 func learnColumn(l *layout, rows [][][]byte) finder {
-	shapes, last := columnShapes(rows)
+	stats, last := columnStats(rows)
 	column, nginx := -1, -1
 	var whole, fractional []int
 	for i := 1; i <= last; i++ {
-		switch s := &shapes[i]; {
+		switch s := &stats[i]; {
 		case s.readable() <= s.unreadable:
 		case s.withUnit*2 > s.readable():
 			column = i
-		case s.nginx*2 > s.readable():
+		case s.threeDecimals*2 > s.readable():
 			// Of $request_time and the upstream's times, the first is the longest.
-			if nginx < 0 || s.sum() > shapes[nginx].sum() {
+			if nginx < 0 || s.sum() > stats[nginx].sum() {
 				nginx = i
 			}
 		case s.whole == s.readable():
@@ -254,15 +254,15 @@ func learnColumn(l *layout, rows [][][]byte) finder {
 		column, l.timing = fractional[len(fractional)-1], timing{time.Second, "The number with a fraction after the size was read as seconds"}
 	case len(whole) > 0:
 		column, l.startsIfMicro = whole[len(whole)-1], true
-		l.timing = wholeTiming(&shapes[column], len(whole) == 1)
+		l.timing = wholeTiming(&stats[column], len(whole) == 1)
 	default:
 		l.unit = time.Second
-		return lateSeconds
+		return trailingSeconds
 	}
 	if next := rows[0]; column+1 < len(next) && unitSuffixes[string(next[column+1])] != 0 {
 		l.timing = timing{unit: unitSuffixes[string(next[column+1])]} // "12.345 ms"
 	}
-	if column == last && len(shapes) <= last+2 && !hasMoreAfter(rows, column) {
+	if column == last && len(stats) <= last+2 && !hasMoreAfter(rows, column) {
 		return inLastColumn
 	}
 	return inColumn(column)
@@ -273,11 +273,14 @@ func hasMoreAfter(rows [][][]byte, column int) bool {
 	return slices.ContainsFunc(rows, func(row [][]byte) bool { return len(row) > column+1 && string(row[column]) != "-" })
 }
 
+// minMicroseconds is the least median that is believable as Apache's %D. A smaller one may be in milliseconds.
+const minMicroseconds = 200
+
 // wholeTiming judges a whole number after the size. Alone it is most often Apache's %D, but no
 // server answers in a few microseconds; and a pair is often the bytes in and out.
-func wholeTiming(s *shape, alone bool) timing {
-	if alone && s.median() >= 200 {
+func wholeTiming(s *fieldStats, alone bool) timing {
+	if alone && s.median() >= minMicroseconds {
 		return timing{time.Microsecond, "The whole number after the size was read as microseconds, as Apache's %D is"}
 	}
-	return timing{doubt: "The last whole number after the size may be a duration but does not show its unit, so response times are left out"}
+	return timing{caveat: "The last whole number after the size may be a duration but does not show its unit, so response times are left out"}
 }

@@ -14,7 +14,7 @@ const statusUpgraded = 101
 // A counter gives the entries of a log their classes, and keeps track of how many have a duration.
 type counter struct {
 	routes            *routes
-	doubt             string
+	caveat            string
 	requests, untimed int
 }
 
@@ -24,12 +24,12 @@ func (c *counter) survey(p *parser, text []byte) {
 	var route []byte
 	for line := range bytes.Lines(text) {
 		var e entry
-		if route, _ = p.parse(line, &e, route[:0]); e.isRequest && !isStray(e.status) {
+		if route, _ = p.parse(line, &e, route[:0]); e.isRequest && !isUnknownPath(e.status) {
 			counts[string(route)]++
 		}
 	}
 	c.routes.learn(counts)
-	c.doubt, c.routes.classes.NoErrors, c.routes.classes.NoTimes = p.doubt, p.noStatus, true
+	c.caveat, c.routes.classes.NoErrors, c.routes.classes.NoTimes = p.caveat, p.noStatus, true
 }
 
 func (c *counter) classify(e *entry, route []byte) requestlog.Request {
@@ -46,13 +46,13 @@ func (c *counter) classify(e *entry, route []byte) requestlog.Request {
 	return r
 }
 
-// durationNote says what is doubtful about the response times; its message is empty if nothing is.
+// durationNote returns the caveat on the response times; its message is empty if there is none.
 func (c *counter) durationNote(name, setting string) collect.Note {
 	note := collect.Note{Code: "log-durations"}
 	switch {
-	case c.doubt != "":
+	case c.caveat != "":
 		note.Code = "duration-unit"
-		note.Message = fmt.Sprintf("%s: %s. Give the unit with %s (s, ms, us or ns).", name, c.doubt, setting)
+		note.Message = fmt.Sprintf("%s: %s. Give the unit with %s (s, ms, us or ns).", name, c.caveat, setting)
 	case c.untimed > 0 && c.untimed == c.requests:
 		note.Message = name + " has no request durations, so it gives throughput but no response time; " +
 			"add $request_time to nginx's log_format, or %D to Apache's LogFormat."

@@ -15,8 +15,8 @@ import (
 type timing struct {
 	// unit is that of a number written without one. If it is zero, such numbers are not used.
 	unit time.Duration
-	// doubt says what was assumed, or left unused. It is empty if the log leaves no doubt.
-	doubt string
+	// caveat says what was assumed, or left unused. It is empty if the log shows its unit.
+	caveat string
 }
 
 // A durationName is a key under which servers log a duration, as textfile.Key gives it.
@@ -50,13 +50,20 @@ func rankDuration(key string) int {
 	})
 }
 
-// A shape sums up the values of one field over the first lines.
-type shape struct {
-	whole, nginx, otherFraction, withUnit, unreadable int
-	numbers                                           []float64
+// earliestUnix, in 1973, is the number above which a value with a fraction is a timestamp and not a duration.
+const earliestUnix = 1e8
+
+// A fieldStats sums up the values of one field over the first lines.
+type fieldStats struct {
+	whole         int // values such as 12
+	threeDecimals int // values such as 0.012, as nginx writes seconds
+	otherFraction int // values such as 0.5
+	withUnit      int // values such as 12ms
+	unreadable    int
+	numbers       []float64 // the values that are plain numbers
 }
 
-func (s *shape) add(value []byte) {
+func (s *fieldStats) add(value []byte) {
 	if end := bytes.IndexAny(value, ", "); end > 4 && value[end-4] == '.' && value[len(value)-4] == '.' {
 		value = value[:end] // the first try of an upstream
 	}
@@ -65,12 +72,12 @@ func (s *shape) add(value []byte) {
 	case len(value) == 0 || string(value) == "-":
 	case !plain && (timing{}).seconds(value) >= 0:
 		s.withUnit++
-	case !plain || point >= 0 && x > 1e8: // the latter is a time of day
+	case !plain || point >= 0 && x > earliestUnix:
 		s.unreadable++
 	case point < 0:
 		s.whole++
 	case point == len(value)-4:
-		s.nginx++
+		s.threeDecimals++
 	default:
 		s.otherFraction++
 	}
@@ -79,16 +86,16 @@ func (s *shape) add(value []byte) {
 	}
 }
 
-func (s *shape) readable() int { return s.whole + s.nginx + s.otherFraction + s.withUnit }
+func (s *fieldStats) readable() int { return s.whole + s.threeDecimals + s.otherFraction + s.withUnit }
 
-func (s *shape) sum() (sum float64) {
+func (s *fieldStats) sum() (sum float64) {
 	for _, x := range s.numbers {
 		sum += x
 	}
 	return sum
 }
 
-func (s *shape) median() float64 {
+func (s *fieldStats) median() float64 {
 	if len(s.numbers) == 0 {
 		return 0
 	}
@@ -96,10 +103,10 @@ func (s *shape) median() float64 {
 }
 
 // namedTiming works out the unit of a field from its name, which is in durationNames, and its values.
-func namedTiming(name string, s *shape) timing {
+func namedTiming(name string, s *fieldStats) timing {
 	key := textfile.Key(name)
 	known := durationNames[rankDuration(key)]
-	fractions := s.nginx + s.otherFraction
+	fractions := s.threeDecimals + s.otherFraction
 	switch suffixed := unitSuffixes[key[len(known.key):]]; {
 	case suffixed != 0:
 		return timing{unit: suffixed}
@@ -108,9 +115,9 @@ func namedTiming(name string, s *shape) timing {
 	case known.unit != 0 && (fractions > 0 || s.sum() == 0):
 		return timing{unit: known.unit}
 	case fractions > 0 && s.median() < 1:
-		return timing{unit: time.Second, doubt: fmt.Sprintf("The field %s was read as seconds", textfile.Quote(name))}
+		return timing{unit: time.Second, caveat: fmt.Sprintf("The field %s was read as seconds", textfile.Quote(name))}
 	}
-	return timing{doubt: fmt.Sprintf("The field %s does not show its unit, so response times are left out", textfile.Quote(name))}
+	return timing{caveat: fmt.Sprintf("The field %s does not show its unit, so response times are left out", textfile.Quote(name))}
 }
 
 // seconds reads a duration. It is negative if there is none.

@@ -26,6 +26,8 @@ const (
 	settledAfter = 20
 	// A log with no durations is looked at anew after every recheckEvery reads.
 	recheckEvery = 10
+	// Bad lines are reported once there is more than one in badLineRarity requests.
+	badLineRarity = 1000
 )
 
 // A Follower counts the requests that are appended to a log. It is not safe for concurrent use.
@@ -43,12 +45,12 @@ type Follower struct {
 	awaited          bool      // the file was missing, so all that it will hold is new
 	backlog          int64
 
-	epoch    int64
-	totals   requestlog.Tally
-	bad      int
-	firstBad error
-	skipped  bool
-	told     map[string]string
+	epoch     int64
+	totals    requestlog.Tally
+	bad       int
+	firstBad  error
+	skipped   bool
+	sentNotes map[string]string // the message last given for each code
 }
 
 // Follow returns a follower of conf.Path, whose requests belong to host. It opens nothing until the first Read.
@@ -61,7 +63,7 @@ func Follow(conf config.AccessLog, host string) (*Follower, error) {
 	}
 	classes := requestlog.NewClasses(collect.Station{Kind: collect.Requests, Host: host, Service: cmp.Or(conf.Name, requestlog.ServiceName(conf.Path))})
 	classes.Cumulative, classes.NoTimes = true, true
-	f := &Follower{conf: conf, classes: classes, counter: counter{routes: newRoutes(classes)}, backlog: maxBacklog, epoch: time.Now().UnixNano(), told: map[string]string{}}
+	f := &Follower{conf: conf, classes: classes, counter: counter{routes: newRoutes(classes)}, backlog: maxBacklog, epoch: time.Now().UnixNano(), sentNotes: map[string]string{}}
 	f.parser.clock.Location = time.Local
 	return f, nil
 }
@@ -90,7 +92,7 @@ func (f *Follower) catchUp(ctx context.Context, now time.Time) error {
 	if f.current == nil {
 		return f.start(ctx)
 	}
-	lost := f.checkFile(now)
+	openErr := f.checkFile(now)
 	if f.rotated != nil {
 		if grew, _ := f.drain(ctx, f.rotated); grew {
 			f.rotatedAt = now
@@ -101,7 +103,7 @@ func (f *Follower) catchUp(ctx context.Context, now time.Time) error {
 	}
 	grew, err := f.drain(ctx, f.current)
 	if err == nil && !grew {
-		return lost
+		return openErr
 	}
 	return err
 }
@@ -128,10 +130,10 @@ func (f *Follower) checkFile(now time.Time) error {
 		f.rotated.close()
 		f.rotated, f.rotatedAt = t, now
 	}
-	info, lost := os.Stat(f.conf.Path)
-	if lost == nil && !os.SameFile(info, f.current.info) {
+	info, openErr := os.Stat(f.conf.Path)
+	if openErr == nil && !os.SameFile(info, f.current.info) {
 		var next *tail
-		if next, lost = openTail(f.conf.Path); lost == nil {
+		if next, openErr = openTail(f.conf.Path); openErr == nil {
 			if next.resume(f.current) { // an editor or rsync has put a copy in its place
 				f.current.close()
 			} else {
@@ -141,7 +143,7 @@ func (f *Follower) checkFile(now time.Time) error {
 		}
 	}
 	if f.current.intact() {
-		return lost
+		return openErr
 	}
 	// logrotate's copytruncate leaves the lines not yet read in the copy.
 	if saved, err := openTail(f.conf.Path + ".1"); err == nil && saved.resume(f.current) {
@@ -150,7 +152,7 @@ func (f *Follower) checkFile(now time.Time) error {
 		saved.close()
 	}
 	f.current.moveTo(0)
-	return lost
+	return openErr
 }
 
 // drain counts the new lines of t.
@@ -173,14 +175,14 @@ func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
 		}
 	}
 	b := f.count(ctx, t.lines(from, end))
-	if f.doubts(b) && f.learn(t.recent(from, end)) == nil {
+	if f.mayHaveNewFormat(b) && f.learn(t.recent(from, end)) == nil {
 		b = f.count(ctx, t.lines(from, end))
 	}
 	return true, f.accept(b)
 }
 
-// doubts reports whether the server may have been reloaded with another format, or with a duration added.
-func (f *Follower) doubts(b batch) bool {
+// mayHaveNewFormat reports whether the server may have been reloaded with another format, or with a duration added.
+func (f *Follower) mayHaveNewFormat(b batch) bool {
 	if b.good == 0 || slices.ContainsFunc(b.tally, func(c requestlog.Counts) bool { return c.Timed > 0 }) {
 		f.untimedRun = 0
 		return b.bad > b.good
@@ -233,9 +235,9 @@ func (f *Follower) learn(text []byte) error {
 	if err != nil {
 		return err
 	}
-	l.giveUnit(f.conf.Unit())
+	l.overrideUnit(f.conf.Unit())
 	isFirst := f.parser.layout == nil
-	if f.parser.layout, f.counter.doubt = l, l.doubt; isFirst {
+	if f.parser.layout, f.counter.caveat = l, l.caveat; isFirst {
 		f.counter.survey(&f.parser, text)
 	}
 	return nil
@@ -245,17 +247,17 @@ func (f *Follower) learn(text []byte) error {
 func (f *Follower) changedNotes() (changed []collect.Note) {
 	note := f.counter.durationNote(f.conf.Path, "duration_unit in the config")
 	now := map[string]string{note.Code: note.Message}
-	if f.bad > 0 && float64(f.bad)*1000 > f.totals.Completions() {
+	if f.bad > 0 && float64(f.bad)*badLineRarity > f.totals.Completions() {
 		now["bad-lines"] = fmt.Sprintf("Some lines of %s could not be read, and are not counted. The first: %v.", f.conf.Path, f.firstBad)
 	}
 	if f.skipped {
 		now["log-backlog"] = fmt.Sprintf("%s grew by more than %d MiB between two samples, and that interval was left out; a shorter --interval avoids this.", f.conf.Path, f.backlog>>20)
 	}
 	for _, code := range []string{"duration-unit", "log-durations", "bad-lines", "log-backlog"} {
-		if now[code] != f.told[code] {
+		if now[code] != f.sentNotes[code] {
 			changed = append(changed, collect.Note{Code: code, Message: now[code]})
 		}
 	}
-	f.told = now
+	f.sentNotes = now
 	return changed
 }

@@ -70,13 +70,13 @@ func walkLTSV(line []byte, visit func(parent, key, value []byte)) bool {
 	return pairs > 1
 }
 
-// A census counts the usable values at each place in the first lines.
-type census struct {
+// A keySurvey counts the usable values at each place in the first lines.
+type keySurvey struct {
 	order  []place
 	roles  map[place]logformat.Role
 	ranks  map[place]int
 	usable map[place]int
-	shapes map[place]*shape
+	stats  map[place]*fieldStats
 	clock  requestlog.Clock
 }
 
@@ -92,12 +92,12 @@ func roleOf(key string) (logformat.Role, int) {
 	return logformat.Ignored, 0
 }
 
-func (c *census) visit(parent, key, value []byte) {
+func (c *keySurvey) visit(parent, key, value []byte) {
 	at := place{string(parent), string(key)}
 	role, seen := c.roles[at]
 	if !seen {
 		role, c.ranks[at] = roleOf(textfile.Key(at.key))
-		c.order, c.roles[at], c.shapes[at] = append(c.order, at), role, new(shape)
+		c.order, c.roles[at], c.stats[at] = append(c.order, at), role, new(fieldStats)
 	}
 	usable := false
 	switch value = requestlog.Unescape(value); role {
@@ -110,7 +110,7 @@ func (c *census) visit(parent, key, value []byte) {
 		_, err := parseStatus(value)
 		usable = err == nil
 	case logformat.Duration:
-		s := c.shapes[at]
+		s := c.stats[at]
 		before := s.readable()
 		s.add(value)
 		usable = s.readable() > before
@@ -121,7 +121,7 @@ func (c *census) visit(parent, key, value []byte) {
 }
 
 // best returns the preferred place of a role, among those that are used at least half as often as any.
-func (c *census) best(role logformat.Role) (best place, found bool) {
+func (c *keySurvey) best(role logformat.Role) (best place, found bool) {
 	most := 0
 	for _, at := range c.order {
 		if c.roles[at] == role {
@@ -137,7 +137,7 @@ func (c *census) best(role logformat.Role) (best place, found bool) {
 }
 
 func learnKeys(lines [][]byte, walk walker, malformed error) *layout {
-	c := census{roles: map[place]logformat.Role{}, ranks: map[place]int{}, usable: map[place]int{}, shapes: map[place]*shape{}}
+	c := keySurvey{roles: map[place]logformat.Role{}, ranks: map[place]int{}, usable: map[place]int{}, stats: map[place]*fieldStats{}}
 	for _, line := range lines {
 		if walk(line, func(_, _, _ []byte) {}) {
 			walk(line, c.visit)
@@ -155,7 +155,7 @@ func learnKeys(lines [][]byte, walk walker, malformed error) *layout {
 	k.visitor = k.visit
 	l := &layout{cut: k.cut, noStatus: !found[logformat.Status], stampsStart: slices.Contains(startKeys, textfile.Key(k.places[logformat.Time].key))}
 	if at := k.places[logformat.Duration]; found[logformat.Duration] {
-		l.timing = namedTiming(at.key, c.shapes[at])
+		l.timing = namedTiming(at.key, c.stats[at])
 		if unit := serverUnit(lines); unit != 0 && textfile.Key(at.key) == "duration" {
 			l.timing = timing{unit: unit}
 		}

@@ -17,7 +17,8 @@ type layout struct {
 	// stampsStart says that a line's time is when its request began.
 	stampsStart bool
 	noStatus    bool
-	// startsIfMicro marks a combined log, which is Apache's, and stamps starts, if it counts in microseconds.
+	// startsIfMicro is set for a combined log with whole-number durations. If they are in
+	// microseconds the server is Apache, whose time is when the request began.
 	startsIfMicro bool
 }
 
@@ -76,13 +77,13 @@ func chooseLayout(format string, lines [][]byte) (*layout, error) {
 	return nil, errors.New("its lines are in no known access-log format; give the server's log_format or LogFormat as access_logs.format in the config")
 }
 
-var errMisfit = errors.New("does not fit the format in the config")
+var errFormatMismatch = errors.New("does not fit the format in the config")
 
 func configuredLayout(f *logformat.Format) *layout {
 	return &layout{
 		cut: func(line []byte, into *logformat.Fields) error {
 			if !f.Cut(line, into) || f.HasStatus && len(into[logformat.Status]) == 0 {
-				return errMisfit
+				return errFormatMismatch
 			}
 			return nil
 		},
@@ -90,10 +91,10 @@ func configuredLayout(f *logformat.Format) *layout {
 	}
 }
 
-// giveUnit lets the user's word stand in for whatever was inferred.
-func (l *layout) giveUnit(unit time.Duration) {
+// overrideUnit replaces the inferred unit with the one that the user gave, if that is not zero.
+func (l *layout) overrideUnit(unit time.Duration) {
 	if unit != 0 {
-		l.unit, l.doubt = unit, ""
+		l.unit, l.caveat = unit, ""
 	}
 	l.stampsStart = l.stampsStart || l.startsIfMicro && l.unit == time.Microsecond
 }

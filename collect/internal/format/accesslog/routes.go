@@ -15,6 +15,8 @@ const (
 	maxFanOut = 30
 	// Even there, a value with at least one in commonShare of the requests is a route: /users/login.
 	commonShare = 50
+	// minCommonHits keeps a name in a short log from passing for a route.
+	minCommonHits = 5
 	// Some classes are kept free for routes that come later.
 	surveyedClasses = requestlog.MaxClasses - 8
 )
@@ -23,16 +25,16 @@ const (
 type routes struct {
 	classes *requestlog.Classes
 	// words holds, for each prefix that is followed by a name, the values that are not names.
-	words map[string]map[string]bool
-	wider []byte
+	words       map[string]map[string]bool
+	generalized []byte
 }
 
 func newRoutes(classes *requestlog.Classes) *routes {
 	return &routes{classes: classes, words: map[string]map[string]bool{}}
 }
 
-// isStray tells the statuses of paths that do not exist, of which scanners try thousands.
-func isStray(status int) bool { return status == 400 || status == 404 || status == 444 }
+// isUnknownPath reports whether a status is that of a path that does not exist. Scanners try thousands of those.
+func isUnknownPath(status int) bool { return status == 400 || status == 404 || status == 444 }
 
 // appendRoute takes a path, a URL or a request line.
 func appendRoute(route, target []byte) []byte {
@@ -47,20 +49,20 @@ func (r *routes) class(route []byte, status int) int {
 		return class
 	}
 	if len(r.words) > 0 {
-		r.wider = r.widen(r.wider[:0], route)
-		route = r.wider
+		r.generalized = r.generalize(r.generalized[:0], route)
+		route = r.generalized
 		if class, ok := r.classes.Find(route); ok {
 			return class
 		}
 	}
-	if len(route) == 0 || isStray(status) {
+	if len(route) == 0 || isUnknownPath(status) {
 		return r.classes.Define(requestlog.Other)
 	}
 	return r.classes.Number(route)
 }
 
-// widen appends route with its names replaced.
-func (r *routes) widen(out, route []byte) []byte {
+// generalize appends route with each name in it replaced by requestlog.Parameter.
+func (r *routes) generalize(out, route []byte) []byte {
 	for len(route) > 0 {
 		end := bytes.IndexByte(route[1:], '/') + 1
 		if end == 0 {
@@ -89,11 +91,11 @@ func (r *routes) learn(counts map[string]int) {
 				r.words[prefix] = commonValues(values)
 			}
 		}
-		wider := make(map[string]int, len(counts))
+		generalized := make(map[string]int, len(counts))
 		for route, n := range counts {
-			wider[string(r.widen(nil, []byte(route)))] += n
+			generalized[string(r.generalize(nil, []byte(route)))] += n
 		}
-		counts = wider
+		counts = generalized
 	}
 	commonest := slices.SortedFunc(maps.Keys(counts), func(a, b string) int { return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b)) })
 	for _, route := range commonest[:min(len(commonest), surveyedClasses)] {
@@ -125,7 +127,7 @@ func commonValues(values map[string]int) map[string]bool {
 	}
 	common := map[string]bool{}
 	for value, n := range values {
-		if n*commonShare >= total && n >= 5 {
+		if n*commonShare >= total && n >= minCommonHits {
 			common[value] = true
 		}
 	}

@@ -35,29 +35,30 @@ type jmeter struct {
 
 	held    result // waits to see whether the next result is part of it
 	holding bool
-	// middles holds the middle of each thread's last request.
-	middles map[string]*int64
-	threads map[string]*float64 // by generator
-	users   float64
+	// midpoints holds the middle of each thread's last request.
+	midpoints map[string]*int64
+	threads   map[string]*float64 // by generator
+	users     float64
 
-	wholes int
+	// summaries counts the results that were left out because they only sum up others.
+	summaries int
 }
 
 func newJMeter(in format.Input) *jmeter {
 	log := requestlog.New(in, requestlog.ServiceName(in.Name))
-	return &jmeter{log: log, name: in.Name, labels: labels{classes: log.Classes}, middles: map[string]*int64{}, threads: map[string]*float64{}}
+	return &jmeter{log: log, name: in.Name, labels: labels{classes: log.Classes}, midpoints: map[string]*int64{}, threads: map[string]*float64{}}
 }
 
 // add takes the next result of a flat list. It keeps none of r's slices.
 func (j *jmeter) add(r *result) {
 	if j.holding && j.held.contains(r) {
 		j.holding = false
-		j.wholes++
+		j.summaries++
 	}
 	j.flush()
 	if r.transaction {
-		if middle := j.middles[string(r.thread)]; middle != nil && *middle >= r.start {
-			j.wholes++
+		if middle := j.midpoints[string(r.thread)]; middle != nil && *middle >= r.start {
+			j.summaries++
 			return
 		}
 	}
@@ -86,7 +87,7 @@ func (j *jmeter) flush() {
 }
 
 func (j *jmeter) count(r *result) {
-	*slot(j.middles, r.thread) = r.start + (r.end-r.start)/2
+	*slot(j.midpoints, r.thread) = r.start + (r.end-r.start)/2
 	j.log.Add(requestlog.Request{Start: r.start, End: r.end, Seconds: r.seconds, Class: j.labels.class(r.label), Failed: r.failed})
 	if r.threads == 0 {
 		return
@@ -116,11 +117,11 @@ func slot[T any](values map[string]*T, name []byte) *T {
 }
 
 func (j *jmeter) Notes() []collect.Note {
-	if j.wholes == 0 {
+	if j.summaries == 0 {
 		return nil
 	}
 	return []collect.Note{{Code: "transactions-left-out", Message: fmt.Sprintf(
-		"%d samples in %s only sum up others (transactions, and pages with their parts), so they are not counted as requests.", j.wholes, j.name)}}
+		"%d samples in %s only sum up others (transactions, and pages with their parts), so they are not counted as requests.", j.summaries, j.name)}}
 }
 
 // transactionMessage starts the response message of a transaction controller's sample.

@@ -41,7 +41,7 @@ func isJMeterRow(cells []string) bool {
 }
 
 func isNumber(cell string) bool {
-	_, err := wholeCell("", []byte(cell), textfile.UnknownMark)
+	_, err := integerCell("", []byte(cell), textfile.UnknownMark)
 	return err == nil
 }
 
@@ -157,7 +157,7 @@ func (p *jmeterCSV) Step() error {
 	}
 	p.log.Bad.Good()
 	if r.transaction && isEmptyTransaction(p.csv.Cell(p.at.message)) {
-		p.wholes++
+		p.summaries++
 		return nil
 	}
 	p.add(&r)
@@ -172,7 +172,7 @@ func (p *jmeterCSV) read(r *result) (err error) {
 	if r.start, err = p.log.Clock.Parse(csv.Cell(at.stamp)); err != nil {
 		return err
 	}
-	elapsed, err := wholeCell("elapsed", csv.Cell(at.elapsed), csv.Decimal)
+	elapsed, err := integerCell("elapsed", csv.Cell(at.elapsed), csv.Decimal)
 	if err != nil {
 		return err
 	}
@@ -186,7 +186,7 @@ func (p *jmeterCSV) read(r *result) (err error) {
 	r.label, r.thread, r.host = csv.Cell(at.label), csv.Cell(at.thread), csv.Cell(at.host)
 	// The last row of a test that still runs may end within this cell.
 	if cell := csv.Cell(at.threads); len(cell) > 0 && (!csv.Unfinished() || len(csv.Cells()) >= len(csv.Header)) {
-		if r.threads, err = wholeCell("allThreads", cell, csv.Decimal); err != nil {
+		if r.threads, err = integerCell("allThreads", cell, csv.Decimal); err != nil {
 			return err
 		}
 	}

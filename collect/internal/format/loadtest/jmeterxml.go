@@ -68,7 +68,7 @@ func (p *jmeterXML) tag(piece []byte) error {
 		p.depth = 0
 	case "httpSample", "sample":
 		if p.open != nil {
-			p.wholes++
+			p.summaries++
 		}
 		r, closed, err := p.sample(piece[len(name):])
 		if p.open = r; r != nil && p.depth == 0 {
@@ -132,7 +132,7 @@ func (p *jmeterXML) result(values map[string][]byte) (*result, error) {
 	}
 	p.log.Bad.Good()
 	if isEmptyTransaction(values["rm"]) {
-		p.wholes++
+		p.summaries++
 		return nil, nil
 	}
 	threads, _ := requestlog.Decimal(values["na"])

@@ -124,8 +124,8 @@ func scanCSV(log *requestlog.Log, csv *textfile.CSV) (bool, error) {
 	return true, nil
 }
 
-// wholeCell reads a column that the tool writes in whole numbers, so that 1.234 is over a thousand unless the file shows otherwise.
-func wholeCell(column string, cell []byte, mark textfile.DecimalMark) (float64, error) {
+// integerCell reads a column that the tool writes in whole numbers, so that 1.234 is over a thousand unless the file shows otherwise.
+func integerCell(column string, cell []byte, mark textfile.DecimalMark) (float64, error) {
 	if mark == textfile.UnknownMark {
 		if mark = textfile.DecimalPoint; bytes.IndexByte(cell, '.') >= 0 && bytes.IndexByte(cell, ',') < 0 {
 			mark = textfile.DecimalComma

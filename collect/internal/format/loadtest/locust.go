@@ -17,6 +17,9 @@ const (
 	// Workers report to their master every three seconds, so rows closer than that may differ by nothing.
 	reportEvery  = 3 * int64(time.Second)
 	maxEndpoints = 1 << 14
+	// The file starts in mid-test if its first row holds midTestMargin more requests than its first
+	// span. The margin keeps a slow start from passing for one.
+	midTestMargin = 10
 )
 
 func isLocustHeader(cells []string) bool {
@@ -37,8 +40,9 @@ type locust struct {
 	endpoints map[string]*requestlog.Counts
 	key       []byte
 	byClass   requestlog.Tally // since the last Aggregated row
-	// span has what is counted but not yet given out, and head what the first row already held.
-	span      requestlog.Span
+	// span is what is counted but not yet emitted.
+	span requestlog.Span
+	// head is what the first row already held.
 	head      requestlog.Span
 	lastUsers float64
 	rows      int
@@ -88,7 +92,7 @@ func (l *locust) number(column int) (float64, error) {
 	if column == l.average {
 		return requestlog.Cell(l.csv.Header[column], cell, l.csv.Decimal)
 	}
-	return wholeCell(l.csv.Header[column], cell, l.csv.Decimal)
+	return integerCell(l.csv.Header[column], cell, l.csv.Decimal)
 }
 
 func (l *locust) row() error {
@@ -177,7 +181,7 @@ func (l *locust) emit() {
 		return
 	}
 	// What the first row held came just before it, unless the file starts in mid-test.
-	if early := l.head.Completions(); early > l.span.Completions()+10 {
+	if early := l.head.Completions(); early > l.span.Completions()+midTestMargin {
 		l.uncounted = early
 	} else {
 		l.span.Merge(l.head.Tally)

@@ -46,7 +46,7 @@ func (s *source) load(ctx context.Context) error {
 		return err
 	}
 	s.clock.openMetrics = r.Ends() > 0
-	if err := s.clock.settle(s.in.Interval); err != nil {
+	if err := s.clock.chooseClock(s.in.Interval); err != nil {
 		return fmt.Errorf("%s: %w", s.in.Name, err)
 	}
 	return nil
@@ -106,7 +106,7 @@ func (p *pager) add(in *preset.Input, value float64, ends int) error {
 	again, held := clock.pages > 0 && p.seenOn[n] == clock.pages, p.repeat
 	p.repeat = nil
 	switch {
-	case clock.pages == 0, ends != p.ends, again && in.Name() == p.firstName && p.passed(in):
+	case clock.pages == 0, ends != p.ends, again && in.Name() == p.firstName && p.isNotDuplicate(in):
 		p.ends, p.firstName = ends, in.Name()
 		clock.pages++
 	case again && held != nil && held != in:
@@ -122,8 +122,8 @@ func (p *pager) add(in *preset.Input, value float64, ends int) error {
 	return p.put(in, value)
 }
 
-// passed reports whether in is not merely the line before, written twice.
-func (p *pager) passed(in *preset.Input) bool { return len(p.seenOn) == 1 || in != p.latest }
+// isNotDuplicate reports whether in is not merely the line before, written twice.
+func (p *pager) isNotDuplicate(in *preset.Input) bool { return len(p.seenOn) == 1 || in != p.latest }
 
 func (p *pager) put(in *preset.Input, value float64) error {
 	clock := &p.source.clock

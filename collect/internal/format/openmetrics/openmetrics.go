@@ -99,7 +99,7 @@ func (s *source) start(ctx context.Context) error {
 	}
 	first := &s.ready[0]
 	first.Notes = append(append(first.Notes, s.bad.Notes()...), s.clock.notes(s.in.Name)...)
-	first.Notes = append(first.Notes, preset.Standing{}.Changes(s.fleet.LimitNote())...)
+	first.Notes = append(first.Notes, preset.SentNotes{}.Changes(s.fleet.LimitNote())...)
 	return nil
 }
 

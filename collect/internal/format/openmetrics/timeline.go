@@ -23,18 +23,20 @@ type timeline struct {
 	stamped, openMetrics bool
 
 	// Of stamped files: the nominal times so far, and whether they count from a start.
-	any               bool
+	hasStamp          bool
 	last, least, most int64
 	relative          bool
-	// uneven is set by a relative stamp that is no whole multiple of 1000, and inMillis if there is none.
-	uneven, inMillis bool
+	// uneven is set by a relative stamp that is no whole multiple of 1000.
+	uneven bool
+	// inMillis is set at the end of the file if relative stamps are taken as milliseconds.
+	inMillis bool
 
-	// Of files with no stamps: the count of scrapes, and what the best clock in them showed on each.
-	pages    int
-	ticker   *preset.Input
-	unix     bool
-	readings []float64
-	interval time.Duration
+	// The rest is for files with no stamps.
+	pages       int           // the number of scrapes
+	clockSeries *preset.Input // the series that best tells the time of a scrape
+	unix        bool          // whether it gives Unix time, and not the server's age
+	readings    []float64     // its value at each scrape, in seconds
+	interval    time.Duration // the time between scrapes, if no series tells it
 }
 
 // millis reads a stamp in seconds, milliseconds, microseconds or nanoseconds, which are told apart by size.
@@ -48,8 +50,8 @@ func (t *timeline) millis(stamp float64, unfinished bool) (int64, error) {
 	switch {
 	case stamp < 0 || millis > latest:
 		return 0, errors.New("the timestamp is not a Unix time")
-	case !t.any:
-		t.any, t.relative, t.least, t.most = true, relative, at, at
+	case !t.hasStamp:
+		t.hasStamp, t.relative, t.least, t.most = true, relative, at, at
 	case relative != t.relative, unfinished && (at < t.least-day || at > t.most+day):
 		return 0, errors.New("the timestamp is decades from the others, or cut short")
 	}
@@ -61,16 +63,16 @@ func (t *timeline) millis(stamp float64, unfinished bool) (int64, error) {
 // observe keeps the readings of a clock on the page.
 func (t *timeline) observe(in *preset.Input, value float64) {
 	tells, unix := in.Clock()
-	if tells && t.pages == 1 && (t.ticker == nil || unix && !t.unix) {
-		t.ticker, t.unix, t.readings = in, unix, nil
+	if tells && t.pages == 1 && (t.clockSeries == nil || unix && !t.unix) {
+		t.clockSeries, t.unix, t.readings = in, unix, nil
 	}
-	if in == t.ticker && len(t.readings) == t.pages-1 {
+	if in == t.clockSeries && len(t.readings) == t.pages-1 {
 		t.readings = append(t.readings, value)
 	}
 }
 
-// settle decides, at the end of the file, how to tell the time.
-func (t *timeline) settle(interval time.Duration) error {
+// chooseClock decides, at the end of the file, how to tell the time.
+func (t *timeline) chooseClock(interval time.Duration) error {
 	t.inMillis = t.relative && !t.uneven && !t.openMetrics && t.most > 0
 	if t.stamped || t.pages < 2 {
 		t.readings = nil

@@ -8,12 +8,12 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// recipe records a scrape every five seconds, with timestamps.
-const recipe = `while sleep 5; do curl -s URL | sed "/^[^#]/s/$/ $(date +%s)/"; done > trace.prom`
+// recordCommand records a scrape every five seconds, with timestamps.
+const recordCommand = `while sleep 5; do curl -s URL | sed "/^[^#]/s/$/ $(date +%s)/"; done > trace.prom`
 
 // totals turns the samples of a single scrape into ones that cover the time since each target started.
 func (s *source) totals() ([]collect.Sample, error) {
-	var samples, ageless []collect.Sample
+	var samples, unknownAge []collect.Sample
 	for _, sample := range s.ready {
 		if sample.End || sample.Down != "" {
 			continue
@@ -21,22 +21,22 @@ func (s *source) totals() ([]collect.Sample, error) {
 		if sample = s.fleet.Totals(sample, s.clock.stamped && !s.clock.relative); sample.Span > 0 {
 			samples = append(samples, sample)
 		} else {
-			ageless = append(ageless, sample)
+			unknownAge = append(unknownAge, sample)
 		}
 	}
-	doubt := "so the figures are averages since the counters began and say little of any peak"
+	caveat := "so the figures are averages since the counters began and say little of any peak"
 	switch {
-	case len(samples)+len(ageless) == 0:
+	case len(samples)+len(unknownAge) == 0:
 		return nil, s.nothingUsable()
 	case len(samples) == 0:
-		samples, doubt = ageless, "and does not show how long its server has run, so it gives totals but no rates"
-	case len(ageless) > 0:
-		doubt += fmt.Sprintf("; targets that do not show how long they have run, such as %s, are left out", ageless[0].Source)
+		samples, caveat = unknownAge, "and does not show how long its server has run, so it gives totals but no rates"
+	case len(unknownAge) > 0:
+		caveat += fmt.Sprintf("; targets that do not show how long they have run, such as %s, are left out", unknownAge[0].Source)
 	}
 	start := func(s collect.Sample) int64 { return s.Time.Add(-s.Span).UnixMilli() }
 	slices.SortStableFunc(samples, func(a, b collect.Sample) int { return cmp.Compare(start(a), start(b)) })
 	samples[0].Notes = append(samples[0].Notes, collect.Note{Code: "single-scrape", Message: fmt.Sprintf(
-		"%s is a single scrape, %s. To record two or more: %s", s.in.Name, doubt, recipe)})
+		"%s is a single scrape, %s. To record two or more: %s", s.in.Name, caveat, recordCommand)})
 	ends := make([]collect.Sample, len(samples))
 	for i, sample := range samples {
 		ends[i] = collect.Sample{Source: sample.Source, Labels: sample.Labels, Time: sample.Time, End: true}

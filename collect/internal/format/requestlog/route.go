@@ -86,16 +86,26 @@ func AppendRoute(route, target []byte) []byte {
 	return route
 }
 
+// Rules of thumb for telling a word from a parameter.
+const (
+	maxWordLength = 48
+	minHashLength = 8 // a 32-bit number in hexadecimal
+	minIDDigits   = 4 // one more than in a word such as sha256
+	// A token is a long run of letters and digits, and needs fewer digits.
+	minTokenLength = 20
+	minTokenDigits = 2
+)
+
 // isParameter tells numbers, dates, hashes, UUIDs, addresses and tokens from words such as v2, oauth2 and 5xx.
 func isParameter(segment []byte, kinds uint8) bool {
 	switch {
-	case kinds&isPersonal != 0, len(segment) > 48:
+	case kinds&isPersonal != 0, len(segment) > maxWordLength:
 		return true
 	case kinds&isDigit == 0:
 		return false
 	case kinds&^(isDigit|isJoiner|isDot) == 0:
 		return true
-	case kinds&^(isDigit|isHexLetter|isJoiner) == 0 && len(segment) >= 8:
+	case kinds&^(isDigit|isHexLetter|isJoiner) == 0 && len(segment) >= minHashLength:
 		return true
 	case bytes.Contains(segment, []byte("%40")):
 		return true
@@ -108,5 +118,5 @@ func isParameter(segment []byte, kinds uint8) bool {
 			digits++
 		}
 	}
-	return digits >= 4 || digits >= 2 && len(segment) >= 20 && kinds&(isJoiner|isDot|isOther) == 0
+	return digits >= minIDDigits || digits >= minTokenDigits && len(segment) >= minTokenLength && kinds&(isJoiner|isDot|isOther) == 0
 }

@@ -12,24 +12,33 @@ import (
 
 const (
 	second = int64(time.Second)
-	// horizon is how many seconds are held open for lines that come late. Only seconds with
+	// maxOpenSeconds is how many seconds are held open for lines that come late. Only seconds with
 	// something in them count, so a stamp far in the future closes none.
-	horizon = 4000
-	// A span shorter than sliver joins its neighbour, since its rate would be mostly noise.
-	sliver = second / 2
-	// Each span costs the analysis as much as some fifty lines cost to read. So after fineSpans of them,
+	maxOpenSeconds = 4000
+	// A span shorter than minSpan joins its neighbour, since its rate would be mostly noise.
+	minSpan = second / 2
+	// Each span costs the analysis as much as some fifty lines cost to read. So after maxUnjoinedSpans of them,
 	// seconds are joined into spans of up to joinedRequests. Busy seconds, which tell the most, stay apart.
-	fineSpans      = 10000
-	joinedRequests = 400
+	maxUnjoinedSpans = 10000
+	joinedRequests   = 400
 	// A pause of more than longPause is taken to lie between two load tests, with no users.
 	longPause = 600 * second
+	// gapEdge is the length of the spans at either end of a gap: the default window.
+	gapEdge = 60 * second
+	// The last second holds too many requests if they pass the rate before it by rateSlack
+	// and by countSigmas standard deviations of a Poisson count.
+	rateSlack   = 1.1
+	countSigmas = 3
+	// A log is refused if more than maxLate requests, and more than 1% of all, come too late for their second.
+	maxLate = 100
 )
 
 // A bucket is one open second.
 type bucket struct {
-	from            int64
-	tally           Tally
-	users, observed float64 // a sum, and the number of its terms
+	from         int64
+	tally        Tally
+	users        float64 // the sum of the observed numbers of users
+	observations float64 // the number of those observations
 }
 
 // A timeline puts requests in order and cuts them into spans that cover all time from the first to the last.
@@ -45,7 +54,7 @@ type timeline struct {
 
 	requests, late int
 	first, last    int64 // the earliest start and the latest end
-	fine           bool  // some request ended within a second, so the stamps have fractions
+	subsecond      bool  // some request ended within a second, so the stamps have fractions
 
 	begun      bool
 	held       Span // the latest span, which the last second may yet join
@@ -65,7 +74,7 @@ func (t *timeline) add(r Request) {
 	} else {
 		t.first, t.last = min(t.first, r.Start), max(t.last, r.End)
 	}
-	t.fine = t.fine || r.End%second != 0
+	t.subsecond = t.subsecond || r.End%second != 0
 	b.tally.Add(r)
 	t.closeOldest()
 }
@@ -73,7 +82,7 @@ func (t *timeline) add(r Request) {
 func (t *timeline) observeUsers(at int64, users float64) {
 	if b := t.bucket(at); b.from <= at {
 		b.users += users
-		b.observed++
+		b.observations++
 	}
 	t.closeOldest()
 }
@@ -104,7 +113,7 @@ func (t *timeline) bucket(at int64) *bucket {
 }
 
 func (t *timeline) closeOldest() {
-	if len(t.open) > horizon {
+	if len(t.open) > maxOpenSeconds {
 		t.closeNext(false)
 	}
 }
@@ -116,7 +125,7 @@ func (t *timeline) closeNext(isLast bool) {
 	if t.current == b {
 		t.current = nil
 	}
-	observed := collect.Known(b.users / b.observed)
+	observed := collect.Known(b.users / b.observations)
 	if !t.begun {
 		t.users = observed.Else(t.users)
 		if t.requests == 0 || b.from+second <= t.first {
@@ -139,17 +148,17 @@ func (t *timeline) closeNext(isLast bool) {
 // to be covered in proportion to its requests, as against those of the next.
 func (t *timeline) start(b *bucket) int64 {
 	t.firstShare = 1
-	if t.fine || t.first < b.from-second/10 || len(b.tally) == 0 {
+	if t.subsecond || t.first < b.from-second/10 || len(b.tally) == 0 {
 		return t.first
 	}
 	if len(t.open) > 0 && t.open[0].from == b.from+second {
 		t.firstShare = min(1, b.tally.Completions()/t.open[0].tally.Completions())
 	}
-	return b.from + second - share(t.firstShare)
+	return b.from + second - partOfSecond(t.firstShare)
 }
 
-// share returns a part of a second in whole milliseconds.
-func share(part float64) int64 { return max(1, int64(math.Round(part*1000))) * (second / 1000) }
+// partOfSecond returns a part of a second in whole milliseconds.
+func partOfSecond(part float64) int64 { return max(1, int64(math.Round(part*1000))) * (second / 1000) }
 
 // pushGap covers the empty time up to end. Its edges are spans of their own, so that a window beside it is not diluted.
 func (t *timeline) pushGap(end int64) {
@@ -163,7 +172,7 @@ func (t *timeline) pushGap(end int64) {
 	if end-from > longPause {
 		users = collect.Value{}
 	}
-	for _, to := range [...]int64{from + 60*second, end - 60*second, end} {
+	for _, to := range [...]int64{from + gapEdge, end - gapEdge, end} {
 		if to == end || t.held.To+second <= to && to <= end-second {
 			t.push(&Span{From: t.held.To, To: to, Users: users})
 		}
@@ -171,7 +180,7 @@ func (t *timeline) pushGap(end int64) {
 }
 
 func (t *timeline) push(s *Span) {
-	if t.held.length() > 0 && t.held.length() < sliver {
+	if t.held.length() > 0 && t.held.length() < minSpan {
 		if s.length() <= second {
 			t.held.Absorb(s)
 			return
@@ -179,7 +188,7 @@ func (t *timeline) push(s *Span) {
 		t.held.To += second // s is empty
 		s.From += second
 	}
-	if t.spans >= fineSpans && s.To-t.held.From <= t.longest && t.held.Completions()+s.Completions() <= joinedRequests {
+	if t.spans >= maxUnjoinedSpans && s.To-t.held.From <= t.longest && t.held.Completions()+s.Completions() <= joinedRequests {
 		t.held.Absorb(s)
 		return
 	}
@@ -195,17 +204,17 @@ func (t *timeline) push(s *Span) {
 func (t *timeline) pushLast(s *Span) {
 	var join bool
 	switch before, last := t.held.Completions(), s.Completions(); {
-	case t.held.length() == 0 && (!t.fine || t.last == s.From):
+	case t.held.length() == 0 && (!t.subsecond || t.last == s.From):
 		// The whole log has one stamp, so it gets a second.
-	case t.fine:
+	case t.subsecond:
 		s.To = t.last
-		join = t.held.length() > 0 && s.length() < sliver
+		join = t.held.length() > 0 && s.length() < minSpan
 	default:
-		s.To -= share(t.firstShare)
+		s.To -= partOfSecond(t.firstShare)
 		expected := before * float64(t.held.length()+s.length()) / float64(t.held.length())
-		if join = before+last <= 1.1*expected+3*math.Sqrt(before+last); !join {
-			s.To = s.From + share(min(1, last/before*float64(t.held.length())/float64(second)))
-			join = s.length() < sliver
+		if join = before+last <= rateSlack*expected+countSigmas*math.Sqrt(before+last); !join {
+			s.To = s.From + partOfSecond(min(1, last/before*float64(t.held.length())/float64(second)))
+			join = s.length() < minSpan
 		}
 	}
 	if !join {
@@ -220,7 +229,7 @@ func (t *timeline) pushLast(s *Span) {
 }
 
 func (t *timeline) finish() error {
-	if t.late > 100 && t.late > t.requests/100 {
+	if t.late > maxLate && t.late > t.requests/100 {
 		return fmt.Errorf("%d of %d requests come more than an hour out of order; "+
 			"if several logs were joined, give them as separate files, or join them oldest first", t.late, t.requests)
 	}

@@ -32,8 +32,8 @@ var (
 	colours      = regexp.MustCompile(`\x1b\[[\d;]*m`)
 )
 
-// afternoon says which half of the day a word stands for, by its textfile.Key.
-var afternoon = func() map[string]bool {
+// isPM says which half of the day a word stands for, by its textfile.Key.
+var isPM = func() map[string]bool {
 	words := map[string]bool{}
 	for _, pair := range [][2]string{
 		{"am", "pm"}, {"上午", "下午"}, {"午前", "午後"}, {"오전", "오후"}, {"πμ", "μμ"}, {"ÖÖ", "ÖS"}, {"ص", "م"}, {"पूर्वाह्न", "अपराह्न"},
@@ -82,7 +82,7 @@ func cutStamp(line string) (s stamp, rest []string, err error) {
 		around = append(around, rest[0])
 	}
 	for _, word := range around {
-		pm, isHalf := afternoon[textfile.Key(word)]
+		pm, isHalf := isPM[textfile.Key(word)]
 		switch {
 		case isHalf && parts[0] <= 12:
 			if s.twelveHour, parts[0] = true, parts[0]%12; pm {
@@ -107,7 +107,7 @@ func isTimeWord(word string) bool {
 	case isNumeric(word) || len(word) > 5:
 		return false
 	case len(word) == 2 || word[len(word)-1] == '.':
-		_, isHalf := afternoon[textfile.Key(word)]
+		_, isHalf := isPM[textfile.Key(word)]
 		return isHalf
 	}
 	return word[0] <= 'Z' && zoneWord.MatchString(word)
@@ -182,16 +182,16 @@ var longYear = regexp.MustCompile(`\d{4}`)
 // the one that keeps the dates closest together, or else that of the locale which the file looks to be from.
 func (f *file) dateReader(texts []string, hints localeHints) *textfile.Dates {
 	dates := &textfile.Dates{Location: f.in.Location, Order: f.in.DateOrder}
-	doubtful := ""
+	ambiguous := ""
 	for _, text := range texts {
 		if dates.Order != "" {
 			return dates
 		}
 		if _, err := dates.Parse(text); errors.Is(err, textfile.ErrAmbiguous) {
-			doubtful = cmp.Or(doubtful, text)
+			ambiguous = cmp.Or(ambiguous, text)
 		}
 	}
-	if dates.Order != "" || doubtful == "" {
+	if dates.Order != "" || ambiguous == "" {
 		return dates
 	}
 	dayFirst, monthFirst := spread(texts, "dmy"), spread(texts, "mdy")
@@ -203,11 +203,11 @@ func (f *file) dateReader(texts []string, hints localeHints) *textfile.Dates {
 	}
 	// The C locale has 04/18/19 and 24 hours, and the US one 04/18/2019 and 12 hours.
 	name := "month"
-	if dates.Order = "mdy"; hints.decimalComma || !strings.Contains(doubtful, "/") || longYear.MatchString(doubtful) != hints.twelveHour {
+	if dates.Order = "mdy"; hints.decimalComma || !strings.Contains(ambiguous, "/") || longYear.MatchString(ambiguous) != hints.twelveHour {
 		dates.Order, name = "dmy", "day"
 	}
-	f.say(textfile.DateOrderCode, "In %s, %s was read with the %s first, going by the look of the file; --date-order dmy or mdy settles it.",
-		textfile.Quote(doubtful), name)
+	f.addNote(textfile.DateOrderCode, "In %s, %s was read with the %s first, going by the look of the file; --date-order dmy or mdy settles it.",
+		textfile.Quote(ambiguous), name)
 	return dates
 }
 

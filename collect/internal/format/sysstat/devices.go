@@ -20,6 +20,14 @@ var (
 	memoryName = regexp.MustCompile(`^(z?ram|loop)\d|^dev[17]-`)
 )
 
+// Both allow for traffic that is not the same at two layers, such as metadata and rounding.
+const (
+	// sameTrafficTolerance is how near the disks' traffic a group's must be for it to be volumes on them.
+	sameTrafficTolerance = 0.05
+	// minCoveredShare is the share of a volume's traffic that the listed disks must account for.
+	minCoveredShare = 0.8
+)
+
 // markLayers marks partitions of listed disks, and volumes whose traffic listed disks account for.
 func markLayers(disks map[string]*device) {
 	majors := dynamicMajors(disks)
@@ -30,7 +38,7 @@ func markLayers(disks map[string]*device) {
 		}
 	}
 	var volumes []*device
-	var plain float64
+	var diskTraffic float64
 	for _, name := range slices.Sorted(maps.Keys(disks)) {
 		d := disks[name]
 		major, _, numbered := deviceNumber(name)
@@ -41,23 +49,23 @@ func markLayers(disks map[string]*device) {
 		case major == mdMajor, heads[name], !numbered && volumeName.MatchString(name):
 			volumes = append(volumes, d)
 		default:
-			plain += d.traffic
+			diskTraffic += d.traffic
 		}
 	}
 	// Device-mapper and virtio disks both get a major from this range. Disks are 16 minors apart.
 	for _, group := range majors {
-		if !group.closeMinors && math.Abs(group.traffic-plain) > 0.05*plain {
+		if !group.closeMinors && math.Abs(group.traffic-diskTraffic) > sameTrafficTolerance*diskTraffic {
 			continue
 		}
 		volumes, group.isVolumes = append(volumes, group.devices...), true
 	}
 	for _, major := range slices.Sorted(maps.Keys(majors)) {
 		if !majors[major].isVolumes {
-			plain += majors[major].traffic
+			diskTraffic += majors[major].traffic
 		}
 	}
 	for _, d := range volumes {
-		d.layered = plain > 0 && plain >= 0.8*d.traffic
+		d.layered = diskTraffic > 0 && diskTraffic >= minCoveredShare*d.traffic
 	}
 }
 
@@ -137,12 +145,12 @@ var linkSpeeds = []float64{10, 100, 1000, 2000, 2500, 5000, 10_000, 20_000, 25_0
 // It is unknown until that is large enough to tell one speed from the next, and if traffic outran it.
 func (d *device) byteLimit() collect.Value {
 	const halfDigit = 0.005 * percent
-	if d.fullest < 10*halfDigit || d.fullest > shareRounding {
+	if d.peakUtilization < 10*halfDigit || d.peakUtilization > shareRounding {
 		return collect.Value{}
 	}
-	limit := d.fullestRate / d.fullest
+	limit := d.peakByteRate / d.peakUtilization
 	for _, speed := range linkSpeeds {
-		if usual := speed * 1e6 / 8; math.Abs(limit/usual-1) <= halfDigit/d.fullest+0.01 {
+		if usual := speed * 1e6 / 8; math.Abs(limit/usual-1) <= halfDigit/d.peakUtilization+0.01 {
 			return collect.Known(usual)
 		}
 	}

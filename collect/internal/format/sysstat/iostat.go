@@ -40,7 +40,7 @@ type diskRow struct {
 func readIostat(f *file) error {
 	r := &iostatReader{file: f, byName: map[string]int{}}
 	lines := textfile.NewLines(f.in)
-	for lines.Scan() && !f.stop() {
+	for lines.Scan() && !f.shouldStop() {
 		if lines.TooLong() {
 			f.bad.Add(lines.Number(), textfile.ErrTooLong)
 		} else if err := r.readLine(plainLine(lines.Bytes()), lines.Number()); err != nil {
@@ -125,7 +125,7 @@ func (r *iostatReader) readRow(cells []string, number int) error {
 	}
 	switch {
 	case r.layout.activity != diskActivity:
-		r.judge(number, r.report.addCPU("", &row))
+		r.countLine(number, r.report.addCPU("", &row))
 	case seen:
 		r.disks[i].figures = row
 	case len(r.disks) == maxDevices:
@@ -139,7 +139,7 @@ func (r *iostatReader) readRow(cells []string, number int) error {
 func (r *iostatReader) endReport() {
 	for i := range r.disks {
 		d := &r.disks[i]
-		r.judge(d.line, r.addDisk(r.runs[len(r.runs)-1].host, r.report, d.name, &d.figures))
+		r.countLine(d.line, r.addDisk(r.runs[len(r.runs)-1].host, r.report, d.name, &d.figures))
 	}
 	r.report, r.layout, r.tables, r.disks, r.wrapped = nil, nil, r.tables[:0], r.disks[:0], ""
 	clear(r.byName)

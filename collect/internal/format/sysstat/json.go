@@ -98,11 +98,11 @@ func readJSON(f *file) error {
 	}
 	_, syntax := errors.AsType[*json.SyntaxError](err)
 	switch {
-	case err == nil || f.stop():
+	case err == nil || f.shouldStop():
 	case r.source.N <= 0:
 		return f.wrap(errors.New("one value in the JSON is larger than 32 MiB"))
 	case r.entries > 0 && (syntax || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF)):
-		f.say("damaged-file", "The JSON in %s breaks off after %d intervals, as when the command is killed; the rest was not read.", r.entries)
+		f.addNote("damaged-file", "The JSON in %s breaks off after %d intervals, as when the command is killed; the rest was not read.", r.entries)
 	case syntax:
 		return f.wrap(fmt.Errorf("not valid JSON near byte %d: %w; if it has decimal commas, run the command again with LC_ALL=C", r.decoder.InputOffset(), err))
 	case errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF):
@@ -111,7 +111,7 @@ func readJSON(f *file) error {
 		return f.wrap(err)
 	}
 	if r.dates.Zoneless {
-		f.sayZoneless()
+		f.noteZoneless()
 	}
 	return f.placeRuns(r.runs, localeHints{})
 }
@@ -132,7 +132,7 @@ func (r *jsonReader) nested(opening json.Delim, each func() error) error {
 		return fmt.Errorf("sysstat's JSON has a %v at byte %d, but this has not", opening, r.decoder.InputOffset())
 	}
 	for r.decoder.More() {
-		if r.stop() {
+		if r.shouldStop() {
 			return io.EOF
 		}
 		r.source.N = maxJSONValue
@@ -234,7 +234,7 @@ func (r *jsonReader) readEntry(h *jsonHost) error {
 	if err != nil {
 		err = fmt.Errorf("in this element of statistics, %w", err)
 	}
-	r.judge(r.entries, err)
+	r.countLine(r.entries, err)
 	return nil
 }
 

@@ -22,14 +22,18 @@ type device struct {
 	link bool
 	// traffic is the sum of its bytes a second, to compare devices by.
 	traffic float64
-	// seen is the last report with a row for it, and wasIdle whether any row showed no work.
-	seen    *report
+	// lastReport is the last report with a row for it.
+	lastReport *report
+	// wasIdle is set if any row showed no work.
 	wasIdle bool
+	// layered is set if its work shows again in another device.
 	layered bool
 	// latest is a disk's last rates, which show the ones that the file has.
 	latest [4]collect.Value
-	// fullest is a link's highest utilisation, and fullestRate its bytes a second at the time.
-	fullest, fullestRate float64
+	// peakUtilization is a link's highest utilisation.
+	peakUtilization float64
+	// peakByteRate is its bytes a second at that time.
+	peakByteRate float64
 }
 
 // rates are a device's work per second.
@@ -72,9 +76,9 @@ func (r *report) addCPU(name string, row *figures) error {
 	case free+row[user].Or(0)+row[nice].Or(0)+row[system].Or(0)+row[softIRQ].Or(0)+row[guest].Or(0) == 0:
 		return nil // an offline CPU, or an interval with no ticks
 	}
-	shares := &r.all
+	shares := &r.allCPUs
 	if single {
-		shares = &r.each
+		shares = &r.perCPU
 	} else if shares.rows > 0 {
 		r.repeated = true
 	}
@@ -96,7 +100,7 @@ func (f *file) device(known map[string]*device, name string) (*device, error) {
 		d = &device{name: name}
 		known[name] = d
 		if f.devices++; f.devices > maxDevices {
-			f.full = fmt.Errorf("a file may have at most %d devices; pick some with sar --dev= and --iface=", maxDevices)
+			f.fatal = fmt.Errorf("a file may have at most %d devices; pick some with sar --dev= and --iface=", maxDevices)
 		}
 	}
 	return d, nil
@@ -106,40 +110,53 @@ func (f *file) device(known map[string]*device, name string) (*device, error) {
 // taken as printed, so that means agree with sar's own. More is a counter's fault.
 const maxDiskUtilization = 1.5
 
+// The margins of two caveats on disks. They are wide, so that rounding and light load raise neither.
+const (
+	// Utilisation cannot exceed the mean queue size. It is overstated past overstatedFactor times that, plus overstatedMargin.
+	overstatedFactor = 2
+	overstatedMargin = 0.25
+	// Discards matter on a disk busier than discardUtilization, if there are more than discardShare of them for each operation.
+	discardUtilization = 0.25
+	discardShare       = 0.25
+)
+
 func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
 	if u := row[utilization].Or(0); u > maxDiskUtilization {
 		return fmt.Errorf("%%util is %.4g", 100*u)
 	}
 	d, err := f.device(h.disks, name)
-	if err != nil || d.seen == r {
+	if err != nil || d.lastReport == r {
 		return err
 	}
 	// For iostat -x that is r/s + w/s, the figure that its users know as IOPS.
 	operations := row[transfers].Else(row[reads].Add(row[writes]))
 	moved := row[movedBytes].Else(row[readBytes].Add(row[writtenBytes]))
 	busy := row[utilization]
-	d.seen, d.traffic, d.wasIdle = r, d.traffic+moved.Or(0), d.wasIdle || operations.Or(0)+busy.Or(0) == 0
+	d.lastReport, d.traffic, d.wasIdle = r, d.traffic+moved.Or(0), d.wasIdle || operations.Or(0)+busy.Or(0) == 0
 	// A disk is busy only while a request is in it. Some kernels count far more at light load.
-	if queue, known := row[queueSize].Get(); known && busy.Or(0) > 2*max(queue, row.inside(operations).Or(0))+0.25 {
-		f.say("disk-busy-overstated", "In %s, %s is at times busier than its requests can explain, as some kernels report under light load; "+
+	if queue, known := row[queueSize].Get(); known && busy.Or(0) > overstatedFactor*max(queue, row.meanInFlight(operations).Or(0))+overstatedMargin {
+		f.addNote("disk-busy-overstated", "In %s, %s is at times busier than its requests can explain, as some kernels report under light load; "+
 			"its utilisation may be far too high, and its queue size is the better guide.", textfile.Quote(name))
 	}
-	if busy.Or(0) > 0.25 && row[discards].Or(0) > operations.Or(0)/4 {
-		f.say("disk-discards", "In %s, %s is at times busy with discards, which add to its utilisation but are not among its operations; "+
+	if busy.Or(0) > discardUtilization && row[discards].Or(0) > discardShare*operations.Or(0) {
+		f.addNote("disk-discards", "In %s, %s is at times busy with discards, which add to its utilisation but are not among its operations; "+
 			"leave out the time of the trim with --from and --to.", textfile.Quote(name))
 	}
-	d.latest = [4]collect.Value{operations, moved, busy, row.inside(operations)}
+	d.latest = [4]collect.Value{operations, moved, busy, row.meanInFlight(operations)}
 	r.rates = append(r.rates, rates{d, d.latest})
 	f.count(1)
 	return nil
 }
 
-// inside returns the mean number of requests in a disk. Both the wait (in ms) and the queue size
+// minPreciseWait is the wait, in ms, under which its two decimals may be off by more than 1%.
+const minPreciseWait = 0.5
+
+// meanInFlight returns the mean number of requests in a disk. Both the wait (in ms) and the queue size
 // are printed to two decimals, so a fast disk's deep queue is the better known of the two.
-func (row *figures) inside(operations collect.Value) collect.Value {
+func (row *figures) meanInFlight(operations collect.Value) collect.Value {
 	byWait := row[await].Mul(operations).Else(row[readAwait].Mul(row[reads]).Add(row[writeAwait].Mul(row[writes])))
 	wait := byWait.Div(operations).Or(0) / millisecond
-	if wait < 0.5 && row[queueSize].Or(0) > wait {
+	if wait < minPreciseWait && row[queueSize].Or(0) > wait {
 		return row[queueSize]
 	}
 	return byWait.Else(row[queueSize])
@@ -150,13 +167,13 @@ func (f *file) addLink(h *host, r *report, name string, row *figures) error {
 		return nil
 	}
 	d, err := f.device(h.links, name)
-	if err != nil || d.seen == r {
+	if err != nil || d.lastReport == r {
 		return err
 	}
 	faster := max(row[rxBytes].Or(0), row[txBytes].Or(0))
-	d.link, d.seen, d.traffic = true, r, d.traffic+faster+row[rxPackets].Or(0)+row[txPackets].Or(0)
-	if u := row[linkUtilization].Or(0); u > d.fullest {
-		d.fullest, d.fullestRate = u, faster
+	d.link, d.lastReport, d.traffic = true, r, d.traffic+faster+row[rxPackets].Or(0)+row[txPackets].Or(0)
+	if u := row[linkUtilization].Or(0); u > d.peakUtilization {
+		d.peakUtilization, d.peakByteRate = u, faster
 	}
 	r.rates = append(r.rates, rates{d, [4]collect.Value{row[rxPackets], row[rxBytes], row[txPackets], row[txBytes]}})
 	f.count(1)

@@ -35,7 +35,7 @@ func (f *file) placeRuns(runs []*run, hints localeHints) error {
 	if len(runs) > 0 && !slices.ContainsFunc(runs, func(r *run) bool { return len(r.measured()) > 0 }) {
 		runs = runs[len(runs)-1:]
 		runs[0].fromBoot = false
-		f.say("since-boot", "%s has only iostat's first report, which averages everything since the machine started and hides any peak; "+
+		f.addNote("since-boot", "%s has only iostat's first report, which averages everything since the machine started and hides any peak; "+
 			"its duration here is nominal. Record intervals with iostat -xt 5.")
 	}
 	if slices.ContainsFunc(runs, func(r *run) bool { return slices.Contains(r.stamps, "") }) {
@@ -63,8 +63,8 @@ func (f *file) placeRuns(runs []*run, hints localeHints) error {
 
 func (f *file) placeInTurn(runs []*run) {
 	span := cmp.Or(max(f.in.Interval, 0), time.Second)
-	if f.in.Interval <= 0 && !f.said("since-boot") {
-		f.say("interval-unknown", "%s has no timestamps, so its reports were taken to be 1 s apart. "+
+	if f.in.Interval <= 0 && !f.hasNote("since-boot") {
+		f.addNote("interval-unknown", "%s has no timestamps, so its reports were taken to be 1 s apart. "+
 			"Rates and utilisation are right, but durations and alerts need --interval, or iostat -t.")
 	}
 	ends := map[*host]time.Duration{}
@@ -92,14 +92,14 @@ func (f *file) placeByStamps(r *run, dates *textfile.Dates) error {
 	// The first report's start is not printed.
 	if r.reports[0].span = cmp.Or(max(f.in.Interval, 0), time.Second); len(r.reports) > 1 {
 		r.reports[0].span = r.reports[1].span
-	} else if f.in.Interval <= 0 && !r.fromBoot && !f.said("since-boot") {
-		f.say("interval-unknown", "%s has a single report, which was taken to cover 1 s; give --interval if it covers more.")
+	} else if f.in.Interval <= 0 && !r.fromBoot && !f.hasNote("since-boot") {
+		f.addNote("interval-unknown", "%s has a single report, which was taken to cover 1 s; give --interval if it covers more.")
 	}
 	for _, report := range r.measured() {
 		if report.span > 0 {
 			r.host.reports = append(r.host.reports, report)
 		} else if report.span < 0 {
-			f.sayClockStep()
+			f.noteClockStep()
 		}
 	}
 	return nil
@@ -131,7 +131,7 @@ func (f *file) stampTime(text, bannerDate string, previous time.Time, dates *tex
 		return at, fmt.Errorf("the date %w, or run iostat with S_TIME_FORMAT=ISO", err)
 	}
 	if dates.Zoneless {
-		f.sayZoneless()
+		f.noteZoneless()
 	}
 	if !split {
 		return at, nil

@@ -60,7 +60,7 @@ func readSadf(f *file) error {
 	csv.HeaderIsData = true
 	r := &sadfReader{file: f, csv: csv, dates: textfile.Dates{Location: f.in.Location, Order: f.in.DateOrder}, cpus: map[string]int{}}
 	r.survey(string(head))
-	for csv.Scan() && !f.stop() {
+	for csv.Scan() && !f.shouldStop() {
 		err := cmp.Or(csv.Fault(), r.readLine(textfile.Strings(csv.Cells())))
 		if errors.Is(err, textfile.ErrAmbiguous) || errors.Is(err, errHorizontal) {
 			return fmt.Errorf("%s:%d: %w", f.in.Name, csv.Number(), err)
@@ -69,7 +69,7 @@ func readSadf(f *file) error {
 		}
 	}
 	if r.dates.Zoneless {
-		f.sayZoneless()
+		f.noteZoneless()
 	}
 	return f.wrap(csv.Err())
 }

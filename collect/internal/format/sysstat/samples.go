@@ -27,7 +27,7 @@ func (f *file) samples() iter.Seq[collect.Sample] {
 			w.source = fmt.Sprintf("%s (%s)", f.in.Name, h.name)
 		}
 		for _, r := range f.inSequence(h.reports) {
-			f.settle(h, r)
+			f.completeReport(h, r)
 			entries = append(entries, entry{r, w})
 		}
 	}
@@ -38,8 +38,8 @@ func (f *file) samples() iter.Seq[collect.Sample] {
 			if len(s.Readings) == 0 {
 				continue
 			}
-			if !e.writer.spoke {
-				s.Notes, e.writer.spoke = append(f.bad.Notes(), f.notes...), true
+			if !e.writer.notesSent {
+				s.Notes, e.writer.notesSent = append(f.bad.Notes(), f.notes...), true
 			}
 			if !yield(s) {
 				return
@@ -47,6 +47,9 @@ func (f *file) samples() iter.Seq[collect.Sample] {
 		}
 	}
 }
+
+// roundingOverlap is the overlap that rounding explains: times and stated spans are each rounded to a second.
+const roundingOverlap = 2 * time.Second
 
 // inSequence sorts one host's reports and leaves none overlapping.
 func (f *file) inSequence(reports []*report) []*report {
@@ -57,9 +60,8 @@ func (f *file) inSequence(reports []*report) []*report {
 		if len(kept) > 0 {
 			overlap = kept[len(kept)-1].end.Sub(r.start())
 		}
-		// Times and stated spans are each rounded to a second.
-		if overlap > 2*time.Second {
-			f.sayClockStep()
+		if overlap > roundingOverlap {
+			f.noteClockStep()
 		}
 		switch {
 		case overlap <= 0:
@@ -75,23 +77,23 @@ func (f *file) inSequence(reports []*report) []*report {
 	return kept
 }
 
-func (f *file) sayClockStep() {
-	f.say("clock-step", "Some intervals of %s overlap, as when the clock is set back, so their times are approximate and none was counted twice. "+
+func (f *file) noteClockStep() {
+	f.addNote("clock-step", "Some intervals of %s overlap, as when the clock is set back, so their times are approximate and none was counted twice. "+
 		"At a change from summer time, --timezone puts that right.")
 }
 
-// settle gives a report its CPU count, and says what it lacks.
-func (f *file) settle(h *host, r *report) {
-	if r.all.rows == 0 && r.each.rows > 0 { // sar -P with a list
-		r.all, r.cpus = r.each, r.each.rows
+// completeReport gives a report its CPU count, and says what it lacks.
+func (f *file) completeReport(h *host, r *report) {
+	if r.allCPUs.rows == 0 && r.perCPU.rows > 0 { // sar -P with a list
+		r.allCPUs, r.cpus = r.perCPU, r.perCPU.rows
 	}
-	r.cpus = cmp.Or(r.cpus, max(h.cpus, r.each.rows), f.in.CPUs)
-	if r.cpus == 0 && r.all.rows > 0 {
-		f.say("cpus-unknown", "%s does not say how many CPUs there are, so they count as one. "+
+	r.cpus = cmp.Or(r.cpus, max(h.cpus, r.perCPU.rows), f.in.CPUs)
+	if r.cpus == 0 && r.allCPUs.rows > 0 {
+		f.addNote("cpus-unknown", "%s does not say how many CPUs there are, so they count as one. "+
 			"Utilisation and capacity are right, but the CPU demand and the knee need --cpus.")
 	}
 	if len(r.rates) > 0 && !r.rates[0].device.link && !r.rates[0].values[2].IsKnown() {
-		f.say("no-disk-utilization", "%s does not say how busy the disks were; run iostat with -x.")
+		f.addNote("no-disk-utilization", "%s does not say how busy the disks were; run iostat with -x.")
 	}
 }
 
@@ -101,7 +103,7 @@ type sampleWriter struct {
 	set          format.SeriesSet
 	byDevice     map[*device]*deviceSeries
 	omitted      []*device
-	spoke        bool
+	notesSent    bool
 }
 
 // deviceSeries are in the order of a device's rates, with a link's limits after them.
@@ -174,11 +176,11 @@ func (w *sampleWriter) appendCPU(readings []collect.Reading, r *report) []collec
 			readings = append(readings, collect.Reading{Series: w.series("cpu", collect.CPU, false, q), Value: x})
 		}
 	}
-	if r.all.rows > 0 {
+	if r.allCPUs.rows > 0 {
 		servers := float64(max(r.cpus, 1))
-		available := servers * r.span.Seconds() / float64(r.all.rows)
-		add(collect.Busy, collect.Known(r.all.busy*available))
-		add(collect.Stolen, r.all.stolen.Scale(available))
+		available := servers * r.span.Seconds() / float64(r.allCPUs.rows)
+		add(collect.Busy, collect.Known(r.allCPUs.busy*available))
+		add(collect.Stolen, r.allCPUs.stolen.Scale(available))
 		add(collect.Servers, collect.Known(servers))
 	}
 	add(collect.Queued, r.runQueue)

@@ -20,10 +20,14 @@ type sarReader struct {
 	dates *textfile.Dates
 	host  *host
 	cpus  int
-	// date is the banner's. began is the time of the first header since it or since a restart, and latest the furthest time yet.
-	date, began, latest time.Time
-	sections            map[string]*section
-	current             *section
+	// date is the banner's.
+	date time.Time
+	// began is the time of the first header since the banner, or of the last restart.
+	began time.Time
+	// latest is the furthest time yet.
+	latest   time.Time
+	sections map[string]*section
+	current  *section
 }
 
 // A section is the rows under one header, which may be repeated and interleaved with others.
@@ -37,14 +41,14 @@ func readSar(f *file) error {
 	head, all := textfile.Peek(f.in, 1<<20)
 	r := &sarReader{file: f, dates: f.dateReader(surveySar(string(head))), sections: map[string]*section{}}
 	lines := textfile.NewLines(all)
-	for lines.Scan() && !f.stop() {
+	for lines.Scan() && !f.shouldStop() {
 		if lines.TooLong() {
 			f.bad.Add(lines.Number(), textfile.ErrTooLong)
 		} else if err := r.readLine(plainLine(lines.Bytes())); err != nil {
 			f.bad.Add(lines.Number(), err)
 		}
 	}
-	f.sayZoneless()
+	f.noteZoneless()
 	return f.wrap(lines.Err())
 }
 
@@ -108,11 +112,11 @@ func (r *sarReader) startReport(b banner) {
 	clear(r.sections)
 	date, err := r.dates.Parse(b.date)
 	if errors.Is(err, textfile.ErrAmbiguous) {
-		r.full = err
+		r.fatal = err
 	}
 	if r.date = date; err != nil {
 		r.date = epoch
-		r.say("date-unknown", "%s has no banner with a date that can be read, so it is placed in 1970; S_TIME_FORMAT=ISO makes sar print one.")
+		r.addNote("date-unknown", "%s has no banner with a date that can be read, so it is placed in 1970; S_TIME_FORMAT=ISO makes sar print one.")
 	}
 }
 
@@ -166,7 +170,7 @@ func (r *sarReader) readRow(s stamp, cells []string) error {
 		return err
 	}
 	if span := sec.to.Sub(sec.from); span < 0 {
-		r.sayClockStep()
+		r.noteClockStep()
 	} else if span > 0 {
 		report := r.report(r.host, sec.to, span)
 		report.cpus = r.cpus

@@ -62,9 +62,10 @@ type file struct {
 	byName map[string]*host
 	bad    textfile.BadLines
 	notes  []collect.Note
-	// rows and devices count towards the limits. full says which was passed.
+	// rows and devices count towards the limits.
 	rows, devices int
-	full          error
+	// fatal is why reading must stop, such as a limit that was passed.
+	fatal error
 }
 
 // A host is one machine's reports.
@@ -85,8 +86,10 @@ type report struct {
 	// stated is set where the file gives the span apart from the time.
 	stated bool
 	cpus   int
-	// all is the row for all CPUs, and each the sum of the rows for single ones.
-	all, each cpuShares
+	// allCPUs is the row for all CPUs.
+	allCPUs cpuShares
+	// perCPU is the sum of the rows for single CPUs.
+	perCPU cpuShares
 	// repeated is set once the CPU table has come a second time.
 	repeated bool
 	runQueue collect.Value
@@ -101,7 +104,7 @@ func (f *file) host(name string) *host {
 		h = &host{name: name, byEnd: map[int64]*report{}, disks: map[string]*device{}, links: map[string]*device{}}
 		f.hosts, f.byName[name] = append(f.hosts, h), h
 		if len(f.hosts) > maxHosts || len(name) > maxName {
-			f.full = fmt.Errorf("a file may have at most %d hosts, with names of up to %d bytes", maxHosts, maxName)
+			f.fatal = fmt.Errorf("a file may have at most %d hosts, with names of up to %d bytes", maxHosts, maxName)
 		}
 	}
 	return h
@@ -127,14 +130,15 @@ func (f *file) newReport() *report {
 
 func (f *file) count(rows int) {
 	if f.rows += rows; f.rows > maxRows {
-		f.full = errors.New("there is too much to hold (8 million rows); give fewer devices or a longer interval (sar -i), or cut it by time (sar -s and -e)")
+		f.fatal = errors.New("there is too much to hold (8 million rows); give fewer devices or a longer interval (sar -i), or cut it by time (sar -s and -e)")
 	}
 }
 
-// stop reports whether reading on is pointless. check then says why.
-func (f *file) stop() bool { return f.full != nil || f.bad.Hopeless() }
+// shouldStop reports whether reading on is pointless. check then says why.
+func (f *file) shouldStop() bool { return f.fatal != nil || f.bad.Hopeless() }
 
-func (f *file) judge(line int, err error) {
+// countLine counts a line as good or bad.
+func (f *file) countLine(line int, err error) {
 	if err != nil {
 		f.bad.Add(line, err)
 	} else {
@@ -143,14 +147,14 @@ func (f *file) judge(line int, err error) {
 }
 
 func (f *file) check() error {
-	if f.full != nil {
-		return f.wrap(f.full)
+	if f.fatal != nil {
+		return f.wrap(f.fatal)
 	}
 	if err := f.bad.Err(); err != nil {
 		return err
 	}
 	for _, h := range f.hosts {
-		if slices.ContainsFunc(h.reports, func(r *report) bool { return r.all.rows+r.each.rows+len(r.rates) > 0 || r.runQueue.IsKnown() }) {
+		if slices.ContainsFunc(h.reports, func(r *report) bool { return r.allCPUs.rows+r.perCPU.rows+len(r.rates) > 0 || r.runQueue.IsKnown() }) {
 			return nil
 		}
 	}
@@ -164,20 +168,20 @@ func (f *file) wrap(err error) error {
 	return fmt.Errorf("%s: %w", f.in.Name, err)
 }
 
-// say adds a caveat, unless there is one with its code. The message's first verb is for the file's name.
-func (f *file) say(code, message string, args ...any) {
-	if !f.said(code) {
+// addNote adds a caveat, unless there is one with its code. The message's first verb is for the file's name.
+func (f *file) addNote(code, message string, args ...any) {
+	if !f.hasNote(code) {
 		f.notes = append(f.notes, collect.Note{Code: code, Message: fmt.Sprintf(message, append([]any{f.in.Name}, args...)...)})
 	}
 }
 
-func (f *file) said(code string) bool {
+func (f *file) hasNote(code string) bool {
 	return slices.ContainsFunc(f.notes, func(n collect.Note) bool { return n.Code == code })
 }
 
-// sayZoneless tells that local times were read as UTC, if they were.
-func (f *file) sayZoneless() {
-	if f.in.Location == nil && !f.said(textfile.ZonelessCode) {
+// noteZoneless adds the caveat that local times were read as UTC, if they were.
+func (f *file) noteZoneless() {
+	if f.in.Location == nil && !f.hasNote(textfile.ZonelessCode) {
 		f.notes = append(f.notes, textfile.ZonelessNote(f.in.Name))
 	}
 }

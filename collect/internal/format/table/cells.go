@@ -165,9 +165,11 @@ func compoundSeconds(cell string) (float64, bool) {
 	return seconds, err == nil && seconds >= 0 && seconds <= maxValue
 }
 
-// impossible marks a fault that casts doubt on the whole table, so that its row is never just skipped.
-type impossible struct{ error }
+// An impossibleError is a value that cannot have been observed. It fails the whole table; its row is never just skipped.
+type impossibleError struct{ error }
 
-func (e impossible) Unwrap() error { return e.error }
+func (e impossibleError) Unwrap() error { return e.error }
 
-func impossiblef(format string, args ...any) error { return impossible{fmt.Errorf(format, args...)} }
+func impossiblef(format string, args ...any) error {
+	return impossibleError{fmt.Errorf(format, args...)}
+}

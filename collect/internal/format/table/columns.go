@@ -146,8 +146,8 @@ type header struct {
 	unknown []string
 	known   int
 	width   int
-	// twice is a fault that does not make this any less the header.
-	twice error
+	// duplicateErr is set if two headings mean the same column. The row is the header all the same.
+	duplicateErr error
 }
 
 func (v vocabulary) readHeader(cells []string) header {
@@ -162,7 +162,7 @@ func (v vocabulary) readHeader(cells []string) header {
 		case !ok:
 			h.unknown = append(h.unknown, textfile.Quote(cell))
 		case h.has(c):
-			h.twice = fmt.Errorf("the columns %s and %s both mean %s; keep one", textfile.Quote(cells[h.index[c]]), textfile.Quote(cell), c)
+			h.duplicateErr = fmt.Errorf("the columns %s and %s both mean %s; keep one", textfile.Quote(cells[h.index[c]]), textfile.Quote(cell), c)
 		default:
 			h.index[c], h.unit[c] = i, unit
 			h.known++

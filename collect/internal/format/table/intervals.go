@@ -36,8 +36,8 @@ func sameTime(rows []row) iter.Seq[[]row] {
 	}
 }
 
-// leader returns the row whose T is the interval's: the system's, or else the first.
-func leader(rows []row) *row {
+// referenceRow returns the row whose T is the interval's: the system's, or else the first.
+func referenceRow(rows []row) *row {
 	return &rows[max(0, slices.IndexFunc(rows, func(r row) bool { return r.station.isSystem() }))]
 }
 
@@ -52,9 +52,9 @@ func (t *table) intervals() ([]interval, error) {
 			return nil, err
 		}
 		for _, iv := range t.bySource(rows) {
-			span := leader(iv.rows).values[length]
+			span := referenceRow(iv.rows).values[length]
 			for i := range iv.rows {
-				iv.rows[i].stretch(span)
+				iv.rows[i].scaleTo(span)
 			}
 			var err error
 			if iv.rows, err = t.resolveClasses(iv.rows); err != nil {
@@ -67,6 +67,9 @@ func (t *table) intervals() ([]interval, error) {
 	return all, nil
 }
 
+// periodTolerance is the share by which two values of T may differ and be the same period, as with a sampler's jitter.
+const periodTolerance = 0.05
+
 // findOwnPeriods marks the stations that are sampled more or less often than the rest. Any other
 // whose T differs was only watched for a different time, and its rates stand for the whole interval.
 func (t *table) findOwnPeriods() {
@@ -78,27 +81,27 @@ func (t *table) findOwnPeriods() {
 			last[r.station] = r.end
 		}
 	}
-	lead := leader(t.rows).station
+	lead := referenceRow(t.rows).station
 	for rows := range sameTime(t.rows) {
 		i := slices.IndexFunc(rows, func(r row) bool { return r.station == lead })
 		for _, r := range rows {
-			differs := i < 0 || math.Abs(r.values[length].Div(rows[i].values[length]).Or(1)-1) > 0.05
+			differs := i < 0 || math.Abs(r.values[length].Div(rows[i].values[length]).Or(1)-1) > periodTolerance
 			if differs && (i < 0 || times[r.station] != times[lead]) {
-				r.station.apart = r.station != lead
+				r.station.ownPeriod = r.station != lead
 			}
 		}
 	}
 }
 
 func (t *table) bySource(rows []row) []interval {
-	if !slices.ContainsFunc(rows, func(r row) bool { return r.station.apart }) {
+	if !slices.ContainsFunc(rows, func(r row) bool { return r.station.ownPeriod }) {
 		return []interval{{t.in.Name, rows}}
 	}
 	var parts []interval
 	index := map[string]int{}
 	for _, r := range rows {
 		source := t.in.Name
-		if r.station.apart {
+		if r.station.ownPeriod {
 			source = fmt.Sprintf("%s (%s)", source, r.station.Name)
 		}
 		if _, ok := index[source]; !ok {
@@ -128,7 +131,7 @@ func (t *table) checkTimes(rows []row, latest map[*stationInfo]row) error {
 		before, ok := latest[r.station]
 		if step := r.end.Sub(before.end); ok && r.when != "" && step > 0 && step < r.span()/4*3 {
 			return t.at(r.line, impossiblef("T is %s s but the time is only %s s after that of line %d; time is the interval's end, and needs a unit if it is not in seconds",
-				show(r.span().Seconds()), show(step.Seconds()), before.line))
+				formatNumber(r.span().Seconds()), formatNumber(step.Seconds()), before.line))
 		}
 		latest[r.station] = r
 	}
@@ -194,9 +197,9 @@ func (r *row) subtract(classes *row) error {
 		total := r.values[c].Or(part)
 		switch {
 		case !known:
-		case part > total*rounding:
-			return impossiblef("%s is %s, more than the %s of this row; a row with no class is their total", c, show(part), show(total))
-		case part*rounding >= total:
+		case part > total*roundingSlack:
+			return impossiblef("%s is %s, more than the %s of this row; a row with no class is their total", c, formatNumber(part), formatNumber(total))
+		case part*roundingSlack >= total:
 			r.values[c] = collect.Value{}
 		default:
 			r.values[c] = collect.Known(total - part)
@@ -214,10 +217,10 @@ func (t *table) samples(intervals []interval) iter.Seq[collect.Sample] {
 	// The textbook's single queue is a system with a busy time of its own.
 	lone := len(t.stations) == 1 && !t.has(class)
 	if !lone && slices.ContainsFunc(t.rows, func(r row) bool { return r.station.isSystem() && r.values[busy].Or(0) > 0 }) {
-		t.say("system-busy", "B in the system row of %s was not used; give each resource a row of its own.", t.in.Name)
+		t.addNote("system-busy", "B in the system row of %s was not used; give each resource a row of its own.", t.in.Name)
 	}
 	return func(yield func(collect.Sample) bool) {
-		set, notes := format.SeriesSet{}, append(t.notes(), t.said...)
+		set, notes := format.SeriesSet{}, append(t.notes(), t.caveats...)
 		for _, iv := range intervals {
 			s := collect.Sample{Source: iv.source, Time: iv.rows[0].end, Span: iv.rows[0].span(), Notes: notes}
 			for _, r := range iv.rows {

@@ -29,8 +29,8 @@ type stationInfo struct {
 	// servers is the last count given: people fill it in once.
 	servers collect.Value
 	rows    int
-	// apart is set for a station that is sampled at a period of its own.
-	apart bool
+	// ownPeriod is set for a station that is sampled at a period of its own.
+	ownPeriod bool
 }
 
 func (s *stationInfo) isSystem() bool { return s.Kind == collect.Requests }
@@ -101,7 +101,7 @@ func (t *table) fillFromRates(r *row) error {
 		}
 		if law.rate == utilization {
 			if u := m.value.Or(0); u > 1 {
-				return impossiblef("U is %s; give a ratio from 0 to 1, or a percentage with its %% sign", show(u))
+				return impossiblef("U is %s; give a ratio from 0 to 1, or a percentage with its %% sign", formatNumber(u))
 			}
 			m.value = m.value.Mul(v[servers])
 		}
@@ -111,8 +111,8 @@ func (t *table) fillFromRates(r *row) error {
 }
 
 const (
-	// rounding is the share by which typed figures may pass a bound.
-	rounding = 1.001
+	// roundingSlack is the factor by which typed figures may pass a bound.
+	roundingSlack = 1.001
 	// minLength and maxLength, in seconds, keep T within a time.Duration.
 	minLength = 1e-6
 	maxLength = 10 * 366 * 86400
@@ -127,33 +127,33 @@ func (r *row) check() error {
 	case !known:
 		return impossiblef("T is missing; give the length of the interval in seconds")
 	case span < minLength || span > maxLength:
-		return impossiblef("T is %s s; the length of an interval must be more than 0 and at most 10 years", show(span))
+		return impossiblef("T is %s s; the length of an interval must be more than 0 and at most 10 years", formatNumber(span))
 	case m == 0 && (!r.station.isSystem() || b > 0):
 		return impossiblef("servers is 0; leave it empty for one server")
-	case b > m*span*rounding && m == 1:
-		return impossiblef("B is %s s but T is %s s; set servers if the device has several", show(b), show(span))
-	case b > m*span*rounding:
-		return impossiblef("B is %s s but %s servers have only %s s in a T of %s s; check servers and the units", show(b), show(m), show(m*span), show(span))
-	case v[residence].Or(b)*rounding < b:
-		return impossiblef("W is %s s but B is %s s; W is waiting plus service, summed over the requests, so it is never less", show(v[residence].Or(0)), show(b))
+	case b > m*span*roundingSlack && m == 1:
+		return impossiblef("B is %s s but T is %s s; set servers if the device has several", formatNumber(b), formatNumber(span))
+	case b > m*span*roundingSlack:
+		return impossiblef("B is %s s but %s servers have only %s s in a T of %s s; check servers and the units", formatNumber(b), formatNumber(m), formatNumber(m*span), formatNumber(span))
+	case v[residence].Or(b)*roundingSlack < b:
+		return impossiblef("W is %s s but B is %s s; W is waiting plus service, summed over the requests, so it is never less", formatNumber(v[residence].Or(0)), formatNumber(b))
 	case v[failures].Sub(v[completions]).Or(0) > 0:
-		return impossiblef("errors is %s but C is %s; C includes the requests that failed", show(v[failures].Or(0)), show(v[completions].Or(0)))
-	case r.station.isSystem() && v[residence].Sub(v[users].Scale(span*rounding)).Or(0) > 0:
+		return impossiblef("errors is %s but C is %s; C includes the requests that failed", formatNumber(v[failures].Or(0)), formatNumber(v[completions].Or(0)))
+	case r.station.isSystem() && v[residence].Sub(v[users].Scale(span*roundingSlack)).Or(0) > 0:
 		return impossiblef("W is %s s but %s users have only %s s in a T of %s s; check the units",
-			show(v[residence].Or(0)), show(v[users].Or(0)), show(v[users].Or(0)*span), show(span))
+			formatNumber(v[residence].Or(0)), formatNumber(v[users].Or(0)), formatNumber(v[users].Or(0)*span), formatNumber(span))
 	}
 	return nil
 }
 
-func show(x float64) string { return strconv.FormatFloat(x, 'g', 12, 64) }
+func formatNumber(x float64) string { return strconv.FormatFloat(x, 'g', 12, 64) }
 
 func (r *row) span() time.Duration { return time.Duration(r.values[length].Or(0)*1e9 + 0.5) }
 
 // amounts are the columns that grow with the interval's length.
 var amounts = []column{arrivals, completions, failures, busy, residence}
 
-// stretch gives the row another length and keeps its rates.
-func (r *row) stretch(to collect.Value) {
+// scaleTo gives the row another length and keeps its rates.
+func (r *row) scaleTo(to collect.Value) {
 	factor := to.Div(r.values[length])
 	for _, c := range amounts {
 		r.values[c] = r.values[c].Mul(factor)

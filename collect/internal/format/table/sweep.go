@@ -48,6 +48,10 @@ func readSweep(s *sheet) (iter.Seq[collect.Sample], error) {
 	return s.sweepSamples(steps), nil
 }
 
+// littleMargin is the factor by which X·R may exceed the users. By Little's law it cannot, but
+// load tools leave ramps out of one figure and not the other. A wrong unit is off by 1000.
+const littleMargin = 1.5
+
 func (s *sheet) readStep() (step, error) {
 	n, errUsers := s.measure(users)
 	x, errThroughput := s.measure(throughput)
@@ -56,10 +60,9 @@ func (s *sheet) readStep() (step, error) {
 		return step{}, err
 	}
 	st := step{n.value.Or(0), x.value.Or(0), r.value}
-	// Little's law. The margin is for load tools that leave ramps out of one figure and not the other.
-	if inside := st.throughput * st.responseTime.Or(0); inside > 1.5*st.users {
+	if inside := st.throughput * st.responseTime.Or(0); inside > littleMargin*st.users {
 		return step{}, fmt.Errorf("%s a second that take %s s each need %s users, not %s; if the times are in milliseconds, put (ms) in their heading",
-			show(st.throughput), show(st.responseTime.Or(0)), show(inside), show(st.users))
+			formatNumber(st.throughput), formatNumber(st.responseTime.Or(0)), formatNumber(inside), formatNumber(st.users))
 	}
 	if st.users == 0 && st.throughput > 0 {
 		return step{}, errors.New("there is throughput with no users")

@@ -39,8 +39,8 @@ func newFormat(name string, headings vocabulary, isHeader func([]string) bool, r
 				return nil, fmt.Errorf("%s: %w", in.Name, err)
 			}
 			s := &sheet{in: in, csv: csv, header: headings.readHeader(csv.Header), bad: textfile.BadLines{Name: in.Name}}
-			if s.twice != nil {
-				return nil, s.at(csv.Line, s.twice)
+			if s.duplicateErr != nil {
+				return nil, s.at(csv.Line, s.duplicateErr)
 			}
 			return format.Gathered(func() (iter.Seq[collect.Sample], error) { return read(s) }), nil
 		},
@@ -161,13 +161,13 @@ type table struct {
 	rows     []row
 	stations map[string]*stationInfo
 	system   *stationInfo // nil until it has a row
-	// lost has the first fault of each station that had a row skipped.
-	lost  map[*stationInfo]error
-	clock clock
+	// firstFault has the first fault of each station that had a row skipped.
+	firstFault map[*stationInfo]error
+	clock      clock
 	// day is the last cell of a date column that stands beside a time column.
 	day string
-	// said are caveats about how the table was understood.
-	said []collect.Note
+	// caveats say how the table was understood.
+	caveats []collect.Note
 }
 
 func readTable(s *sheet) (iter.Seq[collect.Sample], error) {
@@ -177,7 +177,7 @@ func readTable(s *sheet) (iter.Seq[collect.Sample], error) {
 	if !s.has(length) {
 		return nil, s.at(s.csv.Line, errors.New("there is no column T, the length of each interval (time is when it ended)"))
 	}
-	t := &table{sheet: s, stations: map[string]*stationInfo{}, lost: map[*stationInfo]error{}}
+	t := &table{sheet: s, stations: map[string]*stationInfo{}, firstFault: map[*stationInfo]error{}}
 	t.clock = clock{dates: textfile.Dates{Location: s.zone(s.in.Location), Order: s.in.DateOrder}, unit: s.unit[t.timeColumn()], mark: s.csv.Decimal}
 	if err := s.eachRow(t.addRow); err != nil {
 		return nil, err
@@ -199,20 +199,20 @@ func readTable(s *sheet) (iter.Seq[collect.Sample], error) {
 func (t *table) addRow() error {
 	r := row{line: t.csv.Number()}
 	err := t.readRow(&r)
-	_, fatal := errors.AsType[impossible](err)
+	_, fatal := errors.AsType[impossibleError](err)
 	switch {
 	case err == nil:
 		t.bad.Good()
 		r.station.rows++
 		t.rows = append(t.rows, r)
 	case errors.Is(err, errTotal):
-		t.say("total-row", "Line %d of %s was taken for a total and left out; the requests go in a row named system.", r.line, t.in.Name)
+		t.addNote("total-row", "Line %d of %s was taken for a total and left out; the requests go in a row named system.", r.line, t.in.Name)
 	case fatal || !t.timed():
 		return err
 	default:
 		t.bad.Add(r.line, err)
-		if r.station != nil && t.lost[r.station] == nil {
-			t.lost[r.station] = t.at(r.line, err)
+		if r.station != nil && t.firstFault[r.station] == nil {
+			t.firstFault[r.station] = t.at(r.line, err)
 		}
 	}
 	return nil
@@ -283,7 +283,7 @@ func (t *table) checkRead() error {
 		return err
 	}
 	var first error
-	for s, err := range t.lost {
+	for s, err := range t.firstFault {
 		if s.rows == 0 && (first == nil || err.Error() < first.Error()) {
 			first = err
 		}
@@ -302,17 +302,17 @@ func (t *table) checkRead() error {
 		return t.at(t.csv.Line, errors.New("there are no rows under the header"))
 	}
 	if len(t.unknown) == 0 {
-		t.say("no-measurements", "%s gives none of A, C, B and W, so nothing can be derived from it.", t.in.Name)
+		t.addNote("no-measurements", "%s gives none of A, C, B and W, so nothing can be derived from it.", t.in.Name)
 	}
 	return nil
 }
 
-// say adds a caveat, unless there is one with its code.
-func (t *table) say(code, message string, args ...any) {
-	for _, note := range t.said {
+// addNote adds a caveat, unless there is one with its code.
+func (t *table) addNote(code, message string, args ...any) {
+	for _, note := range t.caveats {
 		if note.Code == code {
 			return
 		}
 	}
-	t.said = append(t.said, collect.Note{Code: code, Message: fmt.Sprintf(message, args...)})
+	t.caveats = append(t.caveats, collect.Note{Code: code, Message: fmt.Sprintf(message, args...)})
 }

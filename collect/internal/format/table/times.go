@@ -69,6 +69,8 @@ const (
 	day = 24 * time.Hour
 	// earliestUnix tells a Unix time (1973) from time since a start (three years).
 	earliestUnix = 1e8
+	// A spreadsheet's serial dates count days from 1899. These are 1982 and 2091.
+	minSerialDate, maxSerialDate = 30000, 70000
 )
 
 func (c *clock) read(text string) (time.Time, error) {
@@ -124,15 +126,15 @@ func (t *table) placeRows() error {
 		}
 	}
 	if t.clock.dates.Zoneless {
-		t.said = append(t.said, textfile.ZonelessNote(t.in.Name))
+		t.caveats = append(t.caveats, textfile.ZonelessNote(t.in.Name))
 	}
 	return nil
 }
 
-// hasSerialDates reports whether the times are days from 1982 to 2091 which, as seconds, would be too close for T.
+// hasSerialDates reports whether the times are in the range of serial dates and, as seconds, would be too close for T.
 func (t *table) hasSerialDates() bool {
 	first, err := textfile.ParseNumber(t.rows[0].when, t.csv.Decimal)
-	if err != nil || first < 30000 || first > 70000 || t.clock.unit != "" {
+	if err != nil || first < minSerialDate || first > maxSerialDate || t.clock.unit != "" {
 		return false
 	}
 	for _, r := range t.rows {
