@@ -1,0 +1,12 @@
+// Package released tests that what each release offered still works. It holds only tests.
+//
+// Each folder of testdata/releases describes one release, and is never edited or regenerated.
+// To add one, run this in a checkout of the release:
+//
+//	go test ./internal/testbed/released -pin v1.2.0
+//
+// Flags, config keys, metrics, alerts and the report's fields are found by themselves. Routes and
+// the other JSON answers are found by asking, so a new one needs a row in routes or questions.
+//
+// When a release writes a new format of recording or model file, add its own files to testdata/saved.
+package released
