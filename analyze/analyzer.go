@@ -1,40 +1,26 @@
-// Package analyze estimates demands from intervals, and from them the bottleneck, the capacity
-// and the knee. It does no I/O, and its memory does not grow with time.
+// Package analyze says of a system how much it can take, what gives out first, and how sure that is.
+// It does no I/O, and its memory does not grow with time.
+//
+// It is the front of three steps, each a package under internal: running keeps what the system is made of now,
+// learn what its requests cost at each role, and judge turns the two into a verdict. This package puts that in a report.
 package analyze
 
 import (
 	"time"
 
-	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/derive"
 )
 
 // An Analyzer learns one system from its intervals.
-//
-// Recent intervals make the window, which says where the system is now. All of them are gathered
-// into blocks and those into levels of load, from which the demands are estimated.
 type Analyzer struct {
-	system *derive.System
-	cfg    config.Config
-	trace  bool
-	// age is the seconds of data seen. Learning runs on it, so a step of the wall clock does no harm.
-	age     float64
-	untimed bool
+	cfg     config.Config
+	system  *running.System
+	learner *learn.Learner
 
-	stations stationTable
-	classes  classTable
-	window   window
-	// now is the sum of the window, and whole that of a trace.
-	now, whole tally
-
-	block  tally
-	levels levels
-	// recent holds the last blocks, from which learning starts again after a change of demand.
-	recent  []level
-	learned knowledge
-
-	changes  []Change
 	flow     flowWatch
 	trend    trend
 	timeline timeline
@@ -44,7 +30,8 @@ type Analyzer struct {
 
 // New returns an Analyzer for one system. The report of a trace covers all of it, not the last window.
 func New(system *derive.System, cfg config.Config, trace bool) *Analyzer {
-	return &Analyzer{system: system, cfg: cfg, trace: trace, timeline: timeline{endless: !trace}}
+	s := running.New(system, trace)
+	return &Analyzer{cfg: cfg, system: s, learner: learn.New(s), timeline: timeline{endless: !trace}}
 }
 
 // Reconfigure applies another window and other thresholds, and keeps what was learned.
@@ -52,111 +39,42 @@ func (a *Analyzer) Reconfigure(cfg config.Config) { a.cfg = cfg }
 
 // Add takes the system's next interval and returns its status over the window that ends with it.
 func (a *Analyzer) Add(iv *derive.Interval) Status {
-	if iv.Unusable && len(a.recent) < recentBlocks {
-		a.forgetRequests()
-	}
-	a.age += iv.Duration()
-	a.untimed = a.untimed || iv.Untimed
-	in := a.sort(iv)
-	a.window.add(in, a.cfg.Window.Seconds())
-	a.window.sum(&a.now, a.cfg.Window.Seconds())
-	if a.trace {
-		a.whole.add(in)
-	}
-	if !a.untimed {
-		a.learn(in)
-	}
-	v := a.judge(&a.now)
-	a.flow.observe(&iv.Requests)
-	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, &v))
-	a.timeline.add(iv, momentaryRatio(&iv.Requests, &v.capacity))
-	status := a.status(iv, &v)
-	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && a.now.seconds >= a.cfg.Window.Seconds()/2 {
-		a.busiest = status.Fullest
-	}
+	status, v := a.add(iv)
+	setInterval(&status.Capacity, v)
 	return status
 }
 
-// An arrival is an interval with its stations and classes put in their slots.
-type arrival struct {
-	*derive.Interval
-	slots   []int
-	classes [classSlots]classCount
+// Observe is Add without the capacity's Low and High, which take time to work out and which no alert needs.
+func (a *Analyzer) Observe(iv *derive.Interval) Status {
+	status, _ := a.add(iv)
+	return status
 }
 
-func (a *Analyzer) sort(iv *derive.Interval) *arrival {
-	in := &arrival{Interval: iv, slots: a.stations.place(iv, a.age, a.trace, a.forgetStation)}
-	in.classes = a.classes.place(iv, a.poolClass)
-	return in
+func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
+	if iv.Unusable && a.learner.Young() {
+		a.system.ForgetRequests()
+		a.learner = learn.New(a.system)
+	}
+	a.learner.Add(a.system.Add(iv, a.cfg.Window.Seconds()), &a.cfg)
+	now := &a.system.Now
+	v := judge.Judge(a.system, &a.learner.Knowledge, now, now)
+	a.flow.observe(&iv.Requests)
+	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, v))
+	status := a.status(iv, v)
+	a.timeline.add(iv, momentaryRatio(&iv.Requests, &status.Capacity))
+	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && now.Seconds >= a.cfg.Window.Seconds()/2 {
+		a.busiest = status.Fullest
+	}
+	return status, v
 }
 
-// forgetStation empties a slot for another station.
-func (a *Analyzer) forgetStation(slot int) {
-	for _, levels := range [][]level{a.levels.all, a.recent} {
-		for i := range levels {
-			if slot < len(levels[i].uses) {
-				levels[i].uses[slot] = use{}
-			}
-		}
-	}
-}
-
-// poolClass moves what a class did into the pooled rest, which frees its slot.
-func (a *Analyzer) poolClass(slot int) {
-	for _, levels := range [][]level{a.levels.all, a.recent} {
-		for i := range levels {
-			rates := &levels[i].classes
-			rates[pooled], rates[slot] = rates[pooled]+rates[slot], 0
-		}
-	}
-	tallies := []*tally{&a.whole, &a.block}
-	for i := range a.window.buckets {
-		tallies = append(tallies, &a.window.buckets[i])
-	}
-	for _, t := range tallies {
-		t.classes[pooled].add(t.classes[slot])
-		t.classes[slot] = classCount{}
-	}
-	for _, s := range a.stations.all {
-		s.watch = watch{}
-	}
-	a.learned.due = true
-}
-
-// forgetRequests drops the first rates of a counter that has turned out to give none.
-func (a *Analyzer) forgetRequests() {
-	a.whole.requests, a.whole.classes = derive.Counters{}, [classSlots]classCount{}
-	for i := range a.window.buckets {
-		a.window.buckets[i].requests, a.window.buckets[i].classes = derive.Counters{}, [classSlots]classCount{}
-	}
-	a.block.reset()
-	a.levels, a.recent, a.learned = levels{}, nil, knowledge{}
-	for _, s := range a.stations.all {
-		s.estimate = nil
-	}
-}
-
-// latest returns the stretch on which a report says where the system is: the window,
-// but of a trace no more than the last tenth, so that a short ramp is judged at its end.
-func (a *Analyzer) latest() *tally {
-	if !a.trace || a.whole.seconds/10 >= a.now.seconds {
-		return &a.now
-	}
-	var last tally
-	a.window.sum(&last, a.whole.seconds/10)
-	return &last
-}
+// Finish learns from the last few seconds of a trace, too short though they are for a block.
+func (a *Analyzer) Finish() { a.learner.Finish(&a.cfg) }
 
 // Until returns the end of the last interval, or the zero time if there was none.
-func (a *Analyzer) Until() time.Time { return a.now.to }
+func (a *Analyzer) Until() time.Time { return a.system.Now.To }
 
-// thinkTime returns Z, and whether the system is closed.
-func (a *Analyzer) thinkTime() (z float64, closed bool) {
-	if z, ok := a.system.ThinkTime.Get(); ok {
-		return z, true
-	}
-	return a.learned.think.Or(0), a.learned.think.IsKnown() || a.now.requests.Rate(collect.Users).IsKnown()
+// verdict returns the one that reports give.
+func (a *Analyzer) verdict() *judge.Verdict {
+	return judge.Judge(a.system, &a.learner.Knowledge, a.system.Latest(), a.system.Covered())
 }
-
-// throughputOf returns X, or λ where only arrivals are counted.
-func throughputOf(c *derive.Counters) collect.Value { return c.Throughput().Else(c.ArrivalRate()) }

@@ -19,7 +19,7 @@ type table struct {
 	*pipeline.Pipeline
 	now      time.Time
 	readings []collect.Reading
-	notes    []collect.Note
+	hardware collect.Hardware
 }
 
 type rates map[collect.Quantity]float64
@@ -68,7 +68,7 @@ func (t *table) cpu(servers, busy float64) *table {
 func (t *table) repeat(n int) {
 	for range n {
 		t.now = t.now.Add(10 * time.Second)
-		t.Add(collect.Sample{Source: "table", Time: t.now, Span: 10 * time.Second, Readings: t.readings, Notes: t.notes})
+		t.Add(collect.Sample{Source: "table", Time: t.now, Span: 10 * time.Second, Readings: t.readings, Hardware: t.hardware})
 	}
 	t.readings = nil
 }
@@ -155,16 +155,19 @@ func TestOwnCounterStandsInUnderSteadyLoad(t *testing.T) {
 	}
 }
 
-func TestHyperThreadsLowerTheInterval(t *testing.T) {
-	low := func(notes ...collect.Note) float64 {
+func TestHyperThreadsLowerTheCapacity(t *testing.T) {
+	system := func(threads int) analyze.System {
 		tb := newTable(nil)
-		tb.notes = notes
-		tb.requests(50, 0.004).cpu(2, 0.2).repeat(3)
-		tb.requests(200, 0.004).cpu(2, 0.8).repeat(3)
-		return tb.system().Capacity.Low.Or(math.NaN())
+		tb.hardware.ThreadsPerCore = threads
+		tb.requests(50, 0.004).cpu(8, 0.2).repeat(3)
+		tb.requests(200, 0.004).cpu(8, 0.8).repeat(3)
+		return tb.system()
 	}
-	if plain, smt := low(), low(collect.Note{Code: "smt", Message: "hyper-threads"}); !(smt < 0.7*plain) {
-		t.Errorf("low is %g with hyper-threads and %g without", smt, plain)
+	plain, smt := system(1), system(2)
+	within(t, "X_max on whole cores", plain.Capacity.MaxThroughput, 2000, exactly)
+	within(t, "X_max on hyper-threads", smt.Capacity.MaxThroughput, 2000/1.4, exactly)
+	if !(smt.Capacity.Low.Or(math.NaN()) < 0.7*plain.Capacity.Low.Or(0)) || !hasCaveat(smt, "smt") || hasCaveat(plain, "smt") {
+		t.Errorf("got %s with hyper-threads and %s without", smt.Summary, plain.Summary)
 	}
 }
 

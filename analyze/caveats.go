@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 	"github.com/oplawd/oplawd/internal/units"
@@ -40,98 +43,110 @@ func (a *Analyzer) sourceNotes() []collect.Note {
 }
 
 // caveats returns the doubts about a report, each with what would remove it.
-func (a *Analyzer) caveats(s *System, v *verdict) []collect.Note {
+func (a *Analyzer) caveats(s *System, v *judge.Verdict) []collect.Note {
 	n := notes{}
 	a.lackCaveat(&n, v)
-	if v.lack == lacksNothing {
+	if v.Lack == judge.LacksNothing {
 		a.basisCaveats(&n, v)
 		a.demandCaveats(&n, v)
 	}
 	a.stationCaveats(&n, s, v)
 	a.requestCaveats(&n, s, v)
-	for _, note := range a.sourceNotes() {
-		// Doubts about extrapolating CPU time are moot without a capacity, or once it has been seen.
-		moot := (note.Code == "smt" || note.Code == "frequency-scaling") && s.Capacity.Basis == BasisObserved
-		if !moot {
-			n = append(n, note)
-		}
-	}
-	return n
+	a.hardwareCaveats(&n, s)
+	return append(n, a.sourceNotes()...)
 }
 
-func (a *Analyzer) lackCaveat(n *notes, v *verdict) {
-	switch v.lack {
-	case lacksCounter:
+// hardwareCaveats says why CPU time may not grow in step with load. Once the capacity has been seen that is moot.
+func (a *Analyzer) hardwareCaveats(n *notes, s *System) {
+	var siblings, scaling bool
+	for in := range a.system.Instances {
+		if in.Role.Machine && s.Capacity.Basis != BasisObserved {
+			siblings, scaling = siblings || in.Hardware.ThreadsPerCore > 1, scaling || in.Hardware.FrequencyScaling
+		}
+	}
+	if siblings {
+		n.add("smt", "The CPUs are hyper-threads, which slow each other once both of a core are busy. So the second half of the CPU "+
+			"carries less than the first. A capacity allows for that, and is surer once load past half has been seen.")
+	}
+	if scaling {
+		n.add("frequency-scaling", "The CPUs' clock speed moves with the load, and so does the cost of a request. "+
+			"A capacity allows for that, and is surer once high load has been seen.")
+	}
+}
+
+func (a *Analyzer) lackCaveat(n *notes, v *judge.Verdict) {
+	switch v.Lack {
+	case judge.LacksCounter:
 		how := "Give one with --scrape URL or --access-log FILE."
-		if a.trace {
+		if a.system.Trace {
 			how = "Add an access log, a load tool's results or the service's metrics for the same time, or a system row to a table."
 		}
 		n.add("no-request-counter", "No request counter: with one, oplawd would give the capacity in requests a second, "+
 			"the cost of a request and the response time. %s", how)
-	case lacksData:
+	case judge.LacksData:
 		n.add("too-little-data", "A capacity needs some seconds in which both the requests and the stations were measured.")
-	case lacksLoad:
+	case judge.LacksLoad:
 		n.add("idle", "The requests are too few, or use too little of any station, to be told from background work. A capacity will follow once there is more load.")
-	case lacksStations:
+	case judge.LacksStations:
 		n.add("no-stations", "The best throughput sustained was %s. Add the host's counters for the same time (node_exporter, sar or iostat) "+
-			"to learn what limits it.", units.Rate(a.learned.peak))
+			"to learn what limits it.", units.Rate(a.learner.Peak))
 	}
 }
 
-func (a *Analyzer) basisCaveats(n *notes, v *verdict) {
-	first := &v.limits[0]
+func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
+	first := &v.Limits[0]
 	switch {
-	case first.kind == collect.Unmeasured:
+	case first.Role == nil:
 		evidence := "Response time grows with load by more than the measured stations explain"
-		if first.basis == BasisObserved {
+		if first.Basis == judge.Observed {
 			evidence = "Throughput stays flat while the population rises, and no measured station is full"
 		}
 		servers := "one server"
-		if first.servers > 1 {
-			servers = "about " + units.Count(first.servers) + " servers"
+		if first.Servers > 1 {
+			servers = "about " + units.Count(first.Servers) + " servers"
 		}
 		n.add("unmeasured-bottleneck", "%s. The cause behaves like %s held for %s a request: look for a lock, a pool, one thread "+
-			"or a back end, and map its metrics in the config.", evidence, servers, units.Seconds(first.demand))
-	case a.onlyCeiling(v):
+			"or a back end, and map its metrics in the config.", evidence, servers, units.Seconds(first.Demand))
+	case v.OnlyCeiling():
 		n.add("unmeasured-time", "%s of the response time at light load is spent where nothing is measured, such as in a lock or a back end. "+
 			"That may give out first, so the measured stations give only a ceiling. Measure it, or let oplawd see a higher load.",
-			units.Percent(v.unmeasured/v.capacity.BaseResponseTime.Or(0)))
+			units.Percent(v.UnmeasuredShare()))
 	}
-	if process, alone := a.oneThreadLimit(v); process != nil {
+	if process, alone := v.OneThread(first); process != nil {
 		n.add("threads-unknown", "The service has not been seen to use more than one CPU. If it has only one busy thread it gives out near %s: "+
 			"then declare servers: 1 for %q under stations in the config.", units.Rate(alone), process.Name)
 	}
-	if first.basis == BasisExtrapolated && first.throughput > 3*first.reached && first.kind != collect.Generic {
+	if first.Basis == judge.Extrapolated && first.Throughput > 3*first.Reached && (first.Role == nil || !first.Role.Declared) {
 		n.add("far-extrapolation", "The capacity is %s times the highest load seen, and a limit that does not show yet may come first. "+
-			"The interval narrows as higher load is seen.", units.Number(first.throughput/first.reached))
+			"The interval narrows as higher load is seen.", units.Number(first.Throughput/first.Reached))
 	}
-	for i := range v.limits[1:] {
-		if l := &v.limits[1+i]; l.kind == collect.Pool && l.fullness.Or(0) >= crowded && first.fullness.Or(0) >= crowded {
-			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.name, first.subject())
+	for i := range v.Limits[1:] {
+		if l := &v.Limits[1+i]; l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded {
+			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, subject(first))
 		}
 	}
 }
 
-func (a *Analyzer) demandCaveats(n *notes, v *verdict) {
-	first := &v.limits[0]
-	if first.station == nil {
+func (a *Analyzer) demandCaveats(n *notes, v *judge.Verdict) {
+	first := &v.Limits[0]
+	if first.Role == nil {
 		return
 	}
-	e := first.station.estimate
-	if first.basis == BasisExtrapolated && (first.kind == collect.CPU || first.station.isShared()) {
-		switch e.method {
-		case byRatio:
+	e := first.Curve()
+	if first.Basis == judge.Extrapolated && first.Role.Shared {
+		switch e.Method {
+		case learn.ByRatio:
 			n.add("steady-load", "The load has not varied enough to tell background work from the cost of requests, so all work at %s is charged "+
-				"to them and the capacity may be higher. A quiet spell, or the service's own CPU counter (--process, --cgroup), would settle it.", first.name)
-		case byOwnCounter:
+				"to them and the capacity may be higher. A quiet spell, or the service's own CPU counter (--process, --cgroup), would settle it.", first.Name)
+		case learn.ByOwnCounter:
 			n.add("steady-load", "The load has not varied enough to fit the background work, so the service's own CPU counter gives the cost of a request. "+
 				"Work that it causes in other processes is missed until the load varies.")
 		}
 	}
 	var merged []string
-	for c, share := range v.mix {
-		if share > 0 && !e.apart[c] {
-			merged = append(merged, a.classes.name(c))
+	for c, share := range v.Mix {
+		if share > 0 && !e.Identifiable[c] {
+			merged = append(merged, a.system.Classes.Name(c))
 		}
 	}
 	if len(merged) > 1 {
@@ -140,10 +155,10 @@ func (a *Analyzer) demandCaveats(n *notes, v *verdict) {
 	}
 }
 
-func (a *Analyzer) stationCaveats(n *notes, s *System, v *verdict) {
-	if len(v.limits) > 0 && !v.limits[0].known() && s.Bottleneck != nil {
+func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {
+	if len(v.Limits) > 0 && !v.Limits[0].Known() && s.Bottleneck != nil {
 		n.add("parallel-disk", "%s may serve many requests at once, so its busy time does not tell its capacity. That shows when a deeper queue "+
-			"brings no more throughput; or declare iops, bytes_per_second or servers for it under stations in the config.", v.limits[0].name)
+			"brings no more throughput; or declare iops, bytes_per_second or servers for it under stations in the config.", v.Limits[0].Name)
 	}
 	for _, d := range s.Stations {
 		if len(*n) > maxSourceNotes {
@@ -157,21 +172,21 @@ func (a *Analyzer) stationCaveats(n *notes, s *System, v *verdict) {
 			n.add("steal", "The hypervisor took %s of %s. That counts as lost capacity, not as demand.", units.Percent(d.Steal.Or(0)), d.Name)
 		}
 	}
-	if a.stations.refused {
-		n.add("too-many-stations", "Only the first %d stations are followed. Leave some out with ignore under stations in the config.", maxStations)
+	if a.system.Overflowed {
+		n.add("too-many-stations", "Only the first %d stations are followed. Leave some out with ignore under stations in the config.", running.MaxRoles)
 	}
-	if i := len(a.changes) - 1; i >= 0 && (a.trace || a.age-a.changes[i].age < 24*changeLife) {
-		c := a.changes[i]
-		n.add("demand-changed", "The cost of a request at %s went from %s to %s, as noticed at %s. The capacity rests on the data since.",
+	if i := len(a.learner.Changes) - 1; i >= 0 && (a.system.Trace || a.system.Age-a.learner.Changes[i].Age < 24*changeLife) {
+		c := a.learner.Changes[i]
+		n.add("demand-changed", "The cost of a request at %s went from %s to %s, as noticed at %s. The capacity is for the new cost.",
 			c.Station, units.Seconds(c.Before), units.Seconds(c.After), c.At.UTC().Format("2006-01-02 15:04 MST"))
 	}
 }
 
-func (a *Analyzer) requestCaveats(n *notes, s *System, v *verdict) {
+func (a *Analyzer) requestCaveats(n *notes, s *System, v *judge.Verdict) {
 	c := &s.Capacity
-	if r, ok := c.ResponseTime.Get(); ok && v.lack == lacksNothing && !s.Observed.Users.IsKnown() {
-		first := &v.limits[0]
-		if first.station != nil && first.station.computes() && (first.fullness.Or(0) >= full || r < first.demand/2) && r < 4*c.BaseResponseTime.Or(0) {
+	if r, ok := c.ResponseTime.Get(); ok && v.Lack == judge.LacksNothing && !s.Observed.Users.IsKnown() {
+		first := &v.Limits[0]
+		if first.Role != nil && first.Role.Computes && (first.Used.Or(0) >= learn.Full || r < first.Demand/2) && r < 4*c.BaseResponseTime.Or(0) {
 			n.add("timer-misses-queue", "The service's timer shows %s, too little for this load: it misses the queue in front of the handler. "+
 				"R and N are too low, so a flat response time does not prove that there is room. Time the requests at a client or a proxy.", units.Seconds(r))
 		}
@@ -186,7 +201,7 @@ func (a *Analyzer) requestCaveats(n *notes, s *System, v *verdict) {
 			"or the user count is that of one generator among several; the think time and the knee are then off.",
 			units.Number(s.Observed.InSystem.Or(0)), units.Number(users))
 	} else if z, given := a.system.ThinkTime.Get(); ok && given {
-		if seen, known := a.covered().requests.ThinkTime().Get(); known && (seen > 1.25*z+0.005 || z > 1.25*seen+0.005) {
+		if seen, known := a.system.Covered().Requests.ThinkTime().Get(); known && (seen > 1.25*z+0.005 || z > 1.25*seen+0.005) {
 			n.add("load-test-inconsistent", "By Little's law the users thought for %s, not the %s given. A load generator that cannot keep up looks like this.",
 				units.Seconds(seen), units.Seconds(z))
 		}
@@ -194,15 +209,15 @@ func (a *Analyzer) requestCaveats(n *notes, s *System, v *verdict) {
 	if share := s.Observed.Errors.Div(s.Observed.Completions).Or(0); share >= 0.05 {
 		n.add("errors", "%s of the requests failed. They count as completions, and are often cheaper than the rest, which flatters the capacity.", units.Percent(share))
 	}
-	if a.classes.overflowed {
-		n.add("classes-pooled", "Only the %d busiest classes are followed one by one; the rest are pooled as %q.", classSlots-1, pooledName)
+	if a.system.Classes.Overflowed {
+		n.add("classes-pooled", "Only the %d busiest classes are followed one by one; the rest are pooled as %q.", running.ClassSlots-1, running.PooledName)
 	}
 	if s.Replicas != nil {
 		replicaCaveats(n, s.Replicas, v)
 	}
 }
 
-func replicaCaveats(n *notes, r *Replicas, v *verdict) {
+func replicaCaveats(n *notes, r *Replicas, v *judge.Verdict) {
 	var off []string
 	for _, m := range r.Members {
 		if m.Unbalanced {
@@ -213,10 +228,10 @@ func replicaCaveats(n *notes, r *Replicas, v *verdict) {
 		n.add("unbalanced-replica", "The load is uneven: an equal share would be %s, unlike that of %s. The busiest replica sets the capacity.",
 			units.Percent(1/float64(len(r.Members))), listOf(off))
 	}
-	for i := range v.limits {
-		if l := &v.limits[i]; r.Needed.IsKnown() && l.known() && (l.station == nil || l.station.tier) && replicaLoad*l.throughput < r.Target.Or(0) {
+	for i := range v.Limits {
+		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && (l.Role == nil || l.Role.Tier) && replicaLoad*l.Throughput < r.Target.Or(0) {
 			n.add("shared-limit", "More replicas will not be enough for %s: %s, which they share, gives out near %s.",
-				units.Rate(r.Target.Or(0)), l.subject(), units.Rate(l.throughput))
+				units.Rate(r.Target.Or(0)), subject(l), units.Rate(l.Throughput))
 			return
 		}
 	}

@@ -6,6 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
@@ -46,7 +49,7 @@ func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
 	if ratio, ok := loadRatio.Get(); ok {
 		m.ratio, m.judged = float32(ratio*seconds), float32(seconds)
 	}
-	if x, ok := throughputOf(&iv.Requests).Get(); ok {
+	if x, ok := running.Throughput(&iv.Requests).Get(); ok {
 		m.done, m.counted = float32(x*seconds), float32(seconds)
 	}
 	m.spent, m.timed = float32(iv.Requests.Total(collect.Residence).Or(0)), float32(iv.Requests.Total(collect.Timed).Or(0))
@@ -78,7 +81,7 @@ func momentaryRatio(requests *derive.Counters, c *Capacity) collect.Value {
 }
 
 func (t *timeline) joins(m, next *moment) bool {
-	return time.Duration(next.to-m.from).Seconds() <= t.length/nearly
+	return time.Duration(next.to-m.from).Seconds() <= t.length/running.DurationTolerance
 }
 
 func (t *timeline) coarsen() {
@@ -101,7 +104,7 @@ func (t *timeline) coarsen() {
 // History returns what the plots of the system need, less the alert episodes.
 func (a *Analyzer) History() History {
 	h := History{Curve: a.curve()}
-	if a.untimed {
+	if a.system.Untimed {
 		return h
 	}
 	ratio := func(x, y float32) collect.Value { return collect.Known(float64(x) / float64(y)) }
@@ -111,7 +114,7 @@ func (a *Analyzer) History() History {
 			LoadRatio: ratio(m.ratio, m.judged), Throughput: ratio(m.done, m.counted), ResponseTime: ratio(m.spent, m.timed),
 		})
 	}
-	for _, c := range a.changes {
+	for _, c := range a.learner.Changes {
 		h.DemandChanges = append(h.DemandChanges, c.At.UTC())
 	}
 	h.DemandChanges = slices.Compact(h.DemandChanges)
@@ -120,20 +123,12 @@ func (a *Analyzer) History() History {
 
 // curve returns the levels that had requests, lightest first.
 func (a *Analyzer) curve() []Point {
-	z, _ := a.thinkTime()
+	z, _ := judge.ThinkTime(a.system, &a.learner.Knowledge)
 	var points []Point
-	for i := range a.levels.all {
-		l := &a.levels.all[i]
-		if l.throughput == 0 {
-			continue
-		}
-		x := collect.Known(l.throughput)
-		p := Point{Duration: l.seconds, ArrivalRate: x, Throughput: x}
-		if a.learned.timed {
-			p.ResponseTime = collect.Known(l.inside).Div(x)
-		}
-		p.Population = collect.Known(l.users).Else(x.Mul(p.ResponseTime.Add(collect.Known(z))))
-		points = append(points, p)
+	for _, l := range a.learner.Levels() {
+		x := collect.Known(l.Throughput)
+		population := l.Users.Else(x.Mul(l.ResponseTime.Add(collect.Known(z))))
+		points = append(points, Point{Duration: l.Seconds, Population: population, ArrivalRate: x, Throughput: x, ResponseTime: l.ResponseTime})
 	}
 	slices.SortStableFunc(points, func(p, q Point) int {
 		return cmp.Or(cmp.Compare(p.Population.Or(0), q.Population.Or(0)), cmp.Compare(p.Throughput.Or(0), q.Throughput.Or(0)))
@@ -141,10 +136,13 @@ func (a *Analyzer) curve() []Point {
 	return points
 }
 
+// fallSeconds is how long throughput must have been seen lower past its peak.
+const fallSeconds = 20
+
 // scalability fits the Universal Scalability Law to a sweep, or to a curve whose throughput falls past a peak.
 func (a *Analyzer) scalability(sweep bool) *Scalability {
 	var users, throughput []float64
-	var peak, end mean
+	var peak, end stats.Mean
 	points := slices.DeleteFunc(a.curve(), func(p Point) bool { return p.Population.Or(0) <= 0 })
 	if len(points) < 3 {
 		return nil
@@ -155,14 +153,14 @@ func (a *Analyzer) scalability(sweep bool) *Scalability {
 		users, throughput = append(users, n), append(throughput, x)
 		switch past := n / best.Population.Or(0); {
 		case past > 1.5:
-			end.add(x, p.Duration)
+			end.Add(x, p.Duration)
 		case past > 0.8:
-			peak.add(x, p.Duration)
+			peak.Add(x, p.Duration)
 		}
 	}
-	_, closed := a.thinkTime()
+	_, closed := judge.ThinkTime(a.system, &a.learner.Knowledge)
 	// In open traffic a slow spell at a low load looks just like a fall past the peak.
-	bends := (closed || a.trace) && end.weight >= max(2*sustainedFor, peak.weight/10) && end.value() < 0.9*peak.value()
+	bends := (closed || a.system.Trace) && end.Weight >= max(fallSeconds, peak.Weight/10) && end.Value() < 0.9*peak.Value()
 	if !sweep && !bends {
 		return nil
 	}
@@ -171,7 +169,7 @@ func (a *Analyzer) scalability(sweep bool) *Scalability {
 		return nil
 	}
 	n, x := law.Peak()
-	if !sweep && (math.IsInf(n, 1) || math.Abs(x/peak.value()-1) > 0.25) {
+	if !sweep && (math.IsInf(n, 1) || math.Abs(x/peak.Value()-1) > 0.25) {
 		return nil
 	}
 	return &Scalability{collect.Known(law.Alpha), collect.Known(law.Beta), collect.Known(law.Gamma), collect.Known(n), collect.Known(x)}

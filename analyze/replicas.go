@@ -5,59 +5,67 @@ import (
 	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 )
 
 const (
-	// A replica is unbalanced when its load is off the median by a factor of lopsided, and by more than chance.
-	lopsided = 1.25
+	// A replica is unbalanced when its load is off the median by a factor of unbalancedFactor, and by unbalancedScore standard errors.
+	unbalancedFactor = 1.25
+	unbalancedScore  = 4
 	// replicaLoad is the share of their capacity at which replicas are counted.
 	replicaLoad = 0.8
 )
 
-func (a *Analyzer) replicas(v *verdict) *Replicas {
-	covered := a.covered()
-	if len(covered.replicas) < 2 && !a.system.Target.IsKnown() {
+func (a *Analyzer) replicas(v *judge.Verdict) *Replicas {
+	members := a.system.Replicas
+	if len(members) < 2 && !a.system.Target.IsKnown() {
 		return nil
 	}
-	counts, total := make([]float64, len(covered.replicas)), 0.0
-	for i, r := range covered.replicas {
-		counts[i] = r.Completions
-		total += r.Completions
-	}
-	slices.Sort(counts)
-	out := &Replicas{Members: []Replica{}, Target: a.system.Target.Else(v.capacity.Throughput)}
-	for _, r := range covered.replicas {
-		median := (counts[(len(counts)-1)/2] + counts[len(counts)/2]) / 2
-		off := r.Completions > lopsided*median || lopsided*r.Completions < median
-		out.Members = append(out.Members, Replica{
-			Name: r.Name, Throughput: collect.Known(r.Completions / covered.requests.Duration()),
-			Share: collect.Known(r.Completions / total), Unbalanced: off && math.Abs(r.Completions-median) > 4*math.Sqrt(median),
-		})
-	}
-	slices.SortFunc(out.Members, func(a, b Replica) int { return cmp.Compare(a.Name, b.Name) })
+	out := &Replicas{Members: []Replica{}, Target: a.system.Target.Else(running.Throughput(&v.Over.Requests))}
 	if each, ok := replicaCapacity(v); ok {
 		out.Needed = collect.Known(max(1, math.Ceil(out.Target.Or(math.NaN())/(replicaLoad*each))))
 	}
+	// A replica's weight is what it served over an even share of the time that it ran.
+	served, weights, total := make([]running.Served, len(members)), make([]float64, len(members)), 0.0
+	for i, r := range members {
+		served[i], weights[i] = r.Over(a.system.Covered()), 1
+		if served[i].Even > 0 {
+			weights[i] = served[i].Completions / served[i].Even
+		}
+		total += weights[i]
+	}
+	if len(members) == 0 {
+		return out
+	}
+	sorted := slices.Sorted(slices.Values(weights))
+	median := (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+	for i, r := range members {
+		off, usual := weights[i] > unbalancedFactor*median || unbalancedFactor*weights[i] < median, median*served[i].Even
+		out.Members = append(out.Members, Replica{
+			Name: r.Name, Throughput: collect.Known(served[i].Completions / served[i].Seconds), Share: collect.Known(weights[i] / total),
+			Unbalanced: off && math.Abs(served[i].Completions-usual) > unbalancedScore*math.Sqrt(usual),
+		})
+	}
+	slices.SortFunc(out.Members, func(a, b Replica) int { return cmp.Compare(a.Name, b.Name) })
 	return out
 }
 
-// replicaCapacity returns the median throughput that one replica can carry by its own stations.
-func replicaCapacity(v *verdict) (float64, bool) {
-	byHost := map[string]float64{}
-	for i := range v.limits {
-		if l := &v.limits[i]; v.lack == lacksNothing && l.known() && l.station != nil && !l.station.tier {
-			own := l.throughput * l.station.share
-			byHost[l.station.Host] = min(own, cmp.Or(byHost[l.station.Host], own))
+// replicaCapacity returns the throughput that a typical replica can carry by its own stations.
+func replicaCapacity(v *judge.Verdict) (float64, bool) {
+	least := math.Inf(1)
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		if v.Lack != judge.LacksNothing || !l.Known() || l.Role == nil || l.Role.Tier {
+			continue
 		}
+		each := make([]float64, len(l.Parts))
+		for j, p := range l.Parts {
+			each[j] = p.Throughput * p.Instance.Share
+		}
+		slices.Sort(each)
+		least = min(least, each[(len(each)-1)/2])
 	}
-	var each []float64
-	for _, x := range byHost {
-		each = append(each, x)
-	}
-	if len(each) == 0 {
-		return 0, false
-	}
-	slices.Sort(each)
-	return each[(len(each)-1)/2], true
+	return least, !math.IsInf(least, 1)
 }

@@ -40,6 +40,8 @@ type System struct {
 	Little      Little      `json:"littles_law"`
 	Stations    []Station   `json:"stations"`
 	Classes     []Class     `json:"classes"`
+	// Calls are the system's direct uses of others.
+	Calls []Call `json:"calls"`
 	// Bottleneck is nil for an idle system.
 	Bottleneck *Bottleneck `json:"bottleneck"`
 	Capacity   Capacity    `json:"capacity"`
@@ -133,6 +135,13 @@ type Class struct {
 	ResponseTime collect.Value `json:"response_time"`
 	// Demands is D by station name. Classes that cannot be told apart share one figure.
 	Demands map[string]collect.Value `json:"demands"`
+}
+
+// A Call is one system's use of another.
+type Call struct {
+	System       string        `json:"system"`
+	Visits       collect.Value `json:"visits"`        // V = C_call/C
+	ResponseTime collect.Value `json:"response_time"` // of one call
 }
 
 // Bottleneck names the station that saturates at the lowest throughput.

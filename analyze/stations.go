@@ -1,137 +1,181 @@
 package analyze
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/derive"
 )
 
+// A device is idle under idleUse of its capacity, and idleRate operations or idleBytes a second.
 const (
-	// maxStations bounds a system. Further ones are left out, with a caveat.
-	maxStations = 4096
-	// A live station that has been gone for stationLife seconds gives up its slot.
-	stationLife = 3600
-	// stealMemory is the number of blocks over which the usual steal is taken.
-	stealMemory = 32
+	idleUse   = 0.005
+	idleRate  = 5
+	idleBytes = 100_000
 )
 
-// A station is what is known of one resource.
-type station struct {
-	collect.Station
-	slot int
-	// seen is the age at which it was last reported.
-	seen float64
-	// servers is the latest m.
-	servers collect.Value
-	// share is the recent part of the requests that can reach it.
-	share float64
-	// tier marks a station that all replicas use.
-	tier bool
-	// service sums the visits that have a histogram, for C².
-	service struct{ count, seconds, squares float64 }
-	steals  []float64
-
-	// estimate is nil until the station has been seen beside requests.
-	estimate *estimate
-	// background is b as it was known before a change of demand.
-	background collect.Value
-	watch      watch
-	plateau    plateau
+// A described is a station of a report, with the role that it is an instance of, if any.
+type described struct {
+	Station
+	role *running.Role
 }
 
-// isParallel reports whether the station is a disk whose busy time does not tell its capacity.
-func (s *station) isParallel() bool { return s.Kind == collect.Disk && !s.servers.IsKnown() }
-
-// computes reports whether the station's busy time is CPU time.
-func (s *station) computes() bool {
-	return s.Kind == collect.CPU || s.Kind == collect.CPUQuota || s.Kind == collect.Process
-}
-
-// isShared reports whether the station may have nothing to do with the system's requests.
-func (s *station) isShared() bool {
-	return s.Service == "" && s.Kind != collect.CPU && s.Kind != collect.Generic && s.Kind != collect.Pool
-}
-
-// isUnrelated reports whether the station's work is known not to follow the requests.
-func (s *station) isUnrelated() bool { return s.estimate != nil && s.estimate.unrelated }
-
-// usualSteal returns the lower quartile of the servers stolen. Steal comes in bursts, and much of it is
-// the wait to wake an idle CPU, which a peak does not have. What is always there is what a peak will meet.
-func (s *station) usualSteal() float64 {
-	if len(s.steals) == 0 {
-		return 0
+// describeStations returns every running instance, and the stations that a trace had before they went.
+func (a *Analyzer) describeStations(v *judge.Verdict) []described {
+	covered := a.system.Covered()
+	parts := map[*running.Instance]*judge.Part{}
+	for i := range v.Limits {
+		for j := range v.Limits[i].Parts {
+			parts[v.Limits[i].Parts[j].Instance] = &v.Limits[i].Parts[j]
+		}
 	}
-	var sorted [stealMemory]float64
-	n := copy(sorted[:], s.steals)
-	slices.Sort(sorted[:n])
-	return sorted[n/4]
+	var all []described
+	if p := parts[nil]; p != nil {
+		x := running.Throughput(&covered.Requests)
+		all = append(all, described{Station: Station{
+			Name: p.Name, Kind: collect.Unmeasured, Servers: collect.Known(p.Servers), Demand: collect.Known(p.Demand),
+			Utilization: collect.Known(min(1, x.Or(math.NaN())/p.Throughput)), BusyServers: x.Scale(p.Demand),
+		}})
+	}
+	var u running.Usage
+	for in := range a.system.Instances {
+		in.Over(covered, &u)
+		device := in.Kind == collect.Disk || in.Kind == collect.Network
+		if u.Duration() == 0 || device && u.Rate(collect.Busy).Or(0)+u.Throughput().Or(0)+u.Rate(collect.Bytes).Or(0) == 0 {
+			continue
+		}
+		d := describeStation(in, &u, a.learner.Unrelated(in.Role))
+		if p := parts[in]; p != nil && v.Lack == judge.LacksNothing {
+			d.Demand, d.Background = collect.Known(p.Demand), collect.Known(p.Background)
+		} else if c := a.learner.Curve(in.Role); c != nil && v.Lack != judge.LacksLoad {
+			d.Demand, d.Background = collect.Known(c.Demand(&v.Mix)*in.Share), collect.Known(c.Background+c.Steal)
+		}
+		d.Idle = d.Idle && (len(v.Limits) == 0 || v.Limits[0].Instance != in)
+		if !slices.Contains(v.Roles, in.Role) || a.learner.Unrelated(in.Role) || in.Layered {
+			d.Residence = collect.Value{}
+			all = append(all, described{Station: d})
+			continue
+		}
+		// The time inside that belongs to other work is not the requests'.
+		mine := collect.Known(1).Sub(d.Background.Div(d.BusyServers)).Or(1)
+		if d.Residence = d.Residence.Scale(stats.Clamp(mine, 0, 1)); !d.Residence.IsKnown() {
+			d.Residence = a.measuredDemand(in, v).Else(d.Demand)
+		}
+		all = append(all, described{d, in.Role})
+	}
+	slices.SortStableFunc(all, func(a, b described) int {
+		return cmp.Or(cmp.Compare(b.Utilization.Or(-1), a.Utilization.Or(-1)), cmp.Compare(a.Name, b.Name))
+	})
+	return all
 }
 
-// variability returns C² of the service time, if a histogram gave it.
-func (s *station) variability() collect.Value {
-	v := s.service
-	if v.count < 100 || v.seconds == 0 {
+// measuredDemand returns an instance's demand at the highest load seen, which its limit's may differ from.
+func (a *Analyzer) measuredDemand(in *running.Instance, v *judge.Verdict) collect.Value {
+	c := a.learner.Curve(in.Role)
+	if c == nil || v.Lack == judge.LacksLoad {
 		return collect.Value{}
 	}
-	return collect.Known(max(0, v.squares*v.count/(v.seconds*v.seconds)-1))
+	_, factor := a.learner.Deviation(in)
+	return collect.Known(c.Demand(&v.Mix) * factor * in.Share)
 }
 
-// A stationTable gives each station a slot, by which tallies and levels refer to it.
-type stationTable struct {
-	all     []*station
-	byName  map[string]*station
-	slots   []int
-	refused bool
-}
-
-// place returns the slot of each of the interval's stations, or -1. The slice is reused.
-func (t *stationTable) place(iv *derive.Interval, age float64, trace bool, forget func(slot int)) []int {
-	t.slots = t.slots[:0]
-	for i := range iv.Stations {
-		in := &iv.Stations[i]
-		s := t.byName[in.Name]
-		if s == nil {
-			if s = t.admit(in.Name, age, trace, forget); s == nil {
-				t.slots = append(t.slots, -1)
-				continue
-			}
-			s.share = in.Share
-		}
-		s.Station, s.seen, s.tier = in.Station, age, in.Tier
-		if !in.Partial {
-			s.servers = in.Rate(collect.Servers)
-			s.share += (in.Share - s.share) * min(1, iv.Requests.Total(collect.Completions).Or(0)/mixMemory)
-		}
-		if squares, ok := in.Total(collect.Squares).Get(); ok {
-			s.service.count += in.Total(collect.Completions).Or(0)
-			s.service.seconds += in.Total(collect.Busy).Or(0)
-			s.service.squares += squares
-		}
-		t.slots = append(t.slots, s.slot)
+func describeStation(in *running.Instance, u *running.Usage, unrelated bool) Station {
+	d := Station{
+		Name: in.Name, Kind: in.Kind, Servers: in.Servers.Else(u.Rate(collect.Servers)), Utilization: u.Utilization(),
+		ArrivalRate: u.ArrivalRate(), Throughput: u.Throughput(), ServiceTime: u.ServiceTime(),
+		Visits: u.PerRequest(u.Throughput()), Demand: u.PerRequest(u.Rate(collect.Busy)),
+		InStation: u.Population().Else(u.Rate(collect.InFlight)), ResponseTime: u.ResponseTime(),
+		BusyServers: u.Rate(collect.Busy), Residence: u.PerRequest(u.Population()),
+		Steal:     u.Rate(collect.Stolen).Div(u.Rate(collect.Servers)),
+		Throttled: u.Total(collect.ThrottledPeriods).Div(u.Total(collect.Periods)),
+		Pressure:  u.Rate(collect.Pressure), Queued: u.Rate(collect.Queued), BytesPerSecond: u.Rate(collect.Bytes),
 	}
-	return t.slots
-}
-
-func (t *stationTable) admit(name string, age float64, trace bool, forget func(slot int)) *station {
-	if t.byName == nil {
-		t.byName = map[string]*station{}
+	if in.Role.Parallel {
+		d.Utilization = collect.Known(min(1, d.BusyServers.Or(math.NaN())))
 	}
-	slot := -1
-	if !trace && age > stationLife {
-		slot = slices.IndexFunc(t.all, func(s *station) bool { return age-s.seen > stationLife })
-	}
-	switch {
-	case slot >= 0:
-		delete(t.byName, t.all[slot].Name)
-		forget(slot)
-	case len(t.all) < maxStations:
-		slot, t.all = len(t.all), append(t.all, nil)
+	switch in.Kind {
+	case collect.Disk:
+		d.Idle = d.Utilization.Or(0) < idleUse && d.Throughput.Or(0) < idleRate
+	case collect.Network:
+		d.Idle = d.Utilization.Or(0) < idleUse && d.BytesPerSecond.Or(0) < idleBytes
 	default:
-		t.refused = true
-		return nil
+		d.Idle = unrelated && d.Utilization.Or(d.BusyServers.Or(0)) < idleUse
 	}
-	t.all[slot] = &station{slot: slot}
-	t.byName[name] = t.all[slot]
-	return t.all[slot]
+	return d
+}
+
+// shareOutTime applies the residence time law, R = Σ V_i·R_i. It leaves each station's Residence such
+// that they add up, and returns their sum and what R has beyond it.
+func shareOutTime(stations []described, responseTime collect.Value) (measured, unmeasured collect.Value) {
+	var roles []*running.Role
+	times := map[*running.Role]float64{}
+	for _, d := range stations {
+		if d.role != nil && d.Residence.IsKnown() {
+			if _, ok := times[d.role]; !ok {
+				roles = append(roles, d.role)
+			}
+			times[d.role] += d.Residence.Or(0)
+		}
+	}
+	if len(roles) == 0 {
+		return measured, unmeasured
+	}
+	var sum running.TimeSum
+	for _, r := range roles {
+		sum.Add(r, times[r])
+	}
+	served, held := sum.Totals()
+	// Where R has no room for both, pools are held while the rest is done.
+	nested, total := held > 0 && !(served+held <= responseTime.Or(math.NaN())), 0.0
+	for i := range stations {
+		d := &stations[i]
+		if d.role != nil && (!sum.Counts(d.role) || nested && d.role.Holds == (held < served)) {
+			d.Residence = collect.Value{}
+		}
+		total += d.Residence.Or(0)
+	}
+	return collect.Known(total), collect.Known(max(0, responseTime.Or(math.NaN())-total))
+}
+
+func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
+	classes := []Class{}
+	covered := a.system.Covered()
+	for c, count := range covered.Classes {
+		if count.Completions == 0 || !a.system.Classes.Named() {
+			continue
+		}
+		class := Class{
+			Name: a.system.Classes.Name(c), Throughput: collect.Known(count.Completions / covered.Requests.Duration()),
+			ResponseTime: count.ResponseTime(), Demands: map[string]collect.Value{},
+		}
+		for in := range a.system.Instances {
+			if curve := a.learner.Curve(in.Role); curve != nil && !curve.Unrelated && v.Lack != judge.LacksLoad && curve.Demands.Total() > 0 {
+				_, factor := a.learner.Deviation(in)
+				class.Demands[in.Name] = collect.Known(curve.Demands[c] * factor * in.Share)
+			}
+		}
+		for i := range v.Limits {
+			// These have a demand only as a limit.
+			if l := &v.Limits[i]; v.Lack == judge.LacksNothing && (l.Role == nil || l.Role.Parallel) {
+				class.Demands[l.Name] = collect.Known(l.ClassDemand(&l.Part, c, &v.Mix))
+			}
+		}
+		classes = append(classes, class)
+	}
+	slices.SortStableFunc(classes, func(a, b Class) int { return cmp.Compare(b.Throughput.Or(0), a.Throughput.Or(0)) })
+	return classes
+}
+
+func describeCalls(covered *running.Stretch) []Call {
+	calls := make([]Call, len(covered.Calls))
+	for i := range covered.Calls {
+		c := &covered.Calls[i]
+		calls[i] = Call{System: c.Callee, Visits: c.Visits(&covered.Requests), ResponseTime: c.ResponseTime()}
+	}
+	slices.SortFunc(calls, func(a, b Call) int { return cmp.Compare(a.System, b.System) })
+	return calls
 }

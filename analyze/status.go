@@ -3,6 +3,8 @@ package analyze
 import (
 	"time"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 )
@@ -38,81 +40,59 @@ type Backlog struct {
 	ArrivalRate, Throughput, InFlight collect.Value
 }
 
-func (a *Analyzer) status(iv *derive.Interval, v *verdict) Status {
+func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	s := Status{
-		Time: iv.To, Length: iv.To.Sub(iv.From), Gap: iv.Gap, Window: a.now.seconds, Counted: a.now.seconds,
-		Capacity: v.capacity, Backlog: a.backlog(), Rise: a.freshRise(),
+		Time: iv.To, Length: iv.To.Sub(iv.From), Gap: iv.Gap, Window: a.system.Now.Seconds, Counted: a.system.Now.Seconds,
+		Capacity: a.capacity(v), Backlog: a.backlog(), Rise: a.freshRise(),
 	}
 	if a.system.HasRequests() {
-		s.Counted = a.now.requests.Duration()
+		s.Counted = a.system.Now.Requests.Duration()
 	}
-	s.Capacity.TimeToKnee = a.timeToKnee(v)
-	for i := range v.limits {
-		l := &v.limits[i]
-		if !l.known() {
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		if !l.Known() {
 			continue
 		}
-		gauge := Gauge{l.name, l.kind, l.fullness}
 		if s.Station.Name == "" {
-			s.Station = gauge
+			s.Station = Gauge{l.Name, l.Kind, l.Used}
 		}
-		// An inferred capacity is too rough to call 95% of it saturation.
-		if l.fullness.Or(0) > s.Fullest.Used.Or(-1) && (l.station != nil || l.basis == BasisObserved) {
-			s.Fullest = gauge
+		if l.Fullest.Name != "" && l.Fullest.Used.Or(0) > s.Fullest.Used.Or(-1) {
+			s.Fullest = Gauge{l.Fullest.Name, l.Kind, l.Fullest.Used}
 		}
 	}
-	if s.Fullest.Kind == collect.Pool && s.Station.Kind != collect.Pool && s.Station.Used.Or(0) >= crowded {
+	if s.Fullest.Kind == collect.Pool && s.Station.Kind != collect.Pool && s.Station.Used.Or(0) >= learn.Crowded {
 		s.Fullest.Name, s.Fullest.Kind = s.Station.Name, s.Station.Kind // the pool is its victim
 	}
-	if v.lack != lacksNothing && s.Fullest.Name != "" {
+	if v.Lack != judge.LacksNothing && s.Fullest.Name != "" {
 		s.Station = s.Fullest
 	}
 	return s
 }
 
-// A flowWatch remembers what is usual for a system's flow, to tell a hang from idleness.
-type flowWatch struct {
-	inFlight collect.Value
-	// least is the fewest ever seen in flight: the scrape itself, or streams that stay open.
-	least collect.Value
-	// pace is the throughput of the last interval with any.
-	pace float64
-	// stuck counts the arrivals since then.
-	stuck float64
+// changeLife is the seconds for which a rise in demand is news.
+const changeLife = 3600
+
+// A Change is a step in what a request costs at one station, at the same mix and load.
+type Change struct {
+	Station string
+	// At is when it was noticed.
+	At time.Time
+	// Before and After are the demands, in seconds.
+	Before, After float64
+	// Sure is false where other work starting on the host would look the same.
+	Sure bool
 }
 
-func (f *flowWatch) observe(c *derive.Counters) {
-	if f.inFlight = c.Rate(collect.InFlight); f.inFlight.IsKnown() {
-		before := f.inFlight.Or(0) - c.Growth().Or(0)
-		f.least = collect.Known(max(0, min(f.inFlight.Or(0), before, f.least.Or(before))))
+// freshRise returns the largest rise of the latest step, if it is recent and large enough to alert on.
+func (a *Analyzer) freshRise() *Change {
+	var rise *Change
+	changes := a.learner.Changes
+	for i := len(changes) - 1; i >= 0 && changes[i].Age == changes[len(changes)-1].Age; i-- {
+		c := changes[i]
+		if a.system.Age-c.Age <= changeLife && c.After >= c.Before*(1+a.cfg.Alerts.DemandChange) &&
+			(rise == nil || c.After/c.Before > rise.After/rise.Before) {
+			rise = &Change{c.Station, c.At, c.Before, c.After, c.Sure}
+		}
 	}
-	if x := c.Throughput().Or(0); x > 0 {
-		f.pace, f.stuck = x, 0
-	} else if c.Throughput().IsKnown() {
-		f.stuck += c.Total(collect.Arrivals).Or(0)
-	}
-}
-
-// usualInFlight returns the number inside that a stretch's arrivals explain. It is taken at the
-// response time with no queueing, or a backlog would grow to excuse itself.
-func (a *Analyzer) usualInFlight(over *tally) collect.Value {
-	n := over.requests.Population()
-	if calm := over.requests.ArrivalRate().Mul(a.learned.calm); calm.IsKnown() && over.intervals > 1 && calm.Or(0) < n.Or(0) {
-		return calm
-	}
-	return n.Else(a.flow.least)
-}
-
-func (a *Analyzer) backlog() *Backlog {
-	c := &a.now.requests
-	imbalance, balanced := c.FlowBalance(a.cfg.Alerts.Imbalance, a.usualInFlight(&a.now))
-	if !imbalance.IsKnown() || a.untimed {
-		return nil
-	}
-	b := &Backlog{ArrivalRate: c.ArrivalRate(), Throughput: c.Throughput(), InFlight: a.flow.inFlight}
-	// Arrivals that are turned away leave no backlog.
-	b.Growing = !balanced && imbalance.Or(0) > 0 && c.Growth().Or(1) > 0
-	waiting := a.flow.inFlight.Sub(a.flow.least).Or(a.flow.stuck)
-	b.Hung = b.Throughput.Or(0) == 0 && waiting >= 2 && (a.flow.pace*a.now.seconds >= 10 || a.flow.stuck >= 5)
-	return b
+	return rise
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -17,34 +19,34 @@ func (a *Analyzer) silence(stale bool) string {
 }
 
 // summary answers in a sentence or two: how much it can take, what breaks first, and where it is now.
-func (a *Analyzer) summary(s *System, v *verdict) string {
-	if v.lack != lacksNothing {
+func (a *Analyzer) summary(s *System, v *judge.Verdict) string {
+	if v.Lack != judge.LacksNothing {
 		return a.summaryWithoutCapacity(s, v)
 	}
-	c, first := &s.Capacity, &v.limits[0]
-	best := units.Rate(first.throughput)
-	if !first.known() {
+	c, first := &s.Capacity, &v.Limits[0]
+	best := units.Rate(first.Throughput)
+	if !first.Known() {
 		text := fmt.Sprintf("%s can take at least %s, the most it has sustained; disk %s is the busiest station, and its limit has not been seen.",
-			s.Name, best, first.name)
-		if ceiling := v.ceiling(); ceiling != nil {
-			text += fmt.Sprintf(" %s would give out near %s.", capitalized(ceiling.subject()), units.Rate(ceiling.throughput))
+			s.Name, best, first.Name)
+		if ceiling := v.Ceiling(); ceiling != nil {
+			text += fmt.Sprintf(" %s would give out near %s.", capitalized(subject(ceiling)), units.Rate(ceiling.Throughput))
 		}
 		return text
 	}
 	verb := "tops out near"
-	if first.basis == BasisObserved {
+	if first.Basis == judge.Observed {
 		verb = "was seen to top out at"
 	}
 	best += fmt.Sprintf(" (%s to %s)", units.Number(c.Low.Or(0)), units.Number(c.High.Or(0)))
-	text := fmt.Sprintf("%s %s %s: %s gives out first.", s.Name, verb, best, first.subject())
-	if a.onlyCeiling(v) {
-		text = fmt.Sprintf("%s could reach %s before %s gives out, but something unmeasured may do so sooner.", s.Name, best, first.subject())
+	text := fmt.Sprintf("%s %s %s: %s gives out first.", s.Name, verb, best, subject(first))
+	if v.OnlyCeiling() {
+		text = fmt.Sprintf("%s could reach %s before %s gives out, but something unmeasured may do so sooner.", s.Name, best, subject(first))
 	}
 	ratio, ok := c.LoadRatio.Get()
 	switch {
 	case !ok:
 		return text
-	case !c.Closed && first.station != nil && first.fullness.Or(0) >= full:
+	case !c.Closed && first.Role != nil && first.Used.Or(0) >= learn.Full:
 		return text + fmt.Sprintf(" %s %s, saturated.", a.itIsAt(), units.Rate(c.Throughput.Or(0)))
 	case c.Closed && c.Population.IsKnown():
 		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.RoughPercent(ratio),
@@ -55,19 +57,13 @@ func (a *Analyzer) summary(s *System, v *verdict) string {
 }
 
 func (a *Analyzer) itIsAt() string {
-	if a.trace && a.whole.intervals > 1 {
+	if a.system.Trace && a.system.Whole.Intervals > 1 {
 		return "It ends at"
 	}
 	return "It is at"
 }
 
-// onlyCeiling reports whether much of the response time is spent where nothing is measured, with no limit seen there yet.
-func (a *Analyzer) onlyCeiling(v *verdict) bool {
-	return v.lack == lacksNothing && v.unmeasured >= largeShare*v.capacity.BaseResponseTime.Or(0) &&
-		v.limits[0].basis == BasisExtrapolated && v.limits[0].kind != collect.Unmeasured
-}
-
-func (a *Analyzer) summaryWithoutCapacity(s *System, v *verdict) string {
+func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 	served := "has no count of requests"
 	if x, ok := s.Observed.Throughput.Get(); ok {
 		served = "served " + units.Rate(x)
@@ -77,39 +73,39 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *verdict) string {
 	if r, ok := s.Observed.ResponseTime.Get(); ok {
 		served += " in " + units.Seconds(r) + " each"
 	}
-	switch v.lack {
-	case lacksTime:
+	switch v.Lack {
+	case judge.LacksTime:
 		return fmt.Sprintf("%s %s. One reading gives totals but no rates, and so no capacity.", s.Name, served)
-	case lacksData:
+	case judge.LacksData:
 		return fmt.Sprintf("%s %s. There is too little data for a capacity yet.", s.Name, served)
-	case lacksLoad:
+	case judge.LacksLoad:
 		return fmt.Sprintf("%s %s, too light a load to tell its capacity from.", s.Name, served)
-	case lacksStations:
+	case judge.LacksStations:
 		return fmt.Sprintf("%s %s. No station of known capacity is measured and no limit has shown, so its capacity is unknown.", s.Name, served)
 	}
-	if len(v.limits) == 0 {
+	if len(v.Limits) == 0 {
 		return s.Name + " is idle."
 	}
-	first := &v.limits[0]
-	used := units.RoughPercent(first.rank) + " used"
-	series := a.trace && a.whole.intervals > a.now.intervals
+	first := &v.Limits[0]
+	used := units.RoughPercent(1/first.Rank) + " used"
+	series := a.system.Trace && a.system.Whole.Intervals > a.system.Now.Intervals
 	if series {
 		used += " on average"
 	}
-	if !first.known() {
-		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.RoughPercent(first.rank))
+	if !first.Known() {
+		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.RoughPercent(1/first.Rank))
 	}
-	text := fmt.Sprintf("On %s, %s is the fullest station: %s.", s.Name, first.subject(), used)
+	text := fmt.Sprintf("On %s, %s is the fullest station: %s.", s.Name, subject(first), used)
 	var peak Gauge
 	if series {
 		peak = a.busiest // an average leaves more room than there is
-	} else if ceiling := v.ceiling(); ceiling != nil {
-		peak = Gauge{ceiling.name, ceiling.kind, collect.Known(ceiling.rank)}
+	} else if ceiling := v.Ceiling(); ceiling != nil {
+		peak = Gauge{ceiling.Name, ceiling.Kind, collect.Known(1 / ceiling.Rank)}
 	}
 	switch most := peak.Used.Or(0); {
-	case most < leastSteadyLoad || most >= full && !series:
+	case most < judge.LeastSteadyLoad || most >= learn.Full && !series:
 		return text
-	case most >= full:
+	case most >= learn.Full:
 		return text + fmt.Sprintf(" At the peak %s was saturated.", peak.Subject())
 	case series:
 		return text + fmt.Sprintf(" At the peak %s was %s used, so that load could grow about %.1f times.", peak.Subject(), units.RoughPercent(most), 1/most)
@@ -119,7 +115,7 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *verdict) string {
 }
 
 // subject names a limit's station as a sentence would.
-func (l *limit) subject() string { return Gauge{Name: l.name, Kind: l.kind}.Subject() }
+func subject(l *judge.Limit) string { return Gauge{Name: l.Name, Kind: l.Kind}.Subject() }
 
 // Subject names the station as a sentence would: "the CPU", "disk sda".
 func (g Gauge) Subject() string {
@@ -143,14 +139,14 @@ func (g Gauge) Subject() string {
 }
 
 // capitalized starts a sentence with a subject, and leaves a station's own name as it is.
-func capitalized(subject string) string {
-	if !strings.Contains(subject, " ") {
-		return subject
+func capitalized(name string) string {
+	if !strings.Contains(name, " ") {
+		return name
 	}
 	for _, word := range []string{"the ", "something ", "process ", "disk ", "link ", "pool "} {
-		if strings.HasPrefix(subject, word) {
-			return strings.ToUpper(subject[:1]) + subject[1:]
+		if strings.HasPrefix(name, word) {
+			return strings.ToUpper(name[:1]) + name[1:]
 		}
 	}
-	return subject
+	return name
 }

@@ -5,6 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 )
@@ -21,7 +24,7 @@ const (
 
 // A trend follows the load, in whatever unit the load ratio is proportional to.
 type trend struct {
-	open mean
+	open stats.Mean
 	// ends and loads are those of the closed steps; clock is the seconds so far.
 	ends, loads []float64
 	clock       float64
@@ -30,9 +33,9 @@ type trend struct {
 }
 
 // loadOf returns the load for the trend. Unlike the load ratio it does not move when the capacity is revised.
-func (a *Analyzer) loadOf(requests *derive.Counters, v *verdict) collect.Value {
+func (a *Analyzer) loadOf(requests *derive.Counters, v *judge.Verdict) collect.Value {
 	if !a.system.HasRequests() {
-		return v.capacity.LoadRatio
+		return v.LoadRatio
 	}
 	return requests.ArrivalRate().Else(requests.Throughput())
 }
@@ -40,13 +43,13 @@ func (a *Analyzer) loadOf(requests *derive.Counters, v *verdict) collect.Value {
 func (t *trend) add(seconds float64, load collect.Value) {
 	t.clock += seconds
 	if x, ok := load.Get(); ok {
-		t.open.add(x, seconds)
+		t.open.Add(x, seconds)
 	}
-	if t.open.weight < nearly*trendStep {
+	if t.open.Weight < running.DurationTolerance*trendStep {
 		return
 	}
-	t.ends, t.loads = append(t.ends, t.clock), append(t.loads, t.open.value())
-	t.open = mean{}
+	t.ends, t.loads = append(t.ends, t.clock), append(t.loads, t.open.Value())
+	t.open = stats.Mean{}
 	for len(t.ends) > leastSteps && t.clock-t.ends[0] >= longestTrend {
 		t.ends, t.loads = t.ends[1:], t.loads[1:]
 	}
@@ -66,7 +69,7 @@ func (t *trend) add(seconds float64, load collect.Value) {
 // each half must rise by itself. The slope kept is the lesser of the whole's and the later half's.
 func (t *trend) fit(ends, loads []float64) bool {
 	n := len(ends)
-	if n < leastSteps || (ends[n-1]-ends[0])*float64(n)/float64(n-1) < nearly*shortestTrend {
+	if n < leastSteps || (ends[n-1]-ends[0])*float64(n)/float64(n-1) < running.DurationTolerance*shortestTrend {
 		return false
 	}
 	intercept, slope := stat.LinearRegression(ends, loads, nil, false)
@@ -75,7 +78,7 @@ func (t *trend) fit(ends, loads []float64) bool {
 		e := loads[i] - intercept - slope*ends[i]
 		squares, lagged, previous = squares+e*e, lagged+e*previous, e
 	}
-	standardError := math.Sqrt(squares*inflation(lagged, squares)/float64(n*(n-2))) / stat.PopStdDev(ends, nil)
+	standardError := math.Sqrt(squares*stats.Inflation(lagged, squares)/float64(n*(n-2))) / stat.PopStdDev(ends, nil)
 	_, early := stat.LinearRegression(ends[:n/2], loads[:n/2], nil, false)
 	_, late := stat.LinearRegression(ends[n/2:], loads[n/2:], nil, false)
 	if slope <= trendScore*standardError || min(early, late) < slope/3 {
@@ -88,14 +91,14 @@ func (t *trend) fit(ends, loads []float64) bool {
 }
 
 // timeToKnee returns the seconds until the trend brings the load ratio to 1.
-func (a *Analyzer) timeToKnee(v *verdict) collect.Value {
-	knee := v.capacity.Ceiling
+func (a *Analyzer) timeToKnee(c *Capacity) collect.Value {
+	knee := c.Ceiling
 	if !a.system.HasRequests() {
 		knee = collect.Known(1)
 	}
 	t := &a.trend
-	if t.slope == 0 || !knee.IsKnown() || v.capacity.LoadRatio.Or(1) >= 1 {
+	if t.slope == 0 || !knee.IsKnown() || c.LoadRatio.Or(1) >= 1 {
 		return collect.Value{}
 	}
-	return collect.Known(max(0, (knee.Or(0)-t.level)/t.slope-t.open.weight))
+	return collect.Known(max(0, (knee.Or(0)-t.level)/t.slope-t.open.Weight))
 }

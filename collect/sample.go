@@ -63,7 +63,9 @@ type Sample struct {
 	// Span that ends at Time, as in a table or a log, and each gauge is its mean over it.
 	Span time.Duration
 	// Epoch identifies the run of whatever keeps the counters: a boot id, a process's start time.
-	Epoch    string
+	Epoch string
+	// Hardware describes the machine of the sample's stations.
+	Hardware Hardware
 	Readings []Reading
 	// Notes are doubts about the source that belong in the report. Each stands until the
 	// source's next note with the same Code; one with an empty Message withdraws it.

@@ -4,6 +4,7 @@ package collect
 type Kind string
 
 // The kinds of station. Requests is the boundary of a service, not a resource.
+// Call is a service's use of another, and is named for the callee.
 const (
 	Requests   Kind = "system"
 	CPU        Kind = "cpu"
@@ -14,6 +15,7 @@ const (
 	Pool       Kind = "pool"
 	Unmeasured Kind = "unmeasured"
 	Generic    Kind = "generic"
+	Call       Kind = "call"
 )
 
 // A Station identifies something that is measured: a resource, or the requests of a service.

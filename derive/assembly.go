@@ -4,26 +4,36 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive/internal/topology"
 )
 
-// leastCover is the share of a station's time that the requests must cover for the two to be compared.
-const leastCover = 0.75
+const (
+	// leastCover is the share of a station's time that the requests must cover for the two to be compared.
+	leastCover = 0.75
+	// mostUncounted is the share of the replicas whose counts may be missing from an interval that is not Partial.
+	// In a large workload one or another is always restarting.
+	mostUncounted = 0.05
+)
 
 // An assembly gathers the pieces of one interval, a feed at a time.
 type assembly struct {
 	Interval
 	counted bool
-	served  []served
-	// first is where the present feed's stations start, and index finds a station among them.
-	first int
-	index map[collect.Station]int
+	// goesOn is set if some replica's requests are known past the interval's end.
+	goesOn bool
+	// cutShort is the number of replicas that were running, if the data begins or stops within the interval.
+	cutShort int
+	served   []served
+	// firstServed and firstStation are where the present feed's entries start. index finds a station among them.
+	firstServed, firstStation int
+	index                     map[string]int
 }
 
 // served is the requests that one source counted for one service.
 type served struct {
-	node    *node
-	replica string
+	topology.Member
 	Counters
+	partial, unusable bool
 }
 
 func (a *assembly) add(f *feed, sp *span, share float64) {
@@ -31,55 +41,62 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 	if sp.stepped {
 		a.Gap = 0
 	}
-	next, first := a.first, len(a.Stations) == a.first
+	next, firstSpan := a.firstStation, len(a.Stations) == a.firstStation
 	for i := range sp.entries {
 		e := &sp.entries[i]
 		m, ok := f.members[e.node]
 		switch {
 		case !ok:
-		case m.station.Kind == collect.Requests:
+		case m.Node.Kind == collect.Requests:
 			a.addRequests(e, m, share)
+		case m.Node.Kind == collect.Call:
+			a.addCall(e, m.Name, share)
 		default:
 			// Spans mostly list the same stations in the same order.
-			if next >= len(a.Stations) || a.Stations[next].Station != m.station {
-				next = a.place(m, first)
+			if next >= len(a.Stations) || a.Stations[next].Name != m.Name || a.Stations[next].Kind != m.Node.Kind {
+				next = a.place(m, firstSpan)
 			}
-			a.Stations[next].appendShare(&e.Counters, share)
-			a.Stations[next].Partial = a.Stations[next].Partial || e.partial
+			s := &a.Stations[next]
+			s.appendShare(&e.Counters, share)
+			s.Partial, s.Hardware = s.Partial || e.partial, f.source.hardware
 			next++
 		}
 	}
 }
 
 // place returns where a station is, or is to be. Only a feed's later spans can repeat one.
-func (a *assembly) place(m member, first bool) int {
-	if !first {
+func (a *assembly) place(m topology.Member, firstSpan bool) int {
+	if !firstSpan {
 		if a.index == nil {
-			a.index = map[collect.Station]int{}
-			for i := a.first; i < len(a.Stations); i++ {
-				a.index[a.Stations[i].Station] = i
+			a.index = map[string]int{}
+			for i := a.firstStation; i < len(a.Stations); i++ {
+				a.index[a.Stations[i].Name] = i
 			}
 		}
-		if i, ok := a.index[m.station]; ok {
+		if i, ok := a.index[m.Name]; ok && a.Stations[i].Kind == m.Node.Kind {
 			return i
 		}
-		a.index[m.station] = len(a.Stations)
+		a.index[m.Name] = len(a.Stations)
 	}
-	a.Stations = append(a.Stations, Station{Station: m.station, Share: 1, Tier: m.tier})
+	s := Station{Station: m.Node.Station, Share: 1, Tier: m.Tier, Role: m.Node.Name, Replicated: m.Replicated}
+	s.Name = m.Name
+	a.Stations = append(a.Stations, s)
 	return len(a.Stations) - 1
 }
 
-func (a *assembly) endFeed() { a.first, a.index = len(a.Stations), nil }
+func (a *assembly) endFeed() {
+	a.firstServed, a.firstStation, a.index = len(a.served), len(a.Stations), nil
+}
 
-func (a *assembly) addRequests(e *entry, m member, share float64) {
+func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 	a.counted = true
-	a.Partial = a.Partial || e.partial
-	a.Unusable = a.Unusable || e.unusable
-	i := slices.IndexFunc(a.served, func(s served) bool { return s.node == e.node })
+	i := slices.IndexFunc(a.served[a.firstServed:], func(s served) bool { return s.Node == m.Node })
 	if i < 0 {
-		i, a.served = len(a.served), append(a.served, served{node: e.node, replica: m.replica})
+		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m})
 	}
-	a.served[i].appendShare(&e.Counters, share)
+	s := &a.served[a.firstServed+i]
+	s.appendShare(&e.Counters, share)
+	s.partial, s.unusable = s.partial || e.partial, s.unusable || e.unusable
 	for _, c := range e.classes {
 		if c.Completions > 0 || c.Timed > 0 {
 			a.Classes = addClass(a.Classes, c, share)
@@ -87,49 +104,99 @@ func (a *assembly) addRequests(e *entry, m member, share float64) {
 	}
 }
 
+func (a *assembly) addCall(e *entry, callee string, share float64) {
+	i := slices.IndexFunc(a.Calls, func(c Call) bool { return c.Callee == callee })
+	if i < 0 {
+		i, a.Calls = len(a.Calls), append(a.Calls, Call{Callee: callee})
+	}
+	a.Calls[i].appendShare(&e.Counters, share)
+}
+
 func (a *assembly) finish() Interval {
 	length := a.Duration()
+	var partial, unusable float64
 	for i := range a.served {
 		s := &a.served[i]
-		if a.Requests.Duration()+s.Duration() <= length/leastCover && a.System.replicas < 2 {
+		if a.Requests.Duration()+s.Duration() <= length/leastCover && a.System.services < 2 {
 			a.Requests.Append(&s.Counters) // one file takes over from another
 		} else {
 			a.Requests.join(&s.Counters)
 		}
-		if a.System.replicas > 1 && s.has(collect.Completions) {
-			a.Replicas = addClass(a.Replicas, Class{Name: s.replica, Completions: s.sum[collect.Completions]}, 1)
+		if s.partial {
+			partial++
+		}
+		if s.unusable {
+			unusable++
 		}
 	}
-	if a.System.replicas > 1 {
+	a.Partial, a.Unusable = partial > mostUncounted*float64(len(a.served)), unusable > mostUncounted*float64(len(a.served))
+	if a.System.replicated {
+		a.listMembers()
 		a.shareOut()
+	}
+	for i := range a.Calls {
+		a.Calls[i].spread(a.Requests.Duration())
 	}
 	if len(a.System.feeds) > 1 {
 		a.dropRepeats()
 		for i := range a.Stations {
-			a.Partial = a.Partial || a.counted && a.Requests.Duration() < leastCover*a.Stations[i].Duration()
+			a.Partial = a.Partial || a.counted && a.Requests.Duration() < leastCover*a.Stations[i].Duration() && !a.Stations[i].Replicated
 		}
 	}
 	return a.Interval
 }
 
+// listMembers says what each replica served, and over how long they all did.
+func (a *assembly) listMembers() {
+	places := make(map[string]int, len(a.served))
+	for i := range a.served {
+		s := &a.served[i]
+		if !s.has(collect.Completions) {
+			continue
+		}
+		at, ok := places[s.Name]
+		if !ok {
+			at, places[s.Name] = len(a.Members), len(a.Members)
+			a.Members = append(a.Members, Member{Name: s.Name, Host: s.Node.Host, Service: s.Node.Service})
+		}
+		m := &a.Members[at]
+		m.Completions, m.Seconds = m.Completions+s.sum[collect.Completions], max(m.Seconds, s.seconds[collect.Completions])
+	}
+	if a.System.services < 2 {
+		return
+	}
+	covered := 0.0
+	for _, m := range a.Members {
+		covered += m.Seconds
+		a.Replicas = append(a.Replicas, Class{Name: m.Name, Completions: m.Completions})
+	}
+	// Each replica's span ends a little before or after the interval does, so the longest of them overstates the time.
+	if covered > 0 && (!a.goesOn || a.System.length == 0) {
+		// At the edge of the data, a replica's short cover is no sign that it joined or left.
+		a.Requests.spread(covered / float64(max(len(a.Members), a.cutShort)))
+	} else {
+		a.Requests.spread(min(a.Duration(), covered/leastCover))
+	}
+}
+
 // shareOut tells each replica's stations what part of the requests it served.
 func (a *assembly) shareOut() {
-	counts := map[service]float64{}
-	for _, s := range a.served {
-		if s.has(collect.Completions) {
-			key := serviceOf(s.node)
-			counts[key] += s.sum[collect.Completions]
-			if key.name != "" {
-				counts[service{host: key.host}] += s.sum[collect.Completions]
-			}
+	type service struct{ host, name string }
+	counts := make(map[service]float64, 2*len(a.Members))
+	for _, m := range a.Members {
+		if counts[service{m.Host, m.Service}] += m.Completions; m.Service != "" {
+			counts[service{host: m.Host}] += m.Completions
 		}
 	}
 	total := a.Requests.sum[collect.Completions]
 	for i := range a.Stations {
 		s := &a.Stations[i]
 		count, ok := counts[service{s.Host, s.Service}]
+		if !ok {
+			count, ok = counts[service{host: s.Host}] // another service's station, which the host's replicas all use
+		}
 		switch {
-		case s.Tier || s.Host == "" || total == 0:
+		case !s.Replicated || total == 0:
 		case ok:
 			s.Share = count / total
 		default:

@@ -42,6 +42,15 @@ func (c *Counters) join(d *Counters) {
 	}
 }
 
+// spread says that whatever is known was counted over so many seconds.
+func (c *Counters) spread(seconds float64) {
+	for q, known := range c.seconds {
+		if known > 0 {
+			c.seconds[q] = seconds
+		}
+	}
+}
+
 // Duration returns T, the seconds for which anything was known.
 func (c *Counters) Duration() float64 {
 	longest := 0.0

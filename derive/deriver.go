@@ -3,38 +3,48 @@ package derive
 import (
 	"cmp"
 	"maps"
+	"reflect"
 	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive/internal/topology"
 )
 
 // A Deriver follows any number of sources and cuts their samples into the intervals of systems.
 type Deriver struct {
-	rules   rules
-	trace   bool
-	sources map[string]*Source
-	systems map[string]*System
+	rules topology.Rules
+	// thinkTime is the config's, for the systems that have none of their own.
+	thinkTime collect.Value
+	trace     bool
+	sources   map[string]*Source
+	systems   map[string]*System
+	// dormant holds the replicated systems that have no replica now.
+	dormant map[string]*System
+	now     time.Time
 	// regroup is set when the stations have changed since the systems were formed.
 	regroup    bool
 	generation int
+	// samples counts those taken, and formedAt is that count when the systems were last formed.
+	samples, formedAt int
 }
 
 // New returns a Deriver for a validated config. A trace keeps its finished sources and
 // systems, and cuts a system to the time that its request counter covers.
 func New(cfg config.Config, trace bool) *Deriver {
-	d := &Deriver{trace: trace, sources: map[string]*Source{}, systems: map[string]*System{}}
+	d := &Deriver{trace: trace, sources: map[string]*Source{}, systems: map[string]*System{}, dormant: map[string]*System{}}
 	d.Reconfigure(cfg)
 	return d
 }
 
 // Reconfigure applies another config from the next sample on.
 func (d *Deriver) Reconfigure(cfg config.Config) {
-	d.rules, d.regroup = compileRules(cfg), true
+	d.rules, d.thinkTime = topology.Compile(cfg), secondsOf(cfg.ThinkTime)
+	d.regroup, d.formedAt = true, -len(d.sources) // at the next sample, however many sources there are
 	for _, s := range d.sources {
 		for _, n := range s.nodes {
-			n.declared = d.rules.declared(n.station)
+			n.declared = d.rules.Declared(n.station)
 		}
 	}
 }
@@ -49,13 +59,12 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 	var sp *span
 	switch {
 	case sample.End:
-		s.ended, s.based, s.Down = true, false, ""
+		s.based = false
+		s.setState(true, "")
 	case sample.Down != "":
-		if s.Down == "" {
-			s.DownSince = sample.Time
-		}
-		s.Down, s.based, s.ended = sample.Down, false, false
-		d.form()
+		s.based = false
+		s.setState(false, sample.Down)
+		d.formInTime(s)
 	case sample.Span == 0 && s.based && sample.Time.Equal(s.clock.wall):
 		return nil // the same read again
 	case len(sample.Readings) > 0 || len(sample.Notes) == 0:
@@ -63,7 +72,7 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 	}
 	var out []Interval
 	if sp != nil {
-		d.form()
+		d.formInTime(s)
 		if s.latest == nil {
 			s.began = sp.from
 		}
@@ -74,7 +83,7 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 	}
 	horizon := sample.Time.Add(-sample.Span)
 	for _, f := range s.feeds {
-		out = f.system.cut(horizon, d.trace, out)
+		out = f.system.cut(horizon, f, d.trace, out)
 	}
 	if sample.End && !d.trace {
 		delete(d.sources, s.Name)
@@ -129,8 +138,9 @@ func (d *Deriver) source(sample *collect.Sample) *Source {
 		s = &Source{Name: sample.Source, vanished: map[collect.Series]bool{}, nodes: map[collect.Station]*node{}}
 		d.sources[s.Name] = s
 	}
-	s.now = sample.Time
-	if sample.Labels != nil && !maps.Equal(s.labels, sample.Labels) {
+	d.samples++
+	d.now, s.now, s.serial = sample.Time, sample.Time, d.samples
+	if sample.Labels != nil && !sameLabels(s.labels, sample.Labels) {
 		s.labels, d.regroup = sample.Labels, true
 	}
 	for _, n := range sample.Notes {
@@ -140,12 +150,13 @@ func (d *Deriver) source(sample *collect.Sample) *Source {
 }
 
 func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
-	s.Down, s.DownSince, s.ended = "", time.Time{}, false
+	s.setState(false, "")
+	s.hardware = sample.Hardware
 	if !s.plan.fits(sample.Readings) {
 		s.replan(sample, func(station collect.Station) *node {
 			n := s.nodes[station]
 			if n == nil {
-				n = &node{station: station, source: s, declared: d.rules.declared(station)}
+				n = &node{station: station, source: s, declared: d.rules.Declared(station)}
 				s.nodes[station], d.regroup = n, true
 			}
 			return n
@@ -161,4 +172,9 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 		return s.spanOfAmounts(sample)
 	}
 	return s.spanOfCounters(sample)
+}
+
+// sameLabels is quick where a source passes the same map each time, as most do.
+func sameLabels(a, b map[string]string) bool {
+	return reflect.ValueOf(a).Pointer() == reflect.ValueOf(b).Pointer() || maps.Equal(a, b)
 }

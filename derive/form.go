@@ -2,18 +2,30 @@ package derive
 
 import (
 	"cmp"
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive/internal/topology"
 )
 
-// A member is a station's place in a system.
-type member struct {
-	// station has the name by which the system knows it.
-	station collect.Station
-	tier    bool
-	// replica names the service, for requests.
-	replica string
+const (
+	// A system with no replicas is remembered for dormantLife, which outlasts a weekend scaled to zero, and at most maxDormant are.
+	dormantLife = 72 * time.Hour
+	maxDormant  = 1000
+)
+
+// formsPerRound is how often the systems may be formed while each source gives one sample. Forming looks at
+// every station, so to do it for each pod that comes or goes would take time as the square of their number.
+const formsPerRound = 4
+
+// formInTime forms the systems if a source needs its place now, or else if enough samples have passed.
+func (d *Deriver) formInTime(s *Source) {
+	if !s.placed || (d.samples-d.formedAt)*formsPerRound >= len(d.sources) {
+		d.form()
+		s.placed = true
+	}
 }
 
 // form makes the systems anew if the stations have changed. A system that stays keeps its identity and its queues.
@@ -21,54 +33,93 @@ func (d *Deriver) form() {
 	if !d.regroup {
 		return
 	}
-	d.regroup = false
+	d.regroup, d.formedAt = false, d.samples
 	d.generation++
-	inv := d.takeInventory()
-	drafts := d.drafts(&inv)
-	names := map[string]int{}
-	for _, dr := range drafts {
-		names[dr.name]++
-	}
-	for _, s := range d.sources {
-		s.feeds = nil
-	}
-	systems := make(map[string]*System, len(drafts))
-	for _, dr := range drafts {
-		s := cmp.Or(d.systems[dr.id], &System{id: dr.id})
-		s.Name, s.ThinkTime, s.Target = dr.name, d.rules.thinkTime, collect.Value{}
-		if s.qualified = s.qualified || names[dr.name] > 1; s.qualified && dr.host != "" {
-			s.Name += "@" + dr.host
-		}
-		if dr.rule != nil {
-			s.ThinkTime = secondsOf(dr.rule.ThinkTime).Else(s.ThinkTime)
-			if dr.rule.TargetThroughput > 0 {
-				s.Target = collect.Known(dr.rule.TargetThroughput)
+	var listed []*topology.Node
+	nodes := map[*topology.Node]*node{}
+	for _, s := range d.Sources() {
+		s.feeds, s.placed = nil, len(s.nodes) > 0
+		for _, n := range slices.SortedFunc(maps.Values(s.nodes), compareNodes) {
+			if !n.declared.Ignore {
+				t := &topology.Node{Station: n.station, Source: s.Name, Labels: s.labels}
+				listed, nodes[t] = append(listed, t), n
 			}
 		}
-		s.replicas, s.counted = dr.replicas, dr.replicas > 0
-		s.connect(dr)
-		systems[dr.id] = s
 	}
+	formed := d.rules.Form(listed)
+	names := map[string]int{}
+	for _, t := range formed {
+		names[t.Name]++
+	}
+	systems := make(map[string]*System, len(formed))
+	for _, t := range formed {
+		s := cmp.Or(d.systems[t.ID], d.dormant[t.ID], &System{id: t.ID})
+		delete(d.dormant, t.ID)
+		s.dormantSince = time.Time{}
+		s.Name, s.ThinkTime, s.Target = t.Name, d.thinkTime, collect.Value{}
+		if s.qualified = s.qualified || names[t.Name] > 1; s.qualified && t.Qualifier != "" {
+			s.Name += "@" + t.Qualifier
+		}
+		if t.Entry != nil {
+			s.ThinkTime = secondsOf(t.Entry.ThinkTime).Else(s.ThinkTime)
+			if t.Entry.TargetThroughput > 0 {
+				s.Target = collect.Known(t.Entry.TargetThroughput)
+			}
+		}
+		s.services, s.replicated = t.Services, t.Replicated
+		s.connect(t.Members, nodes)
+		systems[t.ID] = s
+	}
+	d.retire(systems)
 	d.systems = systems
 }
 
+// retire keeps the identity of a replicated system whose last replica has gone, since others may yet take its place.
+func (d *Deriver) retire(present map[string]*System) {
+	for id, s := range d.dormant {
+		if d.now.Sub(s.dormantSince) > dormantLife {
+			s.dormantSince = time.Time{}
+			delete(d.dormant, id)
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(d.systems)) {
+		if s := d.systems[id]; present[id] == nil && s.replicated && len(d.dormant) < maxDormant {
+			s.connect(nil, nil)
+			s.dormantSince, d.dormant[id] = d.now, s
+		}
+	}
+}
+
+func compareNodes(a, b *node) int {
+	x, y := a.station, b.station
+	return cmp.Or(cmp.Compare(x.Host, y.Host), cmp.Compare(x.Service, y.Service),
+		cmp.Compare(x.Kind, y.Kind), cmp.Compare(x.Name, y.Name))
+}
+
+func secondsOf(d *time.Duration) collect.Value {
+	if d == nil {
+		return collect.Value{}
+	}
+	return collect.Known(d.Seconds())
+}
+
 // connect gives the system a feed from each source that has stations of it.
-func (s *System) connect(dr *draft) {
+func (s *System) connect(members []topology.Member, nodes map[*topology.Node]*node) {
 	old := make(map[*Source]*feed, len(s.feeds))
 	for _, f := range s.feeds {
 		old[f.source] = f
 	}
-	s.feeds = nil
+	s.feeds, s.active, s.down, s.ended, s.wait = nil, nil, nil, 0, wait{}
 	feeds := map[*Source]*feed{}
-	for i, m := range dr.members() {
-		n := dr.nodes[i]
+	for _, m := range members {
+		n := nodes[m.Node]
 		f := feeds[n.source]
 		if f == nil {
-			f = &feed{system: s, source: n.source, members: map[*node]member{}}
+			f = &feed{system: s, source: n.source, members: map[*node]topology.Member{}}
 			if was := old[n.source]; was != nil {
-				f.queue = was.queue
+				f.queue, f.started = was.queue, was.started
 			} else if latest := n.source.latest; latest != nil && len(old) == 0 {
-				f.queue = []piece{{latest, latest.from}}
+				f.queue, f.started = []piece{{latest, latest.from}}, true
 			}
 			feeds[n.source] = f
 			s.feeds = append(s.feeds, f)
@@ -78,37 +129,8 @@ func (s *System) connect(dr *draft) {
 		f.counts = f.counts || n.station.Kind == collect.Requests
 	}
 	slices.SortStableFunc(s.feeds, func(a, b *feed) int { return cmp.Compare(a.source.Name, b.source.Name) })
-}
-
-// members names the stations: with the host where the system has several, and the service where two share a name.
-func (dr *draft) members() []member {
-	hosts, owners := map[string]bool{}, map[service]map[string]bool{}
-	for _, n := range dr.nodes {
-		if n.station.Host != "" {
-			hosts[n.station.Host] = true
-		}
-		key := service{n.station.Host, n.station.Name}
-		if owners[key] == nil {
-			owners[key] = map[string]bool{}
-		}
-		owners[key][n.station.Service] = true
+	for _, f := range s.feeds {
+		s.count(f.source, 1)
+		f.activate()
 	}
-	members := make([]member, len(dr.nodes))
-	for i, n := range dr.nodes {
-		m := member{station: n.station, tier: dr.tier[n]}
-		if n.station.Service != "" && len(owners[service{n.station.Host, n.station.Name}]) > 1 {
-			m.station.Name = n.station.Service + "/" + m.station.Name
-		}
-		if len(hosts) > 1 && n.station.Host != "" {
-			m.station.Name = n.station.Host + "/" + m.station.Name
-		}
-		if n.station.Kind == collect.Requests {
-			m.replica = cmp.Or(n.station.Host, n.station.Service)
-			if len(owners[service{n.station.Host, ""}]) > 1 && n.station.Host != "" {
-				m.replica += "/" + n.station.Service
-			}
-		}
-		members[i] = m
-	}
-	return members
 }

@@ -5,6 +5,7 @@
 package derive
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -30,6 +31,24 @@ type Interval struct {
 	Stations []Station
 	// Replicas splits the requests by service, where there are several.
 	Replicas []Class
+	// Members are the replicas that were heard from, in a system whose services may come and go.
+	Members []Member
+	// Calls are the system's uses of others, summed over its replicas.
+	Calls []Call
+}
+
+// A Member is what one replica served in an interval.
+type Member struct {
+	// Name is what the system calls it. Host and Service are those of its stations.
+	Name, Host, Service string
+	// Completions were counted over Seconds, which is less than the interval's length if it joined or left.
+	Completions, Seconds float64
+}
+
+// A Call is one system's use of another: how often, and for how long.
+type Call struct {
+	Callee string
+	Counters
 }
 
 // Duration returns the interval's length in seconds.
@@ -54,6 +73,11 @@ type Station struct {
 	Tier bool
 	// Partial marks counters that lack a part, such as a CPU that was just plugged in.
 	Partial bool
+	// Role is the station's name within its own replica or host, which it keeps when others come and go.
+	Role string
+	// Replicated marks a station that stands for its role in one replica. Those of one kind and Role are alike.
+	Replicated bool
+	Hardware   collect.Hardware
 }
 
 // A System is a group of stations that serve the same requests.
@@ -64,33 +88,51 @@ type System struct {
 	// Target is the throughput to size replicas for, if one is configured.
 	Target collect.Value
 
-	id        string
-	qualified bool // the name carries the host, and keeps it when the namesake goes
-	counted   bool // it has a request counter
-	replicas  int
-	feeds     []*feed
-	// until is the end of the last interval, and width its number of stations.
-	until time.Time
-	width int
+	id         string
+	qualified  bool // the name carries the host, and keeps it when the namesake goes
+	services   int
+	replicated bool
+	// feeds has one for each source, and active those that may still give spans.
+	feeds, active []*feed
+	// down holds the sources that are down, and ended counts those that have ended.
+	down  []*Source
+	ended int
+	wait  wait
+	// dormantSince is when its last replica went, or zero.
+	dormantSince time.Time
+	// until, length, width and members are the last interval's end, seconds, stations and replicas.
+	until          time.Time
+	length         float64
+	width, members int
 }
 
 // HasRequests reports whether the system has a request counter.
-func (s *System) HasRequests() bool { return s.counted }
+func (s *System) HasRequests() bool { return s.services > 0 }
+
+// Dormant reports whether the system has lost its last replica, and will be among the Deriver's systems again if another comes.
+func (s *System) Dormant() bool { return !s.dormantSince.IsZero() }
 
 // Interrupted reports whether one of the system's sources is down or has ended.
-func (s *System) Interrupted() bool {
-	return slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.source.ended || f.source.Down != "" })
-}
+func (s *System) Interrupted() bool { return s.ended+len(s.down) > 0 }
 
 // Down returns the source that has been down the longest, or nil if none is.
 func (s *System) Down() *Source {
-	var down *Source
-	for _, f := range s.feeds {
-		if f.source.Down != "" && (down == nil || f.source.DownSince.Before(down.DownSince)) {
-			down = f.source
-		}
+	if len(s.down) == 0 {
+		return nil
 	}
-	return down
+	return slices.MinFunc(s.down, func(a, b *Source) int { return cmp.Or(a.DownSince.Compare(b.DownSince), cmp.Compare(a.Name, b.Name)) })
+}
+
+// count adds a source to the tallies of those that are down or have ended, or with a sign of -1 takes it out.
+func (s *System) count(source *Source, sign int) {
+	switch {
+	case source.ended:
+		s.ended += sign
+	case source.Down != "" && sign > 0:
+		s.down = append(s.down, source)
+	case source.Down != "":
+		s.down = slices.DeleteFunc(s.down, func(other *Source) bool { return other == source })
+	}
 }
 
 // Sources returns the streams of samples that the system is made from.

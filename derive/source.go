@@ -33,6 +33,9 @@ type Source struct {
 	Dropped int
 
 	labels   map[string]string
+	hardware collect.Hardware
+	placed   bool // the systems have been formed since it appeared
+	serial   int  // the number of its last sample among those of all sources
 	untimed  bool
 	ended    bool
 	based    bool // the plan's last values are a baseline
@@ -75,6 +78,25 @@ type span struct {
 	entries  []entry
 	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
 	stepped bool
+}
+
+// setState records whether the source has ended and why it is down, here and in its systems.
+func (s *Source) setState(ended bool, down string) {
+	if ended == s.ended && (down == "") == (s.Down == "") {
+		s.Down = down
+		return
+	}
+	for _, f := range s.feeds {
+		f.system.count(s, -1)
+	}
+	s.ended, s.Down, s.DownSince = ended, down, time.Time{}
+	if down != "" {
+		s.DownSince = s.now
+	}
+	for _, f := range s.feeds {
+		f.system.count(s, 1)
+		f.activate()
+	}
 }
 
 // Notes returns the doubts about the source.

@@ -29,12 +29,14 @@ var layers = [][]string{
 }
 
 // pure are the packages that do no I/O.
-var pure = []string{"collect", "derive", "analyze", "analyze/queueing", "alerts", "internal/pipeline"}
+var pure = []string{"collect", "derive", "derive/", "analyze", "analyze/", "alerts", "internal/pipeline"}
+
+func among(patterns []string, pkg string) bool {
+	return slices.ContainsFunc(patterns, func(p string) bool { return p == pkg || strings.HasSuffix(p, "/") && strings.HasPrefix(pkg, p) })
+}
 
 func layerOf(pkg string) int {
-	return slices.IndexFunc(layers, func(layer []string) bool {
-		return slices.ContainsFunc(layer, func(p string) bool { return p == pkg || strings.HasSuffix(p, "/") && strings.HasPrefix(pkg, p) })
-	})
+	return slices.IndexFunc(layers, func(layer []string) bool { return among(layer, pkg) })
 }
 
 func TestImportsPointOneWay(t *testing.T) {
@@ -59,7 +61,7 @@ func TestImportsPointOneWay(t *testing.T) {
 				if layerOf(ours) > layerOf(pkg) {
 					t.Errorf("%s imports %s, which lies to its right", name, ours)
 				}
-			} else if slices.Contains(pure, pkg) && slices.Contains([]string{"os", "net", "net/http", "os/exec", "log"}, imported) {
+			} else if among(pure, pkg) && slices.Contains([]string{"os", "net", "net/http", "os/exec", "log"}, imported) {
 				t.Errorf("%s imports %s, but its package does no I/O", name, imported)
 			}
 		}

@@ -11,9 +11,7 @@ import (
 type note int
 
 const (
-	noteSMT note = iota
-	noteFrequency
-	noteCPU
+	noteCPU note = iota
 	notePressure
 	noteDisks
 	noteNetwork
@@ -23,14 +21,12 @@ const (
 )
 
 var noteCodes = [noteCount]string{
-	noteSMT:       "smt",
-	noteFrequency: "frequency-scaling",
-	noteCPU:       "cpu-unavailable",
-	notePressure:  "pressure-unavailable",
-	noteDisks:     "disks-unavailable",
-	noteNetwork:   "network-unavailable",
-	noteCgroup:    "cgroup-unavailable",
-	noteProcess:   "process-unavailable",
+	noteCPU:      "cpu-unavailable",
+	notePressure: "pressure-unavailable",
+	noteDisks:    "disks-unavailable",
+	noteNetwork:  "network-unavailable",
+	noteCgroup:   "cgroup-unavailable",
+	noteProcess:  "process-unavailable",
 }
 
 // A batch gathers one sample.
@@ -39,6 +35,7 @@ type batch struct {
 	// refresh asks every reader to read again the facts that it caches.
 	refresh  bool
 	readings []collect.Reading
+	hardware collect.Hardware
 	notes    [noteCount]string
 }
 

@@ -78,22 +78,24 @@ func TestPressure(t *testing.T) {
 	})
 }
 
-func TestSpeedNotes(t *testing.T) {
+func TestHardware(t *testing.T) {
 	const dir, freq = "sys/devices/system/cpu/", "sys/devices/system/cpu/cpu0/cpufreq/scaling_"
+	const siblings = dir + "cpu0/topology/thread_siblings_list"
 	for name, c := range map[string]struct {
-		files        files
-		smt, scaling bool
+		files   files
+		threads int
+		scaling bool
 	}{
-		"a virtual machine": {files{dir + "smt/active": "0\n"}, false, false},
-		"hyper-threads":     {files{dir + "smt/active": "1\n", freq + "governor": "performance\n"}, true, false},
-		"an old kernel":     {files{dir + "cpu0/topology/thread_siblings_list": "0,4\n"}, true, false},
-		"a governor":        {files{freq + "governor": "powersave\n", freq + "min_freq": "800000", freq + "max_freq": "4000000"}, false, true},
-		"a pinned governor": {files{freq + "governor": "ondemand\n", freq + "min_freq": "2000000", freq + "max_freq": "2000000"}, false, false},
+		"a virtual machine": {files{dir + "smt/active": "0\n"}, 1, false},
+		"hyper-threads":     {files{dir + "smt/active": "1\n", freq + "governor": "performance\n"}, 2, false},
+		"an old kernel":     {files{siblings: "0,4\n"}, 2, false},
+		"eight threads":     {files{dir + "smt/active": "1\n", siblings: "0-7\n"}, 8, false},
+		"a governor":        {files{freq + "governor": "powersave\n", freq + "min_freq": "800000", freq + "max_freq": "4000000"}, 0, true},
+		"a pinned governor": {files{freq + "governor": "ondemand\n", freq + "min_freq": "2000000", freq + "max_freq": "2000000"}, 0, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			notes := newFixture(t, c.files).step(nil).notes
-			if notes["smt"] != "" != c.smt || notes["frequency-scaling"] != "" != c.scaling {
-				t.Errorf("notes = %v", notes)
+			if got := newFixture(t, c.files).step(nil).last.Hardware; got != (collect.Hardware{ThreadsPerCore: c.threads, FrequencyScaling: c.scaling}) {
+				t.Errorf("got %+v", got)
 			}
 		})
 	}

@@ -59,7 +59,7 @@ func (c *Collector) Read(ctx context.Context) collect.Sample {
 		c.refreshed = time.Time{}
 		return s
 	}
-	s.Readings, s.Notes = b.readings, c.changedNotes(&b)
+	s.Readings, s.Hardware, s.Notes = b.readings, b.hardware, c.changedNotes(&b)
 	c.size = len(s.Readings)
 	return s
 }

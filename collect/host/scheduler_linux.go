@@ -2,8 +2,10 @@ package host
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io/fs"
+	"strconv"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
@@ -15,8 +17,8 @@ type scheduler struct {
 	buf              buffer
 	pressure, queued *collect.Series
 	// pressureErr stops further tries until the next refresh.
-	pressureErr  error
-	smt, scaling bool
+	pressureErr error
+	hardware    collect.Hardware
 }
 
 func newScheduler(r roots) *scheduler {
@@ -26,14 +28,9 @@ func newScheduler(r roots) *scheduler {
 
 func (s *scheduler) read(b *batch) {
 	if b.refresh {
-		s.smt, s.scaling, s.pressureErr = hasSMT(s.sys), scalesFrequency(s.sys), nil
+		s.hardware, s.pressureErr = collect.Hardware{ThreadsPerCore: threadsPerCore(s.sys), FrequencyScaling: scalesFrequency(s.sys)}, nil
 	}
-	if s.smt {
-		b.notes[noteSMT] = "The CPUs are hyper-threads, which slow each other down once over half are busy, so capacity may be lower than light load suggests."
-	}
-	if s.scaling {
-		b.notes[noteFrequency] = "A governor scales the CPUs' frequency, so the cost of a request changes with load. The performance governor would remove this doubt."
-	}
+	b.hardware = s.hardware
 	s.readPressure(b)
 	if n, ok := s.runnable(); ok {
 		b.add(s.queued, float64(max(n, 1)-1)) // one of them is this reader
@@ -72,12 +69,24 @@ func (s *scheduler) runnable() (uint64, bool) {
 	return numberAfterKey(data, "procs_running")
 }
 
-func hasSMT(sys string) bool {
+// threadsPerCore counts the first CPU's siblings, which are listed as "0,4" or "0-1". It returns 0 if the kernel does not say.
+func threadsPerCore(sys string) (threads int) {
 	dir := sys + "/devices/system/cpu/"
-	if active := readText(dir + "smt/active"); active != "" {
-		return active == "1"
+	for span := range strings.SplitSeq(readText(dir+"cpu0/topology/thread_siblings_list"), ",") {
+		from, to, _ := strings.Cut(span, "-")
+		first, errFirst := strconv.Atoi(from)
+		last, errLast := strconv.Atoi(cmp.Or(to, from))
+		if errFirst == nil && errLast == nil {
+			threads += max(0, last-first+1)
+		}
 	}
-	return strings.ContainsAny(readText(dir+"cpu0/topology/thread_siblings_list"), ",-")
+	switch readText(dir + "smt/active") {
+	case "0":
+		return 1
+	case "1":
+		return max(threads, 2) // on a hybrid CPU the first core may have no sibling
+	}
+	return threads
 }
 
 func scalesFrequency(sys string) bool {

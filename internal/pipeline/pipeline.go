@@ -3,6 +3,7 @@ package pipeline
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -29,6 +30,8 @@ type Pipeline struct {
 	mode    Mode
 	deriver *derive.Deriver
 	systems map[*derive.System]*system
+	// dormant keeps what was learned of the systems that have no replica now.
+	dormant map[*derive.System]*system
 	// orphans follow the sources that are down and feed no system, by name.
 	orphans map[string]*alerts.Tracker
 	// generation is the deriver's when systems was last brought in line with it.
@@ -49,7 +52,7 @@ type system struct {
 func New(cfg config.Config, mode Mode) *Pipeline {
 	return &Pipeline{
 		cfg: cfg, mode: mode, deriver: derive.New(cfg, mode == Trace),
-		systems: map[*derive.System]*system{}, orphans: map[string]*alerts.Tracker{},
+		systems: map[*derive.System]*system{}, dormant: map[*derive.System]*system{}, orphans: map[string]*alerts.Tracker{},
 	}
 }
 
@@ -57,9 +60,11 @@ func New(cfg config.Config, mode Mode) *Pipeline {
 func (p *Pipeline) Reconfigure(cfg config.Config) {
 	p.cfg = cfg
 	p.deriver.Reconfigure(cfg)
-	for _, s := range p.systems {
-		s.analyzer.Reconfigure(cfg)
-		s.tracker.Reconfigure(cfg)
+	for _, systems := range [...]map[*derive.System]*system{p.systems, p.dormant} {
+		for _, s := range systems {
+			s.analyzer.Reconfigure(cfg)
+			s.tracker.Reconfigure(cfg)
+		}
 	}
 	for _, t := range p.orphans {
 		t.Reconfigure(cfg)
@@ -105,7 +110,7 @@ func (p *Pipeline) take(intervals []derive.Interval) {
 	for i := range intervals {
 		iv := &intervals[i]
 		if s := p.systems[iv.System]; s != nil {
-			status := s.analyzer.Add(iv)
+			status := s.analyzer.Observe(iv)
 			p.changes = append(p.changes, s.tracker.Judge(&status, iv.System.Down() != nil)...)
 		}
 	}
@@ -122,7 +127,7 @@ func (p *Pipeline) follow() {
 	p.systems = make(map[*derive.System]*system, len(present))
 	var ended []alerts.Alert
 	for _, s := range present {
-		state := before[s]
+		state := cmp.Or(before[s], p.dormant[s])
 		delete(before, s)
 		if state == nil {
 			state = &system{analyzer: analyze.New(s, p.cfg, p.mode == Trace), tracker: alerts.NewTracker(s.Name, p.cfg)}
@@ -132,9 +137,10 @@ func (p *Pipeline) follow() {
 		}
 		p.systems[s] = state
 	}
-	for _, state := range before {
-		ended = append(ended, state.tracker.Close(p.now)...)
+	for s, state := range before {
+		ended, p.dormant[s] = append(ended, state.tracker.Close(p.now)...), state
 	}
+	maps.DeleteFunc(p.dormant, func(s *derive.System, _ *system) bool { return !s.Dormant() })
 	p.changes = append(p.changes, sorted(ended)...)
 }
 

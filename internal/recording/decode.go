@@ -23,6 +23,9 @@ type decoder struct {
 	dropped    uint64
 
 	started bool
+	version int
+	// noted is the hardware of each source, as the notes of version 1 have told it.
+	noted   map[string]collect.Hardware
 	series  []decodedSeries
 	streams []decodedStream
 	// shared holds one pointer for each series of this segment.
@@ -116,7 +119,7 @@ func (d *decoder) header(text []byte) error {
 	if unmarshal(body, &h) != nil || h.Version < 1 {
 		return errMalformed
 	}
-	d.started, d.series, d.streams = true, d.series[:0], d.streams[:0]
+	d.started, d.version, d.series, d.streams = true, h.Version, d.series[:0], d.streams[:0]
 	if len(d.shared) > 0 || d.shared == nil {
 		d.sharedBefore, d.shared = d.shared, map[seriesKey]*collect.Series{}
 	}
@@ -156,6 +159,9 @@ func (d *decoder) defineStream(body []byte) error {
 		}
 		st.series = append(st.series, d.share(seriesKey{st.Source, d.series[id].Series}))
 	}
+	if d.version == 1 {
+		d.hardwareFromNotes(&st.streamLine)
+	}
 	if st.ID == len(d.streams) {
 		d.streams = append(d.streams, st)
 	}
@@ -182,7 +188,7 @@ func (d *decoder) sample(text []byte) (collect.Sample, error) {
 	}
 	st := &d.streams[id.digits]
 	s := collect.Sample{
-		Source: st.Source, Labels: st.Labels, Epoch: st.Epoch, Span: st.Span,
+		Source: st.Source, Labels: st.Labels, Epoch: st.Epoch, Hardware: st.Hardware, Span: st.Span,
 		Notes: slices.Clone(st.Notes), Down: st.Down, End: st.End,
 	}
 	text, hasTime := bytes.CutPrefix(text, []byte(`,"time":"`))

@@ -118,11 +118,12 @@ func (e *encoder) stream(s collect.Sample) *streamLine {
 			l.Readings = append(l.Readings, e.seriesID(s.Source, r.Series))
 		}
 	}
-	if known && sameSeries && l.Epoch == s.Epoch && l.Span == s.Span && l.Down == s.Down && l.End == s.End &&
+	if known && sameSeries && l.Epoch == s.Epoch && l.Hardware == s.Hardware && l.Span == s.Span && l.Down == s.Down && l.End == s.End &&
 		slices.Equal(l.Notes, s.Notes) && maps.Equal(l.Labels, s.Labels) {
 		return l
 	}
 	l.Source, l.Labels, l.Epoch, l.Span, l.Notes, l.Down, l.End = s.Source, s.Labels, s.Epoch, s.Span, s.Notes, s.Down, s.End
+	l.Hardware = s.Hardware
 	e.line(l)
 	return l
 }

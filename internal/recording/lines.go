@@ -11,7 +11,7 @@ import (
 )
 
 // version is that of the format. Any change to the lines below, a new key included, needs a new one.
-const version = 1
+const version = 2
 
 const (
 	maxLine = 16 << 20
@@ -48,6 +48,7 @@ type streamLine struct {
 	Source   string            `json:"source"`
 	Labels   map[string]string `json:"labels,omitempty"`
 	Epoch    string            `json:"epoch,omitempty"`
+	Hardware collect.Hardware  `json:"hardware,omitzero"`
 	Span     time.Duration     `json:"span,omitempty"`
 	Notes    []collect.Note    `json:"notes,omitempty"`
 	Down     string            `json:"down,omitempty"`

@@ -96,8 +96,15 @@ func ticks(n int, apart time.Duration) (samples []collect.Sample) {
 	return samples
 }
 
-// everyField is also what testdata/v1 holds, so it must not change.
+// everyField is also what testdata/v2 holds, so it must not change.
 func everyField() []collect.Sample {
+	samples := version1Fields()
+	samples[0].Hardware = collect.Hardware{ThreadsPerCore: 2, FrequencyScaling: true}
+	return samples
+}
+
+// version1Fields is what testdata/v1 holds.
+func version1Fields() []collect.Sample {
 	disk := &collect.Series{
 		Station:  collect.Station{Host: "web1", Service: `"shop"`, Name: "sda1", Kind: collect.Disk, Layered: true},
 		Quantity: collect.Busy, Class: "/é\n", Part: "8:1", Field: "read", Wrap: 4294967.296, FromZero: true,
@@ -120,7 +127,7 @@ func TestEveryFieldComesBack(t *testing.T) {
 	for _, v := range []struct {
 		value  any
 		fields int
-	}{{collect.Sample{}, 11}, {collect.Series{}, 7}, {collect.Station{}, 5}} {
+	}{{collect.Sample{}, 12}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 5}} {
 		if n := reflect.TypeOf(v.value).NumField(); n != v.fields {
 			t.Errorf("%T has %d fields, and the format holds %d", v.value, n, v.fields)
 		}
@@ -134,9 +141,30 @@ func TestEveryFieldComesBack(t *testing.T) {
 }
 
 func TestVersion1StaysReadable(t *testing.T) {
-	expect(t, "testdata/v1", everyField(), "")
+	expect(t, "testdata/v1", version1Fields(), "")
 	if s, ok := LastSettings("testdata/v1"); !ok || s.Window != 30*time.Second {
 		t.Errorf("settings %+v", s)
+	}
+}
+
+func TestVersion2StaysReadable(t *testing.T) { expect(t, "testdata/v2", everyField(), "") }
+
+func TestVersion1NotesBecomeHardware(t *testing.T) {
+	const sample = `{"s":0,"time":"2026-01-05T10:00:00Z","v":[]}` + "\n"
+	got, _, err := readAll(openText(`{"oplawd_recording":1}
+{"stream":0,"source":"host","notes":[{"code":"smt","message":"yes"},{"code":"frequency-scaling","message":"yes"},{"code":"a","message":"b"}]}
+`+sample+`{"oplawd_recording":1}
+{"stream":0,"source":"host"}
+`+sample+`{"stream":0,"source":"host","notes":[{"code":"smt","message":""},{"code":"frequency-scaling","message":""}]}
+`+sample), nil)
+	both := collect.Hardware{ThreadsPerCore: 2, FrequencyScaling: true}
+	want := []collect.Sample{
+		{Source: "host", Time: origin, Hardware: both, Notes: []collect.Note{{Code: "a", Message: "b"}}},
+		{Source: "host", Time: origin, Hardware: both},
+		{Source: "host", Time: origin, Hardware: collect.Hardware{ThreadsPerCore: 1}},
+	}
+	if d := diff(want, got); d != "" || err != nil {
+		t.Error(d, err)
 	}
 }
 
@@ -191,8 +219,8 @@ func TestSegmentsArePlainGzipWhileTheyGrow(t *testing.T) {
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	_, _, err := readAll(openText(`{"oplawd_recording":2,"novel":true}`+"\n"), nil)
-	if err == nil || !strings.Contains(err.Error(), "version 2") || !strings.Contains(err.Error(), "upgrade") {
+	_, _, err := readAll(openText(`{"oplawd_recording":3,"novel":true}`+"\n"), nil)
+	if err == nil || !strings.Contains(err.Error(), "version 3") || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -24,11 +24,13 @@ type probe struct {
 	read   func() float64
 }
 
+var defaultStart = time.Date(2026, time.January, 5, 0, 0, 0, 0, time.UTC)
+
 // New returns a source that simulates one interval for each call of Next.
 func New(c Config) (*Source, error) {
 	c.Interval, c.Host, c.Service = cmp.Or(c.Interval, 5*time.Second), cmp.Or(c.Host, "sim"), cmp.Or(c.Service, "app")
 	if c.Start.IsZero() {
-		c.Start = time.Date(2026, time.January, 5, 0, 0, 0, 0, time.UTC)
+		c.Start = defaultStart
 	}
 	e, err := newEngine(c)
 	if err != nil {

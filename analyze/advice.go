@@ -1,0 +1,58 @@
+package analyze
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/queueing"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+const (
+	// waitTarget is the chance of waiting for which a pool is sized, and comfort the load for other stations.
+	waitTarget = 0.05
+	comfort    = 0.7
+)
+
+// advice says what would help, for the present load.
+func (a *Analyzer) advice(v *judge.Verdict) []collect.Note {
+	advice := []collect.Note{}
+	x := running.Throughput(&v.Over.Requests).Or(0)
+	if v.Lack != judge.LacksNothing || x == 0 {
+		return advice
+	}
+	for i := range v.Limits[:min(len(v.Limits), 3)] {
+		l := &v.Limits[i]
+		load := x*l.Demand + l.Background
+		switch {
+		case !l.Known() || l.Role == nil:
+		case l.Holds():
+			if size, err := queueing.LeastServers(load, waitTarget); err == nil && float64(size) > l.Servers+0.5 {
+				advice = append(advice, collect.Note{Code: "pool-size", Message: fmt.Sprintf(
+					"A size of %d for %s, instead of %s, would keep the chance of waiting under 5%% at %s, if what it is held for can take as many at once.",
+					size, l.Name, units.Number(l.Servers), units.Rate(x))})
+			}
+		case i == 0 && load > comfort*l.Servers:
+			advice = append(advice, collect.Note{Code: "make-room", Message: roomAdvice(l, x, load)})
+		}
+	}
+	return advice
+}
+
+func roomAdvice(l *judge.Limit, x, load float64) string {
+	more := fmt.Sprintf("%s times its capacity", units.Number(math.Ceil(10*load/comfort/l.Servers)/10))
+	switch l.Kind {
+	case collect.CPU:
+		more = fmt.Sprintf("%.0f CPUs instead of %s", math.Ceil(load/comfort), units.Number(l.Servers))
+	case collect.CPUQuota:
+		more = fmt.Sprintf("a quota of %s CPUs instead of %s", units.Number(math.Ceil(10*load/comfort)/10), units.Number(l.Servers))
+	}
+	text := fmt.Sprintf("To carry %s with %s under 70%% used would take %s", units.Rate(x), l.Name, more)
+	if demand := (comfort*l.Servers - l.Background) / x; demand > 0 {
+		text += fmt.Sprintf(", or a demand of %s instead of %s", units.Seconds(demand), units.Seconds(l.Demand))
+	}
+	return text + "."
+}

@@ -1,0 +1,160 @@
+package judge
+
+import (
+	"math"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+)
+
+const (
+	// No doubt grows past these logs: mostDistance for extrapolation, mostSampling for the error of a fit.
+	mostDistance = 5
+	mostSampling = 2
+	// One thread is worth doubting on a machine of manyCPUs; on fewer it would be wrong by no more than the interval.
+	manyCPUs = 3
+)
+
+// Interval returns the 5% and 95% quantiles of the capacity, which is the least of the limits. The verdict must have one.
+func (v *Verdict) Interval() (low, high float64) {
+	first, limits := &v.Limits[0], v.Distributions()
+	low, high = first.Throughput, math.Inf(1)
+	if first.Known() {
+		low = min(low, leastQuantile(limits, 0.05, first.Throughput))
+	}
+	if ceiling := v.Ceiling(); ceiling != nil {
+		high = max(first.Throughput, leastQuantile(limits, 0.95, ceiling.Throughput))
+	}
+	return low, high
+}
+
+// Distributions returns what is believed of each limit of known capacity, and of those that have not shown yet.
+func (v *Verdict) Distributions() []Distribution {
+	first := &v.Limits[0]
+	if first.Basis == Observed {
+		// A plateau is what the whole system did, whatever is extrapolated for its other stations.
+		return []Distribution{v.distributionOf(first)}
+	}
+	var all []Distribution
+	for i := range v.Limits {
+		if l := &v.Limits[i]; l.Known() && !v.runsWithin(l, v.Limits[:i]) {
+			all = append(all, v.distributionOf(l))
+		}
+	}
+	if first.Role != nil && first.Known() {
+		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
+		share := v.UnmeasuredShare()
+		all = append(all, Distribution{hazard: prior.UnmeasuredHazard * share * share, from: min(first.Reached, v.known.Peak)})
+	}
+	return all
+}
+
+// runsWithin reports whether a limit is CPU time of the same requests on the same machine as an earlier one, with much
+// the same capacity. The two err together, and to take them for independent would count their doubts twice.
+func (v *Verdict) runsWithin(l *Limit, earlier []Limit) bool {
+	for i := range earlier {
+		if e := &earlier[i]; l.Role != nil && e.Role != nil && l.Role.Computes && !l.Role.Machine && e.Role.Computes && e.Role.Site == l.Role.Site {
+			return true
+		}
+	}
+	return false
+}
+
+// distributionOf gathers the doubts about one limit.
+func (v *Verdict) distributionOf(l *Limit) Distribution {
+	d := Distribution{floor: min(l.Throughput, l.Reached*(1-prior.Plateau))}
+	if l.Role == nil {
+		h := v.known.Response.Hidden
+		// Nothing tells whether it is in each replica or shared by them all.
+		grown := math.Log(float64(max(1, len(v.system.Replicas))) / h.Replicas)
+		d.floor *= math.Exp(min(0, grown))
+		d.outcomes = []outcome{{1, l.Throughput, combine(h.Spread, prior.Spread{Below: max(0, -grown), Above: max(0, grown)})}}
+		return d
+	}
+	sampling := z90 * l.curve.Error(v.Mix.Scaled(l.Throughput*l.Instance.Share))
+	if !(sampling < mostSampling) {
+		sampling = mostSampling
+	}
+	spread := combine(prior.Spread{Below: sampling, Above: sampling}, l.modelSpread())
+	if l.Basis == Observed {
+		d.outcomes = []outcome{{1, l.Throughput, spread}}
+		return d
+	}
+	spread = combine(spread, l.backgroundSpread(), l.hardwareSpread())
+	d.outcomes = append([]outcome{{1, l.Throughput, spread}}, v.alternatives(l, spread)...)
+	return d
+}
+
+// modelSpread returns how far the curve may be from the truth, given how far it is extrapolated.
+func (l *Limit) modelSpread() prior.Spread {
+	model := prior.Timed
+	switch r := l.Role; {
+	case r.Machine:
+		model = prior.Machine
+	case r.Computes:
+		model = prior.Confined
+	case r.Declared:
+		model = prior.Declared
+	}
+	distance := stats.Clamp(math.Log(l.Throughput/l.Reached), 0, mostDistance)
+	// What makes work cheaper has all been met by the time that the station is full.
+	cheaper := max(model.Near.Above*math.Sqrt(min(1, distance/prior.NearDistance)), min(model.Near.Above, prior.Plateau))
+	spread := prior.Spread{Below: model.Near.Below + model.PerDistance.Below*distance, Above: cheaper + model.PerDistance.Above*distance}
+	if l.Basis == Observed {
+		return prior.Spread{Below: prior.Plateau, Above: max(prior.Plateau, spread.Above/2)}
+	}
+	return spread
+}
+
+// backgroundSpread returns the doubt about the servers that the requests will have.
+func (l *Limit) backgroundSpread() prior.Spread {
+	// Steal may be gone by the time that the peak comes.
+	above := math.Log1p(min(l.curve.Steal, l.Background) / (l.Servers - l.Background))
+	if l.curve.Method == learn.ByRatio && l.Role.Shared {
+		// Under steady load some of what was charged to the requests may be other work.
+		above += math.Log1p(max(0, 1-l.Reached/l.Throughput) * prior.BackgroundShare / (1 - prior.BackgroundShare))
+	}
+	return prior.Spread{Above: above}
+}
+
+// hardwareSpread returns the doubt about what hyper-threads and the clock will do between the highest load seen and the capacity.
+func (l *Limit) hardwareSpread() (spread prior.Spread) {
+	hardware, toCome := l.Instance.Hardware, siblingsToCome(l.curve)
+	if l.Role.Machine && hardware.ThreadsPerCore > 1 {
+		spread = scaled(prior.SiblingSpread, toCome)
+	}
+	if l.Role.Computes && hardware.FrequencyScaling {
+		spread = combine(spread, scaled(prior.FrequencyScaling, toCome))
+	}
+	return spread
+}
+
+// alternatives returns the lower limits that a role may have, each if something is so that is not known.
+func (v *Verdict) alternatives(l *Limit, spread prior.Spread) (outcomes []outcome) {
+	if l.curve.Method == learn.ByOwnCounter {
+		outcomes = append(outcomes, outcome{prior.HiddenWorkChance, l.Servers / (l.Demand + l.Background/l.Reached), spread})
+	}
+	if _, alone := v.OneThread(l); alone > 0 && l.Servers >= manyCPUs {
+		outcomes = append(outcomes, outcome{prior.OneThreadChance, alone, spread})
+	}
+	return outcomes
+}
+
+// OneThread returns a process of the service that has never been seen on more than one of a machine's CPUs and whose
+// threads are not known, with the throughput at which one thread would give out, if that is well before the CPUs.
+func (v *Verdict) OneThread(machine *Limit) (process *running.Role, throughput float64) {
+	const oneCPU, wellBefore = 1.05, 0.8
+	if machine.Role == nil || machine.Basis != Extrapolated {
+		return nil, 0
+	}
+	for _, r := range v.known.OwnCounters(machine.Role) {
+		c, in := v.known.Curve(r), r.Instances[0]
+		alone := (1 - c.Background) / (c.Demand(&v.Mix) * in.Share)
+		if !r.Group && c.Reached+c.Background <= oneCPU && !in.Servers.IsKnown() && alone < wellBefore*machine.Throughput {
+			return r, max(alone, machine.Reached)
+		}
+	}
+	return nil, 0
+}

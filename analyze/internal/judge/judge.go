@@ -1,0 +1,185 @@
+// Package judge says how much a system can take and what gives out first. A verdict is a
+// pure function of what is running, what has been learned, and one stretch of time.
+package judge
+
+import (
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/collect"
+)
+
+const (
+	// A capacity needs leastRequests, and a bottleneck of which they used leastLoad at their peak, or of mostServers if it has more.
+	leastRequests = 20
+	leastLoad     = 0.01
+	mostServers   = 4
+	// LeastSteadyLoad replaces leastLoad under a trickle of requests a second whose work cannot be told from the
+	// background: health checks on an idle host must not be charged with all that the host does.
+	LeastSteadyLoad = 0.05
+	trickle         = 10
+	// From a share of largeShare of R₀ on, unmeasured time makes the stations' capacity a mere ceiling.
+	largeShare = 0.25
+)
+
+// A Lack is why there is no capacity.
+type Lack int
+
+// The things that may be lacking.
+const (
+	LacksNothing Lack = iota
+	LacksCounter
+	LacksTime
+	LacksData
+	LacksStations
+	LacksLoad
+)
+
+// A Verdict is the judgement of one stretch by everything learned.
+type Verdict struct {
+	Over *running.Stretch
+	Mix  running.PerClass
+	// Roles are those that exist now.
+	Roles []*running.Role
+	// Limits has the bottleneck first. Without a capacity they are in order of use, and have no throughput.
+	Limits []Limit
+	Lack   Lack
+
+	// ThinkTime is Z, which is 0 unless the load is Closed.
+	ThinkTime float64
+	Closed    bool
+	// BaseResponseTime is R₀, and Unmeasured the part of it that no station or call accounts for.
+	BaseResponseTime, Unmeasured float64
+	// Population is N = X(R+Z), Knee is N*, and LoadRatio says how near the one is to the other.
+	Population, Knee, LoadRatio collect.Value
+
+	system *running.System
+	known  *learn.Knowledge
+}
+
+// Judge returns the verdict on a stretch. Where there is no capacity, the stations are ranked by their use over another.
+func Judge(system *running.System, known *learn.Knowledge, over, ranked *running.Stretch) *Verdict {
+	v := &Verdict{Over: over, Mix: system.Classes.Mix(over), Roles: system.Present(over), system: system, known: known}
+	if system.Untimed {
+		v.Lack = LacksTime
+		return v
+	}
+	requests := &over.Requests
+	v.ThinkTime, v.Closed = ThinkTime(system, known)
+	if system.HasRequests() {
+		v.Population = requests.Rate(collect.Users).Else(requests.Population().Add(running.Throughput(requests).Scale(v.ThinkTime)))
+	}
+	v.rankLimits()
+	if v.Lack = v.lack(); v.Lack != LacksNothing {
+		v.rankByUse(ranked)
+		return v
+	}
+	v.setBaseResponseTime()
+	if ceiling := v.Ceiling(); ceiling != nil {
+		v.setLoadRatio(ceiling.Throughput)
+	}
+	return v
+}
+
+// ThinkTime returns Z, and whether the system is closed.
+func ThinkTime(system *running.System, known *learn.Knowledge) (z float64, closed bool) {
+	z, closed = system.ThinkTime.Else(known.ThinkTime).Get()
+	return z, closed || system.Now.Requests.Rate(collect.Users).IsKnown()
+}
+
+// Ceiling returns the first limit of known capacity, or nil.
+func (v *Verdict) Ceiling() *Limit { return firstKnown(v.Limits) }
+
+func firstKnown(limits []Limit) *Limit {
+	if i := slices.IndexFunc(limits, func(l Limit) bool { return l.Known() }); i >= 0 {
+		return &limits[i]
+	}
+	return nil
+}
+
+// Doubled returns the capacity with twice the bottleneck: the lesser of its new limit and the next one.
+func (v *Verdict) Doubled() collect.Value {
+	first := &v.Limits[0]
+	if !first.Known() {
+		return collect.Value{}
+	}
+	doubled := (2*first.Servers - first.Background) / first.Demand
+	if next := firstKnown(v.Limits[1:]); next != nil {
+		doubled = min(doubled, next.Throughput)
+	}
+	return collect.Known(max(doubled, first.Throughput))
+}
+
+// UnmeasuredShare returns the share of R₀ that no station or call accounts for.
+func (v *Verdict) UnmeasuredShare() float64 {
+	if v.Unmeasured == 0 {
+		return 0
+	}
+	return v.Unmeasured / v.BaseResponseTime
+}
+
+// OnlyCeiling reports whether much of the response time is spent where nothing is measured, with no limit seen there yet.
+func (v *Verdict) OnlyCeiling() bool {
+	return v.Lack == LacksNothing && v.UnmeasuredShare() >= largeShare && v.Limits[0].Basis == Extrapolated && v.Limits[0].Role != nil
+}
+
+func (v *Verdict) lack() Lack {
+	var first *Limit
+	if len(v.Limits) > 0 {
+		first = &v.Limits[0]
+	}
+	measured := func(r *running.Role) bool { return v.known.Curve(r) != nil && r.Instances[0].Servers.IsKnown() }
+	switch {
+	case !v.system.HasRequests():
+		return LacksCounter
+	case first != nil && first.Role != nil && (first.Role.Declared || v.system.Whole.Intervals == 1 && first.Instance.Host == ""):
+		return LacksNothing // a typed table is taken at its word
+	case v.known.Seconds == 0:
+		return LacksData
+	case v.known.Requests < leastRequests:
+		return LacksLoad
+	case first == nil && !slices.ContainsFunc(v.Roles, measured):
+		return LacksStations
+	case first == nil:
+		return LacksLoad
+	}
+	least := leastLoad
+	if first.Role != nil && first.Role.Shared && first.curve.Method == learn.ByRatio && v.known.Peak < trickle {
+		least = LeastSteadyLoad
+	}
+	if first.Reached*first.Demand < least*min(first.Servers, mostServers) {
+		return LacksLoad
+	}
+	return LacksNothing
+}
+
+// setBaseResponseTime finds R₀: ΣD_i, or the response time at the lightest loads less its queueing, if that is more.
+func (v *Verdict) setBaseResponseTime() {
+	var sum running.TimeSum
+	for _, r := range v.Roles {
+		if c := v.known.Curve(r); c != nil && !c.Unrelated {
+			sum.Add(r, c.Demand(&v.Mix)*r.Reach())
+		}
+	}
+	served, held := sum.Totals()
+	response := &v.known.Response
+	v.BaseResponseTime = max(held, served+response.Delay.Or(0))
+	v.Unmeasured = max(0, v.BaseResponseTime-max(held, served+response.Calling.Or(0)))
+}
+
+func (v *Verdict) setLoadRatio(ceiling float64) {
+	requests := &v.Over.Requests
+	byThroughput := running.Throughput(requests).Scale(1 / ceiling)
+	v.Knee = collect.Known((v.BaseResponseTime + v.ThinkTime) * ceiling)
+	switch byPopulation := v.Population.Div(v.Knee); {
+	case !v.Closed:
+		v.LoadRatio = requests.ArrivalRate().Scale(1 / ceiling).Else(byThroughput)
+	case requests.Rate(collect.Users).IsKnown():
+		v.LoadRatio = byPopulation.Else(byThroughput)
+	default:
+		// A timer that misses the queue, or even the service, must not make the load look lighter than X says.
+		v.LoadRatio = collect.Known(max(byPopulation.Or(0), byThroughput.Or(math.NaN())))
+	}
+}

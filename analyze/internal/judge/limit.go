@@ -1,0 +1,198 @@
+package judge
+
+import (
+	"math"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
+)
+
+// hiddenName is the name of the station that nobody measures.
+const hiddenName = "unmeasured"
+
+// A Basis says what a limit rests on.
+type Basis int
+
+// The bases.
+const (
+	// Unrated goes with a station that is ranked by its use alone, and has no throughput.
+	Unrated Basis = iota
+	// Extrapolated is a curve continued past the load seen.
+	Extrapolated
+	// Observed is a plateau.
+	Observed
+	// LowerBound is the best throughput sustained, where a station's capacity is unknown.
+	LowerBound
+)
+
+// A Limit is the system throughput at which one role gives out: that at which the first of its instances does.
+type Limit struct {
+	// Role is nil for the hidden station.
+	Role *running.Role
+	Kind collect.Kind
+	// Part is the instance that gives out first.
+	Part
+	// Parts has every instance, and Fullest is the one that is most used now.
+	Parts   []Part
+	Fullest Part
+
+	curve *learn.Curve
+}
+
+// A Part is the limit of one instance: Throughput = (Servers − Background)/Demand.
+type Part struct {
+	Instance *running.Instance
+	Name     string
+	Basis    Basis
+	// Throughput is the system's, at the present mix and shares.
+	Throughput float64
+	// Demand is for each of the system's requests, at that throughput.
+	Demand float64
+	// Background is the servers lost to other work and to steal.
+	Background, Servers float64
+	// Reached is the system's throughput, at the present mix and shares, at the highest load seen.
+	Reached float64
+	// Used is the share of its capacity that it used in the stretch being judged, if that is known.
+	Used collect.Value
+	// Busy is its busy servers then.
+	Busy collect.Value
+	// Rank orders the limits. It is Throughput, but for a lower bound X/U, and with no throughput the inverse of use.
+	Rank float64
+
+	// siblingCost is the factor in Demand for hyper-threads that have yet to run together.
+	siblingCost float64
+}
+
+// Known reports whether the capacity is, and is not merely bounded from below.
+func (p *Part) Known() bool { return p.Basis != LowerBound }
+
+// Curve returns the curve behind the limit, which is nil for the hidden station.
+func (l *Limit) Curve() *learn.Curve { return l.curve }
+
+// ClassDemand returns one class's part in an instance's demand.
+func (l *Limit) ClassDemand(p *Part, class int, mix *running.PerClass) float64 {
+	if l.curve == nil || l.curve.Demand(mix) == 0 {
+		return p.Demand
+	}
+	return p.Demand * l.curve.Demands[class] / l.curve.Demand(mix)
+}
+
+// add takes an instance's part, which covered so much of the stretch.
+func (l *Limit) add(p Part, cover float64) {
+	if len(l.Parts) == 0 || p.Rank < l.Rank {
+		l.Part = p
+	}
+	// A replica that has only just started is not judged by its first seconds.
+	if p.Used.Or(0) > l.Fullest.Used.Or(-1) && (cover >= 0.5 || len(l.Role.Instances) == 1) {
+		l.Fullest = p
+	}
+	l.Parts = append(l.Parts, p)
+}
+
+// limitOf returns a role's limit, if its curve gives one.
+func (v *Verdict) limitOf(r *running.Role, curve *learn.Curve) (Limit, bool) {
+	l := Limit{Role: r, Kind: r.Kind, curve: curve, Parts: make([]Part, 0, len(r.Instances))}
+	var usage running.Usage
+	for _, in := range r.Instances {
+		if !v.ranks(in) {
+			continue
+		}
+		in.Over(v.Over, &usage)
+		if p, ok := v.partOf(in, curve, &usage); ok {
+			l.add(p, usage.Duration()/v.Over.Seconds)
+		}
+	}
+	if len(l.Parts) > 0 && r.Parallel && l.Known() {
+		l.curve = curve.DiskWork
+	}
+	return l, len(l.Parts) > 0
+}
+
+// measure returns what an instance did in a stretch.
+func (v *Verdict) measure(in *running.Instance, usage *running.Usage) Part {
+	p := Part{Instance: in, Name: in.Name, Servers: in.Servers.Or(1), Busy: usage.Rate(collect.Busy), Used: running.Fullness(&usage.Counters)}
+	if in.Role.Parallel {
+		_, p.Used = v.known.PlateauWork(in, &usage.Counters)
+	}
+	return p
+}
+
+func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *running.Usage) (Part, bool) {
+	p := v.measure(in, usage)
+	background, factor := v.known.Deviation(in)
+	p.Basis, p.Background = Extrapolated, max(0, curve.Background+background)+curve.Steal
+	if p.Used.Or(0) >= learn.Crowded {
+		// Steal that lasts while the CPUs are crowded is not going to fade.
+		p.Background += max(0, usage.Rate(collect.Stolen).Or(0)-curve.Steal)
+	}
+	// A disk on its plateau is one server, which is as busy as its work is near the plateau's.
+	unit, onPlateau := 1.0, in.Role.Parallel && curve.DiskWork != nil && p.Used.IsKnown()
+	if onPlateau {
+		unit, _ = v.known.PlateauWork(in, &usage.Counters)
+		curve, factor = curve.DiskWork, 1
+		p.Background = curve.Background / unit
+	}
+	demand, reached := curve.Demand(&v.Mix)*factor*in.Share/unit, min(curve.Reached/unit, p.Servers)
+	if !(demand > 0) {
+		return p, false
+	}
+	// Other work yields some of the station when it is full, so the requests keep at least what they were seen to get.
+	p.Background = min(p.Background, max(p.Servers-reached, background), p.Servers*learn.Full)
+	room := p.Servers - p.Background
+	p.Reached = min(reached, room) / demand
+	p.Demand = demand * p.costAtCapacity(curve, room, reached)
+	p.Throughput = room / p.Demand
+	p.Rank = p.Throughput
+	switch {
+	case in.Role.Parallel && !onPlateau:
+		p.Basis, p.Throughput = LowerBound, v.known.Peak
+	case p.Reached >= learn.Crowded*p.Throughput && (curve.Saturated || onPlateau):
+		p.Basis = Observed
+	}
+	return p, true
+}
+
+// costAtCapacity returns what a request will cost when the station is full, over its cost at the highest load seen.
+func (p *Part) costAtCapacity(curve *learn.Curve, room, reached float64) float64 {
+	bend := 1.0
+	if curve.Bend != 0 {
+		bend = math.Exp(curve.Bend * min(math.Log(room/reached)/(1+curve.Bend), prior.BendReach))
+	}
+	p.siblingCost = 1
+	if p.Instance.Role.Machine && p.Instance.Hardware.ThreadsPerCore > 1 {
+		// A cost that is already rising is mostly the same siblings, so the two do not multiply.
+		p.siblingCost = max(1, math.Pow(prior.SiblingCost, siblingsToCome(curve))/max(1, bend))
+	}
+	return bend * p.siblingCost
+}
+
+// siblingsToCome returns the share of the hyper-threads' cost that the highest load seen has not yet met.
+func siblingsToCome(curve *learn.Curve) float64 {
+	return stats.Clamp((1-curve.Fullness)/(1-prior.SiblingOnset), 0, 1)
+}
+
+// hiddenLimit returns the limit of the station that nobody measures.
+func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
+	p := Part{
+		Name: hiddenName, Basis: Extrapolated, Rank: h.Throughput, Throughput: h.Throughput,
+		Demand: h.Servers / h.Throughput, Servers: h.Servers, Reached: min(v.known.Peak, h.Throughput),
+	}
+	x := running.Throughput(&v.Over.Requests)
+	used := x.Or(math.NaN()) / h.Throughput
+	if h.Observed {
+		p.Basis = Observed
+		// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
+		if queue, ok := v.Over.Requests.ResponseTime().Sub(v.known.Response.Calm).Mul(x).Get(); ok && used >= learn.Crowded && queue > h.Servers {
+			used = max(used, queue/(queue+h.Servers/2))
+		}
+	}
+	p.Used = collect.Known(min(1, used))
+	l := Limit{Kind: collect.Unmeasured, Part: p, Parts: []Part{p}}
+	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
+		l.Fullest = p
+	}
+	return l
+}

@@ -1,0 +1,117 @@
+package judge
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/collect"
+)
+
+const (
+	// Two limits are as good as the same within sameLimit.
+	sameLimit = 1.1
+	// A pool whose hold time has grown by victimGrowth looks tight only because its holders wait in a hidden queue.
+	victimGrowth = 2
+)
+
+// rankLimits finds the limit of every role that has one, the first to give out first.
+func (v *Verdict) rankLimits() {
+	for _, r := range v.Roles {
+		if c := v.known.Curve(r); c != nil && !c.Unrelated {
+			if l, ok := v.limitOf(r, c); ok {
+				v.Limits = append(v.Limits, l)
+			}
+		}
+	}
+	slices.SortStableFunc(v.Limits, func(a, b Limit) int { return cmp.Compare(a.Rank, b.Rank) })
+	if h := v.known.Response.Hidden; h != nil {
+		v.placeHidden(h)
+	}
+	v.promoteCause()
+}
+
+// ranks reports whether an instance can be the bottleneck.
+func (v *Verdict) ranks(in *running.Instance) bool {
+	r := in.Role
+	if r.Layered || !in.Servers.IsKnown() && !r.Parallel {
+		return false
+	}
+	// A process that may use every CPU gives out when they do.
+	return !r.Computes || r.Machine || r.Group || !slices.ContainsFunc(v.Roles, func(machine *running.Role) bool {
+		cpus := machine.InstanceOn(in.Host)
+		return machine.Machine && cpus != nil && cpus.Servers.IsKnown() && cpus.Servers.Or(0) <= in.Servers.Or(0)+1e-6
+	})
+}
+
+// placeHidden ranks the hidden station, unless a measured one gives out at about the same load and so explains it.
+func (v *Verdict) placeHidden(h *learn.Hidden) {
+	if slices.ContainsFunc(v.Limits, func(l Limit) bool {
+		return l.Known() && (!l.Role.Holds || h.GrowthFactor < victimGrowth) && learn.Crowded*l.Throughput < h.Throughput
+	}) {
+		return
+	}
+	at := 0
+	for at < len(v.Limits) && v.Limits[at].Known() && sameLimit*v.Limits[at].Rank < h.Throughput {
+		at++
+	}
+	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
+}
+
+// promoteCause puts first a plateau that was seen, before a disk's X/U, and a full station before a pool that fills beside it.
+func (v *Verdict) promoteCause() {
+	i := slices.IndexFunc(v.Limits, func(l Limit) bool { return l.Known() && !l.Holds() })
+	if i <= 0 {
+		return
+	}
+	cause, first := v.Limits[i], &v.Limits[0]
+	seen := cause.Basis == Observed && firstKnown(v.Limits[:i]) == nil
+	victim := first.Holds() && sameLimit*cause.Reached >= cause.Throughput && cause.Throughput <= sameLimit*first.Throughput
+	if seen || victim {
+		v.Limits = slices.Insert(slices.Delete(v.Limits, i, i+1), 0, cause)
+	}
+}
+
+// Holds reports whether the limit is a pool's.
+func (l *Limit) Holds() bool { return l.Role != nil && l.Role.Holds }
+
+// rankByUse judges without demands. X cancels from every ratio, so the bottleneck
+// is the fullest station of a stretch and N* = ΣB_i / max(B_i/m_i).
+func (v *Verdict) rankByUse(ranked *running.Stretch) {
+	v.Limits, v.Roles = nil, v.system.Present(ranked)
+	var sum running.TimeSum
+	var fullest float64
+	var usage running.Usage
+	for _, r := range v.Roles {
+		l, busy := Limit{Role: r, Kind: r.Kind}, 0.0
+		for _, in := range r.Instances {
+			in.Over(ranked, &usage)
+			p := v.measure(in, &usage)
+			if busy += p.Busy.Or(0); !p.Busy.IsKnown() || !v.ranks(in) {
+				continue
+			}
+			if p.Rank, fullest = 1/p.Used.Or(p.Busy.Or(0)), max(fullest, p.Used.Or(0)); !p.Used.IsKnown() {
+				p.Basis = LowerBound
+			}
+			if ranked != v.Over {
+				in.Over(v.Over, &usage)
+				now := v.measure(in, &usage)
+				p.Used, p.Busy = now.Used, now.Busy
+			}
+			if p.Used.Or(-1) >= v.LoadRatio.Or(0) {
+				v.LoadRatio = p.Used
+			}
+			if 1/p.Rank > 0 {
+				l.add(p, usage.Duration()/v.Over.Seconds)
+			}
+		}
+		if sum.Add(r, busy); len(l.Parts) > 0 {
+			v.Limits = append(v.Limits, l)
+		}
+	}
+	slices.SortStableFunc(v.Limits, func(a, b Limit) int { return cmp.Compare(a.Rank, b.Rank) })
+	if served, held := sum.Totals(); v.Lack == LacksCounter {
+		v.Knee = collect.Known(max(served, held) / fullest)
+	}
+}

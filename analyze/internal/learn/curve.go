@@ -1,0 +1,224 @@
+package learn
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+)
+
+// bands is the number of slices into which a role's range of load is cut.
+const bands = 10
+
+// A Method says how a curve told background work from demand.
+type Method int
+
+// The methods.
+const (
+	// ByRatio charges everything to the requests.
+	ByRatio Method = iota
+	// ByFit takes the background from how busy time varies with load.
+	ByFit
+	// ByOwnCounter takes it as what the service's own processes did not use.
+	ByOwnCounter
+)
+
+// A Curve is the busy time of a role's mean instance against the load that reaches it. It is not changed once it is made.
+//
+// With w = Σ Demands_c·X_c, the busy servers are Background + w·(w/Reached)^Bend.
+type Curve struct {
+	Method Method
+	// Unrelated marks a role whose work does not follow the requests.
+	Unrelated bool
+	// Background is the servers that other work takes, and Steal those that the hypervisor always does.
+	Background, Steal float64
+	// Demands is each class's cost at the highest load seen, which is the nearest to the capacity.
+	Demands running.PerClass
+	// Identifiable marks the classes whose demand the data tells from the others'.
+	Identifiable [running.ClassSlots]bool
+	// Bend is the power of the load by which the cost of a request grows, or 0 where the data shows none.
+	Bend float64
+	// Reached is the requests' work at the highest load seen, in servers, and Fullness the role's use then.
+	Reached, Fullness float64
+	// Saturated is set where that load filled the role for long enough to be a plateau.
+	Saturated bool
+	// DiskWork is the curve of a parallel disk's bytes or operations, or nil.
+	DiskWork *Curve
+
+	line line
+	// topLoad is the highest load that reached an instance, and profile how the curve does in each band up to it.
+	topLoad float64
+	profile [bands]struct{ seconds, observed, expected, requests float64 }
+	// scatter is the deviation of a block from its neighbour, relative to the requests' work.
+	scatter float64
+}
+
+// Demand returns D at a mix and at the highest load seen, for a request that reaches the role.
+func (c *Curve) Demand(mix *running.PerClass) float64 { return c.Demands.Dot(mix) }
+
+// Work returns the servers that the requests keep busy at some throughput of each class.
+func (c *Curve) Work(rates running.PerClass) float64 {
+	w := c.Demands.Dot(&rates)
+	if c.Bend == 0 || w == 0 {
+		return w
+	}
+	return w * math.Pow(w/c.Reached, c.Bend)
+}
+
+// Error returns the standard error of the busy servers at some throughput of each class, relative to the requests' work.
+func (c *Curve) Error(rates running.PerClass) float64 {
+	return c.line.covariance.deviation(1, &rates) / c.line.demands.Dot(&rates)
+}
+
+func (c *Curve) band(load float64) int { return min(int(load/c.topLoad*bands), bands-1) }
+
+// A row is one level, as one role saw it.
+type row struct {
+	level  *level
+	use    use
+	rates  running.PerClass
+	y      float64
+	weight float64
+}
+
+// rowsOf returns the levels at which a role was seen, in order of load. A pool's are those at which
+// nothing else was crowded, if there are any: its holders' waiting for another station is not its demand.
+func (l *Learner) rowsOf(r *role, y func(use) float64) []row {
+	seen := make([]*level, 0, maxLevels+recentBlocks)
+	for level := range l.past.all() {
+		if level.use(r).seconds > 0 {
+			seen = append(seen, level)
+		}
+	}
+	if r.Holds && slices.ContainsFunc(seen, func(level *level) bool { return level.use(r).load > 0 && !l.crowdedBeside(r, level) }) {
+		seen = slices.DeleteFunc(seen, func(level *level) bool { return l.crowdedBeside(r, level) })
+	}
+	slices.SortFunc(seen, func(a, b *level) int { return cmp.Compare(a.uses[r.Slot].load, b.uses[r.Slot].load) })
+	rows := make([]row, len(seen))
+	for i, level := range seen {
+		u := level.uses[r.Slot]
+		rows[i] = row{level: level, use: u, rates: level.reaching(u.load), y: y(u)}
+	}
+	return rows
+}
+
+// crowdedBeside reports whether a role that a pool's holders may wait for was crowded at a level.
+func (l *Learner) crowdedBeside(pool *role, level *level) bool {
+	for r := range l.eachRole {
+		u := level.use(r)
+		// Of two pools, the one that is held for less is the inner.
+		if r == pool || r.Layered || l.Unrelated(r.Role) || r.Holds && u.busy >= level.use(pool).busy {
+			continue
+		}
+		if u.fullness >= Crowded || r.Parallel && slices.ContainsFunc(r.Instances, func(in *running.Instance) bool {
+			own := l.instances[in]
+			return own != nil && own.plateau.found && u.work >= Crowded*own.plateau.work
+		}) {
+			return true
+		}
+	}
+	return false
+}
+
+// usualSteal returns the lower quartile of the servers stolen. Steal comes in bursts, and much of it is
+// the wait to wake an idle CPU, which a peak does not have. What is always there is what a peak will meet.
+func (r *role) usualSteal() float64 {
+	if len(r.steals) == 0 {
+		return 0
+	}
+	return slices.Sorted(slices.Values(r.steals))[len(r.steals)/4]
+}
+
+// blockScatter returns how far a recent block strays from its neighbour, relative to the requests' work.
+func (l *Learner) blockScatter(r *role, fitted *line, y func(use) float64) float64 {
+	var steps stats.Mean
+	previous := math.NaN()
+	for i := range l.past.recent {
+		block := &l.past.recent[i]
+		u := block.use(r)
+		rates := block.reaching(u.load)
+		work := fitted.demands.Dot(&rates)
+		if u.seconds == 0 || work <= 0 {
+			continue
+		}
+		ratio := (y(u) - fitted.background) / work
+		if step := ratio - previous; !math.IsNaN(step) {
+			steps.Add(step*step/2, work*work)
+		}
+		previous = ratio
+	}
+	return math.Sqrt(steps.Value())
+}
+
+// expectedScatter is what to expect of a block, until there are enough to show it.
+func (l *Learner) expectedScatter() float64 {
+	if l.blockSeconds() >= longestBlock {
+		return prior.MinuteScatter
+	}
+	return prior.BlockScatter
+}
+
+func (l *Learner) blockSeconds() float64 { return l.past.recent[len(l.past.recent)-1].seconds }
+
+const (
+	// The anchor is the highest loads, down to anchorDepth of their work, until they cover
+	// a tenth of the time (from sustainedFor to anchorSeconds) and a fifth of the requests (up to anchorRequests).
+	anchorDepth    = 0.75
+	anchorSeconds  = 120
+	anchorRequests = 3000
+	// The maximum of many blocks is biased upward. An anchor that is under rareAnchor of the time is trusted less.
+	rareAnchor = 0.05
+)
+
+// anchor makes the curve pass through the highest load seen, as far as the line's miss there is more than chance.
+// So a plateau outranks any extrapolation. The rows' rates are bent already.
+func (c *Curve) anchor(rows []row) {
+	var seconds, requests float64
+	for i := range rows {
+		seconds, requests = seconds+rows[i].use.seconds, requests+rows[i].requests()
+	}
+	order, works := make([]int, len(rows)), make([]float64, len(rows))
+	for i := range rows {
+		order[i], works[i] = i, c.line.demands.Dot(&rows[i].rates)
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(works[j], works[i]) })
+	var expected, observed, unbent, fullness stats.Mean
+	var blocks, counted, seen float64
+	for _, i := range order {
+		r := &rows[i]
+		enough := expected.Weight >= stats.Clamp(seconds/10, sustainedFor, anchorSeconds) && counted >= min(requests/5, anchorRequests)
+		if enough || works[i] < anchorDepth*expected.Value() {
+			break
+		}
+		rates := r.level.reaching(r.use.load)
+		expected.Add(works[i], r.use.seconds)
+		unbent.Add(c.line.demands.Dot(&rates), r.use.seconds)
+		observed.Add(r.y-c.Background, r.use.seconds)
+		fullness.Add(r.use.fullness, r.use.seconds)
+		blocks, counted = blocks+max(1, r.use.seconds/longestBlock), counted+r.requests()
+		if !r.use.restated {
+			seen += r.use.seconds
+		}
+	}
+	c.Demands, c.Fullness = c.line.demands, fullness.Value()
+	c.Saturated = c.Fullness >= Full && seen >= sustainedFor/2
+	if expected.Value() <= 0 || observed.Value() <= 0 {
+		c.Bend = 0
+		return
+	}
+	chance := c.scatter / math.Sqrt(blocks)
+	if expected.Weight < rareAnchor*seconds {
+		chance = 2 * c.scatter
+	}
+	scale := 1.0
+	if miss := observed.Value()/expected.Value() - 1; math.Abs(miss) > chance {
+		scale += miss - chance*chance/miss
+	}
+	c.Demands = c.line.demands.Scaled(scale * expected.Value() / unbent.Value())
+	c.Reached = min(observed.Value(), scale*expected.Value())
+}
+
+func (r *row) requests() float64 { return r.use.load * r.use.instances * r.use.seconds }

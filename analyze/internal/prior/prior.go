@@ -1,0 +1,123 @@
+// Package prior is the one table of what oplawd believes before it has seen a system, with where each number came from.
+//
+// "The ramps" are the recorded load ramps of docs/accuracy.md. Distance is the log of the capacity over the highest load seen.
+package prior
+
+// A Spread is how far, as a log, a figure may lie below and above its estimate, nine times in ten.
+type Spread struct{ Below, Above float64 }
+
+// A ModelError is how far a capacity may be off although the curve fits what was seen. Near is reached
+// at a distance of NearDistance, and PerDistance is added for each unit of distance.
+type ModelError struct{ Near, PerDistance Spread }
+
+// The errors of the model, by what a station's busy time is.
+var (
+	// Machine is for the CPUs of a machine. On the ramps work got up to a fifth cheaper: fewer wake-ups, warmer caches.
+	Machine = ModelError{Spread{0.08, 0.17}, Spread{0.10, 0.12}}
+	// Confined is for CPU time in a quota or one thread. Behind a throttle or in a busy event loop
+	// requests are served in batches, which made them up to a third cheaper on the ramps.
+	Confined = ModelError{Spread{0.06, 0.36}, Spread{0.10, 0.15}}
+	// Timed is for pools, disks and links. Their time a request stayed within 6% on the ramps, and tends to grow.
+	Timed = ModelError{Spread{0.06, 0.06}, Spread{0.12, 0.08}}
+	// Queue is for a hidden station, on top of the spread among the queues that fit: no real lock is quite any of them.
+	Queue = ModelError{Spread{0.05, 0.1}, Spread{0.2, 0.2}}
+	// Declared is for typed figures, which are taken at their word but for rounding.
+	Declared = ModelError{Spread{0.02, 0.02}, Spread{0.03, 0.03}}
+)
+
+// A Normal is a normal distribution.
+type Normal struct{ Mean, Deviation float64 }
+
+// A bend is the power of the load by which the cost of a request grows, where it is not simply 0.
+var (
+	// SmallBend is for few CPUs, where work gets cheaper. The services of the ramps have from 0 to −0.14.
+	SmallBend = Normal{-0.07, 0.06}
+	// LargeBend is for many, where threads contend. The outside ramps have from 0 to 0.25.
+	LargeBend = Normal{0.04, 0.1}
+)
+
+// The doubts about hardware.
+var (
+	// SiblingSpread is the doubt about SiblingCost. The six outside ramps with hyper-threads range from 1.1 to 1.9.
+	SiblingSpread = Spread{0.35, 0.25}
+	// FrequencyScaling is for a clock that moves with the load. All-core turbo is 10 to 20% under one core's,
+	// and a governor that saves power at light load errs the other way.
+	FrequencyScaling = Spread{0.2, 0.1}
+)
+
+const (
+	// Plateau is how far two measurements of one plateau differed on the ramps.
+	Plateau = 0.07
+	// NearDistance is the distance within which a curve is nearly a measurement.
+	NearDistance = 0.25
+
+	// SiblingCost is what a request costs with all hyper-threads busy, over its cost with one a core.
+	// Published gains of 1.2 to 1.65 from the second thread make it 1.2 to 1.65; the outside ramps' median is 1.4.
+	SiblingCost = 1.4
+	// SiblingOnset is the utilisation from which siblings begin to run together. A scheduler that always found
+	// an idle core would give a half; on the outside ramps the cost began to rise at about a quarter.
+	SiblingOnset = 0.25
+	// SiblingChance is the chance that CPUs of which nothing is known are hyper-threads, as most x86 cloud CPUs are.
+	SiblingChance = 0.6
+
+	// OneThreadChance is the chance that a process never seen on more than one CPU cannot use more. It is a judgement.
+	OneThreadChance = 0.3
+	// HiddenWorkChance is the chance that work which the service's own counter does not show is its
+	// requests' after all, in the kernel or a database beside it. It is a judgement.
+	HiddenWorkChance = 0.25
+	// BackgroundShare is the most of a shared station's work that is taken to be background, where steady load cannot tell.
+	BackgroundShare = 0.5
+
+	// UnmeasuredHazard is the chance, for each unit of distance, that something unmeasured gives out, if all the
+	// response time is spent there. It falls as the square of that share. The locks of the ramps lay at a distance of 0.8.
+	UnmeasuredHazard = 0.7
+
+	// SmallMachine is the most servers for which SmallBend holds.
+	SmallMachine = 4
+	// BendReach is the distance over which a bend is taken to go on. On the ramps, costs level off.
+	BendReach = 1
+	// PointError is how far a band of load strays from any smooth curve on the ramps, however long it is measured.
+	PointError = 0.015
+	// IdleWork is about the CPUs that a service uses by itself with no requests: timers, collectors and scrapes.
+	IdleWork = 0.02
+
+	// ClassSpread is how far a class's demand lies from the mean demand, in units of that mean.
+	// Routes of one service commonly differ tenfold.
+	ClassSpread = 1.5
+	// BlockScatter is how far a block of a few seconds strays from a curve on the ramps.
+	BlockScatter = 0.03
+	// MinuteScatter is the same for a block of a minute.
+	MinuteScatter = 0.01
+
+	// ReplicaCostSpread is how far a request's cost in one replica differs from that in the others, as between CPU generations.
+	ReplicaCostSpread = 0.3
+	// ReplicaBackgroundSpread is how far other work on one replica's shared station differs, as a share of its servers.
+	ReplicaBackgroundSpread = 0.25
+
+	// Burstiness is how many times the textbook wait a measured station may be to blame for, given bursts and long jobs.
+	Burstiness = 8
+	// QueueError is how far a level's throughput strays from any queueing curve on the ramps with a hidden lock.
+	QueueError = 0.05
+	// QueueQuantile is the quantile of the fitting queues' capacities that is taken for a hidden station's. The curves are those
+	// of open traffic; the ramps' callers wait for their answers and queue less, which makes a limit look further off.
+	QueueQuantile = 0.3
+)
+
+// A QueueShape is one kind of hidden queue, and its share of the hidden queues that there are.
+type QueueShape struct {
+	// Servers is the power of the most servers possible that it has: 1 if one is held for the whole response time, 0 for a lock.
+	Servers float64
+	// Queues is the power of those servers that have a queue each, as the shards of a lock do.
+	Queues float64
+	Weight float64
+}
+
+// QueueShapes are a judgement: back-end pools and locks are the common ones.
+var QueueShapes = [...]QueueShape{{1, 0, 0.45}, {0.5, 0, 0.1}, {0, 0, 0.25}, {1, 0.5, 0.1}, {1, 1, 0.1}}
+
+// Variabilities are the factors by which a hidden queue is longer than with random arrivals and service, and the weight
+// of each. Callers that wait for their answers queue less, and so do steady service times. The large
+// ones rise gently from light load on; without them any mild rise would look like a limit close by.
+var Variabilities = [...]struct{ Factor, Weight float64 }{
+	{0.05, 0.04}, {0.25, 0.2}, {0.5, 0.3}, {1, 0.22}, {2, 0.1}, {6, 0.06}, {25, 0.04}, {150, 0.04},
+}

@@ -1,0 +1,270 @@
+package running
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+)
+
+// leastCover is the share of an interval that an instance and its replica must both cover for
+// the one's work to be set against the other's requests.
+const leastCover = 0.75
+
+// Traits are all that the estimator knows of a kind of station. Nothing else asks what kind one is.
+type Traits struct {
+	// Computes is set where busy time is CPU time, which the stations of one machine count more than once.
+	Computes bool
+	// Machine is set for all the CPUs of a machine.
+	Machine bool
+	// Holds is set where a server is held while the work is done elsewhere, as in a pool.
+	Holds bool
+	// Shared is set where other work may use the station too, and Optional where the requests may not use it at all.
+	Shared, Optional bool
+	// Parallel is set for a disk whose busy time does not tell its capacity.
+	Parallel bool
+	// Declared is set where a person typed the figures, which are taken at their word.
+	Declared bool
+	// ServiceCounter is set where busy time is the service's own CPU time, if the requests use the station.
+	ServiceCounter bool
+	// Group is set for a cgroup, whose CPU time holds that of the processes in it.
+	Group bool
+}
+
+func traitsOf(s *derive.Station, servers collect.Value) Traits {
+	unowned := s.Service == ""
+	switch s.Kind {
+	case collect.CPU:
+		return Traits{Computes: true, Machine: true, Shared: true}
+	case collect.CPUQuota, collect.Process:
+		// A busy thread is found by the host collector, and may be anybody's.
+		return Traits{
+			Computes: true, Shared: unowned, Optional: unowned,
+			ServiceCounter: !strings.HasPrefix(s.Role, "thread:"), Group: s.Kind == collect.CPUQuota,
+		}
+	case collect.Pool:
+		return Traits{Holds: true}
+	case collect.Generic:
+		return Traits{Declared: true}
+	default:
+		return Traits{Shared: unowned, Optional: unowned, Parallel: s.Kind == collect.Disk && !servers.IsKnown()}
+	}
+}
+
+// A Role is a resource as the system uses it: "the CPU limit", "the db pool". It outlives its instances.
+type Role struct {
+	Name string
+	Kind collect.Kind
+	Traits
+	// Slot is its place in System.Roles.
+	Slot int
+	// Site is the same for the roles of one machine: a host's name, or empty for "each replica".
+	Site string
+	// Replicated marks a role with an instance in each replica, Tier one that config adds for all of them,
+	// and Layered one whose work shows again in another.
+	Replicated, Tier, Layered bool
+	// Instances are those that are running, or the last that were. There is at least one.
+	Instances []*Instance
+
+	key        roleKey
+	instances  map[place]*Instance
+	born, seen float64
+	// service sums the visits that have a histogram.
+	service struct{ count, seconds, squares float64 }
+}
+
+type roleKey struct {
+	name string
+	kind collect.Kind
+	// place is empty for a replicated role.
+	place place
+}
+
+// Title returns the name by which people know the role: that of its instance if it has only one.
+func (r *Role) Title() string {
+	if len(r.Instances) == 1 {
+		return r.Instances[0].Name
+	}
+	return r.Name
+}
+
+// Reach returns the part of the system's requests that can reach any instance.
+func (r *Role) Reach() (share float64) {
+	for _, in := range r.Instances {
+		share += in.Share
+	}
+	return share
+}
+
+// Variability returns C² of the service time, if a histogram gave it.
+func (r *Role) Variability() collect.Value {
+	const leastVisits = 100
+	v := r.service
+	if v.count < leastVisits || v.seconds == 0 {
+		return collect.Value{}
+	}
+	return collect.Known(max(0, v.squares*v.count/(v.seconds*v.seconds)-1))
+}
+
+// An Instance is a role's station in one replica or on one host.
+type Instance struct {
+	collect.Station
+	Role *Role
+	// Servers is the latest m.
+	Servers  collect.Value
+	Hardware collect.Hardware
+	// Share is the part of the system's requests that can reach it.
+	Share float64
+	// Latest is what it did in the latest interval, or nil if that is not wholly known.
+	// Load is the throughput that could reach it then.
+	Latest *derive.Counters
+	Load   collect.Value
+
+	seen  float64
+	usage sums[Usage, *Usage]
+}
+
+// Usage is what an instance did, and Traffic the system's throughput while it did.
+type Usage struct {
+	derive.Counters
+	Traffic stats.Mean
+}
+
+// Add adds another stretch.
+func (u *Usage) Add(o *Usage) {
+	u.Append(&o.Counters)
+	u.Traffic.Merge(o.Traffic)
+}
+
+// PerRequest turns a rate of the instance into an amount for each of the system's requests.
+func (u *Usage) PerRequest(rate collect.Value) collect.Value {
+	return rate.Div(collect.Known(u.Traffic.Value()))
+}
+
+// Fullness returns the used share of the servers that were there to be used, if their number is known.
+func Fullness(c *derive.Counters) collect.Value {
+	left := c.Rate(collect.Servers).Sub(collect.Known(c.Rate(collect.Stolen).Or(0)))
+	return collect.Known(stats.Clamp(c.Rate(collect.Busy).Div(left).Or(math.NaN()), 0, 1))
+}
+
+// Over sets usage to what the instance did in a stretch.
+func (in *Instance) Over(stretch *Stretch, usage *Usage) {
+	*usage = Usage{}
+	in.usage.addTo(usage, stretch)
+}
+
+func (s *System) placeStations(step *Step, reaches map[place]reach) {
+	iv := step.Interval
+	var usage Usage
+	x := Throughput(&iv.Requests)
+	if x.IsKnown() {
+		usage.Traffic.Add(x.Or(0), iv.Requests.Duration())
+	}
+	for _, r := range s.Roles {
+		if r != nil {
+			for _, in := range r.Instances {
+				in.Latest = nil
+			}
+		}
+	}
+	for i := range iv.Stations {
+		station := &iv.Stations[i]
+		in := s.instanceOf(station, step)
+		if in == nil {
+			continue
+		}
+		usage.Counters = station.Counters
+		in.usage.add(&usage, &s.window, s.Trace)
+		in.update(station, s.Age)
+		if in.Load = x; iv.Partial {
+			in.Load = collect.Value{}
+		}
+	}
+	for slot, r := range s.Roles {
+		switch {
+		case r == nil:
+		case !s.Trace && s.Age-r.seen > roleLife:
+			delete(s.roles, r.key)
+			s.Roles[slot], step.FreedRoles, step.Stopped = nil, append(step.FreedRoles, slot), append(step.Stopped, r.Instances...)
+		case r.Replicated && reaches != nil:
+			s.spreadLoad(r, step, reaches)
+		}
+	}
+}
+
+func (in *Instance) update(station *derive.Station, age float64) {
+	r := in.Role
+	in.Station, in.Hardware, in.seen = station.Station, station.Hardware, age
+	if !station.Partial {
+		in.Latest = &station.Counters
+	}
+	if station.Duration() > 0 && (!station.Partial || !in.Servers.IsKnown()) {
+		in.Servers = station.Rate(collect.Servers)
+	}
+	r.Traits, r.Tier, r.Layered, r.seen = traitsOf(station, in.Servers), station.Tier, station.Layered, age
+	if squares, ok := station.Total(collect.Squares).Get(); ok {
+		r.service.count += station.Total(collect.Completions).Or(0)
+		r.service.seconds += station.Total(collect.Busy).Or(0)
+		r.service.squares += squares
+	}
+}
+
+// spreadLoad gives each instance of a replicated role its replicas' requests, and drops those that have stopped.
+func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]reach) {
+	r.Instances = slices.DeleteFunc(r.Instances, func(in *Instance) bool {
+		at := place{in.Host, in.Service}
+		if s.stopped(in.seen, r.seen) {
+			delete(r.instances, at)
+			step.Stopped = append(step.Stopped, in)
+			return true
+		}
+		reach, ok := reaches[at]
+		if !ok {
+			reach = reaches[place{host: in.Host}] // another service's station, which the host's replicas all use
+		}
+		in.Share, in.Load = reach.share, collect.Value{}
+		if in.Latest != nil && reach.counted && in.Latest.Duration() >= leastCover*step.Duration() {
+			in.Load = collect.Known(reach.load)
+		}
+		return false
+	})
+}
+
+// instanceOf returns the instance that a station is, or nil if there is no room for its role.
+func (s *System) instanceOf(station *derive.Station, step *Step) *Instance {
+	at := place{station.Host, station.Service}
+	key := roleKey{name: station.Role, kind: station.Kind}
+	if key.name == "" {
+		key.name = station.Name
+	}
+	if !station.Replicated {
+		key.place = at
+	}
+	r := s.roles[key]
+	if r == nil {
+		if len(s.roles) >= MaxRoles {
+			s.Overflowed = true
+			return nil
+		}
+		r = &Role{
+			Name: key.name, Kind: key.kind, Site: key.place.host, Replicated: station.Replicated,
+			key: key, instances: map[place]*Instance{}, born: s.Age - step.Duration(),
+		}
+		if r.Slot = slices.Index(s.Roles, nil); r.Slot < 0 {
+			r.Slot, s.Roles = len(s.Roles), append(s.Roles, nil)
+		}
+		s.roles[key], s.Roles[r.Slot] = r, r
+	}
+	in := r.instances[at]
+	if in == nil {
+		in = &Instance{Role: r, Share: station.Share}
+		r.instances[at], r.Instances = in, append(r.Instances, in)
+	}
+	return in
+}
+
+// InstanceOn returns the role's instance that a whole host shares, or nil.
+func (r *Role) InstanceOn(host string) *Instance { return r.instances[place{host: host}] }

@@ -1,0 +1,146 @@
+// Package running keeps what a system is made of now: its roles, their instances, its replicas and
+// classes, and what each did in the last window. It estimates nothing.
+package running
+
+import (
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+)
+
+const (
+	// MaxRoles bounds a system. Further ones are left out, with a caveat.
+	MaxRoles = 4096
+	// roleLife is the seconds for which a live system remembers a role that is no longer reported.
+	roleLife = 3600
+	// An instance or a replica has stopped when it has been silent for stopAfter usual intervals.
+	// One interval without data is a restart or a failed scrape.
+	stopAfter = 1.5
+)
+
+// A System is the present state of one system.
+type System struct {
+	*derive.System
+	// Trace is set where reports cover everything, not the last window.
+	Trace bool
+	// Age is the seconds of data seen. Everything runs on it, so a step of the wall clock does no harm.
+	Age float64
+	// Untimed is set once totals of unknown age have been seen, from which no rate is true.
+	Untimed bool
+	// Roles are in order of Slot. A slot that was freed is nil.
+	Roles []*Role
+	// Replicas are those that are running. It is empty unless the system's services may come and go.
+	Replicas []*Replica
+	Classes  Classes
+	// Now is the last window, and Whole everything in a trace.
+	Now, Whole Stretch
+	// Overflowed is set once a role has been left out.
+	Overflowed bool
+
+	roles    map[roleKey]*Role
+	replicas map[string]*Replica
+	window   window
+	traffic  sums[Traffic, *Traffic]
+	// period is about the usual length of an interval.
+	period float64
+}
+
+// New returns a system that has seen nothing.
+func New(system *derive.System, trace bool) *System {
+	return &System{System: system, Trace: trace, roles: map[roleKey]*Role{}, replicas: map[string]*Replica{}}
+}
+
+// A Step is one interval, and what it changed.
+type Step struct {
+	*derive.Interval
+	// Traffic is its requests. Each instance's part is in Instance.Latest.
+	Traffic
+	// FreedRoles and FreedClasses are slots whose past now belongs to no role, or to the pooled class.
+	FreedRoles, FreedClasses []int
+	// Stopped are the instances that are no longer followed.
+	Stopped []*Instance
+}
+
+// Add takes the next interval. The window is so many seconds long.
+func (s *System) Add(iv *derive.Interval, window float64) *Step {
+	s.Age += iv.Duration()
+	s.period = max(iv.Duration(), s.period*0.9) // a sliver at the end of a source is no new pace
+	s.Untimed = s.Untimed || iv.Untimed
+	step := &Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests, Calls: iv.Calls}}
+	step.Traffic.Classes = s.Classes.place(iv, func(slot int) {
+		step.FreedClasses = append(step.FreedClasses, slot)
+		s.traffic.each(func(t *Traffic) { t.poolClass(slot) })
+	})
+	s.window.add(iv, window)
+	s.traffic.add(&step.Traffic, &s.window, s.Trace)
+	s.placeStations(step, s.placeReplicas(iv))
+	s.Now = s.Last(window)
+	if s.Trace {
+		s.Whole = Stretch{Span: s.window.whole, Traffic: s.traffic.whole, whole: true}
+	}
+	return step
+}
+
+// Last returns the fewest last buckets of the window that cover so many seconds.
+func (s *System) Last(seconds float64) Stretch {
+	var last Stretch
+	last.Span, last.firstBucket = s.window.last(seconds)
+	last.Traffic = s.traffic.over(&last)
+	return last
+}
+
+// Covered returns the stretch that a report's observations cover.
+func (s *System) Covered() *Stretch {
+	if s.Trace {
+		return &s.Whole
+	}
+	return &s.Now
+}
+
+// Latest returns the stretch on which a report says where the system is: the window,
+// but of a trace no more than the last tenth, so that a short ramp is judged at its end.
+func (s *System) Latest() *Stretch {
+	if tenth := s.Whole.Seconds / 10; s.Trace && tenth < s.Now.Seconds {
+		return new(s.Last(tenth))
+	}
+	return &s.Now
+}
+
+// ForgetRequests drops the first rates of a counter that has turned out to give none.
+func (s *System) ForgetRequests() { s.traffic.each(func(t *Traffic) { *t = Traffic{} }) }
+
+// Present returns the roles that exist now. One that has gone silent still does if its source has
+// failed or ended, unless another of its kind and name has taken its place.
+func (s *System) Present(over *Stretch) []*Role {
+	var present, silent []*Role
+	for _, r := range s.Roles {
+		switch {
+		case r == nil:
+		case s.Age-r.seen < over.Seconds:
+			present = append(present, r)
+		case s.Interrupted():
+			silent = append(silent, r)
+		}
+	}
+	for _, r := range silent {
+		if !slices.ContainsFunc(present, func(p *Role) bool { return p.Kind == r.Kind && p.Name == r.Name && p.born >= r.seen-s.period }) {
+			present = append(present, r)
+		}
+	}
+	return present
+}
+
+func (s *System) stopped(seen, latest float64) bool { return latest-seen > stopAfter*s.period }
+
+// Throughput returns X, or λ where only arrivals are counted.
+func Throughput(c *derive.Counters) collect.Value { return c.Throughput().Else(c.ArrivalRate()) }
+
+// Instances yields the instances of every role.
+func (s *System) Instances(yield func(*Instance) bool) {
+	for _, r := range s.Roles {
+		if r != nil && slices.ContainsFunc(r.Instances, func(in *Instance) bool { return !yield(in) }) {
+			return
+		}
+	}
+}

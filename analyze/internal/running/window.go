@@ -1,0 +1,152 @@
+package running
+
+import (
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/derive"
+)
+
+const (
+	// windowBuckets is the number of steps in which the window slides, whatever the sampling interval.
+	windowBuckets = 12
+	// DurationTolerance is the share of a nominal length that counts as all of it, since intervals fall a little short.
+	DurationTolerance = 0.98
+)
+
+// A Span is the time that some intervals cover.
+type Span struct {
+	From, To  time.Time
+	Seconds   float64
+	Intervals int
+}
+
+func (s *Span) add(next Span) {
+	if s.Intervals == 0 {
+		s.From = next.From
+	}
+	s.To, s.Seconds, s.Intervals = next.To, s.Seconds+next.Seconds, s.Intervals+next.Intervals
+}
+
+// Traffic is the requests of some intervals, and the calls that they made.
+type Traffic struct {
+	Requests derive.Counters
+	Classes  [ClassSlots]ClassCount
+	Calls    []derive.Call
+}
+
+// Add adds traffic that came before or after.
+func (t *Traffic) Add(u *Traffic) {
+	t.Requests.Append(&u.Requests)
+	for slot, c := range u.Classes {
+		t.Classes[slot].add(c)
+	}
+	for i := range u.Calls {
+		call := &u.Calls[i]
+		at := slices.IndexFunc(t.Calls, func(c derive.Call) bool { return c.Callee == call.Callee })
+		if at < 0 {
+			at, t.Calls = len(t.Calls), append(t.Calls, derive.Call{Callee: call.Callee})
+		}
+		t.Calls[at].Append(&call.Counters)
+	}
+}
+
+func (t *Traffic) poolClass(slot int) {
+	t.Classes[Pooled].add(t.Classes[slot])
+	t.Classes[slot] = ClassCount{}
+}
+
+// A Stretch is some of the latest intervals, or all of a trace. Instances and replicas say what they did over one.
+type Stretch struct {
+	Span
+	Traffic
+	firstBucket int
+	whole       bool
+}
+
+// A window cuts the most recent intervals into numbered buckets.
+type window struct {
+	buckets []Span
+	// first is the number of buckets[0].
+	first int
+	whole Span
+}
+
+func (w *window) add(iv *derive.Interval, length float64) {
+	n := len(w.buckets)
+	if iv.Gap.Seconds() > length {
+		w.buckets, w.first, n = w.buckets[:0], w.first+n, 0 // what came before a long gap is not recent
+	}
+	if n == 0 || w.buckets[n-1].Seconds >= DurationTolerance*length/windowBuckets {
+		_, kept := w.last(length - iv.Duration())
+		w.buckets, w.first = append(slices.Delete(w.buckets, 0, kept-w.first), Span{}), kept
+	}
+	span := Span{From: iv.From, To: iv.To, Seconds: iv.Duration(), Intervals: 1}
+	w.buckets[len(w.buckets)-1].add(span)
+	w.whole.add(span)
+}
+
+// last returns the fewest last buckets that cover a length, and the number of the first of them.
+func (w *window) last(length float64) (sum Span, first int) {
+	i := len(w.buckets)
+	for covered := 0.0; i > 0 && covered < DurationTolerance*length; covered += w.buckets[i].Seconds {
+		i--
+	}
+	for _, b := range w.buckets[i:] {
+		sum.add(b)
+	}
+	return sum, w.first + i
+}
+
+// sums holds what one thing did in each bucket of the window, and in a whole trace.
+type sums[T any, P interface {
+	*T
+	Add(*T)
+}] struct {
+	buckets []bucket[T]
+	whole   T
+}
+
+type bucket[T any] struct {
+	number int
+	sum    T
+}
+
+func (s *sums[T, P]) add(amount *T, w *window, trace bool) {
+	open := w.first + len(w.buckets) - 1
+	if n := len(s.buckets); n == 0 || s.buckets[n-1].number != open {
+		stale := 0
+		for stale < n && s.buckets[stale].number < w.first {
+			stale++
+		}
+		s.buckets = append(slices.Delete(s.buckets, 0, stale), bucket[T]{number: open})
+	}
+	P(&s.buckets[len(s.buckets)-1].sum).Add(amount)
+	if trace {
+		P(&s.whole).Add(amount)
+	}
+}
+
+func (s *sums[T, P]) over(stretch *Stretch) (sum T) {
+	s.addTo(&sum, stretch)
+	return sum
+}
+
+func (s *sums[T, P]) addTo(sum P, stretch *Stretch) {
+	if stretch.whole {
+		sum.Add(&s.whole)
+		return
+	}
+	for i := range s.buckets {
+		if s.buckets[i].number >= stretch.firstBucket {
+			sum.Add(&s.buckets[i].sum)
+		}
+	}
+}
+
+func (s *sums[T, P]) each(change func(*T)) {
+	change(&s.whole)
+	for i := range s.buckets {
+		change(&s.buckets[i].sum)
+	}
+}

@@ -1,0 +1,66 @@
+package topology
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+// A service is where requests are counted.
+type service struct{ host, name string }
+
+func (n *Node) service() service { return service{n.Host, n.Service} }
+
+// An inventory indexes the stations of all sources.
+type inventory struct {
+	all      []*Node
+	services []service
+	requests map[service][]*Node
+	// owned are the stations of a service, and shared those of a host.
+	owned  map[service][]*Node
+	shared map[string][]*Node
+	hosts  []string
+}
+
+func newInventory(nodes []*Node) inventory {
+	inv := inventory{all: nodes, requests: map[service][]*Node{}, owned: map[service][]*Node{}, shared: map[string][]*Node{}}
+	countedBy := map[string]service{}
+	for _, n := range nodes {
+		if n.Kind != collect.Requests {
+			continue
+		}
+		key := n.service()
+		if inv.requests[key] == nil {
+			inv.services = append(inv.services, key)
+		}
+		inv.requests[key], countedBy[n.Source] = append(inv.requests[key], n), key
+	}
+	for _, n := range nodes {
+		key := n.service()
+		if table, ok := countedBy[n.Source]; ok && key == (service{}) {
+			key = table // the rows of a table belong to its own requests
+		}
+		switch {
+		case n.Kind == collect.Requests:
+		case inv.requests[key] != nil && (key.name != "" || key.host == ""):
+			inv.owned[key] = append(inv.owned[key], n)
+		case n.Kind != collect.Call: // a call means nothing without the caller's own requests
+			inv.shared[key.host] = append(inv.shared[key.host], n)
+		}
+	}
+	inv.hosts = slices.Sorted(maps.Keys(inv.shared))
+	return inv
+}
+
+// stationsOf returns what a service's requests use. An empty host stands for every host.
+func (inv *inventory) stationsOf(key service) []*Node {
+	if key.host != "" {
+		return slices.Concat(inv.shared[key.host], inv.shared[""], inv.owned[key])
+	}
+	nodes := slices.Clone(inv.owned[key])
+	for _, host := range inv.hosts {
+		nodes = append(nodes, inv.shared[host]...)
+	}
+	return nodes
+}
