@@ -253,3 +253,14 @@ func BenchmarkPage(b *testing.B) {
 		})
 	}
 }
+
+func TestPageHeedsEncodingWeights(t *testing.T) {
+	for accept, want := range map[string]string{"br, gzip;q=0.8": "gzip", "gzip;q=0": ""} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
+		r.Header.Set("Accept-Encoding", accept)
+		exporters.NewPage(pool(), time.Second).ServeHTTP(w, r)
+		if got := w.Header().Get("Content-Encoding"); got != want {
+			t.Errorf("%s: the page is encoded as %q, want %q", accept, got, want)
+		}
+	}
+}

@@ -21,6 +21,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/present"
+	"github.com/oplawd/oplawd/internal/httpclient"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -190,7 +191,7 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header.Set("Cache-Control", "no-store")
 	header.Set("Vary", "Accept-Encoding")
 	var out io.Writer = w
-	if acceptsGzip(r) {
+	if httpclient.AcceptsGzip(r) {
 		header.Set("Content-Encoding", "gzip")
 		z, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // the level is valid
 		defer z.Close()
@@ -200,15 +201,6 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNotFound)
 	}
 	_, _ = body.WriteTo(out) // a reader who left is no error
-}
-
-func acceptsGzip(r *http.Request) bool {
-	for coding := range strings.SplitSeq(r.Header.Get("Accept-Encoding"), ",") {
-		if strings.TrimSpace(coding) == "gzip" {
-			return true
-		}
-	}
-	return false
 }
 
 func (h Handler) document(query url.Values) (*document, error) {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/exporters"
+	"github.com/oplawd/oplawd/internal/httpclient"
 )
 
 // Web says where and how the routes are served.
@@ -145,7 +146,7 @@ func respond(w http.ResponseWriter, r *http.Request, contentType string, err err
 	header.Set("Cache-Control", "no-store")
 	header.Set("X-Content-Type-Options", "nosniff")
 	var out io.Writer = w
-	if size >= minCompressed && acceptsGzip(r) {
+	if size >= minCompressed && httpclient.AcceptsGzip(r) {
 		select {
 		case compressors <- struct{}{}:
 			defer func() { <-compressors }()
@@ -168,13 +169,3 @@ func respond(w http.ResponseWriter, r *http.Request, contentType string, err err
 
 // compressors bounds the bodies being compressed at once, since each holds a megabyte. Others go plain.
 var compressors = make(chan struct{}, 4)
-
-func acceptsGzip(r *http.Request) bool {
-	for coding := range strings.SplitSeq(r.Header.Get("Accept-Encoding"), ",") {
-		if name, weight, _ := strings.Cut(coding, ";"); strings.TrimSpace(name) == "gzip" {
-			q, err := strconv.ParseFloat(strings.TrimPrefix(strings.TrimSpace(weight), "q="), 64)
-			return err != nil || q > 0
-		}
-	}
-	return false
-}
