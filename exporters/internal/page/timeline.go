@@ -57,7 +57,7 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 
 	ratio := func(m analyze.Moment) collect.Value { return m.LoadRatio }
 	if most, ok := t.peak(ratio); ok {
-		p := t.chart(plot.Linear(max(most, 1), 4, 0.01, "%"), ratio)
+		p := v.chart(t, plot.Linear(max(most, 1), 4, 0.01, "%"), ratio)
 		p.Horizontal("knee", 1)
 		p.Label("", "knee", pointsAlong(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
 		unit := ""
@@ -68,12 +68,12 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 	}
 	throughput := func(m analyze.Moment) collect.Value { return m.Throughput }
 	if most, ok := t.peak(throughput); ok {
-		v.add(t, t.chart(plot.Linear(most, 3, 1, ""), throughput), "Throughput", "requests a second", present.Rate(collect.Known(most)))
+		v.add(t, v.chart(t, plot.Linear(most, 3, 1, ""), throughput), "Throughput", "requests a second", present.Rate(collect.Known(most)))
 	}
 	responseTime := func(m analyze.Moment) collect.Value { return m.ResponseTime }
 	if most, ok := t.peak(responseTime); ok && most > 0 {
 		y, unit := plot.Duration(most, 3)
-		v.add(t, t.chart(y, responseTime), "Response time", unit, present.Seconds(collect.Known(most)))
+		v.add(t, v.chart(t, y, responseTime), "Response time", unit, present.Seconds(collect.Known(most)))
 	}
 	if len(v.Figures) == 0 {
 		return nil
@@ -81,13 +81,22 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 	return v
 }
 
-func (v *timelineView) add(t timeline, p *plot.Plot, title, unit, peak string) {
-	for _, change := range t.DemandChanges {
-		top := plot.Point{X: plot.Seconds(change), Y: p.Y.Max}
-		p.Vertical("change", top.X)
-		if len(v.Figures) == 0 {
+// chart starts the next figure. The first one names the demand changes. Their labels have one place each,
+// so they choose before the knee's, which can move along its line.
+func (v *timelineView) chart(t timeline, y plot.Axis, read func(analyze.Moment) collect.Value) *plot.Plot {
+	p := t.chart(y, read)
+	if len(v.Figures) == 0 {
+		for _, change := range t.DemandChanges {
+			top := plot.Point{X: plot.Seconds(change), Y: y.Max}
 			p.Label("", "demand changed", []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
 		}
+	}
+	return p
+}
+
+func (v *timelineView) add(t timeline, p *plot.Plot, title, unit, peak string) {
+	for _, change := range t.DemandChanges {
+		p.Vertical("change", plot.Seconds(change))
 	}
 	v.Figures = append(v.Figures, figure{Title: title, Unit: unit, SVG: p.SVG(fmt.Sprintf("%s over time. Its peak was %s.", title, peak))})
 }

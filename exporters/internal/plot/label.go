@@ -2,8 +2,6 @@ package plot
 
 import (
 	"math"
-
-	"github.com/oplawd/oplawd/internal/units"
 )
 
 // A Side is where a label sits in relation to its point.
@@ -31,17 +29,16 @@ func (s Side) Away(pixels float64) Side {
 	return Side{s.dx + pixels*x/length, s.dy + pixels*y/length, s.anchor}
 }
 
-// Labels are set in 12px type. The width of a character allows for the widest common system font.
+// Labels are set in 12px type.
 const (
-	characterWidth = 6.4
-	ascent         = 10
-	descent        = 3
+	ascent  = 10
+	descent = 3
 	// headroom is how far a label may rise above the frame, into the chart's margin.
 	headroom = 18
 )
 
-// chartWidths range from a phone's to a desktop's, in pixels. A label must fit at each.
-var chartWidths = []float64{270, 350, 470, 1050}
+// chartWidths range from a phone's to a desktop's, in pixels: a 360 px screen leaves 268. A label must fit at each.
+var chartWidths = []float64{268, 350, 470, 1050}
 
 type label struct {
 	class, text string
@@ -132,7 +129,7 @@ func (p *Plot) cost(l placedLabel, others []placedLabel, width float64) float64 
 type box struct{ left, right, top, bottom float64 }
 
 func (l placedLabel) box(width float64) box {
-	length := float64(units.Width(l.text)) * characterWidth
+	length := textWidth(l.class, l.text)
 	left, baseline := l.at.x*width+l.side.dx, l.at.y+l.side.dy
 	switch l.side.anchor {
 	case "middle":

@@ -112,6 +112,9 @@ func (p *Plot) SVG(description string) template.HTML {
 	return template.HTML(b.String())
 }
 
+// tickBaseline is how far below the frame the x axis is labelled: clear of the y axis's zero in a tall font too.
+const tickBaseline = 20
+
 func (p *Plot) axes(b *strings.Builder) {
 	for _, t := range p.Y.Ticks {
 		y, class := decimal(p.place(Point{p.X.Min, t.At}).y, 1), "grid"
@@ -127,6 +130,6 @@ func (p *Plot) axes(b *strings.Builder) {
 			class = "minor"
 		}
 		fmt.Fprintf(b, `<line class="axis" x1="%s" x2="%[1]s" y1="%s" y2="%s"/><text class="%s" x="%[1]s" y="%[5]s" text-anchor="middle">%s</text>`,
-			x, decimal(p.Height, 1), decimal(p.Height+4, 1), class, decimal(p.Height+18, 1), html.EscapeString(t.Label))
+			x, decimal(p.Height, 1), decimal(p.Height+4, 1), class, decimal(p.Height+tickBaseline, 1), html.EscapeString(t.Label))
 	}
 }

@@ -77,3 +77,21 @@ func TestLabelsNeverOverlap(t *testing.T) {
 		t.Errorf("only %d of 1200 labels found a place", written)
 	}
 }
+
+func TestALabelHasRoomInAWideFont(t *testing.T) {
+	// The widths are Chromium's, for 12px DejaVu Sans.
+	for _, c := range []struct {
+		class, text string
+		drawn       float64
+	}{
+		{"", "knee", 29.3},
+		{"", "demand changed", 104.9},
+		{"strong", "now", 24.8},
+		{"strong", "inferred limit 250/s", 114.2},
+		{"here", "you are here", 85.8},
+	} {
+		if got := textWidth(c.class, c.text); got < c.drawn-1 || got > 1.05*c.drawn {
+			t.Errorf("%q is given %.1f px, and takes %.1f", c.text, got, c.drawn)
+		}
+	}
+}
