@@ -311,7 +311,7 @@ func TestABusyThreadOfOtherWorkIsNoBottleneck(t *testing.T) {
 	for _, x := range []float64{50, 150, 100} {
 		tb.requests(x, 0.004).cpu(8, 0.004*x).repeat(30)
 	}
-	thread := collect.Station{Host: "h", Name: "thread:gzip", Kind: collect.Process}
+	thread := collect.Station{Host: "h", Name: "thread:gzip", Kind: collect.Process, Discovered: true}
 	tb.requests(100, 0.004).cpu(8, 1.4).row(thread, "", rates{collect.Busy: 1, collect.Servers: 1}).repeat(60)
 	s := tb.system()
 	bottleneck(t, s, "cpu", analyze.BasisExtrapolated)

@@ -4,7 +4,7 @@ package collect
 type Quantity uint8
 
 // Counters grow, and their change over an interval is what matters.
-// Gauges, from InFlight on, are read as they stand.
+// Gauges, from InFlight to Backlog, are read as they stand.
 const (
 	// Arrivals is A. Give it only where it is counted apart from completions.
 	Arrivals Quantity = iota
@@ -48,16 +48,24 @@ const (
 	Users
 	// ByteLimit is the most bytes a second that the station can move.
 	ByteLimit
+	// LikelyServers is m for a runtime that seldom uses more, such as an event loop. It stands until more is seen in use.
+	LikelyServers
+	// Backlog is the number of requests that wait where the service's own counters cannot see them yet:
+	// in a listening socket's accept queue, or in a job queue.
+	Backlog
+
+	// IOWait is a counter: the part of a CPU's Idle seconds in which a task of its was waiting for a disk.
+	IOWait
 )
 
 var quantityNames = [...]string{
 	"arrivals", "completions", "errors", "busy", "residence", "timed", "waiting", "squares", "idle", "stolen",
 	"pressure", "periods", "throttled_periods", "throttled", "bytes",
-	"in_flight", "queued", "servers", "users", "byte_limit",
+	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait",
 }
 
 // IsGauge reports whether q is read as it stands instead of being differenced.
-func (q Quantity) IsGauge() bool { return q >= InFlight }
+func (q Quantity) IsGauge() bool { return q >= InFlight && q != IOWait }
 
 // String returns the name of q in recordings and config, or "" if there is no such quantity.
 func (q Quantity) String() string {

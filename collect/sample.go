@@ -66,7 +66,9 @@ type Sample struct {
 	Epoch string
 	// Hardware describes the machine of the sample's stations.
 	Hardware Hardware
-	Readings []Reading
+	// Placement says which pod they are in, if any.
+	Placement Placement
+	Readings  []Reading
 	// Notes are doubts about the source that belong in the report. Each stands until the
 	// source's next note with the same Code; one with an empty Message withdraws it.
 	Notes []Note

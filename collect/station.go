@@ -35,4 +35,7 @@ type Station struct {
 	// Layered marks a device whose work shows again in another station: a partition, or a
 	// volume over listed disks. It is reported, but neither summed nor ranked.
 	Layered bool
+	// Discovered marks a station that was found, not named, and so may be anybody's.
+	// It is part of a system's verdict only if its work follows that system's requests.
+	Discovered bool
 }

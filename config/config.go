@@ -11,6 +11,8 @@ type Config struct {
 	Window time.Duration `yaml:"window"`
 	// ThinkTime is Z. Giving one, even 0, makes every system closed.
 	ThinkTime *time.Duration `yaml:"think_time"`
+	// ThreadsPerCore is how many CPUs share a physical core, for the machines whose source cannot tell. 0 is unknown.
+	ThreadsPerCore int `yaml:"threads_per_core"`
 
 	Host       Host        `yaml:"host"`
 	Scrape     []Target    `yaml:"scrape"`
@@ -18,8 +20,10 @@ type Config struct {
 	Metrics    []Mapping   `yaml:"metrics"`
 	AccessLogs []AccessLog `yaml:"access_logs"`
 
-	Systems  []System  `yaml:"systems"`
-	Stations []Station `yaml:"stations"`
+	// SystemPerTarget makes a system of each pod, not of each workload.
+	SystemPerTarget bool      `yaml:"system_per_target"`
+	Systems         []System  `yaml:"systems"`
+	Stations        []Station `yaml:"stations"`
 
 	Alerts        Alerts     `yaml:"alerts"`
 	Alertmanagers []Receiver `yaml:"alertmanagers"`
@@ -63,6 +67,8 @@ type Host struct {
 	Name   string `yaml:"name"`
 	Procfs string `yaml:"procfs"`
 	Sysfs  string `yaml:"sysfs"`
+	// NoDiscovery stops the search for listening sockets, worker pools and CPU quotas.
+	NoDiscovery bool `yaml:"no_discovery"`
 	// Cgroups are paths whose CPU use and quota become stations.
 	Cgroups []string `yaml:"cgroups"`
 	// Processes are command names whose CPU use becomes a station.

@@ -47,6 +47,8 @@ type Prometheus struct {
 	Lag *time.Duration `yaml:"lag"`
 	// Learn is how much history the daemon reads on start. Nil means 1 h.
 	Learn *time.Duration `yaml:"learn"`
+	// Remember is how far back the daemon looks, in the background, for the stretches that teach most. Nil means 14 days.
+	Remember *time.Duration `yaml:"remember"`
 	// Step is the resolution at which PromQL mappings are evaluated. Zero means 1 m.
 	Step time.Duration `yaml:"step"`
 	// Timeout bounds one query. Zero means 1 m.
@@ -66,6 +68,8 @@ func (p *Prometheus) Validate() error {
 		return strictyaml.Errorf("lag", "must not be negative")
 	case p.Learn != nil && *p.Learn < 0:
 		return strictyaml.Errorf("learn", "must not be negative")
+	case p.Remember != nil && *p.Remember < 0:
+		return strictyaml.Errorf("remember", "must not be negative")
 	case p.Step < 0 || p.Step%time.Second != 0:
 		return strictyaml.Errorf("step", "must be a whole number of seconds")
 	}

@@ -27,6 +27,7 @@ func (c *Config) Validate() error {
 		validateDuration("interval", c.Interval, minInterval, time.Hour),
 		validateDuration("window", c.Window, minInterval, 7*day),
 		validateThinkTime(c.ThinkTime),
+		validateThreadsPerCore(c.ThreadsPerCore),
 		underKey("host", c.Host.Validate()),
 		validateEach("scrape", c.Scrape),
 		c.validatePrometheus(),
@@ -208,6 +209,14 @@ func validateThinkTime(z *time.Duration) error {
 		return nil
 	}
 	return validateDuration("think_time", *z, 0, 7*day)
+}
+
+func validateThreadsPerCore(threads int) error {
+	const most = 8 // IBM's POWER
+	if threads < 0 || threads > most {
+		return strictyaml.Errorf("threads_per_core", "must be from 1 to %d, not %d; it is the threads of one core, not of the machine", most, threads)
+	}
+	return nil
 }
 
 func validateRatio(key string, x, most float64) error {

@@ -33,6 +33,7 @@ type assembly struct {
 type served struct {
 	topology.Member
 	Counters
+	placement         collect.Placement
 	partial, unusable bool
 }
 
@@ -92,7 +93,7 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 	a.counted = true
 	i := slices.IndexFunc(a.served[a.firstServed:], func(s served) bool { return s.Node == m.Node })
 	if i < 0 {
-		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m})
+		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m, placement: e.node.source.placement})
 	}
 	s := &a.served[a.firstServed+i]
 	s.appendShare(&e.Counters, share)
@@ -157,7 +158,7 @@ func (a *assembly) listMembers() {
 		at, ok := places[s.Name]
 		if !ok {
 			at, places[s.Name] = len(a.Members), len(a.Members)
-			a.Members = append(a.Members, Member{Name: s.Name, Host: s.Node.Host, Service: s.Node.Service})
+			a.Members = append(a.Members, Member{Name: s.Name, Host: s.Node.Host, Service: s.Node.Service, Placement: s.placement})
 		}
 		m := &a.Members[at]
 		m.Completions, m.Seconds = m.Completions+s.sum[collect.Completions], max(m.Seconds, s.seconds[collect.Completions])

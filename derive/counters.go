@@ -4,7 +4,7 @@ import "github.com/oplawd/oplawd/collect"
 
 // growth is the slot, after those of the quantities, that holds the change in the number in flight.
 const (
-	growth = collect.ByteLimit + 1
+	growth = collect.IOWait + 1
 	slots  = growth + 1
 )
 

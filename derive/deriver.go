@@ -17,9 +17,11 @@ type Deriver struct {
 	rules topology.Rules
 	// thinkTime is the config's, for the systems that have none of their own.
 	thinkTime collect.Value
-	trace     bool
-	sources   map[string]*Source
-	systems   map[string]*System
+	// threadsPerCore is the config's, for the sources that do not say.
+	threadsPerCore int
+	trace          bool
+	sources        map[string]*Source
+	systems        map[string]*System
 	// dormant holds the replicated systems that have no replica now.
 	dormant map[string]*System
 	now     time.Time
@@ -40,7 +42,7 @@ func New(cfg config.Config, trace bool) *Deriver {
 
 // Reconfigure applies another config from the next sample on.
 func (d *Deriver) Reconfigure(cfg config.Config) {
-	d.rules, d.thinkTime = topology.Compile(cfg), secondsOf(cfg.ThinkTime)
+	d.rules, d.thinkTime, d.threadsPerCore = topology.Compile(cfg), secondsOf(cfg.ThinkTime), cfg.ThreadsPerCore
 	d.regroup, d.formedAt = true, -len(d.sources) // at the next sample, however many sources there are
 	for _, s := range d.sources {
 		for _, n := range s.nodes {
@@ -151,7 +153,8 @@ func (d *Deriver) source(sample *collect.Sample) *Source {
 
 func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	s.setState(false, "")
-	s.hardware = sample.Hardware
+	s.hardware, s.placement = sample.Hardware, sample.Placement
+	s.hardware.ThreadsPerCore = cmp.Or(s.hardware.ThreadsPerCore, d.threadsPerCore)
 	if !s.plan.fits(sample.Readings) {
 		s.replan(sample, func(station collect.Station) *node {
 			n := s.nodes[station]

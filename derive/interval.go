@@ -43,6 +43,7 @@ type Member struct {
 	Name, Host, Service string
 	// Completions were counted over Seconds, which is less than the interval's length if it joined or left.
 	Completions, Seconds float64
+	Placement            collect.Placement
 }
 
 // A Call is one system's use of another: how often, and for how long.

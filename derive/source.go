@@ -32,20 +32,21 @@ type Source struct {
 	// Dropped counts the intervals left out in whole or part.
 	Dropped int
 
-	labels   map[string]string
-	hardware collect.Hardware
-	placed   bool // the systems have been formed since it appeared
-	serial   int  // the number of its last sample among those of all sources
-	untimed  bool
-	ended    bool
-	based    bool // the plan's last values are a baseline
-	epochs   []string
-	clock    clock
-	plan     plan
-	deltas   []float64
-	vanished map[collect.Series]bool
-	nodes    map[collect.Station]*node
-	notes    []datedNote
+	labels    map[string]string
+	hardware  collect.Hardware
+	placement collect.Placement
+	placed    bool // the systems have been formed since it appeared
+	serial    int  // the number of its last sample among those of all sources
+	untimed   bool
+	ended     bool
+	based     bool // the plan's last values are a baseline
+	epochs    []string
+	clock     clock
+	plan      plan
+	deltas    []float64
+	vanished  map[collect.Series]bool
+	nodes     map[collect.Station]*node
+	notes     []datedNote
 	// began is when the first span started, and now when the last sample was read.
 	began, now time.Time
 	// latest seeds a system that is formed while the span lasts.

@@ -2,7 +2,9 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -37,6 +39,15 @@ func newSettings(clause *kingpin.CmdClause) *settings {
 			for i := range c.Systems {
 				c.Systems[i].ThinkTime = nil
 			}
+		})
+	onFlag(clause.Flag("threads-per-core", "CPUs that share a core, where the source cannot tell: 2 for hyper-threads, else 1.").PlaceHolder("N"),
+		func(text string) error {
+			threads, err := strconv.Atoi(text)
+			if err != nil || threads < 1 {
+				return fmt.Errorf("want a whole number such as 1 or 2, not %q", text)
+			}
+			s.add("threads-per-core", "threads_per_core", func(c *config.Config) { c.ThreadsPerCore = threads })
+			return nil
 		})
 	s.duration("alert.for", "alerts.for", "How long a condition must hold before its alert fires. Default: 1m.",
 		func(c *config.Config, d time.Duration) { c.Alerts.For = d })

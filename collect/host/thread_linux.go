@@ -165,6 +165,7 @@ func (t *threads) confirm(now time.Time, full float64) {
 	for _, s := range t.candidates {
 		if len(t.hot) < maxHotThreads && !t.isHot(s.process) {
 			p := newPart(t.host, "thread:"+s.process, collect.Process, fmt.Sprintf("%d@%d", s.id, s.start))
+			p.station.Discovered = true
 			s.busy, s.servers = p.series(collect.Busy), p.series(collect.Servers)
 			s.checkedAt, s.activeAt = now, now
 			t.hot = append(t.hot, s)

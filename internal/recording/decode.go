@@ -138,6 +138,9 @@ func (d *decoder) defineSeries(body []byte) error {
 	if !ok {
 		return fmt.Errorf("unknown quantity %.40q", l.Quantity)
 	}
+	if d.version == 1 {
+		markDiscovered(&s.Station)
+	}
 	if l.ID != len(d.series) || l.ID >= maxDefinitions {
 		return errMalformed
 	}
@@ -188,7 +191,7 @@ func (d *decoder) sample(text []byte) (collect.Sample, error) {
 	}
 	st := &d.streams[id.digits]
 	s := collect.Sample{
-		Source: st.Source, Labels: st.Labels, Epoch: st.Epoch, Hardware: st.Hardware, Span: st.Span,
+		Source: st.Source, Labels: st.Labels, Epoch: st.Epoch, Hardware: st.Hardware, Placement: st.Placement, Span: st.Span,
 		Notes: slices.Clone(st.Notes), Down: st.Down, End: st.End,
 	}
 	text, hasTime := bytes.CutPrefix(text, []byte(`,"time":"`))

@@ -56,6 +56,9 @@ func recordable(s collect.Sample) error {
 	if len(s.Readings) > maxDefinitions/2 {
 		return fmt.Errorf("a sample of %s has %d series, and at most %d can be recorded", s.Source, len(s.Readings), maxDefinitions/2)
 	}
+	if x := s.Placement.CPURequest + s.Placement.Autoscaler.CPUTarget; math.IsNaN(x) || math.IsInf(x, 0) {
+		return fmt.Errorf("a sample of %s has an invalid placement", s.Source)
+	}
 	for _, r := range s.Readings {
 		if r.Series == nil || r.Series.Quantity.String() == "" || math.IsNaN(r.Series.Wrap) || math.IsInf(r.Series.Wrap, 0) {
 			return fmt.Errorf("a sample of %s has an invalid series", s.Source)
@@ -118,12 +121,13 @@ func (e *encoder) stream(s collect.Sample) *streamLine {
 			l.Readings = append(l.Readings, e.seriesID(s.Source, r.Series))
 		}
 	}
-	if known && sameSeries && l.Epoch == s.Epoch && l.Hardware == s.Hardware && l.Span == s.Span && l.Down == s.Down && l.End == s.End &&
+	if known && sameSeries && l.Epoch == s.Epoch && l.Hardware == s.Hardware && l.Placement == s.Placement &&
+		l.Span == s.Span && l.Down == s.Down && l.End == s.End &&
 		slices.Equal(l.Notes, s.Notes) && maps.Equal(l.Labels, s.Labels) {
 		return l
 	}
 	l.Source, l.Labels, l.Epoch, l.Span, l.Notes, l.Down, l.End = s.Source, s.Labels, s.Epoch, s.Span, s.Notes, s.Down, s.End
-	l.Hardware = s.Hardware
+	l.Hardware, l.Placement = s.Hardware, s.Placement
 	e.line(l)
 	return l
 }

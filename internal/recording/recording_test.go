@@ -100,6 +100,12 @@ func ticks(n int, apart time.Duration) (samples []collect.Sample) {
 func everyField() []collect.Sample {
 	samples := version1Fields()
 	samples[0].Hardware = collect.Hardware{ThreadsPerCore: 2, FrequencyScaling: true}
+	samples[0].Placement = collect.Placement{
+		Workload: "shop/cart", Pod: "cart-5d9-x7k", Release: "cart-5d9", Node: "node-1", CPURequest: 0.25,
+		Autoscaler: collect.Autoscaler{MaxReplicas: 12, CPUTarget: 0.2, OtherMetrics: true},
+	}
+	workers := &collect.Series{Station: collect.Station{Name: "workers", Kind: collect.Pool, Discovered: true}, Quantity: collect.Backlog}
+	samples[1].Readings = append(samples[1].Readings, collect.Reading{Series: workers, Value: 3})
 	return samples
 }
 
@@ -127,7 +133,7 @@ func TestEveryFieldComesBack(t *testing.T) {
 	for _, v := range []struct {
 		value  any
 		fields int
-	}{{collect.Sample{}, 12}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 5}} {
+	}{{collect.Sample{}, 13}, {collect.Placement{}, 6}, {collect.Autoscaler{}, 3}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6}} {
 		if n := reflect.TypeOf(v.value).NumField(); n != v.fields {
 			t.Errorf("%T has %d fields, and the format holds %d", v.value, n, v.fields)
 		}
@@ -165,6 +171,17 @@ func TestVersion1NotesBecomeHardware(t *testing.T) {
 	}
 	if d := diff(want, got); d != "" || err != nil {
 		t.Error(d, err)
+	}
+}
+
+func TestVersion1ThreadsAreDiscovered(t *testing.T) {
+	got, _, err := readAll(openText(`{"oplawd_recording":1}
+{"series":0,"name":"thread:gzip","kind":"process","quantity":"busy"}
+{"stream":0,"source":"host","readings":[0]}
+{"s":0,"time":"2026-01-05T10:00:00Z","v":[1]}
+`), nil)
+	if err != nil || len(got) != 1 || !got[0].Readings[0].Series.Station.Discovered {
+		t.Error(got, err)
 	}
 }
 

@@ -12,21 +12,27 @@ import (
 
 // Settings are the parts of a config that decide verdicts and alerts. None of them holds a secret.
 type Settings struct {
-	Interval  time.Duration    `yaml:"interval"`
-	Window    time.Duration    `yaml:"window"`
-	ThinkTime *time.Duration   `yaml:"think_time,omitempty"`
-	Alerts    config.Alerts    `yaml:"alerts"`
-	Systems   []config.System  `yaml:"systems,omitempty"`
-	Stations  []config.Station `yaml:"stations,omitempty"`
+	Interval        time.Duration    `yaml:"interval"`
+	Window          time.Duration    `yaml:"window"`
+	ThinkTime       *time.Duration   `yaml:"think_time,omitempty"`
+	ThreadsPerCore  int              `yaml:"threads_per_core,omitempty"`
+	Alerts          config.Alerts    `yaml:"alerts"`
+	SystemPerTarget bool             `yaml:"system_per_target,omitempty"`
+	Systems         []config.System  `yaml:"systems,omitempty"`
+	Stations        []config.Station `yaml:"stations,omitempty"`
 }
 
 func settingsOf(c config.Config) Settings {
-	return Settings{Interval: c.Interval, Window: c.Window, ThinkTime: c.ThinkTime, Alerts: c.Alerts, Systems: c.Systems, Stations: c.Stations}
+	return Settings{
+		Interval: c.Interval, Window: c.Window, ThinkTime: c.ThinkTime, ThreadsPerCore: c.ThreadsPerCore,
+		Alerts: c.Alerts, SystemPerTarget: c.SystemPerTarget, Systems: c.Systems, Stations: c.Stations,
+	}
 }
 
 // Apply returns c with these settings in place of its own.
 func (s Settings) Apply(c config.Config) config.Config {
 	c.Interval, c.Window, c.ThinkTime, c.Alerts, c.Systems, c.Stations = s.Interval, s.Window, s.ThinkTime, s.Alerts, s.Systems, s.Stations
+	c.ThreadsPerCore, c.SystemPerTarget = s.ThreadsPerCore, s.SystemPerTarget
 	return c
 }
 

@@ -2,6 +2,7 @@ package recording
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/oplawd/oplawd/collect"
 )
@@ -28,4 +29,9 @@ func (d *decoder) hardwareFromNotes(st *streamLine) {
 		}
 		d.noted[st.Source] = hardware
 	}
+}
+
+// markDiscovered migrates a station of version 1, in which only its name told that a busy thread had been found.
+func markDiscovered(s *collect.Station) {
+	s.Discovered = s.Kind == collect.Process && strings.HasPrefix(s.Name, "thread:")
 }

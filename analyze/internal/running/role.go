@@ -3,7 +3,6 @@ package running
 import (
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
@@ -40,13 +39,12 @@ func traitsOf(s *derive.Station, servers collect.Value) Traits {
 	case collect.CPU:
 		return Traits{Computes: true, Machine: true, Shared: true}
 	case collect.CPUQuota, collect.Process:
-		// A busy thread is found by the host collector, and may be anybody's.
 		return Traits{
 			Computes: true, Shared: unowned, Optional: unowned,
-			ServiceCounter: !strings.HasPrefix(s.Role, "thread:"), Group: s.Kind == collect.CPUQuota,
+			ServiceCounter: !s.Discovered, Group: s.Kind == collect.CPUQuota,
 		}
 	case collect.Pool:
-		return Traits{Holds: true}
+		return Traits{Holds: true, Shared: s.Discovered, Optional: s.Discovered}
 	case collect.Generic:
 		return Traits{Declared: true}
 	default:

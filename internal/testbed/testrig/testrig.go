@@ -39,7 +39,7 @@ func Need(t T, name string, otherNames ...string) string {
 		}
 	}
 	if os.Getenv(requireTools) == "1" {
-		t.Fatalf("%s is not installed, and %s=1 forbids skipping; .ci/run lists the packages", name, requireTools)
+		t.Fatalf("%s is not installed, and %s=1 forbids skipping; .ci/packages lists the packages", name, requireTools)
 	}
 	t.Skipf("%s is not installed", name)
 	return ""
