@@ -24,6 +24,8 @@ type assembly struct {
 	// cutShort is the number of replicas that were running, if the data begins or stops within the interval.
 	cutShort int
 	served   []served
+	// queues holds the backlogs of the sources that count no requests.
+	queues []queue
 	// firstServed and firstStation are where the present feed's entries start. index finds a station among them.
 	firstServed, firstStation int
 	index                     map[string]int
@@ -48,6 +50,8 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 		m, ok := f.members[e.node]
 		switch {
 		case !ok:
+		case m.Node.Kind == collect.Requests && e.onlyBacklog():
+			a.addQueue(e, share)
 		case m.Node.Kind == collect.Requests:
 			a.addRequests(e, m, share)
 		case m.Node.Kind == collect.Call:
@@ -135,6 +139,10 @@ func (a *assembly) finish() Interval {
 		a.listMembers()
 		a.shareOut()
 	}
+	for i := range a.queues {
+		a.Requests.join(&a.queues[i].Counters)
+	}
+	a.includeBacklog()
 	for i := range a.Calls {
 		a.Calls[i].spread(a.Requests.Duration())
 	}

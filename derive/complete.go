@@ -38,6 +38,8 @@ func (s *Source) complete(e *entry, seconds float64) {
 		}
 	}
 	s.applyLimits(e, seconds)
+	e.node.runtime.apply(e, seconds)
+	e.node.backlog.apply(e, s.now, seconds)
 }
 
 // applyLimits gives a station the servers that config declares, or makes one server of

@@ -2,10 +2,11 @@ package derive
 
 import "github.com/oplawd/oplawd/collect"
 
-// growth is the slot, after those of the quantities, that holds the change in the number in flight.
+// After the slots of the quantities, growth holds the change in the number in flight, and backlogGrowth that in the backlog.
 const (
-	growth = collect.IOWait + 1
-	slots  = growth + 1
+	growth        = collect.IOWait + 1
+	backlogGrowth = growth + 1
+	slots         = backlogGrowth + 1
 )
 
 // Counters is what one station did over a stretch of time.

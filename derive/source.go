@@ -71,6 +71,9 @@ type node struct {
 	// jumps counts falls and rebounds, calm the good intervals since, and peak the count before the last fall.
 	jumps, calm int
 	peak        float64
+
+	runtime runtimeWatch
+	backlog backlogWatch
 }
 
 // A span is what one source measured between two times.
