@@ -225,7 +225,7 @@ node_network_speed_bytes{device="eth0"} -125000
 node_network_transmit_bytes_total{device="eth1"} 600
 node_network_speed_bytes{device="eth1"} 1000` + exporterOwn,
 		sums{
-			"cpu busy": 10, "cpu idle": 85, "cpu stolen": 1, "cpu queued": 2, "sda completions": 7, "sda in_flight": unknown,
+			"cpu busy": 10, "cpu idle": 85, "cpu iowait": 5, "cpu stolen": 1, "cpu queued": 2, "sda completions": 7, "sda in_flight": unknown,
 			"eth0:rx bytes": 500, "eth1:tx bytes": 600, "eth1:tx byte_limit": 1000,
 		}},
 }

@@ -1,0 +1,22 @@
+package preset
+
+import "github.com/oplawd/oplawd/collect"
+
+var containers = []server{{
+	name: "cAdvisor", role: external,
+	stations: []station{{
+		kind: collect.CPUQuota, nameFrom: containerLabels, name: "container",
+		// A pod's cgroup and its pause container repeat the work of the containers in it.
+		skip:  []string{`container="POD"`, `container_name="POD"`, `id="/"`, `container="",container_name="",id=~".*kubepods.*"`, `container="",pod!=""`},
+		needs: []collect.Quantity{servers, collect.Periods},
+		metrics: metrics{
+			busy:                     {"container_cpu_usage_seconds_total"},
+			servers:                  {"container_spec_cpu_quota / container_spec_cpu_period"},
+			collect.Periods:          {"container_cpu_cfs_periods_total"},
+			collect.ThrottledPeriods: {"container_cpu_cfs_throttled_periods_total"},
+			collect.Throttled:        {"container_cpu_cfs_throttled_seconds_total"},
+		},
+	}},
+}}
+
+var containerLabels = []string{"container", "container_name", "name", "id"}
