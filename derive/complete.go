@@ -11,6 +11,8 @@ const (
 	stallOps = 5
 	// A disk that does untimedOps operations in no time at all does not keep time.
 	untimedOps = 200
+	// deepQueue is a mean number of requests in a disk that fills a SATA device's command queue.
+	deepQueue = 32
 	// A link that moves overspeed times its stated speed has a made-up speed.
 	overspeed = 1.25
 )
@@ -73,8 +75,24 @@ func (s *Source) applyLimits(e *entry, seconds float64) {
 	}
 }
 
+// checkPrintedDisk is checkDisk for amounts, which come from figures printed to two decimals:
+// a wait in milliseconds, or a queue size. A disk whose servers are stated was not measured by the kernel.
+func (s *Source) checkPrintedDisk(e *entry, seconds float64) {
+	const halfDigit = 0.005
+	if e.node.station.Kind == collect.Disk && !e.has(collect.Servers) {
+		s.mendDisk(e, seconds, halfDigit*(seconds+e.sum[collect.Completions]/1000))
+	}
+}
+
 // checkDisk mends what the kernel's disk counters are known to get wrong.
 func (s *Source) checkDisk(e *entry, seconds float64) {
+	if s.mendDisk(e, seconds, 0); e.has(collect.Busy) {
+		e.set(collect.Busy, min(e.sum[collect.Busy], seconds), seconds)
+	}
+}
+
+// mendDisk holds a disk's busy time against the summed time of its requests, which may be short by rounding seconds.
+func (s *Source) mendDisk(e *entry, seconds, rounding float64) {
 	if !e.has(collect.Busy) {
 		return
 	}
@@ -87,20 +105,21 @@ func (s *Source) checkDisk(e *entry, seconds float64) {
 			"I/O pressure tells which.")
 		if e.sum[collect.Pressure] < seconds/2 {
 			e.forget(collect.Busy)
-			return
 		}
 	case !e.has(collect.Residence) || open && ops < stallOps:
 		// Time is credited at completion, so open requests leave no bound.
 	case summed == 0 && ops >= untimedOps:
 		e.forget(collect.Residence)
-	case busy > summed:
+	case busy > summed+rounding:
 		if busy-summed > seconds/10 {
 			s.note("disk-busy-overstated", "The kernel counted more busy time for "+name+
 				" than its requests took in all; their total is used instead.")
 		}
-		busy = summed
+		e.set(collect.Busy, summed, seconds)
+	case summed > deepQueue*seconds && busy < seconds/2:
+		s.note("disk-deep-queue", name+" has at times a deep queue though it is counted as mostly idle: either its work comes in bursts "+
+			"that saturate it, or the kernel undercounts its busy time. Go by its response time, not its utilisation.")
 	}
-	e.set(collect.Busy, min(busy, seconds), seconds)
 }
 
 // checkCPU notes a change in the number of CPUs.

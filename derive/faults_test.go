@@ -293,3 +293,16 @@ func TestClocks(t *testing.T) {
 		})
 	}
 }
+
+func TestPrintedDiskFigures(t *testing.T) {
+	// Each has 1000 operations in 1 s.
+	for name, c := range map[string]struct{ residence, busy, want float64 }{
+		"busier than its requests allow": {0.04, 0.7, 0.04},
+		"within the rounding of await":   {0.04, 0.044, 0.044},
+		"a deep queue":                   {60, 0.33, 0.33},
+	} {
+		s := sample("iostat", 1, diskSeries, 1000, c.residence, c.busy)
+		s.Span = time.Second
+		equal(t, name, counters(&run(derive.New(config.Default(), true), s)[0], sda).Rate(collect.Busy), c.want)
+	}
+}

@@ -143,6 +143,7 @@ func (s *Source) spanOfAmounts(sample *collect.Sample) *span {
 	sp := &span{from: sample.Time.Add(-sample.Span), to: sample.Time, entries: make([]entry, len(s.plan.groups))}
 	for i := range s.plan.groups {
 		sp.entries[i] = amounts(&s.plan.groups[i], sample)
+		s.checkPrintedDisk(&sp.entries[i], sample.Span.Seconds())
 		s.complete(&sp.entries[i], sample.Span.Seconds())
 	}
 	s.based = false

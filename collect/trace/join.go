@@ -130,7 +130,7 @@ func claimKey(series *collect.Series, span time.Duration) (key collect.Series, e
 	case span > 0, kind == collect.CPU, kind == collect.Disk, kind == collect.Network:
 		key = collect.Series{Station: series.Station, Quantity: series.Quantity}
 		key.Station.Layered = false
-		if key.Quantity == collect.Idle || key.Quantity == collect.Stolen || key.Quantity == collect.Servers && kind == collect.CPU {
+		if key.Quantity == collect.Idle || key.Quantity == collect.Stolen || key.Quantity == collect.IOWait || key.Quantity == collect.Servers && kind == collect.CPU {
 			key.Quantity = collect.Busy // they make sense only together
 		}
 		return key, true

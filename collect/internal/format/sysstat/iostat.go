@@ -125,7 +125,7 @@ func (r *iostatReader) readRow(cells []string, number int) error {
 	}
 	switch {
 	case r.layout.activity != diskActivity:
-		r.countLine(number, r.report.addCPU("", &row))
+		r.countLine(number, r.addCPU(r.report, "", &row))
 	case seen:
 		r.disks[i].figures = row
 	case len(r.disks) == maxDevices:

@@ -1,20 +1,12 @@
 package sysstat
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
-
-// cpuShares are sums over rows of the shares of time spent working and stolen.
-type cpuShares struct {
-	rows   int
-	busy   float64
-	stolen collect.Value
-}
 
 // A device is a disk or a network interface.
 type device struct {
@@ -48,7 +40,7 @@ type rates struct {
 func (f *file) add(h *host, r *report, a activity, name string, row *figures) error {
 	switch a {
 	case cpuActivity:
-		return r.addCPU(name, row)
+		return f.addCPU(r, name, row)
 	case queueActivity:
 		r.runQueue = row[runQueue]
 	case diskActivity:
@@ -57,35 +49,6 @@ func (f *file) add(h *host, r *report, a activity, name string, row *figures) er
 	case linkActivity:
 		return f.addLink(h, r, name, row)
 	case otherActivity:
-	}
-	return nil
-}
-
-// shareRounding is how far the sum of printed shares may pass 100%.
-const shareRounding = 1.02
-
-func (r *report) addCPU(name string, row *figures) error {
-	free, known := row[idle].Get()
-	free += row[iowait].Or(0) + row[steal].Or(0)
-	single := name != "" && name[0] >= '0' && name[0] <= '9' // "all" is translated by mpstat, and -1 in sadf
-	switch {
-	case !known:
-		return errors.New("%idle is missing")
-	case free > shareRounding:
-		return fmt.Errorf("%%idle, %%iowait and %%steal add up to %.4g%%", 100*free)
-	case free+row[user].Or(0)+row[nice].Or(0)+row[system].Or(0)+row[softIRQ].Or(0)+row[guest].Or(0) == 0:
-		return nil // an offline CPU, or an interval with no ticks
-	}
-	shares := &r.allCPUs
-	if single {
-		shares = &r.perCPU
-	} else if shares.rows > 0 {
-		r.repeated = true
-	}
-	if !r.repeated {
-		shares.rows++
-		shares.busy += max(0, 1-free)
-		shares.stolen = row[steal].Add(shares.stolen).Else(row[steal])
 	}
 	return nil
 }
@@ -110,14 +73,15 @@ func (f *file) device(known map[string]*device, name string) (*device, error) {
 // taken as printed, so that means agree with sar's own. More is a counter's fault.
 const maxDiskUtilization = 1.5
 
-// The margins of two caveats on disks. They are wide, so that rounding and light load raise neither.
 const (
-	// Utilisation cannot exceed the mean queue size. It is overstated past overstatedFactor times that, plus overstatedMargin.
-	overstatedFactor = 2
-	overstatedMargin = 0.25
 	// Discards matter on a disk busier than discardUtilization, if there are more than discardShare of them for each operation.
 	discardUtilization = 0.25
 	discardShare       = 0.25
+	// Linux 5.0 to 5.6 count a disk busy only in the ticks in which a request starts or ends. That shows where more reads
+	// are in flight than standingReads on average, and than the block layer's default queue holds while it is said to be busy.
+	// Writes prove nothing, since the page cache is flushed in just such bursts.
+	standingReads = 8
+	queueRequests = 128
 )
 
 func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
@@ -133,10 +97,10 @@ func (f *file) addDisk(h *host, r *report, name string, row *figures) error {
 	moved := row[movedBytes].Else(row[readBytes].Add(row[writtenBytes]))
 	busy := row[utilization]
 	d.lastReport, d.traffic, d.wasIdle = r, d.traffic+moved.Or(0), d.wasIdle || operations.Or(0)+busy.Or(0) == 0
-	// A disk is busy only while a request is in it. Some kernels count far more at light load.
-	if queue, known := row[queueSize].Get(); known && busy.Or(0) > overstatedFactor*max(queue, row.meanInFlight(operations).Or(0))+overstatedMargin {
-		f.addNote("disk-busy-overstated", "In %s, %s is at times busier than its requests can explain, as some kernels report under light load; "+
-			"its utilisation may be far too high, and its queue size is the better guide.", textfile.Quote(name))
+	if reading := row[readAwait].Mul(row[reads]).Or(0); reading > max(standingReads, queueRequests*busy.Or(1)) && busy.Or(1) < 1 {
+		busy = collect.Known(1)
+		f.addNote("disk-busy-understated", "In %s, %s at times has more reads waiting than its %%util allows, as some kernels report; "+
+			"it is taken to be fully busy then.", textfile.Quote(name))
 	}
 	if busy.Or(0) > discardUtilization && row[discards].Or(0) > discardShare*operations.Or(0) {
 		f.addNote("disk-discards", "In %s, %s is at times busy with discards, which add to its utilisation but are not among its operations; "+

@@ -22,7 +22,7 @@ func (f *file) samples() iter.Seq[collect.Sample] {
 	var entries []entry
 	for _, h := range f.hosts {
 		markLayers(h.disks)
-		w := &sampleWriter{source: f.in.Name, host: h.name, set: format.SeriesSet{}, omitted: h.omittedWhenIdle(), byDevice: map[*device]*deviceSeries{}}
+		w := &sampleWriter{source: f.in.Name, host: h.name, set: format.SeriesSet{}, omitted: h.omittedWhenIdle(), byDevice: map[*device]*deviceSeries{}, cpus: map[uint16]*cpuSeries{}}
 		if len(entries) > 0 {
 			w.source = fmt.Sprintf("%s (%s)", f.in.Name, h.name)
 		}
@@ -30,6 +30,7 @@ func (f *file) samples() iter.Seq[collect.Sample] {
 			f.completeReport(h, r)
 			entries = append(entries, entry{r, w})
 		}
+		w.byCPU = f.cpuRows <= maxCPURows
 	}
 	slices.SortStableFunc(entries, func(a, b entry) int { return a.start().Compare(b.start()) })
 	return func(yield func(collect.Sample) bool) {
@@ -104,6 +105,9 @@ type sampleWriter struct {
 	byDevice     map[*device]*deviceSeries
 	omitted      []*device
 	notesSent    bool
+	// byCPU is set if each CPU gets series of its own, which cpus holds by its number.
+	byCPU bool
+	cpus  map[uint16]*cpuSeries
 }
 
 // deviceSeries are in the order of a device's rates, with a link's limits after them.
@@ -141,7 +145,7 @@ func (w *sampleWriter) seriesOf(d *device) *deviceSeries {
 }
 
 func (w *sampleWriter) sample(r *report) collect.Sample {
-	readings := w.appendCPU(make([]collect.Reading, 0, 4*(len(r.rates)+1)), r)
+	readings := w.appendCPU(make([]collect.Reading, 0, 4*(len(r.rates)+len(r.each)+1)), r)
 	for _, row := range r.rates {
 		if row.device.link && row.device.traffic == 0 {
 			continue
@@ -168,21 +172,4 @@ func (w *sampleWriter) sample(r *report) collect.Sample {
 		}
 	}
 	return collect.Sample{Source: w.source, Time: r.end, Span: r.span, Readings: readings}
-}
-
-func (w *sampleWriter) appendCPU(readings []collect.Reading, r *report) []collect.Reading {
-	add := func(q collect.Quantity, v collect.Value) {
-		if x, ok := v.Get(); ok {
-			readings = append(readings, collect.Reading{Series: w.series("cpu", collect.CPU, false, q), Value: x})
-		}
-	}
-	if r.allCPUs.rows > 0 {
-		servers := float64(max(r.cpus, 1))
-		available := servers * r.span.Seconds() / float64(r.allCPUs.rows)
-		add(collect.Busy, collect.Known(r.allCPUs.busy*available))
-		add(collect.Stolen, r.allCPUs.stolen.Scale(available))
-		add(collect.Servers, collect.Known(servers))
-	}
-	add(collect.Queued, r.runQueue)
-	return readings
 }

@@ -64,6 +64,8 @@ type file struct {
 	notes  []collect.Note
 	// rows and devices count towards the limits.
 	rows, devices int
+	// cpuRows counts the rows for single CPUs. Past maxCPURows only their sums are used.
+	cpuRows int
 	// fatal is why reading must stop, such as a limit that was passed.
 	fatal error
 }
@@ -90,6 +92,8 @@ type report struct {
 	allCPUs cpuShares
 	// perCPU is the sum of the rows for single CPUs.
 	perCPU cpuShares
+	// each has those rows one by one.
+	each []oneCPU
 	// repeated is set once the CPU table has come a second time.
 	repeated bool
 	runQueue collect.Value

@@ -87,6 +87,7 @@ func TestEveryFormatSaysTheSame(t *testing.T) {
 			near(t, "T", cpu.Seconds, 10)
 			near(t, "CPU busy", cpu.Sum, 20)
 			near(t, "stolen", trace.Total("cpu", collect.Stolen).Sum, 2)
+			near(t, "iowait", trace.Total("cpu", collect.IOWait).Sum, 8)
 			near(t, "CPUs", trace.Total("cpu", collect.Servers).PerSecond(), 4)
 			near(t, "disk C", trace.Total("sda", collect.Completions).Sum, 1000)
 			near(t, "disk B", trace.Total("sda", collect.Busy).Sum, 3)
@@ -183,7 +184,24 @@ func TestImpossibleRowsAreLeftOut(t *testing.T) {
 
 func TestDoubtsAboutADisk(t *testing.T) {
 	wantNote(t, read(t, "Device r/s w/s d/s aqu-sz %util\nsda 1.00 1.00 50.00 0.90 80.00\n"), "disk-discards", "sda")
-	wantNote(t, read(t, "Device r/s w/s await aqu-sz %util\nsda 100.00 100.00 0.10 0.02 80.00\n"), "disk-busy-overstated", "sda")
+	// 320 reads a second of 190 ms each are 61 in flight.
+	const header = "Device r/s w/s r_await w_await %util\n"
+	reading := read(t, header+"sda 320.00 0.00 190.00 0.00 33.00\n")
+	wantNote(t, reading, "disk-busy-understated", "sda")
+	near(t, "U under reads", reading.Total("sda", collect.Busy).PerSecond(), 1)
+	near(t, "U under writes", read(t, header+"sda 0.00 320.00 0.00 190.00 33.00\n").Total("sda", collect.Busy).PerSecond(), 0.33)
+}
+
+func TestEachCPUIsAPart(t *testing.T) {
+	text := strings.Replace(bannerText, "4 CPU", "2 CPU", 1) + "10:00:00" + cpuHeader + "10:00:10" + halfBusy + "10:00:10 0 90.00 0.00 0.00 0.00 10.00 0.00\n"
+	got := map[string]float64{}
+	for _, r := range read(t, text+"10:00:10 1 10.00 0.00 0.00 40.00 0.00 50.00\n")[0].Readings {
+		got[r.Series.Quantity.String()+r.Series.Part] = r.Value
+	}
+	for name, want := range map[string]float64{"busy": 0, "busy0": 9, "stolen0": 1, "busy1": 1, "idle1": 9, "iowait1": 4, "servers": 2} {
+		near(t, name, got[name], want)
+	}
+	near(t, "busy with one CPU of two listed", read(t, text).Total("cpu", collect.Busy).Sum, 10)
 }
 
 func TestDisksOmittedWhileIdle(t *testing.T) {

@@ -89,6 +89,7 @@ var sweepHeadings = newVocabulary([columnCount]string{
 	users:        usersHeadings + " load threads processors connections workers size cpus cores nodes",
 	throughput:   throughputHeadings,
 	responseTime: responseHeadings,
+	failures:     "errors error errorrate errorpercent errorcount failures failurerate failed",
 	remark:       remarkHeadings,
 })
 

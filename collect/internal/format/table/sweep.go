@@ -10,6 +10,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/textfile"
 )
 
 // stepLength is the time that each row of a sweep is taken to have lasted.
@@ -19,6 +20,8 @@ const stepLength = time.Minute
 type step struct {
 	users, throughput float64
 	responseTime      collect.Value
+	// failed is the share of the throughput that failed.
+	failed collect.Value
 }
 
 // readSweep turns a table of users and throughput into a load test of rising steps.
@@ -59,7 +62,7 @@ func (s *sheet) readStep() (step, error) {
 	if err := cmp.Or(s.checkWidth(), errUsers, errThroughput, errResponse); err != nil {
 		return step{}, err
 	}
-	st := step{n.value.Or(0), x.value.Or(0), r.value}
+	st := step{n.value.Or(0), x.value.Or(0), r.value, s.failedShare(x.value)}
 	if inside := st.throughput * st.responseTime.Or(0); inside > littleMargin*st.users {
 		return step{}, fmt.Errorf("%s a second that take %s s each need %s users, not %s; if the times are in milliseconds, put (ms) in their heading",
 			formatNumber(st.throughput), formatNumber(st.responseTime.Or(0)), formatNumber(inside), formatNumber(st.users))
@@ -68,6 +71,24 @@ func (s *sheet) readStep() (step, error) {
 		return step{}, errors.New("there is throughput with no users")
 	}
 	return st, nil
+}
+
+// failedShare reads the errors as a percentage, a rate or a share.
+func (s *sheet) failedShare(throughput collect.Value) collect.Value {
+	number, unit := textfile.CutUnit(s.cell(failures))
+	x, err := textfile.ParseNumber(number, s.csv.Decimal)
+	unit = cmp.Or(unit, s.unit[failures])
+	scale, isRate := perSecond(unit)
+	switch {
+	case err != nil || x < 0:
+	case unit == "%":
+		return collect.Known(min(1, x/100))
+	case isRate:
+		return collect.Known(min(1, collect.Known(x*scale).Div(throughput).Or(0)))
+	case x < 1:
+		return collect.Known(x)
+	}
+	return collect.Value{}
 }
 
 func (s *sheet) sweepSamples(steps []step) iter.Seq[collect.Sample] {
@@ -86,6 +107,9 @@ func (s *sheet) sweepSamples(steps []step) iter.Seq[collect.Sample] {
 			}
 			if r, known := st.responseTime.Get(); known {
 				sample.Readings = append(sample.Readings, reading(collect.Residence, r*completed))
+			}
+			if share, known := st.failed.Get(); known {
+				sample.Readings = append(sample.Readings, reading(collect.Errors, share*completed))
 			}
 			if notes = nil; !yield(sample) {
 				return

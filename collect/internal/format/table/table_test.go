@@ -156,6 +156,7 @@ func TestSweep(t *testing.T) {
 	if trace.Note("sweep") == "" {
 		t.Error("no note")
 	}
+	near(t, "errors", read(t, "users,throughput,Error %\n1,10,20\n").Total("", collect.Errors).PerSecond(), 2)
 	_, err := formattest.Read(t, Formats, "N,X,R\n1,10,20\n", format.Options{})
 	formattest.Fails(t, err, "run.csv:2", "(ms)")
 }
