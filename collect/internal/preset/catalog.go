@@ -196,7 +196,9 @@ func (c *Catalog) addMapping(i int, m *config.Mapping) error {
 }
 
 // Wants reports whether any preset or mapping reads the metric.
-func (c *Catalog) Wants(name []byte) bool { return c.byName[string(name)] != nil }
+func (c *Catalog) Wants(name []byte) bool {
+	return c.byName[string(name)] != nil || describers[string(name)] != nil
+}
 
 // Queries returns the mappings' PromQL.
 func (c *Catalog) Queries() []Query { return c.queries }
@@ -204,7 +206,7 @@ func (c *Catalog) Queries() []Query { return c.queries }
 // Names returns the metrics to ask a server for, sorted. The buckets of requests are left out: they
 // would be most of the answer and change no capacity. A timer's bare name is that of a native histogram.
 func (c *Catalog) Names() []string {
-	var names []string
+	names := slices.Collect(maps.Keys(describers))
 	for key, terms := range c.byName {
 		for _, t := range terms {
 			switch ch := t.choice; {

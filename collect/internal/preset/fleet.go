@@ -35,6 +35,11 @@ type Fleet struct {
 	// reusedAddresses holds each cluster's addresses that an earlier cluster has too.
 	reusedAddresses map[targetKey]bool
 	pods            map[podKey]*target
+	// descriptions are the inputs that only describe, and describing holds the bindings of each such metric.
+	descriptions []*Input
+	describing   map[string][]*binding
+	// described holds what they have said, by cluster.
+	described map[string]*cluster
 	// loopback is the first spelling seen of the local machine.
 	loopback string
 
@@ -53,6 +58,7 @@ func (c *Catalog) NewFleet(origin Origin) *Fleet {
 		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[binding]*binding{}, now: math.MinInt64,
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
 		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, pods: map[podKey]*target{},
+		describing: map[string][]*binding{}, described: map[string]*cluster{},
 	}
 }
 
@@ -67,7 +73,7 @@ func (f *Fleet) Lookup(key []byte, parse func([]byte) (exposition.Labels, error)
 	if err != nil {
 		return nil, err
 	}
-	in := f.admit(ls)
+	in := f.describe(f.admit(ls), ls)
 	if len(f.byKey) < 2*f.origin.MaxSeries {
 		f.byKey[hash] = in
 	}
@@ -195,6 +201,11 @@ func (f *Fleet) Forget(before int64) {
 		}
 		return true
 	})
+	f.descriptions = slices.DeleteFunc(f.descriptions, func(in *Input) bool {
+		in.forgotten = in.at < before
+		return in.forgotten
+	})
+	maps.DeleteFunc(f.described, func(_ string, c *cluster) bool { return c.forget(before) })
 	maps.DeleteFunc(f.byKey, func(_ uint64, in *Input) bool { return in == nil || in.forgotten })
 	maps.DeleteFunc(f.pods, func(_ podKey, t *target) bool { return len(t.streams) == 0 })
 	f.refused = 0

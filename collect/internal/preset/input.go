@@ -18,7 +18,9 @@ import (
 type Input struct {
 	stream   *stream
 	bindings []*binding
-	value    float64
+	// describes takes each value of a description. One that is nothing else has no stream.
+	describes func(value float64)
+	value     float64
 	// at is the time of value.
 	at int64
 	// sample is the number of the stream's sample that value belongs to.

@@ -29,7 +29,7 @@ type slot struct {
 
 // Expect says that a point will be added. A target for which this was called ends after its last point.
 func (f *Fleet) Expect(in *Input, at int64, value float64) {
-	if s := in.stream; in.startsSample(value) && (s.final == math.MaxInt64 || at > s.final) {
+	if s := in.stream; s != nil && in.startsSample(value) && (s.final == math.MaxInt64 || at > s.final) {
 		s.final = at
 	}
 }
@@ -37,7 +37,14 @@ func (f *Fleet) Expect(in *Input, at int64, value float64) {
 // Add takes the next point. Of two with the same time, the later stands.
 func (f *Fleet) Add(in *Input, at int64, value float64) {
 	f.Advance(at)
+	if in.describes != nil {
+		in.describes(value)
+	}
 	s := in.stream
+	if s == nil {
+		in.at = at
+		return
+	}
 	if s.open != nil && in.sample == s.sampleNumber && in.at != at {
 		f.close(s)
 	}

@@ -96,7 +96,7 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	if start, ok := s.fact(started); ok && math.Abs(start-s.start) > startJitter {
 		s.start, s.epoch = start, strconv.FormatFloat(start, 'f', 0, 64)
 	}
-	sample.Epoch = s.epoch
+	sample.Epoch, sample.Hardware = s.epoch, f.hardwareOf(s)
 	if up, ok := s.fact(reachable); ok && up == 0 {
 		sample.Down = "the exporter cannot reach " + s.facts[reachable].formula.rule.server.name
 	} else if up, ok := s.fact(scraped); ok && up == 0 && !measured && s.active {

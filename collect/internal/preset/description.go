@@ -1,0 +1,52 @@
+package preset
+
+import (
+	"maps"
+
+	"github.com/oplawd/oplawd/internal/exposition"
+)
+
+// A description is a series that says what something is, not what it did: a machine's cores, a pod's owner.
+// It is often about another target than its own, and makes no sample.
+//
+// A describer reads such a series' labels. It returns what to do with each of its values, or nil if it is of no use.
+type describer func(c *cluster, ls labels) func(value float64)
+
+// describers are by the metric's name.
+var describers = joined(machineDescribers)
+
+func joined(tables ...map[string]describer) map[string]describer {
+	all := map[string]describer{}
+	for _, table := range tables {
+		maps.Copy(all, table)
+	}
+	return all
+}
+
+// describe makes in follow a description too, if the series is one. With no input yet, it makes one.
+func (f *Fleet) describe(in *Input, ls labels) *Input {
+	name := ls.Get(exposition.NameLabel)
+	read := describers[name]
+	if read == nil {
+		return in
+	}
+	if len(f.descriptions) >= f.origin.MaxSeries {
+		f.refused++
+		return in
+	}
+	take := read(f.clusterOf(clean(ls.Get("cluster"))), ls)
+	if take == nil {
+		return in
+	}
+	if in == nil {
+		gauge := f.describing[name]
+		if gauge == nil {
+			gauge = []*binding{{term: &term{metric: clean(name), choice: &choice{quantity: servers}}}}
+			f.describing[clean(name)] = gauge
+		}
+		in = &Input{bindings: gauge, passive: true, at: f.now}
+		f.descriptions = append(f.descriptions, in)
+	}
+	in.describes = take
+	return in
+}
