@@ -38,6 +38,7 @@ type Sorter struct {
 	points, spare []Point
 	reading       bool
 	next          int
+	failure       error
 
 	file    *os.File
 	lengths []int // of the runs in file
@@ -53,16 +54,23 @@ func (s *Sorter) Add(p Point) error {
 	return nil
 }
 
-// Next returns the earliest point left, or io.EOF.
-func (s *Sorter) Next() (Point, error) {
+// Finish says that every point has been added, and does the last of the writing. The first Next does so too.
+func (s *Sorter) Finish() error {
 	if !s.reading {
-		s.reading = true
-		if err := s.startReading(); err != nil {
-			return Point{}, err
-		}
+		s.reading, s.failure = true, s.startReading()
+	}
+	return s.failure
+}
+
+// Next returns the earliest point left, or io.EOF. After any other error it returns that until Reset.
+func (s *Sorter) Next() (Point, error) {
+	if err := s.Finish(); err != nil {
+		return Point{}, err
 	}
 	if s.file != nil {
-		return s.runs.next()
+		var p Point
+		p, s.failure = s.runs.next()
+		return p, s.failure
 	}
 	if s.next == len(s.points) {
 		return Point{}, io.EOF
@@ -153,7 +161,7 @@ func (s *Sorter) startReading() error {
 	var offset int64
 	for i, length := range s.lengths {
 		size := int64(length) * pointBytes
-		r := &run{order: i, from: bufio.NewReaderSize(io.NewSectionReader(s.file, offset, size), max(mergeBytes/len(s.lengths), 512))}
+		r := &run{order: i, left: length, from: bufio.NewReaderSize(io.NewSectionReader(s.file, offset, size), max(mergeBytes/len(s.lengths), 512))}
 		if err := r.advance(); err != nil {
 			return err
 		}
@@ -166,13 +174,19 @@ func (s *Sorter) startReading() error {
 type run struct {
 	head  Point
 	order int
-	from  *bufio.Reader
+	// left counts the points after head.
+	left int
+	from *bufio.Reader
 }
 
 func (r *run) advance() error {
+	if r.left == 0 {
+		return io.EOF
+	}
+	r.left--
 	b, err := r.from.Peek(pointBytes)
 	if errors.Is(err, io.EOF) {
-		return io.EOF
+		return fmt.Errorf("%w: the file was cut short", ErrSpill)
 	} else if err != nil {
 		return fmt.Errorf("%w: %w", ErrSpill, err)
 	}

@@ -48,3 +48,25 @@ func TestNoRoomToSpill(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAFileThatIsCutShortIsNotTheEnd(t *testing.T) {
+	for _, kept := range []int64{0, 150 * pointBytes, 150*pointBytes + 7} {
+		s := Sorter{runLength: 100}
+		for i := range 200 {
+			if err := s.Add(Point{Time: int64(i)}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if err := s.file.Truncate(kept); err != nil {
+			t.Fatal(err)
+		}
+		var err error
+		for err == nil {
+			_, err = s.Next()
+		}
+		if _, again := s.Next(); !errors.Is(err, ErrSpill) || errors.Is(err, io.EOF) || !errors.Is(again, ErrSpill) {
+			t.Errorf("with %d bytes left: got %v, and then %v", kept, err, again)
+		}
+		s.Reset()
+	}
+}
