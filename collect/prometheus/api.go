@@ -48,10 +48,11 @@ type api struct {
 	method string
 
 	catalog *preset.Catalog
-	// series selects everything that presets and mappings read.
-	series string
-	// matchers is the user's part of that selector.
+	names   names
+	// matchers is the user's selector, without braces.
 	matchers string
+	// end is the last time that will be asked about, or 0 if the present is followed.
+	end int64
 	// warning is the latest one that did not fail its query.
 	warning string
 }
@@ -74,14 +75,8 @@ func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
 	if a.catalog, err = preset.NewCatalog(mappings); err != nil {
 		return nil, err
 	}
-	names := a.catalog.Names()
-	for i, name := range names {
-		names[i] = regexp.QuoteMeta(name)
-	}
 	selector, _ := exposition.ParseMatchers(server.Selector)
-	a.matchers = cmp.Or(selector.Matchers(), `job=~".*"`)
-	// A summary's quantiles go by the name under which a native histogram is asked for.
-	a.series = strings.TrimSuffix(`{__name__=~`+strconv.Quote(strings.Join(names, "|"))+`,quantile="",`+selector.Matchers(), ",") + "}"
+	a.names, a.matchers = newNames(a.catalog.Names()), selector.Matchers()
 	return a, nil
 }
 
@@ -94,10 +89,16 @@ func (a *api) newFleet() *preset.Fleet {
 
 // fetch reads the points after from and up to to: one query, and one more for each PromQL mapping.
 func (a *api) fetch(ctx context.Context, b *batch, from, to int64) error {
-	raw := url.Values{"query": {fmt.Sprintf("%s[%ds]", a.series, (to-from)/second)}, "time": {seconds(to)}}
-	if err := a.ask(ctx, "query", raw, b.addRaw); err != nil {
+	if err := a.raw(ctx, from, to, b.addRaw); err != nil {
 		return err
 	}
+	if err := a.evaluateMappings(ctx, b, from, to); err != nil {
+		return err
+	}
+	return b.points.Finish()
+}
+
+func (a *api) evaluateMappings(ctx context.Context, b *batch, from, to int64) error {
 	first := (from/a.step + 1) * a.step
 	if first > to {
 		return nil
@@ -107,27 +108,45 @@ func (a *api) fetch(ctx context.Context, b *batch, from, to int64) error {
 		if q.Rate {
 			scale = float64(a.step) / second
 		}
-		steps := url.Values{
-			"query": {strings.ReplaceAll(q.Text, "$selector", a.matchers)},
-			"start": {seconds(first)}, "end": {seconds(to / a.step * a.step)}, "step": {seconds(a.step)},
-		}
-		if err := a.ask(ctx, "query_range", steps, func(r *result) error { return b.addNamed(r, q.Name, scale) }); err != nil {
+		add := func(r *result) error { return b.addNamed(r, q.Name, scale) }
+		if err := a.evaluate(ctx, a.expand(q), first, to/a.step*a.step, a.step, add); err != nil {
 			return fmt.Errorf("%s: %w", q.Key, err)
 		}
 	}
 	return nil
 }
 
+// expand returns a mapping's PromQL with the user's selector in it.
+func (a *api) expand(q preset.Query) string {
+	return strings.ReplaceAll(q.Text, "$selector", cmp.Or(a.matchers, `job=~".*"`))
+}
+
+// evaluate has the server work out a query at each step from first to last.
+func (a *api) evaluate(ctx context.Context, query string, first, last, step int64, each func(*result) error) error {
+	form := url.Values{"query": {query}, "start": {seconds(first)}, "end": {seconds(last)}, "step": {seconds(step)}}
+	return a.ask(ctx, request{endpoint: "query_range", form: form}, eachSeries(each))
+}
+
+// A request is one call of the API.
+type request struct {
+	endpoint string
+	form     url.Values
+	// getOnly is set for an endpoint that takes no POST.
+	getOnly bool
+}
+
+func (a *api) posts(r request) bool { return a.method == http.MethodPost && !r.getOnly }
+
 func seconds(millis int64) string { return strconv.FormatInt(millis/second, 10) }
 
-func (a *api) ask(ctx context.Context, endpoint string, form url.Values, each func(*result) error) error {
+func (a *api) ask(ctx context.Context, r request, read dataReader) error {
 	for try := 1; ; try++ {
-		err := a.askOnce(ctx, endpoint, form, each)
+		err := a.askOnce(ctx, r, read)
 		var refused *refusal
 		switch {
 		case !errors.As(err, &refused):
 			return err
-		case a.method == http.MethodPost && (refused.status == http.StatusMethodNotAllowed || refused.status == http.StatusNotImplemented):
+		case a.posts(r) && (refused.status == http.StatusMethodNotAllowed || refused.status == http.StatusNotImplemented):
 			a.method = http.MethodGet
 		case refused.status == http.StatusTooManyRequests && try < busyTries:
 			if err := sleep(ctx, time.Duration(try)*time.Second); err != nil {
@@ -139,11 +158,11 @@ func (a *api) ask(ctx context.Context, endpoint string, form url.Values, each fu
 	}
 }
 
-func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, each func(*result) error) error {
+func (a *api) askOnce(ctx context.Context, r request, read dataReader) error {
 	began := time.Now()
 	ctx, cancel := context.WithDeadline(ctx, began.Add(a.timeout))
 	defer cancel()
-	response, err := a.send(ctx, endpoint, form)
+	response, err := a.send(ctx, r)
 	if err != nil {
 		return httpclient.Explain(ctx, began, err)
 	}
@@ -151,7 +170,7 @@ func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, eac
 	var answer envelope
 	body, err := httpclient.Body(response, maxAnswer)
 	if err == nil {
-		answer, err = decode(body, each)
+		answer, err = decode(body, read)
 	}
 	switch {
 	case response.StatusCode != http.StatusOK, err == nil && answer.status != "success":
@@ -163,8 +182,8 @@ func (a *api) askOnce(ctx context.Context, endpoint string, form url.Values, eac
 	return a.checkComplete(answer)
 }
 
-func (a *api) send(ctx context.Context, endpoint string, form url.Values) (*http.Response, error) {
-	address := a.base.JoinPath("api/v1", endpoint)
+func (a *api) send(ctx context.Context, r request) (*http.Response, error) {
+	address := a.base.JoinPath("api/v1", r.endpoint)
 	query := address.Query()
 	for key, values := range strictParameters {
 		if !query.Has(key) {
@@ -173,12 +192,13 @@ func (a *api) send(ctx context.Context, endpoint string, form url.Values) (*http
 	}
 	address.RawQuery = query.Encode()
 	var body io.Reader
-	if a.method == http.MethodPost {
-		body = strings.NewReader(form.Encode())
+	method := http.MethodGet
+	if a.posts(r) {
+		method, body = http.MethodPost, strings.NewReader(r.form.Encode())
 	} else {
-		address.RawQuery += "&" + form.Encode()
+		address.RawQuery += "&" + r.form.Encode()
 	}
-	request, err := http.NewRequestWithContext(ctx, a.method, address.String(), body)
+	request, err := http.NewRequestWithContext(ctx, method, address.String(), body)
 	if err != nil {
 		return nil, err
 	}
@@ -192,14 +212,16 @@ func (a *api) send(ctx context.Context, endpoint string, form url.Values) (*http
 	return a.client.Do(request)
 }
 
+var errPartial = errors.New("partial")
+
 // checkComplete refuses an answer that may lack data. Part of a fleet's requests would pass for a fall in load.
 func (a *api) checkComplete(answer envelope) error {
 	if answer.partial {
-		return errors.New("the answer is partial: part of the storage did not reply")
+		return fmt.Errorf("the answer is %w: part of the storage did not reply", errPartial)
 	}
 	for _, warning := range answer.warnings {
 		if !a.ignoreWarnings && !strings.HasPrefix(warning, "PromQL ") { // those are about the query, not the data
-			return fmt.Errorf("the answer may be partial, as it warns %s; set ignore_warnings if no data is missing", quote(warning))
+			return fmt.Errorf("the answer may be %w, as it warns %s; set ignore_warnings if no data is missing", errPartial, quote(warning))
 		}
 		a.warning = warning
 	}
@@ -216,7 +238,7 @@ func (a *api) warningNote() collect.Note {
 }
 
 // ownQuery matches the long list of names where a server repeats it in a message.
-var ownQuery = regexp.MustCompile(`(\w+\|){8,}\w+`)
+var ownQuery = regexp.MustCompile(`([\w.:\\]+\|){8,}[\w.:\\]+`)
 
 // quote makes a server's message safe to show.
 func quote(message string) string {

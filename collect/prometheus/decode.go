@@ -33,8 +33,11 @@ type decoder struct {
 	budget *httpclient.Limited
 }
 
-// decode streams an answer's series to each. The client library would hold them all, and drops isPartial.
-func decode(body io.Reader, each func(*result) error) (envelope, error) {
+// A dataReader reads the data of an answer.
+type dataReader func(decoder) error
+
+// decode streams an answer's data to read. The client library would hold it all, and drops isPartial.
+func decode(body io.Reader, read dataReader) (envelope, error) {
 	budget := &httpclient.Limited{R: body, Left: maxElement}
 	d := decoder{json.NewDecoder(budget), budget}
 	var e envelope
@@ -49,7 +52,7 @@ func decode(body io.Reader, each func(*result) error) (envelope, error) {
 		case "isPartial":
 			return d.Decode(&e.partial)
 		case "data":
-			return d.data(each)
+			return read(d)
 		}
 		return d.skip()
 	})
@@ -64,7 +67,23 @@ func decode(body io.Reader, each func(*result) error) (envelope, error) {
 	return e, err
 }
 
-func (d decoder) data(each func(*result) error) error {
+func eachSeries(each func(*result) error) dataReader {
+	return func(d decoder) error { return d.matrix(each) }
+}
+
+func eachString(each func(string)) dataReader {
+	return func(d decoder) error {
+		return d.sequence('[', func() error {
+			d.budget.Left = maxElement
+			var text string
+			err := d.Decode(&text)
+			each(text)
+			return err
+		})
+	}
+}
+
+func (d decoder) matrix(each func(*result) error) error {
 	return d.object(func(key string) error {
 		switch key {
 		case "resultType":

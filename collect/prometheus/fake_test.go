@@ -1,6 +1,7 @@
 package prometheus
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -9,6 +10,8 @@ import (
 	"net/http/httptest"
 	"regexp"
 	"strconv"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -20,22 +23,57 @@ import (
 
 // A fake answers raw queries as Prometheus 2 does, with both edges of the range.
 type fake struct {
+	mu    sync.Mutex
 	hosts int
 	// counter gives a host's http_requests_total at a Unix second, if it was scraped then.
 	counter func(host int, at int64) (value float64, ok bool)
 	// intercept may answer a request instead, and extra adds fields to the answer.
 	intercept func(w http.ResponseWriter, r *http.Request, window int64) bool
 	extra     map[string]any
-	requests  []*http.Request
+	// requests are the queries, and listings counts the requests for names.
+	requests []*http.Request
+	listings int
+	// name is that of the counter, if not http_requests_total, and others are names that have no samples.
+	name   string
+	others []string
+	// noListing refuses to list names, and noPatterns refuses a pattern of names as Google does.
+	noListing, noPatterns bool
 }
 
 // steady is 100 requests a second, scraped every 10 s.
 func steady(_ int, at int64) (float64, bool) { return float64(100 * at), at%10 == 0 }
 
+var nameMatcher = regexp.MustCompile(`__name__(=~?)("(?:[^"\\]|\\.)*")`)
+
+// selects reports whether a query asks for a name.
+func selects(query, name string) bool {
+	match := nameMatcher.FindStringSubmatch(query)
+	if match == nil {
+		return false
+	}
+	value, _ := strconv.Unquote(match[2])
+	return value == name || match[1] == "=~" && regexp.MustCompile("^(?:"+value+")$").MatchString(name)
+}
+
 var rangeSuffix = regexp.MustCompile(`^\{.*\}\[(\d+)s\]$`)
 
 func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	name := cmp.Or(f.name, "http_requests_total")
+	if strings.HasSuffix(r.URL.Path, "/label/__name__/values") {
+		if f.listings++; f.noListing {
+			w.WriteHeader(http.StatusForbidden)
+			return
+		}
+		_ = json.NewEncoder(w).Encode(map[string]any{"status": "success", "data": append([]string{name, "unknown_total"}, f.others...)})
+		return
+	}
 	f.requests = append(f.requests, r)
+	if f.noPatterns && strings.Contains(r.FormValue("query"), "__name__=~") {
+		http.Error(w, `{"status":"error","error":"invalid parameter \"query\": =~ is an unsupported matchtype for the __name__ label"}`, http.StatusBadRequest)
+		return
+	}
 	var window int64
 	if match := rangeSuffix.FindStringSubmatch(r.FormValue("query")); match != nil {
 		window, _ = strconv.ParseInt(match[1], 10, 64)
@@ -45,7 +83,8 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	end, _ := strconv.ParseInt(r.FormValue("time"), 10, 64)
 	var results []any
-	for host := range f.hosts {
+	selected := selects(r.FormValue("query"), name)
+	for host := 0; selected && host < f.hosts; host++ {
 		var values [][]any
 		for at := end - window; at <= end; at++ {
 			if value, ok := f.counter(host, at); ok {
@@ -53,7 +92,7 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			}
 		}
 		if values != nil {
-			metric := map[string]string{"__name__": "http_requests_total", "job": "web", "instance": fmt.Sprint("h", host)}
+			metric := map[string]string{"__name__": name, "job": "web", "instance": fmt.Sprint("h", host)}
 			results = append(results, map[string]any{"metric": metric, "values": values})
 		}
 	}

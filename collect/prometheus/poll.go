@@ -45,21 +45,42 @@ func (s *Source) nextPoll(ctx context.Context) error {
 		if p.failures++; p.failures < historyTries {
 			return sleep(ctx, min(p.interval, 5*time.Second))
 		}
-		p.historyError = err.Error()
 	}
-	// What was missed is not asked for again, so that samples stay in order. Counters carry over the gap.
 	s.cursor = p.horizon
+	s.fail(err)
+	return nil
+}
+
+// abandonWindow gives up a window of which the rest cannot be read back from its temporary file.
+func (s *Source) abandonWindow(err error) {
+	s.draining = false
+	s.batch.reset(nil, 0, 0)
+	s.fail(err)
+}
+
+// fail reports every target as down at the cursor. What was missed is not asked for again, so that samples stay in order.
+func (s *Source) fail(err error) {
+	if s.poll.learning {
+		s.poll.historyError = err.Error()
+	}
 	s.fleet.Advance(s.cursor)
 	s.fleet.Fail(fmt.Sprintf("%s: %v", s.api.name, err))
 	s.fleet.Push(collect.Sample{Source: s.api.name, Down: err.Error()})
-	return nil
+}
+
+// pollInterval spares a server that needs a query for each name.
+func (s *Source) pollInterval() time.Duration {
+	if s.api.names.singly {
+		return max(s.poll.interval, time.Minute)
+	}
+	return s.poll.interval
 }
 
 // startRound waits for the next turn and sets the horizon.
 func (s *Source) startRound(ctx context.Context) error {
 	p := s.poll
 	if p.learning = p.began.IsZero(); !p.learning {
-		if err := sleep(ctx, p.interval-time.Since(p.began)); err != nil {
+		if err := sleep(ctx, s.pollInterval()-time.Since(p.began)); err != nil {
 			return err
 		}
 	}

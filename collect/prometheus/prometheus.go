@@ -14,7 +14,6 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/preset"
-	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/config"
 )
 
@@ -75,7 +74,7 @@ func NewHistory(server config.Prometheus, mappings []config.Mapping, from, to ti
 		to = now
 	}
 	s.start, s.end = from.UnixMilli(), to.UnixMilli()
-	s.cursor = (from.Unix() - 1) * second
+	s.cursor, s.api.end = (from.Unix()-1)*second, s.end
 	return s, nil
 }
 
@@ -169,11 +168,14 @@ func (s *Source) read(ctx context.Context, limit int64) error {
 func (s *Source) drain() error {
 	p, err := s.batch.points.Next()
 	switch {
-	case errors.Is(err, io.EOF), errors.Is(err, timesort.ErrSpill) && s.poll != nil:
+	case errors.Is(err, io.EOF):
 		s.finishWindow()
 		return nil
+	case err != nil && s.poll != nil:
+		s.abandonWindow(err)
+		return nil
 	case err != nil:
-		return err
+		return fmt.Errorf("%s: %w", s.api.name, err)
 	}
 	if p.Time >= s.sweptAt+sweepEvery {
 		s.fleet.Advance(p.Time)

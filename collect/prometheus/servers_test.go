@@ -95,6 +95,34 @@ func agree(t *testing.T, what string, got, want collect.Value) {
 	}
 }
 
+// Debian's Prometheus is too old to store a dotted name. Its VictoriaMetrics does.
+func TestDottedNamesInARealServer(t *testing.T) {
+	var text bytes.Buffer
+	for i := range 7 {
+		for suffix, perRequest := range map[string]float64{"count": 1, "sum": 0.25} {
+			fmt.Fprintf(&text, "http.server.request.duration_%s{job=\"web\",instance=\"a\",http.route=\"/cart\"} %g %d\n", suffix, float64(400*i)*perRequest, epoch+10*i)
+		}
+	}
+	url := loadVictoriaMetrics(t, text.Bytes())
+	for _, listed := range []bool{true, false} {
+		s, err := NewHistory(config.Prometheus{URL: url}, nil, time.Unix(epoch, 0), time.Unix(epoch+60, 0))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !listed {
+			s.api.names.to = math.MaxInt64
+		}
+		samples, err := readAll(t, s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := reportOn(samples).Systems[0].Observed
+		if got.Throughput.Or(0) != 40 || got.ResponseTime.Or(0) != 0.25 || samples[0].Readings[0].Series.Class != "/cart" || listed != (len(s.api.names.stored) == 2) {
+			t.Errorf("listed %v: got %+v from %q", listed, got, s.api.names.stored)
+		}
+	}
+}
+
 func TestRealServersAgreeWithTheFile(t *testing.T) {
 	text, want := readRamp(t)
 	for name, load := range stores {

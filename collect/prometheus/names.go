@@ -1,0 +1,177 @@
+package prometheus
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/internal/exposition"
+)
+
+const (
+	// listEvery is the least time between two listings of the server's names. A listing reaches up to
+	// the present, so a poller that lags by this much meets no series before it knows the name.
+	listEvery = 60 * second
+	// A server that takes one name a query is listed, and asked again for a name that had no samples, after recheckAfter.
+	recheckAfter = 300 * second
+
+	// The names in one query may take this many bytes. VictoriaMetrics takes 16 KiB of query, and proxies 8 KiB of URL.
+	maxPosted = 14 << 10
+	maxInURL  = 4 << 10
+)
+
+// names knows which metrics to ask a server for. The table has hundreds, a server holds few of them, and it
+// may spell those with dots. So the server's own names are listed, and matched as a scrape's would be.
+type names struct {
+	// wanted holds the table's names, spelled with underscores.
+	wanted map[string]bool
+	// stored is the server's spellings of those, sorted. It is empty if the server listed none.
+	stored []string
+	// The listing covers these times.
+	from, to int64
+	// singly is set once the server has refused a pattern of names, as Google's does.
+	singly bool
+	// quietUntil is, for such a server, the time up to which a name is not asked for.
+	quietUntil map[string]int64
+}
+
+func newNames(table []string) names {
+	n := names{wanted: map[string]bool{}, quietUntil: map[string]int64{}}
+	for _, name := range table {
+		n.wanted[underscored(name)] = true
+	}
+	return n
+}
+
+func underscored(name string) string { return exposition.Selector{Name: name}.Key() }
+
+// list finds the names that have samples between two times, unless the last listing still stands.
+// A server need not offer listings: without one, the whole table is asked for.
+func (a *api) list(ctx context.Context, from, to int64) error {
+	n := &a.names
+	if from >= n.from && to <= n.to {
+		return nil
+	}
+	ahead := max(to, time.Now().UnixMilli())
+	if a.end != 0 {
+		ahead = max(to, a.end)
+	}
+	var stored []string
+	form := url.Values{"start": {seconds(from)}, "end": {seconds(ahead + second)}}
+	err := a.ask(ctx, request{"label/" + exposition.NameLabel + "/values", form, true}, eachString(func(name string) {
+		if n.wanted[underscored(name)] {
+			stored = append(stored, name)
+		}
+	}))
+	var refused *refusal
+	switch {
+	case errors.As(err, &refused), errors.Is(err, errNotAPI), errors.Is(err, errPartial):
+		stored = nil
+	case err != nil:
+		return err
+	}
+	slices.Sort(stored)
+	n.stored, n.from, n.to = slices.Compact(stored), from, max(ahead, to+listEvery)
+	if n.singly {
+		n.to = max(n.to, to+recheckAfter)
+	}
+	return nil
+}
+
+// asked returns the names to ask for.
+func (n *names) asked() []string {
+	if len(n.stored) > 0 {
+		return n.stored
+	}
+	return slices.Sorted(maps.Keys(n.wanted))
+}
+
+// patterns returns the fewest patterns of a size that together match every name to ask for.
+func (n *names) patterns(size int) []string {
+	spellings := slices.Clone(n.asked())
+	for i, name := range spellings {
+		if spellings[i] = regexp.QuoteMeta(name); len(n.stored) == 0 {
+			spellings[i] = strings.ReplaceAll(name, "_", ".") // either spelling; whatever else matches is dropped on arrival
+		}
+	}
+	return joinWithin(size, spellings, "|")
+}
+
+// joinWithin joins parts into texts of at most size bytes each.
+func joinWithin(size int, parts []string, separator string) (joined []string) {
+	for _, part := range parts {
+		if last := len(joined) - 1; last >= 0 && len(joined[last])+len(separator)+len(part) <= size {
+			joined[last] += separator + part
+		} else {
+			joined = append(joined, part)
+		}
+	}
+	return joined
+}
+
+func (a *api) querySize() int {
+	if a.method == http.MethodPost {
+		return maxPosted
+	}
+	return maxInURL
+}
+
+// selector returns PromQL for the user's series of the names that an operator and a value pick.
+// A summary's quantiles are left out: they go by the name under which a native histogram is asked for.
+func (a *api) selector(operator, value string) string {
+	return strings.TrimSuffix("{"+exposition.NameLabel+operator+strconv.Quote(value)+`,quantile="",`+a.matchers, ",") + "}"
+}
+
+// refusesPattern matches Google's "=~ is an unsupported matchtype for the __name__ label" and "exact matcher on __name__ required".
+var refusesPattern = regexp.MustCompile(`(?i)(unsupported|not supported|exact match)[^{]*__name__|__name__[^{}=]*(unsupported|not supported)`)
+
+// raw reads the samples after from and up to to, of every name that is wanted.
+func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error) error {
+	if err := a.list(ctx, from, to); err != nil {
+		return err
+	}
+	query := func(selector string, each func(*result) error) error {
+		form := url.Values{"query": {selector + "[" + seconds(to-from) + "s]"}, "time": {seconds(to)}}
+		return a.ask(ctx, request{endpoint: "query", form: form}, eachSeries(each))
+	}
+	n := &a.names
+	if !n.singly {
+		size := a.querySize()
+		var err error
+		for _, pattern := range n.patterns(size) {
+			if err = query(a.selector("=~", pattern), each); err != nil {
+				break
+			}
+		}
+		var refused *refusal
+		switch {
+		case !errors.As(err, &refused):
+			return err
+		case a.querySize() < size: // the server turned out to take no POST
+			return a.raw(ctx, from, to, each)
+		case !refusesPattern.MatchString(refused.message):
+			return err
+		}
+		n.singly = true
+	}
+	for _, name := range n.asked() {
+		if until := n.quietUntil[name]; to < until && to >= until-recheckAfter {
+			continue
+		}
+		found := false
+		if err := query(a.selector("=", name), func(r *result) error { found = true; return each(r) }); err != nil {
+			return err
+		}
+		if delete(n.quietUntil, name); !found && to-from >= listEvery {
+			n.quietUntil[name] = to + recheckAfter
+		}
+	}
+	return nil
+}
