@@ -49,6 +49,8 @@ type choice struct {
 	rule     *rule
 	quantity collect.Quantity
 	formula  exposition.Formula
+	// text is the formula as the table has it.
+	text string
 	// increments marks values that are amounts since the one before, not running totals.
 	increments bool
 }
@@ -61,6 +63,8 @@ type term struct {
 	metric string
 	// index is the term's place in the formula, or divisor.
 	index int
+	// counted and rest are set for the table's countOf and restOf.
+	counted, rest bool
 }
 
 const divisor = -1
@@ -114,7 +118,7 @@ func (c *Catalog) add(s *server, st station) (*rule, error) {
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", q, err)
 			}
-			c.index(&choice{rule: r, quantity: q, formula: formula})
+			c.index(&choice{rule: r, quantity: q, formula: formula, text: text})
 		}
 	}
 	return r, nil
@@ -122,11 +126,20 @@ func (c *Catalog) add(s *server, st station) (*rule, error) {
 
 func (c *Catalog) index(ch *choice) {
 	ch.rule.choices[ch.quantity] = append(ch.rule.choices[ch.quantity], ch)
+	add := func(t exposition.Term, index int) {
+		made := &term{Term: t, choice: ch, index: index}
+		if ch.rule.server.role != mapped {
+			made.Name, made.counted = strings.CutPrefix(made.Name, countOf)
+			made.Name, made.rest = strings.CutPrefix(made.Name, restOf)
+		}
+		made.metric = made.Key()
+		c.byName[made.metric] = append(c.byName[made.metric], made)
+	}
 	for i, t := range ch.formula.Terms {
-		c.byName[t.Key()] = append(c.byName[t.Key()], &term{t, ch, t.Key(), i})
+		add(t, i)
 	}
 	if d := ch.formula.Divisor; d != nil {
-		c.byName[d.Key()] = append(c.byName[d.Key()], &term{exposition.Term{Selector: *d, Factor: 1}, ch, d.Key(), divisor})
+		add(exposition.Term{Selector: *d, Factor: 1}, divisor)
 	}
 }
 
@@ -141,7 +154,11 @@ func withTimers(st station) metrics {
 		name, _, _ := strings.Cut(selector, "{")
 		count := name + "_count" + selector[len(name):]
 		all[completions] = append(all[completions], count)
-		all[st.timeQuantity()] = append(all[st.timeQuantity()], name+"_sum"+timer[len(name):])
+		sum := name + "_sum" + timer[len(name):]
+		if st.tick > 0 { // half a tick is lost on average
+			sum += fmt.Sprintf(" + %s / %g", count, 2/st.tick)
+		}
+		all[st.timeQuantity()] = append(all[st.timeQuantity()], sum)
 		all[collect.Squares] = append(all[collect.Squares], name+"_bucket"+timer[len(name):])
 		if st.kind == collect.Requests {
 			all[timed] = append(all[timed], count)
@@ -205,6 +222,7 @@ func (c *Catalog) Queries() []Query { return c.queries }
 
 // Names returns the metrics to ask a server for, sorted. The buckets of requests are left out: they
 // would be most of the answer and change no capacity. A timer's bare name is that of a native histogram.
+// A name with dots is given with underscores too, since a server may keep either.
 func (c *Catalog) Names() []string {
 	names := slices.Collect(maps.Keys(describers))
 	for key, terms := range c.byName {
@@ -212,9 +230,9 @@ func (c *Catalog) Names() []string {
 			switch ch := t.choice; {
 			case strings.HasPrefix(key, queryPrefix):
 			case ch.quantity == collect.Squares && ch.rule.kind == collect.Requests:
-				names = append(names, strings.TrimSuffix(t.Name, "_bucket"))
+				names = append(names, strings.TrimSuffix(t.Name, "_bucket"), strings.TrimSuffix(key, "_bucket"))
 			default:
-				names = append(names, t.Name)
+				names = append(names, t.Name, key)
 			}
 		}
 	}

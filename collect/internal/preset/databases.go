@@ -35,19 +35,24 @@ var databases = []server{{
 	stations: []station{{
 		kind: collect.Requests, classFrom: []string{"database"}, skip: []string{`database="pgbouncer"`},
 		metrics: metrics{
-			completions: pgbouncerSpellings("%queries_pooled_total"),
-			residence:   pgbouncerSpellings("%queries_duration_seconds_total + %client_wait_seconds_total"),
+			completions: append(pgbouncerSpellings("%queries_pooled_total"), "cnpg_pgbouncer_stats_total_query_count"),
+			residence: append(pgbouncerSpellings("%queries_duration_seconds_total + %client_wait_seconds_total"),
+				"cnpg_pgbouncer_stats_total_query_time / 1e6 + cnpg_pgbouncer_stats_total_wait_time / 1e6"),
 		},
 	}, {
 		kind: collect.Pool, nameFrom: []string{"name", "database"}, skip: []string{`database="pgbouncer"`},
-		sizedPer: "user", needs: []collect.Quantity{busy, inFlight},
+		per: "user", amend: amendPgBouncer, needs: []collect.Quantity{busy, inFlight},
 		metrics: metrics{
-			completions: pgbouncerSpellings("%sql_transactions_pooled_total"),
-			busy:        pgbouncerSpellings("%server_in_transaction_seconds_total"),
-			waiting:     pgbouncerSpellings("%client_wait_seconds_total"),
-			inFlight:    {"pgbouncer_pools_server_active_connections + pgbouncer_pools_client_waiting_connections"},
-			queued:      {"pgbouncer_pools_client_waiting_connections"},
-			servers:     {"pgbouncer_databases_pool_size"},
+			completions: append(pgbouncerSpellings("%sql_transactions_pooled_total"), "cnpg_pgbouncer_stats_total_xact_count"),
+			busy:        append(pgbouncerSpellings("%server_in_transaction_seconds_total"), "cnpg_pgbouncer_stats_total_xact_time / 1e6"),
+			waiting:     append(pgbouncerSpellings("%client_wait_seconds_total"), "cnpg_pgbouncer_stats_total_wait_time / 1e6"),
+			inFlight: {
+				"pgbouncer_pools_server_active_connections + pgbouncer_pools_client_waiting_connections",
+				"cnpg_pgbouncer_pools_sv_active + cnpg_pgbouncer_pools_cl_waiting",
+			},
+			queued:  {"pgbouncer_pools_client_waiting_connections", "cnpg_pgbouncer_pools_cl_waiting"},
+			servers: {"pgbouncer_databases_pool_size"},
+			clue:    {transactionPooling},
 		},
 	}},
 }, {
@@ -67,6 +72,19 @@ var databases = []server{{
 		},
 	}},
 }, {
+	name: "CloudNativePG", role: external,
+	facts: metrics{started: {"cnpg_pg_postmaster_start_time"}},
+	hints: map[collect.Quantity]string{residence: "add active_time to the monitoring query pg_stat_database"},
+	stations: []station{{
+		kind: collect.Requests, classFrom: []string{"datname"}, skip: []string{`datname=~"template[01]"`},
+		metrics: metrics{
+			completions: {"cnpg_pg_stat_database_xact_commit + cnpg_pg_stat_database_xact_rollback"},
+			failures:    {"cnpg_pg_stat_database_xact_rollback"},
+			residence:   {"cnpg_pg_stat_database_active_time / 1000"},
+			inFlight:    {`cnpg_backends_total{state="active",usename!="streaming_replica"} - 1`}, // one is the exporter's query
+		},
+	}},
+}, {
 	name: "MySQL", role: external,
 	facts: metrics{age: {"mysql_global_status_uptime"}, reachable: {"mysql_up"}},
 	hints: map[collect.Quantity]string{residence: "start mysqld_exporter with --collect.perf_schema.eventsstatementssum"},
@@ -81,6 +99,19 @@ var databases = []server{{
 		},
 	}},
 }}
+
+const transactionPooling = `pgbouncer_databases_pool_size{pool_mode=~"transaction|statement"}`
+
+// amendPgBouncer leaves a pool's size unknown if several users each have that many connections. In session mode, the
+// default, a connection is held between transactions too, so only the count of those in use tells how full the pool is.
+func amendPgBouncer(g *group) {
+	if len(tenants(g.members(inFlight))) > 1 {
+		delete(g.picked, servers)
+	}
+	if g.has(inFlight) && len(g.clues(transactionPooling)) == 0 {
+		delete(g.picked, busy)
+	}
+}
 
 // pgbouncerSpellings spells a formula as each generation of PgBouncer's exporter does; % stands for the prefix.
 func pgbouncerSpellings(formula string) []string {

@@ -58,7 +58,8 @@ func (f *Fleet) Describe() []string {
 var quantityWords = map[collect.Quantity]string{
 	busy: "busy time", residence: "response time", waiting: "waiting time", collect.Squares: "histogram",
 	collect.Stolen: "steal", collect.Throttled: "throttling", inFlight: "in flight", collect.ByteLimit: "speed",
-	timed: "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
+	likelyServers: "likely servers",
+	timed:         "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
 }
 
 // describe names each station only if detailed, since names differ from host to host.
@@ -130,7 +131,7 @@ func (g *group) missing() (lacks []string) {
 		if !g.has(inFlight) && !g.has(arrivals) {
 			lacks = append(lacks, "requests in flight, which show a hang and let Little's law be checked")
 		}
-	case g.has(servers):
+	case g.has(servers), g.has(likelyServers):
 	case kind == collect.CPUQuota:
 		lacks = append(lacks, "the quota: keep container_spec_cpu_quota and container_spec_cpu_period, or declare servers under stations")
 	case kind == collect.Pool:

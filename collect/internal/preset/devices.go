@@ -10,6 +10,26 @@ import (
 // diskTimeWrap is where the kernel's 32-bit counts of milliseconds roll over, in seconds.
 const diskTimeWrap = (1 << 32) / 1000.0
 
+// rest keeps the running seconds that a counter did not count: a disk's busy time, from its idle time.
+type rest struct {
+	at             int64
+	counted, total float64
+	begun          bool
+}
+
+// update has no value at first, since it is not known when the counter began.
+func (r *rest) update(m member) (float64, bool) {
+	begun, grown := r.begun, m.amount()-r.counted
+	switch {
+	case begun && grown >= 0:
+		r.total += max(0, float64(m.at-r.at)/1000-grown)
+	case begun:
+		r.total = 0 // it starts again when the counter does
+	}
+	r.at, r.counted, r.begun = m.at, m.amount(), true
+	return r.total, begun
+}
+
 func diskField(metric string) string {
 	for stem, field := range map[string]string{"_read": "read", "_writ": "write", "_discard": "discard"} {
 		if strings.Contains(metric, stem) {

@@ -58,7 +58,7 @@ var gateways = []server{{
 }, {
 	name: "Caddy",
 	stations: []station{{
-		kind: collect.Requests, classFrom: []string{"handler"}, failed: serverError, fromZero: true,
+		kind: collect.Requests, classFrom: []string{"handler"}, failed: serverError, fromZero: true, per: "server", amend: pickPerTenant,
 		timers:  lastHandler("caddy_http_request_duration_seconds"),
 		metrics: metrics{completions: lastHandler("caddy_http_requests_total"), inFlight: lastHandler("caddy_http_requests_in_flight")},
 	}},
@@ -68,4 +68,18 @@ var gateways = []server{{
 // at the one that answers it, or where only routes are measured, at the route.
 func lastHandler(name string) []string {
 	return []string{name + `{handler=~"reverse_proxy|file_server|static_response|php|acme_server"}`, name + `{handler="subroute"}`}
+}
+
+// pickPerTenant lets each tenant have the best formula that it has series for. All must be of one term.
+func pickPerTenant(g *group) {
+	for q, picked := range g.picked {
+		for _, ch := range g.rule.choices[q] {
+			served := tenants(g.found[picked])
+			for _, m := range g.found[ch] {
+				if !served[m.tenant] {
+					g.found[picked] = append(g.found[picked], m)
+				}
+			}
+		}
+	}
 }

@@ -42,7 +42,7 @@ type binding struct {
 	term *term
 	// station is the name that the labels give.
 	station string
-	// tenant is the value of the rule's sizedPer label.
+	// tenant is the value of the rule's per label.
 	tenant             string
 	class, part, field string
 	// bound is a bucket's upper bound in seconds.
@@ -77,7 +77,9 @@ func (in *Input) startsSample(value float64) bool {
 }
 
 // isLimit reports whether a quantity is a station's limit, which holds until it is next given.
-func isLimit(q collect.Quantity) bool { return q == servers || q == collect.ByteLimit }
+func isLimit(q collect.Quantity) bool {
+	return q == servers || q == likelyServers || q == collect.ByteLimit
+}
 
 // newInput returns nil for a series that means nothing.
 func (f *Fleet) newInput(ls labels) *Input {
@@ -129,8 +131,9 @@ func bind(t *term, ls labels) (binding, bool) {
 		if name == "" {
 			return b, false
 		}
-		b.station, b.tenant = clean(name+r.suffix), clean(ls.Get(r.sizedPer))
+		b.station = clean(name + r.suffix)
 	}
+	b.tenant = clean(ls.Get(r.per))
 	if q.IsGauge() {
 		return b, true
 	}
@@ -164,7 +167,7 @@ func partOf(r *rule, ls labels) string {
 	for _, l := range ls {
 		switch {
 		case l.Name == exposition.NameLabel, l.Name == "job", l.Name == "instance", l.Name == "le":
-		case l.Name == "mode" && r.kind == collect.CPU, slices.Contains(replicaLabels, l.Name):
+		case r.kind == collect.CPU && slices.Contains(modeLabels, l.Name), slices.Contains(replicaLabels, l.Name):
 		default:
 			n, only = n+1, l.Value
 			digest.Write([]byte(l.Name + "\xff" + l.Value + "\xff"))
@@ -181,8 +184,8 @@ func fieldOf(t *term, ls labels) string {
 	switch ch := t.choice; {
 	case ch.quantity == collect.Idle:
 		return "idle" // time moves between idle and iowait, so only their sum is a counter
-	case ch.rule.kind == collect.CPU && ls.Get("mode") != "":
-		return clean(ls.Get("mode"))
+	case ch.rule.kind == collect.CPU && ls.First(modeLabels...) != "":
+		return clean(ls.First(modeLabels...))
 	case ch.rule.kind == collect.Disk && ch.rule.server.role != mapped:
 		return diskField(t.Name)
 	case len(ch.formula.Terms) > 1:

@@ -14,6 +14,15 @@ var sidecars = []server{{
 		metrics: metrics{completions: {`istio_requests_total{reporter=~"destination|waypoint"}`, `istio_requests_total{reporter="source"}`}},
 	}},
 }, {
+	name: "Linkerd", role: external,
+	stations: []station{{
+		// The time is that to the first byte. Port 4191 is the proxy's own, for scrapes and probes.
+		kind: collect.Requests, failed: serverError, fromZero: true,
+		skip:    []string{`target_port="4191"`, `target_addr=~".*:4191"`, `authority=~".*:4191"`, `route_name="probe"`},
+		timers:  []string{`response_latency_ms{direction="inbound"} / 1000`},
+		metrics: metrics{completions: {`response_total{direction="inbound"}`}},
+	}},
+}, {
 	name: "Envoy", role: external,
 	facts: metrics{age: {"envoy_server_uptime"}},
 	stations: []station{{

@@ -17,6 +17,7 @@ type output struct {
 	// formula is set for a gauge.
 	formula *choice
 	squares *squares
+	rest    *rest
 	// fromZero is the rule's. The series has it only when it is known to have just started.
 	fromZero bool
 	// last is the latest value.
@@ -74,6 +75,7 @@ func (p *planner) addFacts(g *group) {
 
 func (p *planner) addStation(g *group) {
 	st := p.stationOf(g)
+	st.Discovered = st.Discovered || g.discovered
 	for _, q := range slices.Sorted(maps.Keys(g.picked)) {
 		owner, taken := p.owners[ownerKey{st, q}]
 		if taken && owner == mapped && g.role() != mapped {
@@ -123,10 +125,12 @@ func (p *planner) addCounters(g *group, series collect.Series, members []member)
 		if series.Quantity == collect.Pressure {
 			series.Part = gaugePart(g)
 		}
-		if g.rule.kind == collect.Disk && g.role() != mapped && (series.Quantity == busy || series.Quantity == residence) {
-			series.Wrap = diskTimeWrap
+		if series.Quantity == busy || series.Quantity == residence {
+			series.Wrap = g.rule.timeWrap
 		}
-		p.add(series, g.rule.fromZero, m)
+		if o := p.add(series, g.rule.fromZero, m); m.term.rest && o.rest == nil {
+			o.rest = &rest{}
+		}
 	}
 }
 
@@ -153,7 +157,7 @@ func (p *planner) addSquares(g *group, series collect.Series) {
 	for _, m := range g.members(collect.Squares) {
 		buckets[m.part] = append(buckets[m.part], m)
 	}
-	sums := g.members(g.rule.timeQuantity())
+	sums := slices.DeleteFunc(slices.Clone(g.members(g.rule.timeQuantity())), func(m member) bool { return m.term.index > 0 })
 	for _, sum := range sums {
 		// With one histogram missing, the squares of the rest would pass for those of all.
 		if len(buckets[sum.part]) < 2 {
@@ -201,6 +205,8 @@ func (o *output) read(n int) (value float64, ok bool) {
 		return 0, false
 	case o.squares != nil:
 		value, ok = o.squares.update(o.members)
+	case o.rest != nil:
+		value, ok = o.rest.update(o.members[0])
 	default:
 		for _, m := range o.members {
 			value += m.value * m.term.Factor
@@ -231,13 +237,13 @@ func (o *output) gauge(n int) (float64, bool) {
 		switch {
 		case m.sample != n:
 			continue
-		case !(m.value >= 0), math.IsInf(m.value, 0), m.value == 0 && mustBePositive,
+		case !(m.value >= 0), math.IsInf(m.value, 0), m.amount() == 0 && mustBePositive,
 			m.value >= 1<<31 && o.formula.quantity == inFlight && len(f.Terms) == 1: // a count that drifted below zero
 			return unknown, true
 		case m.term.index == divisor:
-			denominator += m.value
+			denominator += m.amount()
 		default:
-			sum += m.value * m.term.Factor
+			sum += m.amount()
 		}
 		fresh = true
 	}

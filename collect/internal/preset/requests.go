@@ -11,10 +11,14 @@ import (
 type labels = exposition.Labels
 
 // routeLabels are the names under which applications give a request's route; see station.classFrom.
-var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "url_rule", "exported_endpoint", "endpoint/", "url/", "http_target/", "view"}
+var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "path_template", "url_rule", "exported_endpoint", "endpoint/", "url/", "http_target/", "view"}
+
+const probeNames = "livez|readyz|liveness|readiness"
 
 // probePath matches the routes of scrapes and health checks.
-var probePath = regexp.MustCompile(`^(GET )?/(metrics|prometheus|healthz?|health[-_]?check|livez|readyz|liveness|readiness|actuator|q/(health|metrics)|-/(healthy|ready)|debug/pprof)(/(live|ready|liveness|readiness)?|/?\?.*)?$|^/(actuator|debug/pprof)/`)
+var probePath = regexp.MustCompile(`^(GET )?/?(api/(v\d+/)?(healthz?|health[-_]?check|ping|` + probeNames + `))/?$|` +
+	`^(GET )?/(_*|-/)(metrics|prometheus|healthz?|healthy|health[-_]?check|ping|up|live|ready|` + probeNames + `|actuator|q/(health|metrics)|debug/pprof)` +
+	`(/(live|ready|started|` + probeNames + `)?|/?\?.*)?$|^/(actuator|debug/pprof|q/health)/`)
 
 func isProbe(ls labels) bool {
 	return slices.ContainsFunc(routeLabels, func(label string) bool {
@@ -27,11 +31,12 @@ func isProbe(ls labels) bool {
 func serverError(ls labels) (failed, hasStatus bool) {
 	status := ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
 	rpc := ls.Get("grpc_response_status")
-	failed = strings.HasPrefix(status, "5") || ls.Get("error_type") != "" || rpc != "" && rpc != "0"
+	failed = strings.HasPrefix(status, "5") || ls.Get("classification") == "failure" || ls.Get("error_type") != "" || rpc != "" && rpc != "0"
 	return failed, failed || status != "" && status[0] >= '0' && status[0] <= '9'
 }
 
 func rpcError(ls labels) (failed, hasStatus bool) {
-	code := ls.First("grpc_code", "grpc_status", "rpc_grpc_status_code")
-	return code != "" && code != "OK" && code != "0", code != ""
+	code := ls.First("grpc_code", "grpc_status", "rpc_grpc_status_code", "rpc_response_status_code", "grpc_status_code", "statusCode")
+	failed = code != "" && code != "OK" && code != "0" || ls.Get("error_type") != ""
+	return failed, failed || code != ""
 }

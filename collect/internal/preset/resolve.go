@@ -13,12 +13,21 @@ type member struct {
 	*binding
 }
 
+// amount is what the member adds to its formula.
+func (m member) amount() float64 {
+	if m.term.counted {
+		return m.term.Factor
+	}
+	return m.value * m.term.Factor
+}
+
 // A group is the inputs that one rule found for one station.
 type group struct {
-	rule    *rule
-	name    string
-	layered bool
-	found   map[*choice][]member
+	rule       *rule
+	name       string
+	layered    bool
+	discovered bool
+	found      map[*choice][]member
 	// picked is the choice that stands for each quantity.
 	picked map[collect.Quantity]*choice
 	// skipped are the request counters that were left out.
@@ -32,7 +41,25 @@ func (g *group) role() role                          { return g.rule.server.role
 
 func (g *group) total(q collect.Quantity) (sum float64) {
 	for _, m := range g.members(q) {
-		sum += m.value * m.term.Factor
+		sum += m.amount()
+	}
+	return sum
+}
+
+// clues returns the series that some of the rule's clues select.
+func (g *group) clues(texts ...string) (members []member) {
+	for _, ch := range g.rule.choices[clue] {
+		if slices.Contains(texts, ch.text) {
+			members = append(members, g.found[ch]...)
+		}
+	}
+	return members
+}
+
+// clue returns the sum of those series.
+func (g *group) clue(texts ...string) (sum float64) {
+	for _, m := range g.clues(texts...) {
+		sum += m.amount()
 	}
 	return sum
 }
@@ -43,7 +70,7 @@ func (s *stream) resolve() []*group {
 		g.pick()
 		return !g.isComplete()
 	})
-	groups = s.chooseRequests(groups)
+	groups = dropRepeats(s.chooseRequests(groups))
 	markLayers(groups)
 	return groups
 }
@@ -60,7 +87,7 @@ func (s *stream) gather() []*group {
 			ch := b.term.choice
 			g := byKey[key{ch.rule, b.station}]
 			if g == nil {
-				g = &group{rule: ch.rule, name: b.station, found: map[*choice][]member{}, picked: map[collect.Quantity]*choice{}}
+				g = &group{rule: ch.rule, name: b.station, discovered: ch.rule.discovered, found: map[*choice][]member{}, picked: map[collect.Quantity]*choice{}}
 				byKey[key{ch.rule, b.station}], groups = g, append(groups, g)
 			}
 			g.found[ch] = append(g.found[ch], member{in, b})
@@ -75,12 +102,12 @@ func (s *stream) gather() []*group {
 // pick takes the best formula that is there for each quantity.
 func (g *group) pick() {
 	for q, choices := range g.rule.choices {
-		if i := slices.IndexFunc(choices, g.offers); i >= 0 {
+		if i := slices.IndexFunc(choices, g.offers); i >= 0 && q != clue {
 			g.picked[q] = choices[i]
 		}
 	}
-	if g.rule.sizedPer != "" && g.tenants() > 1 {
-		delete(g.picked, servers)
+	if g.rule.amend != nil {
+		g.rule.amend(g)
 	}
 	if g.isRequests() && g.has(completions) {
 		g.pickRequests()
@@ -95,7 +122,7 @@ func (g *group) offers(ch *choice) bool {
 	terms, sized := map[int]bool{}, len(ch.formula.Terms) == 0
 	for _, m := range g.found[ch] {
 		terms[m.term.index] = true
-		sized = sized || m.term.index != divisor && m.value > 0
+		sized = sized || m.term.index != divisor && m.amount() > 0
 	}
 	want := len(ch.formula.Terms)
 	if ch.formula.Divisor != nil {
@@ -104,12 +131,13 @@ func (g *group) offers(ch *choice) bool {
 	return len(terms) == want && (sized || !isLimit(ch.quantity))
 }
 
-func (g *group) tenants() int {
+// tenants returns the values that members have for their rule's per label.
+func tenants(members []member) map[string]bool {
 	seen := map[string]bool{}
-	for _, m := range g.members(inFlight) {
+	for _, m := range members {
 		seen[m.tenant] = true
 	}
-	return len(seen)
+	return seen
 }
 
 func (g *group) pickRequests() {
@@ -143,13 +171,32 @@ func sameSelector(a, b *choice) bool {
 }
 
 func (g *group) isComplete() bool {
-	if g.isRequests() && g.role() != mapped {
+	if len(g.rule.needs) > 0 && !slices.ContainsFunc(g.rule.needs, g.has) {
+		return false
+	}
+	if g.isRequests() && g.role() != mapped && !g.isQueue() {
 		return g.has(completions)
 	}
-	if len(g.rule.needs) > 0 {
-		return slices.ContainsFunc(g.rule.needs, g.has)
-	}
 	return len(g.picked) > 0
+}
+
+// isQueue reports whether the group is only the backlog of requests that another row counts.
+func (g *group) isQueue() bool {
+	return g.isRequests() && len(g.rule.choices[completions]) == 0 && g.has(backlog)
+}
+
+// dropRepeats keeps the first of the rows that measure one pool or device, as two libraries in one process may.
+func dropRepeats(groups []*group) []*group {
+	seen := map[collect.Station]bool{}
+	return slices.DeleteFunc(groups, func(g *group) bool {
+		st := collect.Station{Kind: g.rule.kind, Name: g.name}
+		if g.role() == mapped || !slices.Contains([]collect.Kind{collect.Pool, collect.CPU, collect.Disk, collect.Network}, st.Kind) {
+			return false
+		}
+		repeat := seen[st]
+		seen[st] = true
+		return repeat
+	})
 }
 
 // chooseRequests keeps one count of the target's requests, and the page's own process only if it serves them.
@@ -180,6 +227,10 @@ func (s *stream) chooseRequests(groups []*group) []*group {
 		switch {
 		case g.role() == ownProcess:
 			return foreign || g.rule.kind != "" && len(counting) == 0 && !s.countedByQuery
+		case g.rule.server.standsAlone && len(counting) > 0 && counting[0].rule.server != g.rule.server:
+			return true
+		case g.isQueue() && g.role() != mapped:
+			return len(counting) == 0 && !s.countedByQuery
 		case g.isRequests() && g.role() != mapped:
 			return !slices.Contains(counting, g)
 		}

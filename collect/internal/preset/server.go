@@ -14,6 +14,8 @@ type server struct {
 	facts metrics
 	// hints say how to get a quantity of the requests that the server leaves out by default.
 	hints map[collect.Quantity]string
+	// standsAlone drops all its stations where another row counts the target's requests.
+	standsAlone bool
 }
 
 // A role says how a server relates to the process whose page is read.
@@ -33,7 +35,15 @@ const (
 )
 
 // metrics give each quantity as formulas (see exposition.ParseFormula). The first one present is used.
+// A metric's name may have its dots, and may start with countOf or restOf.
 type metrics map[collect.Quantity][]string
+
+const (
+	// countOf reads each series as 1.
+	countOf = "count:"
+	// restOf reads a counter of seconds as the seconds that it did not count.
+	restOf = "rest:"
+)
 
 // Facts travel as quantities of their own, but never reach a Reading.
 const (
@@ -47,6 +57,8 @@ const (
 	reachable
 	// scraped is 0 if Prometheus could not read the target.
 	scraped
+	// clue is a series that is there for a station's amend to look at.
+	clue
 )
 
 // A station says how to make one station, or one for each value of a label.
@@ -66,15 +78,22 @@ type station struct {
 	skipProbes bool
 	// timers are histograms or summaries, with their unit as a divisor. They give the requests'
 	// response time or a pool's holding time, and completions where metrics has none.
-	timers  []string
-	metrics metrics
+	timers []string
+	// tick is the seconds to a multiple of which the timers round each time down.
+	tick float64
+	// timeWrap is where its counters of seconds roll over, if they do.
+	timeWrap float64
+	metrics  metrics
 	// failed tells from a counter's labels whether it counts failures, and whether the labels say.
 	failed func(labels) (failed, hasStatus bool)
 	// fromZero says that the server creates a series at its first event.
 	fromZero bool
 	// needs lists quantities, without one of which there is no station.
 	needs []collect.Quantity
-	// sizedPer names a label whose every value gets its own Servers, as each user of a PgBouncer pool does.
-	// With several values, the station's Servers is unknown.
-	sizedPer string
+	// per names a label by which amend tells series apart.
+	per string
+	// amend changes what was picked, where that depends on more than which series are there.
+	amend func(*group)
+	// discovered says that the requests may have nothing to do with the station.
+	discovered bool
 }
