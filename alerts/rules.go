@@ -3,6 +3,7 @@ package alerts
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
@@ -30,14 +31,27 @@ type rule struct {
 	name, severity string
 	find           func(*analyze.Status, *config.Alerts) finding
 	describe       func(*analyze.Status, *config.Alerts) (station, message string)
+	// gravity is greatest at an alert's worst moment, whose figures it keeps once it has ended.
+	gravity func(*analyze.Status) float64
 }
 
 var rules = [...]rule{
-	{ApproachingKnee, "warning", findApproaching, describeApproaching},
-	{PastKnee, "critical", findPast, describePast},
-	{FlowImbalance, "critical", findImbalance, describeImbalance},
-	{KneeForecast, "info", findForecast, describeForecast},
-	{DemandChanged, "warning", findRise, describeRise},
+	{ApproachingKnee, "warning", findApproaching, describeApproaching, loadRatio},
+	{PastKnee, "critical", findPast, describePast, func(s *analyze.Status) float64 { return loadRatio(s) + s.Fullest.Used.Or(0) }},
+	{FlowImbalance, "critical", findImbalance, describeImbalance, shortfall},
+	{KneeForecast, "info", findForecast, describeForecast, func(s *analyze.Status) float64 { return -s.Capacity.TimeToKnee.Or(math.Inf(1)) }},
+	{DemandChanged, "warning", findRise, describeRise, func(s *analyze.Status) float64 { return s.Rise.After / s.Rise.Before }},
+}
+
+func loadRatio(s *analyze.Status) float64 { return s.Capacity.LoadRatio.Or(0) }
+
+// shortfall is the share of the arrivals that do not complete. A hang is worse than any, and worse for each request inside.
+func shortfall(s *analyze.Status) float64 {
+	b := s.Backlog
+	if b.Hung {
+		return 1 + b.InFlight.Or(0)
+	}
+	return 1 - b.Throughput.Div(b.ArrivalRate).Or(1)
 }
 
 func against(v collect.Value, fire, end float64) finding {
@@ -59,6 +73,9 @@ func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
 }
 
 func findPast(s *analyze.Status, cfg *config.Alerts) finding {
+	if s.Overload != "" {
+		return present
+	}
 	saturated := against(s.Fullest.Used, cfg.Saturated, cfg.Saturated-margin)
 	if !s.Capacity.Closed || !s.Capacity.Knee.IsKnown() {
 		return saturated
@@ -104,32 +121,48 @@ var remedies = map[collect.Kind]string{
 	collect.Generic:    "add servers there or speed it up",
 }
 
+func remedy(g analyze.Gauge) string {
+	if g.Kind == collect.CPU && strings.HasPrefix(g.Subject(), "one CPU core") {
+		return "spread that core's thread or interrupts over the others"
+	}
+	return remedies[g.Kind]
+}
+
 func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, message string) {
 	c := &s.Capacity
 	ratio := c.LoadRatio.Or(0)
+	if s.Overload != "" {
+		return describePast(s, cfg)
+	}
 	room := fmt.Sprintf("%s is left", units.RoughPercent(max(0, 1-ratio)))
 	if x, ok := c.Throughput.Get(); ok && c.Ceiling.IsKnown() {
-		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, c.Ceiling.Or(0)-x)), units.Rate(c.Ceiling.Or(0)))
+		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, c.Ceiling.Or(0)-max(x, ratio*c.Ceiling.Or(0)))), units.Rate(c.Ceiling.Or(0)))
 	}
 	if ratio >= 1 || s.Station.Used.Or(0) >= cfg.Saturated {
 		room = "no room is left"
 	}
 	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee, where %s gives out, and %s: %s.",
-		units.RoughPercent(ratio), s.Station.Subject(), room, remedies[s.Station.Kind])
+		units.RoughPercent(ratio), s.Station.Subject(), room, remedy(s.Station))
 }
 
 func describePast(s *analyze.Status, cfg *config.Alerts) (station, message string) {
 	c := &s.Capacity
+	if s.Overload != "" {
+		if s.Station.Used.Or(0) >= cfg.Clear && s.Station.Kind != collect.Unmeasured {
+			return s.Station.Name, fmt.Sprintf("No room is left. %s, as %s gives out: %s.", s.Overload, s.Station.Subject(), remedy(s.Station))
+		}
+		return s.Station.Name, fmt.Sprintf("No room is left. %s: lessen the load, and %s.", s.Overload, remedies[collect.Unmeasured])
+	}
 	if used := s.Fullest.Used.Or(0); used >= cfg.Saturated-margin {
-		remedy := remedies[s.Fullest.Kind]
+		help := remedy(s.Fullest)
 		if c.Ceiling.IsKnown() && c.LoadRatio.Or(1) < cfg.Clear {
-			remedy = "the requests explain only part of that, so look for other work or a slowdown there"
+			help = "the requests explain only part of that, so look for other work or a slowdown there"
 		}
 		return s.Fullest.Name, fmt.Sprintf("No room is left, as %s is %s used and more load only queues: %s.",
-			s.Fullest.Subject(), units.RoughPercent(used), remedy)
+			s.Fullest.Subject(), units.RoughPercent(used), help)
 	}
 	return s.Station.Name, fmt.Sprintf("No room is left, as %s users have reached the knee of %s and more only queue for %s: %s.",
-		units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)), s.Station.Subject(), remedies[s.Station.Kind])
+		units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)), s.Station.Subject(), remedy(s.Station))
 }
 
 func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message string) {
@@ -146,13 +179,13 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 	if s.Station.Used.Or(0) < 0.8 {
 		return "", text + ": no measured station is full, so look for a lock or a slow back end, or shed load."
 	}
-	return s.Station.Name, fmt.Sprintf("%s at %s: %s.", text, s.Station.Subject(), remedies[s.Station.Kind])
+	return s.Station.Name, fmt.Sprintf("%s at %s: %s.", text, s.Station.Subject(), remedy(s.Station))
 }
 
 func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
 	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee and at its present rise gets there in about %.0f min, when %s gives out: %s.",
-		units.RoughPercent(s.Capacity.LoadRatio.Or(0)), minutes, s.Station.Subject(), remedies[s.Station.Kind])
+		units.RoughPercent(s.Capacity.LoadRatio.Or(0)), minutes, s.Station.Subject(), remedy(s.Station))
 }
 
 func describeRise(s *analyze.Status, _ *config.Alerts) (station, message string) {

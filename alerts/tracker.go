@@ -33,6 +33,17 @@ type state struct {
 	// judged is when the condition was last known.
 	judged time.Time
 	firing *Alert
+	// worst is the firing alert as it stood at its greatest gravity.
+	worst   Alert
+	gravity float64
+}
+
+// describe gives the firing alert the figures of a status.
+func (st *state) describe(r *rule, s *analyze.Status, cfg *config.Alerts) {
+	st.firing.Station, st.firing.Message = r.describe(s, cfg)
+	if gravity := r.gravity(s); st.worst.Message == "" || gravity > st.gravity {
+		st.worst, st.gravity = *st.firing, gravity
+	}
 }
 
 // NewTracker returns a Tracker with no alerts.
@@ -71,10 +82,10 @@ func (t *Tracker) Judge(s *analyze.Status, sourceDown bool) []Alert {
 		case found == absent || found == lingering && st.firing == nil:
 			changes = t.end(st, s.Time, changes)
 		case st.firing != nil:
-			st.firing.Station, st.firing.Message = r.describe(s, &t.cfg)
+			st.describe(r, s, &t.cfg)
 		case st.hold(s.Length, t.window) >= t.cfg.For-t.cfg.For/50: // intervals fall a little short of their nominal length
 			st.firing = &Alert{Name: r.name, System: t.system, Severity: r.severity, From: s.Time}
-			st.firing.Station, st.firing.Message = r.describe(s, &t.cfg)
+			st.describe(r, s, &t.cfg)
 			changes = append(changes, *st.firing)
 		}
 	}
@@ -134,6 +145,9 @@ func (t *Tracker) end(st *state, now time.Time, changes []Alert) []Alert {
 	st.pending, st.firing = false, nil
 	if ended == nil {
 		return changes
+	}
+	if st.worst.Message != "" {
+		*ended, st.worst = st.worst, Alert{}
 	}
 	if ended.To = now; now.Before(ended.From) {
 		ended.To = ended.From // the clock was set back

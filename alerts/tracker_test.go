@@ -128,3 +128,15 @@ func TestGapsAndClockSteps(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEndedAlertKeepsItsWorstMoment(t *testing.T) {
+	b := newBench()
+	b.play(0.85, 0.85, 0.85, 0.93, 0.72)
+	if now := b.Firing()[0].Message; !strings.Contains(now, "at 72%") {
+		t.Errorf("while it fires: %s", now)
+	}
+	b.play(0.1)
+	if ended := b.All()[0]; ended.To.IsZero() || !strings.Contains(ended.Message, "at 93% of the knee, where the CPU gives out, and 70/s of about") {
+		t.Errorf("once it has ended: %+v", ended)
+	}
+}

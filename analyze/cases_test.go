@@ -33,7 +33,7 @@ func newTable(change func(*config.Config)) *table {
 }
 
 func (t *table) row(station collect.Station, class string, r rates) *table {
-	for q := collect.Arrivals; q <= collect.ByteLimit; q++ {
+	for q := collect.Arrivals; q <= collect.IOWait; q++ {
 		if v, ok := r[q]; ok {
 			if !q.IsGauge() {
 				v *= 10

@@ -52,12 +52,12 @@ func (a *Analyzer) caveats(s *System, v *judge.Verdict) []collect.Note {
 	}
 	a.stationCaveats(&n, s, v)
 	a.requestCaveats(&n, s, v)
-	a.hardwareCaveats(&n, s)
+	a.hardwareCaveats(&n, s, v)
 	return append(n, a.sourceNotes()...)
 }
 
 // hardwareCaveats says why CPU time may not grow in step with load. Once the capacity has been seen that is moot.
-func (a *Analyzer) hardwareCaveats(n *notes, s *System) {
+func (a *Analyzer) hardwareCaveats(n *notes, s *System, v *judge.Verdict) {
 	var siblings, scaling bool
 	for in := range a.system.Instances {
 		if in.Role.Machine && s.Capacity.Basis != BasisObserved {
@@ -67,6 +67,12 @@ func (a *Analyzer) hardwareCaveats(n *notes, s *System) {
 	if siblings {
 		n.add("smt", "The CPUs are hyper-threads, which slow each other once both of a core are busy. So the second half of the CPU "+
 			"carries less than the first. A capacity allows for that, and is surer once load past half has been seen.")
+	}
+	if v.Lack == judge.LacksNothing && s.Capacity.Basis == BasisExtrapolated {
+		if first := &v.Limits[0]; first.Instance != nil && first.Instance.MayHaveSiblings() && first.WithSiblings() < first.Throughput {
+			n.add("threads-per-core-unknown", "It is not known whether the CPUs are hyper-threads, as most cloud CPUs are. If so they give out nearer %s, "+
+				"which the interval allows for. Give --threads-per-core 2, or 1 if they are whole cores; lscpu tells.", units.Rate(first.WithSiblings()))
+		}
 	}
 	if scaling {
 		n.add("frequency-scaling", "The CPUs' clock speed moves with the load, and so does the cost of a request. "+
@@ -100,6 +106,9 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 		evidence := "Response time grows with load by more than the measured stations explain"
 		if first.Basis == judge.Observed {
 			evidence = "Throughput stays flat while the population rises, and no measured station is full"
+		}
+		if a.learner.Response.Hidden.Sheds {
+			evidence = "Past this load the excess fails instead of being served, and no measured station is full"
 		}
 		servers := "one server"
 		if first.Servers > 1 {
@@ -172,6 +181,9 @@ func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {
 			n.add("steal", "The hypervisor took %s of %s. That counts as lost capacity, not as demand.", units.Percent(d.Steal.Or(0)), d.Name)
 		}
 	}
+	if unexplainedIOWait(s) > 0 {
+		n.add("iowait", "The CPUs wait for disks that are not measured. Add them for the same time (sar -d, iostat -x or node_exporter).")
+	}
 	if a.system.Overflowed {
 		n.add("too-many-stations", "Only the first %d stations are followed. Leave some out with ignore under stations in the config.", running.MaxRoles)
 	}
@@ -206,8 +218,13 @@ func (a *Analyzer) requestCaveats(n *notes, s *System, v *judge.Verdict) {
 				units.Seconds(seen), units.Seconds(z))
 		}
 	}
+	if x := a.learner.Response.ClientLimit; x > 0 {
+		n.add("client-limited", "Throughput stopped at %s while users were added, but they did not wait inside: the test is paced, or the load generator "+
+			"could not keep up. The server can take at least that. Lift the pacing, or add generators, to find its limit.", units.Rate(x))
+	}
 	if share := s.Observed.Errors.Div(s.Observed.Completions).Or(0); share >= 0.05 {
-		n.add("errors", "%s of the requests failed. They count as completions, and are often cheaper than the rest, which flatters the capacity.", units.Percent(share))
+		n.add("errors", "%s of the requests failed. A share that fails at any load counts toward the capacity, as it does toward the throughput; "+
+			"failures that rise with the load do not.", units.Percent(share))
 	}
 	if a.system.Classes.Overflowed {
 		n.add("classes-pooled", "Only the %d busiest classes are followed one by one; the rest are pooled as %q.", running.ClassSlots-1, running.PooledName)

@@ -17,7 +17,8 @@ const maxRanking = 10
 func blank(name string) System {
 	return System{
 		Name: name, FlowBalance: FlowBalance{Status: "unknown"}, Little: Little{Status: "unknown"},
-		Stations: []Station{}, Classes: []Class{}, Calls: []Call{}, Ranking: []Limit{}, Alerts: []Episode{}, Advice: []collect.Note{},
+		Stations: []Station{}, Classes: []Class{}, Calls: []Call{}, TrackRecord: []Trial{},
+		Ranking: []Limit{}, Alerts: []Episode{}, Advice: []collect.Note{},
 	}
 }
 
@@ -60,6 +61,7 @@ func (a *Analyzer) Report(stale bool) System {
 		s.Bottleneck = &Bottleneck{s.Ranking[0].Station, s.Ranking[0].Kind}
 	}
 	s.Replicas, s.Advice = a.replicas(v), a.advice(v)
+	s.TrackRecord = a.trackRecord(v)
 	s.Scalability = a.scalability(a.isSweep())
 	if a.system.Untimed {
 		withoutRates(&s)
@@ -81,6 +83,7 @@ func (a *Analyzer) observed(t *running.Stretch) Observed {
 		InSystem: c.Population().Else(c.Rate(collect.InFlight)),
 		Users:    c.Rate(collect.Users), ThinkTime: a.system.ThinkTime.Else(c.ThinkTime()),
 	}
+	o.Goodput = o.Throughput.Mul(collect.Known(1 - min(1, o.Errors.Div(o.Completions).Or(0))))
 	// The interactive response time law: R = N/X − Z.
 	if r := o.Users.Div(o.Throughput).Sub(a.system.ThinkTime); r.Or(-1) >= 0 {
 		o.ResponseTime = o.ResponseTime.Else(r)
@@ -131,11 +134,28 @@ func describeLimit(l *judge.Limit, v *judge.Verdict) Limit {
 	return d
 }
 
+// trackRecord returns the trials of the first measured station to give out.
+func (a *Analyzer) trackRecord(v *judge.Verdict) []Trial {
+	record := []Trial{}
+	i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Role != nil && l.Known() })
+	if i < 0 || v.Lack != judge.LacksNothing {
+		return record
+	}
+	role := v.Limits[i].Role
+	for _, t := range a.learner.Trials(role) {
+		record = append(record, Trial{
+			Time: t.At.UTC(), Throughput: collect.Known(t.Throughput), Extrapolation: collect.Known(math.Exp(t.Distance)), Station: role.Title(),
+			Predicted: collect.Known(min(1, t.Predicted/t.Servers)), Measured: collect.Known(min(1, t.Measured/t.Servers)),
+		})
+	}
+	return record
+}
+
 // withoutRates removes every figure that needs the length of the interval.
 func withoutRates(s *System) {
 	var unknown collect.Value
 	o := &s.Observed
-	o.Duration, o.ArrivalRate, o.Throughput, o.InSystem = unknown, unknown, unknown, unknown
+	o.Duration, o.ArrivalRate, o.Throughput, o.Goodput, o.InSystem = unknown, unknown, unknown, unknown, unknown
 	s.From, s.Little = s.To, Little{Status: "unknown"}
 	for i, d := range s.Stations {
 		s.Stations[i] = Station{

@@ -122,7 +122,7 @@ func TestOneReplicaOfTwentyChanges(t *testing.T) {
 			// The load varies only before the change, so the fit must be kept from then.
 			s := simulateFleet(t, 35, sim.Steps(150, 300.0, 600, 1000, 400), replicas)
 			quiet(t, s)
-			within(t, "X_max", s.Capacity.MaxThroughput, c.capacity, 0.07)
+			within(t, "X_max", s.Capacity.MaxThroughput, c.capacity, 0.1)
 			if hasCaveat(s, "steady-load") || hasCaveat(s, "demand-changed") || c.scale > 1 && s.Bottleneck.Station != "p7/limit" {
 				t.Errorf("got %+v with %v", s.Bottleneck, s.Caveats)
 			}

@@ -51,6 +51,8 @@ type System struct {
 	Replicas *Replicas `json:"replicas"`
 	// Scalability is nil unless throughput was seen to fall as the population rose.
 	Scalability *Scalability `json:"scalability"`
+	// TrackRecord holds the bottleneck's predictions against what was measured at each new high of load, oldest first.
+	TrackRecord []Trial `json:"track_record"`
 	// Alerts lists every episode in a trace; live, those now firing.
 	Alerts []Episode `json:"alerts"`
 	// Advice is what would help, computed from the model.
@@ -66,6 +68,7 @@ type Observed struct {
 	Errors       collect.Value `json:"errors"`        // part of C
 	ArrivalRate  collect.Value `json:"arrival_rate"`  // λ = A/T
 	Throughput   collect.Value `json:"throughput"`    // X = C/T
+	Goodput      collect.Value `json:"goodput"`       // the part of X that succeeded
 	ResponseTime collect.Value `json:"response_time"` // R = W/C
 	InSystem     collect.Value `json:"in_system"`     // N = W/T
 	// Users is the mean population that a load tool reported.
@@ -121,6 +124,8 @@ type Station struct {
 	Throttled collect.Value `json:"throttled"`
 	// Pressure is the share of time in which some task was stalled on the station.
 	Pressure collect.Value `json:"pressure"`
+	// IOWait is the share of the CPUs that was idle while a task of theirs waited for a disk.
+	IOWait collect.Value `json:"iowait"`
 	// Queued is the mean of the sampled number waiting; for a CPU, of the runnable tasks.
 	Queued         collect.Value `json:"queued"`
 	BytesPerSecond collect.Value `json:"bytes_per_second"`
@@ -233,6 +238,17 @@ type Scalability struct {
 	Gamma          collect.Value `json:"gamma"`
 	PeakPopulation collect.Value `json:"peak_population"`
 	PeakThroughput collect.Value `json:"peak_throughput"`
+}
+
+// A Trial compares a station's use at a new high of load with what had been predicted from the loads before it.
+type Trial struct {
+	Time       time.Time     `json:"time"`
+	Throughput collect.Value `json:"throughput"`
+	// Extrapolation is that load over the highest that the prediction had seen.
+	Extrapolation collect.Value `json:"extrapolation"`
+	Station       string        `json:"station"`
+	Predicted     collect.Value `json:"predicted_utilization"`
+	Measured      collect.Value `json:"measured_utilization"`
 }
 
 // An Episode is one spell of an alert.

@@ -91,6 +91,7 @@ func describeStation(in *running.Instance, u *running.Usage, unrelated bool) Sta
 		InStation: u.Population().Else(u.Rate(collect.InFlight)), ResponseTime: u.ResponseTime(),
 		BusyServers: u.Rate(collect.Busy), Residence: u.PerRequest(u.Population()),
 		Steal:     u.Rate(collect.Stolen).Div(u.Rate(collect.Servers)),
+		IOWait:    u.Rate(collect.IOWait).Div(u.Rate(collect.Servers)),
 		Throttled: u.Total(collect.ThrottledPeriods).Div(u.Total(collect.Periods)),
 		Pressure:  u.Rate(collect.Pressure), Queued: u.Rate(collect.Queued), BytesPerSecond: u.Rate(collect.Bytes),
 	}

@@ -23,6 +23,8 @@ type Status struct {
 	Backlog *Backlog
 	// Rise is a recent rise in the cost of a request, or nil.
 	Rise *Change
+	// Overload says in a sentence how the system has collapsed or is shedding load. It is empty while it does neither.
+	Overload string
 }
 
 // A Gauge is a station and the used share of its capacity.
@@ -43,7 +45,7 @@ type Backlog struct {
 func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	s := Status{
 		Time: iv.To, Length: iv.To.Sub(iv.From), Gap: iv.Gap, Window: a.system.Now.Seconds, Counted: a.system.Now.Seconds,
-		Capacity: a.capacity(v), Backlog: a.backlog(), Rise: a.freshRise(),
+		Capacity: a.capacity(v), Backlog: a.backlog(), Rise: a.freshRise(), Overload: overloadInWords(v.Overload),
 	}
 	if a.system.HasRequests() {
 		s.Counted = a.system.Now.Requests.Duration()

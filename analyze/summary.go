@@ -18,11 +18,51 @@ func (a *Analyzer) silence(stale bool) string {
 	return a.system.Name + " has not been sampled twice yet, so there are no rates."
 }
 
+// A share of highIOWait of the CPUs waiting for disks is more than a healthy host has.
+const highIOWait = 0.1
+
 // summary answers in a sentence or two: how much it can take, what breaks first, and where it is now.
 func (a *Analyzer) summary(s *System, v *judge.Verdict) string {
-	if v.Lack != judge.LacksNothing {
-		return a.summaryWithoutCapacity(s, v)
+	var text string
+	if v.Lack == judge.LacksNothing {
+		text = a.summaryOfCapacity(s, v)
+	} else {
+		text = a.summaryWithoutCapacity(s, v)
 	}
+	if words := overloadInWords(v.Overload); words != "" {
+		text += " It is past the knee. " + words + "."
+	}
+	if waiting := unexplainedIOWait(s); waiting > 0 {
+		text += fmt.Sprintf(" But the CPUs wait for I/O %s of the time and no disk is measured, so a disk may be the real limit.", units.RoughPercent(waiting))
+	}
+	return text
+}
+
+// overloadInWords says what shows that a system is past its knee, or nothing if it is not.
+func overloadInWords(o learn.Overload) string {
+	switch o.Strain {
+	case learn.Shedding:
+		return fmt.Sprintf("Failures rose with the load: of %s offered, it carries %s", units.Rate(o.Offered), units.Rate(o.Carried))
+	case learn.Collapsed:
+		return fmt.Sprintf("Throughput has collapsed from %s to %s, with %s requests inside", units.Rate(o.Before), units.Rate(o.Offered), units.Number(o.Inside))
+	}
+	return ""
+}
+
+// unexplainedIOWait returns the highest share of a host's CPUs that waits for I/O, if that is high and no disk is in view.
+func unexplainedIOWait(s *System) (share float64) {
+	for _, d := range s.Stations {
+		if d.Kind == collect.Disk {
+			return 0
+		}
+		if d.IOWait.Or(0) >= highIOWait {
+			share = max(share, d.IOWait.Or(0))
+		}
+	}
+	return share
+}
+
+func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 	c, first := &s.Capacity, &v.Limits[0]
 	best := units.Rate(first.Throughput)
 	if !first.Known() {
@@ -44,7 +84,7 @@ func (a *Analyzer) summary(s *System, v *judge.Verdict) string {
 	}
 	ratio, ok := c.LoadRatio.Get()
 	switch {
-	case !ok:
+	case !ok || v.Overload.PastKnee():
 		return text
 	case !c.Closed && first.Role != nil && first.Used.Or(0) >= learn.Full:
 		return text + fmt.Sprintf(" %s %s, saturated.", a.itIsAt(), units.Rate(c.Throughput.Or(0)))
@@ -81,7 +121,14 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 	case judge.LacksLoad:
 		return fmt.Sprintf("%s %s, too light a load to tell its capacity from.", s.Name, served)
 	case judge.LacksStations:
-		return fmt.Sprintf("%s %s. No station of known capacity is measured and no limit has shown, so its capacity is unknown.", s.Name, served)
+		why := "no limit has shown, and no station of known capacity is measured"
+		switch {
+		case v.Overload.PastKnee():
+			return fmt.Sprintf("%s %s.", s.Name, served)
+		case a.learner.Response.ClientLimit > 0:
+			why = "more users brought no more load, so that limit was the clients', not the server's"
+		}
+		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(a.learner.Peak), why)
 	}
 	if len(v.Limits) == 0 {
 		return s.Name + " is idle."
@@ -103,7 +150,7 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 		peak = Gauge{ceiling.Name, ceiling.Kind, collect.Known(1 / ceiling.Rank)}
 	}
 	switch most := peak.Used.Or(0); {
-	case most < judge.LeastSteadyLoad || most >= learn.Full && !series:
+	case unexplainedIOWait(s) > 0 || most < judge.LeastSteadyLoad || most >= learn.Full && !series:
 		return text
 	case most >= learn.Full:
 		return text + fmt.Sprintf(" At the peak %s was saturated.", peak.Subject())
@@ -129,6 +176,8 @@ func (g Gauge) Subject() string {
 		return "something unmeasured"
 	case g.Kind == collect.CPU && g.Name == "cpu":
 		return "the CPU"
+	case g.Kind == collect.CPU && strings.HasSuffix(g.Name, "hottest-core"):
+		return strings.Replace("one CPU core"+strings.TrimSuffix(" of "+g.Name, " of hottest-core"), "/hottest-core", "", 1)
 	case g.Kind == collect.CPU && isCPU:
 		return "the CPU of " + host
 	case noun == "" || strings.Contains(g.Name, noun) || g.Kind == collect.CPUQuota && strings.Contains(g.Name, "quota"):

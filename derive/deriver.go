@@ -155,15 +155,17 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	s.setState(false, "")
 	s.hardware, s.placement = sample.Hardware, sample.Placement
 	s.hardware.ThreadsPerCore = cmp.Or(s.hardware.ThreadsPerCore, d.threadsPerCore)
+	nodeFor := func(station collect.Station) *node {
+		n := s.nodes[station]
+		if n == nil {
+			n = &node{station: station, source: s, declared: d.rules.Declared(station)}
+			s.nodes[station], d.regroup = n, true
+		}
+		n.seen = sample.Time
+		return n
+	}
 	if !s.plan.fits(sample.Readings) {
-		s.replan(sample, func(station collect.Station) *node {
-			n := s.nodes[station]
-			if n == nil {
-				n = &node{station: station, source: s, declared: d.rules.Declared(station)}
-				s.nodes[station], d.regroup = n, true
-			}
-			return n
-		})
+		s.replan(sample, nodeFor)
 	}
 	for i := range s.plan.groups {
 		s.plan.groups[i].node.seen = sample.Time
@@ -171,10 +173,16 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	if !d.trace && s.expire() {
 		d.regroup = true
 	}
+	var sp *span
 	if sample.Span > 0 {
-		return s.spanOfAmounts(sample)
+		sp = s.spanOfAmounts(sample)
+	} else {
+		sp = s.spanOfCounters(sample)
 	}
-	return s.spanOfCounters(sample)
+	if sp != nil {
+		sp.addHotCores(nodeFor)
+	}
+	return sp
 }
 
 // sameLabels is quick where a source passes the same map each time, as most do.

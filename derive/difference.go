@@ -141,14 +141,14 @@ func (d *differ) longest() float64 { return 2*d.seconds + tickSlack }
 // add up to the time that passed, so busy and stolen time are taken as shares of all ticks.
 func (d *differ) addCPU(e *entry, part []int) bool {
 	var sums [slots]float64
-	isCPU, whole, hasSteal := false, true, false
+	isCPU, whole, hasSteal, hasIOWait := false, true, false, false
 	for _, i := range part {
 		q := d.series[i].Quantity
 		isCPU = isCPU || q == collect.Idle
 		switch {
 		case !math.IsNaN(d.deltas[i]):
 			sums[q] += d.deltas[i]
-			hasSteal = hasSteal || q == collect.Stolen
+			hasSteal, hasIOWait = hasSteal || q == collect.Stolen, hasIOWait || q == collect.IOWait
 		case q == collect.Idle || q == collect.Busy:
 			whole = false
 		}
@@ -168,6 +168,10 @@ func (d *differ) addCPU(e *entry, part []int) bool {
 	}
 	e.add(collect.Busy, max(0, busy)/total*d.seconds, d.seconds)
 	e.add(collect.Servers, d.seconds, d.seconds)
+	e.node.cores.see(max(0, busy) / total)
+	if hasIOWait {
+		e.add(collect.IOWait, min(max(0, sums[collect.IOWait]), max(0, idle))/total*d.seconds, d.seconds)
+	}
 	if hasSteal {
 		e.add(collect.Stolen, max(0, stolen)/total*d.seconds, d.seconds)
 	}
@@ -213,6 +217,7 @@ func validGauge(q collect.Quantity, v float64) bool {
 func amounts(g *group, s *collect.Sample) entry {
 	e, seconds := entry{node: g.node}, s.Span.Seconds()
 	for _, part := range g.parts {
+		busyBefore, idleBefore := e.sum[collect.Busy], e.sum[collect.Idle]
 		for _, i := range part {
 			q, v := s.Readings[i].Series.Quantity, s.Readings[i].Value
 			switch {
@@ -221,6 +226,9 @@ func amounts(g *group, s *collect.Sample) entry {
 			case q.IsGauge() && validGauge(q, v):
 				e.add(q, v*seconds, seconds)
 			}
+		}
+		if busy := e.sum[collect.Busy] - busyBefore; g.node.station.Kind == collect.CPU && busy+e.sum[collect.Idle]-idleBefore > 0 {
+			g.node.cores.see(busy / seconds)
 		}
 	}
 	if e.has(collect.Idle) && !e.has(collect.Servers) {

@@ -68,6 +68,7 @@ type node struct {
 	seen     time.Time
 
 	falseSpeed, cpus float64
+	cores            cores
 	// jumps counts falls and rebounds, calm the good intervals since, and peak the count before the last fall.
 	jumps, calm int
 	peak        float64

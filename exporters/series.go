@@ -79,6 +79,8 @@ func (m *series) describeSystem() {
 		func(s *analyze.System) collect.Value { return s.Observed.ArrivalRate })
 	add("errors_per_second", "Requests that failed per second. They are part of the throughput.",
 		func(s *analyze.System) collect.Value { return s.Observed.Errors.Div(s.Observed.Duration) })
+	add("goodput_per_second", "Requests that succeeded per second.",
+		func(s *analyze.System) collect.Value { return s.Observed.Goodput })
 	add("response_time_seconds", "Mean time that a request spent in the system (R).",
 		func(s *analyze.System) collect.Value { return s.Observed.ResponseTime })
 	add("base_response_time_seconds", "Response time with no queueing (R0).",

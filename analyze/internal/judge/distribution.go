@@ -10,13 +10,15 @@ import (
 const z90 = 1.645
 
 // A Distribution is what is believed of the throughput at which something gives out.
-// It gives out at the first of its outcomes that comes true, or by its hazard.
 type Distribution struct {
+	// outcomes has the limit as estimated, and then the lower ones that take its place if they come true.
 	outcomes []outcome
 	// hazard is the chance, for each factor of e by which the load grows past from, that something unforeseen gives out.
 	hazard, from float64
 	// floor is a throughput that is known to be possible.
 	floor float64
+	// together is the same, and not empty, for limits that err together: CPU time on one machine.
+	together string
 }
 
 // An outcome is a limit that exists with some chance. Its log is normal, with another deviation on each side.
@@ -33,6 +35,11 @@ func combine(spreads ...prior.Spread) (sum prior.Spread) {
 	return sum
 }
 
+// wider returns the spread of two doubts that are mostly the same one.
+func wider(a, b prior.Spread) prior.Spread {
+	return prior.Spread{Below: max(a.Below, b.Below), Above: max(a.Above, b.Above)}
+}
+
 func scaled(s prior.Spread, k float64) prior.Spread {
 	return prior.Spread{Below: k * s.Below, Above: k * s.Above}
 }
@@ -43,29 +50,42 @@ func (d *Distribution) survival(x float64) float64 {
 		return 1
 	}
 	chance := 1.0
-	if d.hazard > 0 && x > d.from {
-		chance = math.Pow(d.from/x, d.hazard)
-	}
 	for _, o := range d.outcomes {
 		away, width := math.Log(x/o.median), o.spread.Above
 		if away < 0 {
 			width = o.spread.Below
 		}
-		chance *= 1 - o.chance*math.Erfc(-z90*away/width/math.Sqrt2)/2
+		chance -= o.chance * max(0, chance-math.Erfc(z90*away/width/math.Sqrt2)/2)
+	}
+	if d.hazard > 0 && x > d.from {
+		chance *= math.Pow(d.from/x, d.hazard)
 	}
 	return chance
 }
 
+// survivalOfAll returns the chance that every limit lies above a throughput.
+func survivalOfAll(limits []Distribution, x float64) float64 {
+	all, joint := 1.0, map[string]float64{}
+	for i := range limits {
+		d := &limits[i]
+		chance := d.survival(x)
+		before, ok := joint[d.together]
+		switch {
+		case d.together == "" || !ok:
+			all, joint[d.together] = all*chance, chance
+		case chance < before:
+			all, joint[d.together] = all*chance/before, chance
+		}
+	}
+	return all
+}
+
 // leastQuantile returns a quantile of the least of some limits, which lies within a factor of a thousand of near.
 func leastQuantile(limits []Distribution, q, near float64) float64 {
-	const reach, steps = 1000, 40
+	const reach, steps = 1000, 30
 	low, high := near/reach, near*reach
 	for range steps {
-		middle, survival := math.Sqrt(low*high), 1.0
-		for i := range limits {
-			survival *= limits[i].survival(middle)
-		}
-		if 1-survival < q {
+		if middle := math.Sqrt(low * high); 1-survivalOfAll(limits, middle) < q {
 			low = middle
 		} else {
 			high = middle

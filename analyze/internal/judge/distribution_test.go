@@ -20,6 +20,7 @@ func TestQuantilesOfTheLeastLimit(t *testing.T) {
 		"a sure limit cuts the top": {[]Distribution{limit, {outcomes: []outcome{{1, 120, sharp}}}}, 50, 120},
 		"a likely alternative":      {[]Distribution{{outcomes: []outcome{{1, 100, sharp}, {0.3, 20, sharp}}}}, 20, 100},
 		"an unlikely alternative":   {[]Distribution{{outcomes: []outcome{{1, 100, sharp}, {0.04, 20, sharp}}}}, 100, 100},
+		"two that err together":     {[]Distribution{{outcomes: limit.outcomes, together: "a"}, {outcomes: limit.outcomes, together: "a"}}, 50, 300},
 		// With a hazard of 1 the chance to get past x is 19/x.
 		"a hazard": {[]Distribution{{hazard: 1, from: 19}}, 20, 380},
 	} {

@@ -39,27 +39,27 @@ func (v *Verdict) Distributions() []Distribution {
 	}
 	var all []Distribution
 	for i := range v.Limits {
-		if l := &v.Limits[i]; l.Known() && !v.runsWithin(l, v.Limits[:i]) {
+		if l := &v.Limits[i]; l.Known() {
 			all = append(all, v.distributionOf(l))
 		}
 	}
 	if first.Role != nil && first.Known() {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
-		share := v.UnmeasuredShare()
-		all = append(all, Distribution{hazard: prior.UnmeasuredHazard * share * share, from: min(first.Reached, v.known.Peak)})
+		// And the more CPUs that work together, the likelier they are to contend for something.
+		hazard := prior.UnmeasuredHazard*stats.Square(v.UnmeasuredShare()) + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
+		all = append(all, Distribution{hazard: hazard, from: min(first.Reached, v.known.Peak)})
 	}
 	return all
 }
 
-// runsWithin reports whether a limit is CPU time of the same requests on the same machine as an earlier one, with much
-// the same capacity. The two err together, and to take them for independent would count their doubts twice.
-func (v *Verdict) runsWithin(l *Limit, earlier []Limit) bool {
-	for i := range earlier {
-		if e := &earlier[i]; l.Role != nil && e.Role != nil && l.Role.Computes && !l.Role.Machine && e.Role.Computes && e.Role.Site == l.Role.Site {
-			return true
+// mostCPUs returns the most that one replica will keep busy at the capacity.
+func (v *Verdict) mostCPUs() (most float64) {
+	for i := range v.Limits {
+		if l := &v.Limits[i]; l.Role != nil && l.Role.Computes {
+			most = max(most, l.Demand*v.Limits[0].Throughput)
 		}
 	}
-	return false
+	return most
 }
 
 // distributionOf gathers the doubts about one limit.
@@ -73,16 +73,19 @@ func (v *Verdict) distributionOf(l *Limit) Distribution {
 		d.outcomes = []outcome{{1, l.Throughput, combine(h.Spread, prior.Spread{Below: max(0, -grown), Above: max(0, grown)})}}
 		return d
 	}
+	if l.Role.Computes {
+		d.together = "CPU time at " + l.Role.Site
+	}
 	sampling := z90 * l.curve.Error(v.Mix.Scaled(l.Throughput*l.Instance.Share))
 	if !(sampling < mostSampling) {
 		sampling = mostSampling
 	}
-	spread := combine(prior.Spread{Below: sampling, Above: sampling}, l.modelSpread())
+	spread := combine(prior.Spread{Below: sampling, Above: sampling}, v.byRecord(l, l.modelSpread()))
 	if l.Basis == Observed {
 		d.outcomes = []outcome{{1, l.Throughput, spread}}
 		return d
 	}
-	spread = combine(spread, l.backgroundSpread(), l.hardwareSpread())
+	spread = combine(spread, l.backgroundSpread(), wider(l.bendSpread(), l.hardwareSpread()))
 	d.outcomes = append([]outcome{{1, l.Throughput, spread}}, v.alternatives(l, spread)...)
 	return d
 }
@@ -98,7 +101,7 @@ func (l *Limit) modelSpread() prior.Spread {
 	case r.Declared:
 		model = prior.Declared
 	}
-	distance := stats.Clamp(math.Log(l.Throughput/l.Reached), 0, mostDistance)
+	distance := l.distance()
 	// What makes work cheaper has all been met by the time that the station is full.
 	cheaper := max(model.Near.Above*math.Sqrt(min(1, distance/prior.NearDistance)), min(model.Near.Above, prior.Plateau))
 	spread := prior.Spread{Below: model.Near.Below + model.PerDistance.Below*distance, Above: cheaper + model.PerDistance.Above*distance}
@@ -106,6 +109,30 @@ func (l *Limit) modelSpread() prior.Spread {
 		return prior.Spread{Below: prior.Plateau, Above: max(prior.Plateau, spread.Above/2)}
 	}
 	return spread
+}
+
+func (l *Limit) distance() float64 {
+	return stats.Clamp(math.Log(l.Throughput/l.Reached), 0, mostDistance)
+}
+
+// byRecord widens the error of the model by the role's own misses at new highs of load. Misses add up
+// as the steps of a random walk do, and one counts the less, the further under the present high it was made.
+func (v *Verdict) byRecord(l *Limit, model prior.Spread) prior.Spread {
+	var below, above stats.Mean
+	below.Add(model.Below, prior.ModelTrials)
+	above.Add(model.Above, prior.ModelTrials)
+	for _, t := range v.known.Trials(l.Role) {
+		miss, weight := z90*t.Miss*math.Sqrt(l.distance()/t.Distance), min(1, t.From/l.curve.Reached)
+		below.Add(max(0, miss), weight)
+		above.Add(min(0, miss), weight)
+	}
+	return wider(model, prior.Spread{Below: math.Sqrt(below.MeanSquare()), Above: math.Sqrt(above.MeanSquare())})
+}
+
+// bendSpread allows that a bend may end where the data does.
+func (l *Limit) bendSpread() prior.Spread {
+	growth := math.Log(l.curve.Growth(l.distance(), 1, false))
+	return scaled(prior.Spread{Below: max(0, -growth), Above: max(0, growth)}, z90)
 }
 
 // backgroundSpread returns the doubt about the servers that the requests will have.
@@ -121,8 +148,8 @@ func (l *Limit) backgroundSpread() prior.Spread {
 
 // hardwareSpread returns the doubt about what hyper-threads and the clock will do between the highest load seen and the capacity.
 func (l *Limit) hardwareSpread() (spread prior.Spread) {
-	hardware, toCome := l.Instance.Hardware, siblingsToCome(l.curve)
-	if l.Role.Machine && hardware.ThreadsPerCore > 1 {
+	hardware, toCome := l.Instance.Hardware, learn.SiblingsToCome(l.curve.Fullness)
+	if l.Instance.HasSiblings() {
 		spread = scaled(prior.SiblingSpread, toCome)
 	}
 	if l.Role.Computes && hardware.FrequencyScaling {
@@ -136,10 +163,18 @@ func (v *Verdict) alternatives(l *Limit, spread prior.Spread) (outcomes []outcom
 	if l.curve.Method == learn.ByOwnCounter {
 		outcomes = append(outcomes, outcome{prior.HiddenWorkChance, l.Servers / (l.Demand + l.Background/l.Reached), spread})
 	}
+	if l.Instance.MayHaveSiblings() {
+		outcomes = append(outcomes, outcome{prior.SiblingChance, l.WithSiblings(), combine(spread, scaled(prior.SiblingSpread, learn.SiblingsToCome(l.curve.Fullness)))})
+	}
 	if _, alone := v.OneThread(l); alone > 0 && l.Servers >= manyCPUs {
 		outcomes = append(outcomes, outcome{prior.OneThreadChance, alone, spread})
 	}
 	return outcomes
+}
+
+// WithSiblings returns the throughput that a machine's limit would have if its CPUs are hyper-threads.
+func (l *Limit) WithSiblings() float64 {
+	return l.Throughput * l.curve.Growth(l.distance(), 1, false) / l.curve.Growth(l.distance(), 1, true)
 }
 
 // OneThread returns a process of the service that has never been seen on more than one of a machine's CPUs and whose

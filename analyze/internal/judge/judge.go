@@ -55,6 +55,9 @@ type Verdict struct {
 	// Population is N = X(R+Z), Knee is N*, and LoadRatio says how near the one is to the other.
 	Population, Knee, LoadRatio collect.Value
 
+	// Overload says whether the system is failing to carry its load, whatever the limits say.
+	Overload learn.Overload
+
 	system *running.System
 	known  *learn.Knowledge
 }
@@ -71,14 +74,17 @@ func Judge(system *running.System, known *learn.Knowledge, over, ranked *running
 	if system.HasRequests() {
 		v.Population = requests.Rate(collect.Users).Else(requests.Population().Add(running.Throughput(requests).Scale(v.ThinkTime)))
 	}
+	if known.Response.ClientLimit > 0 {
+		v.ThinkTime = requests.ThinkTime().Or(v.ThinkTime) // it grows with the users
+	}
 	v.rankLimits()
 	if v.Lack = v.lack(); v.Lack != LacksNothing {
 		v.rankByUse(ranked)
-		return v
+	} else if v.setBaseResponseTime(); v.Ceiling() != nil {
+		v.setLoadRatio(v.Ceiling().Throughput)
 	}
-	v.setBaseResponseTime()
-	if ceiling := v.Ceiling(); ceiling != nil {
-		v.setLoadRatio(ceiling.Throughput)
+	if v.Overload = known.Overload(requests); v.Overload.PastKnee() {
+		v.LoadRatio = collect.Known(max(v.LoadRatio.Or(0), v.Overload.Ratio))
 	}
 	return v
 }

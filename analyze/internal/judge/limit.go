@@ -4,9 +4,7 @@ import (
 	"math"
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
-	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
-	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 )
 
@@ -61,9 +59,6 @@ type Part struct {
 	Busy collect.Value
 	// Rank orders the limits. It is Throughput, but for a lower bound X/U, and with no throughput the inverse of use.
 	Rank float64
-
-	// siblingCost is the factor in Demand for hyper-threads that have yet to run together.
-	siblingCost float64
 }
 
 // Known reports whether the capacity is, and is not merely bounded from below.
@@ -143,7 +138,7 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 	p.Background = min(p.Background, max(p.Servers-reached, background), p.Servers*learn.Full)
 	room := p.Servers - p.Background
 	p.Reached = min(reached, room) / demand
-	p.Demand = demand * p.costAtCapacity(curve, room, reached)
+	p.Demand = demand * curve.Growth(math.Log(room/reached)/(1+curve.Bend), 1, in.HasSiblings())
 	p.Throughput = room / p.Demand
 	p.Rank = p.Throughput
 	switch {
@@ -153,25 +148,6 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 		p.Basis = Observed
 	}
 	return p, true
-}
-
-// costAtCapacity returns what a request will cost when the station is full, over its cost at the highest load seen.
-func (p *Part) costAtCapacity(curve *learn.Curve, room, reached float64) float64 {
-	bend := 1.0
-	if curve.Bend != 0 {
-		bend = math.Exp(curve.Bend * min(math.Log(room/reached)/(1+curve.Bend), prior.BendReach))
-	}
-	p.siblingCost = 1
-	if p.Instance.Role.Machine && p.Instance.Hardware.ThreadsPerCore > 1 {
-		// A cost that is already rising is mostly the same siblings, so the two do not multiply.
-		p.siblingCost = max(1, math.Pow(prior.SiblingCost, siblingsToCome(curve))/max(1, bend))
-	}
-	return bend * p.siblingCost
-}
-
-// siblingsToCome returns the share of the hyper-threads' cost that the highest load seen has not yet met.
-func siblingsToCome(curve *learn.Curve) float64 {
-	return stats.Clamp((1-curve.Fullness)/(1-prior.SiblingOnset), 0, 1)
 }
 
 // hiddenLimit returns the limit of the station that nobody measures.

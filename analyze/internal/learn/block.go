@@ -67,10 +67,17 @@ func (l *Learner) gather(step *running.Step) {
 // takeBlock empties the open block into a level.
 func (l *Learner) takeBlock() level {
 	b, nan := &l.block, math.NaN()
-	x := running.Throughput(&b.Requests).Or(0)
+	overload := l.followStrain(&b.Requests, b.seconds)
+	x := overload.Carried
 	out := level{
 		seconds: b.seconds, seen: l.system.Age, blocks: 1, throughput: x, replicas: float64(max(1, len(l.system.Replicas))),
 		users: b.Requests.Rate(collect.Users).Or(nan), uses: make([]use, len(l.roles)),
+	}
+	switch overload.Strain {
+	case Shedding:
+		out.shedding = 1
+	case Collapsed:
+		out.fall = overload.Before - x
 	}
 	inside := b.Requests.Population()
 	if !inside.IsKnown() && out.users > 0 {
@@ -89,8 +96,12 @@ func (l *Learner) takeBlock() level {
 	}
 	for r := range l.eachRole {
 		u := l.pool(r, &out)
-		if out.uses[r.Slot] = u; u.seconds == 0 {
+		if u.seconds == 0 {
 			continue
+		}
+		// What a failure costs is not known, and work in a collapse is mostly wasted. Neither is demand.
+		if out.uses[r.Slot] = u; overload.Strain != Coping {
+			out.uses[r.Slot].seconds = 0
 		}
 		l.due = l.due || r.curve == nil
 		if r.Machine {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/config"
@@ -16,9 +17,11 @@ const (
 	referenceLag = 120
 	// A step counts at stepScore standard errors. A week has some 60,000 blocks, and none may pass by chance.
 	stepScore = 5.5
+	// It must be referenceScore times the error of the curve that it is held against.
+	referenceScore = 3.5
 	// It must also be wanderScore times the usual miss of stretches of wanderSeconds, taken over wanderMemory of
 	// them. Where the cost of a request moves that much by itself, a long run is significant and is still no step.
-	wanderScore   = 3.5
+	wanderScore   = 5
 	wanderSeconds = 120
 	wanderMemory  = 60
 	// A step lasts two windows, but from shortestStep to longestStep seconds.
@@ -66,6 +69,16 @@ type watch struct {
 
 func (w *watch) restart() { *w = watch{misses: w.misses} }
 
+// wander returns the standard deviation of a stretch's miss.
+func (w *watch) wander() float64 {
+	var misses stats.Mean
+	misses.Add(prior.Wander*w.reference.scatter, prior.WanderStretches)
+	for _, miss := range w.misses {
+		misses.Add(miss, 1)
+	}
+	return math.Sqrt(misses.MeanSquare())
+}
+
 // A run is some blocks, as they compare with the reference.
 type run struct {
 	// since is the age at its start.
@@ -94,8 +107,11 @@ func (r *run) add(block *level, u use, e expectation) {
 
 // significant reports whether the run stands out from both chance and the role's usual wander.
 func (w *watch) significant(r *run) bool {
+	if r.blocks < leastBlocks {
+		return false
+	}
 	size := math.Abs(r.ratio.Value())
-	if r.blocks < leastBlocks || size < wanderScore*math.Hypot(stats.RobustDeviation(w.misses), r.referenceError.Value()) {
+	if size < max(wanderScore*w.wander(), referenceScore*r.referenceError.Value()) {
 		return false
 	}
 	scatter := r.ratio.Deviation() * math.Sqrt(r.blocks/(r.blocks-1))
@@ -117,7 +133,7 @@ type expectation struct{ work, standardError, miss float64 }
 
 // expect holds a block against the curve, if that has seen such a load and mix.
 func (c *Curve) expect(block *level, u use) (e expectation, ok bool) {
-	if u.load == 0 || u.load > familiarLoad*c.topLoad {
+	if u.load == 0 || u.load > familiarLoad*c.topLoad || c.Unrelated {
 		return e, false
 	}
 	var seconds, requests, observed, expected float64
@@ -129,7 +145,9 @@ func (c *Curve) expect(block *level, u use) (e expectation, ok bool) {
 	rates := block.reaching(u.load)
 	e = expectation{work: c.Work(rates) * observed / expected, standardError: c.Error(rates)}
 	e.miss = u.busy - c.Background - e.work
-	familiar := seconds >= running.DurationTolerance*longestBlock && requests >= familiarRequests && e.standardError <= familiarError
+	familiar := c.blocks >= 2*leastBlocks && seconds >= running.DurationTolerance*longestBlock && requests >= familiarRequests && e.standardError <= familiarError
+	// Where the curve itself is far off, what was seen at that load was a fault.
+	familiar = familiar && observed < anchorOutlier*expected && expected < anchorOutlier*observed
 	return e, familiar && e.work >= leastWork*u.servers && e.work >= c.Background/4
 }
 
@@ -146,7 +164,7 @@ func (l *Learner) watchDemands(block *level, cfg *config.Config) {
 		if step == nil {
 			continue
 		}
-		stepped, l.due = append(stepped, r), true
+		stepped = append(stepped, r)
 		own, sure := l.ownRatio(r)
 		if r.Shared && (step.additive() || l.bystanderExplains(r, step, block) || sure && math.Abs(own) < math.Abs(step.ratio.Value())/3) {
 			l.restate(r, step.since, func(u *use) { u.busy = max(0, u.busy+step.miss.Value()) })
@@ -158,8 +176,13 @@ func (l *Learner) watchDemands(block *level, cfg *config.Config) {
 		change := Change{r.Title(), l.system.Now.To, l.system.Age, before, before * factor, sure || !r.Machine}
 		l.Changes = append(l.Changes[max(0, len(l.Changes)+1-maxChanges):], change)
 	}
+	if len(stepped) > 0 {
+		l.fit()
+	}
 	for _, r := range stepped {
-		r.watch.restart()
+		// The watch goes on at once, so that a spell that ends is restated back.
+		r.watch = watch{misses: r.watch.misses, reference: r.curve, next: r.curve, rotatedAt: l.system.Age}
+		r.record = trackRecord{trials: r.record.trials}
 	}
 }
 

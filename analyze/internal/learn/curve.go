@@ -54,6 +54,8 @@ type Curve struct {
 	profile [bands]struct{ seconds, observed, expected, requests float64 }
 	// scatter is the deviation of a block from its neighbour, relative to the requests' work.
 	scatter float64
+	// blocks is the number that it rests on.
+	blocks float64
 }
 
 // Demand returns D at a mix and at the highest load seen, for a request that reaches the role.
@@ -66,6 +68,22 @@ func (c *Curve) Work(rates running.PerClass) float64 {
 		return w
 	}
 	return w * math.Pow(w/c.Reached, c.Bend)
+}
+
+// Growth returns the factor by which a request's cost is expected to grow past the highest load seen,
+// at a distance from it where the station has some fullness. siblings says that its servers are hyper-threads.
+func (c *Curve) Growth(distance, fullness float64, siblings bool) float64 {
+	bend := math.Exp(c.Bend * stats.Clamp(distance, 0, prior.BendReach))
+	if !siblings {
+		return bend
+	}
+	// A cost that is already rising is mostly the same siblings, so the two do not multiply.
+	return min(bend, 1) * max(bend, math.Pow(prior.SiblingCost, max(0, SiblingsToCome(c.Fullness)-SiblingsToCome(fullness))))
+}
+
+// SiblingsToCome returns the share of the hyper-threads' cost that is yet to be met at a fullness.
+func SiblingsToCome(fullness float64) float64 {
+	return stats.Clamp((1-fullness)/(1-prior.SiblingOnset), 0, 1)
 }
 
 // Error returns the standard error of the busy servers at some throughput of each class, relative to the requests' work.
@@ -162,63 +180,5 @@ func (l *Learner) expectedScatter() float64 {
 }
 
 func (l *Learner) blockSeconds() float64 { return l.past.recent[len(l.past.recent)-1].seconds }
-
-const (
-	// The anchor is the highest loads, down to anchorDepth of their work, until they cover
-	// a tenth of the time (from sustainedFor to anchorSeconds) and a fifth of the requests (up to anchorRequests).
-	anchorDepth    = 0.75
-	anchorSeconds  = 120
-	anchorRequests = 3000
-	// The maximum of many blocks is biased upward. An anchor that is under rareAnchor of the time is trusted less.
-	rareAnchor = 0.05
-)
-
-// anchor makes the curve pass through the highest load seen, as far as the line's miss there is more than chance.
-// So a plateau outranks any extrapolation. The rows' rates are bent already.
-func (c *Curve) anchor(rows []row) {
-	var seconds, requests float64
-	for i := range rows {
-		seconds, requests = seconds+rows[i].use.seconds, requests+rows[i].requests()
-	}
-	order, works := make([]int, len(rows)), make([]float64, len(rows))
-	for i := range rows {
-		order[i], works[i] = i, c.line.demands.Dot(&rows[i].rates)
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(works[j], works[i]) })
-	var expected, observed, unbent, fullness stats.Mean
-	var blocks, counted, seen float64
-	for _, i := range order {
-		r := &rows[i]
-		enough := expected.Weight >= stats.Clamp(seconds/10, sustainedFor, anchorSeconds) && counted >= min(requests/5, anchorRequests)
-		if enough || works[i] < anchorDepth*expected.Value() {
-			break
-		}
-		rates := r.level.reaching(r.use.load)
-		expected.Add(works[i], r.use.seconds)
-		unbent.Add(c.line.demands.Dot(&rates), r.use.seconds)
-		observed.Add(r.y-c.Background, r.use.seconds)
-		fullness.Add(r.use.fullness, r.use.seconds)
-		blocks, counted = blocks+max(1, r.use.seconds/longestBlock), counted+r.requests()
-		if !r.use.restated {
-			seen += r.use.seconds
-		}
-	}
-	c.Demands, c.Fullness = c.line.demands, fullness.Value()
-	c.Saturated = c.Fullness >= Full && seen >= sustainedFor/2
-	if expected.Value() <= 0 || observed.Value() <= 0 {
-		c.Bend = 0
-		return
-	}
-	chance := c.scatter / math.Sqrt(blocks)
-	if expected.Weight < rareAnchor*seconds {
-		chance = 2 * c.scatter
-	}
-	scale := 1.0
-	if miss := observed.Value()/expected.Value() - 1; math.Abs(miss) > chance {
-		scale += miss - chance*chance/miss
-	}
-	c.Demands = c.line.demands.Scaled(scale * expected.Value() / unbent.Value())
-	c.Reached = min(observed.Value(), scale*expected.Value())
-}
 
 func (r *row) requests() float64 { return r.use.load * r.use.instances * r.use.seconds }

@@ -12,6 +12,8 @@ import (
 const (
 	// The load has varied when its deviation, beyond that of random arrivals, is leastVariation of its mean.
 	leastVariation = 0.1
+	// timingError is the most by which counters that are read at different moments make a block's load seem to move.
+	timingError = 0.15
 	// Background is told from demand when its standard error is under backgroundError of the requests' work.
 	backgroundError = 0.25
 	// Work is unrelated to the requests while the part that follows them is under unrelatedScore standard errors.
@@ -52,7 +54,7 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 	c := &Curve{Steal: r.usualSteal(), topLoad: rows[len(rows)-1].use.load}
 	// A saturated station's busy time is pinned while its throughput still scatters, which flattens a line.
 	open := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.use.fullness >= Full })
-	if !l.varied(open) {
+	if !l.varied(r, open) {
 		open = append(open[:0], rows...)
 	}
 	c.weigh(open)
@@ -62,10 +64,11 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 		l.fitBend(r, c, open, rows)
 	}
 	c.Background, c.Identifiable = c.line.background, c.line.identifiable
-	c.anchor(rows)
+	c.anchor(rows, !l.varied(r, rows) && !slices.ContainsFunc(rows, func(r row) bool { return r.use.fullness >= Full && r.use.load >= anchorDepth*c.topLoad }))
 	for i := range rows {
 		row := &rows[i]
 		band, seconds := &c.profile[c.band(row.use.load)], row.use.seconds
+		c.blocks += row.level.blocks
 		band.seconds += seconds
 		band.requests += row.requests()
 		band.observed += (row.y - c.Background) * seconds
@@ -99,7 +102,7 @@ func (c *Curve) weigh(rows []row) {
 }
 
 // varied reports whether the load moved by more than chance. A slope fitted to chance is mostly timing error.
-func (l *Learner) varied(rows []row) bool {
+func (l *Learner) varied(r *role, rows []row) bool {
 	var load, instances stats.Mean
 	for i := range rows {
 		weight := min(rows[i].use.seconds, levelMemory/3)
@@ -111,6 +114,14 @@ func (l *Learner) varied(rows []row) bool {
 	}
 	variation := load.Deviation() / load.Value()
 	chance := 1 / max(load.Value()*instances.Value()*l.blockSeconds(), blockRequests)
+	// Load that only jitters from block to block may be the timing of the counters, up to a point.
+	var steps stats.Mean
+	for i := 1; i < len(l.past.recent); i++ {
+		if before, now := l.past.recent[i-1].use(r), l.past.recent[i].use(r); before.seconds > 0 && now.seconds > 0 {
+			steps.Add((now.load-before.load)/load.Value(), 1)
+		}
+	}
+	chance = max(chance, min(steps.MeanSquare()/2, stats.Square(timingError)))
 	return variation*variation-chance >= leastVariation*leastVariation
 }
 
@@ -118,7 +129,7 @@ func (l *Learner) varied(rows []row) bool {
 func (l *Learner) fitLine(r *role, c *Curve, rows []row, hasSlope bool) {
 	noise := l.expectedScatter()
 	fit := newRegression(rows, noise)
-	if hasSlope && l.varied(rows) {
+	if hasSlope && l.varied(r, rows) {
 		line := fit.fit(true)
 		if discountOutliers(rows, &line, noise*fit.meanY) {
 			fit = newRegression(rows, noise)

@@ -38,6 +38,8 @@ type Hidden struct {
 	Servers float64
 	// Observed is set where throughput stayed flat while the population rose.
 	Observed bool
+	// Sheds is set where it turns the excess away instead of queueing it.
+	Sheds bool
 	// GrowthFactor is how many times longer the unmeasured time has become.
 	GrowthFactor float64
 	// Replicas is the number that the system had when it was seen.
@@ -67,11 +69,14 @@ func findHidden(points []point, base *point, known bool) *Hidden {
 	}
 	points = thin(credible(points, base))
 	var queued point
+	loads := 0
 	for i := range points {
-		if p := &points[i]; p.queued(base, share) && queued.blocks == 0 {
-			queued = *p
-		} else if p.queued(base, share) {
-			queued.merge(p)
+		if p := &points[i]; p.queued(base, share) {
+			if loads++; loads == 1 {
+				queued = *p
+			} else {
+				queued.merge(p)
+			}
 		}
 	}
 	if len(points) < 2 || queued.blocks < leastBlocks || !known && !points[len(points)-1].queued(base, share) {
@@ -81,12 +86,11 @@ func findHidden(points []point, base *point, known bool) *Hidden {
 	flatAt, steps := flatTop(points, base)
 	var h *Hidden
 	switch {
-	case steps < 2 && math.IsNaN(top.users) &&
-		slices.ContainsFunc(points, func(p point) bool { return p.calm(base) && p.throughput*math.Sqrt(sameLoad) >= queued.throughput }):
-		// One step up in response time under a steady load is a slow spell, not a limit.
+	case slices.ContainsFunc(points, func(p point) bool { return p.calm(base) && p.sameDemand(&queued, steps) }):
+		// Response time that rose under a steady load is a slow spell, not a limit.
 	case flatAt > 0 && top.fullness < Crowded:
-		h = &Hidden{Throughput: flatAt, Spread: prior.Spread{Below: prior.Plateau, Above: prior.Plateau}, Observed: true}
-	case top.fullness < explainsQueue:
+		h = plateauAt(flatAt)
+	case top.fullness < explainsQueue && (loads > 1 || known || !climbing(points)):
 		h = fitQueue(points, base, known)
 	}
 	if h != nil {
@@ -95,6 +99,27 @@ func findHidden(points []point, base *point, known bool) *Hidden {
 		h.GrowthFactor = 1 + top.unexplained(base, top.waiting)/delay
 	}
 	return h
+}
+
+// climbing reports whether the last rise in population brought at least its root in throughput. One such
+// step cannot tell a queue near its limit from a response time that merely grows, as under group commit.
+func climbing(points []point) bool {
+	top, before := &points[len(points)-1], &points[len(points)-2]
+	return top.throughput/before.throughput > math.Sqrt(top.inside/before.inside)
+}
+
+func plateauAt(throughput float64) *Hidden {
+	return &Hidden{Throughput: throughput, Spread: prior.Spread{Below: prior.Plateau, Above: prior.Plateau}, Observed: true}
+}
+
+// sameDemand reports whether the point had as much load as a queued one. Where users are not counted,
+// a population that rose in several steps is the only sign that more was asked.
+func (p *point) sameDemand(queued *point, steps int) bool {
+	asked := steps < 2
+	if !math.IsNaN(queued.users) {
+		asked = sameLoad*p.users >= queued.users
+	}
+	return asked && p.throughput*math.Sqrt(sameLoad) >= queued.throughput
 }
 
 // credible drops the points that a limit cannot explain: those with a long response time at a
@@ -138,6 +163,13 @@ func thin(points []point) []point {
 		points[at].merge(&points[at+1])
 		points = slices.Delete(points, at+1, at+2)
 	}
+	// A point that is far briefer than both its neighbours is only the passage from one step of load to the next.
+	const farBriefer = 10
+	for i := len(points) - 2; i > 0; i-- {
+		if farBriefer*points[i].seconds < min(points[i-1].seconds, points[i+1].seconds) {
+			points = slices.Delete(points, i, i+1)
+		}
+	}
 	return points
 }
 
@@ -147,7 +179,7 @@ func flatTop(points []point, base *point) (throughput float64, steps int) {
 	top := &points[len(points)-1]
 	best, found, last := 0.0, false, math.Inf(1)
 	for i := range points {
-		if points[i].seconds >= plateauSeconds {
+		if points[i].seconds >= plateauSeconds && !points[i].collapsed {
 			best = max(best, points[i].throughput)
 		}
 	}
@@ -161,7 +193,7 @@ func flatTop(points []point, base *point) (throughput float64, steps int) {
 			steps, last = steps+1, p.inside
 		}
 	}
-	if !found || top.throughput > pastLoad*best { // the latest load, though brief, has already gone past it
+	if !found || top.throughput > pastLoad*best && !top.collapsed { // the latest load, though brief, has already gone past it
 		return 0, steps
 	}
 	return best, steps

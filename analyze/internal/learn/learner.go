@@ -44,6 +44,8 @@ type Knowledge struct {
 	// Changes are the latest steps in demand, oldest first.
 	Changes []Change
 
+	summit summit
+	errors errorWatch
 	// roles is by slot.
 	roles     []*role
 	instances map[*running.Instance]*instance
@@ -53,8 +55,9 @@ type Knowledge struct {
 type role struct {
 	*running.Role
 	// curve is nil until the role has been seen beside requests.
-	curve *Curve
-	watch watch
+	curve  *Curve
+	watch  watch
+	record trackRecord
 	// steals is the servers stolen from an instance in each of the last blocks.
 	steals []float64
 }
@@ -144,6 +147,7 @@ func (l *Learner) follow(step *running.Step) {
 		l.block.Classes[slot] = running.ClassCount{}
 		for r := range l.eachRole {
 			r.watch.restart()
+			r.record.forecast = nil
 		}
 		l.due = true
 	}
@@ -161,6 +165,9 @@ func (l *Learner) closeBlock(cfg *config.Config) {
 	block := l.takeBlock()
 	l.past.add(block)
 	l.watchDemands(&block, cfg)
+	for r := range l.eachRole {
+		l.test(r, &block)
+	}
 	every := min(refitShare*l.Seconds, calmRefit)
 	if l.strained(&block) {
 		every = min(every, strainedRefit)
@@ -171,7 +178,7 @@ func (l *Learner) closeBlock(cfg *config.Config) {
 }
 
 func (l *Learner) strained(block *level) bool {
-	return block.inside > (1+leastGrowth)*l.Response.Calm.Or(0)*block.throughput && l.Response.Hidden != nil ||
+	return block.shedding > 0 || block.inside > (1+leastGrowth)*l.Response.Calm.Or(0)*block.throughput && l.Response.Hidden != nil ||
 		block.inside > 2*l.Response.Calm.Or(0)*block.throughput ||
 		slices.ContainsFunc(block.uses, func(u use) bool { return u.fullness >= Full })
 }
@@ -205,6 +212,10 @@ func (l *Learner) fit() {
 	}
 	l.dismissBystanders()
 	l.Response = l.fitResponse()
+	if shedding := l.sheddingLimit(); shedding != nil {
+		shedding.Servers = max(1, math.Round(shedding.Throughput*l.Response.Delay.Or(0)))
+		l.Response.Hidden, l.Response.ClientLimit = shedding, 0
+	}
 }
 
 // A Level is what was measured at one level of load.

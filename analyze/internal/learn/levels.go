@@ -28,7 +28,7 @@ type level struct {
 	seconds, blocks float64
 	// seen is the age at the end of its latest block.
 	seen float64
-	// throughput is X, and classes is its split.
+	// throughput is X less the errors that were more than usual, and classes is its split.
 	throughput float64
 	classes    running.PerClass
 	replicas   float64
@@ -38,13 +38,15 @@ type level struct {
 	calling float64
 	// users is the population of a closed load, or NaN.
 	users float64
+	// shedding is the share of its time in which load was turned away, and fall the throughput lost to a collapse.
+	shedding, fall float64
 	// uses is by the slot of the role.
 	uses []use
 }
 
 // A use is what one role did at a level.
 type use struct {
-	// seconds is the weight of the evidence, or 0 if there is none.
+	// seconds is its weight as evidence of demand, or 0 if it is none.
 	seconds   float64
 	instances float64
 	// load is the throughput that could reach the mean instance.
@@ -78,6 +80,9 @@ func (l *level) reaching(load float64) running.PerClass {
 
 func (l *level) requests() float64 { return l.throughput * l.seconds }
 
+// evidence returns how many blocks the level counts as. A step of a sweep is one long block, and stands alone.
+func (l *level) evidence() float64 { return max(l.blocks, leastBlocks*l.seconds/longestBlock) }
+
 // blender returns a function that moves a mean toward another, by their weights. NaN is unknown.
 func blender(mine, theirs float64) func(x *float64, y float64) {
 	mine, theirs = min(mine, levelMemory), min(theirs, levelMemory)
@@ -99,6 +104,8 @@ func (l *level) absorb(o *level) {
 	blend(&l.inside, o.inside)
 	blend(&l.calling, o.calling)
 	blend(&l.users, o.users)
+	blend(&l.shedding, o.shedding)
+	blend(&l.fall, o.fall)
 	for c := range l.classes {
 		blend(&l.classes[c], o.classes[c])
 	}

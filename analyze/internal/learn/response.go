@@ -26,6 +26,8 @@ type Response struct {
 	Delay, Calling collect.Value
 	// Hidden is nil unless something unmeasured has been seen to queue.
 	Hidden *Hidden
+	// ClientLimit is the throughput at which a load test's own clients stopped it from rising, or 0.
+	ClientLimit float64
 }
 
 // A point is the population at one load, and how much of it the measured stations account for.
@@ -45,6 +47,8 @@ type point struct {
 	byMix float64
 	// fullness is that of the fullest station but a pool.
 	fullness float64
+	// collapsed is set where throughput is the one that the system fell from: its queue stood at that load.
+	collapsed bool
 }
 
 func (p *point) means() [11]*float64 {
@@ -58,6 +62,7 @@ func (p *point) merge(q *point) {
 	for i, mine := range p.means() {
 		*mine += (*theirs[i] - *mine) * q.seconds / (p.seconds + q.seconds)
 	}
+	p.collapsed = p.collapsed || q.collapsed
 	p.seconds, p.blocks, p.requests, p.seen = p.seconds+q.seconds, p.blocks+q.blocks, p.requests+q.requests, max(p.seen, q.seen)
 }
 
@@ -84,7 +89,7 @@ func (l *Learner) points() []point {
 	}
 	points := make([]point, 0, maxLevels+recentBlocks)
 	for level := range l.past.all() {
-		if level.throughput > 0 && !math.IsNaN(level.inside) {
+		if level.throughput+level.fall > 0 && !math.IsNaN(level.inside) {
 			p := l.account(level)
 			p.byMix = slowness.Dot(&level.classes)
 			points = append(points, p)
@@ -99,13 +104,13 @@ func (l *Learner) points() []point {
 func (l *Learner) account(level *level) point {
 	p := point{
 		seconds: min(level.seconds, levelMemory), seen: level.seen, requests: level.requests(),
-		blocks:     max(level.blocks, leastBlocks*level.seconds/longestBlock), // a step of a sweep stands alone
-		throughput: level.throughput, inside: level.inside, replicas: level.replicas, users: level.users, calling: min(level.calling, level.inside),
+		blocks: level.evidence(), throughput: level.throughput + level.fall, collapsed: level.fall > 0,
+		inside: level.inside, replicas: level.replicas, users: level.users, calling: min(level.calling, level.inside),
 	}
 	var serving, waiting, mostWaiting running.TimeSum
 	for r := range l.eachRole {
 		u := level.use(r)
-		if u.seconds == 0 || u.busy == 0 || r.Layered || l.Unrelated(r.Role) {
+		if u.busy == 0 || r.Layered || l.Unrelated(r.Role) {
 			continue
 		}
 		mine := u.busy
@@ -153,6 +158,8 @@ func (l *Learner) fitResponse() (r Response) {
 		r.Calm, r.Delay = collect.Known(base.responseTime()), collect.Known(delay/base.throughput)
 		r.Calling = collect.Known(min(delay, base.calling) / base.throughput)
 	}
-	r.Hidden = findHidden(points, &base, l.Response.Hidden != nil)
+	if r.ClientLimit = clientLimit(points); r.ClientLimit == 0 {
+		r.Hidden = findHidden(points, &base, l.Response.Hidden != nil)
+	}
 	return r
 }

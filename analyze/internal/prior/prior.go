@@ -12,8 +12,8 @@ type ModelError struct{ Near, PerDistance Spread }
 
 // The errors of the model, by what a station's busy time is.
 var (
-	// Machine is for the CPUs of a machine. On the ramps work got up to a fifth cheaper: fewer wake-ups, warmer caches.
-	Machine = ModelError{Spread{0.08, 0.17}, Spread{0.10, 0.12}}
+	// Machine is for the CPUs of a machine. On the ramps work got up to a sixth cheaper than the curve said: fewer wake-ups, warmer caches.
+	Machine = ModelError{Spread{0.08, 0.13}, Spread{0.10, 0.12}}
 	// Confined is for CPU time in a quota or one thread. Behind a throttle or in a busy event loop
 	// requests are served in batches, which made them up to a third cheaper on the ramps.
 	Confined = ModelError{Spread{0.06, 0.36}, Spread{0.10, 0.15}}
@@ -48,6 +48,8 @@ var (
 const (
 	// Plateau is how far two measurements of one plateau differed on the ramps.
 	Plateau = 0.07
+	// ModelTrials is how many of a role's own trials at new highs of load a ModelError counts as. It is a judgement.
+	ModelTrials = 2
 	// NearDistance is the distance within which a curve is nearly a measurement.
 	NearDistance = 0.25
 
@@ -72,6 +74,10 @@ const (
 	// response time is spent there. It falls as the square of that share. The locks of the ramps lay at a distance of 0.8.
 	UnmeasuredHazard = 0.7
 
+	// ContentionHazard is the same chance for each doubling of the busy CPUs past SmallMachine. Two of the seven outside
+	// ramps on 48 CPUs or more gave out before their CPUs did, mostly for reasons that their response time had shown.
+	ContentionHazard = 0.01
+
 	// SmallMachine is the most servers for which SmallBend holds.
 	SmallMachine = 4
 	// BendReach is the distance over which a bend is taken to go on. On the ramps, costs level off.
@@ -88,6 +94,12 @@ const (
 	BlockScatter = 0.03
 	// MinuteScatter is the same for a block of a minute.
 	MinuteScatter = 0.01
+
+	// Wander is how far the cost of a request moves by itself over two minutes, as a share of a block's scatter.
+	// Blocks that err by chance alone would give 0.3; on three hours of a real JVM they err together.
+	Wander = 0.7
+	// WanderStretches is how many stretches of a role's own that counts as. It is a judgement.
+	WanderStretches = 6
 
 	// ReplicaCostSpread is how far a request's cost in one replica differs from that in the others, as between CPU generations.
 	ReplicaCostSpread = 0.3
@@ -112,8 +124,9 @@ type QueueShape struct {
 	Weight float64
 }
 
-// QueueShapes are a judgement: back-end pools and locks are the common ones.
-var QueueShapes = [...]QueueShape{{1, 0, 0.45}, {0.5, 0, 0.1}, {0, 0, 0.25}, {1, 0.5, 0.1}, {1, 1, 0.1}}
+// QueueShapes are a judgement. Back-end pools and locks are common, and so is the last, which is Amdahl's law:
+// response time rises from light load on while throughput goes on climbing, as under a database's group commit.
+var QueueShapes = [...]QueueShape{{1, 0, 0.35}, {0.5, 0, 0.1}, {0, 0, 0.2}, {1, 0.5, 0.1}, {1, 1, 0.25}}
 
 // Variabilities are the factors by which a hidden queue is longer than with random arrivals and service, and the weight
 // of each. Callers that wait for their answers queue less, and so do steady service times. The large

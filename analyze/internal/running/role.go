@@ -37,8 +37,10 @@ func traitsOf(s *derive.Station, servers collect.Value) Traits {
 	unowned := s.Service == ""
 	switch s.Kind {
 	case collect.CPU:
-		return Traits{Computes: true, Machine: true, Shared: true}
+		// One that was discovered is a single core.
+		return Traits{Computes: true, Machine: !s.Discovered, Shared: true, Optional: s.Discovered}
 	case collect.CPUQuota, collect.Process:
+		unowned = unowned && s.Host != "" // the rows of a table belong to its requests
 		return Traits{
 			Computes: true, Shared: unowned, Optional: unowned,
 			ServiceCounter: !s.Discovered, Group: s.Kind == collect.CPUQuota,
@@ -266,3 +268,11 @@ func (s *System) instanceOf(station *derive.Station, step *Step) *Instance {
 
 // InstanceOn returns the role's instance that a whole host shares, or nil.
 func (r *Role) InstanceOn(host string) *Instance { return r.instances[place{host: host}] }
+
+// HasSiblings reports whether the instance is a machine's CPUs, and they are known to be hyper-threads.
+func (in *Instance) HasSiblings() bool { return in.Role.Machine && in.Hardware.ThreadsPerCore > 1 }
+
+// MayHaveSiblings reports whether it is a machine's CPUs, of which that is not known either way.
+func (in *Instance) MayHaveSiblings() bool {
+	return in.Role.Machine && in.Hardware.ThreadsPerCore == 0 && in.Servers.Or(0) >= 2
+}

@@ -119,7 +119,7 @@ func (s *System) Present(over *Stretch) []*Role {
 		case r == nil:
 		case s.Age-r.seen < over.Seconds:
 			present = append(present, r)
-		case s.Interrupted():
+		case s.Interrupted() && !r.Instances[0].Discovered:
 			silent = append(silent, r)
 		}
 	}

@@ -35,6 +35,7 @@ type systemView struct {
 
 	Facts                       []factGroup
 	Stations, Classes, Replicas table
+	TrackRecord                 table
 	Idle                        int
 	ReplicasNeeded              string
 	Checks                      []present.Check
@@ -90,7 +91,8 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		Stations: newTable(present.Stations(active)), Idle: idle,
 		Classes:  newTable(present.Classes(s)),
 		Replicas: newTable(present.Replicas(s)), ReplicasNeeded: present.ReplicasNeeded(s.Replicas),
-		Checks: present.Checks(s), Caveats: s.Caveats,
+		TrackRecord: newTable(present.TrackRecord(s)),
+		Checks:      present.Checks(s), Caveats: s.Caveats,
 	}
 }
 

@@ -113,12 +113,21 @@ func total(v collect.Value, verb string) string {
 	return count(v) + " " + verb
 }
 
+// goodput is worth a line of its own only where something failed.
+func goodput(o analyze.Observed) string {
+	if o.Errors.Or(0) == 0 {
+		return units.Unknown
+	}
+	return Rate(o.Goodput)
+}
+
 // ObservedFacts lists what was measured at the system's boundary.
 func ObservedFacts(s *analyze.System) []Fact {
 	o := s.Observed
 	return knownFacts(
 		Fact{"Arrival rate", "λ", Rate(o.ArrivalRate), total(o.Arrivals, "arrived"), "Requests that arrive each second."},
 		Fact{"Throughput", "X", Rate(o.Throughput), total(o.Completions, "completed"), "Requests that complete each second, failed ones included."},
+		Fact{"Goodput", "", goodput(o), "", "Requests that succeed each second."},
 		Fact{"Errors", "", Percent(o.Errors.Div(o.Completions)), total(o.Errors, "failed"), "The share of completed requests that failed."},
 		Fact{"Response time", "R", Seconds(o.ResponseTime), "", "The mean time a request spends waiting and in service."},
 		Fact{"Time at stations", "", Seconds(o.StationTime), "", "The part of a request's time that the measured stations account for."},

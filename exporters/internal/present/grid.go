@@ -88,6 +88,8 @@ var stationFields = []field[station]{
 		func(s *station) collect.Value { return s.Throttled }, Percent, always},
 	{Column{"Steal", "", "The share of the servers that the hypervisor took."},
 		func(s *station) collect.Value { return s.Steal }, Percent, 0.001},
+	{Column{"I/O wait", "", "The share of the CPUs that was idle while waiting for a disk."},
+		func(s *station) collect.Value { return s.IOWait }, Percent, 0.01},
 	{Column{"Pressure", "", "The share of time in which some task was stalled here."},
 		func(s *station) collect.Value { return s.Pressure }, Percent, 0.001},
 	{Column{"Data", "", "Bytes moved each second."},
@@ -190,5 +192,16 @@ func Replicas(s *analyze.System) Grid {
 	return grid("Replica", s.Replicas.Members, name, []field[replica]{
 		{Column{Title: "Throughput"}, func(r *replica) collect.Value { return r.Throughput }, Rate, always},
 		{Column{Title: "Share"}, func(r *replica) collect.Value { return r.Share }, Percent, always},
+	})
+}
+
+// TrackRecord tabulates what was predicted for each new high of load beside what was then measured.
+func TrackRecord(s *analyze.System) Grid {
+	type trial = analyze.Trial
+	times := func(v collect.Value) string { return Number(v) + "×" }
+	return grid("New high", s.TrackRecord, func(t *trial) Row { return Row{Name: Rate(t.Throughput), Note: t.Station} }, []field[trial]{
+		{Column{Title: "Of the high before"}, func(t *trial) collect.Value { return t.Extrapolation }, times, always},
+		{Column{Title: "Predicted use"}, func(t *trial) collect.Value { return t.Predicted }, Share, always},
+		{Column{Title: "Measured use"}, func(t *trial) collect.Value { return t.Measured }, Share, always},
 	})
 }

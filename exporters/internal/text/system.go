@@ -29,6 +29,10 @@ func (p *printer) system(s *analyze.System) {
 	}
 	p.stations(observed, s)
 	p.ranking(s)
+	if len(s.TrackRecord) > 0 {
+		p.heading("Track record")
+		p.grid(present.TrackRecord(s))
+	}
 	if len(s.Classes) > 0 {
 		p.heading("Classes")
 		p.grid(present.Classes(s))

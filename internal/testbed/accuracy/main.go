@@ -34,6 +34,15 @@ func main() {
 			printTable(os.Stdout, results)
 		}
 	}
+	if _, err := os.Stat(outsideFolder); err == nil && len(os.Args) == 1 {
+		ramps, err := runOutside(outsideFolder)
+		if err != nil {
+			fmt.Fprintln(os.Stderr, "accuracy:", err)
+			os.Exit(1)
+		}
+		fmt.Printf("%s:\n\n", outsideFolder)
+		printOutside(os.Stdout, ramps)
+	}
 }
 
 func runFolder(dir string) ([]result, error) {

@@ -27,6 +27,8 @@ const kneeStep = 7
 type ramp struct {
 	name  string
 	files []string
+	// from is where reading begins, or zero.
+	from time.Time
 
 	Kind          collect.Kind `json:"bottleneck_kind"`
 	ThinkTime     *float64     `json:"think_time"`
@@ -68,7 +70,7 @@ func unix(seconds float64) time.Time { return time.UnixMilli(int64(seconds * 100
 
 // read runs the ramp through the pipeline up to a time, or whole if that is zero.
 func (r *ramp) read(until time.Time, cfg config.Config) (analyze.System, error) {
-	reader, err := trace.Open(r.files, trace.Options{To: until, Config: cfg, Location: time.UTC})
+	reader, err := trace.Open(r.files, trace.Options{From: r.from, To: until, Config: cfg, Location: time.UTC})
 	if err != nil {
 		return analyze.System{}, err
 	}
