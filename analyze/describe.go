@@ -34,6 +34,9 @@ func Unreachable(source *derive.Source, alerts []Episode) System {
 func (a *Analyzer) Report(stale bool) System {
 	covered := a.system.Covered()
 	s := blank(a.system.Name)
+	if workload := a.system.Workload; workload != "" {
+		s.Workload = &workload
+	}
 	s.From, s.To, s.Stale = covered.From.UTC(), covered.To.UTC(), stale
 	if stale || covered.Intervals == 0 {
 		s.Summary, s.Caveats = a.silence(stale), a.sourceNotes()

@@ -27,9 +27,11 @@ type Source struct {
 
 // A System is the verdict on one service, or on a host that has none.
 type System struct {
-	Name string    `json:"name"`
-	From time.Time `json:"from"`
-	To   time.Time `json:"to"`
+	Name string `json:"name"`
+	// Workload is "namespace/workload" in Kubernetes, and else nil.
+	Workload *string   `json:"workload"`
+	From     time.Time `json:"from"`
+	To       time.Time `json:"to"`
 	// Summary is the answer in a sentence or two.
 	Summary string `json:"summary"`
 	// Stale is set while a live system has had no data for a window. Its figures are then unknown.

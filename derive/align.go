@@ -21,6 +21,7 @@ type feed struct {
 	source  *Source
 	members map[*node]topology.Member
 	counts  bool // it has the system's requests
+	aside   bool // its source is another system's, which reports its failure
 	active  bool // it is in the system's list of active feeds
 	started bool // it has had a span
 	queue   []piece

@@ -24,6 +24,9 @@ type assembly struct {
 	// cutShort is the number of replicas that were running, if the data begins or stops within the interval.
 	cutShort int
 	served   []served
+	calls    seenCalls
+	// nodes holds the machines whose CPUs are among the stations because pods run on them.
+	nodes map[string]bool
 	// queues holds the backlogs of the sources that count no requests.
 	queues []queue
 	// firstServed and firstStation are where the present feed's entries start. index finds a station among them.
@@ -55,7 +58,7 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 		case m.Node.Kind == collect.Requests:
 			a.addRequests(e, m, share)
 		case m.Node.Kind == collect.Call:
-			a.addCall(e, m.Name, share)
+			a.addCall(e, m, share)
 		default:
 			// Spans mostly list the same stations in the same order.
 			if next >= len(a.Stations) || a.Stations[next].Name != m.Name || a.Stations[next].Kind != m.Node.Kind {
@@ -84,7 +87,12 @@ func (a *assembly) place(m topology.Member, firstSpan bool) int {
 		a.index[m.Name] = len(a.Stations)
 	}
 	s := Station{Station: m.Node.Station, Share: 1, Tier: m.Tier, Role: m.Node.Name, Replicated: m.Replicated}
-	s.Name = m.Name
+	if s.Name = m.Name; m.Aside {
+		if a.nodes == nil {
+			a.nodes = map[string]bool{}
+		}
+		a.nodes[s.Host] = true
+	}
 	a.Stations = append(a.Stations, s)
 	return len(a.Stations) - 1
 }
@@ -107,14 +115,6 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 			a.Classes = addClass(a.Classes, c, share)
 		}
 	}
-}
-
-func (a *assembly) addCall(e *entry, callee string, share float64) {
-	i := slices.IndexFunc(a.Calls, func(c Call) bool { return c.Callee == callee })
-	if i < 0 {
-		i, a.Calls = len(a.Calls), append(a.Calls, Call{Callee: callee})
-	}
-	a.Calls[i].appendShare(&e.Counters, share)
 }
 
 func (a *assembly) finish() Interval {
@@ -143,9 +143,7 @@ func (a *assembly) finish() Interval {
 		a.Requests.join(&a.queues[i].Counters)
 	}
 	a.includeBacklog()
-	for i := range a.Calls {
-		a.Calls[i].spread(a.Requests.Duration())
-	}
+	a.sumCalls()
 	if len(a.System.feeds) > 1 {
 		a.dropRepeats()
 		for i := range a.Stations {
@@ -196,7 +194,15 @@ func (a *assembly) shareOut() {
 		if counts[service{m.Host, m.Service}] += m.Completions; m.Service != "" {
 			counts[service{host: m.Host}] += m.Completions
 		}
+		if node := m.Placement.Node; node != "" && node != m.Host {
+			counts[service{host: node}] += m.Completions
+		}
 	}
+	// A node is the system's only while one of its replicas runs there.
+	a.Stations = slices.DeleteFunc(a.Stations, func(s Station) bool {
+		_, used := counts[service{host: s.Host}]
+		return !used && len(a.Members) > 0 && s.Replicated && s.Kind == collect.CPU && a.nodes[s.Host]
+	})
 	total := a.Requests.sum[collect.Completions]
 	for i := range a.Stations {
 		s := &a.Stations[i]

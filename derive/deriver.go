@@ -30,6 +30,8 @@ type Deriver struct {
 	generation int
 	// samples counts those taken, and formedAt is that count when the systems were last formed.
 	samples, formedAt int
+	// stations is how many there were then.
+	stations int
 }
 
 // New returns a Deriver for a validated config. A trace keeps its finished sources and
@@ -46,7 +48,7 @@ func (d *Deriver) Reconfigure(cfg config.Config) {
 	d.regroup, d.formedAt = true, -len(d.sources) // at the next sample, however many sources there are
 	for _, s := range d.sources {
 		for _, n := range s.nodes {
-			n.declared = d.rules.Declared(n.station)
+			n.declared = d.rules.Declared(n.station, s.podAddress())
 		}
 	}
 }
@@ -102,6 +104,10 @@ func (d *Deriver) Flush() []Interval {
 	for _, s := range d.Systems() {
 		out = s.drain(d.trace, out)
 	}
+	if d.forgetPods() {
+		d.regroup = true
+		d.form()
+	}
 	return out
 }
 
@@ -153,12 +159,19 @@ func (d *Deriver) source(sample *collect.Sample) *Source {
 
 func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	s.setState(false, "")
+	if was, is := &s.placement, &sample.Placement; was.Workload != is.Workload || was.Pod != is.Pod {
+		// Its stations were those of another pod, or had the name of a workload that was guessed.
+		clear(s.nodes)
+		s.plan, s.based, s.latest, s.placed, d.regroup = plan{}, false, nil, false, true
+	} else if was.Node != is.Node {
+		d.regroup = true
+	}
 	s.hardware, s.placement = sample.Hardware, sample.Placement
 	s.hardware.ThreadsPerCore = cmp.Or(s.hardware.ThreadsPerCore, d.threadsPerCore)
 	nodeFor := func(station collect.Station) *node {
 		n := s.nodes[station]
 		if n == nil {
-			n = &node{station: station, source: s, declared: d.rules.Declared(station)}
+			n = &node{station: station, source: s, declared: d.rules.Declared(station, s.podAddress())}
 			s.nodes[station], d.regroup = n, true
 		}
 		n.seen = sample.Time

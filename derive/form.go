@@ -35,31 +35,29 @@ func (d *Deriver) form() {
 	}
 	d.regroup, d.formedAt = false, d.samples
 	d.generation++
-	var listed []*topology.Node
-	nodes := map[*topology.Node]*node{}
+	d.forgetPods()
+	listed := make([]*topology.Node, 0, d.stations)
+	nodes := make(map[*topology.Node]*node, d.stations)
 	for _, s := range d.Sources() {
 		s.feeds, s.placed = nil, len(s.nodes) > 0
 		for _, n := range slices.SortedFunc(maps.Values(s.nodes), compareNodes) {
 			if !n.declared.Ignore {
-				t := &topology.Node{Station: n.station, Source: s.Name, Labels: s.labels}
+				t := &topology.Node{
+					Station: n.station, Source: s.Name, Labels: s.labels, Gone: s.ended,
+					Workload: s.placement.Workload, Pod: s.placement.Pod, Machine: s.placement.Node,
+				}
 				listed, nodes[t] = append(listed, t), n
 			}
 		}
 	}
 	formed := d.rules.Form(listed)
-	names := map[string]int{}
-	for _, t := range formed {
-		names[t.Name]++
-	}
+	d.stations = len(listed)
 	systems := make(map[string]*System, len(formed))
 	for _, t := range formed {
 		s := cmp.Or(d.systems[t.ID], d.dormant[t.ID], &System{id: t.ID})
 		delete(d.dormant, t.ID)
 		s.dormantSince = time.Time{}
-		s.Name, s.ThinkTime, s.Target = t.Name, d.thinkTime, collect.Value{}
-		if s.qualified = s.qualified || names[t.Name] > 1; s.qualified && t.Qualifier != "" {
-			s.Name += "@" + t.Qualifier
-		}
+		s.Workload, s.ThinkTime, s.Target, s.peers = t.Workload, d.thinkTime, collect.Value{}, systems
 		if t.Entry != nil {
 			s.ThinkTime = secondsOf(t.Entry.ThinkTime).Else(s.ThinkTime)
 			if t.Entry.TargetThroughput > 0 {
@@ -67,11 +65,34 @@ func (d *Deriver) form() {
 			}
 		}
 		s.services, s.replicated = t.Services, t.Replicated
+		s.hadRequests = s.hadRequests || t.Services > 0
 		s.connect(t.Members, nodes)
 		systems[t.ID] = s
 	}
+	name(formed, systems)
 	d.retire(systems)
 	d.systems = systems
+}
+
+// podMemory is how long a trace keeps the sources of a pod that has gone.
+const podMemory = 6 * time.Minute
+
+// forgetPods drops those sources, so that a long trace takes no more room than a short one, and reports whether there
+// were any. A system whose requests have ended keeps the pods that it had last. One that never had any goes with them.
+func (d *Deriver) forgetPods() bool {
+	goesOn := map[*System]bool{}
+	needs := func(f *feed) bool {
+		s := f.system
+		if _, ok := goesOn[s]; !ok {
+			goesOn[s] = !s.HasRequests() || slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.counts && !f.source.ended })
+		}
+		return len(f.queue) > 0 || !goesOn[s] && !f.aside
+	}
+	before := len(d.sources)
+	maps.DeleteFunc(d.sources, func(_ string, s *Source) bool {
+		return s.ended && s.placement.Workload != "" && d.now.Sub(s.now) > podMemory && !slices.ContainsFunc(s.feeds, needs)
+	})
+	return len(d.sources) < before
 }
 
 // retire keeps the identity of a replicated system whose last replica has gone, since others may yet take its place.
@@ -83,8 +104,9 @@ func (d *Deriver) retire(present map[string]*System) {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(d.systems)) {
-		if s := d.systems[id]; present[id] == nil && s.replicated && len(d.dormant) < maxDormant {
+		if s := d.systems[id]; present[id] == nil && s.replicated && s.hadRequests && len(d.dormant) < maxDormant {
 			s.connect(nil, nil)
+			s.peers = nil
 			s.dormantSince, d.dormant[id] = d.now, s
 		}
 	}
@@ -115,7 +137,7 @@ func (s *System) connect(members []topology.Member, nodes map[*topology.Node]*no
 		n := nodes[m.Node]
 		f := feeds[n.source]
 		if f == nil {
-			f = &feed{system: s, source: n.source, members: map[*node]topology.Member{}}
+			f = &feed{system: s, source: n.source, members: map[*node]topology.Member{}, aside: true}
 			if was := old[n.source]; was != nil {
 				f.queue, f.started = was.queue, was.started
 			} else if latest := n.source.latest; latest != nil && len(old) == 0 {
@@ -126,11 +148,13 @@ func (s *System) connect(members []topology.Member, nodes map[*topology.Node]*no
 			n.source.feeds = append(n.source.feeds, f)
 		}
 		f.members[n] = m
+		f.aside = f.aside && m.Aside
 		f.counts = f.counts || n.station.Kind == collect.Requests
 	}
 	slices.SortStableFunc(s.feeds, func(a, b *feed) int { return cmp.Compare(a.source.Name, b.source.Name) })
 	for _, f := range s.feeds {
-		s.count(f.source, 1)
+		s.count(f, 1)
+		s.rememberTarget(f)
 		f.activate()
 	}
 }

@@ -48,7 +48,10 @@ type Member struct {
 
 // A Call is one system's use of another: how often, and for how long.
 type Call struct {
+	// Callee is the name of System, or else the address that was called.
 	Callee string
+	// System is the callee, or nil if nobody measures it. It may have no request counter.
+	System *System
 	Counters
 }
 
@@ -84,15 +87,19 @@ type Station struct {
 // A System is a group of stations that serve the same requests.
 type System struct {
 	Name string
+	// Workload is "namespace/workload" in Kubernetes, and else empty.
+	Workload string
 	// ThinkTime is Z, if one is configured.
 	ThinkTime collect.Value
 	// Target is the throughput to size replicas for, if one is configured.
 	Target collect.Value
 
-	id         string
-	qualified  bool // the name carries the host, and keeps it when the namesake goes
-	services   int
-	replicated bool
+	id string
+	naming
+	services                int
+	replicated, hadRequests bool
+	// peers are all the present systems, by id.
+	peers map[string]*System
 	// feeds has one for each source, and active those that may still give spans.
 	feeds, active []*feed
 	// down holds the sources that are down, and ended counts those that have ended.
@@ -124,9 +131,10 @@ func (s *System) Down() *Source {
 	return slices.MinFunc(s.down, func(a, b *Source) int { return cmp.Or(a.DownSince.Compare(b.DownSince), cmp.Compare(a.Name, b.Name)) })
 }
 
-// count adds a source to the tallies of those that are down or have ended, or with a sign of -1 takes it out.
-func (s *System) count(source *Source, sign int) {
-	switch {
+// count adds a feed's source to the tallies of those that are down or have ended, or with a sign of -1 takes it out.
+func (s *System) count(f *feed, sign int) {
+	switch source := f.source; {
+	case f.aside:
 	case source.ended:
 		s.ended += sign
 	case source.Down != "" && sign > 0:

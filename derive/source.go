@@ -92,14 +92,14 @@ func (s *Source) setState(ended bool, down string) {
 		return
 	}
 	for _, f := range s.feeds {
-		f.system.count(s, -1)
+		f.system.count(f, -1)
 	}
 	s.ended, s.Down, s.DownSince = ended, down, time.Time{}
 	if down != "" {
 		s.DownSince = s.now
 	}
 	for _, f := range s.feeds {
-		f.system.count(s, 1)
+		f.system.count(f, 1)
 		f.activate()
 	}
 }

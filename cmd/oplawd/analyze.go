@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -44,7 +45,7 @@ func analyzeCommand(app *kingpin.Application) subcommand {
 		return err
 	})
 	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
-	clause.Flag("system", "Report only this system, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
+	clause.Flag("system", "Report only this system or workload, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
 	return subcommand{clause, f.runInterruptibly}
 }
 
@@ -165,11 +166,10 @@ func (f *analyzeFlags) conclude(p *pipeline.Pipeline) (conclusion, error) {
 	if f.system == "" {
 		return c, nil
 	}
-	for i, system := range c.report.Systems {
-		if system.Name == f.system {
-			c.report.Systems = c.report.Systems[i : i+1]
-			return c, nil
-		}
+	names := p.Select(f.system)
+	if chosen := slices.DeleteFunc(slices.Clone(c.report.Systems), func(s analyze.System) bool { return !slices.Contains(names, s.Name) }); len(chosen) > 0 {
+		c.report.Systems = chosen
+		return c, nil
 	}
 	return c, fmt.Errorf("--system: there is no %q, only %s", f.system, systemNames(c.report.Systems))
 }

@@ -142,6 +142,7 @@ func (s *Scraper) gather(into *collect.Sample) error {
 	for part, ok := s.fleet.Pop(); ok; part, ok = s.fleet.Pop() {
 		down = cmp.Or(down, part.Down)
 		into.Epoch += part.Epoch
+		into.Placement = cmp.Or(into.Placement, part.Placement)
 		into.Hardware = cmp.Or(into.Hardware, part.Hardware)
 		into.Notes = append(into.Notes, part.Notes...)
 		if into.Readings == nil {

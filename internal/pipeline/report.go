@@ -63,6 +63,21 @@ func episodesOf(list []alerts.Alert) []analyze.Episode {
 	return episodes
 }
 
+// Select returns the names of the systems that a user means by a name: the one that has it, or else those that it selects.
+func (p *Pipeline) Select(name string) []string {
+	if p.named(name) != nil || p.orphans[name] != nil {
+		return []string{name}
+	}
+	var names []string
+	for s := range p.systems {
+		if s.Selects(name) {
+			names = append(names, s.Name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
 func (p *Pipeline) named(name string) *system {
 	for s, state := range p.systems {
 		if s.Name == name {

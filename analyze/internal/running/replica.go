@@ -1,6 +1,7 @@
 package running
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -23,7 +24,9 @@ type Replica struct {
 	Share float64
 
 	place place
-	seen  float64
+	// node is the host of the machine under its pod, if it is in one.
+	node string
+	seen float64
 	// recent is its requests over those of an average replica, weighted by the latter.
 	recent stats.Mean
 	served sums[Served, *Served]
@@ -53,15 +56,15 @@ type reach struct {
 // placeReplicas follows the interval's replicas, and returns what reaches each of their places.
 func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 	if len(iv.Members)+len(s.Replicas) == 0 {
-		return nil
+		return s.evenReaches(iv)
 	}
 	var total, seconds float64
 	for _, m := range iv.Members {
 		total, seconds = total+m.Completions, seconds+m.Seconds
 	}
 	reaches := make(map[place]reach, 2*len(s.Replicas))
-	add := func(at place, more reach) {
-		for _, p := range slices.Compact([]place{at, {host: at.host}}) {
+	add := func(to *Replica, more reach) {
+		for _, p := range slices.Compact([]place{to.place, {host: to.place.host}, {host: cmp.Or(to.node, to.place.host)}}) {
 			r := reaches[p]
 			reaches[p] = reach{r.share + more.share, r.load + more.load, r.counted || more.counted}
 		}
@@ -74,13 +77,13 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 			s.replicas[key], s.Replicas = r, append(s.Replicas, r)
 		}
 		even := total * m.Seconds / seconds
-		r.Name, r.seen = m.Name, s.Age
+		r.Name, r.node, r.seen = m.Name, m.Placement.Node, s.Age
 		r.served.add(&Served{m.Completions, even, m.Seconds}, &s.window, s.Trace)
 		if even > 0 {
 			r.recent.Fade(shareMemory)
 			r.recent.Add(m.Completions/even, even)
 		}
-		add(r.place, reach{load: m.Completions / m.Seconds, counted: m.Seconds >= leastCover*iv.Duration()})
+		add(r, reach{load: m.Completions / m.Seconds, counted: m.Seconds >= leastCover*iv.Duration()})
 	}
 	if len(iv.Members) > 0 { // while all are silent, none is known to have gone
 		s.Replicas = slices.DeleteFunc(s.Replicas, func(r *Replica) bool {
@@ -93,7 +96,22 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 	}
 	shareOut(s.Replicas)
 	for _, r := range s.Replicas {
-		add(r.place, reach{share: r.Share})
+		add(r, reach{share: r.Share})
+	}
+	return reaches
+}
+
+// evenReaches gives equal shares to the pods of a workload that counts no requests. It is nil for any other system.
+func (s *System) evenReaches(iv *derive.Interval) map[place]reach {
+	if s.Workload == "" || s.HasRequests() {
+		return nil
+	}
+	reaches := map[place]reach{}
+	for i := range iv.Stations {
+		reaches[place{host: iv.Stations[i].Host}] = reach{}
+	}
+	for at := range reaches {
+		reaches[at] = reach{share: 1 / float64(len(reaches))}
 	}
 	return reaches
 }

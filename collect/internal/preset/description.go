@@ -13,7 +13,7 @@ import (
 type describer func(c *cluster, ls labels) func(value float64)
 
 // describers are by the metric's name.
-var describers = joined(machineDescribers)
+var describers = joined(machineDescribers, stateDescribers, autoscalerDescribers)
 
 func joined(tables ...map[string]describer) map[string]describer {
 	all := map[string]describer{}
@@ -34,10 +34,12 @@ func (f *Fleet) describe(in *Input, ls labels) *Input {
 		f.refused++
 		return in
 	}
-	take := read(f.clusterOf(clean(ls.Get("cluster"))), ls)
+	cluster := f.clusterOf(clean(ls.Get("cluster")))
+	take := read(cluster, ls)
 	if take == nil {
 		return in
 	}
+	cluster.seen = f.now
 	if in == nil {
 		gauge := f.describing[name]
 		if gauge == nil {
@@ -47,6 +49,6 @@ func (f *Fleet) describe(in *Input, ls labels) *Input {
 		in = &Input{bindings: gauge, passive: true, at: f.now}
 		f.descriptions = append(f.descriptions, in)
 	}
-	in.describes = take
+	in.describes, in.about = take, cluster
 	return in
 }

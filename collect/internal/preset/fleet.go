@@ -28,13 +28,18 @@ type Fleet struct {
 
 	targets map[targetKey]*target
 	streams []*stream
+	// byName is made for Totals.
+	byName map[string]*stream
+	// running holds the active streams, and some that have ended.
+	running []*stream
 	// neighbours counts the targets of each neighbourhood.
 	neighbours map[targetKey]int
 	// clusters holds the first cluster to have each job and instance.
 	clusters map[targetKey]string
 	// reusedAddresses holds each cluster's addresses that an earlier cluster has too.
 	reusedAddresses map[targetKey]bool
-	pods            map[podKey]*target
+	// sourceNames holds the target that has each name.
+	sourceNames map[string]*target
 	// descriptions are the inputs that only describe, and describing holds the bindings of each such metric.
 	descriptions []*Input
 	describing   map[string][]*binding
@@ -45,19 +50,19 @@ type Fleet struct {
 
 	// now is the latest time given.
 	now int64
+	// addedAt is the time of the last point.
+	addedAt int64
 	// failedAt is the time of the last Fail.
 	failedAt int64
 	queue    []*slot
 }
-
-type podKey struct{ cluster, pod string }
 
 // NewFleet returns an empty fleet.
 func (c *Catalog) NewFleet(origin Origin) *Fleet {
 	return &Fleet{
 		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[binding]*binding{}, now: math.MinInt64,
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
-		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, pods: map[podKey]*target{},
+		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, sourceNames: map[string]*target{},
 		describing: map[string][]*binding{}, described: map[string]*cluster{},
 	}
 }
@@ -81,14 +86,17 @@ func (f *Fleet) Lookup(key []byte, parse func([]byte) (exposition.Labels, error)
 }
 
 func (f *Fleet) admit(ls labels) *Input {
-	key := f.keyOf(ls)
-	t := f.targets[key]
-	if t != nil && t.replica != ls.First(replicaLabels...) {
-		return nil
-	}
 	in := f.newInput(ls)
 	if in == nil {
 		return nil
+	}
+	key, pod := f.keyOf(ls), podOf(ls)
+	if !in.isContainers() {
+		key.podName = pod.name
+	}
+	t := f.targets[key]
+	if t == nil && key.podName == "" && !in.isContainers() {
+		t = f.sourceNames[f.sourceOf(key)] // PromQL may have summed the pod's label away
 	}
 	if f.series >= f.origin.MaxSeries || t == nil && len(f.targets) >= f.origin.MaxTargets {
 		f.refused++
@@ -97,7 +105,7 @@ func (f *Fleet) admit(ls labels) *Input {
 	if t == nil {
 		t = f.newTarget(key, ls)
 	}
-	s := f.streamOf(t, in, ls)
+	s := f.streamOf(t, in, pod, ls)
 	hash := f.hash(ls)
 	if same := s.inputs[hash]; same != nil { // spelled another way
 		return same
@@ -121,21 +129,39 @@ func (f *Fleet) hash(ls labels) uint64 {
 	return h.Sum64()
 }
 
-func (f *Fleet) streamOf(t *target, in *Input, ls labels) *stream {
-	made := stream{target: t, sampleNumber: 1, final: math.MaxInt64}
-	switch b := in.bindings[0]; {
+// isContainers reports whether the input is cAdvisor's, and so about another program than the target.
+func (in *Input) isContainers() bool {
+	r := in.bindings[0].term.choice.rule
+	return r.kind == collect.CPUQuota && r.server.role == external
+}
+
+func (f *Fleet) streamOf(t *target, in *Input, pod object, ls labels) *stream {
+	part, container := "", false
+	switch {
 	case strings.HasPrefix(in.Name(), queryPrefix):
-		made.part = "promql"
-	case b.term.choice.rule.kind == collect.CPUQuota && b.term.choice.rule.server.role != mapped && ls.First("id", "pod", "pod_name") != "":
-		made.pod, made.container = podOf(ls), true
-		made.part = strings.TrimLeft(made.pod+"/"+b.station, "/")
+		part = "promql"
+	case in.isContainers() && pod.name != "":
+		s := f.containerStream(t, pod, ls)
+		if len(t.streams) == 0 { // another scrape of the same kubelet came first
+			f.forgetTarget(t)
+		}
+		return s
+	case in.isContainers() && ls.First("id", "pod", "pod_name") != "":
+		part, container = strings.TrimLeft(clean(ls.First("pod", "pod_name"))+"/"+in.bindings[0].station, "/"), true
 	}
-	if i := slices.IndexFunc(t.streams, func(s *stream) bool { return s.part == made.part }); i >= 0 {
+	if i := slices.IndexFunc(t.streams, func(s *stream) bool { return s.part == part }); i >= 0 {
 		return t.streams[i]
 	}
-	s := new(stream)
-	*s = made
-	s.inputs, s.perName, s.gone = map[uint64]*Input{}, map[string]int{}, map[uint64]bool{}
+	s := f.newStream(t, part)
+	s.container = container
+	return s
+}
+
+func (f *Fleet) newStream(t *target, part string) *stream {
+	s := &stream{
+		target: t, part: part, sampleNumber: 1, final: math.MaxInt64, rank: noRank,
+		inputs: map[uint64]*Input{}, perName: map[string]int{}, gone: map[uint64]bool{},
+	}
 	t.streams, f.streams = append(t.streams, s), append(f.streams, s)
 	return s
 }
@@ -158,16 +184,28 @@ func (s *stream) hasRoom(name string) bool {
 
 // learn takes from a new input what it says of its target.
 func (f *Fleet) learn(s *stream, in *Input, ls labels) {
+	s.learnRoute(in, ls)
+	if s.within != nil {
+		return
+	}
 	if s.part != "promql" || s.common == nil {
 		s.learnLabels(ls)
 	}
+	if pod := podOf(ls); pod.name != "" && !in.isContainers() {
+		if s.namespace == "" || in.Name() == "up" {
+			s.namespace = pod.namespace
+		}
+		p := f.podOfTarget(s.target)
+		p.learnLabels(ls)
+		s.moveTo(p)
+	}
 	for _, b := range in.bindings {
-		if ch := b.term.choice; ch.rule.kind != collect.Requests || ch.quantity != completions {
+		ch := b.term.choice
+		s.readsMachine = s.readsMachine || ch.rule.server.role == external && (ch.rule.kind == collect.CPU || ch.rule.kind == collect.Disk)
+		if ch.rule.kind != collect.Requests || ch.quantity != completions {
 			continue
 		}
-		if pod := podOf(ls); pod != "" {
-			f.pods[podKey{s.cluster, pod}] = s.target
-		}
+		s.offerCount(b)
 		if byQuery := s.part == "promql"; !s.servesRequests || byQuery && !s.countedByQuery {
 			s.servesRequests, s.countedByQuery = true, byQuery
 			for _, other := range s.streams {
@@ -195,6 +233,7 @@ func (f *Fleet) Forget(before int64) {
 		if len(s.inputs) > 0 || s.active || s.open != nil {
 			return false
 		}
+		s.moveTo(nil)
 		t := s.target
 		if t.streams = slices.DeleteFunc(t.streams, func(other *stream) bool { return other == s }); len(t.streams) == 0 {
 			f.forgetTarget(t)
@@ -207,7 +246,7 @@ func (f *Fleet) Forget(before int64) {
 	})
 	maps.DeleteFunc(f.described, func(_ string, c *cluster) bool { return c.forget(before) })
 	maps.DeleteFunc(f.byKey, func(_ uint64, in *Input) bool { return in == nil || in.forgotten })
-	maps.DeleteFunc(f.pods, func(_ podKey, t *target) bool { return len(t.streams) == 0 })
+	f.activeStreams()
 	f.refused = 0
 }
 
@@ -229,6 +268,7 @@ func (f *Fleet) forgetInputs(s *stream, before int64) {
 
 func (f *Fleet) forgetTarget(t *target) {
 	delete(f.targets, t.targetKey)
+	delete(f.sourceNames, t.source)
 	key := t.neighbourhood()
 	if f.neighbours[key]--; f.neighbours[key] == 0 {
 		delete(f.neighbours, key)

@@ -143,7 +143,7 @@ func TestAContainerJoinsItsPodAndKeepsItsQuota(t *testing.T) {
 	f.pages("container_cpu_usage_seconds_total" + container + " 1")
 	sample := f.page("container_cpu_usage_seconds_total" + container + " 3")
 	check(t, sample, sums{"web busy": 3, "web servers": 0.5})
-	if st := sample.Readings[0].Series.Station; st.Host != "10.0.0.7" || st.Service != "" {
+	if st := sample.Readings[0].Series.Station; st.Host != "n/p" || st.Service != "p" {
 		t.Errorf("got %+v", st)
 	}
 }

@@ -20,6 +20,8 @@ type Input struct {
 	bindings []*binding
 	// describes takes each value of a description. One that is nothing else has no stream.
 	describes func(value float64)
+	about     *cluster
+	route     unique.Handle[route]
 	value     float64
 	// at is the time of value.
 	at int64
@@ -31,6 +33,8 @@ type Input struct {
 	passive bool
 	// increments is set if its points are amounts since the one before, not running totals.
 	increments bool
+	// summary is set for a container's CPU time from the kubelet's page of resources, which repeats cAdvisor's.
+	summary bool
 	// forgotten is set once the input is no longer followed.
 	forgotten bool
 	// returned is set if the same series was followed before, and forgotten.

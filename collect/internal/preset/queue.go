@@ -1,8 +1,8 @@
 package preset
 
 import (
-	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -37,11 +37,12 @@ func (f *Fleet) Expect(in *Input, at int64, value float64) {
 // Add takes the next point. Of two with the same time, the later stands.
 func (f *Fleet) Add(in *Input, at int64, value float64) {
 	f.Advance(at)
-	if in.describes != nil {
+	if f.addedAt = f.now; in.describes != nil {
+		in.about.seen = f.now
 		in.describes(value)
 	}
 	s := in.stream
-	if s == nil {
+	if s == nil || !s.follows(in, at, value) {
 		in.at = at
 		return
 	}
@@ -96,7 +97,8 @@ func (f *Fleet) close(s *stream) {
 	if sample, ok := f.sample(s, done.at); ok {
 		done.samples = append(done.samples, sample)
 	}
-	if s.active && s.latest >= s.final {
+	// Whether a pod that is listed has ended with its last point is for a sweep to tell.
+	if listed := s.pod != nil && s.pod.hasPhase && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {
 		done.samples = append(done.samples, s.end(done.at))
 	}
 	done.stream, s.open = nil, nil
@@ -105,7 +107,7 @@ func (f *Fleet) close(s *stream) {
 
 func (s *stream) end(at int64) collect.Sample {
 	sample := s.blank(at)
-	sample.End, s.active = true, false
+	sample.End, s.active, s.ended = true, false, true
 	return sample
 }
 
@@ -130,8 +132,8 @@ func (f *Fleet) Push(sample collect.Sample) {
 
 // Sweep ends the targets that have been silent for long. If live, it first reports them as down.
 func (f *Fleet) Sweep(live bool) {
-	for _, s := range f.streams {
-		if !s.active || s.open != nil {
+	for _, s := range f.activeStreams() {
+		if s.open != nil || s.churns() && f.sweepChurning(s) {
 			continue
 		}
 		silence := f.now - max(s.sampledAt, f.failedAt)
@@ -141,9 +143,22 @@ func (f *Fleet) Sweep(live bool) {
 		case silence > max(goneAfter, goneAfterMissing*s.period), s.container && missing && silence > containerGoneAfter:
 			f.Push(s.end(f.now))
 		case missing && live && !s.container:
-			f.pushDown(s, fmt.Sprintf("Prometheus has had no samples of it since %s", time.UnixMilli(s.sampledAt).UTC().Format(time.RFC3339)))
+			f.pushDown(s, noSamplesSince(s.sampledAt))
 		}
 	}
+}
+
+func noSamplesSince(at int64) string {
+	return "Prometheus has had no samples of it since " + time.UnixMilli(at).UTC().Format(time.RFC3339)
+}
+
+// activeStreams returns the streams that have given a sample and no End.
+func (f *Fleet) activeStreams() []*stream {
+	f.running = slices.DeleteFunc(f.running, func(s *stream) bool {
+		s.inRunning = s.active
+		return !s.active
+	})
+	return f.running
 }
 
 func (f *Fleet) pushDown(s *stream, why string) {
@@ -173,11 +188,4 @@ func (f *Fleet) EndAll() {
 }
 
 // Active returns the number of targets that have given a sample and have not ended.
-func (f *Fleet) Active() (n int) {
-	for _, s := range f.streams {
-		if s.active {
-			n++
-		}
-	}
-	return n
-}
+func (f *Fleet) Active() int { return len(f.activeStreams()) }

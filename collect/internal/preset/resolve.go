@@ -68,7 +68,7 @@ func (g *group) clue(texts ...string) (sum float64) {
 func (s *stream) resolve() []*group {
 	groups := slices.DeleteFunc(s.gather(), func(g *group) bool {
 		g.pick()
-		return !g.isComplete()
+		return !g.isComplete() && (s.within == nil || !g.has(busy)) // a pod's container counts with no limit too
 	})
 	groups = dropRepeats(s.chooseRequests(groups))
 	markLayers(groups)
@@ -206,13 +206,13 @@ func (s *stream) chooseRequests(groups []*group) []*group {
 		if !g.isRequests() || len(g.members(completions)) == 0 {
 			continue
 		}
-		first := len(counting) == 0 && (g.role() == mapped || !s.countedByQuery)
+		first := len(counting) == 0 && (g.role() == mapped || !s.countedElsewhere())
 		if first || g.role() == mapped || len(counting) > 0 && g.role() == alongside && counting[0].role() == inProcess {
 			counting = append(counting, g)
 		}
 	}
 	isExternal := func(g *group) bool { return g.role() == external }
-	if len(counting) == 0 && !s.countedByQuery {
+	if len(counting) == 0 && !s.countedElsewhere() {
 		// A service that has had nothing but probes is idle. An exporter's own are not worth a system.
 		exporter := slices.ContainsFunc(groups, isExternal) || slices.ContainsFunc(s.streams, func(s *stream) bool { return s.container })
 		if i := slices.IndexFunc(groups, func(g *group) bool { return len(g.skipped) > 0 && isExternal(g) == exporter }); i >= 0 {
@@ -226,11 +226,11 @@ func (s *stream) chooseRequests(groups []*group) []*group {
 	return slices.DeleteFunc(groups, func(g *group) bool {
 		switch {
 		case g.role() == ownProcess:
-			return foreign || g.rule.kind != "" && len(counting) == 0 && !s.countedByQuery
+			return foreign || g.rule.kind != "" && (len(counting) == 0 && !s.countedElsewhere() || s.isBystander())
 		case g.rule.server.standsAlone && len(counting) > 0 && counting[0].rule.server != g.rule.server:
 			return true
 		case g.isQueue() && g.role() != mapped:
-			return len(counting) == 0 && !s.countedByQuery
+			return len(counting) == 0 && !s.countedElsewhere()
 		case g.isRequests() && g.role() != mapped:
 			return !slices.Contains(counting, g)
 		}

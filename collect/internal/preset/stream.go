@@ -1,6 +1,7 @@
 package preset
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
@@ -21,12 +22,13 @@ const (
 // Most targets have one. cAdvisor stamps each container by itself, and PromQL has its own steps.
 type stream struct {
 	*target
-	part string
-	// pod is set for a container in a pod.
-	pod string
-	// podHost is set if that pod is a target itself.
-	podHost   string
+	part      string
 	container bool
+	place
+	routes
+	// rank is the place in the table of its best count of requests, and countsForOther is set if that is a proxy's or an exporter's.
+	rank           int
+	countsForOther bool
 
 	inputs  map[uint64]*Input // by their labels
 	listed  []*Input          // those that have had a value, in order of appearance
@@ -57,6 +59,8 @@ type stream struct {
 	final int64
 	// sampledAt is the time of the last sample.
 	sampledAt int64
+	// These are the times of its first sample, given or not, and of the last that had readings, that failed, and that was withheld.
+	firstAt, measuredAt, failedAt, withheldAt int64
 	// period is about the time between samples.
 	period int64
 	// start is when the target's counters began, in Unix seconds.
@@ -64,6 +68,23 @@ type stream struct {
 	epoch string
 	// active says that it has given a sample and no End.
 	active bool
+	// ended is set from an End until its next sample, and inRunning while it is in the fleet's list.
+	ended, inRunning bool
+}
+
+// noRank is the rank of a stream that counts no requests.
+const noRank = math.MaxInt32
+
+// offerCount ranks the stream by a counter of requests. One of probes alone comes after all others.
+func (s *stream) offerCount(b *binding) {
+	r := b.term.choice.rule
+	rank := r.order
+	if b.skipped {
+		rank += noRank / 2
+	}
+	if rank < s.rank {
+		s.rank, s.countsForOther = rank, r.server.role == external
+	}
 }
 
 func (s *stream) name() string {
@@ -83,7 +104,11 @@ func (s *stream) fact(q collect.Quantity) (float64, bool) {
 
 // sample works out the sample at a time. It reports false for a target of which nothing is known.
 func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
-	f.prepare(s)
+	s.firstAt = cmp.Or(s.firstAt, at)
+	if f.prepare(s); f.withheld(s, at) {
+		s.withheldAt = at
+		return collect.Sample{}, false
+	}
 	sample := s.blank(at)
 	sample.Readings = make([]collect.Reading, 0, len(s.outputs))
 	measured := false
@@ -102,26 +127,37 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	} else if up, ok := s.fact(scraped); ok && up == 0 && !measured && s.active {
 		sample.Down = "Prometheus could not scrape it"
 	}
-	if sample.Down != "" {
-		sample.Readings = nil
-	} else if len(sample.Readings) == 0 {
+	switch {
+	case sample.Down != "" && f.excuse(s, at):
+		if s.pod != nil || !s.active {
+			return sample, false
+		}
+		sample.Down, sample.Readings = "", nil // the workloads on a node must not wait for it
+	case sample.Down == "" && len(sample.Readings) == 0:
 		return sample, false
+	case sample.Down != "":
+		sample.Readings = nil
+	default:
+		s.measuredAt = at
 	}
+	s.addPod(&sample)
 	sample.Notes = s.notes()
 	if s.active {
 		s.period = max(at-s.sampledAt, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
 	}
-	s.sampledAt, s.active = at, true
+	if s.pod != nil && s.period > 0 && !s.container {
+		s.pod.cluster.period = s.period
+	}
+	if !s.inRunning {
+		s.inRunning, f.running = true, append(f.running, s)
+	}
+	s.sampledAt, s.active, s.ended = at, true, false
 	return sample, true
 }
 
 func (f *Fleet) prepare(s *stream) {
 	f.name(s.target)
-	if owner := f.pods[podKey{s.cluster, s.pod}]; owner != nil {
-		if f.name(owner); owner.host != s.podHost {
-			s.podHost, s.needsPlan = owner.host, true
-		}
-	}
+	f.place(s)
 	if s.needsPlan {
 		s.capped = s.capped || f.refused > 0
 		s.plan()
@@ -129,7 +165,11 @@ func (f *Fleet) prepare(s *stream) {
 }
 
 func (s *stream) blank(at int64) collect.Sample {
-	return collect.Sample{Source: s.name(), Labels: s.ownLabels(), Time: time.UnixMilli(at).UTC()}
+	sample := collect.Sample{Source: s.name(), Labels: s.podLabels, Time: time.UnixMilli(at).UTC()}
+	if s.podLabels == nil {
+		sample.Labels = s.ownLabels()
+	}
+	return sample
 }
 
 // seriesLimitCode is the code of the notes about series that were left out.

@@ -23,7 +23,8 @@ type Origin struct {
 	MaxSeries, MaxTargets int
 }
 
-type targetKey struct{ cluster, job, instance string }
+// A targetKey has the pod's name too, since one pod is often given the address that another had.
+type targetKey struct{ cluster, job, instance, podName string }
 
 // A target is one scraped endpoint.
 type target struct {
@@ -38,8 +39,12 @@ type target struct {
 	common   labels
 	fromUp   bool
 	labelMap map[string]string
-	// replica is the one of a redundant pair of Prometheus servers whose series are used.
-	replica string
+	// namespace is its pod's, and nodeLabel the name of the node whose CPUs it reads.
+	namespace, nodeLabel string
+	// services holds the Kubernetes Services through which it is scraped.
+	services map[string]bool
+	// relayed is set if a collector speaks for it, and readsMachine if it has a machine's CPUs or disks.
+	relayed, readsMachine bool
 	// countedByQuery is set if PromQL gives its requests.
 	countedByQuery bool
 	// servesRequests is set if any of its series may count requests.
@@ -53,18 +58,44 @@ func (f *Fleet) keyOf(ls labels) targetKey {
 	if ls.Get("instance") == "" && (f.origin.Scraped || ls.Get("job") == "") {
 		return targetKey{}
 	}
-	return targetKey{clean(ls.Get("cluster")), clean(ls.Get("job")), clean(ls.Get("instance"))}
+	job, instance := ls.Get("job"), ls.Get("instance")
+	if isRelayed(ls) {
+		job, instance = ls.Get("exported_job"), cmp.Or(ls.Get("exported_instance"), instance)
+	}
+	return targetKey{cluster: clean(ls.Get("cluster")), job: clean(job), instance: clean(instance)}
+}
+
+var collectorJob = regexp.MustCompile(`otel|opentelemetry|collector|alloy|federat|pushgateway`)
+
+// isRelayed reports whether a series was scraped from a collector, which kept its true job as exported_job.
+// A program may also have a job label of its own, for the tasks that it runs.
+func isRelayed(ls labels) bool {
+	return ls.Get("exported_job") != "" && (ls.First("exported_instance", "otel_scope_name") != "" || collectorJob.MatchString(ls.Get("job")))
+}
+
+func (f *Fleet) sourceOf(key targetKey) string {
+	switch name := strings.Join(slices.DeleteFunc([]string{key.cluster, key.job, key.instance}, func(s string) bool { return s == "" }), "/"); {
+	case name != "":
+		return name
+	case f.origin.Queried:
+		return f.origin.Source + " (no instance)" // the server is a source itself
+	}
+	return f.origin.Source
 }
 
 func (f *Fleet) newTarget(key targetKey, ls labels) *target {
-	t := &target{targetKey: key, source: f.origin.Source, address: f.origin.Host, replica: clean(ls.First(replicaLabels...))}
-	if key != (targetKey{}) {
-		t.source = strings.Join(slices.DeleteFunc([]string{key.cluster, key.job, key.instance}, func(s string) bool { return s == "" }), "/")
+	t := &target{targetKey: key, source: f.sourceOf(key), address: f.origin.Host, relayed: isRelayed(ls)}
+	if key.job+key.instance != "" {
 		t.address = f.addressOf(key.instance)
-	} else if f.origin.Queried {
-		t.source += " (no instance)" // the server is a source itself
 	}
-	f.targets[key] = t
+	if _, port := splitInstance(key.instance); t.relayed && port == "" {
+		// The instance is an id and no address. A collector mostly runs beside what it collects from.
+		t.address = f.addressOf(clean(cmp.Or(ls.Get("host_name"), ls.Get("instance"))))
+	}
+	for f.sourceNames[t.source] != nil {
+		t.source += "/" + key.podName
+	}
+	f.targets[key], f.sourceNames[t.source] = t, t
 	f.neighbours[t.neighbourhood()]++
 	// The same instance of the same job in two clusters shows that they reuse private addresses.
 	twin := targetKey{job: key.job, instance: key.instance}
@@ -77,7 +108,9 @@ func (f *Fleet) newTarget(key targetKey, ls labels) *target {
 }
 
 // neighbourhood is the same for the instances of one job on one machine.
-func (t *target) neighbourhood() targetKey { return targetKey{t.cluster, t.job, t.address} }
+func (t *target) neighbourhood() targetKey {
+	return targetKey{cluster: t.cluster, job: t.job, instance: t.address}
+}
 
 func (f *Fleet) name(t *target) {
 	if t.named {
@@ -123,7 +156,7 @@ func IsLoopback(host string) bool {
 
 func (f *Fleet) serviceOf(t *target) string {
 	switch _, port := splitInstance(t.instance); {
-	case t.targetKey == targetKey{}:
+	case t.job+t.instance == "":
 		return f.origin.Service
 	case t.job == "":
 		return t.instance
@@ -162,15 +195,9 @@ func (t *target) ownLabels() map[string]string {
 		for _, l := range t.common {
 			t.labelMap[l.Name] = l.Value
 		}
+		if t.nodeLabel != "" {
+			t.labelMap["node"] = cmp.Or(t.labelMap["node"], t.nodeLabel)
+		}
 	}
 	return t.labelMap
-}
-
-// podOf returns "namespace/pod", or "" for a series from outside Kubernetes.
-func podOf(ls labels) string {
-	pod := ls.First("pod", "pod_name", "kubernetes_pod_name")
-	if pod == "" {
-		return ""
-	}
-	return clean(strings.TrimPrefix(ls.First("namespace", "kubernetes_namespace")+"/"+pod, "/"))
 }

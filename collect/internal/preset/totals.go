@@ -12,7 +12,13 @@ import (
 // Totals turns a target's only sample into one that covers the time since its counters began.
 // Its Span is collect.UnknownSpan if the page does not show how long that is. stamped says that the sample's Time is real.
 func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
-	s := f.streams[slices.IndexFunc(f.streams, func(s *stream) bool { return s.name() == sample.Source })]
+	if f.byName == nil {
+		f.byName = make(map[string]*stream, len(f.streams))
+		for _, s := range f.streams {
+			f.byName[s.name()] = s
+		}
+	}
+	s := f.byName[sample.Source]
 	last := func(q collect.Quantity) float64 {
 		if o := s.facts[q]; o != nil {
 			value, _ := o.gauge(s.sampleNumber - 1)

@@ -21,10 +21,14 @@ type inventory struct {
 	owned  map[service][]*Node
 	shared map[string][]*Node
 	hosts  []string
+	// cpus are those of each host.
+	cpus map[string][]*Node
+	// witnessed are the calls that the callee or a collector reports, which name the caller as their Service.
+	witnessed []*Node
 }
 
 func newInventory(nodes []*Node) inventory {
-	inv := inventory{all: nodes, requests: map[service][]*Node{}, owned: map[service][]*Node{}, shared: map[string][]*Node{}}
+	inv := inventory{all: nodes, requests: map[service][]*Node{}, owned: map[service][]*Node{}, shared: map[string][]*Node{}, cpus: map[string][]*Node{}}
 	countedBy := map[string]service{}
 	for _, n := range nodes {
 		if n.Kind != collect.Requests {
@@ -47,6 +51,11 @@ func newInventory(nodes []*Node) inventory {
 			inv.owned[key] = append(inv.owned[key], n)
 		case n.Kind != collect.Call: // a call means nothing without the caller's own requests
 			inv.shared[key.host] = append(inv.shared[key.host], n)
+		case key.host == "" && key.name != "":
+			inv.witnessed = append(inv.witnessed, n)
+		}
+		if n.Kind == collect.CPU && n.Host != "" && n.Name == "cpu" {
+			inv.cpus[n.Host] = append(inv.cpus[n.Host], n)
 		}
 	}
 	inv.hosts = slices.Sorted(maps.Keys(inv.shared))

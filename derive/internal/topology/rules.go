@@ -13,6 +13,8 @@ import (
 type Rules struct {
 	systems  []systemRule
 	stations []stationRule
+	// perTarget makes a system of each pod.
+	perTarget bool
 }
 
 type systemRule struct {
@@ -30,7 +32,7 @@ type matcher map[string]*regexp.Regexp
 
 // Compile returns the rules of a config.
 func Compile(cfg config.Config) Rules {
-	var r Rules
+	r := Rules{perTarget: cfg.SystemPerTarget}
 	for _, s := range cfg.Systems {
 		rule := systemRule{System: s, match: compileMatch(s.Match)}
 		for _, tier := range s.Tiers {
@@ -73,25 +75,32 @@ func (r *systemRule) inTier(n *Node) bool {
 	return slices.ContainsFunc(r.tiers, func(m matcher) bool { return m.selects(n) })
 }
 
-// label returns a label of the station's target. The station supplies host and service where the target has none.
+// label returns a label of the station's target. The station supplies host, service and workload where the target has none.
 func (n *Node) label(name string) string {
 	if value, ok := n.Labels[name]; ok {
 		return value
 	}
-	switch name {
-	case "host":
+	switch target := n.inPod() && !n.isContainer(); {
+	case name == "host" && target:
+		address, _ := Address(n.Labels)
+		return cmp.Or(address, n.Host)
+	case name == "host":
 		return n.Host
-	case "service":
+	case name == "service" && target:
+		return n.job()
+	case name == "service":
 		return n.Service
+	case name == "workload":
+		return n.Workload
 	}
 	return ""
 }
 
-// Declared merges the entries that select a station; a later one wins.
-func (r Rules) Declared(s collect.Station) config.Station {
+// Declared merges the entries that select a station; a later one wins. That of a pod is also on the host at its address.
+func (r Rules) Declared(s collect.Station, podAddress string) config.Station {
 	var d config.Station
 	for _, rule := range r.stations {
-		if s.Kind != collect.Requests && rule.name.MatchString(s.Name) && rule.host.MatchString(s.Host) {
+		if s.Kind != collect.Requests && rule.name.MatchString(s.Name) && (rule.host.MatchString(s.Host) || podAddress != "" && rule.host.MatchString(podAddress)) {
 			d.Servers = cmp.Or(rule.Servers, d.Servers)
 			d.IOPS = cmp.Or(rule.IOPS, d.IOPS)
 			d.BytesPerSecond = cmp.Or(rule.BytesPerSecond, d.BytesPerSecond)

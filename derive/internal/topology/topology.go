@@ -4,7 +4,6 @@ package topology
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/oplawd/oplawd/collect"
@@ -17,6 +16,10 @@ type Node struct {
 	// Source names the stream of samples, and Labels are those of its target.
 	Source string
 	Labels map[string]string
+	// Workload, Pod and Machine are the Workload, Pod and Node of the source's placement.
+	Workload, Pod, Machine string
+	// Gone is set if the source has ended.
+	Gone bool
 }
 
 // A System is a group of stations that serve the same requests.
@@ -26,6 +29,11 @@ type System struct {
 	Name string
 	// Qualifier tells the system from another of the same name.
 	Qualifier string
+	// Workload is the one that all its replicas belong to, if there is one.
+	Workload string
+	// Jobs are the names that a workload may go by in place of Name. SharesJob is set if its job is another's too.
+	Jobs      []string
+	SharesJob bool
 	// Entry is the config that made the system, or nil.
 	Entry *config.System
 	// Services is the number of services whose requests it counts.
@@ -44,9 +52,13 @@ type Member struct {
 	Tier bool
 	// Replicated marks a station that has a counterpart of the same kind and own name in each replica.
 	Replicated bool
+	// Aside marks a station whose source is another system's, so that its failure is that system's to report.
+	Aside bool
+	// Call is set for a station of that kind.
+	Call *Call
 }
 
-// Form makes the configured systems, then one for each service left, then one for each host left.
+// Form makes the configured systems, then one for each service, workload and host that is left.
 // The order of the nodes decides that of the members.
 func (r Rules) Form(nodes []*Node) []System {
 	inv := newInventory(nodes)
@@ -55,24 +67,40 @@ func (r Rules) Form(nodes []*Node) []System {
 	for i := range r.systems {
 		drafts = append(drafts, inv.expand(&r.systems[i], i, taken)...)
 	}
+	var inPods []service
+	podNames := map[[2]string]bool{}
 	for _, key := range inv.services {
-		if !taken[key] {
-			d := newDraft(System{ID: "service\x00" + key.host + "\x00" + key.name, Name: cmp.Or(key.name, key.host, "system"), Qualifier: key.host})
-			d.addService(&inv, key)
-			drafts = append(drafts, d)
+		s := System{ID: "service\x00" + key.host + "\x00" + key.name, Name: cmp.Or(key.name, key.host, "system"), Qualifier: key.host}
+		switch n := inv.requests[key][0]; {
+		case taken[key]:
+			continue
+		case n.inPod() && !r.perTarget:
+			inPods = append(inPods, key)
+			continue
+		case n.inPod():
+			s = podSystem(n, podNames)
 		}
+		d := newDraft(s)
+		d.addService(&inv, key)
+		drafts = append(drafts, d)
 	}
+	drafts = inv.addWorkloads(drafts, inPods)
 	used := map[*Node]bool{}
 	for _, d := range drafts {
-		maps.Copy(used, d.has)
+		for _, m := range d.Members {
+			if !m.Aside && !m.Node.inPod() {
+				used[m.Node] = true
+			}
+		}
 	}
 	for _, host := range inv.hosts {
-		if shared := inv.shared[host]; !used[shared[0]] {
+		if shared := inv.shared[host]; !used[shared[0]] && !shared[0].inPod() {
 			d := newDraft(System{ID: "host\x00" + host, Name: cmp.Or(host, shared[0].Source)})
 			d.add(shared, false)
 			drafts = append(drafts, d)
 		}
 	}
+	inv.resolveCalls(drafts)
 	systems := make([]System, len(drafts))
 	for i, d := range drafts {
 		systems[i] = d.finish()
@@ -86,6 +114,8 @@ type draft struct {
 	has map[*Node]bool
 	// servedOn holds the hosts on which its requests are counted.
 	servedOn map[string]bool
+	// first is its first station of requests.
+	first *Node
 }
 
 func newDraft(s System) *draft {
@@ -106,41 +136,70 @@ func (d *draft) addService(inv *inventory, key service) {
 	d.servedOn[key.host] = true
 	d.add(inv.requests[key], false)
 	d.add(inv.stationsOf(key), false)
+	n := inv.requests[key][0]
+	if d.first == nil {
+		d.first, d.Workload = n, n.Workload
+	} else if d.Workload != n.Workload {
+		d.Workload = ""
+	}
+	for _, cpu := range inv.cpus[n.Machine] {
+		if !d.has[cpu] {
+			d.has[cpu], d.servedOn[cpu.Host] = true, true
+			d.Members = append(d.Members, Member{Node: cpu, Aside: true})
+		}
+	}
 }
 
-// finish names the stations: with the host where the system has several, and the service where two share a name.
+// finish names the stations: with the pod, or the host where the system has several, and the service where two share a name.
 func (d *draft) finish() System {
 	type nameOnHost struct{ host, name string }
-	hosts, owner, ambiguous := map[string]bool{}, map[nameOnHost]string{}, map[nameOnHost]bool{}
+	hosts, owner, ambiguous := map[string]bool{}, make(map[nameOnHost]*Node, len(d.Members)), map[nameOnHost]bool{}
+	podHosts, podsAlike := map[string]string{}, false
 	for _, m := range d.Members {
-		if m.Node.Host != "" {
-			hosts[m.Node.Host] = true
+		n := m.Node
+		if n.Kind == collect.Call {
+			continue
 		}
-		key := nameOnHost{m.Node.Host, m.Node.Name}
-		if first, ok := owner[key]; ok && first != m.Node.Service {
+		if n.Host != "" && !m.Aside {
+			hosts[n.Host] = true
+		}
+		key := nameOnHost{n.Host, n.Name}
+		if first := owner[key]; first != nil && (first.Service != n.Service || n.inPod() && first.Kind != n.Kind) {
 			ambiguous[key] = true
 		}
-		owner[key] = m.Node.Service
+		if owner[key] = n; n.inPod() {
+			podsAlike = podsAlike || cmp.Or(podHosts[n.Pod], n.Host) != n.Host
+			podHosts[n.Pod] = n.Host
+		}
 	}
-	d.Replicated = d.Entry != nil && d.Services > 0
+	d.Replicated = d.Replicated || d.Entry != nil && d.Services > 0
 	for i := range d.Members {
 		m := &d.Members[i]
 		n := m.Node
-		shares := ambiguous[nameOnHost{n.Host, n.Name}]
+		if n.Kind == collect.Call {
+			continue
+		}
+		site, shares := n.Host, ambiguous[nameOnHost{n.Host, n.Name}]
+		if n.inPod() && !podsAlike {
+			site = n.Pod
+		} else if node := n.Labels["node"]; m.Aside && node != "" {
+			site = node
+		}
 		m.Name, m.Replicated = n.Name, d.Replicated && !m.Tier && n.Host != "" && d.servedOn[n.Host]
-		switch n.Kind {
-		case collect.Requests:
-			if m.Name = cmp.Or(n.Host, n.Service); shares && n.Host != "" {
+		switch {
+		case n.Kind == collect.Requests:
+			if m.Name = cmp.Or(site, n.Service); shares && n.Host != "" {
 				m.Name += "/" + n.Service
 			}
-		case collect.Call:
+			continue
+		case !shares || n.Service == "" || n.isContainer():
+		case n.inPod() && d.Services <= len(podHosts): // a pool that has a container's name
+			m.Name = string(n.Kind) + ":" + m.Name
 		default:
-			if shares && n.Service != "" {
-				m.Name = n.Service + "/" + m.Name
-			}
-			if len(hosts) > 1 && n.Host != "" {
-				m.Name = n.Host + "/" + m.Name
-			}
+			m.Name = n.Service + "/" + m.Name
+		}
+		if n.Host != "" && (len(hosts) > 1 || m.Aside || n.inPod() && d.Replicated) {
+			m.Name = site + "/" + m.Name
 		}
 	}
 	d.Members = slices.Clip(d.Members)

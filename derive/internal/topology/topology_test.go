@@ -32,7 +32,7 @@ func TestReplicasShareRolesAndTiersDoNot(t *testing.T) {
 		}
 	}
 	want := map[string][]string{
-		"shop": {"a replicated", "a/cpu replicated", "stock replicated", "b replicated", "b/cpu replicated", "c/cpu tier"},
+		"shop": {"a replicated", "a/cpu replicated", "stock", "b replicated", "b/cpu replicated", "c/cpu tier"},
 		"mail": {"d", "cpu"},
 		"e":    {"cpu"},
 	}

@@ -203,6 +203,16 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = body.WriteTo(out) // a reader who left is no error
 }
 
+// find returns the place of the system that has a name, or that the source knows by it, or else -1.
+func (h Handler) find(systems []*analyze.System, name string) int {
+	if selector, ok := h.Source.(interface{ Select(name string) []string }); ok {
+		if names := selector.Select(name); len(names) == 1 {
+			name = units.Printable(names[0])
+		}
+	}
+	return slices.IndexFunc(systems, func(s *analyze.System) bool { return units.Printable(s.Name) == name })
+}
+
 func (h Handler) document(query url.Values) (*document, error) {
 	r := h.Source.Report()
 	d, systems := newDocument(r), present.ByHeadroom(r.Systems)
@@ -215,7 +225,7 @@ func (h Handler) document(query url.Values) (*document, error) {
 	case d.Empty:
 		return d, nil
 	case query.Has("system"):
-		chosen = slices.IndexFunc(systems, func(s *analyze.System) bool { return units.Printable(s.Name) == query.Get("system") })
+		chosen = h.find(systems, query.Get("system"))
 		d.Missing = chosen < 0
 	case len(systems) > 1:
 		chosen = -1

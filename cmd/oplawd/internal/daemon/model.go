@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 type Modeller interface {
 	Report() analyze.Report
 	Model(system string) (queueing.Network, bool)
+	Select(name string) []string
 }
 
 // ModelFile returns the text of a system's model file. With no name it takes the only system that has a
@@ -26,9 +28,10 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 	var all, modelled []string
 	var system analyze.System
 	var network queueing.Network
+	selected := from.Select(name)
 	for _, s := range from.Report().Systems {
 		all = append(all, fmt.Sprintf("%q", s.Name))
-		if name != "" && s.Name != name {
+		if name != "" && !slices.Contains(selected, s.Name) {
 			continue
 		}
 		system.Name = cmp.Or(system.Name, s.Name)

@@ -60,6 +60,13 @@ func (k *sharedPipeline) Model(system string) (queueing.Network, bool) {
 	return k.pipeline.Model(system)
 }
 
+// Select returns the names of the systems that a name, a workload or a pod's target means.
+func (k *sharedPipeline) Select(name string) []string {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.pipeline.Select(name)
+}
+
 func (k *sharedPipeline) snapshot() *snapshot {
 	k.mu.Lock()
 	defer k.mu.Unlock()

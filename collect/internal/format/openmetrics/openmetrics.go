@@ -20,8 +20,10 @@ import (
 var Format = format.Format{Name: "Prometheus or OpenMetrics text", Detect: exposition.Detect, Open: open}
 
 const (
-	maxSeries  = 200_000
-	maxTargets = 20_000
+	maxSeries  = 500_000
+	maxTargets = 50_000
+	// sweepEvery is how often, in milliseconds of the data, silent pods are looked for.
+	sweepEvery = 15_000
 )
 
 // A source reads the whole file at its first Next, because the last line may be the earliest.
@@ -38,6 +40,7 @@ type source struct {
 	clock   timeline
 
 	loaded, drained bool
+	sweptAt         int64
 	// ready holds samples that were read ahead.
 	ready []collect.Sample
 }
@@ -119,6 +122,11 @@ func (s *source) pull() (collect.Sample, error) {
 		case err != nil:
 			return collect.Sample{}, fmt.Errorf("%s: %w", s.in.Name, err)
 		default:
+			if p.Time >= s.sweptAt+sweepEvery {
+				s.fleet.Advance(p.Time)
+				s.fleet.SweepPods()
+				s.sweptAt = p.Time
+			}
 			s.fleet.Add(s.inputs[p.Series], p.Time, p.Value)
 		}
 	}
