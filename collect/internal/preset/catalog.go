@@ -159,8 +159,10 @@ func withTimers(st station) metrics {
 			sum += fmt.Sprintf(" + %s / %g", count, 2/st.tick)
 		}
 		all[st.timeQuantity()] = append(all[st.timeQuantity()], sum)
-		all[collect.Squares] = append(all[collect.Squares], name+"_bucket"+timer[len(name):])
-		if st.kind == collect.Requests {
+		if st.call == nil {
+			all[collect.Squares] = append(all[collect.Squares], name+"_bucket"+timer[len(name):])
+		}
+		if st.timeQuantity() == residence {
 			all[timed] = append(all[timed], count)
 		}
 	}
@@ -169,7 +171,7 @@ func withTimers(st station) metrics {
 
 // timeQuantity is what the sum of one of the station's timers measures.
 func (st station) timeQuantity() collect.Quantity {
-	if st.kind == collect.Requests {
+	if st.kind == collect.Requests || st.call != nil {
 		return residence
 	}
 	return busy
@@ -231,6 +233,8 @@ func (c *Catalog) Names() []string {
 			case strings.HasPrefix(key, queryPrefix):
 			case ch.quantity == collect.Squares && ch.rule.kind == collect.Requests:
 				names = append(names, strings.TrimSuffix(t.Name, "_bucket"), strings.TrimSuffix(key, "_bucket"))
+			case ch.quantity == timed && ch.rule.call != nil:
+				names = append(names, strings.TrimSuffix(t.Name, "_count"), strings.TrimSuffix(key, "_count"))
 			default:
 				names = append(names, t.Name, key)
 			}

@@ -32,6 +32,8 @@ type cluster struct {
 	listedAt int64
 	// period is about the time between the samples of a pod's target.
 	period int64
+	// reporters says who reports on each of its services.
+	reporters reporters
 }
 
 // An object is anything that Kubernetes names within a namespace.

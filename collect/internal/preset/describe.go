@@ -73,12 +73,19 @@ func (s *stream) describe(groups []*group, detailed bool) []string {
 			}
 			continue
 		}
-		kind := string(g.rule.kind)
-		if g.isRequests() {
+		kind, name := string(g.rule.kind), g.name
+		switch {
+		case g.isRequests():
 			kind = "requests"
+		case g.rule.secondHand && g.witness().isSuperseded():
+			continue
+		case g.rule.kind == served:
+			kind, name = "requests of other services", g.owner
+		case g.rule.secondHand:
+			kind, name = "calls of other services", g.owner+" to "+g.name
 		}
 		line := g.rule.server.name + ": " + kind + "\x00 (" + strings.Join(g.words(), ", ") + ")"
-		if names[line] = append(names[line], units.Printable(g.name)); len(names[line]) == 1 {
+		if names[line] = append(names[line], units.Printable(name)); len(names[line]) == 1 {
 			found = append(found, line)
 		}
 		missing = append(missing, g.missing()...)
@@ -166,5 +173,7 @@ func abridge(names []string, few int) string {
 
 // CountsRequests reports whether any target has a request counter.
 func (f *Fleet) CountsRequests() bool {
-	return slices.ContainsFunc(f.streams, func(s *stream) bool { return s.servesRequests })
+	return slices.ContainsFunc(f.streams, func(s *stream) bool {
+		return s.servesRequests || slices.ContainsFunc(s.resolve(), func(g *group) bool { return g.rule.kind == served })
+	})
 }

@@ -51,7 +51,8 @@ var hosts = []server{{
 		},
 	}, windowsLink(":rx", "received"), windowsLink(":tx", "sent")},
 }, {
-	name: "OpenTelemetry host", role: external,
+	// An application's own view of its host is often that of a container, and its counters are older than the application's.
+	name: "OpenTelemetry host", role: external, standsAlone: true,
 	stations: []station{{
 		kind: collect.CPU, name: "cpu", skip: insidePod, needs: []collect.Quantity{collect.Idle, servers}, amend: countCPUs,
 		metrics: metrics{

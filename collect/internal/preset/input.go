@@ -49,6 +49,9 @@ type binding struct {
 	// tenant is the value of the rule's per label.
 	tenant             string
 	class, part, field string
+	// call is set by a rule that reads one, and cluster if that rule is second-hand.
+	call    unique.Handle[call]
+	cluster *cluster
 	// bound is a bucket's upper bound in seconds.
 	bound float64
 	// skipped is set for what is not the station's work, such as probes.
@@ -97,6 +100,9 @@ func (f *Fleet) newInput(ls labels) *Input {
 		if !ok {
 			continue
 		}
+		if t.choice.rule.secondHand {
+			b.cluster = f.clusterOf(clean(ls.Get("cluster")))
+		}
 		q := t.choice.quantity
 		in.bindings = append(in.bindings, f.share(b))
 		in.passive = in.passive && (isLimit(q) || q >= started)
@@ -130,7 +136,13 @@ func bind(t *term, ls labels) (binding, bool) {
 	if b.skipped && (r.kind != collect.Requests || q != completions) {
 		return b, false
 	}
-	if r.kind != collect.Requests && r.kind != "" {
+	if r.call != nil {
+		c := r.call(ls).cleaned()
+		if c.name == "" || r.secondHand && c.owner == "" || c.isTelemetry() {
+			return b, false
+		}
+		b.station, b.call = c.name, unique.Make(c)
+	} else if r.kind != collect.Requests && r.kind != "" {
 		name := cmp.Or(ls.First(r.nameFrom...), r.name)
 		if name == "" {
 			return b, false

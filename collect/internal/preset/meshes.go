@@ -5,13 +5,13 @@ import "github.com/oplawd/oplawd/collect"
 var sidecars = []server{{
 	name: "Istio", role: external,
 	stations: []station{{
-		// Both ends report a request. A gateway has only the source's reports.
+		// Both ends report a request. A gateway has only the source's reports; a sidecar's are the calls of its pod.
 		kind: collect.Requests, classFrom: []string{"request_operation", "destination_service_name"}, failed: serverError, fromZero: true,
 		timers: []string{
 			`istio_request_duration_milliseconds{reporter=~"destination|waypoint"} / 1000`,
-			`istio_request_duration_milliseconds{reporter="source"} / 1000`,
+			"istio_request_duration_milliseconds" + atGateway + " / 1000",
 		},
-		metrics: metrics{completions: {`istio_requests_total{reporter=~"destination|waypoint"}`, `istio_requests_total{reporter="source"}`}},
+		metrics: metrics{completions: {`istio_requests_total{reporter=~"destination|waypoint"}`, "istio_requests_total" + atGateway}},
 	}},
 }, {
 	name: "Linkerd", role: external,
@@ -51,3 +51,6 @@ var sidecars = []server{{
 		},
 	}},
 }}
+
+// atGateway goes by the names that Istio's charts and the Gateway API give, since no label tells a gateway from a sidecar.
+const atGateway = `{reporter="source",source_workload=~"|.*(ingress|egress|istio-gateway).*|(.*-)?(.*gateway|gw)(-(istio|internal|external|public|private))?|.*-istio"}`

@@ -18,6 +18,8 @@ type output struct {
 	formula *choice
 	squares *squares
 	rest    *rest
+	// secondHand is set if the output is about another service, which may report the same itself.
+	secondHand *binding
 	// fromZero is the rule's. The series has it only when it is known to have just started.
 	fromZero bool
 	// last is the latest value.
@@ -50,13 +52,18 @@ func (s *stream) plan() {
 		p.old[key] = o
 	}
 	groups := s.resolve()
+	s.tellNeighbours(groups)
+	boundCallees(groups, p.old)
 	p.serves = slices.ContainsFunc(groups, (*group).isRequests)
 	s.outputs, s.facts, s.needsPlan = nil, nil, false
 	for _, g := range groups {
-		if g.rule.kind == "" {
+		switch {
+		case g.rule.kind == "":
 			p.addFacts(g)
-		} else {
-			p.addStation(g)
+		case g.rule.secondHand:
+			p.addSecondHand(g)
+		default:
+			p.addStation(g, p.stationOf(g))
 		}
 	}
 }
@@ -73,8 +80,7 @@ func (p *planner) addFacts(g *group) {
 	}
 }
 
-func (p *planner) addStation(g *group) {
-	st := p.stationOf(g)
+func (p *planner) addStation(g *group, st collect.Station) {
 	st.Discovered = st.Discovered || g.discovered
 	for _, q := range slices.Sorted(maps.Keys(g.picked)) {
 		owner, taken := p.owners[ownerKey{st, q}]
@@ -197,6 +203,8 @@ func (p *planner) add(series collect.Series, fromZero bool, members ...member) *
 // read returns the output's value in sample number n, if it has one.
 func (o *output) read(n int) (value float64, ok bool) {
 	switch {
+	case o.secondHand != nil && o.secondHand.isSuperseded():
+		return 0, false
 	case o.formula != nil:
 		if value, ok = o.gauge(n); !ok && o.sample > 0 && isLimit(o.formula.quantity) {
 			return o.last, true

@@ -31,7 +31,7 @@ func isProbe(ls labels) bool {
 func serverError(ls labels) (failed, hasStatus bool) {
 	status := ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
 	rpc := ls.Get("grpc_response_status")
-	failed = strings.HasPrefix(status, "5") || ls.Get("classification") == "failure" || ls.Get("error_type") != "" || rpc != "" && rpc != "0"
+	failed = strings.HasPrefix(status, "5") || ls.Get("classification") == "failure" || ls.Get("error_type") != "" && !strings.HasPrefix(status, "4") || rpc != "" && rpc != "0"
 	return failed, failed || status != "" && status[0] >= '0' && status[0] <= '9'
 }
 

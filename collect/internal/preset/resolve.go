@@ -23,8 +23,10 @@ func (m member) amount() float64 {
 
 // A group is the inputs that one rule found for one station.
 type group struct {
-	rule       *rule
-	name       string
+	rule *rule
+	name string
+	// owner is the service whose station it is, if the rule is second-hand.
+	owner      string
 	layered    bool
 	discovered bool
 	found      map[*choice][]member
@@ -70,31 +72,35 @@ func (s *stream) resolve() []*group {
 		g.pick()
 		return !g.isComplete() && (s.within == nil || !g.has(busy)) // a pod's container counts with no limit too
 	})
-	groups = dropRepeats(s.chooseRequests(groups))
+	groups = s.chooseCalls(dropRepeats(s.chooseRequests(groups)))
 	markLayers(groups)
 	return groups
 }
 
 func (s *stream) gather() []*group {
 	type key struct {
-		rule *rule
-		name string
+		rule        *rule
+		name, owner string
 	}
 	byKey := map[key]*group{}
 	var groups []*group
 	for _, in := range s.listed {
 		for _, b := range in.bindings {
 			ch := b.term.choice
-			g := byKey[key{ch.rule, b.station}]
+			k := key{rule: ch.rule, name: b.station}
+			if ch.rule.secondHand {
+				k.owner = b.call.Value().owner
+			}
+			g := byKey[k]
 			if g == nil {
-				g = &group{rule: ch.rule, name: b.station, discovered: ch.rule.discovered, found: map[*choice][]member{}, picked: map[collect.Quantity]*choice{}}
-				byKey[key{ch.rule, b.station}], groups = g, append(groups, g)
+				g = &group{rule: ch.rule, name: k.name, owner: k.owner, discovered: ch.rule.discovered, found: map[*choice][]member{}, picked: map[collect.Quantity]*choice{}}
+				byKey[k], groups = g, append(groups, g)
 			}
 			g.found[ch] = append(g.found[ch], member{in, b})
 		}
 	}
 	slices.SortFunc(groups, func(a, b *group) int {
-		return cmp.Or(cmp.Compare(a.rule.order, b.rule.order), cmp.Compare(a.name, b.name))
+		return cmp.Or(cmp.Compare(a.rule.order, b.rule.order), cmp.Compare(a.name, b.name), cmp.Compare(a.owner, b.owner))
 	})
 	return groups
 }
@@ -109,7 +115,7 @@ func (g *group) pick() {
 	if g.rule.amend != nil {
 		g.rule.amend(g)
 	}
-	if g.isRequests() && g.has(completions) {
+	if (g.isRequests() || g.rule.call != nil) && g.has(completions) {
 		g.pickRequests()
 	}
 }
@@ -174,7 +180,7 @@ func (g *group) isComplete() bool {
 	if len(g.rule.needs) > 0 && !slices.ContainsFunc(g.rule.needs, g.has) {
 		return false
 	}
-	if g.isRequests() && g.role() != mapped && !g.isQueue() {
+	if g.rule.call != nil || g.isRequests() && g.role() != mapped && !g.isQueue() {
 		return g.has(completions)
 	}
 	return len(g.picked) > 0

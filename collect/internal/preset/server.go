@@ -90,6 +90,10 @@ type station struct {
 	fromZero bool
 	// needs lists quantities, without one of which there is no station.
 	needs []collect.Quantity
+	// call reads who is called, which then names the station.
+	call func(labels) call
+	// secondHand says that the station is that of the call's owner, not of the target.
+	secondHand bool
 	// per names a label by which amend tells series apart.
 	per string
 	// amend changes what was picked, where that depends on more than which series are there.

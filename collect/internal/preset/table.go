@@ -23,6 +23,6 @@ const (
 )
 
 // table lists every known server. Programs that stand for themselves come before those that stand in front.
-var table = slices.Concat(hosts, containers, databases, gateways, frameworks, jobQueues, appServers, sidecars, pools, []server{process, scrapeResult})
+var table = slices.Concat(hosts, containers, databases, gateways, frameworks, jobQueues, appServers, sidecars, pools, clients, []server{process, scrapeResult})
 
 var scrapeResult = server{name: "Prometheus", facts: metrics{scraped: {"up"}}}

@@ -117,9 +117,12 @@ istio_request_duration_milliseconds_count{reporter="destination"} 10
 istio_request_duration_milliseconds_sum{reporter="destination"} 500
 istio_request_duration_milliseconds_sum{reporter="source"} 900
 envoy_http_downstream_rq_completed 40`,
-		sums{"requests completions": 10, "requests errors": 0, "requests timed": 10, "requests residence": 0.5}},
+		sums{
+			"requests completions": 10, "requests errors": 0, "requests timed": 10, "requests residence": 0.5,
+			"unknown completions": 30, "unknown errors": 30, "unknown residence": 0.9,
+		}},
 	{"an Istio gateway", `istio_requests_total{reporter="source",response_code="200",grpc_response_status="14"} 30`,
-		sums{"requests completions": 30, "requests errors": 30}},
+		sums{"requests completions": 30, "requests errors": 30, "unknown completions": 30, "unknown errors": 30}},
 	{"Traefik counts at the entry point", `
 traefik_entrypoint_requests_total{entrypoint="web",protocol="http"} 10
 traefik_entrypoint_requests_total{entrypoint="web",protocol="websocket"} 3
