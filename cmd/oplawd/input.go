@@ -152,7 +152,11 @@ func (f *inputFlags) open(cfg config.Config, s streams, reconfigure func(config.
 	if !from.Before(to) {
 		return nil, usagef("--from is in the future; six hours ago is written -6h")
 	}
-	return prometheus.NewHistory(*cfg.Prometheus, cfg.Metrics, from, to)
+	var terminal io.Writer
+	if isTerminal(s.err) {
+		terminal = s.err
+	}
+	return prometheus.NewDigest(*cfg.Prometheus, cfg.Metrics, from, to, terminal)
 }
 
 // openRecording replays a whole recording exactly as the daemon met it, reloads included.

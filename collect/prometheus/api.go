@@ -44,6 +44,9 @@ type api struct {
 	timeout        time.Duration
 	step           int64
 	ignoreWarnings bool
+	// gentle rests after each query for as long as it took, and rested is when the next may be sent.
+	gentle bool
+	rested time.Time
 	// method becomes GET where a proxy refuses POST.
 	method string
 
@@ -159,7 +162,13 @@ func (a *api) ask(ctx context.Context, r request, read dataReader) error {
 }
 
 func (a *api) askOnce(ctx context.Context, r request, read dataReader) error {
+	if a.gentle {
+		if err := sleep(ctx, time.Until(a.rested)); err != nil {
+			return err
+		}
+	}
 	began := time.Now()
+	defer func() { a.rested = time.Now().Add(time.Since(began)) }()
 	ctx, cancel := context.WithDeadline(ctx, began.Add(a.timeout))
 	defer cancel()
 	response, err := a.send(ctx, r)

@@ -2,6 +2,7 @@ package prometheus
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"math"
 
@@ -42,18 +43,31 @@ func (b *batch) addNamed(r *result, name string, scale float64) error {
 	if ok, err := b.begin(r.Metric, name, ""); !ok {
 		return err
 	}
-	// The decoder has checked that this is JSON: [[1435781430.781,"1"],...]
-	for rest := bytes.TrimPrefix(r.Values, []byte("[")); ; {
+	return eachPair(r.Values, func(stamp, value []byte) error { return b.add(stamp, value, scale) })
+}
+
+// eachPair goes through values that the decoder has found to be JSON: [[1435781430.781,"1"],...]
+func eachPair(values []byte, each func(stamp, value []byte) error) error {
+	for rest := bytes.TrimPrefix(values, []byte("[")); ; {
 		start, end := bytes.IndexByte(rest, '['), bytes.IndexByte(rest, ']')
 		if start < 0 || end < start {
 			return nil
 		}
 		stamp, value, _ := bytes.Cut(rest[start+1:end], []byte(","))
-		if err := b.add(stamp, value, scale); err != nil {
+		if err := each(stamp, value); err != nil {
 			return err
 		}
 		rest = rest[end+1:]
 	}
+}
+
+func parsePair(stampText, valueText []byte) (at int64, value float64, err error) {
+	stamp, ok := exposition.ParseNumber(bytes.TrimSpace(stampText))
+	value, isNumber := exposition.ParseNumber(bytes.Trim(valueText, "\" \t\r\n"))
+	if !ok || !isNumber {
+		return 0, 0, errNotAPI
+	}
+	return int64(math.Round(stamp * second)), value, nil
 }
 
 func (b *batch) addHistograms(r *result) error {
@@ -82,19 +96,8 @@ func (b *batch) addHistograms(r *result) error {
 func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
 	b.key = append(append(append(b.key[:0], name...), suffix...), metric...)
 	in, err := b.fleet.Lookup(b.key, func([]byte) (exposition.Labels, error) {
-		var byName map[string]string
-		if err := json.Unmarshal(metric, &byName); err != nil {
-			return nil, err
-		}
-		if name == "" {
-			name = byName[exposition.NameLabel] + suffix
-		}
-		delete(byName, exposition.NameLabel)
-		pairs := append(make([]exposition.Label, 0, len(byName)+1), exposition.Label{Name: exposition.NameLabel, Value: name})
-		for label, value := range byName {
-			pairs = append(pairs, exposition.Label{Name: label, Value: value})
-		}
-		return exposition.NewLabels(pairs), nil
+		labels, err := labelsOf(metric)
+		return named(cmp.Or(name, labels[exposition.NameLabel]+suffix), labels), err
 	})
 	if in != nil {
 		b.inputs = append(b.inputs, in)
@@ -102,13 +105,27 @@ func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
 	return in != nil, err
 }
 
-func (b *batch) add(stampText, valueText []byte, scale float64) error {
-	stamp, ok := exposition.ParseNumber(bytes.TrimSpace(stampText))
-	value, isNumber := exposition.ParseNumber(bytes.Trim(valueText, "\" \t\r\n"))
-	if !ok || !isNumber {
-		return errNotAPI
+func labelsOf(metric []byte) (labels map[string]string, err error) {
+	err = json.Unmarshal(metric, &labels)
+	return labels, err
+}
+
+// named returns a series' labels with a name in place of its own.
+func named(name string, labels map[string]string) exposition.Labels {
+	pairs := append(make([]exposition.Label, 0, len(labels)+1), exposition.Label{Name: exposition.NameLabel, Value: name})
+	for label, value := range labels {
+		if label != exposition.NameLabel {
+			pairs = append(pairs, exposition.Label{Name: label, Value: value})
+		}
 	}
-	at := int64(math.Round(stamp * second))
+	return exposition.NewLabels(pairs)
+}
+
+func (b *batch) add(stampText, valueText []byte, scale float64) error {
+	at, value, err := parsePair(stampText, valueText)
+	if err != nil {
+		return err
+	}
 	if at < b.first || at > b.last || math.IsNaN(value) || math.IsInf(value, 0) { // NaN also marks a series as stale
 		return nil
 	}

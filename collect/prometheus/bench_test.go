@@ -11,6 +11,7 @@ import (
 
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
+	"github.com/oplawd/oplawd/internal/testbed/integration/stores"
 )
 
 const (
@@ -78,7 +79,7 @@ func BenchmarkFleet(b *testing.B) {
 	defer debug.SetGCPercent(debug.SetGCPercent(25)) // as the daemon does
 	for _, hosts := range []int{100, 1000} {
 		b.Run(fmt.Sprint("hosts=", hosts), func(b *testing.B) {
-			url := loadPrometheus(b, fleetText(hosts))
+			url := stores.Prometheus(b, fleetText(hosts))
 			runtime.GC()
 			debug.FreeOSMemory()
 			var elapsed time.Duration

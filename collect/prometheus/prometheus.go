@@ -56,7 +56,9 @@ type Source struct {
 	sweptAt        int64 // the time of the fleet's last Sweep
 	forgottenAt    int64 // the time of its last Forget
 	// found says that some target has given a sample.
-	found     bool
+	found bool
+	// piecemeal is set where a Digest has the source read one stretch after another, and ends the targets itself.
+	piecemeal bool
 	sentNotes preset.SentNotes
 }
 
@@ -128,9 +130,11 @@ func (s *Source) nextHistory(ctx context.Context) error {
 		}
 		return nil
 	}
-	if s.done = true; !s.found {
-		stamp := func(millis int64) string { return time.UnixMilli(millis).UTC().Format(time.RFC3339) }
-		return fmt.Errorf("%s has %s from %s to %s; %s", s.api.name, nothingKnown, stamp(s.start), stamp(s.end), whatToCheck)
+	switch s.done = true; {
+	case s.piecemeal:
+		return nil
+	case !s.found:
+		return s.api.nothingFound(s.start, s.end)
 	}
 	s.fleet.EndAll()
 	if notes := s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote()); notes != nil {
@@ -143,6 +147,18 @@ const (
 	nothingKnown = "no series of node_exporter or of a well-known request counter"
 	whatToCheck  = "check the times, the selector and any tenant header, or map your series under metrics in the config"
 )
+
+func (a *api) nothingFound(from, to int64) error {
+	return fmt.Errorf("%s has %s from %s to %s; %s", a.name, nothingKnown, stamp(from), stamp(to), whatToCheck)
+}
+
+func stamp(millis int64) string { return time.UnixMilli(millis).UTC().Format(time.RFC3339) }
+
+// restart turns to another stretch of history, with no memory of the last one's series.
+func (s *Source) restart(next stretch) {
+	s.fleet, s.start, s.end, s.cursor = s.api.newFleet(), next.from+1, next.to, next.from/second*second
+	s.draining, s.done, s.sweptAt, s.forgottenAt = false, false, 0, 0
+}
 
 // read fetches the next window, which ends no later than limit, and starts to drain it.
 func (s *Source) read(ctx context.Context, limit int64) error {

@@ -6,11 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"net/http"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -19,50 +15,11 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/testbed/testrig"
+	"github.com/oplawd/oplawd/internal/testbed/integration/stores"
 )
 
 // ramp is real load on a service whose pool of 8 connections gives out first.
 const ramp = "testdata/pool.om.gz"
-
-func loadPrometheus(t testing.TB, openMetrics []byte) string {
-	promtool, data := testrig.Need(t, "promtool"), t.TempDir()
-	file := filepath.Join(t.TempDir(), "trace.om")
-	if err := os.WriteFile(file, openMetrics, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	testrig.Run(t, exec.Command(promtool, "tsdb", "create-blocks-from", "openmetrics", file, data))
-	return testrig.Prometheus(t, "", data).URL
-}
-
-func loadVictoriaMetrics(t testing.TB, openMetrics []byte) string {
-	url := testrig.VictoriaMetrics(t, "-search.maxUniqueTimeseries=1000000").URL
-	var text bytes.Buffer // with milliseconds
-	lines := 0
-	for line := range strings.Lines(string(openMetrics)) {
-		cut := strings.LastIndexByte(line, ' ')
-		if seconds, err := strconv.ParseFloat(strings.TrimSpace(line[cut+1:]), 64); err == nil {
-			fmt.Fprintf(&text, "%s %.0f\n", line[:cut], seconds*1000)
-			lines++
-		}
-	}
-	response, err := http.Post(url+"/api/v1/import/prometheus", "text/plain", &text)
-	if err != nil {
-		t.Fatal(err)
-	}
-	response.Body.Close()
-	testrig.WaitUntil(t, testrig.Patience, "the import to show", func() error {
-		_, _ = testrig.Get(url + "/internal/force_flush")
-		all, err := testrig.Get(url + `/api/v1/export/csv?format=__timestamp__:unix_ms&match[]={job!=""}`)
-		if n := strings.Count(all, "\n"); err == nil && n < lines {
-			return fmt.Errorf("%d of %d samples", n, lines)
-		}
-		return err
-	})
-	return url
-}
-
-var stores = map[string]func(testing.TB, []byte) string{"Prometheus": loadPrometheus, "VictoriaMetrics": loadVictoriaMetrics}
 
 func readRamp(t *testing.T) (text []byte, want analyze.System) {
 	t.Helper()
@@ -103,7 +60,7 @@ func TestDottedNamesInARealServer(t *testing.T) {
 			fmt.Fprintf(&text, "http.server.request.duration_%s{job=\"web\",instance=\"a\",http.route=\"/cart\"} %g %d\n", suffix, float64(400*i)*perRequest, epoch+10*i)
 		}
 	}
-	url := loadVictoriaMetrics(t, text.Bytes())
+	url := stores.VictoriaMetrics(t, text.Bytes())
 	for _, listed := range []bool{true, false} {
 		s, err := NewHistory(config.Prometheus{URL: url}, nil, time.Unix(epoch, 0), time.Unix(epoch+60, 0))
 		if err != nil {
@@ -125,7 +82,7 @@ func TestDottedNamesInARealServer(t *testing.T) {
 
 func TestRealServersAgreeWithTheFile(t *testing.T) {
 	text, want := readRamp(t)
-	for name, load := range stores {
+	for name, load := range stores.All {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			server := config.Prometheus{URL: load(t, text), Step: time.Second}

@@ -41,7 +41,9 @@ type Daemon struct {
 	verdicts  verdicts
 	// relearning is nil unless the recording is still being read.
 	relearning *relearning
-	recordErr  error
+	// remembering is nil unless Prometheus's past is yet to be read.
+	remembering *remembering
+	recordErr   error
 }
 
 // New opens the sources and the recording of a validated config, which Run closes. It starts nothing.
@@ -69,6 +71,7 @@ func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 	}
 	if p := d.sources.poller; p != nil {
 		d.verdicts.since = p.liveFrom.Add(-cfg.Window)
+		d.remembering = &remembering{understudy: newUnderstudy(cfg), poller: p}
 	}
 	if err := d.openRecording(); err != nil {
 		d.sources.discard(sources{})
@@ -98,6 +101,10 @@ func (d *Daemon) openRecording() (err error) {
 	switch past, err := recording.OpenDir(dir); {
 	case err == nil:
 		d.relearning = newRelearning(past, d.config)
+		if d.remembering != nil {
+			d.remembering.recording, err = recording.OpenDir(dir) // now, so that it has none of this run
+			return err
+		}
 	case !errors.Is(err, recording.ErrEmpty):
 		d.log.Warn("Cannot read the recording; starting afresh", zap.Error(err))
 	}

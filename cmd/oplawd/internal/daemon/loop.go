@@ -20,13 +20,16 @@ func (d *Daemon) loop(ctx context.Context) {
 	readyTimer := time.NewTimer(readyTimeout)
 	defer readyTimer.Stop()
 	for {
-		var learned <-chan struct{}
+		var learned, remembered <-chan struct{}
 		var polled <-chan collect.Sample
 		if d.relearning != nil {
 			// The poller waits, because the recording says where its history is to resume.
 			learned = d.relearning.done
 		} else if d.sources.poller != nil {
 			polled = d.sources.poller.samples
+		}
+		if d.remembering != nil {
+			remembered = d.remembering.done
 		}
 		select {
 		case <-ctx.Done():
@@ -37,6 +40,8 @@ func (d *Daemon) loop(ctx context.Context) {
 			d.takePolled(s)
 		case <-learned:
 			d.finishRelearning()
+		case <-remembered:
+			d.finishRemembering()
 		case r := <-d.reloads:
 			r.done <- d.apply(ctx, r.config)
 		case <-readyTimer.C:
@@ -44,6 +49,7 @@ func (d *Daemon) loop(ctx context.Context) {
 		}
 		if d.relearning == nil {
 			d.endOrphans()
+			d.followRemembering(ctx)
 			if d.counts.samples.Load() > 0 {
 				d.ready.Store(true)
 			}
@@ -72,6 +78,9 @@ func (d *Daemon) takePolled(s collect.Sample) {
 	p.catchingUp = past
 	d.streams.observe(s, &p.lifetime)
 	d.feed(s, past)
+	for _, end := range d.streams.leftovers() {
+		d.feed(end, past)
+	}
 }
 
 // feed gives a sample to the recording and the pipeline. One from the past raises no alert and logs no verdict.
@@ -84,6 +93,9 @@ func (d *Daemon) feed(s collect.Sample, past bool) {
 	}
 	if d.relearning != nil {
 		d.relearning.addToBacklog(s)
+	}
+	if d.remembering != nil {
+		d.remembering.keep(s)
 	}
 	changes := d.add(s)
 	if past {

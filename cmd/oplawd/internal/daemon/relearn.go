@@ -10,38 +10,22 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
-	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
-// maxBacklog bounds the live readings, 16 bytes each, that are kept while the recording is read.
-const maxBacklog = 2_000_000
-
-// relearning reads the recording into a second pipeline while the first serves the live samples.
-// When it is done, the second takes those samples too and replaces the first.
+// relearning reads the recording into a second pipeline.
 type relearning struct {
+	*understudy
 	past collect.Source
 	dir  string
-	done chan struct{}
-	// Only run may use these three until done is closed.
-	pipeline *pipeline.Pipeline
-	streams  streams
-	last     time.Time
-
-	// backlog holds the live samples that the second pipeline has yet to take.
-	backlog []collect.Sample
-	// backlogSize counts the readings in backlog, and one more for each sample.
-	backlogSize int
 }
 
 func newRelearning(past collect.Source, cfg config.Config) *relearning {
-	return &relearning{past: past, dir: cfg.Record.Dir, done: make(chan struct{}), pipeline: pipeline.New(cfg, pipeline.Live)}
+	return &relearning{understudy: newUnderstudy(cfg), past: past, dir: cfg.Record.Dir}
 }
 
 func (r *relearning) run(ctx context.Context, log *zap.Logger) {
 	defer close(r.done)
-	if closer, ok := r.past.(io.Closer); ok {
-		defer closer.Close()
-	}
+	defer closeSource(r.past)
 	began := time.Now()
 	for samples := 0; ctx.Err() == nil; {
 		s, err := r.past.Next(ctx)
@@ -59,19 +43,8 @@ func (r *relearning) run(ctx context.Context, log *zap.Logger) {
 			}
 		default:
 			samples++
-			r.last = s.Time
-			r.streams.observe(s, nil)
-			r.pipeline.Add(s)
+			r.learn(s)
 		}
-	}
-}
-
-// addToBacklog holds a live sample for the second pipeline. Past the limit the oldest go, which leaves it a gap.
-func (r *relearning) addToBacklog(s collect.Sample) {
-	r.backlog, r.backlogSize = append(r.backlog, s), r.backlogSize+len(s.Readings)+1
-	for r.backlogSize > maxBacklog {
-		r.backlogSize -= len(r.backlog[0].Readings) + 1
-		r.backlog[0], r.backlog = collect.Sample{}, r.backlog[1:]
 	}
 }
 
@@ -79,11 +52,6 @@ func (r *relearning) addToBacklog(s collect.Sample) {
 func (d *Daemon) finishRelearning() {
 	r := d.relearning
 	d.relearning = nil
-	r.pipeline.Reconfigure(d.config)
 	d.announcer.inherit(r.pipeline.Firing(), time.Since(r.last), d.config)
-	for _, s := range r.backlog {
-		d.announcer.endInherited(r.pipeline.Add(s))
-	}
-	d.replace(r.pipeline)
-	d.streams.inherit(r.streams)
+	d.takeOver(r.understudy)
 }

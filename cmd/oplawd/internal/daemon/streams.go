@@ -17,15 +17,22 @@ type streams struct {
 	byName map[string]*stream
 	// polledUntil is the time of the newest data from Prometheus.
 	polledUntil time.Time
+	// covered is the time that polled data has covered, without its gaps, and sweptAt its value at the last look for leftovers.
+	covered, sweptAt time.Duration
 	// mayHaveOrphans is set while some stream may have lost its source, as after a reload.
 	mayHaveOrphans bool
 }
 
 type stream struct {
-	// owner is nil for a stream that is known only from the recording.
+	// owner is nil for a stream that is known only from the past.
 	owner        *lifetime
 	polled, down bool
+	// heardAt is the time covered at its last sample.
+	heardAt time.Duration
 }
+
+// isPolled reports whether a sample bears a server's time, not that of a read here.
+func isPolled(s collect.Sample) bool { return s.Monotonic == 0 }
 
 func (all *streams) observe(s collect.Sample, owner *lifetime) {
 	if s.End {
@@ -40,19 +47,50 @@ func (all *streams) observe(s collect.Sample, owner *lifetime) {
 		st = &stream{}
 		all.byName[s.Source] = st
 	}
-	st.owner, st.polled = owner, s.Monotonic == 0
+	st.owner, st.polled = owner, isPolled(s)
 	if st.polled && len(s.Readings) > 0 && s.Time.After(all.polledUntil) {
+		all.covered += min(s.Time.Sub(all.polledUntil), time.Minute)
 		all.polledUntil = s.Time
 	}
+	st.heardAt = all.covered
 }
 
-// inherit adds the streams of the recording.
+// leftOverAfter is twice the five minutes after which Prometheus takes a series to be gone.
+const leftOverAfter = 10 * time.Minute
+
+// leftovers forgets the polled streams of the past that later data has gone on without, and returns an End sample for each.
+// Their systems wait for them, and would otherwise judge all that data late, when its alerts would be told.
+func (all *streams) leftovers() (ends []collect.Sample) {
+	if all.covered-all.sweptAt < time.Minute {
+		return nil
+	}
+	all.sweptAt = all.covered
+	for name, st := range all.byName {
+		if st.polled && st.owner == nil && all.covered-st.heardAt > leftOverAfter {
+			ends = append(ends, collect.Sample{Source: name, End: true, Time: all.polledUntil})
+			delete(all.byName, name)
+		}
+	}
+	return bySource(ends)
+}
+
+func bySource(samples []collect.Sample) []collect.Sample {
+	slices.SortFunc(samples, func(a, b collect.Sample) int { return strings.Compare(a.Source, b.Source) })
+	return samples
+}
+
+// inherit adds the streams of the past.
 func (all *streams) inherit(past streams) {
 	if past.byName != nil {
+		for _, st := range past.byName {
+			st.heardAt = all.covered
+		}
 		maps.Copy(past.byName, all.byName)
 		all.byName = past.byName
 	}
-	all.polledUntil, all.mayHaveOrphans = past.polledUntil, true
+	if all.mayHaveOrphans = true; past.polledUntil.After(all.polledUntil) {
+		all.polledUntil = past.polledUntil
+	}
 }
 
 func (all *streams) logChange(s collect.Sample) {
@@ -87,6 +125,5 @@ func (all *streams) orphans(polledToo bool) []collect.Sample {
 			delete(all.byName, name)
 		}
 	}
-	slices.SortFunc(ends, func(a, b collect.Sample) int { return strings.Compare(a.Source, b.Source) })
-	return ends
+	return bySource(ends)
 }
