@@ -23,6 +23,8 @@ GO_TEST = $(GO) test -count=1 $(if $(RACE),-race)
 # An installed tool is used as it is; otherwise Go fetches and builds the pinned version.
 GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM_PACKAGE          := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+# Only tests use helm, and only if it is on the PATH.
+HELM_PACKAGE          := helm.sh/helm/v4/cmd/helm@v4.3.2
 # The tool is built for this machine, and still sees the GOOS and GOARCH that it is to work on.
 go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$GOARCH" $(1) "$$@"' --
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))

@@ -107,8 +107,8 @@ func checkDaemonRemembers(t *testing.T, config string, services []cyclingService
 	}
 }
 
+// This takes CPU, so it does not run beside the tests that measure a real load.
 func TestThePeakIsRemembered(t *testing.T) {
-	t.Parallel()
 	for name, load := range stores.All {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
