@@ -27,6 +27,8 @@ type assembly struct {
 	calls    seenCalls
 	// nodes holds the machines whose CPUs are among the stations because pods run on them.
 	nodes map[string]bool
+	// estimated holds the pods whose requests are.
+	estimated []string
 	// queues holds the backlogs of the sources that count no requests.
 	queues []queue
 	// firstServed and firstStation are where the present feed's entries start. index finds a station among them.
@@ -118,6 +120,7 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 }
 
 func (a *assembly) finish() Interval {
+	a.addUnscraped()
 	length := a.Duration()
 	var partial, unusable float64
 	for i := range a.served {

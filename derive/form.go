@@ -80,13 +80,18 @@ const podMemory = 6 * time.Minute
 // forgetPods drops those sources, so that a long trace takes no more room than a short one, and reports whether there
 // were any. A system whose requests have ended keeps the pods that it had last. One that never had any goes with them.
 func (d *Deriver) forgetPods() bool {
-	goesOn := map[*System]bool{}
+	lastRequests := map[*System]time.Time{}
 	needs := func(f *feed) bool {
-		s := f.system
-		if _, ok := goesOn[s]; !ok {
-			goesOn[s] = !s.HasRequests() || slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.counts && !f.source.ended })
+		last, ok := lastRequests[f.system]
+		if !ok {
+			for _, other := range f.system.feeds {
+				if other.counts && other.source.now.After(last) {
+					last = other.source.now
+				}
+			}
+			lastRequests[f.system] = last
 		}
-		return len(f.queue) > 0 || !goesOn[s] && !f.aside
+		return len(f.queue) > 0 || !f.aside && !last.IsZero() && last.Sub(f.source.now) <= podMemory
 	}
 	before := len(d.sources)
 	maps.DeleteFunc(d.sources, func(_ string, s *Source) bool {

@@ -56,10 +56,12 @@ func (s *System) rememberTarget(f *feed) {
 	if f.aside || f.source.placement.Workload == "" {
 		return
 	}
+	isTarget := false
 	for n, m := range f.members {
-		if n.station.Kind == collect.CPUQuota || m.Tier {
-			return
-		}
+		isTarget = isTarget || n.station.Kind != collect.CPUQuota && !m.Tier
+	}
+	if !isTarget {
+		return
 	}
 	if s.targets == nil || len(s.targets) > maxTargets+3*len(s.feeds) {
 		s.targets = map[target]bool{}

@@ -48,6 +48,9 @@ type Scraper struct {
 	// measured says that some scrape gave readings.
 	measured  bool
 	sentNotes preset.SentNotes
+	// pods are the samples that the last read set apart, and podSources their sources, which is nil if none are to be.
+	pods       []collect.Sample
+	podSources map[string]bool
 }
 
 // New returns a scraper for target. localHost is the name of this machine in samples, which a target
@@ -134,15 +137,18 @@ func (s *Scraper) add(fleet *preset.Fleet, at int64) {
 		fleet.Add(p.input, at, p.value)
 	}
 	fleet.Flush()
+	fleet.SweepPods()
 }
 
 // gather merges the fleet's samples, of which there are several if the page is about several things.
 func (s *Scraper) gather(into *collect.Sample) error {
 	var down string
 	for part, ok := s.fleet.Pop(); ok; part, ok = s.fleet.Pop() {
+		if s.setApart(part) {
+			continue
+		}
 		down = cmp.Or(down, part.Down)
 		into.Epoch += part.Epoch
-		into.Placement = cmp.Or(into.Placement, part.Placement)
 		into.Hardware = cmp.Or(into.Hardware, part.Hardware)
 		into.Notes = append(into.Notes, part.Notes...)
 		if into.Readings == nil {

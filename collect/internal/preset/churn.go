@@ -59,7 +59,7 @@ func (f *Fleet) leaving(s *stream) bool {
 		node = p.node()
 	}
 	drained, ok := c.drained[node]
-	return ok && f.now-drained.at < 2*nodeGrace || p != nil && p.stoppedAt != 0 && p.stoppedAt >= p.runningAt-scrapeSpread && !p.pending
+	return ok && f.now-drained.at < 2*nodeGrace || p != nil && p.stoppedAt != 0 && p.stoppedAt >= p.listedAt-scrapeSpread && !p.pending
 }
 
 // excuse holds back the failure of a pod or node until it is known to be a fault. It reports whether it did.
@@ -97,7 +97,7 @@ func (s *stream) meantToRun(now int64) bool {
 	replaced := slices.ContainsFunc(p.streams, func(other *stream) bool {
 		return other.target != s.target && !other.container && other.sampledAt > s.sampledAt && (other.job == s.job || other.rank == s.rank && s.rank != noRank)
 	})
-	return !replaced && now-p.runningAt <= 2*cmp.Or(p.listingPeriod, slowestPeriod)+scrapeSpread
+	return !replaced && now-p.runningAt <= describedWithin
 }
 
 // SweepPods is Sweep for the streams of pods and nodes alone, for a caller that tells where the others end.

@@ -30,6 +30,8 @@ type cluster struct {
 	autoscalerOf memory[object, object]
 	// listedAt is when kube-state-metrics last listed a pod, or 0.
 	listedAt int64
+	// hasKubelet is set once a kubelet has reported a container.
+	hasKubelet bool
 	// period is about the time between the samples of a pod's target.
 	period int64
 	// reporters says who reports on each of its services.

@@ -15,6 +15,8 @@ var containers = []server{{
 			`container="POD"`, `container_name="POD"`, `container_label_io_kubernetes_container_name="POD"`, `id="/"`,
 			`container="",container_name="",container_label_io_kubernetes_container_name="",id=~".*kubepods.*"`, `container="",k8s_container_name="",pod!=""`,
 			`container="",container_name="",id="",name="",metrics_path!=""`, // without their ids, all other cgroups are one series
+			// Where cAdvisor runs in a pod, the scrape gives that pod's name to the cgroups that have none.
+			`pod!="",image="",id=~"/(system|user|init)[.].*|.*kubepods(-[a-z]+)?([.]slice)?(/burstable|/besteffort)?|.*pod[0-9a-f_-]{32,}([.]slice)?"`,
 		},
 		needs: []collect.Quantity{servers, collect.Periods},
 		metrics: metrics{

@@ -88,7 +88,12 @@ func (s *stream) describe(groups []*group, detailed bool) []string {
 		if names[line] = append(names[line], units.Printable(name)); len(names[line]) == 1 {
 			found = append(found, line)
 		}
-		missing = append(missing, g.missing()...)
+		switch {
+		case s.within == nil:
+			missing = append(missing, g.missing()...)
+		case s.lacksLimit():
+			missing = append(missing, "the CPU limit: "+findLimit)
+		}
 	}
 	for i, line := range found {
 		list := abridge(names[line], 4)
@@ -151,10 +156,10 @@ func (s *stream) missing(groups []*group) (lacks []string) {
 	has := func(kinds ...collect.Kind) bool {
 		return slices.ContainsFunc(groups, func(g *group) bool { return slices.Contains(kinds, g.rule.kind) })
 	}
-	if has(collect.Requests) && !has(collect.Process) && s.part == "" {
+	if has(collect.Requests) && !has(collect.Process) && s.part == "" && (s.pod == nil || !s.pod.cluster.hasKubelet) {
 		lacks = append(lacks, "the service's own CPU time, which tells its work from the host's other work")
 	}
-	if has(collect.Pool) && !has(collect.Requests) && !s.servesRequests {
+	if has(collect.Pool) && !has(collect.Requests) && !s.servesRequests && !s.yields {
 		lacks = append(lacks, "a request counter, which gives capacity in requests a second: map one as completions")
 	}
 	if s.overflow != "" {

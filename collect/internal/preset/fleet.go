@@ -28,6 +28,7 @@ type Fleet struct {
 
 	targets map[targetKey]*target
 	streams []*stream
+	compose compose
 	// byName is made for Totals.
 	byName map[string]*stream
 	// running holds the active streams, and some that have ended.
@@ -63,6 +64,7 @@ func (c *Catalog) NewFleet(origin Origin) *Fleet {
 		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[binding]*binding{}, now: math.MinInt64,
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
 		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, sourceNames: map[string]*target{},
+		compose:    compose{map[*target]bool{}, map[string]*target{}},
 		describing: map[string][]*binding{}, described: map[string]*cluster{},
 	}
 }
@@ -79,7 +81,8 @@ func (f *Fleet) Lookup(key []byte, parse func([]byte) (exposition.Labels, error)
 		return nil, err
 	}
 	in := f.describe(f.admit(ls), ls)
-	if len(f.byKey) < 2*f.origin.MaxSeries {
+	// Room is kept for the series that are of use, and for descriptions.
+	if len(f.byKey) < 2*f.origin.MaxSeries || in != nil && len(f.byKey) < 5*f.origin.MaxSeries {
 		f.byKey[hash] = in
 	}
 	return in, nil
@@ -91,12 +94,13 @@ func (f *Fleet) admit(ls labels) *Input {
 		return nil
 	}
 	key, pod := f.keyOf(ls), podOf(ls)
-	if !in.isContainers() {
-		key.podName = pod.name
+	if f.origin.Scraped && key == (targetKey{}) && !in.isContainers() {
+		pod = object{} // the page's own, which is named by its URL
 	}
 	t := f.targets[key]
-	if t == nil && key.podName == "" && !in.isContainers() {
-		t = f.sourceNames[f.sourceOf(key)] // PromQL may have summed the pod's label away
+	if !in.isContainers() {
+		key.podName = pod.name
+		t = f.targetOfPod(key)
 	}
 	if f.series >= f.origin.MaxSeries || t == nil && len(f.targets) >= f.origin.MaxTargets {
 		f.refused++
@@ -116,8 +120,27 @@ func (f *Fleet) admit(ls labels) *Input {
 	in.stream, in.at, in.returned, s.inputs[hash] = s, f.now, s.gone[hash], in
 	s.perName[in.Name()]++
 	f.series++
-	f.learn(s, in, ls)
+	f.learn(s, in, pod, ls)
 	return in
+}
+
+// targetOfPod returns the target that has a key, or nil. Not all of a target's series need name
+// its pod: PromQL may have summed the label away, or the program may put it on some only.
+func (f *Fleet) targetOfPod(key targetKey) *target {
+	if t := f.targets[key]; t != nil {
+		return t
+	}
+	t := f.sourceNames[f.sourceOf(key)]
+	switch {
+	case t == nil || key.podName == "":
+		return t
+	case t.podName != "" || t.named || t.readsMachine || slices.ContainsFunc(t.streams, func(s *stream) bool { return s.container }):
+		return nil
+	}
+	delete(f.targets, t.targetKey)
+	t.podName = key.podName
+	f.targets[t.targetKey] = t
+	return t
 }
 
 func (f *Fleet) hash(ls labels) uint64 {
@@ -153,13 +176,15 @@ func (f *Fleet) streamOf(t *target, in *Input, pod object, ls labels) *stream {
 		return t.streams[i]
 	}
 	s := f.newStream(t, part)
-	s.container = container
+	if s.container = container; container {
+		s.composeName = composeName(t, ls)
+	}
 	return s
 }
 
 func (f *Fleet) newStream(t *target, part string) *stream {
 	s := &stream{
-		target: t, part: part, sampleNumber: 1, final: math.MaxInt64, rank: noRank,
+		target: t, part: part, sampleNumber: 1, final: math.MaxInt64, counting: counting{rank: noRank},
 		inputs: map[uint64]*Input{}, perName: map[string]int{}, gone: map[uint64]bool{},
 	}
 	t.streams, f.streams = append(t.streams, s), append(f.streams, s)
@@ -183,7 +208,7 @@ func (s *stream) hasRoom(name string) bool {
 }
 
 // learn takes from a new input what it says of its target.
-func (f *Fleet) learn(s *stream, in *Input, ls labels) {
+func (f *Fleet) learn(s *stream, in *Input, pod object, ls labels) {
 	s.learnRoute(in, ls)
 	if s.within != nil {
 		return
@@ -191,7 +216,7 @@ func (f *Fleet) learn(s *stream, in *Input, ls labels) {
 	if s.part != "promql" || s.common == nil {
 		s.learnLabels(ls)
 	}
-	if pod := podOf(ls); pod.name != "" && !in.isContainers() {
+	if pod.name != "" && !in.isContainers() {
 		if s.namespace == "" || in.Name() == "up" {
 			s.namespace = pod.namespace
 		}
@@ -213,6 +238,7 @@ func (f *Fleet) learn(s *stream, in *Input, ls labels) {
 			}
 		}
 	}
+	f.compose.learn(s.target)
 }
 
 // LimitNote returns the caveat about series that were over the fleet's limits. With none, it has no message.
@@ -269,6 +295,7 @@ func (f *Fleet) forgetInputs(s *stream, before int64) {
 func (f *Fleet) forgetTarget(t *target) {
 	delete(f.targets, t.targetKey)
 	delete(f.sourceNames, t.source)
+	f.compose.forget(t)
 	key := t.neighbourhood()
 	if f.neighbours[key]--; f.neighbours[key] == 0 {
 		delete(f.neighbours, key)

@@ -19,16 +19,20 @@ type place struct {
 	node   string
 	// limit is the series of a container's limit, where cAdvisor does not give it.
 	limit *collect.Series
+	// busy is a container's CPU time at its last sample, and working is set if it grew in the span before.
+	busy    float64
+	working bool
+	// limitUnknown is set while a note says that the container's limit is not known.
+	limitUnknown bool
 	// podLabels are a container's own, which its kubelet's are not.
 	podLabels map[string]string
-	// yields is set if another stream of the pod counts its requests.
-	yields bool
 }
 
 // containerStream returns the stream of a pod's container, which is the same whichever scrape of the kubelet has it.
 func (f *Fleet) containerStream(t *target, name object, ls labels) *stream {
 	c := f.clusterOf(t.cluster)
 	p, node := c.pod(name), c.kubeletNode(ls)
+	c.hasKubelet = true
 	within := p.container(clean(cmp.Or(ls.First(podContainerLabels...), ls.First(containerLabels...))))
 	if i := slices.IndexFunc(p.streams, func(s *stream) bool {
 		return s.within == within && cmp.Or(c.nodeNamed(s.node), s.node) == node
@@ -71,6 +75,7 @@ func (f *Fleet) place(s *stream) {
 	}
 	p := s.pod
 	if p == nil {
+		s.yields = false
 		return
 	}
 	p.seen = f.now
@@ -83,7 +88,7 @@ func (f *Fleet) place(s *stream) {
 // placeMachine finds the node whose CPUs a stream reads. Its Host stays the target's address, and the node's name becomes a label.
 func (f *Fleet) placeMachine(s *stream) {
 	c := f.described[s.cluster]
-	if c == nil {
+	if c == nil || len(c.pods) == 0 {
 		return
 	}
 	node := c.nodeNamed(s.address)
@@ -160,34 +165,6 @@ func (f *Fleet) podBehindService(t *target) *pod {
 	return p
 }
 
-// yieldsCount reports whether another target of the pod counts its requests. The program's own count
-// comes before its sidecar's, as on one page, and of two that are as good the first stays.
-func (s *stream) yieldsCount() bool {
-	p, now := s.pod, s.pod.cluster.now()
-	if p.counter != nil && p.counter != s && (p.counter.ended || p.counter.rank == s.rank && p.counter.overdue(now)) {
-		p.counter = nil
-	}
-	for _, other := range p.streams {
-		expected := !other.ended && now-s.firstAt < describedWithin
-		if other.rank != noRank && (other == s || other.active || expected && other.rank < s.rank) && (p.counter == nil || other.rank < p.counter.rank) {
-			p.counter = other
-		}
-	}
-	if c := p.counter; c != nil && c != s && !c.active && c.firstAt == 0 && now-s.firstAt >= describedWithin {
-		p.counter = nil // it did not come
-		return s.yieldsCount()
-	}
-	return p.counter != nil && p.counter.target != s.target
-}
-
-// countedElsewhere reports whether the target's requests are taken from PromQL, or from another target of its pod.
-func (s *stream) countedElsewhere() bool { return s.countedByQuery || s.yields }
-
-// isBystander reports whether a page's own process is not the one that serves the pod's requests.
-func (s *stream) isBystander() bool {
-	return s.yields && s.pod.counter != nil && !s.pod.counter.countsForOther
-}
-
 // withheld reports whether a stream gives no sample for now. Counters carry over to the next.
 func (f *Fleet) withheld(s *stream, at int64) bool {
 	p := s.pod
@@ -206,25 +183,5 @@ func (f *Fleet) withheld(s *stream, at int64) bool {
 		return true
 	default: // a limit that is not known yet must not pass for none
 		return s.active && !s.has(servers) && (young && c.limit.promised || unlisted && s.has(collect.Periods))
-	}
-}
-
-func (s *stream) has(q collect.Quantity) bool {
-	return slices.ContainsFunc(s.outputs, func(o *output) bool { return o.series.Quantity == q })
-}
-
-// addPod gives a sample its placement, and a container the limit that kube-state-metrics has for it.
-func (s *stream) addPod(sample *collect.Sample) {
-	if s.pod == nil {
-		return
-	}
-	if sample.Placement = s.pod.placement(); s.within == nil || len(sample.Readings) == 0 || s.has(servers) {
-		return
-	}
-	if cores := s.pod.current(s.within.limit); cores > 0 {
-		if station := sample.Readings[0].Series.Station; s.limit == nil || s.limit.Station != station {
-			s.limit = &collect.Series{Station: station, Quantity: servers, Part: "gauges"}
-		}
-		sample.Readings = append(sample.Readings, collect.Reading{Series: s.limit, Value: cores})
 	}
 }

@@ -38,7 +38,6 @@ type pod struct {
 	// These are when kube-state-metrics first and last listed it, last as running, and last as
 	// anything else or as being deleted. Each is 0 if it never did.
 	firstListed, listedAt, runningAt, stoppedAt int64
-	listingPeriod                               int64
 	hasPhase, pending, finished                 bool
 }
 

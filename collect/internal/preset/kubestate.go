@@ -1,6 +1,9 @@
 package preset
 
-import "strings"
+import (
+	"cmp"
+	"strings"
+)
 
 // stateDescribers read kube-state-metrics, and OpenTelemetry's counterparts of its series.
 //
@@ -37,7 +40,7 @@ func own(ls labels, name string) string { return clean(ls.First("exported_"+name
 // describedPod returns the pod that a description is about.
 func describedPod(ls labels) (object, bool) {
 	o := object{own(ls, "namespace"), own(ls, "pod")}
-	if o.name == "" || ls.Get("k8s_container_name") != "" {
+	if o.name == "" {
 		o = podOf(ls)
 	}
 	return o, o.namespace != "" && o.name != ""
@@ -115,14 +118,10 @@ func describePhase(c *cluster, ls labels) func(float64) {
 		}
 		p := c.listed(name)
 		p.hasPhase, p.pending, p.finished = true, phase == "Pending", phase == "Succeeded" || phase == "Failed"
-		switch {
-		case phase != "Running":
-			p.stoppedAt = c.now()
-		case p.runningAt != 0:
-			p.listingPeriod = max(c.now()-p.runningAt, p.listingPeriod/2)
-			fallthrough
-		default:
+		if phase == "Running" {
 			p.runningAt = c.now()
+		} else {
+			p.stoppedAt = c.now()
 		}
 	}
 }
@@ -148,7 +147,7 @@ func describeCPU(field func(*container) *amount, isInit bool) describer {
 		if resource := ls.Get("resource"); !ok || resource != "" && resource != "cpu" {
 			return nil
 		}
-		within := clean(ls.First("k8s_container_name", "exported_container", "container"))
+		within := cmp.Or(own(ls, "container"), clean(ls.Get("k8s_container_name")))
 		known := c.pod(name).container(within)
 		known.isInit, field(known).promised = isInit, true
 		return func(cores float64) {

@@ -17,6 +17,8 @@ func (p *planner) stationOf(g *group) collect.Station {
 	switch {
 	case s.within != nil:
 		st.Service = service
+	case s.composeHost != "":
+		st.Host = s.composeHost
 	case s.container && strings.HasSuffix(s.part, "/"+g.name): // of a pod that has no namespace
 		st.Name = s.part
 	case r.service != "", r.kind == collect.CPU, r.kind == collect.Disk, r.kind == collect.Network, r.kind == collect.CPUQuota:

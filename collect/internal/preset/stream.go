@@ -25,10 +25,10 @@ type stream struct {
 	part      string
 	container bool
 	place
+	// composeName is the name of a container outside Kubernetes, and composeHost the same once a service is known by it.
+	composeName, composeHost string
 	routes
-	// rank is the place in the table of its best count of requests, and countsForOther is set if that is a proxy's or an exporter's.
-	rank           int
-	countsForOther bool
+	counting
 
 	inputs  map[uint64]*Input // by their labels
 	listed  []*Input          // those that have had a value, in order of appearance
@@ -72,21 +72,6 @@ type stream struct {
 	ended, inRunning bool
 }
 
-// noRank is the rank of a stream that counts no requests.
-const noRank = math.MaxInt32
-
-// offerCount ranks the stream by a counter of requests. One of probes alone comes after all others.
-func (s *stream) offerCount(b *binding) {
-	r := b.term.choice.rule
-	rank := r.order
-	if b.skipped {
-		rank += noRank / 2
-	}
-	if rank < s.rank {
-		s.rank, s.countsForOther = rank, r.server.role == external
-	}
-}
-
 func (s *stream) name() string {
 	if s.part == "" {
 		return s.source
@@ -118,6 +103,9 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 			measured = measured || len(o.members) > 0 && !isLimit(o.series.Quantity)
 		}
 	}
+	if !f.origin.Scraped && s.repeats(sample.Readings, at) {
+		return sample, false
+	}
 	if start, ok := s.fact(started); ok && math.Abs(start-s.start) > startJitter {
 		s.start, s.epoch = start, strconv.FormatFloat(start, 'f', 0, 64)
 	}
@@ -140,8 +128,9 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	default:
 		s.measuredAt = at
 	}
+	sample.Placement = f.compose.placement(s)
 	s.addPod(&sample)
-	sample.Notes = s.notes()
+	sample.Notes = append(sample.Notes, s.notes()...)
 	if s.active {
 		s.period = max(at-s.sampledAt, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
 	}
@@ -158,9 +147,11 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 func (f *Fleet) prepare(s *stream) {
 	f.name(s.target)
 	f.place(s)
+	f.compose.join(s)
 	if s.needsPlan {
 		s.capped = s.capped || f.refused > 0
 		s.plan()
+		s.checkCount()
 	}
 }
 

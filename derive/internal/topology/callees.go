@@ -26,6 +26,8 @@ type scoped struct{ cluster, namespace, name string }
 type listener struct {
 	system    *draft
 	port, job string
+	// inDomain is set if its host is known with a domain.
+	inDomain bool
 }
 
 // A directory resolves the names by which systems call each other.
@@ -80,10 +82,15 @@ func (dir *directory) addPod(n *Node, d *draft) {
 
 func (dir *directory) addListener(n *Node, d *draft) {
 	address, port := Address(n.Labels)
-	job := cmp.Or(n.Labels["job"], n.Service)
+	job := cmp.Or(n.ownJob(), n.Service)
 	for _, host := range slices.Compact([]string{strings.ToLower(n.Host), strings.ToLower(address)}) {
-		if host != "" && (host == strings.ToLower(n.Host) || !isLoopback(host)) {
-			dir.listeners[host] = append(dir.listeners[host], listener{d, port, strings.ToLower(job)})
+		if host == "" || host != strings.ToLower(n.Host) && isLoopback(host) {
+			continue
+		}
+		short, _, inDomain := strings.Cut(host, ".")
+		l := listener{d, port, strings.ToLower(job), inDomain}
+		if dir.listeners[host] = append(dir.listeners[host], l); inDomain && !isIP(host) {
+			dir.listeners[short] = append(dir.listeners[short], l)
 		}
 	}
 	for _, name := range []string{job, n.Service, d.Name} {
@@ -95,7 +102,7 @@ func (dir *directory) addListener(n *Node, d *draft) {
 
 // addTraced adds a target's service.name, which OpenTelemetry also puts at the end of its job.
 func (dir *directory) addTraced(n *Node, d *draft) {
-	job := n.Labels["job"]
+	job := n.ownJob()
 	for _, name := range []string{job, job[strings.LastIndexByte(job, '/')+1:], n.Labels["service_name"]} {
 		dir.traced.add(strings.ToLower(name), d)
 	}
@@ -130,14 +137,16 @@ func (dir *directory) find(name string, from *Node, traced bool) *draft {
 	if d, known := dir.inCluster(host, scope); known {
 		return d
 	}
-	if d := dir.onHost(host, port, true); d != nil {
+	short, _, qualified := strings.Cut(host, ".")
+	// In a pod, a bare name is far likelier to be a Service that nobody measures than a machine.
+	if d := dir.onHost(host, port, qualified || scope.namespace == ""); d != nil {
 		return d
 	}
-	switch short, _, qualified := strings.Cut(host, "."); {
+	switch {
 	case traced && port == "":
 		return dir.traced[host]
 	case qualified && !isIP(host):
-		return dir.listening(short, func(l listener) bool { return port != "" && l.port == port })
+		return dir.listening(short, func(l listener) bool { return !l.inDomain && port != "" && l.port == port })
 	case !qualified && scope.namespace == "":
 		return dir.jobs[host]
 	}

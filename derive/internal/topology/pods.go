@@ -15,7 +15,7 @@ type workload struct{ cluster, name, service string }
 // inPod reports whether a station is a pod's. A pod's page may also tell of others' calls, which have no Host.
 func (n *Node) inPod() bool { return n.Workload != "" && n.Host != "" }
 
-// isContainer reports whether a station is reported by a kubelet, whose labels are then not the pod's.
+// isContainer reports whether a station is a container's. Its labels are mostly a kubelet's, not the pod's.
 func (n *Node) isContainer() bool { return n.inPod() && n.Kind == collect.CPUQuota }
 
 // workload returns that of a pod's station, whose Host is "namespace/pod" after its cluster's name, if it has one.
@@ -31,8 +31,11 @@ func (n *Node) workload() workload {
 
 // job returns the name that a pod's target has as a system of its own.
 func (n *Node) job() string {
-	return cmp.Or(n.workload().service, n.Labels["job"], n.Labels["instance"], n.Service)
+	return cmp.Or(n.workload().service, n.ownJob(), n.Labels["instance"], n.Service)
 }
+
+// ownJob returns the job of a station's target, or of the program behind it if that is a collector.
+func (n *Node) ownJob() string { return cmp.Or(n.Labels["exported_job"], n.Labels["job"]) }
 
 // Address returns the host and port at which a target with these labels is scraped.
 func Address(labels map[string]string) (host, port string) { return splitAddress(labels["instance"]) }
@@ -106,7 +109,7 @@ func (inv *inventory) findJobs(drafts map[workload]*draft) {
 			continue
 		}
 		w := n.workload()
-		job, u := cmp.Or(w.service, n.Labels["job"]), user{w.cluster, w.name}
+		job, u := cmp.Or(w.service, n.ownJob()), user{w.cluster, w.name}
 		if first, ok := users[job]; !ok {
 			users[job] = u
 		} else if first != u {
@@ -119,7 +122,7 @@ func (inv *inventory) findJobs(drafts map[workload]*draft) {
 	}
 	for w, d := range drafts {
 		for _, m := range d.Members {
-			switch job := cmp.Or(w.service, m.Node.Labels["job"]); {
+			switch job := cmp.Or(w.service, m.Node.ownJob()); {
 			case m.Node.Kind != collect.Requests || common[job]:
 			case shared[job]:
 				d.SharesJob = true

@@ -21,7 +21,7 @@ func BenchmarkSampleAndScrape(b *testing.B) {
 	var ahead time.Duration
 	b.ReportAllocs()
 	for b.Loop() {
-		s := d.sources.samplers[0].read(b.Context(), time.Second, &d.counts)
+		s := d.sources.samplers[0].read(b.Context(), time.Second, &d.counts)[0]
 		ahead += time.Second
 		s.Time, s.Monotonic, s.Uptime = s.Time.Add(ahead), s.Monotonic+ahead, s.Uptime+ahead
 		d.feed(s, false)

@@ -24,6 +24,11 @@ type reader interface {
 	Read(ctx context.Context) collect.Sample
 }
 
+// A pageReader is a reader whose own sample may be followed by those of the pods that it tells of.
+type pageReader interface {
+	ReadAll(ctx context.Context) []collect.Sample
+}
+
 // A ticker wakes every sampler at the same moments, so that their intervals line up.
 type ticker struct {
 	queue           chan queued
@@ -156,23 +161,36 @@ func (s *sampler) run(ctx context.Context, t *ticker) {
 		case <-ctx.Done():
 			return
 		case timeout := <-s.wakeups:
-			sample := s.read(ctx, timeout, t.counts)
+			samples := s.read(ctx, timeout, t.counts)
 			if ctx.Err() != nil {
 				return // The read was cut short, which says nothing about the source.
 			}
 			s.mu.Lock()
-			s.name, s.busySince = sample.Source, time.Time{}
-			t.offer(s, sample)
+			s.name, s.busySince = samples[0].Source, time.Time{}
+			t.offer(s, samples[0])
 			s.mu.Unlock()
+			for _, pod := range samples[1:] {
+				select { // One page may have more of them than the queue holds.
+				case t.queue <- queued{pod, s}:
+				case <-ctx.Done():
+					return
+				}
+			}
 		}
 	}
 }
 
-func (s *sampler) read(ctx context.Context, timeout time.Duration, c *counts) collect.Sample {
+func (s *sampler) read(ctx context.Context, timeout time.Duration, c *counts) []collect.Sample {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	began := time.Now()
-	sample := s.reader.Read(ctx)
+	var samples []collect.Sample
+	if many, ok := s.reader.(pageReader); ok {
+		samples = many.ReadAll(ctx)
+	} else {
+		samples = append(samples, s.reader.Read(ctx))
+	}
+	sample := &samples[0]
 	ended := time.Now()
 	sample.Monotonic, sample.Uptime = clocks()
 	took := ended.Sub(began)
@@ -187,5 +205,8 @@ func (s *sampler) read(ctx context.Context, timeout time.Duration, c *counts) co
 	if sample.Uptime != 0 {
 		sample.Uptime -= back
 	}
-	return sample
+	for i := range samples {
+		samples[i].Time, samples[i].Monotonic, samples[i].Uptime = sample.Time, sample.Monotonic, sample.Uptime
+	}
+	return samples
 }

@@ -90,7 +90,7 @@ func TestFullQueueDropsAndCounts(t *testing.T) {
 
 func TestClocksAreOfTheMomentOfTheRead(t *testing.T) {
 	const takes = 200 * time.Millisecond
-	s := slowReader("a", takes, true).read(t.Context(), time.Minute, new(counts))
+	s := slowReader("a", takes, true).read(t.Context(), time.Minute, new(counts))[0]
 	if now, _ := clocks(); s.Monotonic <= 0 || now-s.Monotonic < takes {
 		t.Errorf("the counters stood %v before the read ended, but are stamped %v before", takes, now-s.Monotonic)
 	}
