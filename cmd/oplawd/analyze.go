@@ -19,13 +19,15 @@ import (
 	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
-const analyzeHelp = `Each FILE is an observation table, metrics with timestamps, sar or iostat output, a load tool's
-results, an access log or a recording's folder; - is standard input. Formats and compression are
-told from content, and several files are joined by time. With no FILE it reads --prometheus.url.
+const analyzeHelp = `Each FILE is a table (a dashboard's time series, a load sweep or observations, as CSV or xlsx), metrics
+with timestamps, server counters (sar, iostat, vmstat and the like), a load tool's results or totals, an
+access log or a recording's folder; - is standard input. Formats and compression are told from content,
+and several files are joined by time. With no FILE it reads --prometheus.url.
 
 Examples:
   oplawd analyze access.log sar.txt
   oplawd analyze results.jtl sar.txt --timezone Europe/Berlin --format html > report.html
+  oplawd analyze requests.csv cpu.csv --column 'A-series=requests/s'
   oplawd analyze /var/lib/oplawd/recording --from -2d --save-model model.yml
   oplawd analyze --prometheus.url http://localhost:9090 --from -6h --format json`
 

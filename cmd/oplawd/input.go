@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -30,7 +31,7 @@ const defaultHistory = 6 * time.Hour
 type inputFlags struct {
 	settings        *settings
 	files           []string
-	from, to        string
+	from, to, start string
 	options         trace.Options
 	unit, dateOrder *string
 }
@@ -53,6 +54,10 @@ func newInputFlags(clause *kingpin.CmdClause) *inputFlags {
 		}
 		return err
 	})
+	clause.Flag("start", "When a file that has no dates began, so that it can be joined to others.").PlaceHolder("TIME").StringVar(&f.start)
+	clause.Flag("column", "What a column of a time series or a sweep holds, as in 'A-series=requests/s'. May be repeated.").
+		PlaceHolder("HEADING=MEANING").StringsVar(&f.options.Columns)
+	clause.Flag("sheet", "Sheet of a workbook to read. Default: the first in a known format.").PlaceHolder("NAME").StringVar(&f.options.Sheet)
 	onFlag(clause.Flag("cpus", "CPU count, for a file that lacks it.").PlaceHolder("N"), func(text string) (err error) {
 		if f.options.CPUs, err = strconv.Atoi(text); err != nil || f.options.CPUs < 1 || f.options.CPUs > 1e6 {
 			return fmt.Errorf("want a whole number from 1 to a million, not %q", text)
@@ -177,6 +182,12 @@ func (f *inputFlags) openFiles(cfg config.Config, s streams, from, to time.Time)
 	o := f.options
 	o.Config, o.From, o.To, o.Stdin, o.DateOrder = cfg, from, to, s.in, *f.dateOrder
 	o.DurationUnit = map[string]time.Duration{"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "ns": time.Nanosecond}[*f.unit]
+	if f.start != "" {
+		var err error
+		if o.Start, err = units.ParseTime(f.start, time.Now(), cmp.Or(o.Location, time.UTC)); err != nil {
+			return nil, usagef("--start: %w", err)
+		}
+	}
 	if isTerminal(s.err) {
 		o.Progress = s.err
 	}

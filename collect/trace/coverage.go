@@ -93,6 +93,9 @@ func checkCoverage(files []*file, window period) error {
 		return fmt.Errorf("%s: there are no measurements in it", files[0].name)
 	}
 	for i, g := range groups {
+		if len(groups) > 1 && g.files[0].isSweep && g.whole.from.Year() <= 1970 {
+			return fmt.Errorf("%s has runs with no times, so it cannot be joined to %s; say when the first run began with --start", g.name(), groups[(i+1)%len(groups)].name())
+		}
 		if len(groups) > 1 && !slices.ContainsFunc(groups, func(o *group) bool { return o != g && g.overlaps(o) }) {
 			return noOverlapError(g, groups[(i+1)%len(groups)])
 		}
@@ -114,7 +117,7 @@ func noOverlapError(a, b *group) error {
 	offset, found := likelyOffset(a.whole, b.whole)
 	switch {
 	case a.whole.from.Year() <= 1970 || b.whole.from.Year() <= 1970:
-		text += ". A file with no timestamps is placed in 1970, and cannot be joined to one that has them"
+		text += ". A file with no timestamps is placed in 1970; say when it began with --start, and how far apart its rows are with --interval"
 	case found && a.files[0].zoneless && !b.files[0].zoneless:
 		text += fmt.Sprintf(". %s has times with no zone; if they are %s from UTC, give --timezone %s", a.name(), formatOffset(offset), formatOffset(offset))
 	case found:

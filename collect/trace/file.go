@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format/table"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -24,6 +25,9 @@ type file struct {
 	decoded    io.Reader
 	compressed bool
 	damage     error
+	*known
+	// notes are about the file as a whole.
+	notes []collect.Note
 
 	// queue holds the next sample, or at the end of the file its End samples.
 	queue    []collect.Sample
@@ -39,6 +43,7 @@ type file struct {
 	zoneless bool
 	// dateOrderAssumed is set if the order of day and month was assumed.
 	dateOrderAssumed bool
+	isSweep          bool
 }
 
 // contents says what a file measures.
@@ -98,6 +103,7 @@ func (f *file) take(s collect.Sample, window period) {
 func (f *file) observe(s collect.Sample) {
 	for _, note := range s.Notes {
 		f.zoneless = f.zoneless || note.Code == textfile.ZonelessCode
+		f.isSweep = f.isSweep || note.Code == table.SweepCode
 		f.dateOrderAssumed = f.dateOrderAssumed || note.Code == textfile.DateOrderCode
 	}
 	if len(s.Readings) == 0 {
@@ -129,6 +135,7 @@ func (f *file) stream(name string) *stream {
 func (f *file) finish() error {
 	f.finished = true
 	own := f.stream(f.name)
+	own.notes = append(own.notes, f.notes...)
 	if f.damage != nil {
 		own.notes = append(own.notes, collect.Note{Code: "damaged-file", Message: fmt.Sprintf(
 			"The compressed data of %s %s. It was read as far as %s; copy the file again for the rest.",

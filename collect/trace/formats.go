@@ -3,10 +3,10 @@ package trace
 import (
 	"bytes"
 	"fmt"
-	"github.com/oplawd/oplawd/collect"
 	"slices"
 	"strings"
 
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/accesslog"
 	"github.com/oplawd/oplawd/collect/internal/format/loadtest"
@@ -30,20 +30,23 @@ var (
 		Name: "oplawd recording", Detect: recording.Detect,
 		Open: func(in format.Input) (collect.Source, error) { return recording.Open(in.Name, in.Reader), nil },
 	}}}
-	accessLogs = &family{"access logs (combined, JSON, LTSV, HAProxy, Envoy, or a format in the config)", accesslog.Formats}
+	accessLogs = &family{"access logs (combined, JSON, LTSV, HAProxy, Envoy, AWS load balancers, W3C, or a format in the config)", accesslog.Formats}
 )
 
-// families are tried in order, those with the surest signature first.
-var families = []*family{
-	recordings,
-	{"sysstat output (sar, sadf -d, sadf -j, iostat -x as text or JSON, mpstat)", sysstat.Formats},
-	accessLogs,
-	{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
-	{"load tools' results (JMeter CSV and XML, k6 JSON and CSV, Locust history)", loadtest.Formats},
-	{"observation tables (CSV with the columns station and T, or users and throughput)", table.Formats},
+// families returns them in the order in which they are tried, those with the surest signature first.
+func families(columns []*format.Column) []*family {
+	return []*family{
+		recordings,
+		{"server counters (sar, sadf, iostat, mpstat, pidstat, vmstat, dstat, nmon, JMeter's PerfMon plug-in)", append(slices.Clip(sysstat.Formats), table.PerfMonPlugin)},
+		accessLogs,
+		{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
+		{"load tools' results (JMeter, k6, Locust, Gatling) and closing output (wrk, hey, ab, vegeta, pgbench, sysbench)", loadtest.Formats},
+		{"tables, as CSV or xlsx: time series (Grafana, CloudWatch, perfmon, docker stats, query_range), sweeps with a load and a throughput, " +
+			"and observations with the columns station and T; --column names a column that is not recognised", table.Formats(columns)},
+	}
 }
 
-func detectFormat(head []byte, c config.Config) (format.Format, *family, error) {
+func detectFormat(head []byte, c config.Config, families []*family) (format.Format, *family, error) {
 	if configured := accesslog.Configured(c); len(c.AccessLogs) > 0 && configured.Detect(head) {
 		return configured, accessLogs, nil
 	}

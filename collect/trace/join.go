@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -58,6 +59,19 @@ func newJoiner(files []*file) joiner {
 		}
 	}
 	return j
+}
+
+// introduce lets the sources that are read together know of each other.
+func introduce(files []*file) {
+	sources := make([]collect.Source, len(files))
+	for i, f := range files {
+		sources[i] = f.source
+	}
+	for _, source := range sources {
+		if j, ok := source.(format.Joiner); ok {
+			j.Join(sources)
+		}
+	}
 }
 
 // minCopyPrefix is the bytes that two files must share to be copies. A few lines could agree by chance.

@@ -67,7 +67,15 @@ func (f *file) detect(raw *meteredReader, options Options) error {
 	if err != nil {
 		return f.wrapError(err)
 	}
-	if err := refuseBinary(start); err != nil {
+	switch {
+	case isSa(start):
+		content, err = f.throughSadf(content)
+	case bytes.HasPrefix(start, []byte("PK\x03\x04")):
+		content, err = f.chooseSheet(start, content, options)
+	default:
+		err = refuseBinary(start)
+	}
+	if err != nil {
 		return f.wrapError(err)
 	}
 	f.decoded = textfile.Decode(content)
@@ -84,13 +92,13 @@ func (f *file) detect(raw *meteredReader, options Options) error {
 	case len(bytes.TrimSpace(f.head)) == 0 && len(f.head) < headSize:
 		return errEmpty
 	}
-	found, family, err := detectFormat(f.head, options.Config)
+	found, family, err := detectFormat(f.head, options.Config, f.families)
 	if err != nil {
 		return f.wrapError(err)
 	}
 	f.family = family
 	f.source, err = found.Open(format.Input{Name: f.name, Reader: text, Options: format.Options{
-		Location: options.Location, Interval: options.Interval, CPUs: options.CPUs,
+		Location: options.Location, Interval: options.Interval, Start: options.Start, Columns: f.columns, CPUs: options.CPUs,
 		DurationUnit: options.DurationUnit, DateOrder: options.DateOrder, Config: options.Config,
 	}})
 	return err

@@ -13,7 +13,7 @@ type refusal struct {
 
 const (
 	unpackIt     = "unpack it and give the files inside"
-	saveAsCSV    = "save the sheet as CSV"
+	saveAsCSV    = "save it as xlsx or CSV"
 	useSar       = "record with sar -u -q -d -p -n DEV 1, or iostat -xt 1"
 	useTable     = "copy its figures into an observation table with the columns station, T, C and B"
 	useLogFormat = "turn it into JSON lines with time, path, status and request_time in seconds"
@@ -22,11 +22,9 @@ const (
 
 // binaries are matched against a file's first bytes, each taken as one Latin-1 character.
 var binaries = []refusal{
-	{`^(\x96\xd5|\xd5\x96)`, "a binary sysstat file (sa)", convertSa},
 	{`^([\x5a-\x69]\x21|\x21[\x5a-\x69]).*\x00Linux\x00`, "a binary sysstat file (sa) from before version 8.1", convertSa},
-	{`^PK\x03\x04.*(\[Content_Types\]\.xml|xl/|docProps/|_rels/)`, "an Excel workbook (xlsx)", saveAsCSV},
 	{`^PK\x03\x04.*opendocument`, "an OpenDocument file (ods)", saveAsCSV},
-	{`^\xd0\xcf\x11\xe0`, "an Excel workbook (xls)", saveAsCSV},
+	{`^\xd0\xcf\x11\xe0`, "an old Excel workbook (xls), or one with a password", saveAsCSV},
 	{`^PK(\x03\x04|\x05\x06)`, "a zip archive", unpackIt},
 	{`^.{257}ustar(\x00|  \x00)`, "a tar archive", unpackIt},
 	{`^7z\xbc\xaf`, "a 7z archive", unpackIt},
@@ -42,6 +40,7 @@ var binaries = []refusal{
 	{`^(\xef\xbe\xed\xfe|\xfe\xed\xbe\xef)`, "an atop raw log", useSar},
 	{`^LPKSHHRH`, "a systemd journal", "print the log lines with journalctl -o cat"},
 	{`^(\x85\xbd\x40\xdd|\xba\xaa\xd7\x00)`, "part of a Prometheus block", "read it through --prometheus.url"},
+	{`^\x00\x00\x00\x00[\x05-\x10]3\.\d+\.\d`, "Gatling's binary log, as written since 3.12", "give the server's access log, or its report's totals as a table with the columns users and throughput"},
 	{`^\x7fELF`, "a program", "give a trace file"},
 }
 
@@ -50,31 +49,24 @@ var lookalikes = []refusal{
 	{`^\s*HP-UX `, "HP-UX sar output", "only sysstat's sar is, so " + useTable},
 	{`^\s*AIX \S+ \d`, "AIX sar output", "only sysstat's sar is, so " + useTable},
 	{`^\s*SunOS `, "Solaris sar output", "only sysstat's sar is, so " + useTable},
-	{`^"?\(PDH-[CT]SV `, "a Windows Performance Monitor (perfmon) log", "scrape windows_exporter or run oplawd on the host, or " + useTable},
 	{`^\s*\{\s*"version":\s*\d+,\s*"systems"`, "a report that oplawd wrote", "give the trace that it was made from"},
 }
 
 // otherText is tried after every reader has declined.
 var otherText = []refusal{
-	{`(?im)^procs -+memory-+|^\s*r\s+b\s+swpd\s`, "vmstat output", useSar},
 	{`(?m)^cpu +\d+ \d+ \d+ \d+`, "one snapshot of /proc/stat", "it has no rates, so run oplawd on the host, or " + useSar},
 	{`^\s*\d+ +\d+ [a-z]\S*( \d+){11}`, "one snapshot of /proc/diskstats", "it has no rates, so run oplawd on the host, or " + useSar},
 	{`^Inter-\|\s+Receive`, "one snapshot of /proc/net/dev", "it has no rates, so run oplawd on the host, or " + useSar},
 	{`(?m)^top - \d`, "top output", useSar},
-	{`^AAA,progname,`, "an nmon file", useSar},
-	{`^"?(Dstat|dool|pcp-dstat) |--total-(cpu-)?usage--`, "dstat output", useSar},
 	{`<sysstat[\s>]`, "sadf XML", "convert the sa file with sadf -d or sadf -j"},
 	{`(?m)^\S+\t\d+\t[^\t]+\t\S+\t%(user|usr)\t`, "sadf's default output (-p)", "convert the sa file with sadf -d or sadf -j"},
 	{`^\d\d:\d\d:\d\d UTC; \w`, "sadf's raw output (-r)", "convert the sa file with sadf -d or sadf -j"},
 	{`extended device statistics|KB/t +tps +MB/s`, "BSD, macOS or Solaris iostat output", "only sysstat's iostat is, so " + useTable},
-	{`(?m)^RUN\t[^\n]*\t\d{13}\t`, "a Gatling simulation log", "give the server's access log"},
-	{`(?m)^Running \S+ test @ |^This is ApacheBench|^Requests +\[total, rate|^\s*Requests/sec:\s`, "a load tool's summary (wrk, ab, hey or vegeta)", "list several runs in a table with the columns users and throughput"},
 	{`"fio version"|(?m)^fio-\d`, "fio output", "record the run with iostat -xt 1"},
 	{`Response Time \(s\)\s+Transaction\s`, "a DBT-2 report", "it has totals but no times, so " + useTable},
-	{`^#(Software|Version|Fields):`, "a W3C log of IIS or CloudFront", useLogFormat},
-	{`^(https?|h2|grpcs|wss?) \d{4}-\d\d-\d\dT\S+ app/|^\d{4}-\d\d-\d\dT\S+ \S+ \S+:\d+ \S+ -?[\d.]+ -?[\d.]+ -?[\d.]+ `, "an AWS load balancer's log", useLogFormat},
+	{`^#(Software|Version|Fields):`, "a W3C log without the fields date and time, or without requests", useLogFormat},
+	{`^tls \d\.\d \d{4}-\S+ net/`, "a Network Load Balancer's log", "it has connections and no requests, so give the server's access log"},
 	{`^\d{4}/\d\d/\d\d \d\d:\d\d:\d\d \[\w+\] \d+#`, "an nginx error log", "give the access log"},
-	{`"resultType"\s*:`, "an answer of the Prometheus query API", "read the server itself with --prometheus.url"},
 	{`(?im)^\s*-?\s*\{?(service_time|demand):|^stations:[\s\S]*\b(service_time|demand):`, "an oplawd model", "give it to oplawd predict"},
 	{`(?im)^(scrape|alertmanagers|systems|access_logs|metrics|alerts|window|interval|think_time):`, "an oplawd config", "give it with --config.file"},
 	{`(?i)^\s*<(!doctype html|html)`, "an HTML page", "give the data that it was made from"},

@@ -1,5 +1,5 @@
-// Package trace reads recorded measurements: observation tables, metrics with timestamps, sysstat
-// output, load tools' results, access logs and oplawd's own recordings. Formats and compression are
+// Package trace reads recorded measurements: tables, time series, metrics with timestamps, server
+// counters, load tools' results, access logs and oplawd's own recordings. Formats and compression are
 // told from content, and several files are joined by time.
 package trace
 
@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format/table"
 	"github.com/oplawd/oplawd/config"
 )
 
@@ -26,6 +28,12 @@ type Options struct {
 	Location *time.Location
 	// Interval is the period of a file with no timestamps.
 	Interval time.Duration
+	// Start is when a file with no dates began. If it is zero, such a file is placed in 1970.
+	Start time.Time
+	// Columns say what the columns of a time series or a sweep hold, each as HEADING=MEANING.
+	Columns []string
+	// Sheet names the sheet of a workbook to read. Without it, that is the first in a known format.
+	Sheet string
 	// CPUs is the CPU count of a file that lacks it.
 	CPUs int
 	// DurationUnit is the unit of an access log's durations.
@@ -52,6 +60,13 @@ type Reader struct {
 	join    joiner
 	meter   *meter
 	started bool
+	*known
+}
+
+// known is what all files are read with.
+type known struct {
+	columns  []*format.Column
+	families []*family
 }
 
 // Open opens each path, which is a file, a recording's directory or "-", and detects its format.
@@ -60,7 +75,15 @@ func Open(paths []string, options Options) (*Reader, error) {
 	if err := options.check(paths); err != nil {
 		return nil, err
 	}
-	r := &Reader{window: period{options.From, options.To}, meter: &meter{out: options.Progress}}
+	r := &Reader{window: period{options.From, options.To}, meter: &meter{out: options.Progress}, known: &known{}}
+	for _, text := range options.Columns {
+		column, err := table.ParseColumn(text)
+		if err != nil {
+			return nil, fmt.Errorf("--column: %w", err)
+		}
+		r.columns = append(r.columns, column)
+	}
+	r.families = families(r.columns)
 	for _, path := range paths {
 		if err := r.add(path, options); err != nil {
 			_ = r.Close() // the first fault is the one to tell
@@ -71,6 +94,7 @@ func Open(paths []string, options Options) (*Reader, error) {
 		return nil, fmt.Errorf("%s: %w", r.empty[0], errEmpty)
 	}
 	r.join = newJoiner(r.files)
+	introduce(r.files)
 	return r, nil
 }
 
@@ -80,6 +104,7 @@ func (r *Reader) add(path string, options Options) error {
 	if err != nil || slices.ContainsFunc(r.files, f.isSame) {
 		return err
 	}
+	f.known = r.known
 	if err = f.open(options, r.meter); errors.Is(err, errEmpty) {
 		r.empty = append(r.empty, f.name)
 		return f.close()
@@ -154,6 +179,11 @@ func (r *Reader) start(ctx context.Context) error {
 		}
 		if len(f.queue) > 0 {
 			heap.Push(&r.waiting, f)
+		}
+	}
+	for _, column := range r.columns {
+		if !column.Used {
+			return fmt.Errorf("--column: no time series or sweep among the files has a column %q", column.Heading)
 		}
 	}
 	// An assumed zone does no harm until the times meet others that are known.

@@ -229,8 +229,6 @@ func TestRefusalsByName(t *testing.T) {
 		"\xfd7zXZ\x00\x00":                                         "xz -dc",
 		strings.Repeat("\x00", 257) + "ustar\x0000":                "tar archive",
 		"\nHP-UX host B.11.31 U ia64 03/21/18\n":                   "HP-UX",
-		`"(PDH-CSV 4.0) (UTC)(0)","\\H\Processor"`:                 "perfmon",
-		"procs -----memory----- ---swap--\n r  b swpd\n":           "vmstat",
 		"cpu  1 2 3 4 5\ncpu0 1 2 3 4 5\n":                         "/proc/stat",
 		"   8  0 sda 1 2 3 4 5 6 7 8 9 10 11\n":                    "/proc/diskstats",
 		`{"version": 1, "systems": []}`:                            "report that oplawd wrote",

@@ -196,6 +196,8 @@ func (c *CSV) Err() error { return c.lines.Err() }
 // A splitter cuts one record into cells.
 type splitter struct {
 	separator byte
+	// NoQuotes makes a quote a character like any other. Set it before Scan.
+	NoQuotes  bool
 	cells     [][]byte
 	unescaped []byte
 }
@@ -211,7 +213,7 @@ func (s *splitter) split(record []byte) bool {
 		for len(record) > 0 && (record[0] == ' ' || record[0] == '\t' && s.separator != '\t') {
 			record = record[1:]
 		}
-		if len(record) > 0 && record[0] == '"' {
+		if len(record) > 0 && record[0] == '"' && !s.NoQuotes {
 			var closed bool
 			if cell, record, more, closed = s.cutQuoted(record); !closed {
 				return false

@@ -16,6 +16,10 @@ type Options struct {
 	Location *time.Location
 	// Interval is the period of a file with no timestamps (--interval).
 	Interval time.Duration
+	// Start is when a file with no dates began (--start).
+	Start time.Time
+	// Columns say what the columns of a table hold (--column).
+	Columns []*Column
 	// CPUs is the CPU count of a file that lacks it (--cpus).
 	CPUs int
 	// DurationUnit is the unit of an access log's durations (--duration-unit).
@@ -24,6 +28,28 @@ type Options struct {
 	DateOrder string
 	// Config holds metric mappings and access-log formats.
 	Config config.Config
+}
+
+// Origin returns when a file with no dates begins: at Start, or else in 1970.
+func (o Options) Origin() time.Time {
+	if o.Start.IsZero() {
+		return time.Unix(0, 0).UTC()
+	}
+	return o.Start.UTC()
+}
+
+// A Column is the user's word on what the columns under some heading hold.
+type Column struct {
+	// Heading may have * for any text. Meaning is a heading that is understood: "response time (ms)".
+	Heading, Meaning string
+	// Used is set by a reader that has such a column.
+	Used bool
+}
+
+// A Joiner is a source that makes more sense beside others of its kind, as one run does among those of a sweep.
+type Joiner interface {
+	// Join is called before the first Next, with the sources of all files, its own among them.
+	Join(all []collect.Source)
 }
 
 // An Input is one file, decompressed and decoded to UTF-8 without a byte-order mark.

@@ -12,18 +12,20 @@ import (
 
 // Gathered is the source for a file that has to be read to its end before its samples can be put in
 // order. The first Next calls read.
-func Gathered(read func() (iter.Seq[collect.Sample], error)) collect.Source {
-	return &gathered{read: read}
+func Gathered(read func() (iter.Seq[collect.Sample], error)) *Gatherer {
+	return &Gatherer{read: read}
 }
 
-type gathered struct {
+// A Gatherer is the source that Gathered returns.
+type Gatherer struct {
 	read func() (iter.Seq[collect.Sample], error)
 	next func() (collect.Sample, bool)
 	stop func()
 	err  error
 }
 
-func (g *gathered) Next(context.Context) (collect.Sample, error) {
+// Next implements collect.Source.
+func (g *Gatherer) Next(context.Context) (collect.Sample, error) {
 	if g.next == nil && g.err == nil {
 		var samples iter.Seq[collect.Sample]
 		if samples, g.err = g.read(); g.err == nil {
@@ -39,7 +41,8 @@ func (g *gathered) Next(context.Context) (collect.Sample, error) {
 	return collect.Sample{}, io.EOF
 }
 
-func (g *gathered) Close() error {
+// Close stops the samples.
+func (g *Gatherer) Close() error {
 	if g.stop != nil {
 		g.stop()
 	}

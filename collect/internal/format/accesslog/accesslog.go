@@ -103,7 +103,7 @@ const maxLearnLines = 500
 // firstLines returns the lines from which a layout is learned.
 func firstLines(head []byte) (lines [][]byte) {
 	for line := range bytes.Lines(head) {
-		if line = bytes.TrimSpace(line); len(line) > 0 && line[0] != '#' {
+		if line = bytes.TrimSpace(line); len(line) > 0 && !isComment(line) {
 			lines = append(lines, line)
 		}
 		if len(lines) == maxLearnLines {
@@ -112,3 +112,5 @@ func firstLines(head []byte) (lines [][]byte) {
 	}
 	return lines
 }
+
+func isComment(line []byte) bool { return line[0] == '#' && !bytes.HasPrefix(line, fieldsDirective) }

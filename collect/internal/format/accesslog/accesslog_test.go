@@ -48,6 +48,12 @@ var layouts = []struct {
 	{name: "no duration", line: combined, note: "log-durations", untimed: true},
 	{name: "the size is no duration", line: common, note: "log-durations", untimed: true},
 	{name: "Apache %D", line: combined + ` 250000`, note: "duration-unit"},
+	{name: "%D that may be Tomcat's", line: combined + ` 250`, note: "duration-unit", untimed: true},
+	{name: "IIS", line: "#Fields: date time cs-uri-stem sc-status sc-substatus time-taken\n2026-01-05 10:00:0<n> /item/<n> <status> 0 250"},
+	{name: "CloudFront", line: "#Version: 1.0\n#Fields: date time x-edge-location cs(User-Agent) cs-uri-stem sc-status time-taken\n2026-01-05\t10:00:0<n>\tFRA56\ta b\t/item/<n>\t<status>\t0.250"},
+	{name: "ALB", line: `h2 2026-01-05T10:00:0<n>.000000Z app/lb/01 192.0.2.7:4000 198.51.100.4:80 0.001 0.248 0.001 <status> - 120 900 "GET https://shop:443/item/<n> HTTP/2.0" "a b" - -`},
+	{name: "Classic ELB", line: `2026-01-05T10:00:0<n>.000000Z lb 192.0.2.7:4000 198.51.100.4:80 0.00005 0.2499 0.00005 <status> 200 0 29 "GET http://shop:80/item/<n> HTTP/1.1"`},
+	{name: "ALB with no target", line: `http 2026-01-05T10:00:0<n>.000000Z app/lb/01 192.0.2.7:4000 - -1 -1 -1 <status> - 120 900 "GET http://shop:80/item/<n> HTTP/1.1"`, note: "log-durations", untimed: true},
 	{name: "a small whole number", line: combined + ` 25`, note: "duration-unit", untimed: true},
 	{name: "a whole number with its unit given", line: combined + ` 250`, unit: time.Millisecond},
 	{name: "combinedio", line: combined + ` 380 9120`, note: "duration-unit", untimed: true},
@@ -151,6 +157,12 @@ func TestNamesAndScannersDoNotTakeTheClasses(t *testing.T) {
 	if diff := cmp.Diff(want, mustRead(t, text.String(), format.Options{}).Classes); diff != "" {
 		t.Error(diff)
 	}
+}
+
+func TestW3CFieldsMayChange(t *testing.T) {
+	text := "#Fields: date time sc-substatus time-taken sc-status\n2026-01-05 10:00:00 0 250 200\n#Fields: date time sc-status time-taken\n" +
+		strings.Repeat("2026-01-05 10:00:01 200 250\n", 3*chunkLines)
+	logtest.Near(t, "W", mustRead(t, text, format.Options{}).Sums[collect.Residence], 0.25*(1+3*chunkLines))
 }
 
 func TestBadLines(t *testing.T) {
@@ -261,6 +273,8 @@ func checkAnyText(t *testing.T, text string, options format.Options) {
 func FuzzCombined(f *testing.F) { fuzzLayouts(f, "combined access log") }
 func FuzzJSON(f *testing.F)     { fuzzLayouts(f, "JSON access log") }
 func FuzzLTSV(f *testing.F)     { fuzzLayouts(f, "LTSV access log") }
+func FuzzW3C(f *testing.F)      { fuzzLayouts(f, "W3C access log") }
+func FuzzELB(f *testing.F)      { fuzzLayouts(f, "AWS load balancer log") }
 func FuzzHAProxy(f *testing.F)  { fuzzLayouts(f, "HAProxy log") }
 
 func FuzzConfigured(f *testing.F) {

@@ -273,14 +273,15 @@ func hasMoreAfter(rows [][][]byte, column int) bool {
 	return slices.ContainsFunc(rows, func(row [][]byte) bool { return len(row) > column+1 && string(row[column]) != "-" })
 }
 
-// minMicroseconds is the least median that is believable as Apache's %D. A smaller one may be in milliseconds.
-const minMicroseconds = 200
+// minMicroseconds is the least median that cannot be in milliseconds, since it would then be half a minute.
+const minMicroseconds = 30_000
 
-// wholeTiming judges a whole number after the size. Alone it is most often Apache's %D, but no
-// server answers in a few microseconds; and a pair is often the bytes in and out.
+// wholeTiming judges a whole number after the size. Alone it is most often %D, which is microseconds
+// in Apache and Tomcat 10 but milliseconds in Tomcat 9 and Jetty; and a pair is often the bytes in and out.
 func wholeTiming(s *fieldStats, alone bool) timing {
 	if alone && s.median() >= minMicroseconds {
-		return timing{time.Microsecond, "The whole number after the size was read as microseconds, as Apache's %D is"}
+		return timing{time.Microsecond, "The whole number after the size is too large for milliseconds, and was read as microseconds, as Apache's %D is"}
 	}
-	return timing{caveat: "The last whole number after the size may be a duration but does not show its unit, so response times are left out"}
+	return timing{caveat: "The last whole number after the size may be a duration but does not show its unit " +
+		"(%D is us in Apache, but ms in Tomcat before version 10), so response times are left out"}
 }

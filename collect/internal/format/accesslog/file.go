@@ -1,6 +1,7 @@
 package accesslog
 
 import (
+	"bytes"
 	"slices"
 	"sync"
 
@@ -24,6 +25,8 @@ type file struct {
 	lines  *textfile.Lines
 	chunks []*chunk // in the order of their lines
 	ended  bool
+	// fields is the latest #Fields line of a W3C log.
+	fields []byte
 }
 
 // A chunk is some lines, and what its own parser makes of them.
@@ -84,17 +87,24 @@ func (f *file) countChunk(c *chunk) error {
 // fill reports whether there were any lines left.
 func (f *file) fill(c *chunk) bool {
 	c.text, c.ends, c.firstLine = c.text[:0], c.ends[:0], f.lines.Number()+1
+	if f.fields != nil { // it holds for this chunk, though another parser read it
+		c.text, c.ends, c.firstLine = append(c.text, f.fields...), append(c.ends, len(f.fields)), c.firstLine-1
+	}
+	repeated := len(c.ends)
 	for !f.ended && len(c.text) < chunkBytes && len(c.ends) < chunkLines {
 		switch f.ended = !f.lines.Scan(); {
 		case f.ended:
 		case f.lines.TooLong():
 			c.ends = append(c.ends, -1)
 		default:
+			if bytes.HasPrefix(f.lines.Bytes(), fieldsDirective) {
+				f.fields = bytes.Clone(f.lines.Bytes())
+			}
 			c.text = append(c.text, f.lines.Bytes()...)
 			c.ends = append(c.ends, len(c.text))
 		}
 	}
-	return len(c.ends) > 0
+	return len(c.ends) > repeated
 }
 
 func (c *chunk) parse() {

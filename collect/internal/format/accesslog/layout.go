@@ -29,6 +29,8 @@ var families = []struct {
 	name  string
 	learn func(lines [][]byte) *layout
 }{
+	{"W3C access log", learnW3C},
+	{"AWS load balancer log", learnELB},
 	{"JSON access log", learnJSON},
 	{"LTSV access log", learnLTSV},
 	{"HAProxy log", learnHAProxy},

@@ -30,7 +30,7 @@ func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err erro
 	if n := len(line); n == 0 || line[0] <= ' ' || line[n-1] <= ' ' {
 		line = bytes.Trim(line, " \t\r\n\x00") // a file truncated under its writer starts with zeros
 	}
-	if len(line) == 0 || line[0] == '#' {
+	if len(line) == 0 || isComment(line) {
 		return routes, nil
 	}
 	p.fields = logformat.Fields{}

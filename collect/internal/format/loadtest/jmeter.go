@@ -9,8 +9,11 @@ import (
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
 )
 
-// maxNames bounds the threads, and the load generators, that are told apart.
-const maxNames = 1 << 17
+// These bound the threads, and the load generators, that are told apart.
+const (
+	maxNames      = 1 << 17
+	maxGenerators = 1000
+)
 
 // A result is one JMeter sample. Times are in Unix nanoseconds.
 type result struct {
@@ -37,16 +40,16 @@ type jmeter struct {
 	holding bool
 	// midpoints holds the middle of each thread's last request.
 	midpoints map[string]*int64
-	threads   map[string]*float64 // by generator
-	users     float64
+	// generators holds those that run one thread group, or under the empty name those that Hostname names.
+	generators map[string]*[]generator
 
 	// summaries counts the results that were left out because they only sum up others.
 	summaries int
 }
 
 func newJMeter(in format.Input) *jmeter {
-	log := requestlog.New(in, requestlog.ServiceName(in.Name))
-	return &jmeter{log: log, name: in.Name, labels: labels{classes: log.Classes}, midpoints: map[string]*int64{}, threads: map[string]*float64{}}
+	log := requestlog.NewTest(in)
+	return &jmeter{log: log, name: in.Name, labels: labels{classes: log.Classes}, midpoints: map[string]*int64{}, generators: map[string]*[]generator{}}
 }
 
 // add takes the next result of a flat list. It keeps none of r's slices.
@@ -89,18 +92,43 @@ func (j *jmeter) flush() {
 func (j *jmeter) count(r *result) {
 	*slot(j.midpoints, r.thread) = r.start + (r.end-r.start)/2
 	j.log.Add(requestlog.Request{Start: r.start, End: r.end, Seconds: r.seconds, Class: j.labels.class(r.label), Failed: r.failed})
-	if r.threads == 0 {
-		return
+	if r.threads > 0 {
+		j.log.Users(r.end, j.users(r))
 	}
-	if len(r.host) == 0 || len(j.threads) >= maxNames {
-		j.log.Users(r.end, r.threads)
-		return
+}
+
+// A generator is one machine of a distributed test, which counts only its own threads.
+type generator struct {
+	name    string
+	threads float64
+	seen    int64
+}
+
+// users sums the threads of all generators. Without Hostname they are told by the threads' names, before which
+// each puts its address: "10.0.0.1-Shoppers 1-4". No two groups of one plan have the same name and number.
+func (j *jmeter) users(r *result) float64 {
+	name, group := r.host, []byte(nil)
+	if len(name) == 0 {
+		name = r.thread[:max(0, bytes.LastIndexByte(r.thread, '-'))]
+		dash := bytes.LastIndexByte(name, '-')
+		if dash < 0 || bytes.IndexByte(name[dash:], ' ') < 0 {
+			return r.threads
+		}
+		group = name[dash:]
 	}
-	// Each generator of a distributed test counts only its own threads.
-	own := slot(j.threads, r.host)
-	j.users += r.threads - *own
-	*own = r.threads
-	j.log.Users(r.end, j.users)
+	all := slot(j.generators, group)
+	sum, known := r.threads, false
+	for i := range *all {
+		if g := &(*all)[i]; g.name == string(name) {
+			g.threads, g.seen, known = r.threads, r.end, true
+		} else if r.end-g.seen < requestlog.LongPause {
+			sum += g.threads
+		}
+	}
+	if !known && len(*all) < maxGenerators {
+		*all = append(*all, generator{string(name), r.threads, r.end})
+	}
+	return sum
 }
 
 // slot returns the value kept for a name, without allocating for one that is known.

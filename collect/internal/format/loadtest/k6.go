@@ -20,10 +20,11 @@ type k6 struct {
 	labels  labels
 	mark    textfile.DecimalMark
 	dropped float64
+	unsent  int
 }
 
 func newK6(in format.Input, mark textfile.DecimalMark) *k6 {
-	log := requestlog.New(in, requestlog.ServiceName(in.Name))
+	log := requestlog.NewTest(in)
 	return &k6{log: log, name: in.Name, labels: labels{classes: log.Classes}, mark: mark}
 }
 
@@ -67,7 +68,12 @@ func (k *k6) count(p *point) error {
 		if len(p.name) == 0 {
 			p.name = p.url
 		}
-		k.log.Add(requestlog.Request{Start: at - length, End: at, Seconds: seconds, Class: k.labels.class(p.name), Failed: p.failed()})
+		failed := p.failed()
+		if failed && value == 0 { // k6 times a request only once it has a connection
+			seconds = -1
+			k.unsent++
+		}
+		k.log.Add(requestlog.Request{Start: at - length, End: at, Seconds: seconds, Class: k.labels.class(p.name), Failed: failed})
 	}
 	return nil
 }
@@ -84,12 +90,20 @@ func (p *point) failed() bool {
 	return ok && (status < 200 || status >= 400)
 }
 
-func (k *k6) Notes() []collect.Note {
-	if k.dropped == 0 {
-		return nil
+func (k *k6) Notes() (notes []collect.Note) {
+	if k.dropped > 0 {
+		notes = append(notes, droppedNote(k.name, k.dropped))
 	}
-	return []collect.Note{{Code: "dropped-iterations", Message: fmt.Sprintf(
-		"k6 dropped %.0f iterations in %s, so the load was less than the script asked for; give it more VUs or more time.", k.dropped, k.name)}}
+	if k.unsent > 0 {
+		notes = append(notes, collect.Note{Code: "failed-dials", Message: fmt.Sprintf(
+			"%d requests in %s got no connection, and k6 gives them no duration. They count as errors; response times are those of the rest.", k.unsent, k.name)})
+	}
+	return notes
+}
+
+func droppedNote(name string, dropped float64) collect.Note {
+	return collect.Note{Code: "dropped-iterations", Message: fmt.Sprintf(
+		"k6 dropped %.0f iterations in %s, so the load was less than the script asked for; give it more VUs or more time.", dropped, name)}
 }
 
 func isK6JSON(head []byte) bool {

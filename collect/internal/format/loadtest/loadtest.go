@@ -1,4 +1,4 @@
-// Package loadtest reads the results of load tools: JMeter, k6 and Locust.
+// Package loadtest reads the results of load tools: JMeter, k6, Locust and Gatling.
 package loadtest
 
 import (
@@ -15,22 +15,20 @@ import (
 // Formats are the files of load tools, with those that are known only to be refused.
 var Formats = []format.Format{
 	{Name: "JMeter XML", Detect: isJMeterXML, Open: openJMeterXML},
+	{Name: "Gatling log", Detect: isGatling, Open: openGatling},
 	{Name: "k6 JSON", Detect: isK6JSON, Open: openK6JSON},
 	{Name: "k6 CSV", Detect: hasHeader(isK6Header), Open: openK6CSV},
 	{Name: "Locust history", Detect: hasHeader(isLocustHeader), Open: openLocust},
-	refused("vegeta's results", isVegeta, "give the server's access log"),
+	refused("vegeta's results", isVegeta, "give what vegeta report prints of them"),
 	{Name: "JMeter CSV", Detect: hasHeader(isJMeterStart), Open: openJMeterCSV},
-	refused("a JMeter aggregate report", hasColumns("label", "samples", "average"), noTimes+"the results file that jmeter -l writes"),
-	refused("a JMeter aggregate report", hasColumns("samplerlabel", "average"), noTimes+"the results file that jmeter -l writes"),
-	refused("a JMeter dashboard's statistics", isObjectWith(`"sampleCount"`, `"meanResTime"`), noTimes+"the results file that jmeter -l writes"),
+	{Name: "JMeter dashboard's statistics", Detect: isObjectWith(`"sampleCount"`, `"meanResTime"`), Open: openJMeterStatistics},
+	{Name: "vegeta's report", Detect: isObjectWith(`"latencies"`, `"throughput"`, `"success"`), Open: openVegetaJSON},
 	refused("a JMeter test plan", func(head []byte) bool { return bytes.Contains(head, []byte("<jmeterTestPlan")) }, "give the results file that jmeter -l writes"),
-	refused("a k6 summary", isK6Summary, noTimes+"the file that k6 run --out json=FILE or --out csv=FILE writes"),
+	{Name: "k6 summary", Detect: isK6Summary, Open: openK6Summary},
 	refused("k6's points in one JSON array", isK6Array, "give one point to a line, as k6 writes them and jq -c '.[]' prints them"),
-	refused("Locust's final statistics", hasColumns("name", "requestcount", "failurecount"), noTimes+"the _stats_history.csv beside it"),
 	refused("Locust's list of failures", hasColumns("method", "name", "error", "occurrences"), "give the _stats_history.csv beside it"),
+	{Name: "a load tool's closing output", Detect: isClosingOutput, Open: openClosingOutput},
 }
-
-const noTimes = "it has totals but no times, so give "
 
 func refused(name string, detect func(head []byte) bool, cure string) format.Format {
 	return format.Format{Name: name, Detect: detect, Open: func(in format.Input) (collect.Source, error) {

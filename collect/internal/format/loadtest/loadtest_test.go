@@ -137,16 +137,14 @@ func TestLocustWorkersThatReportEveryThirdSecondGiveNoSpikes(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for want, text := range map[string]string{
-		"JMeter aggregate report":   "Label,# Samples,Average,Min,Max,Error %,Throughput\nTOTAL,5,1,1,1,0%,2\n",
-		"k6 summary":                "{\n \"metrics\": {\n  \"http_req_duration\": {\"avg\": 5}}}",
-		"Locust's final statistics": "Type,Name,Request Count,Failure Count\n,Aggregated,5,0\n",
-		"vegeta":                    "1767607200000000000,200,5000000,0,5,,true\n",
-		"no timeStamp column":       "elapsed,label,responseCode\n5,Home,200\n",
-		"statistical mode":          "timeStamp,elapsed,SampleCount\n1767607200000,500,100\n",
-		"lost its seconds":          "timeStamp,elapsed\n1.76761E+12,500\n",
-		"--date-order":              "timeStamp,elapsed\n01/05/2026 10:00:00,500\n",
-		"run.csv:2: elapsed":        "timeStamp,elapsed\n1767607200000,-5\n",
-		"holds no requests":         jmeterHeader,
+		"counts no requests":  "{\n \"metrics\": {\n  \"http_req_duration\": {\"avg\": 5}}}",
+		"vegeta":              "1767607200000000000,200,5000000,0,5,,true\n",
+		"no timeStamp column": "elapsed,label,responseCode\n5,Home,200\n",
+		"statistical mode":    "timeStamp,elapsed,SampleCount\n1767607200000,500,100\n",
+		"lost its seconds":    "timeStamp,elapsed\n1.76761E+12,500\n",
+		"--date-order":        "timeStamp,elapsed\n01/05/2026 10:00:00,500\n",
+		"run.csv:2: elapsed":  "timeStamp,elapsed\n1767607200000,-5\n",
+		"holds no requests":   jmeterHeader,
 	} {
 		if _, err := read(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

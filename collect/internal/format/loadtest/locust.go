@@ -54,7 +54,7 @@ func openLocust(in format.Input) (collect.Source, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", in.Name, err)
 	}
-	log, at := requestlog.New(in, requestlog.ServiceName(in.Name)), columnsOf(csv.Header).index
+	log, at := requestlog.NewTest(in), columnsOf(csv.Header).index
 	l := &locust{
 		log: log, name: in.Name, csv: csv, labels: labels{classes: log.Classes}, endpoints: map[string]*requestlog.Counts{},
 		stamp: at("timestamp"), users: at("usercount"), method: at("type"), label: at("name"),
@@ -155,6 +155,11 @@ func (l *locust) endpoint(method, name []byte, totals requestlog.Counts) {
 }
 
 func (l *locust) aggregated(at int64, users float64, totals requestlog.Counts) {
+	if pause := at - l.span.To; l.rows > 0 && (pause > requestlog.LongPause && l.lastUsers == 0 || pause > requestlog.ShortPause && totals.Completions < l.totals.Completions) {
+		l.emit()
+		l.log.CountPause()
+		l.span = requestlog.Span{From: at, To: at}
+	}
 	added := advance(&l.totals, totals)
 	next := requestlog.Span{From: l.span.To, To: at, Tally: l.byClass, Users: collect.Known((l.lastUsers + users) / 2)}
 	if next.Completions() != added.Completions { // the endpoints are not given, or do not add up

@@ -52,6 +52,16 @@ func New(in format.Input, service string) *Log {
 	return l
 }
 
+// NewTest is New for the results of a load tool, which are named after their file and may hold several runs.
+func NewTest(in format.Input) *Log {
+	l := New(in, ServiceName(in.Name))
+	l.timeline.hasRuns = true
+	return l
+}
+
+// CountPause tells of a pause between two runs that a format which is counted already has left out.
+func (l *Log) CountPause() { l.timeline.pauses++ }
+
 // Add counts a request in the second in which it ended.
 func (l *Log) Add(r Request) { l.timeline.add(r) }
 

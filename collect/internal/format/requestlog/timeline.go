@@ -21,8 +21,10 @@ const (
 	// seconds are joined into spans of up to joinedRequests. Busy seconds, which tell the most, stay apart.
 	maxUnjoinedSpans = 10000
 	joinedRequests   = 400
-	// A pause of more than longPause is taken to lie between two load tests, with no users.
-	longPause = 600 * second
+	// LongPause is the time with no request inside that is taken to lie between two load tests.
+	LongPause = 600 * second
+	// ShortPause is enough where something else shows that the first had ended.
+	ShortPause = 30 * second
 	// gapEdge is the length of the spans at either end of a gap: the default window.
 	gapEdge = 60 * second
 	// The last second holds too many requests if they pass the rate before it by rateSlack
@@ -39,6 +41,8 @@ type bucket struct {
 	tally        Tally
 	users        float64 // the sum of the observed numbers of users
 	observations float64 // the number of those observations
+	fewestUsers  float64
+	first, last  int64 // the earliest start and the latest end of its requests
 }
 
 // A timeline puts requests in order and cuts them into spans that cover all time from the first to the last.
@@ -61,6 +65,12 @@ type timeline struct {
 	users      collect.Value
 	firstShare float64 // how much of the first second is covered
 	gap        Span    // the longest
+
+	// hasRuns is set for a load tool's results, in which the time between two runs is not measured.
+	hasRuns bool
+	// peakUsers is the most in this run, and left the fewest in its latest second.
+	peakUsers, left float64
+	pauses          int
 }
 
 func (t *timeline) add(r Request) {
@@ -74,6 +84,7 @@ func (t *timeline) add(r Request) {
 	} else {
 		t.first, t.last = min(t.first, r.Start), max(t.last, r.End)
 	}
+	b.first, b.last = min(b.first, r.Start), max(b.last, r.End)
 	t.subsecond = t.subsecond || r.End%second != 0
 	b.tally.Add(r)
 	t.closeOldest()
@@ -83,6 +94,7 @@ func (t *timeline) observeUsers(at int64, users float64) {
 	if b := t.bucket(at); b.from <= at {
 		b.users += users
 		b.observations++
+		b.fewestUsers = min(b.fewestUsers, users)
 	}
 	t.closeOldest()
 }
@@ -105,7 +117,7 @@ func (t *timeline) bucket(at int64) *bucket {
 		if t.spare = nil; b == nil {
 			b = new(bucket)
 		}
-		*b = bucket{from: from, tally: b.tally[:0]}
+		*b = bucket{from: from, tally: b.tally[:0], first: from + second, last: from, fewestUsers: math.Inf(1)}
 		t.open = slices.Insert(t.open, i, b)
 	}
 	t.current = t.open[i]
@@ -134,14 +146,35 @@ func (t *timeline) closeNext(isLast bool) {
 		start := t.start(b)
 		t.begun, t.held = true, Span{From: start, To: start}
 	}
+	if b.observations > 0 {
+		t.peakUsers, t.left = max(t.peakUsers, observed.Or(0)), b.fewestUsers
+	}
 	t.pushGap(b.from)
 	t.users = observed.Else(t.users)
 	s := Span{From: t.held.To, To: b.from + second, Tally: b.tally, Users: t.users}
-	if isLast {
-		t.pushLast(&s)
-	} else {
+	switch {
+	case isLast:
+		t.pushLast(&s, t.last)
+	case t.endsRun(s.To):
+		t.pushLast(&s, b.last)
+		t.emit(&t.held)
+		next := t.open[0].start()
+		t.held, t.peakUsers, t.users = Span{From: next, To: next}, 0, collect.Value{}
+		t.pauses++
+	default:
 		t.push(&s)
 	}
+}
+
+func (b *bucket) start() int64 { return min(b.first, b.from) }
+
+// endsRun reports whether what follows a time is another run, which was appended to the file.
+func (t *timeline) endsRun(at int64) bool {
+	if !t.hasRuns || len(t.open) == 0 {
+		return false
+	}
+	pause := t.open[0].start() - at
+	return pause > LongPause || pause > ShortPause && t.left < t.peakUsers/2
 }
 
 // start returns where the log begins. With stamps in whole seconds, the first second is taken
@@ -169,7 +202,7 @@ func (t *timeline) pushGap(end int64) {
 	if end-from > t.gap.length() {
 		t.gap = Span{From: from, To: end}
 	}
-	if end-from > longPause {
+	if end-from > LongPause {
 		users = collect.Value{}
 	}
 	for _, to := range [...]int64{from + gapEdge, end - gapEdge, end} {
@@ -201,13 +234,13 @@ func (t *timeline) push(s *Span) {
 
 // pushLast ends the log at its last request. With stamps in whole seconds the log is as long as from the first
 // stamp to the last, unless the last second holds too many requests for that: a log cut at a whole second.
-func (t *timeline) pushLast(s *Span) {
+func (t *timeline) pushLast(s *Span, end int64) {
 	var join bool
 	switch before, last := t.held.Completions(), s.Completions(); {
-	case t.held.length() == 0 && (!t.subsecond || t.last == s.From):
+	case t.held.length() == 0 && (!t.subsecond || end == s.From):
 		// The whole log has one stamp, so it gets a second.
 	case t.subsecond:
-		s.To = t.last
+		s.To = end
 		join = t.held.length() > 0 && s.length() < minSpan
 	default:
 		s.To -= partOfSecond(t.firstShare)
@@ -249,6 +282,10 @@ func (t *timeline) notes(name string) (notes []collect.Note) {
 	if t.late > 0 {
 		notes = append(notes, collect.Note{Code: "out-of-order", Message: fmt.Sprintf(
 			"%d of the requests in %s come more than an hour out of order, and are counted at a later time than their own.", t.late, name)})
+	}
+	if t.pauses > 0 {
+		notes = append(notes, collect.Note{Code: "several-runs", Message: fmt.Sprintf(
+			"%s holds %d runs, which were taken for runs of one system; the time between them is left out. Choose one with --from and --to.", name, t.pauses+1)})
 	}
 	if gap := t.gap; gap.length() > 3600*second && gap.length() > (t.last-t.first)/2 {
 		at := func(ns int64) string { return time.Unix(0, ns).UTC().Format(time.RFC3339) }

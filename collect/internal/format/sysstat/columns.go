@@ -26,6 +26,7 @@ const (
 	steal
 	utilization
 	linkUtilization
+	processCPU
 	// Operations a second.
 	transfers
 	reads
@@ -129,6 +130,7 @@ const (
 	queueActivity
 	diskActivity
 	linkActivity
+	processActivity
 )
 
 // A layout is a table's header.
@@ -148,13 +150,17 @@ func newLayout(headings []string) *layout {
 		l.columns[i] = columnNamed(heading)
 		has[l.columns[i].field] = true
 		switch key := strings.ToLower(strings.TrimSuffix(heading, ":")); key {
-		case "cpu", "dev", "device", "iface":
+		case "cpu", "dev", "device", "iface", "command":
 			l.name, named = i, key
+		case "%cpu":
+			l.columns[i], has[processCPU] = column{processCPU, percent}, true
 		}
 	}
 	switch {
 	case has[idle] && has[user]:
 		l.activity = cpuActivity
+	case has[processCPU] && named == "command":
+		l.activity = processActivity
 	case has[runQueue]:
 		l.activity = queueActivity
 	case named == "iface" && has[rxPackets]:

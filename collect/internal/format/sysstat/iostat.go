@@ -39,16 +39,8 @@ type diskRow struct {
 
 func readIostat(f *file) error {
 	r := &iostatReader{file: f, byName: map[string]int{}}
-	lines := textfile.NewLines(f.in)
-	for lines.Scan() && !f.shouldStop() {
-		if lines.TooLong() {
-			f.bad.Add(lines.Number(), textfile.ErrTooLong)
-		} else if err := r.readLine(plainLine(lines.Bytes()), lines.Number()); err != nil {
-			f.bad.Add(lines.Number(), err)
-		}
-	}
-	if err := lines.Err(); err != nil {
-		return f.wrap(err)
+	if err := f.eachLine(f.in, r.readLine); err != nil {
+		return err
 	}
 	r.endReport()
 	return f.placeRuns(r.runs, r.hints)
@@ -103,10 +95,8 @@ func (r *iostatReader) startTable(headings []string) {
 	if len(r.runs) == 0 {
 		r.runs = append(r.runs, &run{host: r.host("")})
 	}
-	if current := r.runs[len(r.runs)-1]; r.report == nil {
-		r.report = r.newReport()
-		r.report.cpus = current.cpus
-		current.reports, current.stamps, r.stamp = append(current.reports, r.report), append(current.stamps, r.stamp), ""
+	if r.report == nil {
+		r.report, r.stamp = r.addReport(r.runs[len(r.runs)-1], r.stamp), ""
 	}
 	r.tables, r.layout = append(r.tables, key), newLayout(headings)
 	r.report.listsDisks = r.report.listsDisks || r.layout.activity == diskActivity

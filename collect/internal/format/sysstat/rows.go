@@ -48,6 +48,8 @@ func (f *file) add(h *host, r *report, a activity, name string, row *figures) er
 		return f.addDisk(h, r, name, row)
 	case linkActivity:
 		return f.addLink(h, r, name, row)
+	case processActivity:
+		return f.addProcess(h, r, name, row[processCPU].Or(0))
 	case otherActivity:
 	}
 	return nil

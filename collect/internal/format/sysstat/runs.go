@@ -10,7 +10,7 @@ import (
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
-// A run is the output of one iostat command: reports in order, with times only if it was given -t.
+// A run is the output of one iostat, vmstat or dstat command: reports in order, with times only if it was given -t.
 type run struct {
 	banner
 	host *host
@@ -29,13 +29,13 @@ func (r *run) measured() []*report {
 	return r.reports
 }
 
-// placeRuns gives the reports of iostat their times and adds them to their hosts.
+// placeRuns gives the reports of runs their times and adds them to their hosts.
 func (f *file) placeRuns(runs []*run, hints localeHints) error {
 	runs = slices.DeleteFunc(runs, func(r *run) bool { return len(r.reports) == 0 })
 	if len(runs) > 0 && !slices.ContainsFunc(runs, func(r *run) bool { return len(r.measured()) > 0 }) {
 		runs = runs[len(runs)-1:]
 		runs[0].fromBoot = false
-		f.addNote("since-boot", "%s has only iostat's first report, which averages everything since the machine started and hides any peak; "+
+		f.addNote("since-boot", "%s has only the first report, which averages everything since the machine started and hides any peak; "+
 			"its duration here is nominal. Record intervals with iostat -xt 5.")
 	}
 	if slices.ContainsFunc(runs, func(r *run) bool { return slices.Contains(r.stamps, "") }) {
@@ -65,13 +65,13 @@ func (f *file) placeInTurn(runs []*run) {
 	span := cmp.Or(max(f.in.Interval, 0), time.Second)
 	if f.in.Interval <= 0 && !f.hasNote("since-boot") {
 		f.addNote("interval-unknown", "%s has no timestamps, so its reports were taken to be 1 s apart. "+
-			"Rates and utilisation are right, but durations and alerts need --interval, or iostat -t.")
+			"Rates and utilisation are right, but durations and alerts need --interval, or the command's -t; to join it to another file, add --start.")
 	}
 	ends := map[*host]time.Duration{}
 	for _, r := range runs {
 		for _, report := range r.measured() {
 			ends[r.host] += span
-			report.end, report.span = epoch.Add(ends[r.host]), span
+			report.end, report.span = f.in.Origin().Add(ends[r.host]), span
 			r.host.reports = append(r.host.reports, report)
 		}
 	}
@@ -126,7 +126,7 @@ func (f *file) stampTime(text, bannerDate string, previous time.Time, dates *tex
 	if split && dateText == "" && !previous.IsZero() {
 		return s.after(previous), nil
 	}
-	at, err := dates.Parse(cmp.Or(dateText, bannerDate, "1970-01-01"))
+	at, err := dates.Parse(cmp.Or(dateText, bannerDate, f.firstDay()))
 	if err != nil {
 		return at, fmt.Errorf("the date %w, or run iostat with S_TIME_FORMAT=ISO", err)
 	}
@@ -141,4 +141,20 @@ func (f *file) stampTime(text, bannerDate string, previous time.Time, dates *tex
 		return next, nil
 	}
 	return at, nil
+}
+
+// firstDay is the date of a file that has times of day alone.
+func (f *file) firstDay() string {
+	if f.in.Start.IsZero() {
+		return epoch.Format(time.DateOnly)
+	}
+	return f.in.Start.In(cmp.Or(f.in.Location, time.UTC)).Format(time.DateOnly)
+}
+
+// addReport starts the next report of a run.
+func (f *file) addReport(r *run, stamp string) *report {
+	report := f.newReport()
+	report.cpus = r.cpus
+	r.reports, r.stamps = append(r.reports, report), append(r.stamps, stamp)
+	return report
 }

@@ -30,6 +30,7 @@ func (f *file) samples() iter.Seq[collect.Sample] {
 			f.completeReport(h, r)
 			entries = append(entries, entry{r, w})
 		}
+		w.processes = f.busiestProcesses(h)
 		w.byCPU = f.cpuRows <= maxCPURows
 	}
 	slices.SortStableFunc(entries, func(a, b entry) int { return a.start().Compare(b.start()) })
@@ -104,6 +105,7 @@ type sampleWriter struct {
 	set          format.SeriesSet
 	byDevice     map[*device]*deviceSeries
 	omitted      []*device
+	processes    []*device
 	notesSent    bool
 	// byCPU is set if each CPU gets series of its own, which cpus holds by its number.
 	byCPU bool
@@ -146,6 +148,7 @@ func (w *sampleWriter) seriesOf(d *device) *deviceSeries {
 
 func (w *sampleWriter) sample(r *report) collect.Sample {
 	readings := w.appendCPU(make([]collect.Reading, 0, 4*(len(r.rates)+len(r.each)+1)), r)
+	readings = w.appendProcesses(readings, r)
 	for _, row := range r.rates {
 		if row.device.link && row.device.traffic == 0 {
 			continue

@@ -14,7 +14,7 @@ import (
 // maxSections bounds the distinct headers under one banner. sar -A has about 50.
 const maxSections = 1000
 
-// A sarReader reads the text of sar and mpstat, whose rows have a time of day but neither date nor interval.
+// A sarReader reads the text of sar, mpstat and pidstat, whose rows have a time of day but neither date nor interval.
 type sarReader struct {
 	*file
 	dates *textfile.Dates
@@ -28,6 +28,8 @@ type sarReader struct {
 	latest   time.Time
 	sections map[string]*section
 	current  *section
+	// unixTimes is set for pidstat -H, and for -h before version 11.6.
+	unixTimes bool
 }
 
 // A section is the rows under one header, which may be repeated and interleaved with others.
@@ -40,16 +42,11 @@ type section struct {
 func readSar(f *file) error {
 	head, all := textfile.Peek(f.in, 1<<20)
 	r := &sarReader{file: f, dates: f.dateReader(surveySar(string(head))), sections: map[string]*section{}}
-	lines := textfile.NewLines(all)
-	for lines.Scan() && !f.shouldStop() {
-		if lines.TooLong() {
-			f.bad.Add(lines.Number(), textfile.ErrTooLong)
-		} else if err := r.readLine(plainLine(lines.Bytes())); err != nil {
-			f.bad.Add(lines.Number(), err)
-		}
+	err := f.eachLine(all, func(line string, _ int) error { return r.readLine(line) })
+	if !r.unixTimes {
+		f.noteZoneless()
 	}
-	f.noteZoneless()
-	return f.wrap(lines.Err())
+	return err
 }
 
 // surveySar returns the dates of the banners in the start of a file, and what it shows of its locale.
@@ -75,6 +72,9 @@ func (r *sarReader) readLine(line string) error {
 	if b, ok := parseBanner(line); ok {
 		r.startReport(b)
 		return nil
+	}
+	if isPidstat, err := r.readPidstatLine(line); isPidstat {
+		return err
 	}
 	s, cells, err := cutStamp(line)
 	switch {
@@ -115,8 +115,14 @@ func (r *sarReader) startReport(b banner) {
 		r.fatal = err
 	}
 	if r.date = date; err != nil {
-		r.date = epoch
-		r.addNote("date-unknown", "%s has no banner with a date that can be read, so it is placed in 1970; S_TIME_FORMAT=ISO makes sar print one.")
+		r.date, _ = r.dates.Parse(r.firstDay())
+		r.noteNoDate()
+	}
+}
+
+func (f *file) noteNoDate() {
+	if f.in.Start.IsZero() {
+		f.addNote("date-unknown", "%s has no date that can be read, so it is placed in 1970; give the day with --start.")
 	}
 }
 
@@ -162,7 +168,18 @@ func (r *sarReader) readRow(s stamp, cells []string) error {
 	if s.sinceMidnight != timeOfDay(sec.to) {
 		sec.from, sec.to = sec.to, r.place(s, sec.to)
 	}
-	if sec.activity == otherActivity {
+	return r.readCells(cells)
+}
+
+// readCells adds a row to the interval that the current section is in.
+func (r *sarReader) readCells(cells []string) error {
+	sec := r.current
+	if sec.activity == processActivity {
+		if cells = sec.processCells(cells); cells == nil {
+			return nil
+		}
+	}
+	if sec.activity == otherActivity || sec.from.IsZero() {
 		return nil
 	}
 	var row figures

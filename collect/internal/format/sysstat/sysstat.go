@@ -1,4 +1,4 @@
-// Package sysstat reads the output of sar, sadf, iostat and mpstat.
+// Package sysstat reads the output of sar, sadf, iostat, mpstat and pidstat, and of their kin: vmstat, dstat and nmon.
 //
 // sar prints a whole day of one activity before it turns to the next, and which devices lie on top of
 // others shows only from all of them, so a file is gathered by time before any sample is given.
@@ -7,9 +7,11 @@ package sysstat
 import (
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"regexp"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -31,13 +33,16 @@ var Formats = []format.Format{
 	newFormat("sadf -j or iostat JSON", matches(jsonStart), readJSON),
 	newFormat("sadf -d", isSadf, readSadf),
 	newFormat("iostat", matches(`(?m)^\s*avg-cpu:\s+%user|^\s*Device:?\s+(tps|r/s|rrqm/s)\s|^\s*(r/s|tps)\s.*\sDevice\s*$`), readIostat),
-	newFormat("sar", matches(`(?m)^\s*Linux \S+ \(.*\)\s+\S*\d|\d.*(\sCPU\s+%(user|usr)\s.*%idle|\sDEV\s+tps\s|\stps\s.*\sDEV\s*$)`), readSar),
+	newFormat("vmstat", matches(`(?m)(^|\s)r\s+b\s(.*\s)?us\s+sy\s+id\b`), readVmstat),
+	newFormat("dstat", matches(`(?im)^\W*(pcp-)?(dstat|dool) \S+ CSV output|\busr\W+sys\W+idl\b`), readDstat),
+	newFormat("nmon", matches(`(?m)^"?AAA"?[,;\t]"?(progname|host|interval)\b`), readNmon),
+	newFormat("sar", matches(`(?m)^\s*Linux \S+ \(.*\)\s+\S*\d|\d.*(\sCPU\s+%(user|usr)\s.*%idle|\sDEV\s+tps\s|\stps\s.*\sDEV\s*$)|\s(PID|TID)\s+%usr\s.*%CPU`), readSar),
 }
 
 // matches looks at the first lines only, where a banner or header would be.
 func matches(pattern string) func([]byte) bool {
-	compiled := regexp.MustCompile(pattern)
-	return func(head []byte) bool { return compiled.Match(head[:min(len(head), 4<<10)]) }
+	compiled := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+	return func(head []byte) bool { return compiled().Match(head[:min(len(head), 4<<10)]) }
 }
 
 func newFormat(name string, detect func([]byte) bool, read func(*file) error) format.Format {
@@ -77,6 +82,8 @@ type host struct {
 	byEnd   map[int64]*report
 	disks   map[string]*device
 	links   map[string]*device
+	// processes are by command. A device's traffic is the sum of its busy CPUs.
+	processes map[string]*device
 	// cpus is the first CPU count that the file gave, or 0.
 	cpus int
 }
@@ -100,12 +107,13 @@ type report struct {
 	// listsDisks is set if the report has a table of disks, even an empty one.
 	listsDisks bool
 	rates      []rates
+	processes  []processUse
 }
 
 func (f *file) host(name string) *host {
 	h := f.byName[name]
 	if h == nil {
-		h = &host{name: name, byEnd: map[int64]*report{}, disks: map[string]*device{}, links: map[string]*device{}}
+		h = &host{name: name, byEnd: map[int64]*report{}, disks: map[string]*device{}, links: map[string]*device{}, processes: map[string]*device{}}
 		f.hosts, f.byName[name] = append(f.hosts, h), h
 		if len(f.hosts) > maxHosts || len(name) > maxName {
 			f.fatal = fmt.Errorf("a file may have at most %d hosts, with names of up to %d bytes", maxHosts, maxName)
@@ -141,6 +149,19 @@ func (f *file) count(rows int) {
 // shouldStop reports whether reading on is pointless. check then says why.
 func (f *file) shouldStop() bool { return f.fatal != nil || f.bad.Hopeless() }
 
+// eachLine gives read every line without its colours, and counts those for which it fails.
+func (f *file) eachLine(text io.Reader, read func(line string, number int) error) error {
+	lines := textfile.NewLines(text)
+	for lines.Scan() && !f.shouldStop() {
+		if lines.TooLong() {
+			f.bad.Add(lines.Number(), textfile.ErrTooLong)
+		} else if err := read(plainLine(lines.Bytes()), lines.Number()); err != nil {
+			f.bad.Add(lines.Number(), err)
+		}
+	}
+	return f.wrap(lines.Err())
+}
+
 // countLine counts a line as good or bad.
 func (f *file) countLine(line int, err error) {
 	if err != nil {
@@ -158,11 +179,13 @@ func (f *file) check() error {
 		return err
 	}
 	for _, h := range f.hosts {
-		if slices.ContainsFunc(h.reports, func(r *report) bool { return r.allCPUs.rows+r.perCPU.rows+len(r.rates) > 0 || r.runQueue.IsKnown() }) {
+		if slices.ContainsFunc(h.reports, func(r *report) bool {
+			return r.allCPUs.rows+r.perCPU.rows+len(r.rates)+len(r.processes) > 0 || r.runQueue.IsKnown()
+		}) {
 			return nil
 		}
 	}
-	return f.wrap(errors.New("this is sysstat output with no CPU or disk data; use sar -u -q -d -p -n DEV (for sadf, the same after --) or iostat -xt"))
+	return f.wrap(errors.New("these counters have no CPU or disk data over an interval; use sar -u -q -d -p -n DEV (for sadf, the same after --) or iostat -xt"))
 }
 
 func (f *file) wrap(err error) error {

@@ -50,13 +50,6 @@ func newVocabulary(headings [columnCount]string) vocabulary {
 	return v
 }
 
-const (
-	usersHeadings      = "users n user usercount numberofusers concurrentusers activeusers population terminals clients concurrency vus virtualusers"
-	throughputHeadings = "throughput X tput completionrate"
-	responseHeadings   = "R responsetime response latency meanresponsetime averageresponsetime avgresponsetime meanlatency averagelatency avglatency resptime rt"
-	remarkHeadings     = "note notes comment comments description remark remarks"
-)
-
 var tableHeadings = newVocabulary(columnNames)
 
 // columnNames lists the headings of each column. The first is the one for messages.
@@ -70,28 +63,20 @@ var columnNames = [columnCount]string{
 	residence: "W residence residencetime totalresidencetime timeinsystem totaltimeinsystem timeinstation timeinside accumulatedtime " +
 		"totalresponsetime weightedtime",
 	servers:      "servers m servercount numberofservers numservers cores cpus",
-	users:        usersHeadings,
+	users:        "users n user usercount numberofusers concurrentusers activeusers population terminals clients concurrency vus virtualusers",
 	arrivalRate:  "λ lambda arrivalrate",
-	throughput:   throughputHeadings,
+	throughput:   "throughput X tput completionrate",
 	utilization:  "U utilization utilisation util",
 	serviceTime:  "S servicetime meanservicetime",
-	responseTime: responseHeadings,
+	responseTime: "R responsetime response latency meanresponsetime averageresponsetime avgresponsetime meanlatency averagelatency avglatency resptime rt",
 	station:      "station stations stationname device devicename resource resourcename component center centre servicecenter servicecentre",
 	class:        "class route requestclass workload endpoint",
 	kind:         "kind type stationkind stationtype",
 	endTime:      "time timestamp ts datetime end endtime intervalend",
 	startTime:    "start starttime intervalstart",
 	date:         "date day",
-	remark:       remarkHeadings,
+	remark:       "note notes comment comments description remark remarks",
 }
-
-var sweepHeadings = newVocabulary([columnCount]string{
-	users:        usersHeadings + " load threads processors connections workers size cpus cores nodes",
-	throughput:   throughputHeadings,
-	responseTime: responseHeadings,
-	failures:     "errors error errorrate errorpercent errorcount failures failurerate failed",
-	remark:       remarkHeadings,
-})
 
 func (c column) String() string {
 	name, _, _ := strings.Cut(columnNames[c], " ")
@@ -146,13 +131,12 @@ type header struct {
 	// unknown are the headings that were not recognised, quoted.
 	unknown []string
 	known   int
-	width   int
 	// duplicateErr is set if two headings mean the same column. The row is the header all the same.
 	duplicateErr error
 }
 
 func (v vocabulary) readHeader(cells []string) header {
-	h := header{width: len(cells)}
+	h := header{}
 	for c := range h.index {
 		h.index[c] = -1
 	}
@@ -191,41 +175,24 @@ func (h *header) zone(fallback *time.Location) *time.Location {
 	return fallback
 }
 
+// mayBeHeader is false for a row with a bare number in it, which is data.
+func mayBeHeader(cells []string) bool {
+	return !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && strings.Trim(cell, "0123456789.") == "" })
+}
+
 // maxColumns keeps the search for a header quick in a file that is something else.
 const maxColumns = 256
 
-// mayBeHeader is false for a row with a bare number in it, which is data.
-func mayBeHeader(cells []string) bool {
-	filled := 0
-	for _, cell := range cells {
-		if cell != "" {
-			filled++
-		}
-		if cell != "" && strings.Trim(cell, "0123456789.") == "" {
-			return false
-		}
-	}
-	return filled <= maxColumns
-}
-
 func isTableHeader(cells []string) bool {
-	if !mayBeHeader(cells) {
+	if len(cells) > maxColumns && cells[maxColumns] != "" || !mayBeHeader(cells) {
 		return false
 	}
 	h := tableHeadings.readHeader(cells)
-	if !h.has(station) { // taken only to say that the column is missing
-		return h.has(length) && h.has(completions) && h.known > max(2, len(h.unknown)) && !isSweepHeader(cells)
-	}
-	return h.known >= 2 && (h.known > len(h.unknown) || h.has(length) && h.known >= 3)
-}
-
-func isSweepHeader(cells []string) bool {
-	if !mayBeHeader(cells) {
+	if h.timed() && (!h.has(station) || !h.has(length)) { // a time series
 		return false
 	}
-	h := sweepHeadings.readHeader(cells)
-	// A title such as "Throughput vs users" has the same words.
-	return h.has(users) && h.has(throughput) && !slices.ContainsFunc(textfile.Keys(cells), func(key string) bool {
-		return slices.Contains([]string{"vs", "versus", "by", "and", "against", "per", "of", "for", "at", "under"}, key)
-	})
+	if !h.has(station) { // taken only to say that the column is missing
+		return h.has(length) && h.has(completions) && h.known > max(2, len(h.unknown)) && !isSweepHeader(nil)(cells)
+	}
+	return h.known >= 2 && (h.known > len(h.unknown) || h.has(length) && h.known >= 3)
 }

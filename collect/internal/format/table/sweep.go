@@ -10,110 +10,154 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
-	"github.com/oplawd/oplawd/internal/textfile"
 )
 
-// stepLength is the time that each row of a sweep is taken to have lasted.
+// SweepCode is the code of the note which tells that runs were given times that are not their own.
+const SweepCode = "sweep"
+
+// stepLength is the time that each run of a sweep is taken to have lasted.
 const stepLength = time.Minute
 
-// A step is one load level of a sweep.
+// A step is one run of a sweep.
 type step struct {
-	users, throughput float64
-	responseTime      collect.Value
-	// failed is the share of the throughput that failed.
-	failed collect.Value
+	Run
+	// scenario names the system, or is empty where the file has but one.
+	scenario string
+	// resources adds the readings of its stations, if the file has any.
+	resources func(w *writer, service string)
 }
 
-// readSweep turns a table of users and throughput into a load test of rising steps.
-func readSweep(s *sheet) (iter.Seq[collect.Sample], error) {
-	var steps []step
-	err := s.eachRow(func() error {
-		if isTotal(string(s.csv.Cell(0))) {
-			return nil
+// load puts steps in order. Where a tool does not give its users, X·R stands for them.
+func (s step) load() float64 { return s.Users.Else(s.Throughput.Mul(s.ResponseTime)).Or(0) }
+
+// A sweep is the runs in one file. Where each file holds a run or a few, the first reads them all as one sweep.
+type sweep struct {
+	*format.Gatherer
+	in   format.Input
+	read func() ([]step, []collect.Note, error)
+	// tool is the kind of file, for those that are joined.
+	tool  string
+	files []*sweep
+}
+
+func newSweep(in format.Input, tool string, read func() ([]step, []collect.Note, error)) *sweep {
+	s := &sweep{in: in, tool: tool, read: read}
+	s.Gatherer, s.files = format.Gathered(s.samples), []*sweep{s}
+	return s
+}
+
+// Runs returns the source for a file with the totals of some runs of a tool.
+func Runs(in format.Input, tool string, runs []Run, notes []collect.Note) collect.Source {
+	return newSweep(in, tool, func() (steps []step, _ []collect.Note, _ error) {
+		for _, r := range runs {
+			steps = append(steps, step{Run: r})
 		}
-		if isBlank(s.cell(users)) || isBlank(s.cell(throughput)) {
-			s.bad.Add(s.csv.Number(), errors.New("the users or the throughput is missing"))
-			return nil
-		}
-		st, err := s.readStep()
-		s.usualWidth = len(s.csv.Cells())
-		s.bad.Good()
-		steps = append(steps, st)
-		return err
+		return steps, notes, nil
 	})
-	if err = cmp.Or(err, s.bad.Err()); err != nil {
-		return nil, err
+}
+
+// Join implements format.Joiner.
+func (s *sweep) Join(all []collect.Source) {
+	if s.tool == "" {
+		return
+	}
+	s.files = nil
+	for _, source := range all {
+		if other, ok := source.(*sweep); ok && other.tool == s.tool {
+			s.files = append(s.files, other)
+		}
+	}
+}
+
+// name is what the names of the files begin with: "shop" for shop-10.txt and shop-20.txt.
+func (s *sweep) name() string {
+	name := s.in.BaseName()
+	for _, f := range s.files[1:] {
+		n, other := 0, f.in.BaseName()
+		for n < min(len(name), len(other)) && name[n] == other[n] {
+			n++
+		}
+		for n > 0 && (name[n-1] < 'A' || name[n-1] == '_' || name[n-1] > 'z') {
+			n--
+		}
+		name = name[:n]
+	}
+	if len(s.files) > 1 && name == "" {
+		return "runs"
+	}
+	return name
+}
+
+func (s *sweep) samples() (iter.Seq[collect.Sample], error) {
+	if s.files[0] != s {
+		return func(func(collect.Sample) bool) {}, nil
+	}
+	var (
+		steps []step
+		notes []collect.Note
+	)
+	for _, f := range s.files {
+		more, moreNotes, err := f.read()
+		if err != nil {
+			return nil, err
+		}
+		steps, notes = append(steps, more...), append(notes, moreNotes...)
 	}
 	if len(steps) == 0 {
-		return nil, s.at(s.csv.Line, errors.New("there are no rows under the header"))
+		return nil, errors.New(s.in.Name + ": there are no runs in it")
 	}
-	slices.SortStableFunc(steps, func(a, b step) int { return cmp.Compare(a.users, b.users) })
-	return s.sweepSamples(steps), nil
+	// With a start, the runs are where they were in time, to meet the server's counters.
+	inTime := len(steps) == 1 || !s.in.Start.IsZero()
+	if !inTime {
+		slices.SortStableFunc(steps, func(a, b step) int {
+			if a.Users.Equal(b.Users) && a.Offered.IsKnown() {
+				return cmp.Compare(a.Offered.Or(0), b.Offered.Or(0))
+			}
+			return cmp.Compare(a.load(), b.load())
+		})
+	}
+	return s.layOut(steps, inTime, append(notes, s.note(steps, inTime))), nil
 }
 
-// littleMargin is the factor by which X·R may exceed the users. By Little's law it cannot, but
-// load tools leave ramps out of one figure and not the other. A wrong unit is off by 1000.
-const littleMargin = 1.5
-
-func (s *sheet) readStep() (step, error) {
-	n, errUsers := s.measure(users)
-	x, errThroughput := s.measure(throughput)
-	r, errResponse := s.measure(responseTime)
-	if err := cmp.Or(s.checkWidth(), errUsers, errThroughput, errResponse); err != nil {
-		return step{}, err
+func (s *sweep) note(steps []step, inTime bool) collect.Note {
+	name, message := s.in.Name, "is a sweep with no times, so each run stands for one minute, in order of load."
+	if len(s.files) > 1 {
+		name = fmt.Sprintf("%s, with %d more of its kind,", name, len(s.files)-1)
 	}
-	st := step{n.value.Or(0), x.value.Or(0), r.value, s.failedShare(x.value)}
-	if inside := st.throughput * st.responseTime.Or(0); inside > littleMargin*st.users {
-		return step{}, fmt.Errorf("%s a second that take %s s each need %s users, not %s; if the times are in milliseconds, put (ms) in their heading",
-			formatNumber(st.throughput), formatNumber(st.responseTime.Or(0)), formatNumber(inside), formatNumber(st.users))
-	}
-	if st.users == 0 && st.throughput > 0 {
-		return step{}, errors.New("there is throughput with no users")
-	}
-	return st, nil
-}
-
-// failedShare reads the errors as a percentage, a rate or a share.
-func (s *sheet) failedShare(throughput collect.Value) collect.Value {
-	number, unit := textfile.CutUnit(s.cell(failures))
-	x, err := textfile.ParseNumber(number, s.csv.Decimal)
-	unit = cmp.Or(unit, s.unit[failures])
-	scale, isRate := perSecond(unit)
 	switch {
-	case err != nil || x < 0:
-	case unit == "%":
-		return collect.Known(min(1, x/100))
-	case isRate:
-		return collect.Known(min(1, collect.Known(x*scale).Div(throughput).Or(0)))
-	case x < 1:
-		return collect.Known(x)
+	case len(steps) == 1:
+		message = "has the totals of one run, which show no limit. Runs at several loads, given together, make a sweep."
+	case inTime:
+		message = "is a sweep whose runs were placed one after another from --start."
 	}
-	return collect.Value{}
+	if steps[0].resources == nil {
+		message += " It cannot tell which resource gives out."
+	}
+	return collect.Note{Code: SweepCode, Message: name + " " + message}
 }
 
-func (s *sheet) sweepSamples(steps []step) iter.Seq[collect.Sample] {
-	return func(yield func(collect.Sample) bool) {
-		set, requests := format.SeriesSet{}, collect.Station{Kind: collect.Requests, Service: s.in.BaseName()}
-		reading := func(q collect.Quantity, x float64) collect.Reading {
-			return collect.Reading{Series: set.Get(collect.Series{Station: requests, Quantity: q}), Value: x}
+func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq[collect.Sample] {
+	set, ends := format.SeriesSet{}, map[string]time.Time{}
+	var samples []collect.Sample
+	for _, st := range steps {
+		length, line := stepLength, st.scenario
+		if inTime {
+			length, line = cmp.Or(time.Duration(min(st.Seconds.Or(0), maxLength)*1e9), s.in.Interval, stepLength), ""
 		}
-		notes := append(s.notes(), collect.Note{Code: "sweep", Message: s.in.Name +
-			" is a sweep with no times, so each row stands for one minute, in order of users. It cannot tell which resource gives out."})
-		for i, st := range steps {
-			completed := st.throughput * stepLength.Seconds()
-			sample := collect.Sample{
-				Source: s.in.Name, Time: epoch.Add(time.Duration(i+1) * stepLength), Span: stepLength, Notes: notes,
-				Readings: []collect.Reading{reading(collect.Users, st.users), reading(collect.Completions, completed)},
-			}
-			if r, known := st.responseTime.Get(); known {
-				sample.Readings = append(sample.Readings, reading(collect.Residence, r*completed))
-			}
-			if share, known := st.failed.Get(); known {
-				sample.Readings = append(sample.Readings, reading(collect.Errors, share*completed))
-			}
-			if notes = nil; !yield(sample) {
-				return
-			}
+		ends[line] = cmp.Or(ends[line], s.in.Origin()).Add(length)
+		w, service, source := writer{set: set, seconds: length.Seconds()}, cmp.Or(st.scenario, s.name()), s.in.Name
+		if w.putRun(collect.Station{Kind: collect.Requests, Service: service}, st.Run); st.resources != nil {
+			st.resources(&w, service)
 		}
+		if st.scenario != "" {
+			source = fmt.Sprintf("%s (%s)", source, st.scenario)
+		}
+		sample := collect.Sample{Source: source, Time: ends[line], Span: length, Readings: w.readings}
+		if sample.Time.Add(-length).Equal(s.in.Origin()) {
+			sample.Notes = notes
+		}
+		samples = append(samples, sample)
 	}
+	slices.SortStableFunc(samples, func(a, b collect.Sample) int { return a.Time.Add(-a.Span).Compare(b.Time.Add(-b.Span)) })
+	return slices.Values(samples)
 }

@@ -1,5 +1,8 @@
-// Package table reads what a person types or exports from a spreadsheet: the observation
-// table, with a row per station and interval, and a sweep of users and throughput.
+// Package table reads what a person types, or saves from a spreadsheet or a dashboard: the observation table, with a
+// row per station and interval; a sweep, with a row per run; and time series.
+//
+// The observation table has columns of its own. In the other two, a heading's words (words.go) give its
+// role (meaning.go), the cells settle its unit (figures.go), and roles make stations (stations.go).
 package table
 
 import (
@@ -20,31 +23,36 @@ const (
 	maxName     = 200
 )
 
-// Formats are the observation table and the sweep.
-var Formats = []format.Format{
-	newFormat("observation table", tableHeadings, isTableHeader, readTable),
-	newFormat("table of users and throughput", sweepHeadings, isSweepHeader, readSweep),
+// Formats returns the tables, in the order in which they should be tried. What the user says of columns may decide which a file is.
+func Formats(columns []*format.Column) []format.Format {
+	return []format.Format{
+		{Name: "Prometheus answer", Detect: isPromAnswer, Open: openQueryRange},
+		{Name: "CloudWatch answer", Detect: isCloudWatch, Open: openSeries(readCloudWatch)},
+		{Name: "docker stats", Detect: isDockerStats, Open: openSeries(readDockerStats)},
+		{Name: "observation table", Detect: isTable, Open: openTable},
+		{Name: "sweep", Detect: func(head []byte) bool { return isSweepCSV(head, columns) }, Open: openSweepCSV},
+		{Name: "time series", Detect: func(head []byte) bool { return isSeriesCSV(head, columns) }, Open: openSeries(readSeriesCSV)},
+	}
 }
 
-func newFormat(name string, headings vocabulary, isHeader func([]string) bool, read func(*sheet) (iter.Seq[collect.Sample], error)) format.Format {
-	return format.Format{
-		Name: name,
-		Detect: func(head []byte) bool {
-			_, found := textfile.FindLayout(head, isHeader)
-			return found
-		},
-		Open: func(in format.Input) (collect.Source, error) {
-			csv, err := textfile.NewCSV(in, isHeader)
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", in.Name, err)
-			}
-			s := &sheet{in: in, csv: csv, header: headings.readHeader(csv.Header), bad: textfile.BadLines{Name: in.Name}}
-			if s.duplicateErr != nil {
-				return nil, s.at(csv.Line, s.duplicateErr)
-			}
-			return format.Gathered(func() (iter.Seq[collect.Sample], error) { return read(s) }), nil
-		},
+// PerfMonPlugin looks like JMeter's results, so it has to be tried before them.
+var PerfMonPlugin = format.Format{Name: "JMeter's PerfMon plug-in", Detect: isPerfMonPlugin, Open: openSeries(readPerfMonPlugin)}
+
+func isTable(head []byte) bool {
+	_, found := textfile.FindLayout(head, isTableHeader)
+	return found
+}
+
+func openTable(in format.Input) (collect.Source, error) {
+	csv, err := textfile.NewCSV(in, isTableHeader)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", in.Name, err)
 	}
+	s := &sheet{in: in, csv: csv, header: tableHeadings.readHeader(csv.Header), bad: textfile.BadLines{Name: in.Name}}
+	if s.duplicateErr != nil {
+		return nil, s.at(csv.Line, s.duplicateErr)
+	}
+	return format.Gathered(func() (iter.Seq[collect.Sample], error) { return readTable(s) }), nil
 }
 
 // A sheet is a CSV file whose header has been understood.
@@ -116,29 +124,28 @@ func (s *sheet) takeUnits(rowsSeen int) bool {
 	return found
 }
 
-// checkWidth catches cells that have slipped into the wrong columns.
-func (s *sheet) checkWidth() error {
-	cells := s.csv.Cells()
+// checkWidth catches cells that have slipped into the wrong columns. usual is the number of cells in the last good row.
+func checkWidth(csv *textfile.CSV, usual int) error {
+	cells, width := csv.Cells(), len(csv.Header)
 	filled := len(cells)
 	for filled > 0 && len(cells[filled-1]) == 0 {
 		filled--
 	}
-	extra := filled > s.width && hasDigit(string(cells[s.width]))
+	extra := filled > width && hasDigit(string(cells[width]))
 	switch {
-	case s.csv.Separator == ' ' && len(cells) != s.width:
-		return fmt.Errorf("there are %d cells under %d headings; with spaces between columns, put - in each empty cell", len(cells), s.width)
-	case extra, s.csv.Separator == ',' && len(cells) > s.width && s.splitNumber():
-		return fmt.Errorf("there are %d cells under %d headings; a number with a comma in it needs quotes", len(cells), s.width)
+	case csv.Separator == ' ' && len(cells) != width:
+		return fmt.Errorf("there are %d cells under %d headings; with spaces between columns, put - in each empty cell", len(cells), width)
+	case extra, csv.Separator == ',' && len(cells) > width && len(cells) != usual && hasSplitNumber(cells):
+		return fmt.Errorf("there are %d cells under %d headings; a number with a comma in it needs quotes", len(cells), width)
 	}
 	return nil
 }
 
-// splitNumber reports whether two neighbouring cells look like the halves of 3,600.
-func (s *sheet) splitNumber() bool {
-	cells := s.csv.Cells()
+// hasSplitNumber reports whether two neighbouring cells look like the halves of 3,600.
+func hasSplitNumber(cells [][]byte) bool {
 	for i := 1; i < len(cells); i++ {
 		if n := len(cells[i-1]); n >= 1 && n <= 3 && hasDigit(string(cells[i-1][n-1:])) && len(cells[i]) > 0 && hasDigit(string(cells[i][:1])) {
-			return len(cells) != s.usualWidth
+			return true
 		}
 	}
 	return false
@@ -178,7 +185,8 @@ func readTable(s *sheet) (iter.Seq[collect.Sample], error) {
 		return nil, s.at(s.csv.Line, errors.New("there is no column T, the length of each interval (time is when it ended)"))
 	}
 	t := &table{sheet: s, stations: map[string]*stationInfo{}, firstFault: map[*stationInfo]error{}}
-	t.clock = clock{dates: textfile.Dates{Location: s.zone(s.in.Location), Order: s.in.DateOrder}, unit: s.unit[t.timeColumn()], mark: s.csv.Decimal}
+	t.clock = newClock(s.in, s.csv.Decimal)
+	t.clock.dates.Location, t.clock.unit = s.zone(s.in.Location), s.unit[t.timeColumn()]
 	if err := s.eachRow(t.addRow); err != nil {
 		return nil, err
 	}
@@ -227,7 +235,7 @@ func (t *table) readRow(r *row) (err error) {
 	if t.timed() && t.csv.Unfinished() && len(t.csv.Cells()) < t.usualWidth {
 		return errors.New("the last line is cut short")
 	}
-	if err := t.checkWidth(); err != nil {
+	if err := checkWidth(t.csv, t.usualWidth); err != nil {
 		return err
 	}
 	t.usualWidth = len(t.csv.Cells())

@@ -15,7 +15,7 @@ var near = formattest.Near
 
 func read(t *testing.T, text string) formattest.Trace {
 	t.Helper()
-	trace, err := formattest.Read(t, Formats, text, format.Options{})
+	trace, err := formattest.Read(t, Formats(nil), text, format.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -96,7 +96,7 @@ func TestFaultsAreNamedWithTheirRow(t *testing.T) {
 		"time,station,T,C\n01/02/2026 10:00,system,60,5":        "--date-order",
 		"time,station,T,C\n60,system,60,5\n60,disk,60,5 apples": `run.csv:3: C is in "apples"`,
 	} {
-		_, err := formattest.Read(t, Formats, text, format.Options{})
+		_, err := formattest.Read(t, Formats(nil), text, format.Options{})
 		formattest.Fails(t, err, want)
 	}
 }
@@ -146,31 +146,16 @@ func TestLoneSystemIsItsOwnServer(t *testing.T) {
 	near(t, "U", read(t, "station,T,A,C,B\nsystem,10,7,8,6\n").Total("server", collect.Busy).PerSecond(), 0.6)
 }
 
-const sweep = "Throughput vs users\nUsers,Req/min,Latency (ms)\n4,1800,50\n1,600,20\n"
-
-func TestSweep(t *testing.T) {
-	trace := read(t, sweep)
-	near(t, "first users", trace[:1].Total("", collect.Users).PerSecond(), 1)
-	near(t, "last X", trace[1:].Total("", collect.Completions).PerSecond(), 30)
-	near(t, "last N", trace[1:].Total("", collect.Residence).PerSecond(), 1.5)
-	if trace.Note("sweep") == "" {
-		t.Error("no note")
-	}
-	near(t, "errors", read(t, "users,throughput,Error %\n1,10,20\n").Total("", collect.Errors).PerSecond(), 2)
-	_, err := formattest.Read(t, Formats, "N,X,R\n1,10,20\n", format.Options{})
-	formattest.Fails(t, err, "run.csv:2", "(ms)")
-}
-
 func TestOtherFilesAreLeftAlone(t *testing.T) {
 	for _, text := range []string{"name,duration,colour,size\na,1,b,2\n", "the station is busy at the time of arrival\n", "a,b\n1,2\n"} {
-		if _, err := formattest.Read(t, Formats, text, format.Options{}); !errors.Is(err, formattest.ErrNotDetected) {
+		if _, err := formattest.Read(t, Formats(nil), text, format.Options{}); !errors.Is(err, formattest.ErrNotDetected) {
 			t.Errorf("%q: %v", text, err)
 		}
 	}
 }
 
 func fuzzRead(t *testing.T, text string) {
-	if trace, err := formattest.Read(t, Formats, text, format.Options{}); err == nil && len(trace) == 0 {
+	if trace, err := formattest.Read(t, Formats(nil), text, format.Options{}); err == nil && len(trace) == 0 {
 		t.Error("neither samples nor an error")
 	}
 }
@@ -180,10 +165,5 @@ func FuzzTable(f *testing.F) {
 		f.Add(text)
 	}
 	f.Add("date,time,station,kind,T,C,W,N\n1/13/26,23:59,system,,60,5,3,2\n,,cpu,cpu,120,5\n1/14/26,0:00,system,,60,5\n")
-	f.Fuzz(fuzzRead)
-}
-
-func FuzzSweep(f *testing.F) {
-	f.Add(sweep)
 	f.Fuzz(fuzzRead)
 }

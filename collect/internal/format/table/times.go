@@ -9,11 +9,9 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
-
-// epoch is where a table with no dates begins.
-var epoch = time.Unix(0, 0).UTC()
 
 func (t *table) timeColumn() column {
 	switch {
@@ -63,6 +61,17 @@ type clock struct {
 	serial bool
 	// latest is the last time of day, counted from the first midnight.
 	latest time.Duration
+	// origin is the start that times without a date count from, and midnight that of its day.
+	origin, midnight time.Time
+}
+
+func newClock(in format.Input, mark textfile.DecimalMark) clock {
+	c := clock{dates: textfile.Dates{Location: in.Location, Order: in.DateOrder}, mark: mark, latest: day / 2, origin: in.Origin(), midnight: in.Origin()}
+	if !in.Start.IsZero() {
+		local := in.Start.In(cmp.Or(in.Location, time.UTC))
+		c.midnight = time.Date(local.Year(), local.Month(), local.Day(), 0, 0, 0, 0, local.Location())
+	}
+	return c
 }
 
 const (
@@ -76,7 +85,7 @@ const (
 func (c *clock) read(text string) (time.Time, error) {
 	if sinceMidnight, ok := textfile.ParseClock(text); ok {
 		c.latest = sinceMidnight + (c.latest - sinceMidnight).Round(day)
-		return epoch.Add(c.latest), nil
+		return c.midnight.Add(c.latest), nil
 	}
 	unit := c.unit
 	if _, ok := secondsIn(unit); !ok {
@@ -91,7 +100,7 @@ func (c *clock) read(text string) (time.Time, error) {
 		c.dates.Zoneless = c.dates.Zoneless || c.dates.Location == nil
 		return time.Date(1899, 12, 30, 0, 0, int(math.Round(seconds*86400)), 0, cmp.Or(c.dates.Location, time.UTC)), nil
 	case isNumber && seconds < earliestUnix && !looksLikeDate(text):
-		return epoch.Add(time.Duration(math.Round(seconds * 1e9))), nil
+		return c.origin.Add(time.Duration(math.Round(seconds * 1e9))), nil
 	}
 	return c.dates.Parse(text)
 }
@@ -163,7 +172,7 @@ func (t *table) placeInTurn() {
 			lengths[turn] = r.values[length]
 		}
 	}
-	ends, at := make([]time.Time, len(lengths)), epoch
+	ends, at := make([]time.Time, len(lengths)), t.clock.origin
 	for turn, seconds := range lengths {
 		at = at.Add(time.Duration(seconds.Or(0)*1e9 + 0.5))
 		ends[turn] = at

@@ -1,0 +1,136 @@
+package loadtest
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format/formattest"
+)
+
+func readTrace(t *testing.T, text string) formattest.Trace {
+	t.Helper()
+	trace, err := formattest.Read(t, Formats, text, format.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return trace
+}
+
+// Each is a run of 10 s with 400 requests of 100 ms.
+var summaries = []struct {
+	name, text    string
+	users, failed float64
+}{
+	{"wrk", "Running 10s test @ http://shop/\n  2 threads and 4 connections\n  Thread Stats   Avg      Stdev     Max   +/- Stdev\n    Latency   100.00ms   25.95ms 145.15ms   90.99%\n" +
+		"  Latency Distribution\n     50%  745.00us\n  390 requests in 10.00s, 291.13KB read\n  Socket errors: connect 4, read 6, write 0, timeout 99\n  Non-2xx or 3xx responses: 30\nRequests/sec:     39.00\n", 4, 40},
+	{"ab", "This is ApacheBench, Version 2.3\nConcurrency Level:      4\nTime taken for tests:   10.000 seconds\nComplete requests:      400\nFailed requests:        310\n" +
+		"   (Connect: 0, Receive: 10, Length: 300, Exceptions: 0)\nNon-2xx responses:      30\nRequests per second:    40.00 [#/sec] (mean)\n" +
+		"Time per request:       100.000 [ms] (mean)\nTime per request:       25.000 [ms] (mean, across all concurrent requests)\n", 4, 40},
+	{"hey", "Summary:\n  Total:\t10.0000 secs\n  Slowest:\t0.3000 secs\n  Average:\t0.1000 secs\n  Requests/sec:\t40.0000\n  0.001 [31]\t|■■\n" +
+		"Status code distribution:\n  [200]\t360 responses\n  [503]\t30 responses\nError distribution:\n  [10]\tGet \"http://shop/\": EOF\n", 0, 40},
+	{"vegeta", "Requests      [total, rate, throughput]         400, 40.40, 36.00\nDuration      [total, attack, wait]             10s, 9.9s, 100ms\n" +
+		"Latencies     [min, mean, 50, 90, 95, 99, max]  529.578µs, 100ms, 1ms, 1ms, 1ms, 1ms, 1s\nSuccess       [ratio]                           90.00%\n", 0, 40},
+	{"vegeta's JSON", `{"latencies":{"mean":100000000},"duration":9900000000,"wait":100000000,"requests":400,"rate":40.4,"throughput":36,"success":0.9}`, 0, 40},
+	{"pgbench", "number of clients: 4\nnumber of threads: 2\nduration: 10 s\nnumber of transactions actually processed: 360\nnumber of failed transactions: 40 (10.000%)\n" +
+		"latency average = 100.000 ms (including failures)\ntps = 36.000000 (without initial connection time)\nSQL script 1: a.sql\n - latency average = 5.0 ms\n", 4, 40},
+	{"pgbench 9", "number of clients: 4\nnumber of transactions actually processed: 400/400\nlatency average: 100.000 ms\n" +
+		"tps = 39.5 (including connections establishing)\ntps = 40.0 (excluding connections establishing)\n", 4, 0},
+	{"sysbench", "Number of threads: 4\n    transactions:  400 (40.00 per sec.)\n    total time:   10.0000s\n    total number of events:  400\nLatency (ms):\n  min: 0.22\n  avg: 100.00\n", 4, 0},
+	{"k6", "     http_req_duration....: \x1b[36mavg=100ms\x1b[0m min=1ms\n       { expected_response:true }...: avg=90ms\n   ✗ http_req_failed....: 10.00% ✓ 40 ✗ 360\n" +
+		"     http_reqs....: 400    40/s\n     vus....: 4      min=4 max=4\n     vus_max....: 9      min=9 max=9\n", 4, 40},
+	{"k6's export", `{"metrics": {"http_reqs": {"count": 400, "rate": 40}, "http_req_duration": {"avg": 100, "min": 1}, "http_req_failed": {"value": 0.1}, "vus": {"min": 4, "max": 4}}}`, 4, 40},
+	{"k6, ramped and with failed dials", `{"metrics": {"http_reqs": {"values": {"count": 400, "rate": 40}}, "http_req_duration": {"values": {"avg": 90, "min": 0}},
+		"http_req_duration{expected_response:true}": {"values": {"avg": 100}}, "http_req_failed": {"values": {"rate": 0.1}}, "vus": {"values": {"min": 1, "max": 9}},
+		"iterations": {"values": {"rate": 20}}, "iteration_duration": {"values": {"avg": 250}}}}`, 5, 40},
+	{"JMeter's dashboard", `{"Total": {"transaction": "Total", "sampleCount": 400, "errorCount": 40, "meanResTime": 100.0, "throughput": 40.0}}`, 0, 40},
+}
+
+func TestTotalsAreOneInterval(t *testing.T) {
+	for _, c := range summaries {
+		t.Run(c.name, func(t *testing.T) {
+			trace := readTrace(t, c.text)
+			formattest.Near(t, "T", trace.Total("", collect.Completions).Seconds, 10)
+			formattest.Near(t, "C", trace.Total("", collect.Completions).Sum, 400)
+			formattest.Near(t, "W", trace.Total("", collect.Residence).Sum, 40)
+			formattest.Near(t, "errors", trace.Total("", collect.Errors).Sum, c.failed)
+			formattest.Near(t, "users", trace.Total("", collect.Users).Sum, 10*c.users)
+			if twice := readTrace(t, c.text+"\n"+c.text); len(twice) != 2 {
+				t.Errorf("two runs make %d steps", len(twice))
+			}
+		})
+	}
+}
+
+// Each has one user, whose cart took 250 ms and whose payment failed after 750 ms.
+var gatlingLogs = map[string]string{
+	"2.1": "Shop\tshop\tRUN\t<0>\t \t2.0\nBuy\t1-0\tUSER\tSTART\t<0>\t0\nBuy\t1-0\tREQUEST\t\tcart\t<0>\t<0>\t<1>\t<1>\tOK\t \nBuy\t1-0\tREQUEST\t\tpay\t<1>\t<1>\t<2>\t<2>\tKO\t500\n",
+	"2.3": "RUN\tShop\t\tshop\t<0>\t \t2.0\nUSER\tBuy\t1\tSTART\t<0>\t<0>\nREQUEST\tBuy\t1\t\tcart\t<0>\t<1>\tOK\t \nREQUEST\tBuy\t1\t\tpay\t<1>\t<2>\tKO\t500\n",
+	"3.7": "ASSERTION\tAAEB\nRUN\tShop\tshop\t<0>\t \t3.7.4\nUSER\tBuy\tSTART\t<0>\nREQUEST\tg\tcart\t<0>\t<1>\tOK\t \nREQUEST\tg\tpay\t<1>\t<2>\tKO\t500\nGROUP\tg\t<0>\t<2>\t1000\tKO\n",
+}
+
+var gatlingTimes = strings.NewReplacer("<0>", "1767600000000", "<1>", "1767600000250", "<2>", "1767600001000")
+
+func TestGatling(t *testing.T) {
+	for version, text := range gatlingLogs {
+		trace := readTrace(t, gatlingTimes.Replace(text))
+		for q, want := range map[collect.Quantity]float64{collect.Completions: 2, collect.Errors: 1, collect.Residence: 1, collect.Users: 1} {
+			formattest.Near(t, version+" "+q.String(), trace.Total("", q).Sum, want)
+		}
+	}
+}
+
+func TestAppendedRuns(t *testing.T) {
+	// Ten requests of a second each, of which the last has so many threads.
+	run := func(start, lastThreads int) (text string) {
+		for i := range 10 {
+			text += fmt.Sprintf("%d,1000,%d\n", 1767600000000+1000*(start+i), []int{8, lastThreads}[i/9])
+		}
+		return text
+	}
+	const header = "timeStamp,elapsed,allThreads\n"
+	for name, c := range map[string]struct {
+		text    string
+		seconds float64
+	}{
+		"an hour apart":        {header + run(0, 8) + run(3600, 8), 20},
+		"after a ramp down":    {header + run(0, 1) + run(100, 8), 20},
+		"users who only think": {header + run(0, 8) + run(100, 8), 110},
+		"a stall":              {header + run(0, 8) + "1767600010000,990000,8\n", 1000},
+		"Locust": {locustHeader + "1767600000,1,,Aggregated,0,0,0,0,0\n1767600010,1,,Aggregated,0,0,10,0,5\n" +
+			"1767603600,1,,Aggregated,0,0,0,0,0\n1767603610,1,,Aggregated,0,0,10,0,5\n", 20},
+	} {
+		formattest.Near(t, name, readTrace(t, c.text).Total("", collect.Completions).Seconds, c.seconds)
+	}
+}
+
+func TestGeneratorsAreToldByThreadName(t *testing.T) {
+	for names, want := range map[[2]string]float64{
+		{"gen-a:1099-Shop 1-1", "gen-b:1099-Shop 1-1"}: 8, {"API-users 1-1", "Web-users 2-1"}: 4, {"Shop 1-1", "Shop 1-2"}: 4,
+	} {
+		trace := readTrace(t, "timeStamp,elapsed,threadName,allThreads\n1767600000000,500,"+names[0]+",4\n1767600001000,900,"+names[1]+",4\n")
+		formattest.Near(t, names[0], trace[1:].Total("", collect.Users).PerSecond(), want)
+	}
+}
+
+func fuzzTotals(t *testing.T, text string) {
+	if trace, err := formattest.Read(t, Formats, text, format.Options{}); err == nil && len(trace) == 0 {
+		t.Error("neither samples nor an error")
+	}
+}
+
+func FuzzTotals(f *testing.F) {
+	for _, c := range summaries {
+		f.Add(c.text)
+	}
+	f.Fuzz(fuzzTotals)
+}
+
+func FuzzGatling(f *testing.F) {
+	for _, text := range gatlingLogs {
+		f.Add(gatlingTimes.Replace(text))
+	}
+	f.Fuzz(fuzzTotals)
+}

@@ -1,0 +1,103 @@
+package table
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+)
+
+func hasWord(name, words string) bool {
+	return slices.ContainsFunc(splitWords(name), func(w word) bool { return isAmong(w.key, words) })
+}
+
+func isScenarioHeading(name string) bool {
+	return hasWord(name, "scenario szenario variant config configuration framework implementation version workload")
+}
+
+func isRepeatHeading(name string) bool {
+	return !isScenarioHeading(name) && hasWord(name, "run trial iteration iter repeat repetition rep round sample attempt seed id index "+
+		"timestamp date datetime start end note notes comment comments remark remarks result verdict file filename")
+}
+
+// minScenarioRuns is how many runs each value of a column must have, on average, for it to name scenarios that share no load.
+const minScenarioRuns = 3
+
+// nameScenarios gives each run its system, and returns the columns that tell them apart. Those are settings:
+// columns whose cells differ between runs at the same load, and that each leave several runs together.
+func (s *sweepCSV) nameScenarios(steps []step, rows []int, used []*series) (chosen []*series) {
+	firstResult := slices.IndexFunc(s.columns, func(c *series) bool {
+		return slices.Contains(used, c) && c.role != roleUsers && c.role != roleOffered
+	})
+	for i, c := range s.columns {
+		isText := len(c.figures) == 0 && !c.has(tagOther) || c.cells == otherDimension
+		stated := assigned(s.in.Columns, c.name) == meaningScenario
+		isResult := c.role > ignored && c.role != roleUsers && c.role != roleDuration && (c.role != roleLatency || c.question == "")
+		if !stated && (c.stated || slices.Contains(used, c) || isRepeatHeading(c.name) || isResult || i > firstResult && !isText) {
+			continue
+		}
+		if cells := s.cellsOf(i, rows); stated || splits(steps, cells, isScenarioHeading(c.name)) {
+			for j, cell := range cells {
+				if startsLikeNumber(cell) || cell == "" {
+					cell = strings.TrimSpace(c.name + " " + cell)
+				}
+				steps[j].scenario = strings.TrimPrefix(steps[j].scenario+", "+cell, ", ")
+			}
+			chosen = append(chosen, c)
+		}
+	}
+	if len(chosen) > 0 {
+		var names []string
+		for _, c := range chosen {
+			names = append(names, quoteName(c.name))
+		}
+		s.addNote("scenarios", "The runs in %s differ in %s, so each scenario is a system of its own. --column 'HEADING=ignore' pools them.", s.in.Name, list(names))
+	}
+	if runs, loads := len(steps), countLoads(steps, nil); loads < runs && steps[0].Users.Else(steps[0].Offered).IsKnown() {
+		s.addNote("repeated-runs", "%s has %d runs at %d loads. Runs at one load were taken for repeats; if a column tells them apart, "+
+			"name it with --column 'HEADING=scenario'.", s.in.Name, runs, loads)
+	}
+	return chosen
+}
+
+// cellsOf returns a column's cells in some rows. An empty one repeats the one above, as merged cells do.
+func (s *sweepCSV) cellsOf(column int, rows []int) []string {
+	cells, above := make([]string, len(rows)), ""
+	for j, row := range rows {
+		above = cmp.Or(tidy(cellAt(s.rows[row], column)), above)
+		cells[j] = strings.ToValidUTF8(above[:min(len(above), maxName)], "")
+	}
+	return cells
+}
+
+// countLoads returns how many runs differ in their scenario, their load or their cell.
+func countLoads(steps []step, cells []string) int {
+	type key struct {
+		scenario, cell string
+		users, offered collect.Value
+	}
+	seen := map[key]bool{}
+	for j, st := range steps {
+		seen[key{st.scenario, cellAt(cells, j), st.Users, st.Offered}] = true
+	}
+	return len(seen)
+}
+
+func splits(steps []step, cells []string, isNamedSo bool) bool {
+	before, after := map[string]bool{}, map[[2]string]bool{}
+	for j, st := range steps {
+		before[st.scenario], after[[2]string{st.scenario, cells[j]}] = true, true
+	}
+	loads := countLoads(steps, cells)
+	switch hasLoad := steps[0].Users.Else(steps[0].Offered).IsKnown(); {
+	case len(after) == len(before) || len(after) > maxStations:
+		return false
+	case !hasLoad:
+		return isNamedSo || len(steps) >= minScenarioRuns*len(after)
+	case loads > countLoads(steps, nil):
+		// Text that differs in every row names runs, unless there is but one load.
+		return isNamedSo || loads >= 2*len(after) || !startsLikeNumber(cells[0]) && (len(after) < len(steps) || countLoads(steps, nil) == len(before))
+	}
+	return isNamedSo && loads >= minScenarioRuns*len(after)
+}

@@ -1,0 +1,213 @@
+package table
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/collect/internal/format/openmetrics"
+	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/internal/textfile"
+)
+
+// maxExposed bounds the text that a saved answer of Prometheus is turned into.
+const maxExposed = 512 << 20
+
+func isPromAnswer(head []byte) bool {
+	return format.IsJSONWith(head, "resultType") || format.IsJSONWith(head, "metric", "values")
+}
+
+func isCloudWatch(head []byte) bool {
+	return format.IsJSONWith(head, "Datapoints") || format.IsJSONWith(head, "MetricDataResults") || format.IsJSONWith(head, "Timestamp", "Unit")
+}
+
+// A promAnswer is what /api/v1/query_range returns, or one result of it as promtool prints them.
+type promAnswer struct {
+	Data struct {
+		ResultType string
+		Result     []promResult
+	}
+	promResult
+}
+
+type promResult struct {
+	Metric map[string]string
+	// Values are pairs of Unix seconds and a number in a string.
+	Values [][2]json.RawMessage
+}
+
+func (r promResult) points(visit func(millis int64, value string) error) error {
+	for _, pair := range r.Values {
+		seconds, err := strconv.ParseFloat(string(pair[0]), 64)
+		if err != nil || seconds < 0 || seconds > 7e9 {
+			return fmt.Errorf("%s is not a Unix time", textfile.Quote([]byte(pair[0])))
+		}
+		if err := visit(int64(seconds*1000+0.5), strings.Trim(string(pair[1]), `"`)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// openQueryRange reads metrics that are known by name as a file of metrics is read. What a query computed is a time series like any other.
+func openQueryRange(in format.Input) (collect.Source, error) {
+	answers, err := format.ReadJSON[promAnswer](in)
+	if err != nil {
+		return nil, err
+	}
+	var results []promResult
+	for _, a := range answers {
+		results = append(append(results, a.Data.Result...), a.promResult)
+	}
+	if results = slices.DeleteFunc(results, func(r promResult) bool { return len(r.Values) == 0 }); len(results) == 0 {
+		return nil, fmt.Errorf("%s: this answer of Prometheus has no values over time; save one from /api/v1/query_range, or read the server with --prometheus.url", in.Name)
+	}
+	catalog, err := preset.NewCatalog(in.Config.Metrics)
+	if err != nil {
+		return nil, err
+	}
+	if len(in.Columns) > 0 || !slices.ContainsFunc(results, func(r promResult) bool { return catalog.Wants([]byte(r.Metric["__name__"])) }) {
+		return newTimeSeries(in, func(t *timeSeries) error { return t.readResults(results) }), nil
+	}
+	var text bytes.Buffer
+	for _, r := range slices.DeleteFunc(results, func(r promResult) bool { return !catalog.Wants([]byte(r.Metric["__name__"])) }) {
+		name := r.exposed()
+		if err := r.points(func(millis int64, value string) error {
+			if fmt.Fprintf(&text, "%s %s %d\n", name, value, millis); text.Len() > maxExposed {
+				return errors.New("its series come to more than 512 MiB as text; ask for fewer")
+			}
+			return nil
+		}); err != nil {
+			return nil, fmt.Errorf("%s: %w", in.Name, err)
+		}
+	}
+	in.Reader = &text
+	return openmetrics.Format.Open(in)
+}
+
+func (r promResult) labels() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.Metric)), func(label string) bool { return label == "__name__" })
+}
+
+// exposed returns the series as the text format writes it.
+func (r promResult) exposed() string {
+	var pairs []string
+	for _, label := range r.labels() {
+		pairs = append(pairs, label+`="`+strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`).Replace(r.Metric[label])+`"`)
+	}
+	return r.Metric["__name__"] + "{" + strings.Join(pairs, ",") + "}"
+}
+
+// readResults names each series by its metric, and by the labels that tell it from the others.
+func (t *timeSeries) readResults(results []promResult) error {
+	varies := map[string]bool{}
+	for _, r := range results {
+		for label, value := range r.Metric {
+			varies[label] = varies[label] || value != results[0].Metric[label]
+		}
+	}
+	for _, r := range results {
+		var own []string
+		meaning := r.Metric["__name__"]
+		for _, label := range r.labels() {
+			if slices.Contains([]string{"mode", "code", "status", "quantile"}, label) {
+				meaning += " " + label + " " + r.Metric[label]
+			}
+			if varies[label] {
+				own = append(own, r.Metric[label])
+			}
+		}
+		s := t.series(cmp.Or(strings.TrimSpace(r.Metric["__name__"]+" "+strings.Join(own, " ")), "Value"), meaning)
+		if s.owner = strings.Join(slices.DeleteFunc(own, func(value string) bool { return value == r.Metric["mode"] }), " "); r.Metric["le"] != "" {
+			s.role = ignored
+		}
+		if err := r.points(func(millis int64, value string) error { return t.read(s, millis*1e6, value, textfile.DecimalPoint) }); err != nil {
+			return fmt.Errorf("%s: %w", t.in.Name, err)
+		}
+	}
+	return nil
+}
+
+// A cloudWatchAnswer is that of get-metric-statistics or of get-metric-data, or a datapoint that --query left by itself.
+type cloudWatchAnswer struct {
+	Label             string
+	Datapoints        []datapoint
+	MetricDataResults []struct {
+		ID, Label  string
+		Timestamps []json.RawMessage
+		Values     []float64
+	}
+	datapoint
+}
+
+type datapoint struct {
+	Timestamp                 json.RawMessage
+	Unit                      string
+	Average, Sum, SampleCount collect.Value
+}
+
+// cloudWatchUnits are those of its units that can matter, as a heading has them.
+var cloudWatchUnits = map[string]string{"Percent": "%", "Seconds": "(s)", "Milliseconds": "(ms)", "Microseconds": "(us)", "Count/Second": "/s"}
+
+func readCloudWatch(t *timeSeries) error {
+	answers, err := format.ReadJSON[cloudWatchAnswer](t.in)
+	if err != nil {
+		return err
+	}
+	t.stampsStart = true
+	meaningOf, dates := dialectMeanings(nil), textfile.Dates{Location: t.in.Location}
+	add := func(s *series, stamp json.RawMessage, value float64) error {
+		at, err := dates.Parse(strings.Trim(string(stamp), `"`))
+		if err == nil && (value < 0 || value > maxValue) {
+			err = fmt.Errorf("%s cannot be %g", quoteName(s.name), value)
+		}
+		return cmp.Or(err, t.add(s, figure{at.UnixNano(), value, true}))
+	}
+	for _, a := range answers {
+		if a.Timestamp != nil {
+			a.Datapoints = []datapoint{a.datapoint}
+		}
+		for _, p := range a.Datapoints {
+			label := cmp.Or(a.Label, t.title())
+			meaning, value, statistic := meaningOf(label)+" "+cloudWatchUnits[p.Unit], p.Average.Else(p.Sum.Div(p.SampleCount)), "Average"
+			if r := readHeading(meaning + " requests").role(); p.Unit == "Count" && (r == roleErrors || label == "Count" || readHeading(meaning).role() == roleThroughput) {
+				meaning, value, statistic = strings.TrimSpace(meaning)+" request count", p.Sum, "Sum"
+			}
+			if !value.IsKnown() {
+				return fmt.Errorf("%s: %s is needed as its %s; ask for it with --statistics %[3]s", t.in.Name, textfile.Quote(label), statistic)
+			}
+			err = cmp.Or(err, add(t.series(label, meaning), p.Timestamp, value.Or(0)))
+		}
+		for _, r := range a.MetricDataResults {
+			s := t.cloudWatchSeries(cmp.Or(r.Label, r.ID), meaningOf)
+			for i := range min(len(r.Timestamps), len(r.Values)) {
+				err = cmp.Or(err, add(s, r.Timestamps[i], r.Values[i]))
+			}
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", t.in.Name, err)
+		}
+	}
+	return nil
+}
+
+// cloudWatchSeries reads a label in which CloudWatch has put what tells metrics apart: "i-0abc CPUUtilization Average".
+func (t *timeSeries) cloudWatchSeries(label string, meaningOf func(string) string) *series {
+	words := strings.Fields(label)
+	for i, word := range words {
+		if meaning := meaningOf(word); meaning != word && !readHeading(strings.Join(words[i+1:], " ")).has(tagOther) {
+			s := t.series(label, meaning)
+			s.owner = strings.TrimSpace(s.owner + " " + strings.Join(words[:i], " "))
+			return s
+		}
+	}
+	return t.series(label, label)
+}
