@@ -69,7 +69,16 @@ func against(v collect.Value, fire, end float64) finding {
 }
 
 func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
-	return against(s.Capacity.LoadRatio, cfg.Approaching, cfg.Clear)
+	_, ratio := ahead(s)
+	return against(ratio, cfg.Approaching, cfg.Clear)
+}
+
+// ahead returns the capacity and load ratio that warnings go by: those at the autoscaler's maximum, if it will get there.
+func ahead(s *analyze.Status) (ceiling, ratio collect.Value) {
+	if s.Scales {
+		return s.Capacity.ScaledThroughput, s.Capacity.ScaledLoadRatio
+	}
+	return s.Capacity.Ceiling, s.Capacity.LoadRatio
 }
 
 func findPast(s *analyze.Status, cfg *config.Alerts) finding {
@@ -87,7 +96,7 @@ func findImbalance(s *analyze.Status, _ *config.Alerts) finding {
 	switch b := s.Backlog; {
 	case b == nil:
 		return unknown
-	case b.Growing || b.Hung:
+	case (b.Growing || b.Hung) && !s.Victim:
 		return present
 	default:
 		return absent
@@ -129,20 +138,27 @@ func remedy(g analyze.Gauge) string {
 }
 
 func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, message string) {
-	c := &s.Capacity
-	ratio := c.LoadRatio.Or(0)
 	if s.Overload != "" {
 		return describePast(s, cfg)
 	}
+	ceiling, loadRatio := ahead(s)
+	ratio := loadRatio.Or(0)
 	room := fmt.Sprintf("%s is left", units.RoughPercent(max(0, 1-ratio)))
-	if x, ok := c.Throughput.Get(); ok && c.Ceiling.IsKnown() {
-		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, c.Ceiling.Or(0)-max(x, ratio*c.Ceiling.Or(0)))), units.Rate(c.Ceiling.Or(0)))
+	if x, ok := s.Capacity.Throughput.Get(); ok && ceiling.IsKnown() {
+		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, ceiling.Or(0)-max(x, ratio*ceiling.Or(0)))), units.Rate(ceiling.Or(0)))
 	}
-	if ratio >= 1 || s.Station.Used.Or(0) >= cfg.Saturated {
+	if ratio >= 1 || s.Station.Used.Or(0) >= cfg.Saturated && !s.Scales {
 		room = "no room is left"
 	}
-	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee, where %s gives out, and %s: %s.",
-		units.RoughPercent(ratio), s.Station.Subject(), room, remedy(s.Station))
+	return s.Station.Name, fmt.Sprintf("The load is at %s of %s, where %s gives out, and %s: %s.",
+		units.RoughPercent(ratio), knee(s), s.Station.Subject(), room, remedy(s.Station))
+}
+
+func knee(s *analyze.Status) string {
+	if s.Scales {
+		return "the knee with the autoscaler at its maximum"
+	}
+	return "the knee"
 }
 
 func describePast(s *analyze.Status, cfg *config.Alerts) (station, message string) {
@@ -184,16 +200,22 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 
 func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
-	return s.Station.Name, fmt.Sprintf("The load is at %s of the knee and at its present rise gets there in about %.0f min, when %s gives out: %s.",
-		units.RoughPercent(s.Capacity.LoadRatio.Or(0)), minutes, s.Station.Subject(), remedy(s.Station))
+	_, ratio := ahead(s)
+	return s.Station.Name, fmt.Sprintf("The load is at %s of %s and at its present rise gets there in about %.0f min, when %s gives out: %s.",
+		units.RoughPercent(ratio.Or(0)), knee(s), minutes, s.Station.Subject(), remedy(s.Station))
 }
 
 func describeRise(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	r := s.Rise
 	text := fmt.Sprintf("A request costs %s more at %s than it did at the same mix (%s, was %s)",
 		units.RoughPercent(r.After/r.Before-1), r.Station, units.Seconds(r.After), units.Seconds(r.Before))
-	if x, ok := s.Capacity.MaxThroughput.Get(); ok {
+	if x, ok := s.Capacity.MaxThroughput.Get(); r.Calls {
+		text = fmt.Sprintf("A request calls %s %s times, where it did %s times at the same mix", r.Station, units.Number(r.After), units.Number(r.Before))
+	} else if ok {
 		text += ", and the capacity is now about " + units.Rate(x)
+	}
+	if r.Release != "" {
+		return r.Station, text + ": it came with " + r.Release + "."
 	}
 	if r.Sure {
 		return r.Station, text + ": look at the last deploy."

@@ -41,6 +41,9 @@ type state struct {
 // describe gives the firing alert the figures of a status.
 func (st *state) describe(r *rule, s *analyze.Status, cfg *config.Alerts) {
 	st.firing.Station, st.firing.Message = r.describe(s, cfg)
+	if s.FrontDoors != "" && r.name != DemandChanged {
+		st.firing.Message += " It limits " + s.FrontDoors + "."
+	}
 	if gravity := r.gravity(s); st.worst.Message == "" || gravity > st.gravity {
 		st.worst, st.gravity = *st.firing, gravity
 	}

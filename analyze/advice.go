@@ -15,6 +15,8 @@ const (
 	// waitTarget is the chance of waiting for which a pool is sized, and comfort the load for other stations.
 	waitTarget = 0.05
 	comfort    = 0.7
+	// noticeableThrottling is the share of periods from which throttling shows in the 95th percentile.
+	noticeableThrottling = 0.05
 )
 
 // advice says what would help, for the present load.
@@ -28,15 +30,30 @@ func (a *Analyzer) advice(v *judge.Verdict) []collect.Note {
 		l := &v.Limits[i]
 		load := x*l.Demand + l.Background
 		switch {
-		case !l.Known() || l.Role == nil:
+		case !l.Known() || l.Role == nil || l.Via != nil:
 		case l.Holds():
 			if size, err := queueing.LeastServers(load, waitTarget); err == nil && float64(size) > l.Servers+0.5 {
 				advice = append(advice, collect.Note{Code: "pool-size", Message: fmt.Sprintf(
 					"A size of %d for %s, instead of %s, would keep the chance of waiting under 5%% at %s, if what it is held for can take as many at once.",
 					size, l.Name, units.Number(l.Servers), units.Rate(x))})
 			}
-		case i == 0 && load > comfort*l.Servers:
+		case i == 0 && load > comfort*l.Servers && v.Scaled() == nil:
 			advice = append(advice, collect.Note{Code: "make-room", Message: roomAdvice(l, x, load)})
+		}
+	}
+	return append(advice, a.throttlingAdvice(v)...)
+}
+
+// throttlingAdvice says when a quota delays requests although it is far from used up.
+func (a *Analyzer) throttlingAdvice(v *judge.Verdict) (advice notes) {
+	var u running.Usage
+	for i := range v.Limits {
+		if l := &v.Limits[i]; l.Instance != nil && l.Via == nil && l.Used.Or(1) < comfort {
+			l.Instance.Over(v.Over, &u)
+			if throttled := u.Total(collect.ThrottledPeriods).Div(u.Total(collect.Periods)).Or(0); throttled >= noticeableThrottling {
+				advice.add("raise-for-latency", "The CPU quota of %s is only %s used, but bursts run into it in %s of its periods, and wait for the next. "+
+					"Raising it would cut the response time; the throughput does not need it yet.", l.Role.Title(), units.RoughPercent(l.Used.Or(0)), units.RoughPercent(throttled))
+			}
 		}
 	}
 	return advice

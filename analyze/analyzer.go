@@ -20,6 +20,9 @@ type Analyzer struct {
 	cfg     config.Config
 	system  *running.System
 	learner *learn.Learner
+	graph   *Graph
+	// nearKnee is set while its own stations are so full that its alerts fire, or are about to.
+	nearKnee bool
 
 	flow     flowWatch
 	trend    trend
@@ -31,13 +34,19 @@ type Analyzer struct {
 // New returns an Analyzer for one system. The report of a trace covers all of it, not the last window.
 func New(system *derive.System, cfg config.Config, trace bool) *Analyzer {
 	s := running.New(system, trace)
-	return &Analyzer{cfg: cfg, system: s, learner: learn.New(s), timeline: timeline{endless: !trace}}
+	a := &Analyzer{cfg: cfg, system: s, learner: learn.New(s), timeline: timeline{endless: !trace}}
+	NewGraph([]*Analyzer{a})
+	return a
 }
 
 // Reconfigure applies another window and other thresholds, and keeps what was learned.
-func (a *Analyzer) Reconfigure(cfg config.Config) { a.cfg = cfg }
+func (a *Analyzer) Reconfigure(cfg config.Config) {
+	a.cfg = cfg
+	a.graph.moved()
+}
 
 // Add takes the system's next interval and returns its status over the window that ends with it.
+// A status is of the system's own stations, so that one cause raises one alert.
 func (a *Analyzer) Add(iv *derive.Interval) Status {
 	status, v := a.add(iv)
 	setInterval(&status.Capacity, v)
@@ -51,6 +60,7 @@ func (a *Analyzer) Observe(iv *derive.Interval) Status {
 }
 
 func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
+	a.graph.moved()
 	if iv.Unusable && a.learner.Young() {
 		a.system.ForgetRequests()
 		a.learner = learn.New(a.system)
@@ -69,12 +79,10 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 }
 
 // Finish learns from the last few seconds of a trace, too short though they are for a block.
-func (a *Analyzer) Finish() { a.learner.Finish(&a.cfg) }
+func (a *Analyzer) Finish() {
+	a.learner.Finish(&a.cfg)
+	a.graph.moved()
+}
 
 // Until returns the end of the last interval, or the zero time if there was none.
 func (a *Analyzer) Until() time.Time { return a.system.Now.To }
-
-// verdict returns the one that reports give.
-func (a *Analyzer) verdict() *judge.Verdict {
-	return judge.Judge(a.system, &a.learner.Knowledge, a.system.Latest(), a.system.Covered())
-}

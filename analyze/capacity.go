@@ -32,7 +32,11 @@ func (a *Analyzer) capacity(v *judge.Verdict) (c Capacity) {
 			}
 		}
 	}
-	c.TimeToKnee = a.timeToKnee(&c)
+	if scaled := v.Scaled(); scaled != nil {
+		c.ScaledThroughput = collect.Known(max(scaled.Scaled, c.Ceiling.Or(0)))
+		c.ScaledLoadRatio = c.LoadRatio.Mul(c.Ceiling).Div(c.ScaledThroughput)
+	}
+	c.TimeToKnee = a.timeToKnee(outlook(&c, v))
 	return c
 }
 
@@ -41,4 +45,13 @@ func setInterval(c *Capacity, v *judge.Verdict) {
 		low, high := v.Interval()
 		c.Low, c.High = collect.Known(low), collect.Known(high)
 	}
+}
+
+// outlook returns the capacity and load ratio that the system is heading for: those at its autoscaler's
+// maximum, unless that would come too late.
+func outlook(c *Capacity, v *judge.Verdict) (ceiling, ratio collect.Value) {
+	if _, _, late := v.LateAutoscaler(); late || !c.ScaledLoadRatio.IsKnown() {
+		return c.Ceiling, c.LoadRatio
+	}
+	return c.ScaledThroughput, c.ScaledLoadRatio
 }

@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -47,8 +48,8 @@ func (a *Analyzer) caveats(s *System, v *judge.Verdict) []collect.Note {
 	n := notes{}
 	a.lackCaveat(&n, v)
 	if v.Lack == judge.LacksNothing {
-		a.basisCaveats(&n, v)
-		a.demandCaveats(&n, v)
+		a.limitCaveats(&n, v)
+		a.clusterCaveats(&n, v)
 	}
 	a.stationCaveats(&n, s, v)
 	a.requestCaveats(&n, s, v)
@@ -69,7 +70,7 @@ func (a *Analyzer) hardwareCaveats(n *notes, s *System, v *judge.Verdict) {
 			"carries less than the first. A capacity allows for that, and is surer once load past half has been seen.")
 	}
 	if v.Lack == judge.LacksNothing && s.Capacity.Basis == BasisExtrapolated {
-		if first := &v.Limits[0]; first.Instance != nil && first.Instance.MayHaveSiblings() && first.WithSiblings() < first.Throughput {
+		if first := &v.Limits[0]; first.Via == nil && first.Instance != nil && first.Instance.MayHaveSiblings() && first.WithSiblings() < first.Throughput {
 			n.add("threads-per-core-unknown", "It is not known whether the CPUs are hyper-threads, as most cloud CPUs are. If so they give out nearer %s, "+
 				"which the interval allows for. Give --threads-per-core 2, or 1 if they are whole cores; lscpu tells.", units.Rate(first.WithSiblings()))
 		}
@@ -99,10 +100,46 @@ func (a *Analyzer) lackCaveat(n *notes, v *judge.Verdict) {
 	}
 }
 
+// limitCaveats gives the doubts about the bottleneck, which are another system's if the bottleneck is.
+func (a *Analyzer) limitCaveats(n *notes, v *judge.Verdict) {
+	a.basisCaveats(n, v)
+	via := v.Limits[0].Via
+	if via == nil {
+		a.demandCaveats(n, v)
+		return
+	}
+	var theirs notes
+	if owner := a.graph.analyzerOf(via.Verdict); via.Lack == judge.LacksNothing {
+		owner.basisCaveats(&theirs, via.Verdict)
+		owner.demandCaveats(&theirs, via.Verdict)
+	} else {
+		theirs.add("no-request-counter", "It counts no requests, so its capacity is its callers' calls over its use, and all its work is charged to them.")
+	}
+	for _, note := range theirs {
+		n.add(note.Code, "In %s: %s", via.System().Name, note.Message)
+	}
+}
+
+// clusterCaveats gives the doubts about autoscalers and callees.
+func (a *Analyzer) clusterCaveats(n *notes, v *judge.Verdict) {
+	if atCapacity, target, late := v.LateAutoscaler(); late {
+		own := &v.Limits[slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Via == nil && l.Known() })]
+		code, cure := "autoscaler-past-knee", "Lower the target, or raise the CPU limit."
+		if own.Role == nil || !own.Role.Computes {
+			code, cure = "autoscaler-wrong-metric", "Lower the target, or scale on what gives out."
+		}
+		n.add(code, "The autoscaler adds replicas past %s CPUs a pod, but %s gives out when a pod uses %s, so it would come too late. %s",
+			units.Number(target), subject(own), units.Number(atCapacity), cure)
+	}
+	if full := a.fullCallee(); full != nil {
+		n.add("callee-full", "%s, which it calls, is near or past its knee. The alert is raised there.", full.system.Name)
+	}
+}
+
 func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 	first := &v.Limits[0]
 	switch {
-	case first.Role == nil:
+	case first.Role == nil && first.Via == nil:
 		evidence := "Response time grows with load by more than the measured stations explain"
 		if first.Basis == judge.Observed {
 			evidence = "Throughput stays flat while the population rises, and no measured station is full"
@@ -125,7 +162,7 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 		n.add("threads-unknown", "The service has not been seen to use more than one CPU. If it has only one busy thread it gives out near %s: "+
 			"then declare servers: 1 for %q under stations in the config.", units.Rate(alone), process.Name)
 	}
-	if first.Basis == judge.Extrapolated && first.Throughput > 3*first.Reached && (first.Role == nil || !first.Role.Declared) {
+	if first.Via == nil && first.Basis == judge.Extrapolated && first.Throughput > 3*first.Reached && (first.Role == nil || !first.Role.Declared) {
 		n.add("far-extrapolation", "The capacity is %s times the highest load seen, and a limit that does not show yet may come first. "+
 			"The interval narrows as higher load is seen.", units.Number(first.Throughput/first.Reached))
 	}
@@ -169,11 +206,12 @@ func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {
 		n.add("parallel-disk", "%s may serve many requests at once, so its busy time does not tell its capacity. That shows when a deeper queue "+
 			"brings no more throughput; or declare iops, bytes_per_second or servers for it under stations in the config.", v.Limits[0].Name)
 	}
+	throttled := slices.MaxFunc(append([]Station{{}}, s.Stations...), func(a, b Station) int { return cmp.Compare(a.Throttled.Or(0), b.Throttled.Or(0)) })
 	for _, d := range s.Stations {
 		if len(*n) > maxSourceNotes {
 			break
 		}
-		if d.Throttled.Or(0) >= 0.01 {
+		if d.Throttled.Or(0) >= 0.01 && d.Name == throttled.Name {
 			n.add("throttled", "%s was throttled in %s of its periods. Bursts are throttled well below the quota, which adds to response time.",
 				d.Name, units.Percent(d.Throttled.Or(0)))
 		}
@@ -189,8 +227,12 @@ func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {
 	}
 	if i := len(a.learner.Changes) - 1; i >= 0 && (a.system.Trace || a.system.Age-a.learner.Changes[i].Age < 24*changeLife) {
 		c := a.learner.Changes[i]
-		n.add("demand-changed", "The cost of a request at %s went from %s to %s, as noticed at %s. The capacity is for the new cost.",
-			c.Station, units.Seconds(c.Before), units.Seconds(c.After), c.At.UTC().Format("2006-01-02 15:04 MST"))
+		what, format := "The cost of a request at "+c.Station, units.Seconds
+		if c.Calls {
+			what, format = "The number of calls that a request makes to "+c.Station, units.Number
+		}
+		n.add("demand-changed", "%s went from %s to %s, as noticed at %s. The capacity is for the new figure.",
+			what, format(c.Before), format(c.After), c.At.UTC().Format("2006-01-02 15:04 MST"))
 	}
 }
 
@@ -198,7 +240,7 @@ func (a *Analyzer) requestCaveats(n *notes, s *System, v *judge.Verdict) {
 	c := &s.Capacity
 	if r, ok := c.ResponseTime.Get(); ok && v.Lack == judge.LacksNothing && !s.Observed.Users.IsKnown() {
 		first := &v.Limits[0]
-		if first.Role != nil && first.Role.Computes && (first.Used.Or(0) >= learn.Full || r < first.Demand/2) && r < 4*c.BaseResponseTime.Or(0) {
+		if first.Via == nil && first.Role != nil && first.Role.Computes && (first.Used.Or(0) >= learn.Full || r < first.Demand/2) && r < 4*c.BaseResponseTime.Or(0) {
 			n.add("timer-misses-queue", "The service's timer shows %s, too little for this load: it misses the queue in front of the handler. "+
 				"R and N are too low, so a flat response time does not prove that there is room. Time the requests at a client or a proxy.", units.Seconds(r))
 		}
@@ -246,7 +288,7 @@ func replicaCaveats(n *notes, r *Replicas, v *judge.Verdict) {
 			units.Percent(1/float64(len(r.Members))), listOf(off))
 	}
 	for i := range v.Limits {
-		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && (l.Role == nil || l.Role.Tier) && replicaLoad*l.Throughput < r.Target.Or(0) {
+		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && (l.Role == nil || l.Role.Tier || l.Via != nil) && replicaLoad*l.Throughput < r.Target.Or(0) {
 			n.add("shared-limit", "More replicas will not be enough for %s: %s, which they share, gives out near %s.",
 				units.Rate(r.Target.Or(0)), subject(l), units.Rate(l.Throughput))
 			return

@@ -45,12 +45,13 @@ func (a *Analyzer) Report(stale bool) System {
 	v := a.verdict()
 	s.Capacity = a.capacity(v)
 	setInterval(&s.Capacity, v)
-	s.Observed, s.Classes, s.Calls = a.observed(covered), a.describeClasses(v), describeCalls(covered)
+	s.Observed, s.Classes, s.Calls = a.observed(covered), a.describeClasses(v), a.describeCalls(v)
 	stations := a.describeStations(v)
 	s.Observed.StationTime, s.Observed.UnmeasuredTime = shareOutTime(stations, s.Observed.ResponseTime)
 	for _, d := range stations {
 		s.Stations = append(s.Stations, d.Station)
 	}
+	s.Stations = append(s.Stations, a.calleeStations(v)...)
 	if model, ok := a.model(v); ok {
 		s.Observed.ModelResponseTime = a.modelResponseTime(model, v)
 	}
@@ -61,7 +62,7 @@ func (a *Analyzer) Report(stale bool) System {
 		}
 	}
 	if len(s.Ranking) > 0 && v.Lack != judge.LacksLoad && v.Lack != judge.LacksData {
-		s.Bottleneck = &Bottleneck{s.Ranking[0].Station, s.Ranking[0].Kind}
+		s.Bottleneck = &Bottleneck{s.Ranking[0].Station, s.Ranking[0].Kind, s.Ranking[0].System}
 	}
 	s.Replicas, s.Advice = a.replicas(v), a.advice(v)
 	s.TrackRecord = a.trackRecord(v)
@@ -127,7 +128,10 @@ func little(t *running.Stretch) Little {
 }
 
 func describeLimit(l *judge.Limit, v *judge.Verdict) Limit {
-	d := Limit{Station: l.Name, Kind: l.Kind, Basis: bases[l.Basis], Utilization: l.Used}
+	d := Limit{Station: l.Name, Kind: l.Kind, Basis: bases[l.Basis], Utilization: l.Used, System: v.System().Name}
+	if l.Via != nil {
+		d.System = l.Via.System().Name
+	}
 	if !l.Known() {
 		d.Utilization = collect.Known(min(1, l.Busy.Or(math.NaN())))
 	}
@@ -140,7 +144,7 @@ func describeLimit(l *judge.Limit, v *judge.Verdict) Limit {
 // trackRecord returns the trials of the first measured station to give out.
 func (a *Analyzer) trackRecord(v *judge.Verdict) []Trial {
 	record := []Trial{}
-	i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Role != nil && l.Known() })
+	i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Role != nil && l.Via == nil && l.Known() })
 	if i < 0 || v.Lack != judge.LacksNothing {
 		return record
 	}

@@ -85,8 +85,13 @@ type modelled struct {
 
 func runsOnCPU(m modelled, used []modelled) bool {
 	r := m.limit.Role
-	return r != nil && r.Computes && !r.Machine && slices.ContainsFunc(used, func(cpu modelled) bool {
-		return cpu.limit.Role != nil && cpu.limit.Role.Machine && cpu.limit.Role.Site == r.Site
+	if r == nil || !r.Computes {
+		return false
+	}
+	// A pod's time is its own containers'; a process's is that of its machine.
+	return slices.ContainsFunc(used, func(other modelled) bool {
+		o := other.limit.Role
+		return o != nil && o.Computes && other.limit.Via == m.limit.Via && o.Site == r.Site && (r.Node && !o.Machine || !r.Machine && o.Machine && !o.Node)
 	})
 }
 
@@ -97,8 +102,12 @@ func (a *Analyzer) modelStation(m modelled) queueing.Station {
 	s := queueing.Station{Name: m.Name, Demand: m.Demand, Servers: math.Round(m.Servers*1e6) / 1e6, Background: m.Background}
 	if m.Instance != nil {
 		var u running.Usage
-		m.Instance.Over(a.system.Covered(), &u)
-		s.Visits = u.PerRequest(u.Throughput()).Or(0)
+		owner, visits := a.system, 1.0
+		if via := m.limit.Via; via != nil {
+			owner, visits = via.System(), via.Visits
+		}
+		m.Instance.Over(owner.Covered(), &u)
+		s.Visits = visits * u.PerRequest(u.Throughput()).Or(0)
 		if scv, ok := m.limit.Role.Variability().Get(); ok {
 			s.SCV = &scv
 		}

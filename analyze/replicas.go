@@ -20,11 +20,14 @@ const (
 
 func (a *Analyzer) replicas(v *judge.Verdict) *Replicas {
 	members := a.system.Replicas
-	if len(members) < 2 && !a.system.Target.IsKnown() {
+	if len(members) < 2 && !a.system.Target.IsKnown() && a.system.Workload == "" {
 		return nil
 	}
 	out := &Replicas{Members: []Replica{}, Target: a.system.Target.Else(running.Throughput(&v.Over.Requests))}
-	if each, ok := replicaCapacity(v); ok {
+	if most := a.system.Placement().Autoscaler.MaxReplicas; most > 0 {
+		out.Most = collect.Known(float64(most))
+	}
+	if each, _ := v.ReplicaCapacity(); each > 0 {
 		out.Needed = collect.Known(max(1, math.Ceil(out.Target.Or(math.NaN())/(replicaLoad*each))))
 	}
 	// A replica's weight is what it served over an even share of the time that it ran.
@@ -50,22 +53,4 @@ func (a *Analyzer) replicas(v *judge.Verdict) *Replicas {
 	}
 	slices.SortFunc(out.Members, func(a, b Replica) int { return cmp.Compare(a.Name, b.Name) })
 	return out
-}
-
-// replicaCapacity returns the throughput that a typical replica can carry by its own stations.
-func replicaCapacity(v *judge.Verdict) (float64, bool) {
-	least := math.Inf(1)
-	for i := range v.Limits {
-		l := &v.Limits[i]
-		if v.Lack != judge.LacksNothing || !l.Known() || l.Role == nil || l.Role.Tier {
-			continue
-		}
-		each := make([]float64, len(l.Parts))
-		for j, p := range l.Parts {
-			each[j] = p.Throughput * p.Instance.Share
-		}
-		slices.Sort(each)
-		least = min(least, each[(len(each)-1)/2])
-	}
-	return least, !math.IsInf(least, 1)
 }

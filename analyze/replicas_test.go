@@ -155,8 +155,12 @@ func TestTimeInCallsIsMeasured(t *testing.T) {
 		tb.requests(x, 0.024).cpu(2, 0.004*x).row(call, "", rates{collect.Completions: 2 * x, collect.Residence: 0.02 * x}).repeat(3)
 	}
 	s := tb.system()
-	if len(s.Calls) != 1 || s.Calls[0].System != "stock" || len(s.Stations) != 1 || hasCaveat(s, "unmeasured-time") {
+	if len(s.Calls) != 1 || s.Calls[0].System != "stock" || len(s.Stations) != 2 || s.Stations[1].Kind != collect.Call {
 		t.Fatalf("got %+v, %+v and %v", s.Calls, s.Stations, s.Caveats)
+	}
+	within(t, "the time at stations", s.Observed.StationTime, 0.024, exactly)
+	if s.Capacity.Low.Or(0) > 200 {
+		t.Errorf("nothing shows how much stock can take, yet the interval starts at %v", s.Capacity.Low)
 	}
 	within(t, "V", s.Calls[0].Visits, 2, exactly)
 	within(t, "the time of a call", s.Calls[0].ResponseTime, 0.01, exactly)

@@ -155,6 +155,8 @@ type Call struct {
 type Bottleneck struct {
 	Station string       `json:"station"`
 	Kind    collect.Kind `json:"kind"`
+	// System is the one whose station it is: this one, or one that it reaches.
+	System string `json:"system"`
 }
 
 // A Basis says what a capacity rests on.
@@ -188,6 +190,9 @@ type Capacity struct {
 	Knee       collect.Value `json:"knee"`       // N* = (R₀+Z)·X_max
 	Population collect.Value `json:"population"` // N = X(R+Z)
 	LoadRatio  collect.Value `json:"load_ratio"` // N/N* if Closed, else λ/X_max
+	// ScaledThroughput and ScaledLoadRatio are X_max and the load ratio with every autoscaler at its maximum. They are unknown with none.
+	ScaledThroughput collect.Value `json:"scaled_throughput"`
+	ScaledLoadRatio  collect.Value `json:"scaled_load_ratio"`
 	// Ceiling is the X_max behind Knee and LoadRatio. It differs from MaxThroughput only when that is a lower bound.
 	Ceiling          collect.Value `json:"ceiling"`
 	Throughput       collect.Value `json:"throughput"`
@@ -213,11 +218,15 @@ type Limit struct {
 	Basis         Basis         `json:"basis"`
 	// Utilization is that of the last window, background included.
 	Utilization collect.Value `json:"utilization"`
+	// System is the one whose station it is.
+	System string `json:"system"`
 }
 
 // Replicas describes how a system's requests are spread.
 type Replicas struct {
 	Members []Replica `json:"members"`
+	// Most is the autoscaler's maximum, if there is one.
+	Most collect.Value `json:"max_replicas"`
 	// Target is the throughput that Needed is for: the configured one, or else the present one.
 	Target collect.Value `json:"target"`
 	// Needed is the number of evenly loaded replicas that carry Target at under 80% of their capacity.

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
@@ -30,11 +32,13 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 	parts := map[*running.Instance]*judge.Part{}
 	for i := range v.Limits {
 		for j := range v.Limits[i].Parts {
-			parts[v.Limits[i].Parts[j].Instance] = &v.Limits[i].Parts[j]
+			if v.Limits[i].Via == nil {
+				parts[v.Limits[i].Parts[j].Instance] = &v.Limits[i].Parts[j]
+			}
 		}
 	}
 	var all []described
-	if p := parts[nil]; p != nil {
+	if p := parts[nil]; p != nil && a.learner.Response.Hidden.Callee == "" {
 		x := running.Throughput(&covered.Requests)
 		all = append(all, described{Station: Station{
 			Name: p.Name, Kind: collect.Unmeasured, Servers: collect.Known(p.Servers), Demand: collect.Known(p.Demand),
@@ -51,7 +55,7 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 		d := describeStation(in, &u, a.learner.Unrelated(in.Role))
 		if p := parts[in]; p != nil && v.Lack == judge.LacksNothing {
 			d.Demand, d.Background = collect.Known(p.Demand), collect.Known(p.Background)
-		} else if c := a.learner.Curve(in.Role); c != nil && v.Lack != judge.LacksLoad {
+		} else if c := a.learner.Curve(in.Role); c != nil && v.Lack != judge.LacksLoad && !in.Role.Calls {
 			d.Demand, d.Background = collect.Known(c.Demand(&v.Mix)*in.Share), collect.Known(c.Background+c.Steal)
 		}
 		d.Idle = d.Idle && (len(v.Limits) == 0 || v.Limits[0].Instance != in)
@@ -76,7 +80,7 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 // measuredDemand returns an instance's demand at the highest load seen, which its limit's may differ from.
 func (a *Analyzer) measuredDemand(in *running.Instance, v *judge.Verdict) collect.Value {
 	c := a.learner.Curve(in.Role)
-	if c == nil || v.Lack == judge.LacksLoad {
+	if c == nil || v.Lack == judge.LacksLoad || in.Role.Calls {
 		return collect.Value{}
 	}
 	_, factor := a.learner.Deviation(in)
@@ -131,15 +135,73 @@ func shareOutTime(stations []described, responseTime collect.Value) (measured, u
 	}
 	served, held := sum.Totals()
 	// Where R has no room for both, pools are held while the rest is done.
-	nested, total := held > 0 && !(served+held <= responseTime.Or(math.NaN())), 0.0
+	for _, r := range roles {
+		if r.Calls {
+			served += times[r]
+		}
+	}
+	nested, total, calling := held > 0 && !(served+held <= responseTime.Or(math.NaN())), 0.0, 0.0
 	for i := range stations {
 		d := &stations[i]
+		if d.role != nil && d.role.Calls {
+			calling += d.Residence.Or(0)
+			continue
+		}
 		if d.role != nil && (!sum.Counts(d.role) || nested && d.role.Holds == (held < served)) {
 			d.Residence = collect.Value{}
 		}
 		total += d.Residence.Or(0)
 	}
+	// Calls in parallel overlap, and are cut to the time that there is. What is left may be spent throttled.
+	rest := max(0, responseTime.Or(math.Inf(1))-total)
+	fit := min(1, rest/calling)
+	for i := range stations {
+		if d := &stations[i]; d.role != nil && d.role.Calls && calling > 0 {
+			if d.Residence = d.Residence.Scale(fit); nested && held >= served {
+				d.Residence = collect.Value{}
+			}
+			total += d.Residence.Or(0)
+		}
+	}
+	total += explainByThrottling(stations, responseTime.Or(0)-total)
 	return collect.Known(total), collect.Known(max(0, responseTime.Or(math.NaN())-total))
+}
+
+// explainByThrottling gives the quotas that run out as much of some unmeasured time as they may be to blame for, and returns that.
+func explainByThrottling(stations []described, unmeasured float64) float64 {
+	var throttled stats.Mean
+	for _, d := range stations {
+		if d.Throttled.IsKnown() && d.Residence.IsKnown() {
+			throttled.Add(d.Throttled.Or(0), d.Residence.Or(0))
+		}
+	}
+	explained := stats.Clamp(unmeasured, 0, prior.MostThrottledWait*learn.ThrottledWait(throttled.Value()))
+	for i := range stations {
+		if d := &stations[i]; d.Throttled.IsKnown() && explained > 0 {
+			d.Residence = d.Residence.Scale(1 + explained*d.Throttled.Or(0)/throttled.Sum)
+		}
+	}
+	return explained
+}
+
+// calleeStations returns the stations of other systems that are in the ranking, with their demands in this one's requests.
+func (a *Analyzer) calleeStations(v *judge.Verdict) (stations []Station) {
+	var u running.Usage
+	for i := range v.Limits[:min(len(v.Limits), maxRanking)] {
+		l := &v.Limits[i]
+		if l.Via == nil {
+			continue
+		}
+		d := Station{Kind: l.Kind, Servers: collect.Known(l.Servers), Utilization: l.Used}
+		if l.Instance != nil {
+			l.Instance.Over(l.Via.System().Covered(), &u)
+			d = describeStation(l.Instance, &u, false)
+		}
+		d.Name, d.Visits, d.Residence, d.Idle = l.Name, d.Visits.Scale(l.Via.Visits), collect.Value{}, false
+		d.Demand, d.Background = collect.Known(l.Demand), collect.Known(l.Background)
+		stations = append(stations, d)
+	}
+	return stations
 }
 
 func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
@@ -154,14 +216,14 @@ func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
 			ResponseTime: count.ResponseTime(), Demands: map[string]collect.Value{},
 		}
 		for in := range a.system.Instances {
-			if curve := a.learner.Curve(in.Role); curve != nil && !curve.Unrelated && v.Lack != judge.LacksLoad && curve.Demands.Total() > 0 {
+			if curve := a.learner.Curve(in.Role); curve != nil && !curve.Unrelated && v.Lack != judge.LacksLoad && curve.Demands.Total() > 0 && !in.Role.Calls {
 				_, factor := a.learner.Deviation(in)
 				class.Demands[in.Name] = collect.Known(curve.Demands[c] * factor * in.Share)
 			}
 		}
 		for i := range v.Limits {
 			// These have a demand only as a limit.
-			if l := &v.Limits[i]; v.Lack == judge.LacksNothing && (l.Role == nil || l.Role.Parallel) {
+			if l := &v.Limits[i]; v.Lack == judge.LacksNothing && l.Via == nil && (l.Role == nil || l.Role.Parallel) {
 				class.Demands[l.Name] = collect.Known(l.ClassDemand(&l.Part, c, &v.Mix))
 			}
 		}
@@ -171,11 +233,18 @@ func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
 	return classes
 }
 
-func describeCalls(covered *running.Stretch) []Call {
-	calls := make([]Call, len(covered.Calls))
-	for i := range covered.Calls {
-		c := &covered.Calls[i]
-		calls[i] = Call{System: c.Callee, Visits: c.Visits(&covered.Requests), ResponseTime: c.ResponseTime()}
+func (a *Analyzer) describeCalls(v *judge.Verdict) []Call {
+	calls := []Call{}
+	var u running.Usage
+	for _, r := range v.Roles {
+		if r.Instances[0].Over(a.system.Covered(), &u); r.Calls && u.Throughput().Or(0) > 0 {
+			calls = append(calls, Call{System: r.Name, Visits: u.PerRequest(u.Throughput()), ResponseTime: u.ResponseTime()})
+		}
+	}
+	if len(v.Reached) > 0 {
+		a.graph.judge().Declared(a.graph.own[a], func(callee *judge.Verdict, visits float64) {
+			calls = append(calls, Call{System: callee.System().Name, Visits: collect.Known(visits), ResponseTime: callee.System().Covered().Requests.ResponseTime()})
+		})
 	}
 	slices.SortFunc(calls, func(a, b Call) int { return cmp.Compare(a.System, b.System) })
 	return calls

@@ -25,6 +25,12 @@ type Status struct {
 	Rise *Change
 	// Overload says in a sentence how the system has collapsed or is shedding load. It is empty while it does neither.
 	Overload string
+	// Scales is set while an autoscaler will add replicas in time, so that the knee ahead is that of Capacity.ScaledThroughput.
+	Scales bool
+	// Victim is set while the system queues or fails because of a callee that is full. That one has the alerts.
+	Victim bool
+	// FrontDoors names the systems that reach this one from outside. It is given only while the system is near its knee.
+	FrontDoors string
 }
 
 // A Gauge is a station and the used share of its capacity.
@@ -50,9 +56,16 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	if a.system.HasRequests() {
 		s.Counted = a.system.Now.Requests.Duration()
 	}
+	ceiling, ratio := outlook(&s.Capacity, v)
+	s.Scales, s.Victim = ceiling.Or(0) > s.Capacity.Ceiling.Or(0), a.isVictim(v)
+	if s.Scales {
+		first := v.Scaled()
+		s.Station = Gauge{first.Name, first.Kind, first.Used}
+	}
 	for i := range v.Limits {
 		l := &v.Limits[i]
-		if !l.Known() {
+		// A victim's pools and hidden queue are full of requests that wait for the callee.
+		if !l.Known() || s.Victim && (l.Role == nil || l.Holds()) {
 			continue
 		}
 		if s.Station.Name == "" {
@@ -67,6 +80,16 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	}
 	if v.Lack != judge.LacksNothing && s.Fullest.Name != "" {
 		s.Station = s.Fullest
+	}
+	if s.Victim {
+		s.Overload, s.Capacity.LoadRatio, s.Scales, ratio = "", collect.Known(s.Station.Used.Or(0)), false, s.Station.Used
+		s.Capacity.Closed = false
+	}
+	a.nearKnee = ratio.Or(0) >= a.cfg.Alerts.Approaching || s.Fullest.Used.Or(0) >= a.cfg.Alerts.Saturated || s.Overload != ""
+	if a.nearKnee || ratio.Or(0) >= a.cfg.Alerts.Clear {
+		if doors := a.frontDoors(); len(doors) > 0 {
+			s.FrontDoors = listOf(doors)
+		}
 	}
 	return s
 }
@@ -83,6 +106,10 @@ type Change struct {
 	Before, After float64
 	// Sure is false where other work starting on the host would look the same.
 	Sure bool
+	// Calls is set where Before and After are the calls that a request makes to Station.
+	Calls bool
+	// Release is the ReplicaSet or revision that came with it, if one did.
+	Release string
 }
 
 // freshRise returns the largest rise of the latest step, if it is recent and large enough to alert on.
@@ -93,7 +120,7 @@ func (a *Analyzer) freshRise() *Change {
 		c := changes[i]
 		if a.system.Age-c.Age <= changeLife && c.After >= c.Before*(1+a.cfg.Alerts.DemandChange) &&
 			(rise == nil || c.After/c.Before > rise.After/rise.Before) {
-			rise = &Change{c.Station, c.At, c.Before, c.After, c.Sure}
+			rise = &Change{c.Station, c.At, c.Before, c.After, c.Sure, c.Calls, c.Release}
 		}
 	}
 	return rise

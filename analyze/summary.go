@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
@@ -80,7 +81,10 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 	best += fmt.Sprintf(" (%s to %s)", units.Number(c.Low.Or(0)), units.Number(c.High.Or(0)))
 	text := fmt.Sprintf("%s %s %s: %s gives out first.", s.Name, verb, best, subject(first))
 	if v.OnlyCeiling() {
-		text = fmt.Sprintf("%s could reach %s before %s gives out, but something unmeasured may do so sooner.", s.Name, best, subject(first))
+		text = fmt.Sprintf("%s could reach %s before %s gives out, but %s may do so sooner.", s.Name, best, subject(first), a.unmeasuredSuspect(s))
+	}
+	if scaled, ok := c.ScaledThroughput.Get(); ok && scaled > first.Throughput {
+		text += fmt.Sprintf(" With autoscaling it can reach %s.", units.Rate(scaled))
 	}
 	ratio, ok := c.LoadRatio.Get()
 	switch {
@@ -92,7 +96,11 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.RoughPercent(ratio),
 			units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)))
 	default:
-		return text + fmt.Sprintf(" %s %s of that.", a.itIsAt(), units.RoughPercent(ratio))
+		of := "that"
+		if c.ScaledThroughput.Or(0) > first.Throughput {
+			of = "its present capacity"
+		}
+		return text + fmt.Sprintf(" %s %s of %s.", a.itIsAt(), units.RoughPercent(ratio), of)
 	}
 }
 
@@ -162,7 +170,35 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 }
 
 // subject names a limit's station as a sentence would.
-func subject(l *judge.Limit) string { return Gauge{Name: l.Name, Kind: l.Kind}.Subject() }
+func subject(l *judge.Limit) string {
+	if l.Via == nil {
+		return Gauge{Name: l.Name, Kind: l.Kind}.Subject()
+	}
+	owner := l.Via.System().Name
+	name := strings.TrimPrefix(l.Name, owner+"/")
+	if l.Role != nil && l.Role.Replicated && !l.Role.Node {
+		name = l.Role.Name // which of another system's replicas it is does not matter here
+	}
+	depth := "one call"
+	if n := len(l.Via.Path); n > 1 {
+		depth = units.Count(float64(n)) + " calls"
+	}
+	return fmt.Sprintf("%s in %s, %s down,", Gauge{Name: name, Kind: l.Kind}.Subject(), owner, depth)
+}
+
+// unmeasuredSuspect names what takes most of the unmeasured time: a callee that nobody measures, if one does.
+func (a *Analyzer) unmeasuredSuspect(s *System) string {
+	for _, d := range s.Stations {
+		if d.Kind == collect.Call && d.Residence.Or(0) > s.Observed.UnmeasuredTime.Or(0) && !a.measures(d.Name) {
+			return d.Name + ", which is not measured,"
+		}
+	}
+	return "something unmeasured"
+}
+
+func (a *Analyzer) measures(callee string) bool {
+	return slices.ContainsFunc(a.callees(), func(other *Analyzer) bool { return other.system.Name == callee })
+}
 
 // Subject names the station as a sentence would: "the CPU", "disk sda".
 func (g Gauge) Subject() string {
@@ -172,6 +208,8 @@ func (g Gauge) Subject() string {
 	}[g.Kind]
 	host, isCPU := strings.CutSuffix(g.Name, "/cpu")
 	switch {
+	case g.Kind == collect.Unmeasured && g.Name != string(g.Kind) && g.Name != "":
+		return "what is behind " + g.Name
 	case g.Kind == collect.Unmeasured:
 		return "something unmeasured"
 	case g.Kind == collect.CPU && g.Name == "cpu":

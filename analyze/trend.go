@@ -91,13 +91,12 @@ func (t *trend) fit(ends, loads []float64) bool {
 }
 
 // timeToKnee returns the seconds until the trend brings the load ratio to 1.
-func (a *Analyzer) timeToKnee(c *Capacity) collect.Value {
-	knee := c.Ceiling
+func (a *Analyzer) timeToKnee(knee, ratio collect.Value) collect.Value {
 	if !a.system.HasRequests() {
 		knee = collect.Known(1)
 	}
 	t := &a.trend
-	if t.slope == 0 || !knee.IsKnown() || c.LoadRatio.Or(1) >= 1 {
+	if t.slope == 0 || !knee.IsKnown() || ratio.Or(1) >= 1 {
 		return collect.Value{}
 	}
 	return collect.Known(max(0, (knee.Or(0)-t.level)/t.slope-t.open.Weight))

@@ -9,6 +9,8 @@ type Config struct {
 	Interval time.Duration `yaml:"interval"`
 	// Window is the stretch of recent data on which the load and the alerts are judged.
 	Window time.Duration `yaml:"window"`
+	// WindowGiven is set where the file or a flag gave the window. See Config.WindowFor.
+	WindowGiven bool `yaml:"-"`
 	// ThinkTime is Z. Giving one, even 0, makes every system closed.
 	ThinkTime *time.Duration `yaml:"think_time"`
 	// ThreadsPerCore is how many CPUs share a physical core, for the machines whose source cannot tell. 0 is unknown.
@@ -23,6 +25,7 @@ type Config struct {
 	// SystemPerTarget makes a system of each pod, not of each workload.
 	SystemPerTarget bool      `yaml:"system_per_target"`
 	Systems         []System  `yaml:"systems"`
+	Calls           []Call    `yaml:"calls"`
 	Stations        []Station `yaml:"stations"`
 
 	Alerts        Alerts     `yaml:"alerts"`
@@ -49,6 +52,15 @@ func Default() Config {
 		},
 		Record: Record{MaxAge: 30 * 24 * time.Hour, MaxBytes: 1 << 30},
 	}
+}
+
+// WindowFor returns the window for a system whose counters are read so far apart. The default widens to four reads.
+func (c Config) WindowFor(period time.Duration) time.Duration {
+	const reads, longest = 4, 20 * time.Minute
+	if c.WindowGiven || c.Window != Default().Window {
+		return c.Window
+	}
+	return max(c.Window, min(reads*period.Round(time.Second), longest))
 }
 
 // ReadsHost reports whether the daemon samples the machine it runs on. One whose only source is

@@ -34,6 +34,10 @@ func Load(path string) (Config, error) {
 	if err := strictyaml.Decode(path, data, &c); err != nil {
 		return Config{}, err
 	}
+	// Only a second reading, over another default, tells a window that is given as the default from none.
+	again := Default()
+	again.Window++
+	c.WindowGiven = strictyaml.Decode(path, data, &again) == nil && again.Window == c.Window
 	c.setDirectory(filepath.Dir(path))
 	return c, nil
 }

@@ -34,3 +34,12 @@ type Station struct {
 	BytesPerSecond Bytes   `yaml:"bytes_per_second"`
 	Ignore         bool    `yaml:"ignore"`
 }
+
+// A Call declares that one system uses another, where no metric shows it.
+type Call struct {
+	// From and To are the names of systems, or their workloads.
+	From string `yaml:"from"`
+	To   string `yaml:"to"`
+	// Visits is V, the calls that one request of From makes.
+	Visits float64 `yaml:"visits"`
+}

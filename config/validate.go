@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"regexp"
 	"regexp/syntax"
 	"slices"
@@ -28,6 +29,7 @@ func (c *Config) Validate() error {
 		validateDuration("window", c.Window, minInterval, 7*day),
 		validateThinkTime(c.ThinkTime),
 		validateThreadsPerCore(c.ThreadsPerCore),
+		validateEach("calls", c.Calls),
 		underKey("host", c.Host.Validate()),
 		validateEach("scrape", c.Scrape),
 		c.validatePrometheus(),
@@ -209,6 +211,19 @@ func validateThinkTime(z *time.Duration) error {
 		return nil
 	}
 	return validateDuration("think_time", *z, 0, 7*day)
+}
+
+// Validate checks one declared call.
+func (c Call) Validate() error {
+	switch {
+	case c.From == "" || c.To == "":
+		return strictyaml.Errorf("", "needs from and to, each the name of a system")
+	case c.From == c.To:
+		return strictyaml.Errorf("to", "is the caller itself; its own requests count those calls already")
+	case !(c.Visits > 0) || math.IsInf(c.Visits, 0):
+		return strictyaml.Errorf("visits", "must be above 0: the calls that one request makes, on average")
+	}
+	return nil
 }
 
 func validateThreadsPerCore(threads int) error {

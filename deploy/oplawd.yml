@@ -10,6 +10,12 @@
 ## The time between a user's requests. Give it only for a fixed set of users, as in a load test.
 # think_time: 2s
 
+## 2 on machines with hyper-threads whose metrics do not tell.
+# threads_per_core: 2
+
+## In Kubernetes, a system for each pod and not for each workload.
+# system_per_target: true
+
 ## This host. A named process or cgroup has its CPU time told apart from other work.
 # host:
 #   processes: [nginx]
@@ -50,6 +56,10 @@
 #     match: {job: shop}
 #     tiers: [{host: db1}]
 #     target_throughput: 2000
+
+## Calls that no metric shows: each request of checkout makes 1.5 to stock.
+# calls:
+#   - {from: checkout, to: stock, visits: 1.5}
 
 ## What no counter shows: a cloud volume's limits, or a device to leave out.
 # stations:

@@ -46,6 +46,7 @@ type served struct {
 
 func (a *assembly) add(f *feed, sp *span, share float64) {
 	a.Untimed = a.Untimed || f.source.untimed
+	a.Period = max(a.Period, f.source.clock.usual)
 	if sp.stepped {
 		a.Gap = 0
 	}

@@ -21,7 +21,8 @@ type clock struct {
 	monotonic, uptime time.Duration
 	// stepped is set if the wall clock was set during the last interval.
 	stepped bool
-	period  time.Duration
+	// period is the length of the last interval, and usual the lesser of that and the one before, which a gap does not move.
+	period, usual time.Duration
 }
 
 // advance moves to the sample and returns the start of the interval that it ends.
@@ -47,6 +48,6 @@ func (c *clock) advance(s *collect.Sample) (from time.Time, usable bool) {
 	if elapsed <= 0 {
 		return from, false
 	}
-	c.period = elapsed
+	c.period, c.usual = elapsed, min(elapsed, was.period)
 	return from, was.period == 0 || elapsed <= max(longestGap, gapPeriods*was.period)
 }

@@ -31,8 +31,8 @@ type override struct {
 func newSettings(clause *kingpin.CmdClause) *settings {
 	s := &settings{clause: clause}
 	clause.Flag("config.file", "YAML config. Flags override its values and add to its lists.").PlaceHolder("FILE").StringVar(&s.file)
-	s.duration("window", "window", "Stretch of recent data on which load and alerts are judged. Default: 1m.",
-		func(c *config.Config, d time.Duration) { c.Window = d })
+	s.duration("window", "window", "Stretch of recent data on which load and alerts are judged. Default: 1m, or four scrapes if longer.",
+		func(c *config.Config, d time.Duration) { c.Window, c.WindowGiven = d, true })
 	s.duration("think-time", "think_time", "Users' pause between requests, Z. Giving one, even 0, makes the system closed.",
 		func(c *config.Config, d time.Duration) {
 			c.ThinkTime, c.Systems = &d, slices.Clone(c.Systems)

@@ -94,7 +94,7 @@ func (p *pool) hold(d time.Duration) {
 		p.active.Inc()
 		p.acquire.Observe(got.Sub(asked).Seconds())
 		time.Sleep(d)
-		p.usage.Observe(time.Since(got).Seconds())
+		p.usage.Observe(time.Since(got).Truncate(time.Millisecond).Seconds()) // as HikariCP does
 		p.active.Dec()
 	})
 }

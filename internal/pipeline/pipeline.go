@@ -34,6 +34,7 @@ type Pipeline struct {
 	dormant map[*derive.System]*system
 	// orphans follow the sources that are down and feed no system, by name.
 	orphans map[string]*alerts.Tracker
+	graph   *analyze.Graph
 	// generation is the deriver's when systems was last brought in line with it.
 	generation int
 	now        time.Time
@@ -46,6 +47,15 @@ type system struct {
 	tracker  *alerts.Tracker
 	// heard is the time of the latest sample from any of its sources, with data or without.
 	heard time.Time
+	// period is the time between its reads, and window the one that goes with that.
+	period, window time.Duration
+}
+
+func (s *system) reconfigure(cfg config.Config) {
+	cfg.Window = cfg.WindowFor(s.period)
+	s.window = cfg.Window
+	s.analyzer.Reconfigure(cfg)
+	s.tracker.Reconfigure(cfg)
 }
 
 // New returns an empty pipeline for a validated config.
@@ -62,8 +72,7 @@ func (p *Pipeline) Reconfigure(cfg config.Config) {
 	p.deriver.Reconfigure(cfg)
 	for _, systems := range [...]map[*derive.System]*system{p.systems, p.dormant} {
 		for _, s := range systems {
-			s.analyzer.Reconfigure(cfg)
-			s.tracker.Reconfigure(cfg)
+			s.reconfigure(cfg)
 		}
 	}
 	for _, t := range p.orphans {
@@ -110,6 +119,9 @@ func (p *Pipeline) take(intervals []derive.Interval) {
 	for i := range intervals {
 		iv := &intervals[i]
 		if s := p.systems[iv.System]; s != nil {
+			if s.period = cmp.Or(iv.Period, s.period); s.window != p.cfg.WindowFor(s.period) {
+				s.reconfigure(p.cfg)
+			}
 			status := s.analyzer.Observe(iv)
 			p.changes = append(p.changes, s.tracker.Judge(&status, iv.System.Down() != nil)...)
 		}
@@ -126,6 +138,7 @@ func (p *Pipeline) follow() {
 	before := p.systems
 	p.systems = make(map[*derive.System]*system, len(present))
 	var ended []alerts.Alert
+	analyzers := make([]*analyze.Analyzer, 0, len(present))
 	for _, s := range present {
 		state := cmp.Or(before[s], p.dormant[s])
 		delete(before, s)
@@ -133,10 +146,11 @@ func (p *Pipeline) follow() {
 			state = &system{analyzer: analyze.New(s, p.cfg, p.mode == Trace), tracker: alerts.NewTracker(s.Name, p.cfg)}
 		} else if state.tracker.System() != s.Name {
 			ended = append(ended, state.tracker.Close(p.now)...)
-			state.tracker = alerts.NewTracker(s.Name, p.cfg)
+			state.tracker, state.window = alerts.NewTracker(s.Name, p.cfg), 0
 		}
-		p.systems[s] = state
+		p.systems[s], analyzers = state, append(analyzers, state.analyzer)
 	}
+	p.graph = analyze.NewGraph(analyzers)
 	for s, state := range before {
 		ended, p.dormant[s] = append(ended, state.tracker.Close(p.now)...), state
 	}

@@ -42,7 +42,7 @@ func (p *Pipeline) Report() analyze.Report {
 // stale reports whether a live system's sources have all been failing for a window.
 func (p *Pipeline) stale(s *derive.System, state *system) bool {
 	until := state.analyzer.Until()
-	return p.mode == Live && s.Down() != nil && (until.IsZero() || state.heard.Sub(until) > p.cfg.Window)
+	return p.mode == Live && s.Down() != nil && (until.IsZero() || state.heard.Sub(until) > p.cfg.WindowFor(state.period))
 }
 
 func (p *Pipeline) episodes(t *alerts.Tracker) []analyze.Episode {

@@ -19,13 +19,15 @@ type Settings struct {
 	Alerts          config.Alerts    `yaml:"alerts"`
 	SystemPerTarget bool             `yaml:"system_per_target,omitempty"`
 	Systems         []config.System  `yaml:"systems,omitempty"`
+	Calls           []config.Call    `yaml:"calls,omitempty"`
+	WindowGiven     bool             `yaml:"window_given,omitempty"`
 	Stations        []config.Station `yaml:"stations,omitempty"`
 }
 
 func settingsOf(c config.Config) Settings {
 	return Settings{
 		Interval: c.Interval, Window: c.Window, ThinkTime: c.ThinkTime, ThreadsPerCore: c.ThreadsPerCore,
-		Alerts: c.Alerts, SystemPerTarget: c.SystemPerTarget, Systems: c.Systems, Stations: c.Stations,
+		Alerts: c.Alerts, SystemPerTarget: c.SystemPerTarget, Systems: c.Systems, Stations: c.Stations, Calls: c.Calls, WindowGiven: c.WindowGiven,
 	}
 }
 
@@ -33,6 +35,7 @@ func settingsOf(c config.Config) Settings {
 func (s Settings) Apply(c config.Config) config.Config {
 	c.Interval, c.Window, c.ThinkTime, c.Alerts, c.Systems, c.Stations = s.Interval, s.Window, s.ThinkTime, s.Alerts, s.Systems, s.Stations
 	c.ThreadsPerCore, c.SystemPerTarget = s.ThreadsPerCore, s.SystemPerTarget
+	c.Calls, c.WindowGiven = s.Calls, s.WindowGiven
 	return c
 }
 

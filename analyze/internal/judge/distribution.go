@@ -19,6 +19,8 @@ type Distribution struct {
 	floor float64
 	// together is the same, and not empty, for limits that err together: CPU time on one machine.
 	together string
+	// The throughputs above are a callee's, if visits is not 0: other + visits·x for a caller's x.
+	other, visits float64
 }
 
 // An outcome is a limit that exists with some chance. Its log is normal, with another deviation on each side.
@@ -46,6 +48,9 @@ func scaled(s prior.Spread, k float64) prior.Spread {
 
 // survival returns the chance that the limit lies above a throughput.
 func (d *Distribution) survival(x float64) float64 {
+	if d.visits > 0 {
+		x = d.other + d.visits*x
+	}
 	if x <= d.floor {
 		return 1
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
 )
 
 const (
@@ -33,17 +34,20 @@ func (v *Verdict) Interval() (low, high float64) {
 // Distributions returns what is believed of each limit of known capacity, and of those that have not shown yet.
 func (v *Verdict) Distributions() []Distribution {
 	first := &v.Limits[0]
-	if first.Basis == Observed {
+	if first.Basis == Observed && first.Via == nil {
 		// A plateau is what the whole system did, whatever is extrapolated for its other stations.
 		return []Distribution{v.distributionOf(first)}
 	}
 	var all []Distribution
 	for i := range v.Limits {
-		if l := &v.Limits[i]; l.Known() {
+		if l := &v.Limits[i]; l.Known() && l.Via == nil {
 			all = append(all, v.distributionOf(l))
 		}
 	}
-	if first.Role != nil && first.Known() {
+	for _, r := range v.Reached {
+		all = append(all, r.distributions(v)...)
+	}
+	if first.Kind != collect.Unmeasured && first.Known() {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
 		// And the more CPUs that work together, the likelier they are to contend for something.
 		hazard := prior.UnmeasuredHazard*stats.Square(v.UnmeasuredShare()) + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
@@ -55,7 +59,7 @@ func (v *Verdict) Distributions() []Distribution {
 // mostCPUs returns the most that one replica will keep busy at the capacity.
 func (v *Verdict) mostCPUs() (most float64) {
 	for i := range v.Limits {
-		if l := &v.Limits[i]; l.Role != nil && l.Role.Computes {
+		if l := &v.Limits[i]; l.Via == nil && l.Role != nil && l.Role.Computes && !l.Role.Node {
 			most = max(most, l.Demand*v.Limits[0].Throughput)
 		}
 	}
@@ -74,7 +78,10 @@ func (v *Verdict) distributionOf(l *Limit) Distribution {
 		return d
 	}
 	if l.Role.Computes {
-		d.together = "CPU time at " + l.Role.Site
+		d.together = v.system.Name + "\x00" + l.Role.Site
+	}
+	if l.Role.Node {
+		d.together = l.Instance.Host // the same CPUs limit its neighbours
 	}
 	sampling := z90 * l.curve.Error(v.Mix.Scaled(l.Throughput*l.Instance.Share))
 	if !(sampling < mostSampling) {
@@ -181,7 +188,7 @@ func (l *Limit) WithSiblings() float64 {
 // threads are not known, with the throughput at which one thread would give out, if that is well before the CPUs.
 func (v *Verdict) OneThread(machine *Limit) (process *running.Role, throughput float64) {
 	const oneCPU, wellBefore = 1.05, 0.8
-	if machine.Role == nil || machine.Basis != Extrapolated {
+	if machine.Role == nil || machine.Via != nil || machine.Basis != Extrapolated {
 		return nil, 0
 	}
 	for _, r := range v.known.OwnCounters(machine.Role) {

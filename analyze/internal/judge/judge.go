@@ -55,6 +55,8 @@ type Verdict struct {
 	// Population is N = X(R+Z), Knee is N*, and LoadRatio says how near the one is to the other.
 	Population, Knee, LoadRatio collect.Value
 
+	// Reached are the systems that it calls, directly or not, if they have been taken into account.
+	Reached []*Reach
 	// Overload says whether the system is failing to carry its load, whatever the limits say.
 	Overload learn.Overload
 
@@ -128,7 +130,7 @@ func (v *Verdict) UnmeasuredShare() float64 {
 
 // OnlyCeiling reports whether much of the response time is spent where nothing is measured, with no limit seen there yet.
 func (v *Verdict) OnlyCeiling() bool {
-	return v.Lack == LacksNothing && v.UnmeasuredShare() >= largeShare && v.Limits[0].Basis == Extrapolated && v.Limits[0].Role != nil
+	return v.Lack == LacksNothing && v.UnmeasuredShare() >= largeShare && v.Limits[0].Basis == Extrapolated && v.Limits[0].Kind != collect.Unmeasured
 }
 
 func (v *Verdict) lack() Lack {
@@ -177,11 +179,13 @@ func (v *Verdict) setBaseResponseTime() {
 
 func (v *Verdict) setLoadRatio(ceiling float64) {
 	requests := &v.Over.Requests
-	byThroughput := running.Throughput(requests).Scale(1 / ceiling)
+	// The replicas that serve without being counted are as full as the rest.
+	perRequest := 1 / (ceiling * v.system.CountedShare())
+	byThroughput := running.Throughput(requests).Scale(perRequest)
 	v.Knee = collect.Known((v.BaseResponseTime + v.ThinkTime) * ceiling)
 	switch byPopulation := v.Population.Div(v.Knee); {
 	case !v.Closed:
-		v.LoadRatio = requests.ArrivalRate().Scale(1 / ceiling).Else(byThroughput)
+		v.LoadRatio = requests.ArrivalRate().Scale(perRequest).Else(byThroughput)
 	case requests.Rate(collect.Users).IsKnown():
 		v.LoadRatio = byPopulation.Else(byThroughput)
 	default:

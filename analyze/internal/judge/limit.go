@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
@@ -37,6 +38,11 @@ type Limit struct {
 	Parts   []Part
 	Fullest Part
 
+	// Scaled is the throughput with the autoscaler at its maximum.
+	Scaled float64
+	// Via is how the role's system is reached, if that is not the one being judged.
+	Via *Reach
+
 	curve *learn.Curve
 }
 
@@ -69,7 +75,7 @@ func (l *Limit) Curve() *learn.Curve { return l.curve }
 
 // ClassDemand returns one class's part in an instance's demand.
 func (l *Limit) ClassDemand(p *Part, class int, mix *running.PerClass) float64 {
-	if l.curve == nil || l.curve.Demand(mix) == 0 {
+	if l.curve == nil || l.Via != nil || l.curve.Demand(mix) == 0 {
 		return p.Demand
 	}
 	return p.Demand * l.curve.Demands[class] / l.curve.Demand(mix)
@@ -80,8 +86,9 @@ func (l *Limit) add(p Part, cover float64) {
 	if len(l.Parts) == 0 || p.Rank < l.Rank {
 		l.Part = p
 	}
-	// A replica that has only just started is not judged by its first seconds.
-	if p.Used.Or(0) > l.Fullest.Used.Or(-1) && (cover >= 0.5 || len(l.Role.Instances) == 1) {
+	// A replica that has only just started is not judged by its first seconds, nor by its warm-up while others are warm.
+	warmer := l.Fullest.Instance != nil && l.Fullest.Instance.Warming != p.Instance.Warming
+	if (cover >= 0.5 || len(l.Role.Instances) == 1) && (warmer && !p.Instance.Warming || !warmer && p.Used.Or(0) > l.Fullest.Used.Or(-1)) {
 		l.Fullest = p
 	}
 	l.Parts = append(l.Parts, p)
@@ -97,9 +104,10 @@ func (v *Verdict) limitOf(r *running.Role, curve *learn.Curve) (Limit, bool) {
 		}
 		in.Over(v.Over, &usage)
 		if p, ok := v.partOf(in, curve, &usage); ok {
-			l.add(p, usage.Duration()/v.Over.Seconds)
+			l.add(v.guarantee(p), usage.Duration()/v.Over.Seconds)
 		}
 	}
+	l.Scaled = v.scale(&l)
 	if len(l.Parts) > 0 && r.Parallel && l.Known() {
 		l.curve = curve.DiskWork
 	}
@@ -153,7 +161,7 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 // hiddenLimit returns the limit of the station that nobody measures.
 func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
 	p := Part{
-		Name: hiddenName, Basis: Extrapolated, Rank: h.Throughput, Throughput: h.Throughput,
+		Name: cmp.Or(h.Callee, hiddenName), Basis: Extrapolated, Rank: h.Throughput, Throughput: h.Throughput,
 		Demand: h.Servers / h.Throughput, Servers: h.Servers, Reached: min(v.known.Peak, h.Throughput),
 	}
 	x := running.Throughput(&v.Over.Requests)
@@ -166,7 +174,7 @@ func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
 		}
 	}
 	p.Used = collect.Known(min(1, used))
-	l := Limit{Kind: collect.Unmeasured, Part: p, Parts: []Part{p}}
+	l := Limit{Kind: collect.Unmeasured, Part: p, Parts: []Part{p}, Scaled: p.Throughput}
 	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
 		l.Fullest = p
 	}

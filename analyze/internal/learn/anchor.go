@@ -79,6 +79,7 @@ func (c *Curve) anchor(rows []row, steady bool) {
 		unbent.Add(c.line.demands.Dot(&rates), r.use.seconds)
 		observed.Add(r.y-c.Background, r.use.seconds)
 		fullness.Add(r.use.fullness, r.use.seconds)
+		c.Throttled = c.Throttled || r.use.throttled > 0
 		if blocks += max(1, r.use.seconds/longestBlock); !r.use.restated {
 			seen += r.use.seconds
 		}

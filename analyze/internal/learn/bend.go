@@ -40,6 +40,9 @@ func (l *Learner) fitBend(r *role, c *Curve, open, all []row) {
 	if open[len(open)-1].use.servers > prior.SmallMachine {
 		expected = prior.LargeBend
 	}
+	if r.Calls {
+		expected = prior.CallBend
+	}
 	c.Bend = likelyBend(points, expected, backgroundSpread)
 	if own := l.OwnCounters(r.Role); c.Bend == 0 && len(own) == 1 && !straight(points) {
 		c.Bend = l.Curve(own[0]).Bend // the same work, without the noise of other work

@@ -58,7 +58,7 @@ func (l *Learner) gather(step *running.Step) {
 				own.plateau.observe(in.Latest)
 			}
 			if load, ok := in.Load.Get(); ok && counted {
-				own.block.add(in.Latest, load, step.Traffic.Requests.Duration())
+				own.block.add(in, load, step.Traffic.Requests.Duration())
 			}
 		}
 	}
@@ -85,9 +85,6 @@ func (l *Learner) takeBlock() level {
 	}
 	l.timed = l.timed || inside.IsKnown()
 	out.inside = inside.Else(b.Requests.Rate(collect.InFlight)).Or(nan)
-	for i := range b.Calls {
-		out.calling += b.Calls[i].Population().Or(0)
-	}
 	for c, count := range b.Classes {
 		out.classes[c] = count.Completions
 	}
@@ -114,42 +111,54 @@ func (l *Learner) takeBlock() level {
 
 // pool returns what a role's mean instance did in the block, and empties the instances' parts of it.
 func (l *Learner) pool(r *role, block *level) use {
-	var parts []*instance
+	parts, warming := l.evidence(r, block)
 	var sum use
-	for _, in := range r.Instances {
-		own := l.instances[in]
-		if own == nil {
-			continue
-		}
-		// What covers under half of the block may have met another mix and load than the block's.
-		if own.block.busy.Weight < block.seconds/2 && block.seconds < 2*longestBlock || own.block.busy.Weight == 0 {
-			own.block = instanceBlock{}
-			continue
-		}
+	for _, own := range parts {
 		u := own.block.use(r.Traits)
-		parts = append(parts, own)
 		sum.load, sum.busy, sum.work = sum.load+u.load, sum.busy+u.busy, sum.work+u.work
-		sum.servers, sum.stolen = sum.servers+u.servers, sum.stolen+u.stolen
+		sum.servers, sum.stolen, sum.throttled = sum.servers+u.servers, sum.stolen+u.stolen, sum.throttled+u.throttled
 		sum.waiting, sum.mostWaiting, sum.fullness = sum.waiting+u.waiting, sum.mostWaiting+u.mostWaiting, max(sum.fullness, u.fullness)
 	}
-	n := float64(len(parts))
-	if n == 0 {
-		return use{}
+	if n := float64(len(parts)); n > 0 {
+		sum.seconds, sum.instances, sum.warming = block.seconds, n, warming
+		if r.Replicated && sum.load > 0 {
+			// Those that were left out are taken to have done as the rest did.
+			all := block.throughput * r.Reach() / sum.load
+			sum.instances, sum.waiting, sum.mostWaiting = all*n, all*sum.waiting, all*sum.mostWaiting
+		}
+		for _, mean := range [...]*float64{&sum.load, &sum.busy, &sum.work, &sum.servers, &sum.stolen, &sum.throttled} {
+			*mean /= n
+		}
 	}
-	sum.seconds, sum.instances = block.seconds, n
-	if r.Replicated && sum.load > 0 {
-		// Those that joined or left within the block are taken to have done as the rest did.
-		all := block.throughput * r.Reach() / sum.load
-		sum.instances, sum.waiting, sum.mostWaiting = all*n, all*sum.waiting, all*sum.mostWaiting
-	}
-	sum.load, sum.busy, sum.work, sum.servers, sum.stolen = sum.load/n, sum.busy/n, sum.work/n, sum.servers/n, sum.stolen/n
-	if n > 1 && r.curve != nil {
+	if len(parts) > 1 && r.curve != nil && !warming {
 		compareInstances(r.curve, block, parts)
 	}
-	for _, own := range parts {
-		own.block = instanceBlock{}
+	for _, in := range r.Instances {
+		if own := l.instances[in]; own != nil {
+			own.block = instanceBlock{}
+		}
 	}
 	return sum
+}
+
+// evidence returns the instances that a block's use is taken from: those that have warmed up, unless they carry under half of the load.
+func (l *Learner) evidence(r *role, block *level) (parts []*instance, warming bool) {
+	var warm []*instance
+	var load, warmLoad float64
+	for _, in := range r.Instances {
+		own := l.instances[in]
+		// What covers under half of the block may have met another mix and load than the block's.
+		if own == nil || own.block.busy.Weight == 0 || own.block.busy.Weight < block.seconds/2 && block.seconds < 2*longestBlock {
+			continue
+		}
+		if parts, load = append(parts, own), load+own.block.load.Value(); !in.Warming {
+			warm, warmLoad = append(warm, own), warmLoad+own.block.load.Value()
+		}
+	}
+	if len(warm) > 0 && warmLoad >= load/2 {
+		return warm, false
+	}
+	return parts, true
 }
 
 // use returns what one instance did, with the queue that it holds or that theory allows it.
@@ -157,6 +166,10 @@ func (b *instanceBlock) use(traits running.Traits) use {
 	u := use{load: b.load.Value(), busy: b.busy.Value(), servers: b.servers.Value(), stolen: b.stolen.Value(), work: b.work.Value()}
 	if u.servers > u.stolen {
 		u.fullness = u.busy / (u.servers - u.stolen)
+	}
+	if traits.Calls {
+		u.waiting = b.inside.Value()
+		return u
 	}
 	if b.inside.Weight > 0 {
 		u.waiting = max(0, b.inside.Value()-u.busy)
@@ -170,8 +183,15 @@ func (b *instanceBlock) use(traits running.Traits) use {
 	if traits.Computes {
 		u.mostWaiting += u.stolen // steal stretches service
 	}
+	// A quota that runs out stops everything for the rest of its period, long before it is used up on average.
+	u.throttled = b.throttled.Value()
+	u.waiting = max(u.waiting, u.load*ThrottledWait(u.throttled))
+	u.mostWaiting = max(u.mostWaiting, prior.MostThrottledWait*u.load*ThrottledWait(u.throttled))
 	return u
 }
+
+// ThrottledWait returns the seconds that a request likely waits for a quota that runs out in a share of its periods.
+func ThrottledWait(share float64) float64 { return share * prior.ThrottledWait }
 
 // queueLength returns the mean number waiting at m servers with random arrivals and service,
 // by Sakasegawa's approximation, which is exact for one server and takes a fractional m.

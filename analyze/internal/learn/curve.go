@@ -45,6 +45,8 @@ type Curve struct {
 	Reached, Fullness float64
 	// Saturated is set where that load filled the role for long enough to be a plateau.
 	Saturated bool
+	// Throttled is set for a quota that ran out in some periods at that load.
+	Throttled bool
 	// DiskWork is the curve of a parallel disk's bytes or operations, or nil.
 	DiskWork *Curve
 
@@ -74,6 +76,10 @@ func (c *Curve) Work(rates running.PerClass) float64 {
 // at a distance from it where the station has some fullness. siblings says that its servers are hyper-threads.
 func (c *Curve) Growth(distance, fullness float64, siblings bool) float64 {
 	bend := math.Exp(c.Bend * stats.Clamp(distance, 0, prior.BendReach))
+	if c.Throttled {
+		// What is cheaper already is mostly the same batching.
+		bend = min(bend, math.Pow(prior.ThrottledCost, stats.Clamp(2*(fullness-c.Fullness), 0, 1)))
+	}
 	if !siblings {
 		return bend
 	}
@@ -114,12 +120,16 @@ func (l *Learner) rowsOf(r *role, y func(use) float64) []row {
 	if r.Holds && slices.ContainsFunc(seen, func(level *level) bool { return level.use(r).load > 0 && !l.crowdedBeside(r, level) }) {
 		seen = slices.DeleteFunc(seen, func(level *level) bool { return l.crowdedBeside(r, level) })
 	}
-	slices.SortFunc(seen, func(a, b *level) int { return cmp.Compare(a.uses[r.Slot].load, b.uses[r.Slot].load) })
+	since, factor := r.watch.provisional()
 	rows := make([]row, len(seen))
 	for i, level := range seen {
 		u := level.uses[r.Slot]
+		if level.seen <= since {
+			u.load, u.seconds, u.restated = u.load/factor, min(u.seconds, restatedSeconds), true
+		}
 		rows[i] = row{level: level, use: u, rates: level.reaching(u.load), y: y(u)}
 	}
+	slices.SortFunc(rows, func(a, b row) int { return cmp.Compare(a.use.load, b.use.load) })
 	return rows
 }
 
@@ -127,6 +137,9 @@ func (l *Learner) rowsOf(r *role, y func(use) float64) []row {
 func (l *Learner) crowdedBeside(pool *role, level *level) bool {
 	for r := range l.eachRole {
 		u := level.use(r)
+		if r.Callee != nil && r.slowCalls(u) > slowCallShare*level.use(pool).busy*level.use(pool).instances {
+			return true
+		}
 		// Of two pools, the one that is held for less is the inner.
 		if r == pool || r.Layered || l.Unrelated(r.Role) || r.Holds && u.busy >= level.use(pool).busy {
 			continue

@@ -60,7 +60,7 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 	c.weigh(open)
 	l.fitLine(r, c, open, hasSlope)
 	c.scatter = l.blockScatter(r, &c.line, y)
-	if c.Method == ByFit && !c.Unrelated && r.Computes {
+	if c.Method == ByFit && !c.Unrelated && (r.Computes || r.Calls) {
 		l.fitBend(r, c, open, rows)
 	}
 	c.Background, c.Identifiable = c.line.background, c.line.identifiable

@@ -38,6 +38,8 @@ type Hidden struct {
 	Servers float64
 	// Observed is set where throughput stayed flat while the population rose.
 	Observed bool
+	// Callee names it, where the time grew in calls to something that nobody measures.
+	Callee string
 	// Sheds is set where it turns the excess away instead of queueing it.
 	Sheds bool
 	// GrowthFactor is how many times longer the unmeasured time has become.

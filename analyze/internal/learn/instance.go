@@ -29,9 +29,10 @@ type instance struct {
 }
 
 // An instanceBlock is one instance's part of the open block. Each mean is over the seconds for which it was known.
-type instanceBlock struct{ load, busy, servers, stolen, inside, work stats.Mean }
+type instanceBlock struct{ load, busy, servers, stolen, inside, work, throttled stats.Mean }
 
-func (b *instanceBlock) add(c *derive.Counters, load, loadSeconds float64) {
+func (b *instanceBlock) add(in *running.Instance, load, loadSeconds float64) {
+	c := in.Latest
 	seconds := c.Duration()
 	add := func(m *stats.Mean, v collect.Value) {
 		if x, ok := v.Get(); ok {
@@ -39,7 +40,12 @@ func (b *instanceBlock) add(c *derive.Counters, load, loadSeconds float64) {
 		}
 	}
 	b.load.Add(load, loadSeconds)
-	add(&b.busy, c.Rate(collect.Busy))
+	if in.Role.Calls {
+		add(&b.busy, c.Throughput())
+	} else {
+		add(&b.busy, c.Rate(collect.Busy))
+	}
+	add(&b.throttled, c.Total(collect.ThrottledPeriods).Div(c.Total(collect.Periods)))
 	add(&b.servers, c.Rate(collect.Servers))
 	add(&b.stolen, c.Rate(collect.Stolen))
 	add(&b.inside, c.Population())

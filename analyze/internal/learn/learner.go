@@ -58,6 +58,8 @@ type role struct {
 	curve  *Curve
 	watch  watch
 	record trackRecord
+	// calmCall is the seconds that one of its calls takes when the callee is not slow.
+	calmCall float64
 	// steals is the servers stolen from an instance in each of the last blocks.
 	steals []float64
 }
@@ -202,6 +204,11 @@ func (l *Learner) fit() {
 		l.ThinkTime = collect.Known(max(0, thinking.Value()))
 	}
 	l.Peak = l.past.peak()
+	for r := range l.eachRole {
+		if r.Calls {
+			r.calmCall = l.calmCall(r)
+		}
+	}
 	// A machine comes last, since it may fall back on the service's own counters.
 	for _, machines := range []bool{false, true} {
 		for r := range l.eachRole {

@@ -34,8 +34,6 @@ type level struct {
 	replicas   float64
 	// inside is N, or NaN if it was not measured.
 	inside float64
-	// calling is the part of inside that was in calls to other systems.
-	calling float64
 	// users is the population of a closed load, or NaN.
 	users float64
 	// shedding is the share of its time in which load was turned away, and fall the throughput lost to a collapse.
@@ -57,8 +55,12 @@ type use struct {
 	work float64
 	// fullness is the used share of the fullest instance, or 0 where m is unknown.
 	fullness float64
-	// waiting is the likely number waiting at all instances, and mostWaiting the most that they could be to blame for.
+	// waiting is the likely number waiting at all instances (or inside calls), and mostWaiting the most that they could be to blame for.
 	waiting, mostWaiting float64
+	// throttled is the share of a quota's periods in which it ran out.
+	throttled float64
+	// warming is set for a block in which most of the load went to replicas that had only just started.
+	warming bool
 	// restated is set while the use is as it would be after a step in demand, not as it was seen.
 	restated bool
 }
@@ -102,7 +104,6 @@ func (l *level) absorb(o *level) {
 	blend(&l.throughput, o.throughput)
 	blend(&l.replicas, o.replicas)
 	blend(&l.inside, o.inside)
-	blend(&l.calling, o.calling)
 	blend(&l.users, o.users)
 	blend(&l.shedding, o.shedding)
 	blend(&l.fall, o.fall)
@@ -130,6 +131,7 @@ func (u *use) absorb(o *use) {
 	blend(&u.stolen, o.stolen)
 	blend(&u.work, o.work)
 	blend(&u.fullness, o.fullness)
+	blend(&u.throttled, o.throttled)
 	blend(&u.waiting, o.waiting)
 	blend(&u.mostWaiting, o.mostWaiting)
 	u.seconds, u.restated = u.seconds+o.seconds, o.restated && (u.restated || u.seconds == 0)

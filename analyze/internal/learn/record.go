@@ -49,7 +49,7 @@ func (k *Knowledge) Trials(r *running.Role) []Trial {
 // test holds a block against the role's forecast, if its load is a new high.
 func (l *Learner) test(r *role, block *level) {
 	t, u := &r.record, block.use(r)
-	if u.seconds == 0 || u.servers == 0 || r.curve == nil || r.Holds && l.crowdedBeside(r, block) {
+	if u.seconds == 0 || u.servers == 0 || u.warming || r.curve == nil || r.Holds && l.crowdedBeside(r, block) {
 		return
 	}
 	c := t.forecast

@@ -22,7 +22,7 @@ const (
 type Response struct {
 	// Calm is the response time at the lightest loads.
 	Calm collect.Value
-	// Delay is the part of Calm that is spent at no station but a pool, and Calling the part of Delay that is spent in calls.
+	// Delay is the part of Calm that is spent at no station but a pool, and Calling the part of Delay that is spent in measured callees.
 	Delay, Calling collect.Value
 	// Hidden is nil unless something unmeasured has been seen to queue.
 	Hidden *Hidden
@@ -105,7 +105,7 @@ func (l *Learner) account(level *level) point {
 	p := point{
 		seconds: min(level.seconds, levelMemory), seen: level.seen, requests: level.requests(),
 		blocks: level.evidence(), throughput: level.throughput + level.fall, collapsed: level.fall > 0,
-		inside: level.inside, replicas: level.replicas, users: level.users, calling: min(level.calling, level.inside),
+		inside: level.inside, replicas: level.replicas, users: level.users,
 	}
 	var serving, waiting, mostWaiting running.TimeSum
 	for r := range l.eachRole {
@@ -113,13 +113,20 @@ func (l *Learner) account(level *level) point {
 		if u.busy == 0 || r.Layered || l.Unrelated(r.Role) {
 			continue
 		}
+		if r.Calls {
+			// A queue in a callee that is measured is the callee's. Calls in parallel overlap.
+			if r.Callee != nil {
+				p.calling = min(p.calling+u.waiting, p.inside)
+			}
+			continue
+		}
 		mine := u.busy
 		if c := r.curve; c != nil && !r.Parallel {
 			mine = stats.Clamp(u.busy-c.Background, 0, otherWorkFactor*c.Work(level.reaching(u.load)))
 		}
 		serving.Add(r.Role, mine*u.instances)
-		waiting.Add(r.Role, u.waiting*mine/u.busy)
-		mostWaiting.Add(r.Role, u.mostWaiting)
+		waiting.AddWait(r.Role, u.waiting*mine/u.busy)
+		mostWaiting.AddWait(r.Role, u.mostWaiting)
 		if !r.Holds {
 			p.fullness = max(p.fullness, u.fullness)
 		}
@@ -160,6 +167,9 @@ func (l *Learner) fitResponse() (r Response) {
 	}
 	if r.ClientLimit = clientLimit(points); r.ClientLimit == 0 {
 		r.Hidden = findHidden(points, &base, l.Response.Hidden != nil)
+	}
+	if r.Hidden != nil {
+		r.Hidden.Callee = l.queueingCallee(base.responseTime())
 	}
 	return r
 }

@@ -21,6 +21,8 @@ var (
 	Timed = ModelError{Spread{0.06, 0.06}, Spread{0.12, 0.08}}
 	// Queue is for a hidden station, on top of the spread among the queues that fit: no real lock is quite any of them.
 	Queue = ModelError{Spread{0.05, 0.1}, Spread{0.2, 0.2}}
+	// Visits is for the number of calls that a request makes. Counts are exact, and stayed within 3% on the recorded clusters.
+	Visits = ModelError{Spread{0.03, 0.03}, Spread{0.03, 0.03}}
 	// Declared is for typed figures, which are taken at their word but for rounding.
 	Declared = ModelError{Spread{0.02, 0.02}, Spread{0.03, 0.03}}
 )
@@ -34,6 +36,8 @@ var (
 	SmallBend = Normal{-0.07, 0.06}
 	// LargeBend is for many, where threads contend. The outside ramps have from 0 to 0.25.
 	LargeBend = Normal{0.04, 0.1}
+	// CallBend is for the calls that a request makes, which retries raise with load and caches lower. It is a judgement.
+	CallBend = Normal{0, 0.1}
 )
 
 // The doubts about hardware.
@@ -61,6 +65,15 @@ const (
 	SiblingOnset = 0.25
 	// SiblingChance is the chance that CPUs of which nothing is known are hyper-threads, as most x86 cloud CPUs are.
 	SiblingChance = 0.6
+
+	// ThrottledCost is what a request costs at a quota that is used up, over its cost at half of it, once the quota is seen to throttle:
+	// the requests that a throttle holds up are served in one go. Three recordings under real quotas gave 0.80, 0.82 and 0.87.
+	// They share one machine and one kind of service, so the prior goes half of the way.
+	ThrottledCost = 0.92
+	// ThrottledWait is the seconds that a request waits for a quota that runs out in every period: a quarter of the kernel's 100 ms.
+	ThrottledWait = 0.025
+	// MostThrottledWait is how many times that a quota may be to blame for, since requests come in the bursts that it throttles.
+	MostThrottledWait = 8
 
 	// OneThreadChance is the chance that a process never seen on more than one CPU cannot use more. It is a judgement.
 	OneThreadChance = 0.3

@@ -19,10 +19,20 @@ type largest struct {
 	amount float64
 }
 
-// Add takes the amount at one role.
+// Add takes the amount at one role. A node's holds its neighbours' work too, so it counts only where the pods' own is not known.
 func (t *TimeSum) Add(r *Role, amount float64) {
 	switch counted := t.largestBeside(r); {
-	case r.Layered:
+	case counted == nil || counted.role == nil || counted.role.Node == r.Node:
+		t.AddWait(r, amount)
+	case counted.role.Node:
+		*counted = largest{r, amount}
+	}
+}
+
+// AddWait takes the waiting at one role. Requests wait behind their neighbours too.
+func (t *TimeSum) AddWait(r *Role, amount float64) {
+	switch counted := t.largestBeside(r); {
+	case r.Layered, r.Calls:
 	case counted == nil:
 		t.apart += amount
 	case counted.role == nil || amount > counted.amount:
@@ -33,7 +43,7 @@ func (t *TimeSum) Add(r *Role, amount float64) {
 // Counts reports whether a role's amount is part of the totals.
 func (t *TimeSum) Counts(r *Role) bool {
 	counted := t.largestBeside(r)
-	return !r.Layered && (counted == nil || counted.role == r)
+	return !r.Layered && !r.Calls && (counted == nil || counted.role == r)
 }
 
 // Totals returns the sum at the roles that do the work, and apart from it that at the pools, which are held meanwhile.

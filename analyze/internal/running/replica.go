@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 )
 
@@ -15,6 +16,8 @@ const (
 	// A replica's share differs from the others' at shareScore standard errors, which none of
 	// a thousand reaches by chance. Otherwise the luckiest would always set the capacity.
 	shareScore = 4.5
+	// WarmUp is the seconds for which a new replica may be slow, while it compiles its code and fills its caches.
+	WarmUp = 240
 )
 
 // A Replica is one of the services that share a system's requests.
@@ -23,10 +26,11 @@ type Replica struct {
 	// Share is its part of the requests now.
 	Share float64
 
+	Placement collect.Placement
+
 	place place
-	// node is the host of the machine under its pod, if it is in one.
-	node string
-	seen float64
+	// warmAt is the age at which it has warmed up. seen is that at which it was last known to serve, and counted that of its last count.
+	warmAt, seen, counted float64
 	// recent is its requests over those of an average replica, weighted by the latter.
 	recent stats.Mean
 	served sums[Served, *Served]
@@ -51,7 +55,17 @@ type reach struct {
 	// share is their part of the system's, and load their throughput in the latest interval, if counted is set.
 	share, load float64
 	counted     bool
+	// warm is the part of share that goes to replicas that have warmed up.
+	warm float64
+	// node is set for the machine under some pods, and guaranteed is the CPUs that they are sure of there.
+	node       bool
+	guaranteed float64
 }
+
+// everywhere is the place that all requests reach.
+var everywhere = place{service: "\x00"}
+
+func (r reach) warming() bool { return r.warm < r.share/2 }
 
 // placeReplicas follows the interval's replicas, and returns what reaches each of their places.
 func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
@@ -64,26 +78,36 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 	}
 	reaches := make(map[place]reach, 2*len(s.Replicas))
 	add := func(to *Replica, more reach) {
-		for _, p := range slices.Compact([]place{to.place, {host: to.place.host}, {host: cmp.Or(to.node, to.place.host)}}) {
+		node := place{host: cmp.Or(to.Placement.Node, to.place.host)}
+		for _, p := range slices.Compact([]place{to.place, {host: to.place.host}, node, everywhere}) {
 			r := reaches[p]
-			reaches[p] = reach{r.share + more.share, r.load + more.load, r.counted || more.counted}
+			reaches[p] = reach{
+				r.share + more.share, r.load + more.load, r.counted || more.counted, r.warm + more.warm,
+				r.node || p == node && to.Placement.Node != "", r.guaranteed + more.guaranteed,
+			}
 		}
 	}
+	first := len(s.replicas) == 0
 	for _, m := range iv.Members {
 		key := m.Host + "\x00" + m.Service
 		r := s.replicas[key]
 		if r == nil {
-			r = &Replica{place: place{m.Host, m.Service}}
+			if r = (&Replica{place: place{m.Host, m.Service}}); !first {
+				r.warmAt = s.Age - m.Seconds + WarmUp
+			}
 			s.replicas[key], s.Replicas = r, append(s.Replicas, r)
 		}
 		even := total * m.Seconds / seconds
-		r.Name, r.node, r.seen = m.Name, m.Placement.Node, s.Age
+		r.Name, r.Placement, r.seen, r.counted = m.Name, m.Placement, s.Age, s.Age
 		r.served.add(&Served{m.Completions, even, m.Seconds}, &s.window, s.Trace)
 		if even > 0 {
 			r.recent.Fade(shareMemory)
 			r.recent.Add(m.Completions/even, even)
 		}
 		add(r, reach{load: m.Completions / m.Seconds, counted: m.Seconds >= leastCover*iv.Duration()})
+	}
+	if len(iv.Members) < len(s.Replicas) {
+		s.keepWorking(iv)
 	}
 	if len(iv.Members) > 0 { // while all are silent, none is known to have gone
 		s.Replicas = slices.DeleteFunc(s.Replicas, func(r *Replica) bool {
@@ -96,9 +120,65 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 	}
 	shareOut(s.Replicas)
 	for _, r := range s.Replicas {
-		add(r, reach{share: r.Share})
+		more := reach{share: r.Share, guaranteed: r.Placement.CPURequest}
+		if s.Age >= r.warmAt {
+			more.warm = r.Share
+		}
+		add(r, more)
 	}
 	return reaches
+}
+
+// keepWorking keeps the replicas whose requests are not being counted, but whose own CPU time shows that they still serve.
+func (s *System) keepWorking(iv *derive.Interval) {
+	busy := map[place]float64{}
+	for i := range iv.Stations {
+		if st := &iv.Stations[i]; st.Replicated && st.Service != "" && traitsOf(st, collect.Value{}).ServiceCounter {
+			at := place{st.Host, st.Service}
+			busy[at] = max(busy[at], st.Rate(collect.Busy).Or(0))
+		}
+	}
+	var usual stats.Mean
+	for _, r := range s.Replicas {
+		if r.counted == s.Age {
+			usual.Add(busy[r.place], 1)
+		}
+	}
+	for _, r := range s.Replicas {
+		if own := busy[r.place]; own > 0 && own >= usual.Value()/2 {
+			r.seen = s.Age
+		}
+	}
+}
+
+// CountedShare returns the share of the requests that goes to the replicas whose counts are coming in.
+func (s *System) CountedShare() float64 {
+	share := 1.0
+	for _, r := range s.Replicas {
+		if s.stopped(r.counted, s.Age) && r.seen == s.Age {
+			share -= r.Share
+		}
+	}
+	return share
+}
+
+// Release returns the release that serves most of the requests, or nothing.
+func (s *System) Release() string {
+	shares := map[string]float64{}
+	for _, r := range s.Replicas {
+		if shares[r.Placement.Release] += r.Share; shares[r.Placement.Release] > 0.5 {
+			return r.Placement.Release
+		}
+	}
+	return ""
+}
+
+// Placement returns that of the newest replica, which has the workload's present settings.
+func (s *System) Placement() collect.Placement {
+	if len(s.Replicas) == 0 {
+		return collect.Placement{}
+	}
+	return s.Replicas[len(s.Replicas)-1].Placement
 }
 
 // evenReaches gives equal shares to the pods of a workload that counts no requests. It is nil for any other system.
@@ -111,7 +191,7 @@ func (s *System) evenReaches(iv *derive.Interval) map[place]reach {
 		reaches[place{host: iv.Stations[i].Host}] = reach{}
 	}
 	for at := range reaches {
-		reaches[at] = reach{share: 1 / float64(len(reaches))}
+		reaches[at] = reach{share: 1 / float64(len(reaches)), warm: 1}
 	}
 	return reaches
 }

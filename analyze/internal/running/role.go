@@ -31,6 +31,8 @@ type Traits struct {
 	ServiceCounter bool
 	// Group is set for a cgroup, whose CPU time holds that of the processes in it.
 	Group bool
+	// Calls is set for the use of another system. Its busy servers are the calls a second, and so its demand is V.
+	Calls bool
 }
 
 func traitsOf(s *derive.Station, servers collect.Value) Traits {
@@ -47,6 +49,8 @@ func traitsOf(s *derive.Station, servers collect.Value) Traits {
 		}
 	case collect.Pool:
 		return Traits{Holds: true, Shared: s.Discovered, Optional: s.Discovered}
+	case collect.Call:
+		return Traits{Calls: true}
 	case collect.Generic:
 		return Traits{Declared: true}
 	default:
@@ -66,6 +70,10 @@ type Role struct {
 	// Replicated marks a role with an instance in each replica, Tier one that config adds for all of them,
 	// and Layered one whose work shows again in another.
 	Replicated, Tier, Layered bool
+	// Node marks the CPUs of the machines under a workload's pods, which its neighbours use too.
+	Node bool
+	// Callee is the system that a role of calls reaches, or nil if nobody measures that.
+	Callee *derive.System
 	// Instances are those that are running, or the last that were. There is at least one.
 	Instances []*Instance
 
@@ -118,6 +126,10 @@ type Instance struct {
 	Hardware collect.Hardware
 	// Share is the part of the system's requests that can reach it.
 	Share float64
+	// Warming is set while most of them go to replicas that have only just started.
+	Warming bool
+	// Guaranteed is the CPUs of a node that the replicas on it are sure to get.
+	Guaranteed float64
 	// Latest is what it did in the latest interval, or nil if that is not wholly known.
 	// Load is the throughput that could reach it then.
 	Latest *derive.Counters
@@ -170,17 +182,25 @@ func (s *System) placeStations(step *Step, reaches map[place]reach) {
 			}
 		}
 	}
-	for i := range iv.Stations {
-		station := &iv.Stations[i]
+	place := func(station *derive.Station) *Instance {
 		in := s.instanceOf(station, step)
-		if in == nil {
-			continue
+		if in != nil {
+			usage.Counters = station.Counters
+			in.usage.add(&usage, &s.window, s.Trace)
+			in.update(station, s.Age)
+			if in.Load = x; iv.Partial {
+				in.Load = collect.Value{}
+			}
 		}
-		usage.Counters = station.Counters
-		in.usage.add(&usage, &s.window, s.Trace)
-		in.update(station, s.Age)
-		if in.Load = x; iv.Partial {
-			in.Load = collect.Value{}
+		return in
+	}
+	for i := range iv.Stations {
+		place(&iv.Stations[i])
+	}
+	for i := range iv.Calls {
+		call := &iv.Calls[i]
+		if in := place(&derive.Station{Station: collect.Station{Name: call.Callee, Kind: collect.Call}, Counters: call.Counters, Share: 1}); in != nil {
+			in.Role.Callee, in.Warming = call.System, reaches[everywhere].warming()
 		}
 	}
 	for slot, r := range s.Roles {
@@ -226,6 +246,7 @@ func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]reach) {
 			reach = reaches[place{host: in.Host}] // another service's station, which the host's replicas all use
 		}
 		in.Share, in.Load = reach.share, collect.Value{}
+		in.Warming, in.Guaranteed, r.Node = reach.warming(), reach.guaranteed, r.Node || reach.node
 		if in.Latest != nil && reach.counted && in.Latest.Duration() >= leastCover*step.Duration() {
 			in.Load = collect.Known(reach.load)
 		}

@@ -67,7 +67,7 @@ func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	s.Age += iv.Duration()
 	s.period = max(iv.Duration(), s.period*0.9) // a sliver at the end of a source is no new pace
 	s.Untimed = s.Untimed || iv.Untimed
-	step := &Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests, Calls: iv.Calls}}
+	step := &Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests}}
 	step.Traffic.Classes = s.Classes.place(iv, func(slot int) {
 		step.FreedClasses = append(step.FreedClasses, slot)
 		s.traffic.each(func(t *Traffic) { t.poolClass(slot) })

@@ -28,11 +28,10 @@ func (s *Span) add(next Span) {
 	s.To, s.Seconds, s.Intervals = next.To, s.Seconds+next.Seconds, s.Intervals+next.Intervals
 }
 
-// Traffic is the requests of some intervals, and the calls that they made.
+// Traffic is the requests of some intervals.
 type Traffic struct {
 	Requests derive.Counters
 	Classes  [ClassSlots]ClassCount
-	Calls    []derive.Call
 }
 
 // Add adds traffic that came before or after.
@@ -40,14 +39,6 @@ func (t *Traffic) Add(u *Traffic) {
 	t.Requests.Append(&u.Requests)
 	for slot, c := range u.Classes {
 		t.Classes[slot].add(c)
-	}
-	for i := range u.Calls {
-		call := &u.Calls[i]
-		at := slices.IndexFunc(t.Calls, func(c derive.Call) bool { return c.Callee == call.Callee })
-		if at < 0 {
-			at, t.Calls = len(t.Calls), append(t.Calls, derive.Call{Callee: call.Callee})
-		}
-		t.Calls[at].Append(&call.Counters)
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 // knownTopics are those of the cases that oplawd answers.
-var knownTopics = []string{"trust"}
+var knownTopics = []string{"trust", "stacks", "kubernetes"}
 
 // A knownCase is a command line, and what its report must say.
 type knownCase struct {

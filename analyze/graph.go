@@ -1,0 +1,143 @@
+package analyze
+
+import (
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive"
+)
+
+// A Graph is systems that may call each other. The report and the model of each then go through all its calls.
+type Graph struct {
+	analyzers []*Analyzer
+	bySystem  map[*derive.System]*Analyzer
+	// joined and own are the verdicts that reports give. They are made when first needed, and dropped when any system moves on.
+	joined *judge.Graph
+	own    map[*Analyzer]*judge.Verdict
+}
+
+// NewGraph joins analyzers, which leave any graph that they were in.
+func NewGraph(analyzers []*Analyzer) *Graph {
+	g := &Graph{analyzers: slices.Clone(analyzers), bySystem: make(map[*derive.System]*Analyzer, len(analyzers))}
+	for _, a := range analyzers {
+		a.graph, g.bySystem[a.system.System] = g, a
+	}
+	return g
+}
+
+func (g *Graph) moved() { g.joined, g.own = nil, nil }
+
+func (g *Graph) declared() []config.Call {
+	if len(g.analyzers) == 0 {
+		return nil
+	}
+	return g.analyzers[0].cfg.Calls
+}
+
+func (g *Graph) judge() *judge.Graph {
+	if g.joined == nil {
+		g.own = make(map[*Analyzer]*judge.Verdict, len(g.analyzers))
+		var verdicts []*judge.Verdict
+		for _, a := range g.analyzers {
+			if g.own[a] = a.ownVerdict(); a.system.Now.Intervals > 0 {
+				verdicts = append(verdicts, g.own[a])
+			}
+		}
+		g.joined = judge.NewGraph(verdicts, g.declared())
+	}
+	return g.joined
+}
+
+// analyzerOf returns the analyzer of the system that a verdict is on.
+func (g *Graph) analyzerOf(v *judge.Verdict) *Analyzer { return g.bySystem[v.System().System] }
+
+// ownVerdict returns the one on the system's own stations, for a report.
+func (a *Analyzer) ownVerdict() *judge.Verdict {
+	return judge.Judge(a.system, &a.learner.Knowledge, a.system.Latest(), a.system.Covered())
+}
+
+// verdict returns the one that reports give.
+func (a *Analyzer) verdict() *judge.Verdict {
+	if len(a.callees()) == 0 {
+		return a.ownVerdict()
+	}
+	return a.graph.judge().Through(a.graph.own[a])
+}
+
+// callees returns the systems that it calls directly.
+func (a *Analyzer) callees() (callees []*Analyzer) {
+	for _, r := range a.system.Roles {
+		if r != nil && a.graph.bySystem[r.Callee] != nil {
+			callees = append(callees, a.graph.bySystem[r.Callee])
+		}
+	}
+	for _, call := range a.cfg.Calls {
+		if a.system.Selects(call.From) {
+			if i := slices.IndexFunc(a.graph.analyzers, func(other *Analyzer) bool { return other.system.Selects(call.To) }); i >= 0 {
+				callees = append(callees, a.graph.analyzers[i])
+			}
+		}
+	}
+	return callees
+}
+
+// walk returns the systems that steps lead to from one, nearest first.
+func (a *Analyzer) walk(step func(*Analyzer) []*Analyzer) []*Analyzer {
+	found, seen := []*Analyzer{a}, map[*Analyzer]bool{a: true}
+	for i := 0; i < len(found); i++ {
+		for _, next := range step(found[i]) {
+			if !seen[next] {
+				found, seen[next] = append(found, next), true
+			}
+		}
+	}
+	return found[1:]
+}
+
+// frontDoors returns the names of the systems that reach this one, and that nothing known calls.
+func (a *Analyzer) frontDoors() (names []string) {
+	callers := map[*Analyzer][]*Analyzer{}
+	for _, caller := range a.graph.analyzers {
+		for _, callee := range caller.callees() {
+			callers[callee] = append(callers[callee], caller)
+		}
+	}
+	for _, caller := range a.walk(func(callee *Analyzer) []*Analyzer { return callers[callee] }) {
+		if len(callers[caller]) == 0 {
+			names = append(names, caller.system.Name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// fullCallee returns the furthest system that it reaches and that is near its own knee, or nil.
+func (a *Analyzer) fullCallee() *Analyzer {
+	for _, callee := range slices.Backward(a.walk((*Analyzer).callees)) {
+		if callee.nearKnee {
+			return callee
+		}
+	}
+	return nil
+}
+
+// isVictim reports whether the system queues or fails because of a callee that is full, which then has the alert.
+func (a *Analyzer) isVictim(v *judge.Verdict) bool {
+	callees := a.callees()
+	if len(callees) == 0 {
+		return false
+	}
+	var usage running.Usage
+	timed := false
+	waits := slices.ContainsFunc(v.Roles, func(r *running.Role) bool {
+		if r.Callee == nil {
+			return false
+		}
+		r.Instances[0].Over(v.Over, &usage)
+		timed = timed || usage.ResponseTime().IsKnown()
+		return a.learner.WaitsFor(r, &usage.Counters, &v.Over.Requests)
+	})
+	return (waits || !timed || v.Overload.PastKnee()) && a.fullCallee() != nil
+}

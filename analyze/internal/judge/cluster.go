@@ -1,0 +1,121 @@
+package judge
+
+import (
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/collect"
+)
+
+// autoscalerSlack is how far past its target Kubernetes lets the load go before it adds a replica.
+const autoscalerSlack = 1.1
+
+// ownCPU returns the CPU seconds that one request costs in its replica's own containers or processes, and
+// the CPUs that one replica uses besides.
+func (v *Verdict) ownCPU() (demand, background float64) {
+	var groups, processes struct{ demand, background float64 }
+	for _, r := range v.Roles {
+		sum := &processes
+		if r.Group {
+			sum = &groups
+		}
+		if c := v.known.Curve(r); c != nil && !c.Unrelated && r.ServiceCounter && !r.Tier {
+			sum.demand, sum.background = sum.demand+c.Demand(&v.Mix)*r.Reach(), sum.background+c.Background
+		}
+	}
+	if groups.demand > 0 {
+		return groups.demand, groups.background
+	}
+	return processes.demand, processes.background
+}
+
+// guarantee raises a node's limit to what the pods on it can do with the CPUs that they request, however busy their neighbours are.
+func (v *Verdict) guarantee(p Part) Part {
+	in := p.Instance
+	if !in.Role.Node || in.Guaranteed == 0 {
+		return p
+	}
+	demand, _ := v.ownCPU()
+	if sure := in.Guaranteed / (demand * in.Share); demand > 0 && sure > p.Throughput {
+		x := running.Throughput(&v.Over.Requests)
+		p.Basis, p.Throughput, p.Rank, p.Demand, p.Background = Extrapolated, sure, sure, demand*in.Share, p.Servers-in.Guaranteed
+		p.Reached, p.Used = min(max(p.Reached, x.Or(0)), sure), collect.Known(min(p.Used.Or(1), x.Or(math.NaN())/sure))
+	}
+	return p
+}
+
+// growth returns how many times its present replicas the autoscaler may give the system, or 1.
+func (v *Verdict) growth() float64 {
+	return max(1, float64(v.system.Placement().Autoscaler.MaxReplicas)/float64(max(1, len(v.system.Replicas))))
+}
+
+// scale returns a role's limit with the autoscaler at its maximum.
+func (v *Verdict) scale(l *Limit) float64 {
+	switch {
+	case !l.Role.Replicated:
+		return l.Throughput
+	case !l.Role.Node:
+		return l.Throughput * v.growth()
+	}
+	// Where new pods will run is not known, only that each will get what it requests.
+	demand, _ := v.ownCPU()
+	if requested := v.system.Placement().CPURequest * float64(len(v.system.Replicas)) * v.growth(); requested > 0 && demand > 0 {
+		return max(l.Throughput, requested/demand)
+	}
+	return l.Throughput
+}
+
+// Scaled returns the limit that gives out first with every autoscaler at its maximum, or nil if there is no autoscaler.
+func (v *Verdict) Scaled() (first *Limit) {
+	scales := v.system.Placement().Autoscaler.MaxReplicas > 0
+	for _, r := range v.Reached {
+		scales = scales || r.system.Placement().Autoscaler.MaxReplicas > 0
+	}
+	for i := range v.Limits {
+		if l := &v.Limits[i]; scales && v.Lack == LacksNothing && l.Known() && (first == nil || l.Scaled < first.Scaled) {
+			first = l
+		}
+	}
+	return first
+}
+
+// LateAutoscaler reports whether the system's autoscaler goes by CPU alone, and would add no replica before the system
+// gives out. It returns the CPUs that a replica uses then, and the target.
+func (v *Verdict) LateAutoscaler() (atCapacity, target float64, late bool) {
+	scaler := v.system.Placement().Autoscaler
+	i := slices.IndexFunc(v.Limits, func(l Limit) bool { return l.Via == nil && l.Known() })
+	demand, background := v.ownCPU()
+	if scaler.CPUTarget == 0 || scaler.OtherMetrics || v.Lack != LacksNothing || i < 0 || demand == 0 {
+		return 0, 0, false
+	}
+	l := &v.Limits[i]
+	atCapacity = background + l.Throughput*demand/float64(len(v.system.Replicas))
+	if l.Role != nil && l.Role.Group {
+		atCapacity *= l.Demand / (l.curve.Demand(&v.Mix) * l.Instance.Share)
+	}
+	return atCapacity, scaler.CPUTarget, atCapacity < autoscalerSlack*scaler.CPUTarget && l.Scaled > l.Throughput
+}
+
+// ReplicaCapacity returns the throughput that a typical replica can carry by its own stations, and the limit that sets it.
+// A pod with no limit of its own counts as much as it requests, and has no such limit. It is 0 if nothing tells.
+func (v *Verdict) ReplicaCapacity() (each float64, by *Limit) {
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		if v.Lack != LacksNothing || !l.Known() || l.Role == nil || l.Via != nil || l.Role.Tier || l.Role.Node {
+			continue
+		}
+		parts := make([]float64, len(l.Parts))
+		for j, p := range l.Parts {
+			parts[j] = p.Throughput * p.Instance.Share
+		}
+		slices.Sort(parts)
+		if typical := parts[(len(parts)-1)/2]; by == nil || typical < each {
+			each, by = typical, l
+		}
+	}
+	if demand, _ := v.ownCPU(); by == nil && demand > 0 && v.Lack == LacksNothing {
+		return v.system.Placement().CPURequest / demand, nil
+	}
+	return each, by
+}

@@ -1,0 +1,299 @@
+package judge
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive"
+)
+
+const (
+	// A callee's requests and its callers' calls are counted at different moments, and may differ by countSlack for that alone.
+	countSlack = 0.1
+	// Flows round a cycle are added up until they change by under settled, or for at most maxSweeps.
+	settled   = 1e-9
+	maxSweeps = 200
+)
+
+// A Graph joins the verdicts on some systems by the forced flow law.
+type Graph struct {
+	// calls and callers are the edges from and to each system.
+	calls, callers map[*Verdict][]*edge
+}
+
+// An edge is one system's calls to another.
+type edge struct {
+	from, to *Verdict
+	// rate is the calls a second now.
+	rate float64
+	// visits is V at the highest load seen, and standardError its relative error.
+	visits, standardError float64
+	// curve is nil for a call that config declares.
+	curve *learn.Curve
+}
+
+// NewGraph joins verdicts by the calls that were measured, and by those declared where none was.
+func NewGraph(verdicts []*Verdict, declared []config.Call) *Graph {
+	g := &Graph{calls: map[*Verdict][]*edge{}, callers: map[*Verdict][]*edge{}}
+	bySystem := make(map[*derive.System]*Verdict, len(verdicts))
+	for _, v := range verdicts {
+		bySystem[v.system.System] = v
+	}
+	var usage running.Usage
+	for _, v := range verdicts {
+		for _, r := range v.Roles {
+			if c := v.known.Curve(r); c != nil && bySystem[r.Callee] != nil {
+				r.Instances[0].Over(v.Over, &usage)
+				e := edge{from: v, to: bySystem[r.Callee], rate: usage.Throughput().Or(0), visits: c.Demand(&v.Mix), curve: c}
+				if e.standardError = c.Error(v.Mix.Scaled(v.known.Peak)); !(e.standardError < 1) {
+					e.standardError = 1
+				}
+				g.add(e)
+			}
+		}
+	}
+	for _, call := range declared {
+		from := slices.IndexFunc(verdicts, func(v *Verdict) bool { return v.system.Selects(call.From) })
+		to := slices.IndexFunc(verdicts, func(v *Verdict) bool { return v.system.Selects(call.To) })
+		if from >= 0 && to >= 0 && !slices.ContainsFunc(g.calls[verdicts[from]], func(e *edge) bool { return e.to == verdicts[to] }) {
+			g.add(edge{from: verdicts[from], to: verdicts[to], rate: call.Visits * verdicts[from].Throughput(), visits: call.Visits})
+		}
+	}
+	return g
+}
+
+func (g *Graph) add(e edge) {
+	if e.from != e.to && e.visits > 0 {
+		g.calls[e.from], g.callers[e.to] = append(g.calls[e.from], &e), append(g.callers[e.to], &e)
+	}
+}
+
+// Throughput returns X in the stretch being judged, with that of the replicas that are not being counted.
+func (v *Verdict) Throughput() float64 {
+	return running.Throughput(&v.Over.Requests).Or(0) / v.system.CountedShare()
+}
+
+// System returns the system that the verdict is on.
+func (v *Verdict) System() *running.System { return v.system }
+
+// Declared yields each system that a system calls by config alone, with V.
+func (g *Graph) Declared(v *Verdict, yield func(callee *Verdict, visits float64)) {
+	for _, e := range g.calls[v] {
+		if e.curve == nil {
+			yield(e.to, e.visits)
+		}
+	}
+}
+
+// Called returns the calls a second that a system's known callers make.
+func (g *Graph) Called(v *Verdict) (rate float64) {
+	for _, e := range g.callers[v] {
+		rate += e.rate
+	}
+	return rate
+}
+
+// Outside returns the requests a second that come to a system from no known caller: those of which it is the front door.
+func (g *Graph) Outside(v *Verdict) float64 {
+	x, called := v.Throughput(), g.Called(v)
+	if called > 0 && x-called < countSlack*x+3*math.Sqrt(x/v.Over.Seconds) {
+		return 0
+	}
+	return max(0, x-called)
+}
+
+// A Reach is a system as another reaches it, over all paths.
+type Reach struct {
+	*Verdict
+	// Visits is V, and Other the requests a second that it has from elsewhere.
+	Visits, Other float64
+	// Path is the systems on the shortest way to it, itself included.
+	Path []*Verdict
+
+	// standardError is that of Visits, relative to it, and called the calls a second that all its callers make.
+	standardError, called float64
+	declared              bool
+}
+
+// Reach returns the systems that one calls, directly or not, nearest first, with V as it will be at a distance past the highest load seen.
+func (g *Graph) Reach(from *Verdict, distance float64) []*Reach {
+	start := &Reach{Verdict: from, Visits: 1}
+	reached, order := map[*Verdict]*Reach{from: start}, []*Reach{start}
+	for i := 0; i < len(order); i++ {
+		for _, e := range g.calls[order[i].Verdict] {
+			if reached[e.to] == nil {
+				reached[e.to] = &Reach{Verdict: e.to, Path: append(slices.Clip(order[i].Path), e.to), called: g.Called(e.to), declared: i == 0 && e.curve == nil}
+				order = append(order, reached[e.to])
+			}
+		}
+	}
+	// A call that comes back to the start is among its requests already, so no path goes through it again.
+	for sweep, change := 0, 1.0; sweep < maxSweeps && change > settled; sweep++ {
+		change = 0
+		for _, r := range order[1:] {
+			before := r.Visits + r.Other
+			g.gather(r, reached, distance)
+			change = max(change, math.Abs(r.Visits+r.Other-before)/(r.Visits+r.Other))
+		}
+	}
+	return order[1:]
+}
+
+// gather adds up what flows into a system from its callers.
+func (g *Graph) gather(r *Reach, reached map[*Verdict]*Reach, distance float64) {
+	visits, other, deviation := 0.0, g.Outside(r.Verdict), 0.0
+	for _, e := range g.callers[r.Verdict] {
+		caller := reached[e.from]
+		if caller == nil {
+			other += e.rate
+			continue
+		}
+		v := e.visits
+		if e.curve != nil {
+			v, other = v*e.curve.Growth(distance, 0, false), other+e.curve.Background
+		}
+		visits, other = visits+caller.Visits*v, other+caller.Other*e.visits
+		deviation += caller.Visits * v * math.Hypot(caller.standardError, e.standardError)
+	}
+	r.Visits, r.Other, r.standardError = visits, other, deviation/visits
+}
+
+// Through returns the verdict on a system with the limits of all that it reaches among its own.
+func (g *Graph) Through(own *Verdict) *Verdict {
+	if len(g.calls[own]) == 0 || own.Lack == LacksTime || own.Lack == LacksCounter {
+		return own
+	}
+	v := own.through(g.Reach(own, 0))
+	if ceiling := v.Ceiling(); v.Lack == LacksNothing && ceiling != nil && ceiling.Throughput > own.known.Peak && own.known.Peak > 0 {
+		v = own.through(g.Reach(own, math.Log(ceiling.Throughput/own.known.Peak)))
+	}
+	return v
+}
+
+func (v *Verdict) through(reached []*Reach) *Verdict {
+	joined := *v
+	joined.Reached, joined.Limits = reached, nil
+	for _, r := range reached {
+		for _, l := range r.limits() {
+			joined.Limits = append(joined.Limits, r.carry(l))
+		}
+	}
+	if len(joined.Limits) == 0 {
+		joined.Limits = v.Limits
+		return &joined
+	}
+	slices.SortStableFunc(joined.Limits, func(a, b Limit) int { return cmp.Compare(a.Throughput, b.Throughput) })
+	if v.Lack == LacksNothing {
+		joined.Limits = mergeLimits(v.Limits, joined.Limits)
+	}
+	joined.Lack = LacksNothing
+	joined.setBaseResponseTime()
+	for _, r := range reached {
+		if r.declared {
+			joined.Unmeasured = max(0, joined.Unmeasured-r.Visits*r.BaseResponseTime)
+		}
+	}
+	joined.setLoadRatio(joined.Ceiling().Throughput)
+	if v.Overload.PastKnee() {
+		joined.LoadRatio = collect.Known(max(joined.LoadRatio.Or(0), v.Overload.Ratio))
+	}
+	return &joined
+}
+
+// mergeLimits puts callees' limits among a system's own. A hidden queue at about a callee's limit is that callee's,
+// and a pool that gives out with a callee is its victim. A node that limits both is listed once.
+func mergeLimits(own, callees []Limit) []Limit {
+	first := callees[0].Throughput
+	own = slices.DeleteFunc(slices.Clone(own), func(l Limit) bool { return l.Role == nil && learn.Crowded*first < l.Throughput })
+	nodes := map[string]bool{}
+	var merged []Limit
+	for len(own)+len(callees) > 0 {
+		from := &own
+		if len(own) == 0 || len(callees) > 0 && (callees[0].Rank < own[0].Rank || own[0].Holds() && callees[0].Rank < sameLimit*own[0].Rank) {
+			from = &callees
+		}
+		l := (*from)[0]
+		if *from = (*from)[1:]; l.Role != nil && l.Role.Node {
+			if nodes[l.Instance.Host] {
+				continue
+			}
+			nodes[l.Instance.Host] = true
+		}
+		merged = append(merged, l)
+	}
+	return merged
+}
+
+// limits returns those of the system that are known, in its own requests. One that counts none has
+// the plain law's: its callers' calls over the use of its fullest station.
+func (r *Reach) limits() (limits []Limit) {
+	for _, l := range r.Limits {
+		switch used := l.Used.Or(0); {
+		case !l.Known():
+		case r.Lack == LacksNothing:
+			limits = append(limits, l)
+		case r.Lack == LacksCounter && used >= LeastSteadyLoad && r.called > 0:
+			l.Basis, l.Throughput, l.Reached, l.Demand = Extrapolated, r.called/used, r.called, used*l.Servers/r.called
+			l.Rank, l.Scaled, l.Parts = l.Throughput, l.Throughput, []Part{l.Part}
+			return []Limit{l}
+		}
+	}
+	return limits
+}
+
+// CallerThroughput turns a throughput of the system into that of the one that reaches it.
+func (r *Reach) CallerThroughput(x float64) float64 {
+	// Others cannot take all of a callee: when it is full, everyone gets a share.
+	return max(x-r.Other, x*(1-learn.Full)) / r.Visits
+}
+
+// carry restates a limit in the requests of the system that reaches it.
+func (r *Reach) carry(l Limit) Limit {
+	carry := func(p Part) Part {
+		p.Name, p.Throughput, p.Reached = r.system.Name+"/"+p.Name, r.CallerThroughput(p.Throughput), r.CallerThroughput(p.Reached)
+		p.Demand, p.Rank = p.Demand*r.Visits, p.Throughput
+		p.Background = max(0, p.Servers-p.Throughput*p.Demand)
+		return p
+	}
+	parts := make([]Part, len(l.Parts))
+	for i, p := range l.Parts {
+		parts[i] = carry(p)
+	}
+	l.Part, l.Parts, l.Fullest, l.Scaled, l.Via = carry(l.Part), parts, Part{}, r.CallerThroughput(l.Scaled), r
+	return l
+}
+
+// distributions returns what is believed of the system's limits, in the requests of a caller.
+func (r *Reach) distributions(caller *Verdict) []Distribution {
+	var all []Distribution
+	switch plain := r.limits(); {
+	case r.Lack == LacksNothing:
+		all = r.Distributions()
+	case len(plain) > 0:
+		l := &plain[0]
+		unseen := prior.Spread{Above: math.Log1p((1 - l.Reached/l.Throughput) * prior.BackgroundShare / (1 - prior.BackgroundShare))}
+		all = []Distribution{{outcomes: []outcome{{1, l.Throughput, combine(l.modelSpread(), unseen)}}, floor: l.Reached}}
+	case caller.BaseResponseTime > 0:
+		// Nothing is known of its limit, so the time that is spent in it is as good as unmeasured.
+		share := min(1, r.Visits*r.known.Response.Calm.Or(0)/caller.BaseResponseTime)
+		return []Distribution{{hazard: prior.UnmeasuredHazard * share * share, from: caller.known.Peak}}
+	}
+	distance := stats.Clamp(math.Log(caller.Limits[0].Throughput/caller.known.Peak), 0, mostDistance)
+	sampling := prior.Spread{Below: z90 * r.standardError, Above: z90 * r.standardError}
+	ofVisits := combine(sampling, prior.Visits.Near, scaled(prior.Visits.PerDistance, distance))
+	for i := range all {
+		d := &all[i]
+		d.other, d.visits = r.Other, r.Visits
+		for j := range d.outcomes {
+			d.outcomes[j].spread = combine(d.outcomes[j].spread, ofVisits)
+		}
+	}
+	return all
+}
