@@ -12,6 +12,8 @@ type Placement struct {
 	Node string `json:"node,omitempty"`
 	// CPURequest is the CPUs that the pod's containers are guaranteed in all, or 0.
 	CPURequest float64 `json:"cpu_request,omitempty"`
+	// Stateful marks a database or the like, in Kubernetes or not, whose load a new replica would not share.
+	Stateful bool `json:"stateful,omitempty"`
 	// Autoscaler is the workload's, if it has one.
 	Autoscaler Autoscaler `json:"autoscaler,omitzero"`
 }

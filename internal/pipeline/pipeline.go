@@ -61,7 +61,8 @@ func (s *system) reconfigure(cfg config.Config) {
 // New returns an empty pipeline for a validated config.
 func New(cfg config.Config, mode Mode) *Pipeline {
 	return &Pipeline{
-		cfg: cfg, mode: mode, deriver: derive.New(cfg, mode == Trace),
+		graph: analyze.NewGraph(nil),
+		cfg:   cfg, mode: mode, deriver: derive.New(cfg, mode == Trace),
 		systems: map[*derive.System]*system{}, dormant: map[*derive.System]*system{}, orphans: map[string]*alerts.Tracker{},
 	}
 }

@@ -106,3 +106,6 @@ func (p *Pipeline) Model(name string) (queueing.Network, bool) {
 	}
 	return s.analyzer.Model()
 }
+
+// Plan sizes the systems for a goal.
+func (p *Pipeline) Plan(goal analyze.Goal) (analyze.Plan, error) { return p.graph.Plan(goal) }

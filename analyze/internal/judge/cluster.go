@@ -105,12 +105,7 @@ func (v *Verdict) ReplicaCapacity() (each float64, by *Limit) {
 		if v.Lack != LacksNothing || !l.Known() || l.Role == nil || l.Via != nil || l.Role.Tier || l.Role.Node {
 			continue
 		}
-		parts := make([]float64, len(l.Parts))
-		for j, p := range l.Parts {
-			parts[j] = p.Throughput * p.Instance.Share
-		}
-		slices.Sort(parts)
-		if typical := parts[(len(parts)-1)/2]; by == nil || typical < each {
+		if typical := l.typical(); by == nil || typical < each {
 			each, by = typical, l
 		}
 	}
@@ -118,4 +113,23 @@ func (v *Verdict) ReplicaCapacity() (each float64, by *Limit) {
 		return v.system.Placement().CPURequest / demand, nil
 	}
 	return each, by
+}
+
+// typical returns the requests a second at which the median instance gives out, of those that reach it.
+func (l *Limit) typical() float64 {
+	parts := make([]float64, len(l.Parts))
+	for j, p := range l.Parts {
+		parts[j] = p.Throughput * p.Instance.Share
+	}
+	slices.Sort(parts)
+	return parts[(len(parts)-1)/2]
+}
+
+func isNode(r *running.Role) bool { return r.Node }
+
+// busy returns an instance's busy servers in the stretch being judged.
+func (v *Verdict) busy(in *running.Instance) float64 {
+	var usage running.Usage
+	in.Over(v.Over, &usage)
+	return usage.Rate(collect.Busy).Or(0)
 }

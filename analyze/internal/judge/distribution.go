@@ -46,6 +46,12 @@ func scaled(s prior.Spread, k float64) prior.Spread {
 	return prior.Spread{Below: k * s.Below, Above: k * s.Above}
 }
 
+func (d *Distribution) widen(doubt prior.Spread) {
+	for i := range d.outcomes {
+		d.outcomes[i].spread = combine(d.outcomes[i].spread, doubt)
+	}
+}
+
 // survival returns the chance that the limit lies above a throughput.
 func (d *Distribution) survival(x float64) float64 {
 	if d.visits > 0 {

@@ -286,14 +286,15 @@ func (r *Reach) distributions(caller *Verdict) []Distribution {
 		return []Distribution{{hazard: prior.UnmeasuredHazard * share * share, from: caller.known.Peak}}
 	}
 	distance := stats.Clamp(math.Log(caller.Limits[0].Throughput/caller.known.Peak), 0, mostDistance)
-	sampling := prior.Spread{Below: z90 * r.standardError, Above: z90 * r.standardError}
-	ofVisits := combine(sampling, prior.Visits.Near, scaled(prior.Visits.PerDistance, distance))
 	for i := range all {
-		d := &all[i]
-		d.other, d.visits = r.Other, r.Visits
-		for j := range d.outcomes {
-			d.outcomes[j].spread = combine(d.outcomes[j].spread, ofVisits)
-		}
+		all[i].other, all[i].visits = r.Other, r.Visits
+		all[i].widen(r.visitsSpread(distance))
 	}
 	return all
+}
+
+// visitsSpread returns the doubt about V, at a distance past the highest load seen.
+func (r *Reach) visitsSpread(distance float64) prior.Spread {
+	sampling := prior.Spread{Below: z90 * r.standardError, Above: z90 * r.standardError}
+	return combine(sampling, prior.Visits.Near, scaled(prior.Visits.PerDistance, distance))
 }

@@ -1,0 +1,210 @@
+package judge
+
+import (
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/analyze/queueing"
+)
+
+// mostSteps bounds the search for the replicas that meet a response time.
+const mostSteps = 2000
+
+// A Size is what one system needs to carry a planned load.
+type Size struct {
+	// Reach gives its load at any scale of the plan's: Other + Visits·scale.
+	*Reach
+	// Load is its requests a second at the planned scale.
+	Load float64
+	// Each is what one replica can carry, or 0 if nothing tells, and By the limit that sets that, if one does.
+	Each float64
+	By   *Limit
+	// Replicas is the number that carry the load, before rounding up. Low and High are a 90% interval.
+	Replicas, Low, High float64
+}
+
+// Peak returns the highest load that the system is known to have had: its own count, or else its callers'.
+func (g *Graph) Peak(v *Verdict) float64 {
+	if v.Lack == LacksCounter {
+		return g.Called(v)
+	}
+	return max(v.known.Peak, v.Throughput())
+}
+
+// SizeFrom sizes a system for a throughput, which is the scale, and all that it reaches for the calls that follow.
+func (g *Graph) SizeFrom(front *Verdict, throughput, utilization float64) []*Size {
+	distance := stats.Clamp(math.Log(throughput/g.Peak(front)), 0, mostDistance)
+	sizes := []*Size{size(&Reach{Verdict: front, Visits: 1}, throughput, utilization, prior.Spread{})}
+	for _, r := range g.Reach(front, distance) {
+		if r.Other > 0 { // other front doors are taken at their peak, whatever the hour is now
+			r.Other = max(r.Other, g.Peak(r.Verdict)-r.Visits*g.Peak(front))
+		}
+		sizes = append(sizes, size(r, throughput, utilization, r.visitsSpread(distance)))
+	}
+	return sizes
+}
+
+// SizeGrown sizes a system for a factor of its peak, which is the scale.
+func (g *Graph) SizeGrown(v *Verdict, factor, utilization float64) *Size {
+	return size(&Reach{Verdict: v, Visits: g.Peak(v), called: g.Called(v)}, factor, utilization, prior.Spread{})
+}
+
+func size(r *Reach, scale, utilization float64, ofVisits prior.Spread) *Size {
+	s := &Size{Reach: r, Load: r.Other + r.Visits*scale}
+	if s.Each, s.By = r.ReplicaCapacity(); s.Each == 0 {
+		return s
+	}
+	s.Replicas = s.Load / (utilization * s.Each)
+	// Each limit's doubts carry over to one replica's part of it. Pods that are sized by their request have their node's.
+	var doubts []Distribution
+	for _, l := range s.Limits() {
+		if l.Role == nil || l.Role.Tier || l.Role.Node != (s.By == nil) {
+			continue
+		}
+		d := r.distributionOf(&l)
+		if d.widen(ofVisits); s.By == nil {
+			d.visits = l.Throughput / s.Each
+		} else {
+			d.visits = l.Throughput / l.typical()
+		}
+		doubts = append(doubts, d)
+	}
+	s.Low, s.High = s.Replicas, s.Replicas
+	if len(doubts) > 0 {
+		s.Low, s.High = s.Low*min(1, s.Each/leastQuantile(doubts, 0.95, s.Each)), s.High*max(1, s.Each/leastQuantile(doubts, 0.05, s.Each))
+	}
+	return s
+}
+
+// Limits returns those of the system that are known, in its own requests.
+func (s *Size) Limits() []Limit { return s.limits() }
+
+// Needed returns the whole replicas that the plan gives the system: those that it has, if nothing tells.
+func (s *Size) Needed() float64 {
+	if s.Each == 0 {
+		return float64(max(1, len(s.system.Replicas)))
+	}
+	return WholeReplicas(s.Replicas)
+}
+
+// WholeReplicas rounds a number of replicas up, to at least one.
+func WholeReplicas(n float64) float64 { return max(1, math.Ceil(n-1e-6)) }
+
+// Grows reports whether more replicas raise a limit of the system.
+func (s *Size) Grows(l *Limit) bool {
+	return s.Each > 0 && l.Role != nil && !l.Role.Tier && !l.Role.Node && !s.system.Placement().Stateful
+}
+
+// wait returns the seconds that one of the system's requests waits at its stations, with so many replicas, by the open queueing model.
+// Nodes are left out, since it is not known which will run them.
+func (s *Size) wait(replicas float64) (seconds float64) {
+	for _, l := range s.Limits() {
+		if l.Role != nil && l.Role.Node {
+			continue
+		}
+		capacity, load := l.Throughput, s.Load
+		if s.Each > 0 && l.Role != nil && !l.Role.Tier {
+			capacity, load = l.typical(), load/replicas
+		}
+		room := l.Servers - l.Background
+		station := queueing.Station{Name: l.Name, Demand: room / capacity, Servers: l.Servers, Background: l.Background}
+		if l.Role != nil {
+			if scv, ok := l.Role.Variability().Get(); ok {
+				station.SCV = &scv
+			}
+		}
+		n := queueing.Network{Stations: []queueing.Station{station}}
+		idle, _ := n.Open(0)
+		if loaded, err := n.Open(load); err == nil {
+			seconds += loaded.ResponseTime - idle.ResponseTime
+		}
+	}
+	return seconds
+}
+
+// Respond returns the mean response time of a front door under a plan: R₀, and the waits at all that it reaches.
+// It first adds replicas, each where it saves most time, until that is under a goal. It adds none for a goal of 0, or one out of reach.
+// Floor is the response time with no end of replicas. Calls are taken to be made one after another, so both are at most that.
+func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, floor float64) {
+	visits := map[*Verdict]float64{front: 1}
+	for _, r := range g.Reach(front, 0) {
+		visits[r.Verdict] = r.Visits
+	}
+	sizes = slices.DeleteFunc(slices.Clone(sizes), func(s *Size) bool { return visits[s.Verdict] == 0 })
+	grows := func(s *Size) bool { return s.By != nil && s.Grows(s.By) }
+	step := func(s *Size) float64 { return s.Needed() + math.Ceil(s.Needed()/50) }
+	seconds = g.Through(front).BaseResponseTime
+	floor, savings := seconds, make([]float64, len(sizes))
+	for i, s := range sizes {
+		now := s.wait(s.Needed())
+		if seconds += visits[s.Verdict] * now; grows(s) {
+			savings[i], now = visits[s.Verdict]*(now-s.wait(step(s))), s.wait(math.Inf(1))
+		}
+		floor += visits[s.Verdict] * now
+	}
+	for range mostSteps {
+		if floor >= goal || seconds <= goal {
+			break
+		}
+		best := 0
+		for i, s := range sizes {
+			if savings[i]/(step(s)-s.Needed()) > savings[best]/(step(sizes[best])-sizes[best].Needed()) {
+				best = i
+			}
+		}
+		s := sizes[best]
+		factor := step(s) / s.Replicas
+		s.Replicas, s.Low, s.High, seconds = step(s), factor*s.Low, factor*s.High, seconds-savings[best]
+		savings[best] = visits[s.Verdict] * (s.wait(s.Needed()) - s.wait(step(s)))
+	}
+	return seconds, floor
+}
+
+// Nodes is the CPUs of a cluster's machines under a plan.
+type Nodes struct {
+	// Names are those of the machines that run any workload, and CPUs what they have.
+	Names []string
+	CPUs  float64
+	// Busy is the CPUs that would be in use, and Requested those that all pods would request.
+	Busy, Requested float64
+	// Heaviest is the planned system that adds most.
+	Heaviest *Size
+}
+
+// NodesUnder adds up what a plan asks of the nodes that run any of the verdicts' systems.
+func NodesUnder(verdicts []*Verdict, sizes []*Size) (n Nodes) {
+	for _, v := range verdicts {
+		n.Requested += v.system.Placement().CPURequest * float64(len(v.system.Replicas))
+		for _, r := range v.Roles {
+			for _, in := range r.Instances {
+				if r.Node && !slices.Contains(n.Names, in.Host) {
+					n.Names, n.CPUs, n.Busy = append(n.Names, in.Host), n.CPUs+in.Servers.Or(0), n.Busy+v.busy(in)
+				}
+			}
+		}
+	}
+	// The pods' own counters miss the kernel's work for them, and a node's curve misses callees on other nodes.
+	var byPods, byNodes, heaviest float64
+	for _, s := range sizes {
+		if !slices.ContainsFunc(s.Verdict.Roles, isNode) {
+			continue
+		}
+		more := s.Load - s.Throughput()
+		demand, background := s.ownCPU()
+		added := s.Needed() - float64(len(s.system.Replicas))
+		own := more*demand + added*background
+		if byPods += own; n.Heaviest == nil || own > heaviest {
+			n.Heaviest, heaviest = s, own
+		}
+		n.Requested += added * s.system.Placement().CPURequest
+		for _, r := range s.Verdict.Roles {
+			if c := s.known.Curve(r); r.Node && c != nil && !c.Unrelated {
+				byNodes = max(byNodes, more*c.Demand(&s.Mix)*r.Reach())
+			}
+		}
+	}
+	n.Busy += max(byPods, byNodes)
+	return n
+}

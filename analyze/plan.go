@@ -1,0 +1,268 @@
+package analyze
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+const (
+	// maxOrder is the most stations that a plan lists as they give out.
+	maxOrder = 20
+	// spareReplicas is the fewest that a workload is told to shrink to: one to serve while the other is replaced.
+	spareReplicas = 2
+	// Past mostGrowth times the load seen, nothing that was measured says anything.
+	mostGrowth = 1000
+)
+
+// A planner holds one plan while it is made.
+type planner struct {
+	Plan
+	goal     Goal
+	graph    *Graph
+	joined   *judge.Graph
+	verdicts []*judge.Verdict
+	// front is the system whose load the plan is for, or nil if it is for all.
+	front *judge.Verdict
+	sizes []*judge.Size
+	notes notes
+}
+
+// Plan sizes the systems for a goal. An error says why they cannot be, and what would help.
+func (g *Graph) Plan(goal Goal) (Plan, error) {
+	goal.Utilization = cmp.Or(goal.Utilization, replicaLoad)
+	if err := goal.validate(); err != nil {
+		return Plan{}, err
+	}
+	p := planner{goal: goal, graph: g, joined: g.judge()}
+	p.Plan = Plan{Version: 1, Utilization: collect.Known(goal.Utilization), Order: []Threshold{}, Blockers: []Blocker{}}
+	if goal.ResponseTime > 0 {
+		p.ResponseTime = collect.Known(goal.ResponseTime)
+	}
+	for _, a := range g.analyzers {
+		if a.system.Now.Intervals > 0 {
+			p.verdicts = append(p.verdicts, g.own[a])
+		}
+	}
+	slices.SortFunc(p.verdicts, func(a, b *judge.Verdict) int { return cmp.Compare(a.System().Name, b.System().Name) })
+	doors, err := p.doors()
+	if err != nil {
+		return Plan{}, err
+	}
+	if err := p.size(doors); err != nil {
+		return Plan{}, err
+	}
+	p.respond(doors)
+	for _, s := range p.sizes {
+		p.describe(s)
+		p.findBlockers(s)
+		p.findCaveats(s)
+	}
+	p.findNodeBlocker()
+	slices.SortStableFunc(p.Workloads, func(a, b Workload) int { return cmp.Compare(b.LoadRatio.Or(0), a.LoadRatio.Or(0)) })
+	slices.SortStableFunc(p.Order, func(a, b Threshold) int { return cmp.Compare(a.Growth.Or(0), b.Growth.Or(0)) })
+	// A node gives out once, though several workloads run on it.
+	nodes := map[string]bool{}
+	p.Order = slices.DeleteFunc(p.Order, func(t Threshold) bool {
+		listed := t.Kind == collect.CPU && t.Station != "cpu" && nodes[t.Station]
+		nodes[t.Station] = true
+		return listed
+	})
+	p.Order, p.Caveats = p.Order[:min(len(p.Order), maxOrder)], append([]collect.Note{}, p.notes...)
+	p.Summary = p.summary()
+	return p.Plan, nil
+}
+
+func (g Goal) validate() error {
+	usable := func(x float64) bool { return x >= 0 && !math.IsInf(x, 0) }
+	switch {
+	case !usable(g.Throughput) || !usable(g.Growth) || (g.Throughput > 0) == (g.Growth > 0):
+		return errors.New("a plan needs either a throughput or a growth factor, above 0")
+	case !(g.Utilization > 0 && g.Utilization < 1):
+		return errors.New("the utilization must be between 0 and 1, such as 0.8")
+	case !usable(g.ResponseTime):
+		return errors.New("the response time must be above 0")
+	}
+	return nil
+}
+
+// doors returns the systems at which the planned load enters.
+func (p *planner) doors() ([]*judge.Verdict, error) {
+	var counted, doors, named []*judge.Verdict
+	for _, v := range p.verdicts {
+		if v.System().Name == p.goal.System {
+			return []*judge.Verdict{v}, nil
+		}
+		if v.System().Selects(p.goal.System) {
+			named = append(named, v)
+		}
+		if v.Lack != judge.LacksCounter && p.joined.Peak(v) > 0 {
+			if counted = append(counted, v); p.joined.Called(v) == 0 || p.joined.Outside(v) > 0 {
+				doors = append(doors, v)
+			}
+		}
+	}
+	if len(doors) == 0 {
+		doors = counted // they call each other in a ring
+	}
+	switch {
+	case len(counted) == 0:
+		return nil, errors.New("no requests were counted, so there is no load to plan from; add a service's metrics, an access log or a load test's results")
+	case p.goal.System != "" && len(named) == 1:
+		return named, nil
+	case p.goal.System != "" && len(named) > 1:
+		return nil, fmt.Errorf("%q could be %s; name one", p.goal.System, namesOf(named))
+	case p.goal.System != "":
+		return nil, fmt.Errorf("no system is named %q; the front doors are %s", p.goal.System, namesOf(doors))
+	case p.goal.Throughput > 0 && len(doors) > 1:
+		return nil, fmt.Errorf("load enters at %s; name the system that the throughput is for, or give a growth factor for all", namesOf(doors))
+	}
+	return doors, nil
+}
+
+func namesOf(verdicts []*judge.Verdict) string {
+	names := make([]string, len(verdicts))
+	for i, v := range verdicts {
+		names[i] = v.System().Name
+	}
+	return listOf(names)
+}
+
+func (p *planner) size(doors []*judge.Verdict) error {
+	growth := p.goal.Growth
+	if p.goal.System != "" || p.goal.Throughput > 0 {
+		p.front = doors[0]
+		peak := p.joined.Peak(p.front)
+		if peak == 0 {
+			return fmt.Errorf("no requests of %s were counted, so there is no load to plan from", p.front.System().Name)
+		}
+		growth = cmp.Or(growth, p.goal.Throughput/peak)
+		p.sizes = p.joined.SizeFrom(p.front, cmp.Or(p.goal.Throughput, growth*peak), p.goal.Utilization)
+	} else {
+		for _, v := range p.verdicts {
+			if p.joined.Peak(v) > 0 {
+				p.sizes = append(p.sizes, p.joined.SizeGrown(v, growth, p.goal.Utilization))
+			}
+		}
+	}
+	if p.Growth = collect.Known(growth); growth > mostGrowth {
+		return fmt.Errorf("that is %s times the highest load seen, and a plan goes up to %d times; measure at a higher load", units.Number(growth), mostGrowth)
+	}
+	if !slices.ContainsFunc(p.sizes, func(s *judge.Size) bool { return len(s.Limits()) > 0 }) {
+		return fmt.Errorf("no capacity is known to plan from: %s", p.graph.analyzerOf(doors[0]).Report(false).Summary)
+	}
+	return nil
+}
+
+// respond meets the goal's response time, and then describes the front doors.
+func (p *planner) respond(doors []*judge.Verdict) {
+	for _, door := range doors {
+		if p.goal.ResponseTime == 0 {
+			break
+		}
+		name := door.System().Name
+		if !p.graph.analyzerOf(door).learner.Response.Calm.IsKnown() {
+			p.notes.add("no-response-time", "%s's response time is not measured, so only the time at its stations was sized for.", name)
+		}
+		if _, floor := p.joined.Respond(door, p.sizes, p.goal.ResponseTime); floor >= p.goal.ResponseTime && !math.IsInf(floor, 1) {
+			p.block(name, "", "However many replicas there are, %s takes about %s, which is over the goal of %s: only less work for each request will cure that.",
+				name, units.Seconds(floor), units.Seconds(p.goal.ResponseTime))
+		}
+	}
+	for _, s := range p.sizes {
+		if !slices.Contains(doors, s.Verdict) {
+			continue
+		}
+		door := FrontDoor{System: s.System().Name, Peak: collect.Known(p.joined.Peak(s.Verdict)), Target: collect.Known(s.Load)}
+		if v := p.joined.Through(s.Verdict); v.Lack == judge.LacksNothing {
+			seconds, _ := p.joined.Respond(s.Verdict, p.sizes, 0)
+			door.Capacity, door.ResponseTime = collect.Known(v.Limits[0].Throughput), collect.Known(seconds)
+		}
+		p.FrontDoors = append(p.FrontDoors, door)
+	}
+}
+
+func (p *planner) describe(s *judge.Size) {
+	system, covered := s.System(), s.System().Covered()
+	if p.From.IsZero() || covered.From.Before(p.From) {
+		p.From = covered.From.UTC()
+	}
+	if covered.To.After(p.To) {
+		p.To = covered.To.UTC()
+	}
+	w := Workload{System: system.Name, Replicas: max(1, len(system.Replicas)), Peak: collect.Known(p.joined.Peak(s.Verdict)), Target: collect.Known(s.Load)}
+	if most := system.Placement().Autoscaler.MaxReplicas; most > 0 {
+		w.Most = collect.Known(float64(most))
+	}
+	if s.Each > 0 {
+		high := judge.WholeReplicas(s.High)
+		w.Needed, w.Low, w.High = collect.Known(s.Needed()), collect.Known(judge.WholeReplicas(s.Low)), collect.Known(high)
+		w.ReplicaCapacity, w.LoadRatio = collect.Known(s.Each), collect.Known(s.Load/(s.Each*float64(w.Replicas)))
+		w.Oversized = max(high, spareReplicas) < float64(w.Replicas) && !w.Most.IsKnown() && !system.Placement().Stateful
+	}
+	if s.By != nil {
+		w.Station = roleName(s.By)
+	}
+	p.Workloads = append(p.Workloads, w)
+	for _, l := range s.Limits() {
+		t := Threshold{System: system.Name, Station: roleName(&l), Kind: l.Kind, Growth: collect.Known(s.CallerThroughput(l.Throughput))}
+		if p.front != nil {
+			t.Throughput, t.Growth = t.Growth, t.Growth.Scale(1/p.joined.Peak(p.front))
+		}
+		p.Order = append(p.Order, t)
+	}
+}
+
+// roleName names a limit's station where it does not matter in which replica it is.
+func roleName(l *judge.Limit) string {
+	if l.Role != nil && l.Role.Replicated && !l.Role.Node {
+		return l.Role.Name
+	}
+	return l.Name
+}
+
+func (p *planner) summary() string {
+	var b strings.Builder
+	if growth := units.Number(p.Growth.Or(0)); p.front != nil {
+		fmt.Fprintf(&b, "To carry %s at %s, %s times its peak, ", units.Rate(p.sizes[0].Load), p.front.System().Name, growth)
+	} else {
+		fmt.Fprintf(&b, "To carry %s times the peak, ", growth)
+	}
+	var more, oversized []string
+	for _, w := range p.Workloads {
+		if needed := w.Needed.Or(0); needed > float64(w.Replicas) {
+			more = append(more, fmt.Sprintf("%s from %d to %s", w.System, w.Replicas, units.Count(needed)))
+		} else if w.Oversized {
+			oversized = append(oversized, w.System)
+		}
+	}
+	if len(more) == 0 {
+		b.WriteString("no workload that could be sized needs more replicas.")
+	} else {
+		fmt.Fprintf(&b, "raise the replicas of %s.", listOf(more))
+	}
+	switch n := len(p.Blockers); {
+	case n == 1:
+		b.WriteString(" One thing stands in the way that replicas will not cure.")
+	case n > 1:
+		fmt.Fprintf(&b, " %d things stand in the way that replicas will not cure.", n)
+	}
+	if first := p.Order[0]; first.Growth.Or(0) < p.Growth.Or(0) {
+		at := units.Number(first.Growth.Or(0)) + " times the peak"
+		if x, ok := first.Throughput.Get(); ok {
+			at = units.Rate(x)
+		}
+		fmt.Fprintf(&b, " As things are, %s in %s gives out first, near %s.", Gauge{Name: first.Station, Kind: first.Kind}.Subject(), first.System, at)
+	}
+	if len(oversized) > 0 {
+		fmt.Fprintf(&b, " Fewer replicas would do for %s.", listOf(oversized))
+	}
+	return b.String()
+}

@@ -1,0 +1,129 @@
+package analyze
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+func (p *planner) block(system, station, format string, args ...any) {
+	p.Blockers = append(p.Blockers, Blocker{system, station, fmt.Sprintf(format, args...)})
+}
+
+// findBlockers finds what more replicas of one system will not cure.
+func (p *planner) findBlockers(s *judge.Size) {
+	name, placement := s.System().Name, s.System().Placement()
+	for _, l := range s.Limits() {
+		if s.Grows(&l) || l.Role != nil && l.Role.Node || s.Load <= p.goal.Utilization*l.Throughput {
+			continue
+		}
+		cure := "Every replica shares it, so it needs more room of its own."
+		switch {
+		case l.Role == nil:
+			cure = "Nothing shows whether each replica has its own: find it and measure it first."
+		case !l.Role.Tier:
+			cure = "It holds state, which a new replica would not have: make it larger, split it, or ask less of it."
+			if !placement.Stateful {
+				cure = "It counts no requests of its own, so its replicas cannot be sized."
+			}
+		}
+		p.block(name, roleName(&l), "%s would get %s, which is %s of what %s can take. %s",
+			name, units.Rate(s.Load), units.Percent(s.Load/l.Throughput), Gauge{Name: roleName(&l), Kind: l.Kind}.Subject(), cure)
+	}
+	if most := placement.Autoscaler.MaxReplicas; most > 0 && s.Needed() > float64(most) {
+		p.block(name, "autoscaler", "%s needs %s replicas, and its autoscaler stops at %d: raise maxReplicas.", name, units.Count(s.Needed()), most)
+	}
+	if placement.Stateful {
+		p.findConnectionBlocker(s, func(r *running.Role) bool { return !r.Tier })
+	}
+	p.findConnectionBlocker(s, func(r *running.Role) bool { return r.Tier })
+}
+
+// smallestPool returns the pool with the fewest servers among some of a system's, and their number in one instance.
+func smallestPool(v *judge.Verdict, among func(*running.Role) bool) (pool *running.Role, servers float64) {
+	for _, r := range v.Roles {
+		if m, ok := r.Instances[0].Servers.Get(); ok && r.Holds && !r.Optional && among(r) && (pool == nil || m < servers) {
+			pool, servers = r, m
+		}
+	}
+	return pool, servers
+}
+
+// findConnectionBlocker checks a database's connections against the pools of those that use it, which multiply with their replicas.
+// No metric says which of a caller's pools holds them, so its smallest is taken.
+func (p *planner) findConnectionBlocker(s *judge.Size, among func(*running.Role) bool) {
+	accepting, most := smallestPool(s.Verdict, among)
+	if accepting == nil {
+		return
+	}
+	var opened, added float64
+	var users []string
+	for _, v := range p.verdicts {
+		a := p.graph.analyzerOf(v)
+		if accepting.Tier && v != s.Verdict || !accepting.Tier && !slices.Contains(a.callees(), p.graph.analyzerOf(s.Verdict)) {
+			continue
+		}
+		now := float64(len(v.System().Replicas))
+		replicas := now
+		if i := slices.IndexFunc(p.sizes, func(s *judge.Size) bool { return s.Verdict == v }); i >= 0 {
+			replicas = max(now, p.sizes[i].Needed())
+		}
+		if pool, each := smallestPool(v, func(r *running.Role) bool { return !r.Tier }); pool != nil {
+			opened, added = opened+replicas*each, added+replicas-now
+			users = append(users, fmt.Sprintf("%s × %s in %s", units.Count(replicas), units.Count(each), v.System().Name))
+		}
+	}
+	if added > 0 && opened > most*float64(len(accepting.Instances)) {
+		p.block(s.System().Name, accepting.Title(), "The new replicas' pools could open %s connections (%s), and %s in %s allows %s: shrink the pools, add a pooler, or allow more.",
+			units.Count(opened), listOf(users), accepting.Title(), s.System().Name, units.Count(most*float64(len(accepting.Instances))))
+	}
+}
+
+func (p *planner) findNodeBlocker() {
+	n := judge.NodesUnder(p.verdicts, p.sizes)
+	if n.Heaviest == nil || n.CPUs == 0 {
+		return
+	}
+	asks := fmt.Sprintf("keep %s CPUs busy", units.Number(n.Busy))
+	if n.Requested > n.Busy/p.goal.Utilization {
+		asks = fmt.Sprintf("have pods request %s CPUs", units.Number(n.Requested))
+	}
+	if needed := max(n.Requested, n.Busy/p.goal.Utilization); needed > n.CPUs {
+		p.block(n.Heaviest.System().Name, "nodes", "The plan would %s, and the nodes (%s) have %s: add nodes, to at least %s CPUs in all.",
+			asks, listOf(n.Names), units.Count(n.CPUs), units.Count(math.Ceil(needed)))
+	}
+}
+
+func (p *planner) findCaveats(s *judge.Size) {
+	a, name := p.graph.analyzerOf(s.Verdict), s.System().Name
+	switch {
+	case s.Each == 0 && len(s.Limits()) == 0:
+		p.notes.add("not-sized", "%s would get %s, and nothing shows how much it can take.", name, units.Rate(s.Load))
+	case s.Each == 0 && s.Lack == judge.LacksNothing:
+		p.notes.add("not-sized", "%s has no limit or CPU request for each replica, so only what they share was checked.", name)
+	case s.By == nil && s.Each > 0:
+		p.notes.add("sized-by-request", "%s has no limit of its own, so it was sized to use no more CPU than it requests.", name)
+	}
+	if s.Lack == judge.LacksNothing && !s.Verdict.Limits[0].Known() {
+		p.notes.add("lower-bound", "How much %s in %s can take is not known, and it was left out.", subject(&s.Verdict.Limits[0]), name)
+	}
+	unmeasured := false
+	for _, call := range a.describeCalls(s.Verdict) {
+		if !a.measures(call.System) {
+			unmeasured = true
+			p.notes.add("unmeasured-callee", "%s would make %s calls to %s, which is not measured: ask whether it can take them.",
+				name, units.Rate(call.Visits.Scale(s.Load).Or(0)), call.System)
+		}
+	}
+	if v := p.joined.Through(s.Verdict); v.OnlyCeiling() && !unmeasured {
+		p.notes.add("unmeasured-time", "%s spends %s of its time where nothing is measured, and that may give out sooner.", name, units.Percent(v.UnmeasuredShare()))
+	}
+	if r := a.replicas(s.Verdict); r != nil && slices.ContainsFunc(r.Members, func(m Replica) bool { return m.Unbalanced }) {
+		p.notes.add("unbalanced-replicas", "%s's replicas are unevenly loaded, and the plan holds only if they are evenly loaded.", name)
+	}
+}
+
