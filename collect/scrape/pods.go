@@ -39,6 +39,6 @@ func (s *Scraper) setApart(part collect.Sample) bool {
 	if !strings.HasPrefix(part.Source, s.Name()) {
 		part.Source = s.Name() + "/" + part.Source
 	}
-	s.pods, s.measured = append(s.pods, part), true
+	s.pods = append(s.pods, part)
 	return true
 }

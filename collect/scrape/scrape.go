@@ -158,7 +158,7 @@ func (s *Scraper) gather(into *collect.Sample) error {
 		}
 	}
 	switch {
-	case len(into.Readings) > 0:
+	case len(into.Readings)+len(s.pods) > 0:
 		s.measured = true
 	case down != "":
 		return errors.New(down)

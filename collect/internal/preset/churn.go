@@ -78,8 +78,9 @@ func (f *Fleet) sweepChurning(s *stream) bool {
 	silence := f.addedAt - last
 	missing := silence > downAfterMissing*s.pace()+scrapeSpread && (!s.container || silence > containerGoneAfter)
 	switch {
+	case f.now-f.addedAt > downAfterMissing*s.pace():
+		return false
 	case silence <= s.patience():
-		return f.now-f.addedAt <= s.pace()
 	case f.leaving(s), missing && (!s.meantToRun(f.addedAt) || silence > podGoneAfter):
 		f.Push(s.end(f.now))
 	case missing && s.pod.runningAt > last+s.grace():

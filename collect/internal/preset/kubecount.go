@@ -16,15 +16,18 @@ type counting struct {
 	yields, countsNothing bool
 }
 
-// noRank is the rank of a stream that has no counter of requests.
-const noRank = math.MaxInt32
+// A stream has noRank with no counter of requests, and probesRank or more if it counts probes alone.
+const (
+	noRank     = math.MaxInt32
+	probesRank = noRank / 2
+)
 
-// offerCount ranks the stream by a counter of requests. One of probes alone comes after all others.
+// offerCount ranks the stream by a counter of requests.
 func (s *stream) offerCount(b *binding) {
 	r := b.term.choice.rule
 	rank := r.order
 	if b.skipped {
-		rank += noRank / 2
+		rank += probesRank
 	}
 	if rank < s.rank {
 		s.rank, s.forOther = rank, r.server.role == external

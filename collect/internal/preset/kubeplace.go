@@ -67,7 +67,7 @@ func (f *Fleet) place(s *stream) {
 	switch {
 	case s.within != nil:
 		s.pod.kubeletNode = s.pod.cluster.nameNode(s.address, s.node)
-	case s.readsMachine && !s.servesRequests:
+	case s.readsMachine && s.rank >= probesRank:
 		s.moveTo(nil)
 		f.placeMachine(s)
 	case !s.container:

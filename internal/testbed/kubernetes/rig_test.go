@@ -3,14 +3,10 @@ package kubernetes
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"math"
-	"net/http"
-	"os/exec"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -20,7 +16,6 @@ import (
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
-	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 func readAll(t testing.TB, source collect.Source) (samples []collect.Sample) {
@@ -98,39 +93,6 @@ func near(t testing.TB, what string, got collect.Value, want, tolerance float64)
 	if !(math.Abs(got.Or(math.NaN())/want-1) <= tolerance) {
 		t.Errorf("%s is %v, want %g", what, got, want)
 	}
-}
-
-func loadPrometheus(t testing.TB, text []byte) string {
-	promtool, data := testrig.Need(t, "promtool"), t.TempDir()
-	testrig.Run(t, exec.Command(promtool, "tsdb", "create-blocks-from", "openmetrics", testrig.WriteFile(t, "cluster.om", string(text)), data))
-	return testrig.Prometheus(t, "", data).URL
-}
-
-func loadVictoriaMetrics(t testing.TB, text []byte) string {
-	url := testrig.VictoriaMetrics(t).URL
-	var inMillis bytes.Buffer
-	lines := 0
-	for line := range strings.Lines(string(text)) {
-		cut := strings.LastIndexByte(line, ' ')
-		if seconds, err := strconv.ParseFloat(strings.TrimSpace(line[cut+1:]), 64); err == nil {
-			fmt.Fprintf(&inMillis, "%s %.0f\n", line[:cut], seconds*1000)
-			lines++
-		}
-	}
-	response, err := http.Post(url+"/api/v1/import/prometheus", "text/plain", &inMillis)
-	if err != nil {
-		t.Fatal(err)
-	}
-	response.Body.Close()
-	testrig.WaitUntil(t, testrig.Patience, "the import to show", func() error {
-		_, _ = testrig.Get(url + "/internal/force_flush") // the export tells whether it worked
-		all, err := testrig.Get(url + `/api/v1/export/csv?format=__timestamp__:unix_ms&match[]={job!=""}`)
-		if n := strings.Count(all, "\n"); err == nil && n < lines {
-			return fmt.Errorf("%d of %d samples", n, lines)
-		}
-		return err
-	})
-	return url
 }
 
 func matches(pattern, text string) bool {

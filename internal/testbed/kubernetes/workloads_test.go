@@ -13,6 +13,8 @@ import (
 	"github.com/oplawd/oplawd/collect/prometheus"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
+	"github.com/oplawd/oplawd/internal/testbed/integration/stores"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 var modes = map[string]pipeline.Mode{"trace": pipeline.Trace, "live": pipeline.Live}
@@ -112,7 +114,7 @@ func TestSeriesStoredTwiceCountOnce(t *testing.T) {
 }
 
 func TestRealServersGiveTheFilesAnswers(t *testing.T) {
-	for on, load := range map[chart]func(testing.TB, []byte) string{kubePrometheus: loadPrometheus, plainByService: loadPrometheus, victoriaMetrics: loadVictoriaMetrics} {
+	for on, load := range map[chart]func(testrig.T, []byte) string{kubePrometheus: stores.Prometheus, plainByService: stores.Prometheus, victoriaMetrics: stores.VictoriaMetrics} {
 		t.Run(string(on), func(t *testing.T) {
 			c := churning(on, false)
 			text := c.text()
