@@ -78,7 +78,9 @@ type CSV struct {
 	// HeaderIsData makes the header the first record, for a file that has none. Set it before Scan.
 	HeaderIsData bool
 
-	lines *Lines
+	// written is the header as the file has it, should the caller mend Header.
+	written []string
+	lines   *Lines
 	splitter
 	joined []byte
 	number int
@@ -92,12 +94,12 @@ func NewCSV(r io.Reader, isHeader func(cells []string) bool) (*CSV, error) {
 	if !ok {
 		return nil, ErrNoHeader
 	}
-	c := &CSV{Layout: layout, lines: NewLines(all), splitter: splitter{separator: layout.Separator}}
+	c := &CSV{Layout: layout, written: slices.Clone(layout.Header), lines: NewLines(all), splitter: splitter{separator: layout.Separator}}
 	if len(head) == headSize {
 		head = head[:bytes.LastIndexByte(head, '\n')+1]
 	}
 	var evidence DecimalEvidence
-	for ahead := (CSV{Layout: layout, lines: NewLines(bytes.NewReader(head)), splitter: c.splitter}); ahead.Scan(); {
+	for ahead := (CSV{Layout: layout, written: c.written, lines: NewLines(bytes.NewReader(head)), splitter: c.splitter}); ahead.Scan(); {
 		for _, cell := range ahead.cells {
 			evidence.Add(string(cell))
 		}
@@ -167,7 +169,7 @@ func (c *CSV) blank() bool {
 }
 
 func (c *CSV) repeatsHeader() bool {
-	return slices.EqualFunc(c.cells, c.Header, func(cell []byte, name string) bool { return string(cell) == name })
+	return slices.EqualFunc(c.cells, c.written, func(cell []byte, name string) bool { return string(cell) == name })
 }
 
 // Cells returns the record's cells, unquoted and trimmed. They are valid until the next Scan.

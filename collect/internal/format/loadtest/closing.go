@@ -20,7 +20,9 @@ const maxRuns = 100_000
 
 // A tool is a load tool that prints a run's totals as it ends. Its lines are patterns whose groups are named for what they hold:
 //
+//	scenario                 what was tested
 //	users, seconds, offered  as in a table.Run
+//	fewest                   the least users, where they may have been ramped
 //	rate, count              the requests a second, and in all, failures included
 //	mean, millis             the mean response time with its unit, and in milliseconds
 //	failed                   requests that failed, and are in count; these add up
@@ -36,12 +38,12 @@ type tool struct {
 
 var tools = []tool{
 	{"wrk", `Running \S+ test @ |\d+ threads and \d+ connections`, []string{
-		`\d+ threads and (?P<users>\d+) connections`, `^Latency (?P<mean>[\d.]+\w+) [\d.]`, `(?P<count>\d+) requests in (?P<seconds>[\d.]+\w+),`,
+		`^Running \S+ test @ (?:\w+://)?(?:\S*@)?(?P<scenario>[^\s?]+)`, `\d+ threads and (?P<users>\d+) connections`, `^Latency (?P<mean>[\d.]+\w+) [\d.]`, `(?P<count>\d+) requests in (?P<seconds>[\d.]+\w+),`,
 		`Non-2xx or 3xx responses: (?P<failed>\d+)`, `Socket errors: connect (?P<lost>\d+), read (?P<lost>\d+), write (?P<lost>\d+)`,
 		`^Requests/sec: (?P<rate>[\d.]+)`,
 	}},
 	{"ab", `This is ApacheBench|Time taken for tests:`, []string{
-		`^Concurrency Level: (?P<users>\d+)`, `^Time taken for tests: (?P<seconds>[\d.]+ seconds)`, `^Complete requests: (?P<count>\d+)`,
+		`^Document Path: (?P<scenario>[^\s?]+)`, `^Concurrency Level: (?P<users>\d+)`, `^Time taken for tests: (?P<seconds>[\d.]+ seconds)`, `^Complete requests: (?P<count>\d+)`,
 		// ab also counts as failed every answer whose length is not that of the first.
 		`^\(Connect: (?P<failed>\d+), (?:Receive: (?P<failed>\d+), )?Length: \d+, Exceptions: (?P<failed>\d+)`, `^Non-2xx responses: (?P<failed>\d+)`,
 		`^Requests per second: (?P<rate>[\d.]+)`, `^Time per request: (?P<millis>[\d.]+) \[ms\] \(mean\)`,
@@ -54,18 +56,18 @@ var tools = []tool{
 		`^Requests \[total, rate.*\] (?P<count>\d+), (?P<offered>[\d.]+)`, `^Duration \[total.*\] (?P<seconds>[^,]+),`,
 		`^Latencies \[min, mean.*\] [^,]+, (?P<mean>[^,]+),`, `^Latencies \[mean.*\] (?P<mean>[^,]+),`, `^Success \[ratio\] (?P<good>[\d.]+)%`,
 	}},
-	{"pgbench", `number of clients: \d|number of transactions actually processed`, []string{
-		`^number of clients: (?P<users>\d+)`, `^number of transactions actually processed: (?P<count>\d+)`,
+	{"pgbench", `(?m)^number of clients: \d|number of transactions actually processed`, []string{
+		`^transaction type: (?P<scenario>.+)`, `^number of clients: (?P<users>\d+)`, `^number of transactions actually processed: (?P<count>\d+)`,
 		`^number of failed transactions: (?P<lost>\d+)`, `^latency average ?[=:] (?P<millis>[\d.]+) ms`,
 		`^tps = (?P<rate>[\d.]+) \((?:excluding|without|including reconnection)`,
 	}},
-	{"sysbench", `Number of threads: \d|total number of events:`, []string{
+	{"sysbench", `(?m)^Number of threads: \d|total number of events:`, []string{
 		`^Number of threads: (?P<users>\d+)`, `^Target transaction rate: (?P<offered>\d+)`, `^total time: (?P<seconds>[\d.]+s)`,
 		`^time elapsed: (?P<seconds>[\d.]+s)`, `^total number of events: (?P<count>\d+)`, `^avg: (?P<millis>[\d.]+)(?:ms)?$`,
 	}},
 	{"k6", `http_req_duration\.{3}`, []string{
 		`http_req_duration\.+: avg=(?P<mean>\S+)`, `http_req_failed\.+: (?P<bad>[\d.]+)%`, `http_reqs\.+: (?P<count>\d+) (?P<rate>[\d.]+)/s`,
-		`^vus\.+: \d+ min=\d+ max=(?P<users>\d+)`,
+		`^vus\.+: \d+ min=(?P<fewest>\d+) max=(?P<users>\d+)`,
 	}},
 }
 
@@ -82,20 +84,26 @@ func toolOf(head []byte) int {
 
 func isClosingOutput(head []byte) bool { return toolOf(head) >= 0 }
 
-// totals are the figures of one run, by the names of their groups.
-type totals map[string]collect.Value
+// totals are what the groups found of one run.
+type totals struct {
+	scenario string
+	figures  map[string]collect.Value
+}
 
-func (t totals) run() table.Run {
+func newTotals() *totals { return &totals{figures: map[string]collect.Value{}} }
+
+func (found *totals) run() table.Run {
+	t := found.figures
 	seconds := t["seconds"].Else(t["count"].Div(t["rate"]))
 	rate := t["rate"].Else(t["count"].Div(seconds))
 	r := table.Run{
-		Users: t["users"], Offered: t["offered"], Seconds: t["count"].Div(rate).Else(seconds),
+		Scenario: found.scenario, Users: t["users"], Offered: t["offered"], Seconds: t["count"].Div(rate).Else(seconds),
 		Throughput: rate.Add(t["lost"].Div(seconds)).Else(rate), ResponseTime: t["mean"].Else(t["millis"].Scale(0.001)),
 	}
 	counted := collect.Known(t["failed"].Or(0) + t["lost"].Or(0)).Div(seconds).Div(r.Throughput)
 	r.Failed = collect.Known(100).Sub(t["good"]).Else(t["bad"]).Scale(0.01).Else(counted)
-	// An open load has no population. wrk2 and pgbench --rate count the wait for a free connection, which only an open load has.
-	if r.Offered.IsKnown() || r.Throughput.Mul(r.ResponseTime).Div(r.Users).Or(0) > queuedFactor {
+	// An open or a ramped load has no one population. wrk2 and pgbench --rate count the wait for a free connection, which only an open load has.
+	if r.Offered.IsKnown() || t["fewest"].Or(r.Users.Or(0)) < r.Users.Or(0) || r.Throughput.Mul(r.ResponseTime).Div(r.Users).Or(0) > queuedFactor {
 		r.Users = collect.Value{}
 	}
 	return r
@@ -113,7 +121,7 @@ func openClosingOutput(in format.Input) (collect.Source, error) {
 	for i, line := range t.lines {
 		patterns[i] = regexp.MustCompile(line)
 	}
-	found, lines := []totals{{}}, textfile.NewLines(all)
+	found, lines := []*totals{newTotals()}, textfile.NewLines(all)
 	for lines.Scan() {
 		line := strings.Join(strings.Fields(colours.ReplaceAllString(string(lines.Bytes()), "")), " ")
 		for _, pattern := range patterns {
@@ -144,24 +152,28 @@ func openClosingOutput(in format.Input) (collect.Source, error) {
 }
 
 // addLine adds what a pattern finds in a line to the last run, or to a new one.
-func addLine(runs []totals, pattern *regexp.Regexp, line string) ([]totals, error) {
+func addLine(runs []*totals, pattern *regexp.Regexp, line string) ([]*totals, error) {
 	for i, text := range pattern.FindStringSubmatch(line) {
 		name := pattern.SubexpNames()[i]
 		if name == "" || text == "" {
+			continue
+		}
+		run := runs[len(runs)-1]
+		if name == "scenario" && len(run.figures) > 0 || run.figures[name].IsKnown() && name != "failed" && name != "lost" {
+			run = newTotals()
+			if runs = append(runs, run); len(runs) > maxRuns {
+				return nil, errors.New("a file may have at most 100,000 runs")
+			}
+		}
+		if name == "scenario" {
+			run.scenario = text
 			continue
 		}
 		x, err := units.ParseSeconds(text) // a number without a unit stays as it is
 		if err != nil {
 			return nil, err
 		}
-		addsUp := name == "failed" || name == "lost"
-		if runs[len(runs)-1][name].IsKnown() && !addsUp {
-			if runs = append(runs, totals{}); len(runs) > maxRuns {
-				return nil, errors.New("a file may have at most 100,000 runs")
-			}
-		}
-		run := runs[len(runs)-1]
-		run[name] = collect.Known(run[name].Or(0) + x)
+		run.figures[name] = collect.Known(run.figures[name].Or(0) + x)
 	}
 	return runs, nil
 }

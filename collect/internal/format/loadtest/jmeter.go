@@ -7,6 +7,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/collect/internal/format/table"
 )
 
 // These bound the threads, and the load generators, that are told apart.
@@ -45,6 +46,8 @@ type jmeter struct {
 
 	// summaries counts the results that were left out because they only sum up others.
 	summaries int
+	// readings counts those of the PerfMon plug-in, where it was told to write to the same file.
+	readings int
 }
 
 func newJMeter(in format.Input) *jmeter {
@@ -54,6 +57,10 @@ func newJMeter(in format.Input) *jmeter {
 
 // add takes the next result of a flat list. It keeps none of r's slices.
 func (j *jmeter) add(r *result) {
+	if r.threads == 0 && table.IsPluginReading(r.label, r.thread) {
+		j.readings++
+		return
+	}
 	if j.holding && j.held.contains(r) {
 		j.holding = false
 		j.summaries++
@@ -144,12 +151,16 @@ func slot[T any](values map[string]*T, name []byte) *T {
 	return v
 }
 
-func (j *jmeter) Notes() []collect.Note {
-	if j.summaries == 0 {
-		return nil
+func (j *jmeter) Notes() (notes []collect.Note) {
+	if j.summaries > 0 {
+		notes = append(notes, collect.Note{Code: "transactions-left-out", Message: fmt.Sprintf(
+			"%d samples in %s only sum up others (transactions, and pages with their parts), so they are not counted as requests.", j.summaries, j.name)})
 	}
-	return []collect.Note{{Code: "transactions-left-out", Message: fmt.Sprintf(
-		"%d samples in %s only sum up others (transactions, and pages with their parts), so they are not counted as requests.", j.summaries, j.name)}}
+	if j.readings > 0 {
+		notes = append(notes, collect.Note{Code: "perfmon-left-out", Message: fmt.Sprintf(
+			"%d samples in %s are readings of the PerfMon plug-in, and were left out; in a file of their own they give the servers' CPU.", j.readings, j.name)})
+	}
+	return notes
 }
 
 // transactionMessage starts the response message of a transaction controller's sample.

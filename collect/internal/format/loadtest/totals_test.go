@@ -64,6 +64,19 @@ func TestTotalsAreOneInterval(t *testing.T) {
 	}
 }
 
+func TestEachTargetIsASystem(t *testing.T) {
+	wrk := summaries[0].text
+	trace := readTrace(t, wrk+strings.Replace(wrk, "http://shop/", "http://ann:secret@shop/cart?key=1", 1))
+	if got := trace[1].Readings[0].Series.Station.Service; got != "shop/cart" {
+		t.Errorf("the second system is %q", got)
+	}
+}
+
+func TestReadingsOfThePlugInAreNoRequests(t *testing.T) {
+	trace := readTrace(t, jmeterHeader+home+"1767607200500,79019,web CPU,,,,,true,,0,0,0,0,null,0,0,0\n")
+	formattest.Near(t, "W", trace.Total("", collect.Residence).Sum, 1)
+}
+
 // Each has one user, whose cart took 250 ms and whose payment failed after 750 ms.
 var gatlingLogs = map[string]string{
 	"2.1": "Shop\tshop\tRUN\t<0>\t \t2.0\nBuy\t1-0\tUSER\tSTART\t<0>\t0\nBuy\t1-0\tREQUEST\t\tcart\t<0>\t<0>\t<1>\t<1>\tOK\t \nBuy\t1-0\tREQUEST\t\tpay\t<1>\t<1>\t<2>\t<2>\tKO\t500\n",

@@ -116,8 +116,11 @@ func (d *dockerStats) readContainer(name, percent string, step time.Duration) er
 	d.seen[name] = true
 	s := d.series(name, "container cpu %")
 	s.owner = name[:min(len(name), maxName)]
-	err := d.read(s, d.at.UnixNano(), percent, textfile.DecimalPoint)
-	if err == nil {
+	at, err := nanoseconds(d.at, nil)
+	if err != nil {
+		return err
+	}
+	if err = d.read(s, at, percent, textfile.DecimalPoint); err == nil {
 		d.bad.Good()
 	}
 	return err

@@ -33,7 +33,7 @@ type series struct {
 	name string
 	heading
 	role role
-	// stated is set if the meaning comes from the user, and exact if it comes from a tool's manual.
+	// stated is set if the meaning comes from the user, and exact if it comes from a tool's manual or the file's name.
 	stated, exact bool
 	// cells is the dimension of the units written in its cells.
 	cells   dimension

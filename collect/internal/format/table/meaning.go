@@ -98,6 +98,7 @@ var rules = []struct {
 	{roleSuccesses, []tag{tagSuccess, tagRate}, plain},
 	{roleThroughput, []tag{tagSuccess}, events},
 	{roleThroughput, []tag{tagResponse | tagRate | tagCount}, []dimension{rateDimension}},
+	{roleLatency, []tag{tagResponse}, plain},
 	{roleUsers, []tag{tagUsers | tagUser | tagLoad}, []dimension{noDimension, coresDimension}},
 	{roleDuration, []tag{tagDuration}, times},
 	{roleUtilization, []tag{tagBusy}, shares},
@@ -107,6 +108,9 @@ func (h heading) role() role {
 	for _, rule := range rules {
 		if !slices.ContainsFunc(rule.needs, func(t tag) bool { return !h.has(t) }) &&
 			(rule.dimensions == nil || slices.Contains(rule.dimensions, h.unit.dimension)) {
+			if rule.role == roleLatency && h.tags&^tagFiller == tagResponse && h.owner != "" && h.unit.dimension == noDimension {
+				return unclear // "response code"
+			}
 			return rule.role
 		}
 	}
@@ -174,6 +178,10 @@ var dialects = []dialect{
 	{ // Locust's statistics, from version 0.14 on and before it
 		[]string{"averagecontentsize", "failurecount"},
 		map[string]string{"averageresponsetime": "response time (ms)"},
+	},
+	{ // beside percentiles, a bare mean is that of the response time
+		[]string{"p50", "p90", "p95", "p99"},
+		map[string]string{"avg": "response time", "mean": "response time", "average": "response time"},
 	},
 	{ // CloudWatch, for load balancers, API Gateway and EC2
 		nil,

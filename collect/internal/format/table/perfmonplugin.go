@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -29,48 +30,72 @@ func splitPluginLabel(label string) (host, metric, parameters string, ok bool) {
 	return "", "", "", false
 }
 
-// isPluginRow goes by the label, and by the response code and thread that every real sample has.
-func isPluginRow(cells []string) bool {
-	_, _, _, ok := splitPluginLabel(cellAt(cells, 2))
-	return ok && startsLikeNumber(cells[0]) && startsLikeNumber(cells[1]) && cellAt(cells, 3) == "" && cellAt(cells, 5) == ""
+// IsPluginReading reports whether a sample in JMeter's results is the plug-in's, which has no thread.
+func IsPluginReading(label, thread []byte) bool {
+	if len(thread) > 0 || bytes.IndexByte(label, ' ') < 0 {
+		return false
+	}
+	_, _, _, ok := splitPluginLabel(string(label))
+	return ok
 }
 
-func isPerfMonPlugin(head []byte) bool {
-	layout, found := textfile.FindLayout(head, isPluginRow)
-	return found && layout.Separator != ' '
+// pluginCells returns the time, the value and the label on a line of JMeter's CSV or XML, and whether it is a sample, and the plug-in's.
+func pluginCells(line string) (cells [3]string, isSample, isReading bool) {
+	attribute := func(name string) string {
+		_, rest, _ := strings.Cut(line, " "+name+`="`)
+		value, _, _ := strings.Cut(rest, `"`)
+		return value
+	}
+	if strings.Contains(line, "ample ") && strings.Contains(line, ` ts="`) {
+		cells = [3]string{attribute("ts"), attribute("t"), attribute("lb")}
+		return cells, true, attribute("rc") == "" && IsPluginReading([]byte(cells[2]), []byte(attribute("tn")))
+	}
+	layout, isSample := textfile.FindLayout([]byte(line), func(row []string) bool { return len(row) >= 3 && startsLikeNumber(row[0]) && startsLikeNumber(row[1]) })
+	if row := layout.Header; isSample && layout.Separator != ' ' {
+		// With all fields saved, the code, the message and the thread come before the data type and the success.
+		isBare := cellAt(row, 3)+cellAt(row, 4)+cellAt(row, 5) == ""
+		return [3]string(row), true, isBare && (strings.EqualFold(cellAt(row, 7), "true") || IsPluginReading([]byte(row[2]), nil))
+	}
+	return cells, false, false
+}
+
+func isPerfMonPlugin(head []byte) (found bool) {
+	for line := range strings.Lines(string(head[:bytes.LastIndexByte(head[:min(len(head), 8<<10)], '\n')+1])) {
+		_, isSample, isReading := pluginCells(line)
+		if isSample && !isReading {
+			return false
+		}
+		found = found || isReading
+	}
+	return found
 }
 
 func readPerfMonPlugin(t *timeSeries) error {
-	csv, err := textfile.NewCSV(t.in, isPluginRow)
-	if err != nil {
-		return fmt.Errorf("%s: %w", t.in.Name, err)
-	}
-	csv.HeaderIsData = true
-	clock := requestlog.Clock{Dates: textfile.Dates{Location: t.in.Location, Order: t.in.DateOrder}}
-	for csv.Scan() && !t.bad.Hopeless() {
-		if string(csv.Cell(1)) == "elapsed" {
+	clock, lines := requestlog.Clock{Dates: textfile.Dates{Location: t.in.Location, Order: t.in.DateOrder}}, textfile.NewLines(t.in)
+	for lines.Scan() && !t.bad.Hopeless() {
+		cells, isSample, isReading := pluginCells(string(lines.Bytes()))
+		if !isSample {
 			continue
 		}
-		at, errTime := clock.Parse(csv.Cell(0))
-		thousandths, errValue := requestlog.Cell("elapsed", csv.Cell(1), textfile.DecimalComma)
-		if len(csv.Cell(3)) > 0 && len(csv.Cell(5)) > 0 {
-			return fmt.Errorf("%s:%d: requests are mixed with the PerfMon plug-in's readings; give the plug-in a file of its own", t.in.Name, csv.Number())
-		}
-		if err := cmp.Or(csv.Fault(), errTime, errValue); errors.Is(err, textfile.ErrAmbiguous) {
-			return fmt.Errorf("%s:%d: %w", t.in.Name, csv.Number(), err)
-		} else if err != nil {
-			t.bad.Add(csv.Number(), err)
-			continue
-		}
-		t.bad.Good()
-		if err := t.add(t.pluginSeries(string(csv.Cell(2))), figure{at, thousandths / 1000, true}); err != nil {
-			return fmt.Errorf("%s: %w", t.in.Name, err)
+		at, errTime := clock.Parse([]byte(cells[0]))
+		thousandths, errValue := requestlog.Cell("elapsed", []byte(cells[1]), textfile.DecimalComma)
+		err := cmp.Or(errTime, errValue)
+		switch {
+		case errors.Is(err, textfile.ErrAmbiguous):
+			return fmt.Errorf("%s:%d: %w", t.in.Name, lines.Number(), err)
+		case err != nil || !isReading || thousandths > maxValue:
+			t.bad.Add(lines.Number(), cmp.Or(err, errors.New("this is no reading of the PerfMon plug-in")))
+		default:
+			t.bad.Good()
+			if err := t.add(t.pluginSeries(cells[2]), figure{at, thousandths / 1000, true}); err != nil {
+				return fmt.Errorf("%s: %w", t.in.Name, err)
+			}
 		}
 	}
 	if clock.Zoneless {
 		t.notes = append(t.notes, textfile.ZonelessNote(t.in.Name))
 	}
-	return csv.Err()
+	return lines.Err()
 }
 
 // pluginSeries knows the CPU's parameters: a mode, which is "combined" by default, and "core=N". Those of one process are left out.

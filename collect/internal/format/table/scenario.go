@@ -18,7 +18,7 @@ func isScenarioHeading(name string) bool {
 
 func isRepeatHeading(name string) bool {
 	return !isScenarioHeading(name) && hasWord(name, "run trial iteration iter repeat repetition rep round sample attempt seed id index "+
-		"timestamp date datetime start end note notes comment comments remark remarks result verdict file filename")
+		"time sec second elapsed timestamp date datetime start end note notes comment comments remark remarks result verdict file filename")
 }
 
 // minScenarioRuns is how many runs each value of a column must have, on average, for it to name scenarios that share no load.
@@ -42,7 +42,7 @@ func (s *sweepCSV) nameScenarios(steps []step, rows []int, used []*series) (chos
 				if startsLikeNumber(cell) || cell == "" {
 					cell = strings.TrimSpace(c.name + " " + cell)
 				}
-				steps[j].scenario = strings.TrimPrefix(steps[j].scenario+", "+cell, ", ")
+				steps[j].Scenario = strings.TrimPrefix(steps[j].Scenario+", "+cell, ", ")
 			}
 			chosen = append(chosen, c)
 		}
@@ -54,19 +54,17 @@ func (s *sweepCSV) nameScenarios(steps []step, rows []int, used []*series) (chos
 		}
 		s.addNote("scenarios", "The runs in %s differ in %s, so each scenario is a system of its own. --column 'HEADING=ignore' pools them.", s.in.Name, list(names))
 	}
-	if runs, loads := len(steps), countLoads(steps, nil); loads < runs && steps[0].Users.Else(steps[0].Offered).IsKnown() {
-		s.addNote("repeated-runs", "%s has %d runs at %d loads. Runs at one load were taken for repeats; if a column tells them apart, "+
-			"name it with --column 'HEADING=scenario'.", s.in.Name, runs, loads)
-	}
 	return chosen
 }
 
-// cellsOf returns a column's cells in some rows. An empty one repeats the one above, as merged cells do.
+// cellsOf returns a column's cells in some rows. An empty one repeats the one above, as merged cells do, and a name goes by its first spelling.
 func (s *sweepCSV) cellsOf(column int, rows []int) []string {
-	cells, above := make([]string, len(rows)), ""
+	cells, above, spellings := make([]string, len(rows)), "", map[string]string{}
 	for j, row := range rows {
 		above = cmp.Or(tidy(cellAt(s.rows[row], column)), above)
-		cells[j] = strings.ToValidUTF8(above[:min(len(above), maxName)], "")
+		key := strings.TrimSuffix(strings.ToLower(above), ".")
+		spellings[key] = cmp.Or(spellings[key], shown(above))
+		cells[j] = spellings[key]
 	}
 	return cells
 }
@@ -79,7 +77,7 @@ func countLoads(steps []step, cells []string) int {
 	}
 	seen := map[key]bool{}
 	for j, st := range steps {
-		seen[key{st.scenario, cellAt(cells, j), st.Users, st.Offered}] = true
+		seen[key{st.Scenario, cellAt(cells, j), st.Users, st.Offered}] = true
 	}
 	return len(seen)
 }
@@ -87,7 +85,7 @@ func countLoads(steps []step, cells []string) int {
 func splits(steps []step, cells []string, isNamedSo bool) bool {
 	before, after := map[string]bool{}, map[[2]string]bool{}
 	for j, st := range steps {
-		before[st.scenario], after[[2]string{st.scenario, cells[j]}] = true, true
+		before[st.Scenario], after[[2]string{st.Scenario, cells[j]}] = true, true
 	}
 	loads := countLoads(steps, cells)
 	switch hasLoad := steps[0].Users.Else(steps[0].Offered).IsKnown(); {

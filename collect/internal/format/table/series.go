@@ -27,6 +27,8 @@ type timeSeries struct {
 	parse func(*timeSeries) error
 	// stampsStart is set where a figure's time is the start of its interval.
 	stampsStart bool
+	// fromStart is set where times count from the start, as in a load tool's reports of its progress.
+	fromStart bool
 	// cure says what to record instead, should nothing be usable, where the tool is known.
 	cure  string
 	peers []*timeSeries
@@ -69,7 +71,7 @@ func (t *timeSeries) load() error {
 	t.settle(false)
 	var stamps []int64
 	for _, s := range t.all {
-		if s.role == roleUsers && !s.stated && (s.owner != "" || !s.has(tagUsers)) || s.role == roleOffered && !s.stated || s.role == roleDuration {
+		if s.role == roleUsers && !s.stated && (s.owner != "" || !s.has(tagUsers) && !t.fromStart) || s.role == roleOffered && !s.stated || s.role == roleDuration {
 			s.role = unclear // a dashboard's threads and connections are not the users of a closed load
 		}
 		if s.usable() && len(s.figures) > len(stamps) {
@@ -101,8 +103,17 @@ func (t *timeSeries) nameAfterFile() {
 	for _, s := range t.all {
 		if !s.stated && !s.has(tagOther) {
 			s.tags, s.unit = s.tags|title.tags, cmp.Or(s.unit, title.unit)
+			s.exact = s.exact || hasWord(t.title(), "count")
 		}
 	}
+}
+
+// nanoseconds refuses a time too far off for the arithmetic on spans.
+func nanoseconds(at time.Time, err error) (int64, error) {
+	if err == nil && (at.Year() < 1969 || at.Year() > 2200) {
+		err = fmt.Errorf("%s is not plausible", at.Format(time.DateOnly))
+	}
+	return at.UnixNano(), err
 }
 
 func (s *series) stamps() []int64 {
@@ -133,6 +144,7 @@ const (
 	minStamps = 5
 	// loneSpan is the time that a figure is taken to cover where nothing tells.
 	loneSpan = time.Minute
+	maxStep  = 366 * day
 )
 
 // spread gives each figure its interval. Errors are often listed only when there are some, so they go by the file's step.
@@ -146,6 +158,7 @@ func (t *timeSeries) spread(s *series, fileStep int64) {
 		step = int64(loneSpan)
 		t.addNote("interval-unknown", "%s has a single time, which was taken to cover a minute; give --interval if it does not.", t.in.Name)
 	}
+	step = min(step, int64(maxStep))
 	rest, last := s.figures, 0.0
 	for i, at := range stamps {
 		sp := span{from: at - step, to: at}

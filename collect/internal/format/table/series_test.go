@@ -140,10 +140,17 @@ func TestAnswersThatLackWhatIsNeeded(t *testing.T) {
 
 const pluginText = "timeStamp,elapsed,label,responseCode,responseMessage,threadName\n1767600001000,25000,db CPU idle,,,\n1767600001001,5,db Memory,,,\n1767600002000,25000,db CPU idle,,,\n"
 
+const pluginXML = `<testResults version="1.2">
+<sample t="75000" lt="0" ts="1767600001000" s="true" lb="db CPU" rc="" rm="" tn="" dt=""/>
+<sample t="75000" lt="0" ts="1767600002000" s="true" lb="db CPU" rc="" rm="" tn="" dt=""/>
+`
+
 func TestPerfMonPlugin(t *testing.T) {
-	trace, err := formattest.Read(t, []format.Format{PerfMonPlugin}, pluginText, format.Options{})
-	if got := trace.Total("cpu", collect.Busy); err != nil || got.Sum != 1.5 || got.Host != "db" {
-		t.Error(got, err)
+	for _, text := range []string{pluginText, pluginXML} {
+		trace, err := formattest.Read(t, []format.Format{PerfMonPlugin}, text, format.Options{})
+		if got := trace.Total("cpu", collect.Busy); err != nil || got.Sum != 1.5 || got.Host != "db" {
+			t.Error(got, err)
+		}
 	}
 }
 
@@ -161,7 +168,7 @@ func fuzzSeries(f *testing.F, seeds ...string) {
 
 func FuzzSeriesCSV(f *testing.F)     { fuzzSeries(f, slices.Collect(maps.Values(dashboards))...) }
 func FuzzPerfmon(f *testing.F)       { fuzzSeries(f, perfmonText) }
-func FuzzPerfMonPlugin(f *testing.F) { fuzzSeries(f, pluginText) }
+func FuzzPerfMonPlugin(f *testing.F) { fuzzSeries(f, pluginText, pluginXML) }
 func FuzzDockerStats(f *testing.F)   { fuzzSeries(f, slices.Collect(maps.Values(dockerLogs))...) }
 func FuzzCloudWatch(f *testing.F)    { fuzzSeries(f, cloudWatchText) }
 func FuzzQueryRange(f *testing.F) {

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"slices"
 	"strings"
@@ -57,6 +58,18 @@ func timeColumn(header []string, columns []*format.Column) int {
 	return slices.Index(keys[:1], "") // the index of a data frame
 }
 
+// newCSV joins again a heading that a script wrote with a comma and no quotes: Latency (ms,95%).
+func newCSV(r io.Reader, isHeader func([]string) bool) (*textfile.CSV, error) {
+	csv, err := textfile.NewCSV(r, isHeader)
+	for i := 1; err == nil && i < len(csv.Header); i++ {
+		before, name := csv.Header[i-1], csv.Header[i]
+		if strings.Count(before, "(") > strings.Count(before, ")") && strings.Count(name, ")") > strings.Count(name, "(") {
+			csv.Header = slices.Replace(csv.Header, i-1, i+1, before+string(csv.Separator)+name)
+		}
+	}
+	return csv, err
+}
+
 // A preview is the header of a table and the rows at its start.
 type preview struct {
 	header []string
@@ -65,7 +78,7 @@ type preview struct {
 }
 
 func previewOf(head []byte, isHeader func([]string) bool) (p preview, found bool) {
-	csv, err := textfile.NewCSV(bytes.NewReader(head), isHeader)
+	csv, err := newCSV(bytes.NewReader(head), isHeader)
 	if err != nil {
 		return p, false
 	}
@@ -142,12 +155,13 @@ type seriesCSV struct {
 func readSeriesCSV(t *timeSeries) error {
 	head, all := textfile.Peek(t.in, 16*headSize)
 	p, _ := previewOf(head[:min(len(head), headSize)], isSeriesHeader(t.in.Columns))
-	csv, err := textfile.NewCSV(all, isSeriesHeader(t.in.Columns))
+	csv, err := newCSV(all, isSeriesHeader(t.in.Columns))
 	if err != nil {
 		return fmt.Errorf("%s: %w", t.in.Name, err)
 	}
 	r := &seriesCSV{timeSeries: t, csv: csv, at: timeColumn(csv.Header, t.in.Columns), meaningOf: dialectMeanings(csv.Header)}
-	r.ofOneCPU, t.stampsStart = hasHeading(csv.Header, containerHeadings), csv.Header[r.at] == "Label"
+	r.ofOneCPU = hasHeading(csv.Header, containerHeadings) || bytes.Contains(head, []byte("iB / "))
+	t.stampsStart = csv.Header[r.at] == "Label"
 	r.setClock(head, p)
 	r.sortColumns(p)
 	for csv.Scan() && !t.bad.Hopeless() {
@@ -197,6 +211,7 @@ func (r *seriesCSV) setClock(head []byte, p preview) {
 	if len(p.rows) > 0 {
 		first, err := textfile.ParseNumber(cellAt(p.rows[0], r.at), p.mark)
 		last, _ := textfile.ParseNumber(cellAt(p.rows[len(p.rows)-1], r.at), p.mark)
+		r.fromStart = err == nil && first < minSerialDate
 		r.clock.serial = err == nil && first > minSerialDate && first < maxSerialDate && last-first < float64(len(p.rows))/10 && r.clock.unit == ""
 	}
 }
@@ -214,6 +229,8 @@ func (r *seriesCSV) sortColumns(p preview) {
 		case i == r.at || i == r.date || name == "" || hasName && slices.Contains([]string{"id", "containerid", "container"}, key):
 		case slices.Contains(nameHeadings, key) && (repeats || isText && key != "status") || repeats && (isText || key == "containerid"):
 			r.names = append(r.names, i)
+		case slices.Contains(valueHeadings, key) && slices.ContainsFunc(r.values, func(j int) bool { return slices.Contains(valueHeadings, bareKey(r.csv.Header[j])) }):
+			// another statistic of the same series
 		case !slices.Contains(timeHeadings, key):
 			r.values = append(r.values, i)
 		}
@@ -257,15 +274,15 @@ func (r *seriesCSV) readRow() error {
 		return errors.New("the time is missing")
 	}
 	if stamp != r.lastStamp && stamp != "" {
-		at, err := r.clock.read(stamp)
+		at, err := nanoseconds(r.clock.read(stamp))
 		if err != nil {
 			return fmt.Errorf("the time %w", err)
 		}
-		r.lastStamp, r.lastTime = stamp, at.UnixNano()
+		r.lastStamp, r.lastTime = stamp, at
 	}
 	var names []string
 	for _, i := range r.names {
-		names = append(names, string(r.csv.Cell(i)))
+		names = append(names, tidy(string(r.csv.Cell(i))))
 	}
 	var first error
 	for _, i := range r.values {

@@ -164,12 +164,13 @@ func readCloudWatch(t *timeSeries) error {
 	}
 	t.stampsStart = true
 	meaningOf, dates := dialectMeanings(nil), textfile.Dates{Location: t.in.Location}
+	lacking := map[string]string{}
 	add := func(s *series, stamp json.RawMessage, value float64) error {
-		at, err := dates.Parse(strings.Trim(string(stamp), `"`))
+		at, err := nanoseconds(dates.Parse(strings.Trim(string(stamp), `"`)))
 		if err == nil && (value < 0 || value > maxValue) {
 			err = fmt.Errorf("%s cannot be %g", quoteName(s.name), value)
 		}
-		return cmp.Or(err, t.add(s, figure{at.UnixNano(), value, true}))
+		return cmp.Or(err, t.add(s, figure{at, value, true}))
 	}
 	for _, a := range answers {
 		if a.Timestamp != nil {
@@ -181,10 +182,11 @@ func readCloudWatch(t *timeSeries) error {
 			if r := readHeading(meaning + " requests").role(); p.Unit == "Count" && (r == roleErrors || label == "Count" || readHeading(meaning).role() == roleThroughput) {
 				meaning, value, statistic = strings.TrimSpace(meaning)+" request count", p.Sum, "Sum"
 			}
-			if !value.IsKnown() {
-				return fmt.Errorf("%s: %s is needed as its %s; ask for it with --statistics %[3]s", t.in.Name, textfile.Quote(label), statistic)
+			if x, known := value.Get(); known {
+				err = cmp.Or(err, add(t.series(label, meaning), p.Timestamp, x))
+			} else {
+				lacking[label] = statistic
 			}
-			err = cmp.Or(err, add(t.series(label, meaning), p.Timestamp, value.Or(0)))
 		}
 		for _, r := range a.MetricDataResults {
 			s := t.cloudWatchSeries(cmp.Or(r.Label, r.ID), meaningOf)
@@ -194,6 +196,11 @@ func readCloudWatch(t *timeSeries) error {
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", t.in.Name, err)
+		}
+	}
+	for _, label := range slices.Sorted(maps.Keys(lacking)) {
+		if t.byName[label] == nil {
+			return fmt.Errorf("%s: %s is needed as its %s; ask for it with --statistics %[3]s", t.in.Name, textfile.Quote(label), lacking[label])
 		}
 	}
 	return nil

@@ -96,6 +96,8 @@ func (m *measured) rateOf(s *series) *series {
 
 // A Run is what the requests did in one interval, or in one run of a load test.
 type Run struct {
+	// Scenario names the system, where runs may be of several.
+	Scenario string
 	// Throughput is a second, failures included, and Failed is their share.
 	Throughput, Failed collect.Value
 	// ResponseTime and Seconds, which is how long the run took, are in seconds.

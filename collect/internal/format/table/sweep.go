@@ -21,8 +21,6 @@ const stepLength = time.Minute
 // A step is one run of a sweep.
 type step struct {
 	Run
-	// scenario names the system, or is empty where the file has but one.
-	scenario string
 	// resources adds the readings of its stations, if the file has any.
 	resources func(w *writer, service string)
 }
@@ -50,6 +48,7 @@ func newSweep(in format.Input, tool string, read func() ([]step, []collect.Note,
 func Runs(in format.Input, tool string, runs []Run, notes []collect.Note) collect.Source {
 	return newSweep(in, tool, func() (steps []step, _ []collect.Note, _ error) {
 		for _, r := range runs {
+			r.Scenario = shown(r.Scenario)
 			steps = append(steps, step{Run: r})
 		}
 		return steps, notes, nil
@@ -106,6 +105,15 @@ func (s *sweep) samples() (iter.Seq[collect.Sample], error) {
 	if len(steps) == 0 {
 		return nil, errors.New(s.in.Name + ": there are no runs in it")
 	}
+	if !slices.ContainsFunc(steps, func(st step) bool { return st.Scenario != steps[0].Scenario }) {
+		for i := range steps {
+			steps[i].Scenario = ""
+		}
+	}
+	if runs, loads := len(steps), countLoads(steps, nil); loads < runs && steps[0].Users.Else(steps[0].Offered).IsKnown() {
+		notes = append(notes, collect.Note{Code: "repeated-runs", Message: fmt.Sprintf("%s has %d runs at %d loads. Runs at one load were taken for repeats; "+
+			"if they are of different systems, give them apart, or name the column that tells with --column 'HEADING=scenario'.", s.in.Name, runs, loads)})
+	}
 	// With a start, the runs are where they were in time, to meet the server's counters.
 	inTime := len(steps) == 1 || !s.in.Start.IsZero()
 	if !inTime {
@@ -140,17 +148,17 @@ func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq
 	set, ends := format.SeriesSet{}, map[string]time.Time{}
 	var samples []collect.Sample
 	for _, st := range steps {
-		length, line := stepLength, st.scenario
+		length, line := stepLength, st.Scenario
 		if inTime {
 			length, line = cmp.Or(time.Duration(min(st.Seconds.Or(0), maxLength)*1e9), s.in.Interval, stepLength), ""
 		}
 		ends[line] = cmp.Or(ends[line], s.in.Origin()).Add(length)
-		w, service, source := writer{set: set, seconds: length.Seconds()}, cmp.Or(st.scenario, s.name()), s.in.Name
+		w, service, source := writer{set: set, seconds: length.Seconds()}, cmp.Or(st.Scenario, s.name()), s.in.Name
 		if w.putRun(collect.Station{Kind: collect.Requests, Service: service}, st.Run); st.resources != nil {
 			st.resources(&w, service)
 		}
-		if st.scenario != "" {
-			source = fmt.Sprintf("%s (%s)", source, st.scenario)
+		if st.Scenario != "" {
+			source = fmt.Sprintf("%s (%s)", source, st.Scenario)
 		}
 		sample := collect.Sample{Source: source, Time: ends[line], Span: length, Readings: w.readings}
 		if sample.Time.Add(-length).Equal(s.in.Origin()) {

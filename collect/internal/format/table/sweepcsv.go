@@ -95,7 +95,7 @@ type sweepCSV struct {
 }
 
 func openSweepCSV(in format.Input) (collect.Source, error) {
-	csv, err := textfile.NewCSV(in, isSweepHeader(in.Columns))
+	csv, err := newCSV(in, isSweepHeader(in.Columns))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", in.Name, err)
 	}

@@ -52,16 +52,16 @@ const (
 // vocabularyOfWords is the table of names for time series and sweeps. A new spelling is a word in it.
 var vocabularyOfWords = map[tag]string{
 	tagOther: "min minimum max maximum peak median med percentile quantile line std stddev stdev dev deviation sd variance jitter ci " +
-		"mem memory ram rss heap swap gc cache byte bytes kb mb gb kib mib gib bit bits mbps bandwidth net network packets received sent space free " +
+		"mem memory ram rss heap swap gc cache byte bytes kb mb gb kib mib gib bit bits mbs mbps kbps gbps bandwidth net network packets received sent space free " +
 		"limit limits quota credit credits temp temperature power watts freq frequency mhz migrations switches throttled throttling pids " +
-		"efficiency speedup connect handshake dns ttfb tokens expected threshold slo sla apdex 中位数 最小值 最大值",
+		"flight inflight pending efficiency speedup connect handshake dns ttfb tokens expected threshold slo sla apdex 中位数 最小值 最大值",
 	tagFiller:                  "of in per the number num no all overall value http https grpc api sum irate increase by sec second seconds secs s achieved actual measured observed active virtual simultaneous level concurrent",
 	tagMean:                    "mean avg average averaged ave moyenne media durchschnitt mittelwert mittlere 平均 平均值",
 	tagTime:                    "time times zeit",
 	tagDuration:                "duration elapsed runtime",
 	tagLatency:                 "latency latencies lat rt responsetime resptime await antwortzeit latenz latence latencia",
-	tagResponse:                "response resp responses",
-	tagRequest:                 "request requests req reqs transaction transactions txn txns trx trans query queries op ops operations hits transfers calls invocations samples messages msg msgs events completions completed anfragen requetes peticiones echantillons muestras amostras proben 样本",
+	tagResponse:                "response resp",
+	tagRequest:                 "request requests req reqs transaction transactions txn txns trx trans query queries op ops operations hits transfers calls invocations samples messages msg msgs events completion completions completed responses jobs items visits scripts pages anfragen requetes peticiones echantillons muestras amostras proben 样本",
 	tagThroughput:              "throughput thruput tput thrpt tps rps qps tpm rpm qpm nopm tpmc durchsatz debit rendimiento vazao 吞吐量",
 	tagThroughput | tagSuccess: "goodput",
 	tagRate:                    "rate",
@@ -170,6 +170,42 @@ func splitWords(text string) (words []word) {
 	return words
 }
 
+// unglue parts the words that are known ones run together, as in a heading all in one case: "AVGLATENCY".
+func unglue(words []word) (parted []word) {
+	for _, w := range words {
+		keys := knownParts(w.key, maxGlued)
+		if len(keys) == 0 {
+			keys = []string{w.key}
+		}
+		for _, key := range keys {
+			parted = append(parted, word{key, w.from, w.to})
+		}
+	}
+	return parted
+}
+
+const maxGlued = 4
+
+// knownParts returns at most so many words that make up a key. Few have under three letters, which would be found everywhere.
+func knownParts(key string, most int) []string {
+	for n := min(len(key), len("transactions")+2); n >= 2 && most > 0; n-- {
+		first, rest := key[:n], key[n:]
+		if _, known := tagsOfWord()[first]; (!known || n < 3) && first != "of" && first != "ms" && !isPercentWord(first) {
+			continue
+		}
+		if rest == "" {
+			return []string{first}
+		} else if more := knownParts(rest, most-1); more != nil {
+			return append([]string{first}, more...)
+		}
+	}
+	return nil
+}
+
+func isPercentWord(key string) bool {
+	return key == "%" || key == "percent" || key == "percentage" || key == "pct" || key == "perc" || key == "prozent"
+}
+
 var (
 	percentileWord = regexp.MustCompile(`^(p\d{2,4}|tp\d\d|pct\d+|\d\dth|\d\dp|\dth|q\d\d)$`)
 	statusWord     = regexp.MustCompile(`^[1-5]\d\d$`)
@@ -180,7 +216,7 @@ var (
 // readHeading finds the tags, the unit and the owner in a heading such as "web-1 CPU busy (%)".
 func readHeading(text string) heading {
 	text = tidy(text)
-	words := splitWords(spellings.Replace(text[:min(len(text), maxName)]))
+	words := unglue(splitWords(spellings.Replace(text[:min(len(text), maxName)])))
 	var h heading
 	from, to, thousands := -1, 0, 1.0
 	for i := 0; i < len(words); i++ {
@@ -201,7 +237,7 @@ func readHeading(text string) heading {
 			h.unit, known = u, true
 		}
 		switch {
-		case percentileWord.MatchString(w.key), !last && words[i+1].key == "%" && isAmong(w.key, "50 66 75 80 90 95 98 99 100"):
+		case percentileWord.MatchString(w.key), (h.has(tagLatency|tagResponse) || !last && words[i+1].key == "%") && isAmong(w.key, "50 66 75 80 90 95 98 99 999 100"):
 			t, known = tagOther, true
 		case statusWord.MatchString(w.key) && (len(words) == 1 || i > 0 && isAmong(words[i-1].key, "status code http")):
 			if t = tagSuccess; w.key[0] == '5' {
@@ -238,9 +274,10 @@ func wholeName(text string, from, to int) string {
 
 // unitOfWord knows the units that are one word. The shortest count only at the end, since "us" may be a region.
 func unitOfWord(key string, last bool) (unit, bool) {
-	switch key {
-	case "%", "percent", "percentage", "pct", "perc", "prozent":
+	if isPercentWord(key) {
 		return unit{shareDimension, 0.01}, true
+	}
+	switch key {
 	case "ratio", "fraction", "share":
 		return unit{shareDimension, 1}, true
 	case "tps", "rps", "qps", "iops":
