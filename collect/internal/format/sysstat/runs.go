@@ -130,6 +130,9 @@ func (f *file) stampTime(text, bannerDate string, previous time.Time, dates *tex
 	if err != nil {
 		return at, fmt.Errorf("the date %w, or run iostat with S_TIME_FORMAT=ISO", err)
 	}
+	if at.Year() < 1900 {
+		return at, fmt.Errorf("%s is not a plausible time", textfile.Quote(text))
+	}
 	if dates.Zoneless {
 		f.noteZoneless()
 	}

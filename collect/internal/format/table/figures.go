@@ -118,7 +118,9 @@ func (c *collection) read(s *series, at int64, cell string, mark textfile.Decima
 	case u.dimension != noDimension && s.cells != noDimension && u.dimension != s.cells && s.heading.role() > ignored:
 		return fmt.Errorf("%s is %s here, but in another kind of unit above", quoteName(s.name), textfile.Quote(cell))
 	}
-	s.cells = cmp.Or(s.cells, u.dimension)
+	if s.cells = cmp.Or(s.cells, u.dimension); suffix == "io/s" || suffix == "iops" { // Grafana's units for a disk
+		s.tags |= tagDisk | tagThroughput
+	}
 	return c.add(s, figure{at, x * u.scale, u.dimension == noDimension})
 }
 
@@ -292,7 +294,11 @@ func (c *collection) report(used []*series, skip func(*series) bool) []collect.N
 	for _, s := range used {
 		taken = append(taken, s.taken())
 	}
-	c.addNote("columns-read", "From %s, oplawd read %s. --column changes that.", c.in.Name, list(taken))
+	summed := ""
+	if len(used) > 1 && used[1].role == roleThroughput {
+		summed = " The requests were summed."
+	}
+	c.addNote("columns-read", "From %s, oplawd read %s.%s --column changes that.", c.in.Name, list(taken), summed)
 	if questions := c.questions(skip); questions != "" {
 		c.addNote("unknown-columns", "Some columns of %s were left out, as %s.", c.in.Name, questions)
 	}

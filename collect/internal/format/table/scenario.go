@@ -16,9 +16,13 @@ func isScenarioHeading(name string) bool {
 	return hasWord(name, "scenario szenario variant config configuration framework implementation version workload")
 }
 
+// isRepeatHeading is true of what numbers, times or remarks on a run. "Start time" is such, and "Sleep time" a setting.
 func isRepeatHeading(name string) bool {
-	return !isScenarioHeading(name) && hasWord(name, "run trial iteration iter repeat repetition rep round sample attempt seed id index "+
-		"time sec second elapsed timestamp date datetime start end note notes comment comments remark remarks result verdict file filename")
+	isSetting := func(w word) bool {
+		return !isAmong(w.key, "time s sec second elapsed date datetime start end id index no file filename sample")
+	}
+	return !isScenarioHeading(name) && (!slices.ContainsFunc(splitWords(name), isSetting) ||
+		hasWord(name, "run trial iteration iter repeat repetition rep round attempt seed timestamp note notes comment comments remark remarks result verdict"))
 }
 
 // minScenarioRuns is how many runs each value of a column must have, on average, for it to name scenarios that share no load.

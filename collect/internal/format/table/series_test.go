@@ -78,6 +78,13 @@ func TestUnclearColumnsAreAskedAbout(t *testing.T) {
 	}
 }
 
+func TestCellsTellRequestsFromDiskOperations(t *testing.T) {
+	trace := read(t, "time,web-1,web-2,sda\n10,1 req/s,2 req/s,50 io/s\n20,1 req/s,2 req/s,50 io/s\n")
+	near(t, "X", trace.Total("", collect.Completions).PerSecond(), 3)
+	near(t, "disk", trace.Total("sda", collect.Completions).PerSecond(), 50)
+	wantNote(t, trace, "columns-read", "summed")
+}
+
 func TestGapsAreNotMeasured(t *testing.T) {
 	trace := read(t, "time,rps\n10,1\n20,1\n30,\n40,1\n50,1\n600,1\n610,oops\n")
 	near(t, "T", trace.Total("", collect.Completions).Seconds, 50)

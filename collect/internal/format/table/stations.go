@@ -176,7 +176,8 @@ var (
 func (c *collection) chooseResources() (stations []*measured) {
 	byStation := map[collect.Station]*measured{}
 	for _, s := range c.all {
-		if !s.usable() || s.role < roleCPUBusy {
+		// Reads or writes alone are no disk's whole work. Only perfmon's are known to come in pairs.
+		if !s.usable() || s.role < roleCPUBusy || s.role.isDisk() && s.host == "" && hasWord(s.owner, "read reads write writes discard") {
 			continue
 		}
 		station := s.station()

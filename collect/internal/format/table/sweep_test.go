@@ -106,6 +106,8 @@ func TestScenarios(t *testing.T) {
 		"Heap,users,tps\n1G,1,1\n1G,2,2\n2G,1,1\n2G,2,2\n":                                           "Heap 1G; Heap 2G",
 		"time,threads,tps\n1,1,1\n2,1,1\n1,2,2\n2,2,2\n":                                             "run",
 		"server,users,tps\nApp,1,1\napp.,2,2\nb,1,1\nb,2,2\n":                                        "App; b",
+		"users,Back-end Delay (ms),msg_size,tps\n1,0,5,1\n2,0,5,2\n1,30,5,1\n2,30,5,2\n":             "Back-end Delay (ms) 0; Back-end Delay (ms) 30",
+		"users,msg_size,tps\n1,5,1\n2,5,2\n1,9,1\n2,9,2\n":                                           "msg_size 5; msg_size 9",
 		"run,users,tps\n1,1,1\n1,2,2\n2,1,1\n2,2,2\n":                                                "run",
 		"phase,users,tps,status\nlight,1,1,PASS\nlight,2,2,PASS\nheavy,8,3,FAIL\nheavy,9,3,FAIL\n":   "run",
 		"name,users,tps\nfirst,1,1\nsecond,1,1\nthird,2,2\nfourth,2,2\nfifth,3,2\n":                  "run",
@@ -132,6 +134,7 @@ func TestStationsOfASweep(t *testing.T) {
 	near(t, "disk", trace.Total("App disk", collect.Busy).PerSecond(), 0.05)
 	near(t, "disk operations", trace.Total("App disk", collect.Completions).PerSecond(), 3)
 	near(t, "the generator's seconds", trace.Total("JMeter Server 1/cpu", collect.Busy).Seconds, 0)
+	near(t, "seconds of reads alone", trace.Total("App - IO - Read disk", collect.Completions).Seconds, 0)
 	wantNote(t, trace, "generator-busy", "88%")
 	near(t, "modes", read(t, "threads,tps,usr,sys,idle\n1,10,30,10,60\n").Total("cpu", collect.Busy).PerSecond(), 0.4)
 }

@@ -243,6 +243,8 @@ func readHeading(text string) heading {
 			if t = tagSuccess; w.key[0] == '5' {
 				t = tagError
 			}
+		case w.key == "size" && h.has(tagRequest|tagResponse):
+			t = tagOther
 		case t&tagSymbol != 0 && (i > 0 || !last && !strings.ContainsAny(text, "([_")):
 			t, known = 0, false
 		}

@@ -66,13 +66,17 @@ func Read(t testing.TB, formats []format.Format, name, text string, options form
 	return totals, err
 }
 
-// Drain reads a source. It fails the test unless the spans follow one another without a gap and hold sane numbers.
+// Drain reads a source. It fails the test unless the spans follow one another and hold sane numbers. Only
+// between the runs of a load test may there be a gap.
 func Drain(t testing.TB, source collect.Source) (Totals, error) {
 	t.Helper()
 	all := Totals{Sums: map[collect.Quantity]float64{}, Classes: map[string]float64{}, Notes: map[string]string{}}
-	for {
+	for hasGap := false; ; {
 		s, err := source.Next(context.Background())
 		if errors.Is(err, io.EOF) {
+			if hasGap && all.Notes["several-runs"] == "" {
+				t.Fatal("there is a gap between the spans, and no word of several runs")
+			}
 			return all, nil
 		} else if err != nil {
 			return all, err
@@ -86,7 +90,7 @@ func Drain(t testing.TB, source collect.Source) (Totals, error) {
 		if len(all.Spans) == 0 {
 			all.From, all.To = s.Time.Add(-s.Span), s.Time.Add(-s.Span)
 		}
-		if s.Span <= 0 || !s.Time.Add(-s.Span).Equal(all.To) {
+		if hasGap = hasGap || s.Time.Add(-s.Span).After(all.To); s.Span <= 0 || s.Time.Add(-s.Span).Before(all.To) {
 			t.Fatalf("a span of %v ends at %v, but the one before ended at %v", s.Span, s.Time, all.To)
 		}
 		all.add(t, s)
