@@ -21,9 +21,9 @@ import (
 // ramp is real load on a service whose pool of 8 connections gives out first.
 const ramp = "testdata/pool.om.gz"
 
-func readRamp(t *testing.T) (text []byte, want analyze.System) {
+func unzip(t *testing.T, path string) (text []byte) {
 	t.Helper()
-	zipped, err := os.ReadFile(ramp)
+	zipped, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -34,6 +34,11 @@ func readRamp(t *testing.T) (text []byte, want analyze.System) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return text
+}
+
+func readRamp(t *testing.T) (text []byte, want analyze.System) {
+	t.Helper()
 	file, err := trace.Open([]string{ramp}, trace.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -42,7 +47,7 @@ func readRamp(t *testing.T) (text []byte, want analyze.System) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return text, reportOn(samples).Systems[0]
+	return unzip(t, ramp), reportOn(samples).Systems[0]
 }
 
 func agree(t *testing.T, what string, got, want collect.Value) {
