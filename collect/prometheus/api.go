@@ -52,8 +52,8 @@ type api struct {
 
 	catalog *preset.Catalog
 	names   names
-	// matchers is the user's selector, without braces.
-	matchers string
+	// matchers is the user's selector and useful oplawd's own, without braces.
+	matchers, useful string
 	// end is the last time that will be asked about, or 0 if the present is followed.
 	end int64
 	// warning is the latest one that did not fail its query.
@@ -79,7 +79,7 @@ func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
 		return nil, err
 	}
 	selector, _ := exposition.ParseMatchers(server.Selector)
-	a.names, a.matchers = newNames(a.catalog.Names()), selector.Matchers()
+	a.names, a.matchers, a.useful = newNames(a.catalog.Names()), selector.Matchers(), usefulMatchers(mappings)
 	return a, nil
 }
 

@@ -20,6 +20,7 @@ type batch struct {
 	inputs []*preset.Input
 	points timesort.Sorter
 	key    []byte
+	labels labelReader
 }
 
 func (b *batch) reset(fleet *preset.Fleet, first, last int64) {
@@ -96,8 +97,8 @@ func (b *batch) addHistograms(r *result) error {
 func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
 	b.key = append(append(append(b.key[:0], name...), suffix...), metric...)
 	in, err := b.fleet.Lookup(b.key, func([]byte) (exposition.Labels, error) {
-		labels, err := labelsOf(metric)
-		return named(cmp.Or(name, labels[exposition.NameLabel]+suffix), labels), err
+		own, others, err := b.labels.read(metric)
+		return named(cmp.Or(name, own+suffix), others), err
 	})
 	if in != nil {
 		b.inputs = append(b.inputs, in)
@@ -105,20 +106,9 @@ func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
 	return in != nil, err
 }
 
-func labelsOf(metric []byte) (labels map[string]string, err error) {
-	err = json.Unmarshal(metric, &labels)
-	return labels, err
-}
-
-// named returns a series' labels with a name in place of its own.
-func named(name string, labels map[string]string) exposition.Labels {
-	pairs := append(make([]exposition.Label, 0, len(labels)+1), exposition.Label{Name: exposition.NameLabel, Value: name})
-	for label, value := range labels {
-		if label != exposition.NameLabel {
-			pairs = append(pairs, exposition.Label{Name: label, Value: value})
-		}
-	}
-	return exposition.NewLabels(pairs)
+// named returns a series' labels with a name among them.
+func named(name string, others []exposition.Label) exposition.Labels {
+	return exposition.NewLabels(append(others, exposition.Label{Name: exposition.NameLabel, Value: name}))
 }
 
 func (b *batch) add(stampText, valueText []byte, scale float64) error {

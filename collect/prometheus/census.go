@@ -40,19 +40,19 @@ type counter struct {
 // takeCensus reads the moments up to a time. The server's names must have been listed.
 func (a *api) takeCensus(ctx context.Context, at int64) (census, error) {
 	var c census
+	var reader labelReader
 	byName := map[string]*counter{}
 	err := a.raw(ctx, at-censusSpan, at, func(r *result) error {
-		labels, err := labelsOf(r.Metric)
+		name, labels, err := reader.read(r.Metric)
 		if err != nil {
 			return err
 		}
-		name := labels[exposition.NameLabel]
 		m := byName[name]
 		if m == nil {
 			m = &counter{name: name, native: len(r.Histograms) > 0, targets: map[[2]string]bool{}}
 			byName[name] = m
 		}
-		samples := bytes.Count(r.Values, []byte(`"]`)) + bytes.Count(r.Histograms, []byte(`"count"`))
+		samples := bytes.Count(r.Values, []byte(`"`))/2 + bytes.Count(r.Histograms, []byte(`"count"`))
 		perSecond := float64(samples) * second / censusSpan
 		c.samplesPerSecond, m.samplesPerSecond = c.samplesPerSecond+perSecond, m.samplesPerSecond+perSecond
 		if m.probes++; !m.countsRequests && m.probes <= maxProbes {
@@ -62,14 +62,14 @@ func (a *api) takeCensus(ctx context.Context, at int64) (census, error) {
 			m.countsRequests = a.countsRequests(name, labels)
 		}
 		if m.countsRequests {
-			m.targets[[2]string{labels["job"], labels["instance"]}] = true
+			m.targets[[2]string{exposition.Labels(labels).Get("job"), exposition.Labels(labels).Get("instance")}] = true
 		}
 		return nil
 	})
 	c.counters = fewestCounters(slices.Collect(maps.Values(byName)))
 	// A metric that has no samples now may have had some earlier.
 	for _, name := range a.names.stored {
-		if byName[name] == nil && a.countsRequests(name, map[string]string{"job": "any", "instance": "any"}) {
+		if byName[name] == nil && a.countsRequests(name, []exposition.Label{{Name: "job", Value: "any"}, {Name: "instance", Value: "any"}}) {
 			c.counters = append(c.counters, &counter{name: name})
 		}
 	}
@@ -77,9 +77,9 @@ func (a *api) takeCensus(ctx context.Context, at int64) (census, error) {
 }
 
 // countsRequests asks the presets and mappings what they make of one series.
-func (a *api) countsRequests(name string, labels map[string]string) bool {
+func (a *api) countsRequests(name string, labels []exposition.Label) bool {
 	fleet := a.newFleet()
-	in, err := fleet.Lookup(nil, func([]byte) (exposition.Labels, error) { return named(name, labels), nil })
+	in, err := fleet.Lookup(nil, func([]byte) (exposition.Labels, error) { return named(name, slices.Clone(labels)), nil })
 	if in == nil || err != nil {
 		return false
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
@@ -122,8 +123,8 @@ func (c *cluster) answers(samples []collect.Sample, mode pipeline.Mode, until ti
 	if mode == pipeline.Trace {
 		p.Flush()
 	}
-	answers := map[string]answer{}
-	for _, s := range p.Report().Systems {
+	answers, systems := map[string]answer{}, p.Report().Systems
+	for _, s := range systems {
 		a := answer{
 			Throughput: s.Observed.Throughput.Or(-1), ResponseTime: s.Observed.ResponseTime.Or(-1), Capacity: s.Capacity.MaxThroughput.Or(-1),
 			Low: s.Capacity.Low.Or(-1), Ratio: s.Capacity.LoadRatio.Or(-1), Alerts: slices.Compact(slices.Sorted(slices.Values(raised[s.Name]))),
@@ -135,7 +136,10 @@ func (c *cluster) answers(samples []collect.Sample, mode pipeline.Mode, until ti
 			a.Replicas = len(s.Replicas.Members)
 		}
 		for _, station := range s.Stations {
-			a.Stations = append(a.Stations, station.Name)
+			// A callee's stations are compared at the callee. Which of them a caller lists is decided by near ties.
+			if !slices.ContainsFunc(systems, func(other analyze.System) bool { return strings.HasPrefix(station.Name, other.Name+"/") }) {
+				a.Stations = append(a.Stations, station.Name)
+			}
 		}
 		slices.Sort(a.Stations)
 		answers[s.Name] = a
@@ -150,10 +154,9 @@ func (c *cluster) polled(t *testing.T, url string) (samples []collect.Sample) {
 		t.Fatal(err)
 	}
 	defer s.Close()
-	s.poll.interval = 0
 	every := max(5*time.Second, c.to.Sub(c.from)/100)
 	for now := c.from.Add(every); now.Before(c.to.Add(every)); now = now.Add(every) {
-		s.poll.lag = time.Since(now.Truncate(time.Second))
+		s.poll.lag, s.poll.interval, s.poll.took = time.Since(now.Truncate(time.Second)), 0, 0
 		for {
 			sample, err := s.Next(t.Context())
 			if err != nil {

@@ -1,11 +1,16 @@
 package prometheus
 
 import (
+	"bufio"
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
 )
 
@@ -21,17 +26,17 @@ type envelope struct {
 	partial         bool
 }
 
-// A result is one series of a matrix. It is valid until the next is read.
-type result struct {
-	Metric     json.RawMessage `json:"metric"`
-	Values     json.RawMessage `json:"values"`
-	Histograms json.RawMessage `json:"histograms"`
-}
+// A result is one series of a matrix, in JSON. It is valid until the next is read.
+type result struct{ Metric, Values, Histograms []byte }
 
+// A decoder reads with jsontext, since encoding/json would take most of the time of a large poll.
 type decoder struct {
-	*json.Decoder
+	*jsontext.Decoder
 	budget *httpclient.Limited
 }
+
+// lenient accepts what encoding/json does.
+var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
 // A dataReader reads the data of an answer.
 type dataReader func(decoder) error
@@ -39,32 +44,57 @@ type dataReader func(decoder) error
 // decode streams an answer's data to read. The client library would hold it all, and drops isPartial.
 func decode(body io.Reader, read dataReader) (envelope, error) {
 	budget := &httpclient.Limited{R: body, Left: maxElement}
-	d := decoder{json.NewDecoder(budget), budget}
+	source := &watchedReader{Reader: budget}
+	d := decoder{jsontext.NewDecoder(bufio.NewReaderSize(source, 64<<10), lenient...), budget}
 	var e envelope
-	err := d.object(func(key string) error {
-		switch key {
+	err := d.object(func(key []byte) error {
+		switch string(key) {
 		case "status":
-			return d.Decode(&e.status)
+			return decodeInto(d, &e.status)
 		case "error":
-			return d.Decode(&e.message)
+			return decodeInto(d, &e.message)
 		case "warnings":
-			return d.Decode(&e.warnings)
+			return decodeInto(d, &e.warnings)
 		case "isPartial":
-			return d.Decode(&e.partial)
+			return decodeInto(d, &e.partial)
 		case "data":
 			return read(d)
 		}
-		return d.skip()
+		return d.SkipValue()
 	})
-	var syntax *json.SyntaxError
+	var syntax *jsontext.SyntacticError
 	var mistyped *json.UnmarshalTypeError
 	switch {
-	case errors.As(err, &syntax), errors.As(err, &mistyped):
-		err = errNotAPI
+	case err != nil && source.failure != nil:
+		err = source.failure
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		err = errors.New("the answer was cut short")
+	case errors.As(err, &syntax), errors.As(err, &mistyped):
+		err = errNotAPI
 	}
 	return e, err
+}
+
+// A watchedReader keeps the error of a read, which jsontext may report as one of syntax.
+type watchedReader struct {
+	io.Reader
+	failure error
+}
+
+func (r *watchedReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		r.failure = err
+	}
+	return n, err
+}
+
+func decodeInto[T any](d decoder, into *T) error {
+	text, err := d.ReadValue()
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(text, into)
 }
 
 func eachSeries(each func(*result) error) dataReader {
@@ -75,20 +105,19 @@ func eachString(each func(string)) dataReader {
 	return func(d decoder) error {
 		return d.sequence('[', func() error {
 			d.budget.Left = maxElement
-			var text string
-			err := d.Decode(&text)
-			each(text)
+			text, err := d.text()
+			each(string(text))
 			return err
 		})
 	}
 }
 
 func (d decoder) matrix(each func(*result) error) error {
-	return d.object(func(key string) error {
-		switch key {
+	return d.object(func(key []byte) error {
+		switch string(key) {
 		case "resultType":
-			var kind string
-			if err := d.Decode(&kind); err != nil || kind == "matrix" {
+			kind, err := d.text()
+			if err != nil || string(kind) == "matrix" {
 				return err
 			}
 			return fmt.Errorf("the answer is a %.20q, not a matrix of raw samples", kind)
@@ -96,46 +125,102 @@ func (d decoder) matrix(each func(*result) error) error {
 			var r result
 			return d.sequence('[', func() error {
 				d.budget.Left = maxElement
-				r = result{r.Metric[:0], r.Values[:0], r.Histograms[:0]}
-				if err := d.Decode(&r); err != nil {
+				if err := d.series(&r); err != nil {
 					return err
 				}
 				return each(&r)
 			})
 		}
-		return d.skip()
+		return d.SkipValue()
 	})
 }
 
-func (d decoder) object(field func(key string) error) error {
+func (d decoder) series(r *result) error {
+	*r = result{r.Metric[:0], r.Values[:0], r.Histograms[:0]}
+	return d.object(func(key []byte) error {
+		var part *[]byte
+		switch string(key) {
+		case "metric":
+			part = &r.Metric
+		case "values":
+			part = &r.Values
+		case "histograms":
+			part = &r.Histograms
+		default:
+			return d.SkipValue()
+		}
+		text, err := d.ReadValue()
+		*part = append((*part)[:0], text...)
+		return err
+	})
+}
+
+// A labelReader takes apart the labels of one series after another.
+type labelReader struct {
+	text    bytes.Buffer
+	decoder jsontext.Decoder
+}
+
+// read returns the name and the other labels of a result's Metric. There is room for one more.
+func (l *labelReader) read(metric []byte) (name string, others []exposition.Label, err error) {
+	l.text.Reset()
+	l.text.Write(metric)
+	l.decoder.Reset(&l.text, lenient...)
+	d := decoder{Decoder: &l.decoder}
+	others = make([]exposition.Label, 0, 1+bytes.Count(metric, []byte(`":`)))
+	err = d.object(func(key []byte) error {
+		label := string(key)
+		value, err := d.text()
+		if label == exposition.NameLabel {
+			name = string(value)
+		} else {
+			others = append(others, exposition.Label{Name: label, Value: string(value)})
+		}
+		return err
+	})
+	return name, others, err
+}
+
+// text reads a string. It is valid until the next read.
+func (d decoder) text() ([]byte, error) {
+	quoted, err := d.ReadValue()
+	switch {
+	case err != nil:
+		return nil, err
+	case quoted.Kind() != '"':
+		return nil, errNotAPI
+	case bytes.IndexByte(quoted, '\\') < 0:
+		return quoted[1 : len(quoted)-1], nil
+	}
+	var text string
+	err = json.Unmarshal(quoted, &text)
+	return []byte(text), err
+}
+
+// object calls field with each key, which is valid until field reads the value.
+func (d decoder) object(field func(key []byte) error) error {
 	return d.sequence('{', func() error {
-		token, err := d.Token()
+		key, err := d.text()
 		if err != nil {
 			return err
 		}
-		key, _ := token.(string)
 		return field(key)
 	})
 }
 
 // sequence calls item for each member of an object or array. Null is an empty one.
-func (d decoder) sequence(open json.Delim, item func() error) error {
-	switch token, err := d.Token(); {
-	case err != nil, token == nil:
+func (d decoder) sequence(open jsontext.Kind, item func() error) error {
+	switch token, err := d.ReadToken(); {
+	case err != nil, token.Kind() == 'n':
 		return err
-	case token != open:
+	case token.Kind() != open:
 		return errNotAPI
 	}
-	for d.More() {
+	for next := d.PeekKind(); next != '}' && next != ']'; next = d.PeekKind() {
 		if err := item(); err != nil {
 			return err
 		}
 	}
-	_, err := d.Token()
+	_, err := d.ReadToken()
 	return err
-}
-
-func (d decoder) skip() error {
-	var ignored json.RawMessage
-	return d.Decode(&ignored)
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
 
@@ -123,10 +124,20 @@ func (a *api) querySize() int {
 	return maxInURL
 }
 
+// usefulMatchers leaves out series that share a name with those that are read.
+func usefulMatchers(mappings []config.Mapping) string {
+	// A summary's quantiles go by the name under which a native histogram is asked for.
+	const noQuantiles = `quantile=""`
+	if len(mappings) > 0 {
+		return noQuantiles // a mapping may want anything
+	}
+	// kube-state-metrics's memory limits and its phase of no meaning are a tenth of a cluster's series.
+	return noQuantiles + `,unit!="byte",phase!="Unknown"`
+}
+
 // selector returns PromQL for the user's series of the names that an operator and a value pick.
-// A summary's quantiles are left out: they go by the name under which a native histogram is asked for.
 func (a *api) selector(operator, value string) string {
-	return strings.TrimSuffix("{"+exposition.NameLabel+operator+strconv.Quote(value)+`,quantile="",`+a.matchers, ",") + "}"
+	return strings.TrimSuffix("{"+exposition.NameLabel+operator+strconv.Quote(value)+","+a.useful+","+a.matchers, ",") + "}"
 }
 
 // refusesPattern matches Google's "=~ is an unsupported matchtype for the __name__ label" and "exact matcher on __name__ required".

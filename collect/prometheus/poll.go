@@ -21,6 +21,8 @@ type polling struct {
 	horizon int64
 	// began is when that round began.
 	began time.Time
+	// took is how long its last read did.
+	took time.Duration
 	// learning is true of the first round, which reads history.
 	learning bool
 	failures int
@@ -35,7 +37,9 @@ func (s *Source) nextPoll(ctx context.Context) error {
 			return err
 		}
 	}
+	began := time.Now()
 	err := s.read(ctx, p.horizon)
+	p.took = time.Since(began)
 	switch {
 	case err == nil:
 		return nil
@@ -68,12 +72,19 @@ func (s *Source) fail(err error) {
 	s.fleet.Push(collect.Sample{Source: s.api.name, Down: err.Error()})
 }
 
-// pollInterval spares a server that needs a query for each name.
+// A server that is slow to answer is kept busy for at most one part in sparing of the time, as long
+// as polls are then no further apart than the shortest usual scrape interval.
+const (
+	sparing      = 5
+	sparedAtMost = 15 * time.Second
+)
+
+// pollInterval spares a server that is slow, or needs a query for each name.
 func (s *Source) pollInterval() time.Duration {
 	if s.api.names.singly {
 		return max(s.poll.interval, time.Minute)
 	}
-	return s.poll.interval
+	return max(s.poll.interval, min(sparing*s.poll.took, sparedAtMost))
 }
 
 // startRound waits for the next turn and sets the horizon.

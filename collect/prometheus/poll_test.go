@@ -162,3 +162,18 @@ func TestOneFailedPollDoesNotShortenWhatIsExpectedOfATarget(t *testing.T) {
 		}
 	})
 }
+
+func TestASlowServerIsPolledLessOften(t *testing.T) {
+	for takes, want := range map[time.Duration]int{time.Second: 60, 2500 * time.Millisecond: 48, 6 * time.Second: 40} {
+		synctest.Test(t, func(t *testing.T) {
+			f := &fake{hosts: 1, counter: steady, intercept: func(http.ResponseWriter, *http.Request, int64) bool {
+				time.Sleep(takes)
+				return false
+			}}
+			got := states(f.poll(t, 10*time.Minute), "web/h0")
+			if polls := len(f.requests) - 4; got != "U" || polls > want || polls < want-1 {
+				t.Errorf("at %v a query: %s from %d polls, want %d", takes, got, polls, want)
+			}
+		})
+	}
+}
