@@ -47,6 +47,7 @@ var sections = []section{
 	{"scrape", measureScrape},
 	{"queueing", measureQueueing},
 	{"fleet", measureFleet},
+	{"cluster", measureCluster},
 }
 
 func main() {

@@ -1,0 +1,127 @@
+//go:build linux
+
+package main
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// A clusterCost is what one cycle takes, in seconds and bytes.
+type clusterCost struct {
+	series                  int
+	ours, server            float64
+	queries, answered, peak float64
+}
+
+// cycle is the time for one if the two programs shared a CPU, so that nothing overlapped.
+func (c clusterCost) cycle() float64 { return c.ours + c.server }
+
+// measureCluster polls a real Prometheus that holds 500 workloads, at two sizes to show how time grows with the replicas.
+func measureCluster(s *session) {
+	const workloads, few, many = 500, 5, 20
+	small, large := s.pollCluster(workloads, few), s.pollCluster(workloads, many)
+	const figure, fewer = "Cluster of 10,000 pods: ", "2,500 pods"
+	cycle := compare(figure+"CPU for a cycle, Prometheus's included", units.Seconds, large.cycle(), fewer, small.cycle())
+	s.add(
+		cycle.under(podScrapeInterval.Seconds()/3).and(cycle.ratioAtMost(many/few*tolerance)),
+		compare(figure+"oplawd's part", units.Seconds, large.ours, fewer, small.ours).row,
+		compare(figure+"Prometheus's part", units.Seconds, large.server, fewer, small.server).row,
+		compare(figure+"peak memory", megabytes, large.peak, fewer, small.peak).under(1e9),
+		compare(figure+"answers in a cycle", megabytes, large.answered, fewer, small.answered).row,
+		row{figure: figure + "queries in a cycle", ours: fmt.Sprintf("%s, of %s series stored", units.Number(large.queries), units.Count(float64(large.series)))},
+	)
+}
+
+// pollCluster has a daemon learn some history, and then measures whole cycles: a poll, and a scrape of the daemon.
+func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
+	// 14 minutes fill what a system remembers of its loads. The future is written in advance, so that Prometheus does nothing but answer.
+	past, cycles := max(s.duration(14*time.Minute), 6*podScrapeInterval), max(2, int(8*s.scale))
+	future := max(s.duration(9*time.Minute), 3*time.Minute)
+	server := testrig.Prometheus(s, "", "", "--web.enable-remote-write-receiver")
+	defer server.Kill()
+	s.Logf("writing %s of %d pods", past+future, workloads*replicas)
+	data := cluster{workloads: workloads, replicas: replicas, from: time.Now().Add(-past), scrapes: int((past + future) / podScrapeInterval)}
+	writer := &remoteWriter{session: s, url: server.URL}
+	data.write(writer)
+
+	config := fmt.Sprintf("interval: %s\nprometheus: {url: %q, lag: 0s, learn: %s, remember: 0s}\n", podScrapeInterval, server.URL, past)
+	daemon := testrig.OplawdAt(s, s.binary, "--config.file="+testrig.WriteFile(s, "oplawd.yml", config))
+	defer daemon.Kill()
+	began := time.Now()
+	testrig.WaitUntil(s, future, "the daemon to reach the present", func() error {
+		if s.check(nil); !strings.Contains(daemon.Output(), "Verdict") {
+			return errors.New("it has logged no verdict")
+		}
+		return nil
+	})
+	s.Logf("the present was reached after %s", time.Since(began).Round(time.Second))
+
+	// Measure from just before one poll to just before another.
+	polls := func() float64 { return s.queryTotal(server, "count") }
+	for before := polls(); polls() == before; {
+		s.sleepUntil(time.Now().Add(250 * time.Millisecond))
+	}
+	next := time.Now().Add(podScrapeInterval * 2 / 3)
+	count := func(sign float64) {
+		s.sleepUntil(next)
+		ours, err := cpuTime(daemon.Pid())
+		theirs, serverErr := cpuTime(server.Pid())
+		s.check(errors.Join(err, serverErr))
+		sign /= float64(cycles)
+		c.ours, c.server = c.ours+sign*ours, c.server+sign*theirs
+		c.queries, c.answered = c.queries+sign*polls(), c.answered+sign*s.queryTotal(server, "sum")
+	}
+	count(-1)
+	for range cycles {
+		s.scrape(daemon, false)
+		next = next.Add(podScrapeInterval)
+		s.sleepUntil(next)
+	}
+	count(1)
+	if c.queries < 0.99 {
+		s.Fatalf("the daemon fell behind: it made %.2f polls a cycle", c.queries)
+	}
+	used, err := memory(daemon.Pid())
+	s.check(err)
+	c.series, c.peak = writer.series, used.peakResident
+
+	report, err := testrig.GetJSON[analyze.Report](daemon.URL + "/api/v1/report")
+	s.check(err)
+	s.check(data.checkJudged(report, next.Add(-3*podScrapeInterval)))
+	return c
+}
+
+// queryTotal returns the count or the sum of the sizes of Prometheus's answers to queries.
+func (s *session) queryTotal(server *testrig.Server, part string) float64 {
+	match := regexp.MustCompile(`prometheus_http_response_size_bytes_` + part + `\{handler="/api/v1/query"\} (\S+)`).FindStringSubmatch(s.scrape(server, true))
+	if match == nil {
+		s.Fatalf("Prometheus does not count its answers")
+	}
+	total, err := strconv.ParseFloat(match[1], 64)
+	s.check(err)
+	return total
+}
+
+// checkJudged makes sure that the work was done: every workload is current, with all its pods and about its capacity.
+func (c *cluster) checkJudged(report analyze.Report, since time.Time) error {
+	judged := 0
+	for _, s := range report.Systems {
+		share := s.Capacity.MaxThroughput.Or(0) * clusterDemand / float64(c.replicas)
+		if s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
+			judged++
+		}
+	}
+	if judged != c.workloads {
+		return fmt.Errorf("%d of %d workloads were judged as they should be, among %d systems", judged, c.workloads, len(report.Systems))
+	}
+	return nil
+}
