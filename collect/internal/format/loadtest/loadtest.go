@@ -49,7 +49,7 @@ func hasColumns(keys ...string) func(head []byte) bool {
 
 func isObjectWith(words ...string) func(head []byte) bool {
 	return func(head []byte) bool {
-		return bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) &&
+		return bytes.HasPrefix(format.Unfence(head), []byte("{")) &&
 			!slices.ContainsFunc(words, func(word string) bool { return !bytes.Contains(head, []byte(word)) })
 	}
 }

@@ -199,6 +199,8 @@ func (s *series) inferUnit(inSweep bool) {
 		}
 	case roleErrors:
 		switch {
+		case most == 0 && !s.has(tagRate):
+			s.unit = unit{countDimension, 1}
 		case most == 0:
 			s.unit = ratio
 		case inSweep && (s.has(tagRate) || !whole) && most <= 1:

@@ -43,6 +43,7 @@ var dashboards = map[string]string{
 	"CloudWatch's console": "Id,m1,m2,m3,m4\nStatusCode,Complete,Complete,Complete,Complete\nMessages,,,,\nFull label,a,b,c,d\nLabel,RequestCount,HTTPCode_Target_5XX_Count,TargetResponseTime,CPUUtilization\n" +
 		"2026/01/05 08:00:00,120000,,1,40\n2026/01/05 08:01:00,120000,2400,1,40\n",
 	"CloudWatch": cloudWatchText,
+	"fenced":     "```json\n" + cloudWatchText + "\n```\n",
 }
 
 func TestSpellingsOfOneTimeSeries(t *testing.T) {

@@ -66,7 +66,10 @@ func chooseRequests(own, borrowed []*series) *measured {
 		return nil
 	}
 	all := slices.Concat(own, borrowed)
-	m.byRole[roleErrors] = wholeOrParts(withRole(all, roleErrors, rateDimension, totalDimension, countDimension))
+	// Of "timeouts" and "errors", the greater is the one that may hold the other.
+	failures := withRole(all, roleErrors, rateDimension, totalDimension, countDimension)
+	slices.SortStableFunc(failures, func(a, b *series) int { return cmp.Compare(b.peak(), a.peak()) })
+	m.byRole[roleErrors] = wholeOrParts(failures)
 	// A share holds for the whole only where there is one.
 	if share := wholeOrParts(withRole(all, roleErrors, shareDimension)); len(share) == 1 {
 		m.byRole[roleErrors] = share

@@ -37,7 +37,7 @@ var sweeps = map[string]string{
 	"share":                 "N,X,R,error_rate\n1,10,0.1,0\n4,40,0.1,0.1\n",
 	"percent with no sign":  "users,tps,avg_ms,error_rate\n1,10,100,0\n4,40,100,10\n",
 	"counts":                "users,requests_per_user,total_requests,successful,failed,avg_response_time_ms,throughput_req_per_sec\n4,100,400,360,40,100,40\n",
-	"count and duration":    "clients,requests,errors,duration (s),mean latency (ms)\n4,400,40,10,100\n",
+	"count and duration":    "clients,requests,timeouts,errors,duration (s),mean latency (ms)\n4,400,0,40,10,100\n",
 	"errors a second":       "threads,tps,qps,err/s,latency avg (ms),latency 95% (ms)\n4,40,800,4,100,300\n",
 	"successes":             "concurrency;Durchsatz;Antwortzeit [ms];success rate\n4;40,0;100,0;90,0%\n",
 	"a bare mean":           "Concurrency,rps,avg,p50,P99,error_pct\n4,40,100,90,300,10\n",
