@@ -151,7 +151,15 @@ func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, messag
 		room = "no room is left"
 	}
 	return s.Station.Name, fmt.Sprintf("The load is at %s of %s, where %s gives out, and %s: %s.",
-		units.RoughPercent(ratio), knee(s), s.Station.Subject(), room, remedy(s.Station))
+		units.RoughPercent(ratio), knee(s), s.Station.Subject(), room, remedyAhead(s))
+}
+
+// remedyAhead is the remedy for the knee that warnings go by. An autoscaler would undo replicas that were added by hand.
+func remedyAhead(s *analyze.Status) string {
+	if s.Capacity.ScaledThroughput.IsKnown() && s.Station.Kind == collect.CPUQuota {
+		return "raise the quota or the autoscaler's maxReplicas"
+	}
+	return remedy(s.Station)
 }
 
 func knee(s *analyze.Status) string {
@@ -202,7 +210,7 @@ func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message str
 	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
 	_, ratio := ahead(s)
 	return s.Station.Name, fmt.Sprintf("The load is at %s of %s and at its present rise gets there in about %.0f min, when %s gives out: %s.",
-		units.RoughPercent(ratio.Or(0)), knee(s), minutes, s.Station.Subject(), remedy(s.Station))
+		units.RoughPercent(ratio.Or(0)), knee(s), minutes, s.Station.Subject(), remedyAhead(s))
 }
 
 func describeRise(s *analyze.Status, _ *config.Alerts) (station, message string) {

@@ -11,6 +11,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/derive"
 )
@@ -23,6 +24,8 @@ type Analyzer struct {
 	graph   *Graph
 	// nearKnee is set while its own stations are so full that its alerts fire, or are about to.
 	nearKnee bool
+	// response is R in the latest interval that had one.
+	response collect.Value
 
 	flow     flowWatch
 	trend    trend
@@ -61,6 +64,7 @@ func (a *Analyzer) Observe(iv *derive.Interval) Status {
 
 func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	a.graph.moved()
+	iv, a.response = a.withDeclaredCalls(iv), iv.Requests.ResponseTime().Else(a.response)
 	if iv.Unusable && a.learner.Young() {
 		a.system.ForgetRequests()
 		a.learner = learn.New(a.system)

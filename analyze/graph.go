@@ -5,7 +5,6 @@ import (
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/running"
-	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/derive"
 )
 
@@ -29,13 +28,6 @@ func NewGraph(analyzers []*Analyzer) *Graph {
 
 func (g *Graph) moved() { g.joined, g.own = nil, nil }
 
-func (g *Graph) declared() []config.Call {
-	if len(g.analyzers) == 0 {
-		return nil
-	}
-	return g.analyzers[0].cfg.Calls
-}
-
 func (g *Graph) judge() *judge.Graph {
 	if g.joined == nil {
 		g.own = make(map[*Analyzer]*judge.Verdict, len(g.analyzers))
@@ -45,7 +37,7 @@ func (g *Graph) judge() *judge.Graph {
 				verdicts = append(verdicts, g.own[a])
 			}
 		}
-		g.joined = judge.NewGraph(verdicts, g.declared())
+		g.joined = judge.NewGraph(verdicts)
 	}
 	return g.joined
 }
@@ -69,18 +61,26 @@ func (a *Analyzer) verdict() *judge.Verdict {
 // callees returns the systems that it calls directly.
 func (a *Analyzer) callees() (callees []*Analyzer) {
 	for _, r := range a.system.Roles {
-		if r != nil && a.graph.bySystem[r.Callee] != nil {
+		if r != nil && a.graph.bySystem[r.Callee] != nil && r.Callee != a.system.System {
 			callees = append(callees, a.graph.bySystem[r.Callee])
 		}
 	}
+	return callees
+}
+
+// withDeclaredCalls adds to an interval the calls that config declares and no metric shows. Each takes the callee's own response time.
+func (a *Analyzer) withDeclaredCalls(iv *derive.Interval) *derive.Interval {
 	for _, call := range a.cfg.Calls {
-		if a.system.Selects(call.From) {
-			if i := slices.IndexFunc(a.graph.analyzers, func(other *Analyzer) bool { return other.system.Selects(call.To) }); i >= 0 {
-				callees = append(callees, a.graph.analyzers[i])
-			}
+		if !a.system.Selects(call.From) {
+			continue
+		}
+		i := slices.IndexFunc(a.graph.analyzers, func(other *Analyzer) bool { return other != a && other.system.Selects(call.To) })
+		if i >= 0 && !slices.ContainsFunc(iv.Calls, func(c derive.Call) bool { return c.System == a.graph.analyzers[i].system.System }) {
+			iv = new(*iv)
+			iv.Declare(a.graph.analyzers[i].system.System, call.Visits, a.graph.analyzers[i].response)
 		}
 	}
-	return callees
+	return iv
 }
 
 // walk returns the systems that steps lead to from one, nearest first.

@@ -146,11 +146,7 @@ func (p *planner) size(doors []*judge.Verdict) error {
 		growth = cmp.Or(growth, p.goal.Throughput/peak)
 		p.sizes = p.joined.SizeFrom(p.front, cmp.Or(p.goal.Throughput, growth*peak), p.goal.Utilization)
 	} else {
-		for _, v := range p.verdicts {
-			if p.joined.Peak(v) > 0 {
-				p.sizes = append(p.sizes, p.joined.SizeGrown(v, growth, p.goal.Utilization))
-			}
-		}
+		p.sizes = p.joined.SizeGrown(p.verdicts, growth, p.goal.Utilization)
 	}
 	if p.Growth = collect.Known(growth); growth > mostGrowth {
 		return fmt.Errorf("that is %s times the highest load seen, and a plan goes up to %d times; measure at a higher load", units.Number(growth), mostGrowth)
@@ -202,10 +198,14 @@ func (p *planner) describe(s *judge.Size) {
 		w.Most = collect.Known(float64(most))
 	}
 	if s.Each > 0 {
-		high := judge.WholeReplicas(s.High)
-		w.Needed, w.Low, w.High = collect.Known(s.Needed()), collect.Known(judge.WholeReplicas(s.Low)), collect.Known(high)
+		low, high := s.Interval()
+		high = judge.WholeReplicas(high)
+		w.Needed, w.Low, w.High = collect.Known(judge.WholeReplicas(s.Replicas)), collect.Known(judge.WholeReplicas(low)), collect.Known(high)
+		if w.Stateful = system.Placement().Stateful; !w.Stateful {
+			w.Needed = collect.Known(s.Needed())
+		}
 		w.ReplicaCapacity, w.LoadRatio = collect.Known(s.Each), collect.Known(s.Load/(s.Each*float64(w.Replicas)))
-		w.Oversized = max(high, spareReplicas) < float64(w.Replicas) && !w.Most.IsKnown() && !system.Placement().Stateful
+		w.Oversized = max(high, spareReplicas) < float64(w.Replicas) && !w.Most.IsKnown() && !w.Stateful
 	}
 	if s.By != nil {
 		w.Station = roleName(s.By)
@@ -230,14 +230,14 @@ func roleName(l *judge.Limit) string {
 
 func (p *planner) summary() string {
 	var b strings.Builder
-	if growth := units.Number(p.Growth.Or(0)); p.front != nil {
-		fmt.Fprintf(&b, "To carry %s at %s, %s times its peak, ", units.Rate(p.sizes[0].Load), p.front.System().Name, growth)
+	if growth := timesThePeak(p.Growth); p.front != nil {
+		fmt.Fprintf(&b, "To carry %s at %s, %s, ", units.Rate(p.sizes[0].Load), p.front.System().Name, growth)
 	} else {
-		fmt.Fprintf(&b, "To carry %s times the peak, ", growth)
+		fmt.Fprintf(&b, "To carry %s, ", growth)
 	}
 	var more, oversized []string
 	for _, w := range p.Workloads {
-		if needed := w.Needed.Or(0); needed > float64(w.Replicas) {
+		if needed := w.Needed.Or(0); needed > float64(w.Replicas) && !w.Stateful {
 			more = append(more, fmt.Sprintf("%s from %d to %s", w.System, w.Replicas, units.Count(needed)))
 		} else if w.Oversized {
 			oversized = append(oversized, w.System)
@@ -255,7 +255,7 @@ func (p *planner) summary() string {
 		fmt.Fprintf(&b, " %d things stand in the way that replicas will not cure.", n)
 	}
 	if first := p.Order[0]; first.Growth.Or(0) < p.Growth.Or(0) {
-		at := units.Number(first.Growth.Or(0)) + " times the peak"
+		at := timesThePeak(first.Growth)
 		if x, ok := first.Throughput.Get(); ok {
 			at = units.Rate(x)
 		}
@@ -265,4 +265,11 @@ func (p *planner) summary() string {
 		fmt.Fprintf(&b, " Fewer replicas would do for %s.", listOf(oversized))
 	}
 	return b.String()
+}
+
+func timesThePeak(growth collect.Value) string {
+	if times := units.Number(growth.Or(0)); times != "1" {
+		return times + " times the peak"
+	}
+	return "the peak"
 }

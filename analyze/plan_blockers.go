@@ -78,8 +78,8 @@ func (p *planner) findConnectionBlocker(s *judge.Size, among func(*running.Role)
 		}
 	}
 	if added > 0 && opened > most*float64(len(accepting.Instances)) {
-		p.block(s.System().Name, accepting.Title(), "The new replicas' pools could open %s connections (%s), and %s in %s allows %s: shrink the pools, add a pooler, or allow more.",
-			units.Count(opened), listOf(users), accepting.Title(), s.System().Name, units.Count(most*float64(len(accepting.Instances))))
+		p.block(s.System().Name, accepting.Name, "The new replicas' pools could open %s connections (%s), and %s in %s allows %s: shrink the pools, add a pooler, or allow more.",
+			units.Count(opened), listOf(users), accepting.Name, s.System().Name, units.Count(most*float64(len(accepting.Instances))))
 	}
 }
 
@@ -126,4 +126,3 @@ func (p *planner) findCaveats(s *judge.Size) {
 		p.notes.add("unbalanced-replicas", "%s's replicas are unevenly loaded, and the plan holds only if they are evenly loaded.", name)
 	}
 }
-

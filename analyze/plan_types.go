@@ -69,6 +69,8 @@ type Workload struct {
 	Station         string        `json:"station"`
 	// LoadRatio is Target over what the present replicas can carry.
 	LoadRatio collect.Value `json:"load_ratio"`
+	// Stateful marks a database, for which Needed says only how large it must be: a new replica would not share its load.
+	Stateful bool `json:"stateful"`
 	// Oversized is set where it has more replicas than High and than two, and no autoscaler to take them away.
 	Oversized bool `json:"oversized"`
 }

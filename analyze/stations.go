@@ -241,11 +241,6 @@ func (a *Analyzer) describeCalls(v *judge.Verdict) []Call {
 			calls = append(calls, Call{System: r.Name, Visits: u.PerRequest(u.Throughput()), ResponseTime: u.ResponseTime()})
 		}
 	}
-	if len(v.Reached) > 0 {
-		a.graph.judge().Declared(a.graph.own[a], func(callee *judge.Verdict, visits float64) {
-			calls = append(calls, Call{System: callee.System().Name, Visits: collect.Known(visits), ResponseTime: callee.System().Covered().Requests.ResponseTime()})
-		})
-	}
 	slices.SortFunc(calls, func(a, b Call) int { return cmp.Compare(a.System, b.System) })
 	return calls
 }

@@ -57,6 +57,20 @@ type Call struct {
 	Counters
 }
 
+// Declare adds calls that no metric shows, so many for each request, and each as long as a time if that is known.
+func (iv *Interval) Declare(callee *System, visits float64, each collect.Value) {
+	requests := &iv.Requests
+	if !requests.has(collect.Completions) {
+		return
+	}
+	call := Call{Callee: callee.Name, System: callee}
+	count, seconds := visits*requests.sum[collect.Completions], requests.seconds[collect.Completions]
+	if call.set(collect.Completions, count, seconds); each.IsKnown() {
+		call.set(collect.Residence, count*each.Or(0), seconds)
+	}
+	iv.Calls = append(slices.Clip(iv.Calls), call)
+}
+
 // Duration returns the interval's length in seconds.
 func (iv *Interval) Duration() float64 { return iv.To.Sub(iv.From).Seconds() }
 

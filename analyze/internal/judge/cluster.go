@@ -99,9 +99,11 @@ func (v *Verdict) LateAutoscaler() (atCapacity, target float64, late bool) {
 
 // ReplicaCapacity returns the throughput that a typical replica can carry by its own stations, and the limit that sets it.
 // A pod with no limit of its own counts as much as it requests, and has no such limit. It is 0 if nothing tells.
-func (v *Verdict) ReplicaCapacity() (each float64, by *Limit) {
-	for i := range v.Limits {
-		l := &v.Limits[i]
+func (v *Verdict) ReplicaCapacity() (each float64, by *Limit) { return v.replicaCapacity(v.Limits) }
+
+func (v *Verdict) replicaCapacity(limits []Limit) (each float64, by *Limit) {
+	for i := range limits {
+		l := &limits[i]
 		if v.Lack != LacksNothing || !l.Known() || l.Role == nil || l.Via != nil || l.Role.Tier || l.Role.Node {
 			continue
 		}

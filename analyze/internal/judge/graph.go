@@ -10,7 +10,6 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/derive"
 )
 
@@ -35,12 +34,11 @@ type edge struct {
 	rate float64
 	// visits is V at the highest load seen, and standardError its relative error.
 	visits, standardError float64
-	// curve is nil for a call that config declares.
-	curve *learn.Curve
+	curve                 *learn.Curve
 }
 
-// NewGraph joins verdicts by the calls that were measured, and by those declared where none was.
-func NewGraph(verdicts []*Verdict, declared []config.Call) *Graph {
+// NewGraph joins verdicts by their calls.
+func NewGraph(verdicts []*Verdict) *Graph {
 	g := &Graph{calls: map[*Verdict][]*edge{}, callers: map[*Verdict][]*edge{}}
 	bySystem := make(map[*derive.System]*Verdict, len(verdicts))
 	for _, v := range verdicts {
@@ -59,13 +57,6 @@ func NewGraph(verdicts []*Verdict, declared []config.Call) *Graph {
 			}
 		}
 	}
-	for _, call := range declared {
-		from := slices.IndexFunc(verdicts, func(v *Verdict) bool { return v.system.Selects(call.From) })
-		to := slices.IndexFunc(verdicts, func(v *Verdict) bool { return v.system.Selects(call.To) })
-		if from >= 0 && to >= 0 && !slices.ContainsFunc(g.calls[verdicts[from]], func(e *edge) bool { return e.to == verdicts[to] }) {
-			g.add(edge{from: verdicts[from], to: verdicts[to], rate: call.Visits * verdicts[from].Throughput(), visits: call.Visits})
-		}
-	}
 	return g
 }
 
@@ -82,15 +73,6 @@ func (v *Verdict) Throughput() float64 {
 
 // System returns the system that the verdict is on.
 func (v *Verdict) System() *running.System { return v.system }
-
-// Declared yields each system that a system calls by config alone, with V.
-func (g *Graph) Declared(v *Verdict, yield func(callee *Verdict, visits float64)) {
-	for _, e := range g.calls[v] {
-		if e.curve == nil {
-			yield(e.to, e.visits)
-		}
-	}
-}
 
 // Called returns the calls a second that a system's known callers make.
 func (g *Graph) Called(v *Verdict) (rate float64) {
@@ -119,7 +101,6 @@ type Reach struct {
 
 	// standardError is that of Visits, relative to it, and called the calls a second that all its callers make.
 	standardError, called float64
-	declared              bool
 }
 
 // Reach returns the systems that one calls, directly or not, nearest first, with V as it will be at a distance past the highest load seen.
@@ -129,7 +110,7 @@ func (g *Graph) Reach(from *Verdict, distance float64) []*Reach {
 	for i := 0; i < len(order); i++ {
 		for _, e := range g.calls[order[i].Verdict] {
 			if reached[e.to] == nil {
-				reached[e.to] = &Reach{Verdict: e.to, Path: append(slices.Clip(order[i].Path), e.to), called: g.Called(e.to), declared: i == 0 && e.curve == nil}
+				reached[e.to] = &Reach{Verdict: e.to, Path: append(slices.Clip(order[i].Path), e.to), called: g.Called(e.to)}
 				order = append(order, reached[e.to])
 			}
 		}
@@ -155,11 +136,8 @@ func (g *Graph) gather(r *Reach, reached map[*Verdict]*Reach, distance float64) 
 			other += e.rate
 			continue
 		}
-		v := e.visits
-		if e.curve != nil {
-			v, other = v*e.curve.Growth(distance, 0, false), other+e.curve.Background
-		}
-		visits, other = visits+caller.Visits*v, other+caller.Other*e.visits
+		v := e.visits * e.curve.Growth(distance, 0, false)
+		visits, other = visits+caller.Visits*v, other+e.curve.Background+caller.Other*e.visits
 		deviation += caller.Visits * v * math.Hypot(caller.standardError, e.standardError)
 	}
 	r.Visits, r.Other, r.standardError = visits, other, deviation/visits
@@ -195,11 +173,6 @@ func (v *Verdict) through(reached []*Reach) *Verdict {
 	}
 	joined.Lack = LacksNothing
 	joined.setBaseResponseTime()
-	for _, r := range reached {
-		if r.declared {
-			joined.Unmeasured = max(0, joined.Unmeasured-r.Visits*r.BaseResponseTime)
-		}
-	}
 	joined.setLoadRatio(joined.Ceiling().Throughput)
 	if v.Overload.PastKnee() {
 		joined.LoadRatio = collect.Known(max(joined.LoadRatio.Or(0), v.Overload.Ratio))

@@ -173,6 +173,9 @@ func (v *Verdict) setBaseResponseTime() {
 	}
 	served, held := sum.Totals()
 	response := &v.known.Response
+	if response.Calling.Or(0) > 0 {
+		held = min(held, response.Calm.Or(held)) // a pool that is held through calls is held through their waits too
+	}
 	v.BaseResponseTime = max(held, served+response.Delay.Or(0))
 	v.Unmeasured = max(0, v.BaseResponseTime-max(held, served+response.Calling.Or(0)))
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/analyze/queueing"
@@ -21,8 +22,15 @@ type Size struct {
 	// Each is what one replica can carry, or 0 if nothing tells, and By the limit that sets that, if one does.
 	Each float64
 	By   *Limit
-	// Replicas is the number that carry the load, before rounding up. Low and High are a 90% interval.
-	Replicas, Low, High float64
+	// Replicas is the number that carry the load, before rounding up.
+	Replicas float64
+
+	utilization float64
+	// ofVisits is the doubt about Load, and least the replicas that a response time asks for.
+	ofVisits prior.Spread
+	least    float64
+	// limits are those that are known, in its own requests. Those of pools are as they will be under the plan.
+	limits []Limit
 }
 
 // Peak returns the highest load that the system is known to have had: its own count, or else its callers'.
@@ -43,50 +51,110 @@ func (g *Graph) SizeFrom(front *Verdict, throughput, utilization float64) []*Siz
 		}
 		sizes = append(sizes, size(r, throughput, utilization, r.visitsSpread(distance)))
 	}
-	return sizes
+	return g.settle(sizes)
 }
 
-// SizeGrown sizes a system for a factor of its peak, which is the scale.
-func (g *Graph) SizeGrown(v *Verdict, factor, utilization float64) *Size {
-	return size(&Reach{Verdict: v, Visits: g.Peak(v), called: g.Called(v)}, factor, utilization, prior.Spread{})
+// SizeGrown sizes every system that has had load for a factor of its peak, which is the scale.
+func (g *Graph) SizeGrown(verdicts []*Verdict, factor, utilization float64) (sizes []*Size) {
+	for _, v := range verdicts {
+		if g.Peak(v) > 0 {
+			sizes = append(sizes, size(&Reach{Verdict: v, Visits: g.Peak(v), called: g.Called(v)}, factor, utilization, prior.Spread{}))
+		}
+	}
+	return g.settle(sizes)
 }
 
 func size(r *Reach, scale, utilization float64, ofVisits prior.Spread) *Size {
-	s := &Size{Reach: r, Load: r.Other + r.Visits*scale}
-	if s.Each, s.By = r.ReplicaCapacity(); s.Each == 0 {
-		return s
+	s := &Size{Reach: r, Load: r.Other + r.Visits*scale, utilization: utilization, ofVisits: ofVisits, limits: r.limits()}
+	s.count()
+	return s
+}
+
+// count finds the replicas from the limits.
+func (s *Size) count() {
+	if s.Each, s.By = s.replicaCapacity(s.limits); s.Each > 0 {
+		s.Replicas = s.Load / (s.utilization * s.Each)
 	}
-	s.Replicas = s.Load / (utilization * s.Each)
+}
+
+// settle sizes callees before their callers, since a pool that is held through calls must hold their waits under the plan too.
+func (g *Graph) settle(sizes []*Size) []*Size {
+	bySystem, waits := map[*Verdict]*Size{}, map[*Verdict]float64{}
+	for _, s := range sizes {
+		bySystem[s.Verdict] = s
+	}
+	var visit func(s *Size) float64
+	visit = func(s *Size) float64 {
+		if _, seen := waits[s.Verdict]; !seen {
+			waits[s.Verdict] = 0 // a call that comes back adds no more
+			inCalls := 0.0
+			for _, e := range g.calls[s.Verdict] {
+				// A callee with no steady state is a blocker, and its callers are sized for when that is cured.
+				if callee := bySystem[e.to]; callee != nil && !math.IsInf(visit(callee), 1) {
+					inCalls += e.visits * visit(callee)
+				}
+			}
+			s.holdThrough(inCalls)
+			waits[s.Verdict] = inCalls + s.wait(s.Needed())
+		}
+		return waits[s.Verdict]
+	}
+	for _, s := range sizes {
+		visit(s)
+	}
+	return sizes
+}
+
+// holdThrough restates the pools that are held through calls, for when those wait so many seconds in all.
+func (s *Size) holdThrough(inCalls float64) {
+	calling := s.known.Response.Calling.Or(0)
+	for i, l := range s.limits {
+		if calling == 0 || !l.Holds() || l.Role.Tier || l.curve.Demand(&s.Mix) < learn.Crowded*calling {
+			continue
+		}
+		hold := min(l.curve.Demand(&s.Mix), s.known.Response.Calm.Or(math.Inf(1))) + inCalls
+		l.Parts = slices.Clone(l.Parts)
+		for j := range l.Parts {
+			p := &l.Parts[j]
+			p.Throughput, p.Background = p.Servers/(hold*p.Instance.Share), 0
+		}
+		s.limits[i].Parts, s.limits[i].Background = l.Parts, 0
+	}
+	s.count()
+}
+
+// Interval returns the 5% and 95% quantiles of Replicas.
+func (s *Size) Interval() (low, high float64) {
 	// Each limit's doubts carry over to one replica's part of it. Pods that are sized by their request have their node's.
 	var doubts []Distribution
-	for _, l := range s.Limits() {
+	for _, l := range s.limits {
 		if l.Role == nil || l.Role.Tier || l.Role.Node != (s.By == nil) {
 			continue
 		}
-		d := r.distributionOf(&l)
-		if d.widen(ofVisits); s.By == nil {
+		d := s.distributionOf(&l)
+		if d.widen(s.ofVisits); s.By == nil {
 			d.visits = l.Throughput / s.Each
 		} else {
 			d.visits = l.Throughput / l.typical()
 		}
 		doubts = append(doubts, d)
 	}
-	s.Low, s.High = s.Replicas, s.Replicas
-	if len(doubts) > 0 {
-		s.Low, s.High = s.Low*min(1, s.Each/leastQuantile(doubts, 0.95, s.Each)), s.High*max(1, s.Each/leastQuantile(doubts, 0.05, s.Each))
+	n := max(s.Replicas, s.least)
+	if len(doubts) == 0 {
+		return n, n
 	}
-	return s
+	return n * min(1, s.Each/leastQuantile(doubts, 0.95, s.Each)), n * max(1, s.Each/leastQuantile(doubts, 0.05, s.Each))
 }
 
 // Limits returns those of the system that are known, in its own requests.
-func (s *Size) Limits() []Limit { return s.limits() }
+func (s *Size) Limits() []Limit { return s.limits }
 
-// Needed returns the whole replicas that the plan gives the system: those that it has, if nothing tells.
+// Needed returns the whole replicas that the plan gives the system: those that it has, if nothing tells or more would not help.
 func (s *Size) Needed() float64 {
-	if s.Each == 0 {
+	if s.Each == 0 || s.system.Placement().Stateful {
 		return float64(max(1, len(s.system.Replicas)))
 	}
-	return WholeReplicas(s.Replicas)
+	return WholeReplicas(max(s.Replicas, s.least))
 }
 
 // WholeReplicas rounds a number of replicas up, to at least one.
@@ -133,31 +201,28 @@ func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, f
 		visits[r.Verdict] = r.Visits
 	}
 	sizes = slices.DeleteFunc(slices.Clone(sizes), func(s *Size) bool { return visits[s.Verdict] == 0 })
-	grows := func(s *Size) bool { return s.By != nil && s.Grows(s.By) }
-	step := func(s *Size) float64 { return s.Needed() + math.Ceil(s.Needed()/50) }
-	seconds = g.Through(front).BaseResponseTime
-	floor, savings := seconds, make([]float64, len(sizes))
-	for i, s := range sizes {
-		now := s.wait(s.Needed())
-		if seconds += visits[s.Verdict] * now; grows(s) {
-			savings[i], now = visits[s.Verdict]*(now-s.wait(step(s))), s.wait(math.Inf(1))
-		}
-		floor += visits[s.Verdict] * now
-	}
+	base := g.Through(front).BaseResponseTime
+	step := func(s *Size) float64 { return math.Ceil(s.Needed() / 50) }
 	for range mostSteps {
-		if floor >= goal || seconds <= goal {
-			break
-		}
-		best := 0
-		for i, s := range sizes {
-			if savings[i]/(step(s)-s.Needed()) > savings[best]/(step(sizes[best])-sizes[best].Needed()) {
-				best = i
+		var best *Size
+		var mostSaved float64
+		seconds, floor = base, base
+		for _, s := range sizes {
+			now := visits[s.Verdict] * s.wait(s.Needed())
+			if seconds += now; s.By == nil || !s.Grows(s.By) {
+				floor += now
+				continue
+			}
+			floor += visits[s.Verdict] * s.wait(math.Inf(1))
+			if saved := (now - visits[s.Verdict]*s.wait(s.Needed()+step(s))) / step(s); saved > mostSaved {
+				best, mostSaved = s, saved
 			}
 		}
-		s := sizes[best]
-		factor := step(s) / s.Replicas
-		s.Replicas, s.Low, s.High, seconds = step(s), factor*s.Low, factor*s.High, seconds-savings[best]
-		savings[best] = visits[s.Verdict] * (s.wait(s.Needed()) - s.wait(step(s)))
+		if floor >= goal || seconds <= goal || best == nil {
+			break
+		}
+		best.least = best.Needed() + step(best)
+		g.settle(sizes)
 	}
 	return seconds, floor
 }

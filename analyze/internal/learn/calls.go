@@ -37,10 +37,10 @@ func (r *role) slowCalls(u use) float64 {
 	return u.waiting - r.calmCall*u.busy
 }
 
-// WaitsFor reports whether a good part of a system's response time is spent waiting for a callee that is slow.
+// WaitsFor reports whether a callee that is slow adds a good part to a system's calm response time.
 func (k *Knowledge) WaitsFor(r *running.Role, calls, requests *derive.Counters) bool {
 	u := use{busy: calls.Throughput().Or(0), waiting: calls.Population().Or(0)}
-	return k.Curve(r) != nil && k.roles[r.Slot].slowCalls(u) > slowCallShare*requests.Population().Or(0)
+	return k.Curve(r) != nil && k.roles[r.Slot].slowCalls(u) > slowCallShare*requests.Throughput().Mul(k.Response.Calm).Or(0)
 }
 
 // queueingCallee returns the callee that nobody measures, if its calls hold most of the queue at the level with the most inside.
