@@ -19,6 +19,8 @@ type batch struct {
 	// inputs are numbered by their place here, which is how a point refers to them.
 	inputs []*preset.Input
 	points timesort.Sorter
+	// size counts the points.
+	size   int64
 	key    []byte
 	labels labelReader
 }
@@ -26,6 +28,7 @@ type batch struct {
 func (b *batch) reset(fleet *preset.Fleet, first, last int64) {
 	b.points.Reset()
 	clear(b.inputs)
+	b.size = 0
 	b.fleet, b.first, b.last, b.inputs = fleet, first, last, b.inputs[:0]
 }
 
@@ -119,5 +122,6 @@ func (b *batch) add(stampText, valueText []byte, scale float64) error {
 	if at < b.first || at > b.last || math.IsNaN(value) || math.IsInf(value, 0) { // NaN also marks a series as stale
 		return nil
 	}
+	b.size++
 	return b.points.Add(timesort.Point{Time: at, Value: value * scale, Series: uint32(len(b.inputs) - 1)})
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/exposition"
@@ -83,7 +84,7 @@ func (a *api) countsRequests(name string, labels []exposition.Label) bool {
 	if in == nil || err != nil {
 		return false
 	}
-	fleet.Add(in, 0, 1)
+	fleet.Add(in, time.Now().UnixMilli(), 1)
 	fleet.EndAll()
 	sample, _ := fleet.Pop()
 	return slices.ContainsFunc(sample.Readings, func(r collect.Reading) bool {

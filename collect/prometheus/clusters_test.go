@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"path"
@@ -171,6 +172,30 @@ func (c *cluster) polled(t *testing.T, url string) (samples []collect.Sample) {
 	return samples
 }
 
+// checkSurvey wants a survey to find a load for each workload that has one.
+func (c *cluster) checkSurvey(t *testing.T, url string, file []collect.Sample) {
+	a, err := newAPI(config.Prometheus{URL: url}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer a.client.CloseIdleConnections()
+	end := c.to.Unix() * second
+	counted, err := a.takeCensus(t.Context(), end)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s, err := a.takeSurvey(t.Context(), counted, end-3*slot, end+slot)
+	serving := 0
+	for _, system := range c.answers(file, pipeline.Trace, c.to) {
+		if system.Throughput > 0 {
+			serving++
+		}
+	}
+	if err != nil || len(s.loads) < serving || len(s.loads) > 2*serving {
+		t.Errorf("%s has %d workloads, and its survey %q: %v", c.name, serving, slices.Collect(maps.Keys(s.loads)), err)
+	}
+}
+
 func TestClustersGiveTheSameAnswersThroughRealServers(t *testing.T) {
 	all := clusters(t)
 	var text bytes.Buffer
@@ -202,6 +227,7 @@ func TestClustersGiveTheSameAnswersThroughRealServers(t *testing.T) {
 				file := read(trace.Open([]string{testrig.WriteFile(t, "cluster.om", string(c.text)+"# EOF\n")}, trace.Options{Config: c.config}))
 				history := read(NewDigest(config.Prometheus{URL: url}, nil, c.from.Add(-time.Hour), c.to.Add(time.Second), nil))
 				compare("analyze", file, history, pipeline.Trace, c.to.Add(time.Hour), 0.001)
+				c.checkSurvey(t, url, file)
 				// A file's targets end with it, and a daemon's do not. A poll cannot look ahead for what a new pod is, so its intervals fall otherwise.
 				compare("live", file, c.polled(t, url), pipeline.Live, c.to.Add(-c.config.Window/2), 0.1)
 			}

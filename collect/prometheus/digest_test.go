@@ -126,7 +126,7 @@ func TestRememberingRestsAndGoesOnPastAStretchThatFails(t *testing.T) {
 		}
 		d.source.api.client.Transport = f
 		samples, err := readAll(t, d)
-		if err != nil || states(samples, "web/h0") != "U" || len(samples) != (15+90)*6+1 || !strings.Contains(accountOf(samples), "could not be read") {
+		if err != nil || states(samples, "web/h0") != "U" || len(samples) != (1+15+90)*6+1 || !strings.Contains(accountOf(samples), "could not be read") {
 			t.Fatalf("%d samples, %v: %s", len(samples), err, accountOf(samples))
 		}
 		if busy := time.Duration(len(f.requests)) * takes; time.Since(began) < 2*busy {
@@ -151,7 +151,7 @@ func TestProgressShowsOnlyWhenSlowAndIsErased(t *testing.T) {
 				t.Fatal(err)
 			}
 			shown := terminal.String()
-			shownAndErased := strings.Contains(shown, "\rReading: 30 min of 60 min") && strings.HasSuffix(shown, " \r")
+			shownAndErased := strings.Contains(shown, "\rReading: 31 min of 60 min") && strings.HasSuffix(shown, " \r")
 			if takes == 0 && shown != "" || takes > 0 && !shownAndErased {
 				t.Errorf("at %v a query, showed %q", takes, shown)
 			}

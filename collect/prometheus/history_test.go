@@ -38,7 +38,7 @@ func TestALongRangeIsSplitAndKeepsEverySample(t *testing.T) {
 func TestQueriesDoNotGrowWithHosts(t *testing.T) {
 	for _, hosts := range []int{1, 200} {
 		f := &fake{hosts: hosts, counter: steady}
-		if _, err := f.history(t, config.Prometheus{}, 1700); err != nil || len(f.requests) != 2 {
+		if _, err := f.history(t, config.Prometheus{}, 1700); err != nil || len(f.requests) != 3 {
 			t.Errorf("%d hosts took %d queries, %v", hosts, len(f.requests), err)
 		}
 	}
@@ -146,7 +146,7 @@ func TestPrefixTenantSelectorAndNoPost(t *testing.T) {
 	server.Close()
 	r := f.requests[1]
 	if r.URL.Path != "/prometheus/api/v1/query" || r.Header.Get("X-Scope-OrgID") != "team" || r.FormValue("extra_label") != "a=b" ||
-		!strings.HasSuffix(r.FormValue("query"), `,job="w\"}"}[61s]`) {
+		!strings.HasSuffix(r.FormValue("query"), `,job="w\"}"}[60s]`) {
 		t.Errorf("asked %v with %v", r.URL, r.Header)
 	}
 }
@@ -163,4 +163,20 @@ func FuzzAnswer(f *testing.F) {
 			t.Error("neither samples nor an error")
 		}
 	})
+}
+
+func TestAWindowIsCutToWhatAServerCanAfford(t *testing.T) {
+	// 1.2 million samples in the first minute, and none after it.
+	series := `{"metric":{"__name__":"http_requests_total"},"values":[` + strings.Repeat(`[1700000001,"1"],`, 99_999) + `[1700000001,"1"]]}`
+	dense := `{"status":"success","data":{"resultType":"matrix","result":[` + strings.Repeat(series+",", 11) + series + `]}}`
+	var windows []int64
+	f := &fake{intercept: func(w http.ResponseWriter, _ *http.Request, window int64) bool {
+		if windows = append(windows, window); len(windows) == 1 {
+			_, _ = io.WriteString(w, dense)
+		}
+		return len(windows) == 1
+	}}
+	if _, err := f.history(t, config.Prometheus{}, 1159); err != nil || fmt.Sprint(windows) != "[60 200 900]" {
+		t.Errorf("asked for %v, %v", windows, err)
+	}
 }

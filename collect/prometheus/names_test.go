@@ -91,8 +91,8 @@ func TestAServerWithoutPatternsIsSpared(t *testing.T) {
 			}
 			return n
 		}
-		// An hour in four windows, then a poll a minute; a name with no samples every five.
-		if got := states(samples, "web/h0"); got != "U" || asked("http_requests_total") != 4+20 || asked("redis_up") != 4+4 || f.listings > 5 {
+		// An hour in five windows, then a poll a minute; a name with no samples every five.
+		if got := states(samples, "web/h0"); got != "U" || asked("http_requests_total") != 5+20 || asked("redis_up") != 5+4 || f.listings > 5 {
 			t.Errorf("got %s from %d and %d queries and %d listings", got, asked("http_requests_total"), asked("redis_up"), f.listings)
 		}
 	})

@@ -68,7 +68,7 @@ func TestLearnsFromHistoryAndStaysBehindTheClock(t *testing.T) {
 				t.Fatalf("read %g at %v, want %g", s.Readings[0].Value, s.Time, want)
 			}
 		}
-		if len(f.requests) != 4+30 { // an hour in four windows, then one for each poll
+		if len(f.requests) != 5+30 { // an hour in five windows, then one for each poll
 			t.Errorf("%d queries", len(f.requests))
 		}
 	})
@@ -171,7 +171,7 @@ func TestASlowServerIsPolledLessOften(t *testing.T) {
 				return false
 			}}
 			got := states(f.poll(t, 10*time.Minute), "web/h0")
-			if polls := len(f.requests) - 4; got != "U" || polls > want || polls < want-1 {
+			if polls := len(f.requests) - 5; got != "U" || polls > want || polls < want-1 {
 				t.Errorf("at %v a query: %s from %d polls, want %d", takes, got, polls, want)
 			}
 		})

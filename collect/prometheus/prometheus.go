@@ -31,6 +31,10 @@ const (
 	// A window that is too much for the server is cut to a quarter, down to shortestWindow.
 	longestWindow  = 900 * second
 	shortestWindow = 14 * second
+	// A server holds a whole answer in memory, at some 50 bytes a sample. So a window is cut to about windowSamples,
+	// going by the one before, and the first is short.
+	windowSamples = 4e6
+	firstWindow   = 60 * second
 	// growAfter is the number of good answers after which a shortened window is doubled.
 	growAfter = 16
 	// sweepEvery is how often, in the data's time, silent targets are looked for.
@@ -48,7 +52,8 @@ type Source struct {
 
 	// cursor is the end of what has been read. History is read from start to end.
 	cursor, start, end int64
-	window             int64
+	// window is the longest that the server takes, and affordable the longest that is fair to ask of it.
+	window, affordable int64
 	successes          int
 
 	batch          batch
@@ -97,7 +102,7 @@ func newSource(server config.Prometheus, mappings []config.Mapping) (*Source, er
 	if err != nil {
 		return nil, err
 	}
-	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, sentNotes: preset.SentNotes{}}, nil
+	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, affordable: firstWindow, sentNotes: preset.SentNotes{}}, nil
 }
 
 // Next returns the next sample.
@@ -163,10 +168,13 @@ func (s *Source) restart(next stretch) {
 // read fetches the next window, which ends no later than limit, and starts to drain it.
 func (s *Source) read(ctx context.Context, limit int64) error {
 	for {
-		to := min(s.cursor+s.window, limit)
+		to := min(s.cursor+min(s.window, s.affordable), limit)
 		s.batch.reset(s.fleet, max(s.cursor+1, s.start), min(to, cmp.Or(s.end, to)))
 		err := s.api.fetch(ctx, &s.batch, s.cursor, to)
 		if err == nil {
+			if span := to - s.cursor; span >= firstWindow { // a shorter one may fall between scrapes
+				s.affordable = max(firstWindow, span*windowSamples/max(1, s.batch.size)/second*second)
+			}
 			s.cursor, s.draining = to, true
 			if s.successes++; s.successes%growAfter == 0 {
 				s.window = min(2*s.window, longestWindow)

@@ -14,7 +14,7 @@ import (
 // crowded has more points in a quarter of an hour than are sorted in memory.
 func crowded(t *testing.T) (*Source, *fake) {
 	t.Helper()
-	s, err := NewPoller(config.Prometheus{URL: "http://fake", Learn: new(15 * time.Minute)}, nil, 10*time.Second)
+	s, err := NewPoller(config.Prometheus{URL: "http://fake", Learn: new(16 * time.Minute)}, nil, 10*time.Second)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -28,7 +28,7 @@ func TestWithoutRoomToSpillShorterWindowsLoseNothing(t *testing.T) {
 	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "absent"))
 	synctest.Test(t, func(t *testing.T) {
 		s, f := crowded(t)
-		for i := range 900 * f.hosts {
+		for i := range 960 * f.hosts {
 			if sample, err := s.Next(t.Context()); err != nil || len(sample.Readings) == 0 {
 				t.Fatalf("sample %d is %+v, %v", i, sample, err)
 			}
@@ -40,9 +40,11 @@ func TestASpillThatCannotBeReadBackIsReported(t *testing.T) {
 	folder := t.TempDir()
 	t.Setenv("TMPDIR", folder)
 	synctest.Test(t, func(t *testing.T) {
-		s, _ := crowded(t)
-		if _, err := s.Next(t.Context()); err != nil {
-			t.Fatal(err)
+		s, f := crowded(t)
+		for len(f.requests) < 2 { // the first window is short
+			if _, err := s.Next(t.Context()); err != nil {
+				t.Fatal(err)
+			}
 		}
 		open, _ := filepath.Glob("/proc/self/fd/*") // the file has no other name
 		for _, fd := range open {

@@ -49,7 +49,7 @@ resources:
     memory: 256Mi
   limits:
     memory: 2Gi
-# Room in /tmp, where large answers are sorted: 20 bytes a sample, for 15 minutes of samples.
+# Room in /tmp, where large answers are sorted: 20 bytes a sample.
 tmpSize: 1Gi
 
 podLabels: {}

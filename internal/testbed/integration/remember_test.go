@@ -23,8 +23,8 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
-// A system for each job outlives its pods.
-const byJob = "window: 4m\nsystems: [{for_each: job, match: {job: '.+'}}]\n"
+// grouping has one server's systems found as workloads, and the other's declared.
+var grouping = map[string]string{"VictoriaMetrics": "systems: [{for_each: job, match: {job: '.+'}}]\n"}
 
 // releases has a dearer and a cheaper release in each kind of gap between the stretches that are read.
 func releases() []cyclingService {
@@ -115,7 +115,7 @@ func TestThePeakIsRemembered(t *testing.T) {
 			testrig.Binary(t)
 			now, services := time.Now(), releases()
 			server, queries := counting(t, load(t, cyclingText(now, 5, services...)))
-			config := byJob + fmt.Sprintf("interval: 1s\nprometheus: {url: %q, lag: 0s}\n", server)
+			config := grouping[name] + fmt.Sprintf("window: 4m\ninterval: 1s\nprometheus: {url: %q, lag: 0s}\n", server)
 
 			file := "--config.file=" + testrig.WriteFile(t, "oplawd.yml", config)
 			if checkRemembered(analyzed(t, file, "--from=-1h", "--system=steady"), services[:1]) == nil {

@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// A cyclingService has a daily cycle with its peak twelve hours before now, a new pod each day, and one CPU.
+// A cyclingService has a daily cycle with its peak twelve hours before now, a rollout of its one pod each day, and one CPU.
 type cyclingService struct {
 	name string
 	// released is how long ago a release made each request cost factor times as much, or 0.
@@ -51,7 +51,8 @@ func cyclingText(now time.Time, days int, services ...cyclingService) []byte {
 			if today := int((ago + 19*time.Hour) / (24 * time.Hour)); today != pod {
 				pod, done, busy = today, 0, 0
 			}
-			labels, at := fmt.Sprintf(`{job=%q,instance="%s-%d:8080"}`, s.name, s.name, pod), origin.Add(-ago).Unix()
+			labels := fmt.Sprintf(`{job=%q,instance="10.0.%d.%d:8080",namespace="shop",pod="%s-6d5f7c9b8%c-x7k2p"}`, s.name, i, 1+pod, s.name, "bcdfghjklm"[pod])
+			at := origin.Add(-ago).Unix()
 			fmt.Fprintf(&requests, "http_requests_total%s %.0f %d\n", labels, done, at)
 			fmt.Fprintf(&cpu, "process_cpu_seconds_total%s %.4f %d\n", labels, busy, at)
 			fmt.Fprintf(&servers, "go_sched_gomaxprocs_threads%s 1 %d\n", labels, at)
