@@ -253,7 +253,7 @@ func NodesUnder(verdicts []*Verdict, sizes []*Size) (n Nodes) {
 	// The pods' own counters miss the kernel's work for them, and a node's curve misses callees on other nodes.
 	var byPods, byNodes, heaviest float64
 	for _, s := range sizes {
-		if !slices.ContainsFunc(s.Verdict.Roles, isNode) {
+		if !slices.ContainsFunc(s.Roles, isNode) {
 			continue
 		}
 		more := s.Load - s.Throughput()
@@ -264,7 +264,7 @@ func NodesUnder(verdicts []*Verdict, sizes []*Size) (n Nodes) {
 			n.Heaviest, heaviest = s, own
 		}
 		n.Requested += added * s.system.Placement().CPURequest
-		for _, r := range s.Verdict.Roles {
+		for _, r := range s.Roles {
 			if c := s.known.Curve(r); r.Node && c != nil && !c.Unrelated {
 				byNodes = max(byNodes, more*c.Demand(&s.Mix)*r.Reach())
 			}

@@ -21,7 +21,7 @@ var (
 	Timed = ModelError{Spread{0.06, 0.06}, Spread{0.12, 0.08}}
 	// Queue is for a hidden station, on top of the spread among the queues that fit: no real lock is quite any of them.
 	Queue = ModelError{Spread{0.05, 0.1}, Spread{0.2, 0.2}}
-	// Visits is for the number of calls that a request makes. Counts are exact, and stayed within 3% on the recorded clusters.
+	// Visits is for the number of calls that a request makes. Counts are exact, and gave V within 1% on the recorded clusters; the rest allows for another mix.
 	Visits = ModelError{Spread{0.03, 0.03}, Spread{0.03, 0.03}}
 	// Declared is for typed figures, which are taken at their word but for rounding.
 	Declared = ModelError{Spread{0.02, 0.02}, Spread{0.03, 0.03}}

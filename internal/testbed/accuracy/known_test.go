@@ -13,9 +13,6 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
-// knownTopics are those of the cases that oplawd answers.
-var knownTopics = []string{"trust", "stacks", "kubernetes"}
-
 // A knownCase is a command line, and what its report must say.
 type knownCase struct {
 	Topic, Why, System string
@@ -31,9 +28,7 @@ func TestCasesWithAKnownAnswer(t *testing.T) {
 		t.Fatalf("cannot read %s: %v", path, err)
 	}
 	for _, c := range cases {
-		if slices.Contains(knownTopics, c.Topic) {
-			t.Run(c.Topic+"/"+filepath.Base(c.Args[0]), func(t *testing.T) { c.check(t, filepath.Dir(path)) })
-		}
+		t.Run(c.Topic+"/"+filepath.Base(c.Args[0]), func(t *testing.T) { c.check(t, filepath.Dir(path)) })
 	}
 }
 
