@@ -51,6 +51,8 @@ type Digest struct {
 	failures int
 	stitcher stitcher
 	ready    []collect.Sample
+	// latest is the time of the last sample.
+	latest time.Time
 	// limit is the caveat of the last stretch that was over the limits, and account says what was read.
 	limit   collect.Note
 	account string
@@ -158,7 +160,7 @@ func (d *Digest) advance(ctx context.Context) error {
 	}
 	switch {
 	case err == nil:
-		d.ready = append(append(d.ready, d.stitcher.add(sample)...), sample)
+		d.ready, d.latest = append(append(d.ready, d.stitcher.add(sample)...), sample), sample.Time
 		return nil
 	case errors.Is(err, io.EOF):
 		d.read += present.to - present.from
@@ -177,7 +179,7 @@ func (d *Digest) advance(ctx context.Context) error {
 }
 
 func (d *Digest) finish() error {
-	s, at := d.source, time.UnixMilli(d.to).UTC()
+	s, at := d.source, d.latest
 	if d.finished = true; !d.background {
 		if !s.found {
 			return s.api.nothingFound(d.from+1, d.to)

@@ -62,7 +62,7 @@ func TestALoadTestInALongRangeIsReadWhole(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := reportOn(samples).Systems[0].Observed.Duration.Or(0); got != 1200 || len(f.requests) > 12 || !strings.Contains(accountOf(samples), "all that had any load") {
+	if got := reportOn(samples).Systems[0].Observed.Duration.Or(0); got != 1200 || samples[len(samples)-1].Time.Unix() != weekAgo+600 || len(f.requests) > 12 || !strings.Contains(accountOf(samples), "all that had any load") {
 		t.Errorf("%g s from %d queries: %s", got, len(f.requests), accountOf(samples))
 	}
 }

@@ -135,3 +135,35 @@ func TestRealServersAgreeWithTheFile(t *testing.T) {
 		})
 	}
 }
+
+func TestEveryKindOfSurveyInRealServers(t *testing.T) {
+	text, want := readRamp(t)
+	end := want.To.Unix() * second
+	for name, load := range stores.All {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			url := load(t, text)
+			// The ramp is shorter than a subquery's step, so this stands for its load.
+			const load = `count by (job, instance) (last_over_time(http_requests_total{$selector}[1h])) # a comment`
+			for what, mappings := range map[string][]config.Mapping{
+				"hosts alone": nil,
+				"counters":    {{PromQL: "counters", Completions: "time() * " + load}},
+				"rates":       {{PromQL: "rates", Completions: load}},
+			} {
+				a, err := newAPI(config.Prometheus{URL: url, Selector: `job=~".+"`}, mappings)
+				if err != nil {
+					t.Fatal(err)
+				}
+				s, err := a.takeSurvey(t.Context(), census{}, end-4*slot, end+4*slot)
+				if err != nil || len(s.loads) != 1 || len(s.choose(s.looks, 1)) != 1 {
+					t.Errorf("%s: got %v, %v", what, s.loads, err)
+				}
+				if name == "Prometheus" && mappings == nil { // promtool cannot store one, but the server must take the query
+					if _, err := a.takeSurvey(t.Context(), census{counters: []*counter{{name: "native", native: true}}}, end-slot, end+slot); err != nil {
+						t.Errorf("a native histogram: %v", err)
+					}
+				}
+			}
+		})
+	}
+}
