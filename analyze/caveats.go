@@ -168,7 +168,7 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 	}
 	for i := range v.Limits[1:] {
 		if l := &v.Limits[1+i]; l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded {
-			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, subject(first))
+			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, strings.TrimSuffix(subject(first), ","))
 		}
 	}
 }
@@ -288,7 +288,7 @@ func replicaCaveats(n *notes, r *Replicas, v *judge.Verdict) {
 			units.Percent(1/float64(len(r.Members))), listOf(off))
 	}
 	for i := range v.Limits {
-		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && (l.Role == nil || l.Role.Tier || l.Via != nil) && replicaLoad*l.Throughput < r.Target.Or(0) {
+		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && l.Via == nil && (l.Role == nil || l.Role.Tier) && replicaLoad*l.Throughput < r.Target.Or(0) {
 			n.add("shared-limit", "More replicas will not be enough for %s: %s, which they share, gives out near %s.",
 				units.Rate(r.Target.Or(0)), subject(l), units.Rate(l.Throughput))
 			return

@@ -168,10 +168,11 @@ func (v *Verdict) through(reached []*Reach) *Verdict {
 		return &joined
 	}
 	slices.SortStableFunc(joined.Limits, func(a, b Limit) int { return cmp.Compare(a.Throughput, b.Throughput) })
+	var own []Limit
 	if v.Lack == LacksNothing {
-		joined.Limits = mergeLimits(v.Limits, joined.Limits)
+		own = v.Limits
 	}
-	joined.Lack = LacksNothing
+	joined.Limits, joined.Lack = mergeLimits(own, joined.Limits), LacksNothing
 	joined.setBaseResponseTime()
 	joined.setLoadRatio(joined.Ceiling().Throughput)
 	if v.Overload.PastKnee() {
@@ -181,25 +182,27 @@ func (v *Verdict) through(reached []*Reach) *Verdict {
 }
 
 // mergeLimits puts callees' limits among a system's own. A hidden queue at about a callee's limit is that callee's,
-// and a pool that gives out with a callee is its victim. A node that limits both is listed once.
+// and a pool that gives out with a callee is its victim. A node is listed once, and its own curve has its callees' work there.
 func mergeLimits(own, callees []Limit) []Limit {
 	first := callees[0].Throughput
 	own = slices.DeleteFunc(slices.Clone(own), func(l Limit) bool { return l.Role == nil && learn.Crowded*first < l.Throughput })
 	nodes := map[string]bool{}
+	listed := func(l Limit) bool {
+		if l.Role == nil || !l.Role.Node {
+			return false
+		}
+		was := nodes[l.Instance.Host]
+		nodes[l.Instance.Host] = true
+		return was
+	}
+	own, callees = slices.DeleteFunc(own, listed), slices.DeleteFunc(callees, listed)
 	var merged []Limit
 	for len(own)+len(callees) > 0 {
 		from := &own
 		if len(own) == 0 || len(callees) > 0 && (callees[0].Rank < own[0].Rank || own[0].Holds() && callees[0].Rank < sameLimit*own[0].Rank) {
 			from = &callees
 		}
-		l := (*from)[0]
-		if *from = (*from)[1:]; l.Role != nil && l.Role.Node {
-			if nodes[l.Instance.Host] {
-				continue
-			}
-			nodes[l.Instance.Host] = true
-		}
-		merged = append(merged, l)
+		merged, *from = append(merged, (*from)[0]), (*from)[1:]
 	}
 	return merged
 }
