@@ -24,6 +24,8 @@ type Analyzer struct {
 	graph   *Graph
 	// nearKnee is set while its own stations are so full that its alerts fire, or are about to.
 	nearKnee bool
+	// node is the host whose CPUs are its first limit, if it runs in pods and one is.
+	node string
 	// response is R in the latest interval that had one.
 	response collect.Value
 

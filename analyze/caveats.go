@@ -131,7 +131,9 @@ func (a *Analyzer) clusterCaveats(n *notes, v *judge.Verdict) {
 		n.add(code, "The autoscaler adds replicas past %s CPUs a pod, but %s gives out when a pod uses %s, so it would come too late. %s",
 			units.Number(target), subject(own), units.Number(atCapacity), cure)
 	}
-	if full := a.fullCallee(); full != nil {
+	if node := a.crowdedNode(); node != nil {
+		n.add("node-full", "Its node, %s, is near or past its knee, and limits other workloads too. The alert is raised there.", node.system.Name)
+	} else if full := a.fullCallee(); full != nil {
 		n.add("callee-full", "%s, which it calls, is near or past its knee. The alert is raised there.", full.system.Name)
 	}
 }

@@ -96,10 +96,13 @@ func (a *Analyzer) walk(step func(*Analyzer) []*Analyzer) []*Analyzer {
 	return found[1:]
 }
 
-// frontDoors returns the names of the systems that reach this one, and that nothing known calls.
+// frontDoors returns the names of the systems that reach this one and that nothing known calls, or of those that it limits as their node.
 func (a *Analyzer) frontDoors() (names []string) {
 	callers := map[*Analyzer][]*Analyzer{}
 	for _, caller := range a.graph.analyzers {
+		if caller.node != "" && a.isMachine(caller.node) {
+			callers[a] = append(callers[a], caller)
+		}
 		for _, callee := range caller.callees() {
 			callers[callee] = append(callers[callee], caller)
 		}
@@ -140,4 +143,30 @@ func (a *Analyzer) isVictim(v *judge.Verdict) bool {
 		return a.learner.WaitsFor(r, &usage.Counters, &v.Over.Requests)
 	})
 	return (waits || !timed || v.Overload.PastKnee()) && a.fullCallee() != nil
+}
+
+func limitingNode(v *judge.Verdict) (host string) {
+	if first := v.Ceiling(); first != nil && first.Role != nil && first.Role.Node {
+		return first.Instance.Host
+	}
+	return ""
+}
+
+// isMachine reports whether the system is a host, and no service on it.
+func (a *Analyzer) isMachine(host string) bool {
+	return a.system.Workload == "" && !a.system.HasRequests() &&
+		slices.ContainsFunc(a.system.Roles, func(r *running.Role) bool { return r != nil && r.Machine && r.Instances[0].Host == host })
+}
+
+// crowdedNode returns the node that limits this workload and another too, if it is near its knee. It then has the alert for them all.
+func (a *Analyzer) crowdedNode() *Analyzer {
+	if a.node == "" {
+		return nil
+	}
+	all := a.graph.analyzers
+	i := slices.IndexFunc(all, func(other *Analyzer) bool { return other.nearKnee && other.isMachine(a.node) })
+	if i < 0 || !slices.ContainsFunc(all, func(other *Analyzer) bool { return other != a && other.node == a.node }) {
+		return nil
+	}
+	return all[i]
 }

@@ -27,9 +27,9 @@ type Status struct {
 	Overload string
 	// Scales is set while an autoscaler will add replicas in time, so that the knee ahead is that of Capacity.ScaledThroughput.
 	Scales bool
-	// Victim is set while the system queues or fails because of a callee that is full. That one has the alerts.
+	// Victim is set while the system queues or fails because of a callee or a shared node that is full. That one has the alerts.
 	Victim bool
-	// FrontDoors names the systems that reach this one from outside. It is given only while the system is near its knee.
+	// FrontDoors names the systems that reach this one from outside, or the workloads that it limits as their node. It is given only while the system is near its knee.
 	FrontDoors string
 }
 
@@ -57,7 +57,9 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 		s.Counted = a.system.Now.Requests.Duration()
 	}
 	ceiling, ratio := outlook(&s.Capacity, v)
-	s.Scales, s.Victim = ceiling.Or(0) > s.Capacity.Ceiling.Or(0), a.isVictim(v)
+	a.node = limitingNode(v)
+	crowded := a.crowdedNode() != nil
+	s.Scales, s.Victim = ceiling.Or(0) > s.Capacity.Ceiling.Or(0), crowded || a.isVictim(v)
 	if s.Scales {
 		first := v.Scaled()
 		s.Station = Gauge{first.Name, first.Kind, first.Used}
@@ -65,7 +67,7 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	for i := range v.Limits {
 		l := &v.Limits[i]
 		// A victim's pools and hidden queue are full of requests that wait for the callee.
-		if !l.Known() || s.Victim && (l.Role == nil || l.Holds()) {
+		if !l.Known() || s.Victim && (l.Role == nil || l.Holds() || crowded && l.Role.Node) {
 			continue
 		}
 		if s.Station.Name == "" {
@@ -85,8 +87,8 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 		s.Overload, s.Capacity.LoadRatio, s.Scales, ratio = "", collect.Known(s.Station.Used.Or(0)), false, s.Station.Used
 		s.Capacity.Closed = false
 	}
-	a.nearKnee = ratio.Or(0) >= a.cfg.Alerts.Approaching || s.Fullest.Used.Or(0) >= a.cfg.Alerts.Saturated || s.Overload != ""
-	if a.nearKnee || ratio.Or(0) >= a.cfg.Alerts.Clear {
+	a.nearKnee = crowded || ratio.Or(0) >= a.cfg.Alerts.Approaching || s.Fullest.Used.Or(0) >= a.cfg.Alerts.Saturated || s.Overload != ""
+	if !crowded && (a.nearKnee || ratio.Or(0) >= a.cfg.Alerts.Clear) {
 		if doors := a.frontDoors(); len(doors) > 0 {
 			s.FrontDoors = listOf(doors)
 		}
