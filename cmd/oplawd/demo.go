@@ -17,10 +17,11 @@ import (
 const demoHelp = `It starts a small real service on loopback, raises real load on it in nine steps, and watches it with
 the ordinary daemon. The capacity predicted from light load is then set beside the one measured. The cpu
 scenario fills every core, and the disk scenario a disk, for about twenty seconds: keep them off production hosts.
+The shop scenario has three services, and the limit lies two calls behind the one that is loaded.
 
 Examples:
   oplawd demo
-  oplawd demo --scenario pool
+  oplawd demo --scenario shop
   oplawd demo --scenario lock --step 15s --stay 10m`
 
 const minDemoStep = time.Second
@@ -63,19 +64,19 @@ func (f *demoFlags) run(ctx context.Context, s streams) error {
 
 func (f *demoFlags) show(ctx context.Context, s streams) error {
 	scenario, _ := demoload.FindScenario(*f.scenario) // The flag allows only their names.
-	scenario.Workload.Dir = f.dir
+	scenario.Components[0].Workload.Dir = f.dir
 	self, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("finding this program, to run it as the service: %w", err)
 	}
-	service, err := demoload.Spawn(ctx, scenario.Workload, self, "demo", "--serve")
+	services, err := demoload.Deploy(ctx, scenario.Components, self, "demo", "--serve")
 	if err != nil {
 		return err
 	}
 	listener, err := net.Listen("tcp", f.address)
 	if err != nil {
-		return errors.Join(fmt.Errorf("%w; choose another address with --web.listen-address", err), service.Close())
+		return errors.Join(fmt.Errorf("%w; choose another address with --web.listen-address", err), services.Close())
 	}
-	err = demo.Show{Scenario: scenario, Service: service, Listener: listener, Step: f.step, Stay: f.stay, Out: s.out}.Run(ctx)
-	return errors.Join(err, service.Close())
+	err = demo.Show{Scenario: scenario, Services: services, Listener: listener, Step: f.step, Stay: f.stay, Out: s.out}.Run(ctx)
+	return errors.Join(err, services.Close())
 }

@@ -1,7 +1,9 @@
 package demoload
 
 import (
+	"context"
 	"crypto/sha256"
+	"fmt"
 	"sync"
 	"time"
 
@@ -15,6 +17,7 @@ type resources struct {
 	workers, lock semaphore
 	pool          *pool
 	file          *scratchFile
+	caller        *caller
 }
 
 func newResources(w Workload, registry prometheus.Registerer) (r *resources, err error) {
@@ -22,13 +25,19 @@ func newResources(w Workload, registry prometheus.Registerer) (r *resources, err
 	if w.PoolSize > 0 {
 		r.pool = newPool(w.PoolSize, registry)
 	}
+	if c := w.Call; c.Service != "" {
+		if len(c.URLs) == 0 {
+			return nil, fmt.Errorf("%s is called, but has no replica running", c.Service)
+		}
+		r.caller = newCaller(c, registry)
+	}
 	if w.Reads > 0 {
 		r.file, err = newScratchFile(w.Dir)
 	}
 	return r, err
 }
 
-func (r *resources) serve(rounds int) error {
+func (r *resources) serve(ctx context.Context, rounds int) error {
 	r.workers.with(func() { hash(rounds) })
 	if r.pool != nil {
 		r.pool.hold(r.PoolHold)
@@ -40,6 +49,9 @@ func (r *resources) serve(rounds int) error {
 		if err := r.file.read(); err != nil {
 			return err
 		}
+	}
+	if r.caller != nil {
+		return r.caller.call(ctx)
 	}
 	return nil
 }

@@ -11,14 +11,15 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// A Scenario is a workload that is built to give out in one place.
+// A Scenario is a service, or several, that is built to give out in one place.
 type Scenario struct {
 	Name string
 	// About completes the sentence "Each request …".
 	About string
 	// Limit is the kind of station that gives out.
-	Limit    collect.Kind
-	Workload Workload
+	Limit collect.Kind
+	// Components start with the front door.
+	Components []Component
 }
 
 // Scenarios returns them all, sized to carry a few hundred requests a second on any number of cores.
@@ -26,11 +27,17 @@ func Scenarios() []Scenario {
 	const light = 100 * time.Microsecond
 	cores := runtime.GOMAXPROCS(0)
 	work := time.Duration(cores) * 2 * time.Millisecond
+	single := func(w Workload) []Component { return []Component{{"demo", 1, w}} }
 	return []Scenario{
-		{"cpu", fmt.Sprintf("hashes for %v", work), collect.CPU, Workload{Work: work, Workers: 2 * cores}},
-		{"pool", "holds one of 8 pooled connections for 20ms", collect.Pool, Workload{Work: light, PoolSize: 8, PoolHold: 20 * time.Millisecond}},
-		{"lock", "holds, for 4ms, a lock that no metric shows", collect.Unmeasured, Workload{Work: work / 4, LockServers: 1, LockHold: 4 * time.Millisecond}},
-		{"disk", "reads 4 MiB from a disk, past the page cache", collect.Disk, Workload{Work: light, Reads: 4}},
+		{"cpu", fmt.Sprintf("hashes for %v", work), collect.CPU, single(Workload{Work: work, Workers: 2 * cores})},
+		{"pool", "holds one of 8 pooled connections for 20ms", collect.Pool, single(Workload{Work: light, PoolSize: 8, PoolHold: 20 * time.Millisecond})},
+		{"lock", "holds, for 4ms, a lock that no metric shows", collect.Unmeasured, single(Workload{Work: work / 4, LockServers: 1, LockHold: 4 * time.Millisecond})},
+		{"disk", "reads 4 MiB from a disk, past the page cache", collect.Disk, single(Workload{Work: light, Reads: 4})},
+		{"shop", "goes from checkout to cart, and from there once or twice to stock, whose two replicas each have 4 pooled connections", collect.Pool, []Component{
+			{"checkout", 1, Workload{Work: light, Call: Call{Service: "cart", Visits: 1}}},
+			{"cart", 1, Workload{PoolSize: 8, PoolHold: 20 * time.Millisecond, Call: Call{Service: "stock", Visits: 1.5}}},
+			{"stock", 2, Workload{PoolSize: 4, PoolHold: 25 * time.Millisecond}},
+		}},
 	}
 }
 

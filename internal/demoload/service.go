@@ -20,6 +20,8 @@ const (
 	RouteReport = "/report"
 )
 
+var durationBuckets = []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5}
+
 // A Workload says what each request does, in the order of the fields. A zero leaves that step out.
 type Workload struct {
 	// Work is the CPU time of a request for RouteWork, and ReportWork that for RouteReport.
@@ -36,6 +38,8 @@ type Workload struct {
 	// Reads is the number of 1 MiB reads, past the page cache, from a scratch file in Dir.
 	Reads int
 	Dir   string
+	// Call is made if it names a service.
+	Call Call
 }
 
 // A Service serves a Workload on a free loopback port, with conventional metrics at /metrics.
@@ -74,7 +78,7 @@ func routes(w Workload, r *resources, registry *prometheus.Registry) http.Handle
 	inFlight := metrics.NewGauge(prometheus.GaugeOpts{Name: "http_requests_in_flight", Help: "Requests being served."})
 	durations := metrics.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "http_request_duration_seconds", Help: "Time in the handler.",
-		Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5},
+		Buckets: durationBuckets,
 	}, []string{"handler"})
 
 	mux := http.NewServeMux()
@@ -82,10 +86,10 @@ func routes(w Workload, r *resources, registry *prometheus.Registry) http.Handle
 	handle := func(route string, work time.Duration) {
 		rounds := roundsFor(work)
 		served, duration := requests.WithLabelValues("200", route), durations.WithLabelValues(route)
-		mux.HandleFunc("GET "+route, func(out http.ResponseWriter, _ *http.Request) {
+		mux.HandleFunc("GET "+route, func(out http.ResponseWriter, req *http.Request) {
 			began := time.Now()
 			inFlight.Inc()
-			if err := r.serve(rounds); err != nil {
+			if err := r.serve(req.Context(), rounds); err != nil {
 				http.Error(out, err.Error(), http.StatusInternalServerError)
 				requests.WithLabelValues("500", route).Inc()
 			} else {

@@ -44,16 +44,16 @@ func run(ctx context.Context, args []string) error {
 		return demoload.Serve(os.Stdin, os.Stdout)
 	}
 	// The first pass finds the scenario, whose workload is then the default of the other flags.
-	var o options
+	o := options{scenario: demoload.Scenario{Components: make([]demoload.Component, 1)}}
 	name, err := o.parse(args)
 	if err != nil {
 		return err
 	}
 	var ok bool
 	if o.scenario, ok = demoload.FindScenario(name); name == "redis" {
-		o.scenario = demoload.Scenario{Name: name, Limit: collect.Process}
+		o.scenario = demoload.Scenario{Name: name, Limit: collect.Process, Components: make([]demoload.Component, 1)}
 	} else if !ok {
-		return fmt.Errorf("no scenario %q; there are cpu, pool, lock, disk and redis", name)
+		return fmt.Errorf("no scenario %q; there are cpu, pool, lock, disk, shop and redis", name)
 	}
 	if _, err := o.parse(args); err != nil {
 		return err
@@ -64,13 +64,13 @@ func run(ctx context.Context, args []string) error {
 	if o.name == "" {
 		o.name = name
 	}
-	o.mix = o.scenario.Workload.ReportWork > 0
+	o.mix = o.scenario.Components[0].Workload.ReportWork > 0
 	return record(ctx, o)
 }
 
 func (o *options) parse(args []string) (scenario string, err error) {
-	f, w := flag.NewFlagSet("recordramp", flag.ContinueOnError), &o.scenario.Workload
-	f.StringVar(&scenario, "scenario", "cpu", "cpu, pool, lock, disk, or redis for a real redis-server")
+	f, w := flag.NewFlagSet("recordramp", flag.ContinueOnError), &o.scenario.Components[0].Workload
+	f.StringVar(&scenario, "scenario", "cpu", "cpu, pool, lock, disk, shop, or redis for a real redis-server")
 	f.StringVar(&o.out, "out", "", "folder for the three files")
 	f.StringVar(&o.name, "name", "", "their name (default: the scenario's)")
 	f.StringVar((*string)(&o.scenario.Limit), "limit", string(o.scenario.Limit), "kind of the true bottleneck, if the flags below move it")

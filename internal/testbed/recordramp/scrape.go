@@ -20,6 +20,8 @@ import (
 type target struct {
 	job, instance string
 	prefixes      []string
+	// pod, if set, labels the series as Prometheus does in Kubernetes.
+	pod string
 }
 
 // A recording holds the points of each series, by its name and labels.
@@ -90,6 +92,9 @@ func (t target) scrape(ctx context.Context, into recording) error {
 
 func (t target) label(series string) string {
 	own := fmt.Sprintf("instance=%q,job=%q}", t.instance, t.job)
+	if t.pod != "" {
+		own = fmt.Sprintf(`namespace="shop",pod=%q,%s`, t.pod, own)
+	}
 	if open, ok := strings.CutSuffix(series, "}"); ok {
 		return open + "," + own
 	}

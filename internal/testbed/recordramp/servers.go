@@ -28,26 +28,50 @@ func (s *servers) stop() {
 
 // start returns the request that loads the scenario's service.
 func (s *servers) start(ctx context.Context, o options) (demoload.Request, error) {
+	if len(o.scenario.Components) > 1 {
+		return s.startPods(ctx, o.scenario.Components)
+	}
 	node, err := s.launch(ctx, []string{"prometheus-node-exporter", "node_exporter"}, "--web.listen-address=127.0.0.1:PORT",
 		"--web.disable-exporter-metrics", "--collector.disable-defaults", "--collector.cpu", "--collector.diskstats", "--collector.pressure")
 	if err != nil {
 		return nil, err
 	}
-	s.targets = append(s.targets, target{"node", node, []string{"node_cpu_seconds_total", "node_disk_", "node_pressure_"}})
+	s.targets = append(s.targets, target{job: "node", instance: node, prefixes: []string{"node_cpu_seconds_total", "node_disk_", "node_pressure_"}})
 	if o.scenario.Name == "redis" {
 		return s.startRedis(ctx, o.redisLoops)
 	}
+	d, err := s.deploy(ctx, o.scenario.Components)
+	if err != nil {
+		return nil, err
+	}
+	s.targets = append(s.targets, replicaTarget(d[0], "app", ""))
+	return d.FrontDoor(), nil
+}
+
+// startPods labels each process as a pod, which is how a file says that several are replicas of one workload.
+func (s *servers) startPods(ctx context.Context, components []demoload.Component) (demoload.Request, error) {
+	d, err := s.deploy(ctx, components)
+	if err != nil {
+		return nil, err
+	}
+	for _, r := range d {
+		s.targets = append(s.targets, replicaTarget(r, r.Component, r.Name))
+	}
+	return d.FrontDoor(), nil
+}
+
+func (s *servers) deploy(ctx context.Context, components []demoload.Component) (demoload.Deployment, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
-	service, err := demoload.Spawn(ctx, o.scenario.Workload, self, serveArgument)
-	if err != nil {
-		return nil, err
-	}
-	s.stops = append(s.stops, service.Close)
-	s.targets = append(s.targets, target{"app", strings.TrimPrefix(service.URL, "http://"), []string{"http_", "hikaricp_", "process_cpu_"}})
-	return demoload.Get(service.URL), nil
+	d, err := demoload.Deploy(ctx, components, self, serveArgument)
+	s.stops = append(s.stops, d.Close)
+	return d, err
+}
+
+func replicaTarget(r demoload.Replica, job, pod string) target {
+	return target{job, strings.TrimPrefix(r.URL, "http://"), []string{"http_", "hikaricp_", "process_cpu_"}, pod}
 }
 
 func (s *servers) startRedis(ctx context.Context, loops int) (demoload.Request, error) {
@@ -59,7 +83,7 @@ func (s *servers) startRedis(ctx context.Context, loops int) (demoload.Request, 
 	if err != nil {
 		return nil, err
 	}
-	s.targets = append(s.targets, target{"redis", exporter, []string{"redis_commands_", "redis_cpu_", "redis_connected_clients"}})
+	s.targets = append(s.targets, target{job: "redis", instance: exporter, prefixes: []string{"redis_commands_", "redis_cpu_", "redis_connected_clients"}})
 	return evalLoop(redis, loops), nil
 }
 

@@ -80,10 +80,20 @@ func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System)
 	n.printf(rowLayout, load.Users, units.Rate(r.Throughput()), units.Seconds(r.ResponseTime()),
 		bottleneck(s), capacity(s.Capacity), orDash(s.Capacity.LoadRatio, units.Percent))
 	n.best, n.last = max(n.best, r.Throughput()), s
-	for _, a := range s.Alerts {
-		if !slices.Contains(n.alerts, a.Name) {
-			n.alerts = append(n.alerts, a.Name)
-			n.paragraph("ALERT %s: %s", a.Name, a.Message)
+}
+
+// tellAlerts tells each alert once, with its system where there are several services.
+func (n *narrator) tellAlerts(r analyze.Report) {
+	for _, c := range n.scenario.Components {
+		for _, a := range find(r, c.Name).Alerts {
+			title := a.Name
+			if len(n.scenario.Components) > 1 {
+				title += " for " + c.Name
+			}
+			if !slices.Contains(n.alerts, title) {
+				n.alerts = append(n.alerts, title)
+				n.paragraph("ALERT %s: %s", title, a.Message)
+			}
 		}
 	}
 }

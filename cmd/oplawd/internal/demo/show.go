@@ -17,9 +17,6 @@ import (
 	"github.com/oplawd/oplawd/internal/demoload"
 )
 
-// systemName is what the demo's service is called in reports.
-const systemName = "demo"
-
 // shares are the steps of the ramp, as shares of the knee.
 var shares = [...]float64{0.1, 0.2, 0.35, halfLoad, 0.7, 0.85, 1, 1.4, 1.8}
 
@@ -29,7 +26,7 @@ const halfLoad = 0.5
 // A Show ramps load on a service while the ordinary daemon watches, and narrates.
 type Show struct {
 	Scenario demoload.Scenario
-	Service  *demoload.Service
+	Services demoload.Deployment
 	// Listener serves the daemon's page, and is closed at the end.
 	Listener net.Listener
 	// Step is the length of each of the nine steps. The daemon's timing is scaled to it.
@@ -43,8 +40,8 @@ type Show struct {
 func (s Show) Run(ctx context.Context) error {
 	defer s.Listener.Close() //nolint:errcheck // the daemon may have closed it
 	n := narrator{out: s.Out, scenario: s.Scenario}
-	n.opening(s.Service.URL, time.Duration(len(shares))*s.Step+s.Step/2)
-	g := demoload.NewGenerator(demoload.Get(s.Service.URL))
+	n.opening(s.Services[0].URL, time.Duration(len(shares))*s.Step+s.Step/2)
+	g := demoload.NewGenerator(s.Services.FrontDoor())
 	defer g.Close()
 	// The daemon starts after this, so all it has seen when it predicts is light load.
 	c, err := demoload.Calibrate(ctx, g, min(s.Step/2, 5*time.Second), 0)
@@ -68,8 +65,10 @@ func (s Show) Run(ctx context.Context) error {
 		if err = errors.Join(ctx.Err(), r.Err); err != nil {
 			break
 		}
-		system := find(d.Report())
-		switch n.step(load, r, system); {
+		report := d.Report()
+		system := find(report, s.Services[0].Component)
+		n.step(load, r, system)
+		switch n.tellAlerts(report); {
 		case i == 0:
 			n.warnIfBusy(system)
 		case share >= halfLoad && share < 1:
@@ -96,15 +95,25 @@ func (s Show) config(think time.Duration) config.Config {
 	cfg.Interval = min(s.Step/6, cfg.Interval)
 	cfg.Window = min(s.Step*2/3, cfg.Window)
 	cfg.Alerts.For = min(s.Step/3, cfg.Alerts.For)
-	cfg.ThinkTime = &think
-	cfg.Scrape = []config.Target{{URL: s.Service.MetricsURL(), Name: systemName}}
+	if len(s.Services) == 1 {
+		cfg.ThinkTime = &think
+		cfg.Scrape = []config.Target{{URL: s.Services[0].MetricsURL(), Name: s.Services[0].Component}}
+		return cfg
+	}
+	for _, r := range s.Services {
+		cfg.Scrape = append(cfg.Scrape, config.Target{URL: r.MetricsURL(), Name: r.Name, Labels: map[string]string{"job": r.Component}})
+	}
+	for _, c := range s.Scenario.Components {
+		cfg.Systems = append(cfg.Systems, config.System{Name: c.Name, Match: config.Match{"job": c.Name}})
+	}
+	cfg.Systems[0].ThinkTime = &think // only the front door has users
 	return cfg
 }
 
-// find returns the service's system, in which everything is unknown if it is not there yet.
-func find(r analyze.Report) analyze.System {
+// find returns the system of that name, in which everything is unknown if it is not there yet.
+func find(r analyze.Report, name string) analyze.System {
 	for _, s := range r.Systems {
-		if s.Name == systemName {
+		if s.Name == name {
 			return s
 		}
 	}
