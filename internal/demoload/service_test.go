@@ -37,6 +37,39 @@ func TestServiceCountsWhatItServes(t *testing.T) {
 	}
 }
 
+func TestCallsAreSpreadAndTimed(t *testing.T) {
+	start := func(w Workload) *Service {
+		s, err := Start(w)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { s.Close() })
+		return s
+	}
+	a, b := start(Workload{}), start(Workload{})
+	front := start(Workload{Call: Call{Service: "stock", Visits: 4, URLs: []string{a.URL, b.URL}}})
+	wantLine := func(s *Service, want string) {
+		t.Helper()
+		if page, err := testrig.Get(s.MetricsURL()); !strings.Contains(page, want+"\n") {
+			t.Errorf("no %s in the metrics (%v)", want, err)
+		}
+	}
+	if err := Get(front.URL)(t.Context(), RouteWork); err != nil {
+		t.Fatal(err)
+	}
+	wantLine(front, `http_client_request_duration_seconds_count{error_type="",http_request_method="GET",server_address="stock"} 4`)
+	wantLine(a, `http_requests_total{code="200",handler="/work"} 2`)
+	wantLine(b, `http_requests_total{code="200",handler="/work"} 2`)
+
+	if a.Close(); Get(front.URL)(t.Context(), RouteWork) == nil {
+		t.Error("a request succeeds though its call failed")
+	}
+	wantLine(front, `http_client_request_duration_seconds_count{error_type="_OTHER",http_request_method="GET",server_address="stock"} 1`)
+	if _, err := Start(Workload{Call: Call{Service: "stock", Visits: 1}}); err == nil {
+		t.Error("a service starts with nobody to call")
+	}
+}
+
 func TestScratchFileLeavesNothing(t *testing.T) {
 	dir := t.TempDir()
 	probe, err := openDirect(dir)

@@ -45,6 +45,19 @@ func TestRecordsARamp(t *testing.T) {
 	}
 }
 
+func TestRecordsTheShopAsPods(t *testing.T) {
+	dir := t.TempDir()
+	if err := run(t.Context(), []string{"-scenario", "shop", "-step", "200ms", "-out", dir}); err != nil {
+		t.Fatal(err)
+	}
+	light := unpack(t, filepath.Join(dir, "shop.light.om.gz"))
+	for _, want := range []string{`server_address="stock",namespace="shop",pod="cart-0"`, `hikaricp_connections_max{pool="db",namespace="shop",pod="stock-1"`} {
+		if !strings.Contains(light, want) {
+			t.Errorf("no %q in the light half", want)
+		}
+	}
+}
+
 func unpack(t *testing.T, path string) string {
 	t.Helper()
 	file, err := os.Open(path)

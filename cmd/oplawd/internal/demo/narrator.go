@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -61,9 +62,13 @@ func (n *narrator) paragraph(format string, args ...any) {
 }
 
 func (n *narrator) opening(url string, length time.Duration) {
+	known := "its metrics, this host's counters"
+	if len(n.scenario.Components) > 1 {
+		known = "each replica's metrics"
+	}
 	n.paragraph("A real service is running at %s. Each request %s. oplawd will watch it for about %s while the load rises, "+
-		"knowing only its metrics, this host's counters and the users' think time. Ctrl-C stops it all.",
-		url, n.scenario.About, units.Seconds(math.Round(length.Seconds())))
+		"knowing only %s and the users' think time. Ctrl-C stops it all.",
+		url, n.scenario.About, units.Seconds(math.Round(length.Seconds())), known)
 }
 
 func (n *narrator) page(address string, think time.Duration) {
@@ -172,7 +177,11 @@ func bottleneck(s analyze.System) string {
 	if s.Bottleneck == nil {
 		return "-"
 	}
-	return units.Printable(s.Bottleneck.Station)
+	b := s.Bottleneck
+	if b.System != "" && b.System != s.Name { // a callee's replicas are alike, so it does not matter whose it is
+		return units.Printable(b.System + "'s " + path.Base(b.Station))
+	}
+	return units.Printable(b.Station)
 }
 
 func capacity(c analyze.Capacity) string {

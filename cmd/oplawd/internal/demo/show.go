@@ -100,6 +100,7 @@ func (s Show) config(think time.Duration) config.Config {
 		cfg.Scrape = []config.Target{{URL: s.Services[0].MetricsURL(), Name: s.Services[0].Component}}
 		return cfg
 	}
+	cfg.Host.Disabled = true // the processes stand for machines of their own
 	for _, r := range s.Services {
 		cfg.Scrape = append(cfg.Scrape, config.Target{URL: r.MetricsURL(), Name: r.Name, Labels: map[string]string{"job": r.Component}})
 	}

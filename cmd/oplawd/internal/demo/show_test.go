@@ -28,6 +28,23 @@ func TestDemoPredictsAndAlerts(t *testing.T) {
 	wantServiceGone(t, out)
 }
 
+// Stock's 8 connections, held for 25 ms by 1.5 calls a request, carry at most 213/s.
+func TestShopFindsTheLimitTwoCallsDown(t *testing.T) {
+	out := testrig.Run(t, exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "shop", "--step", "2s"))
+	m := regexp.MustCompile(`Measured at full load +([\d.]+)/s +bottleneck: stock's db`).FindStringSubmatch(out)
+	if m == nil {
+		t.Fatalf("stock's pool is not the limit:\n%s", out)
+	}
+	if x, _ := strconv.ParseFloat(m[1], 64); x < 20 || x > 235 {
+		t.Errorf("a capacity of %v/s:\n%s", x, out)
+	}
+	text := strings.Join(strings.Fields(out), " ")
+	if !regexp.MustCompile(`PREDICTION, from light load alone: checkout .*ALERT Oplawd\w+Knee for stock: .* It limits checkout`).MatchString(text) {
+		t.Errorf("no prediction, or no alert for stock that names the front door:\n%s", out)
+	}
+	wantServiceGone(t, out)
+}
+
 func TestServiceEndsWithAKilledDemo(t *testing.T) {
 	cmd := exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "lock")
 	stdout, err := cmd.StdoutPipe()
