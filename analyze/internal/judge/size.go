@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -10,8 +11,8 @@ import (
 	"github.com/oplawd/oplawd/analyze/queueing"
 )
 
-// mostSteps bounds the search for the replicas that meet a response time.
-const mostSteps = 2000
+// mostRounds bounds the search for the replicas that meet a response time.
+const mostRounds = 300
 
 // A Size is what one system needs to carry a planned load.
 type Size struct {
@@ -202,10 +203,13 @@ func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, f
 	}
 	sizes = slices.DeleteFunc(slices.Clone(sizes), func(s *Size) bool { return visits[s.Verdict] == 0 })
 	base := g.Through(front).BaseResponseTime
-	step := func(s *Size) float64 { return math.Ceil(s.Needed() / 50) }
-	for range mostSteps {
-		var best *Size
-		var mostSaved float64
+	step := func(s *Size) float64 { return math.Ceil(s.Needed() / 20) }
+	type offer struct {
+		*Size
+		saved float64 // by each replica of its next step
+	}
+	for range mostRounds {
+		var offers []offer
 		seconds, floor = base, base
 		for _, s := range sizes {
 			now := visits[s.Verdict] * s.wait(s.Needed())
@@ -214,14 +218,19 @@ func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, f
 				continue
 			}
 			floor += visits[s.Verdict] * s.wait(math.Inf(1))
-			if saved := (now - visits[s.Verdict]*s.wait(s.Needed()+step(s))) / step(s); saved > mostSaved {
-				best, mostSaved = s, saved
+			if goal > 0 {
+				offers = append(offers, offer{s, (now - visits[s.Verdict]*s.wait(s.Needed()+step(s))) / step(s)})
 			}
 		}
-		if floor >= goal || seconds <= goal || best == nil {
+		if floor >= goal || seconds <= goal || len(offers) == 0 {
 			break
 		}
-		best.least = best.Needed() + step(best)
+		// Taking all that save nearly as much as the best keeps the rounds few, however many workloads there are.
+		slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(b.saved, a.saved) })
+		for i, left := 0, seconds-goal; i < len(offers) && left > 0 && offers[i].saved >= offers[0].saved/2; i++ {
+			o := offers[i]
+			o.least, left = o.Needed()+step(o.Size), left-o.saved*step(o.Size)
+		}
 		g.settle(sizes)
 	}
 	return seconds, floor
