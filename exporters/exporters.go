@@ -10,12 +10,20 @@ import (
 )
 
 // WriteText writes the report for a terminal that is width columns wide, or 100 if width is not positive.
-func WriteText(w io.Writer, r analyze.Report, width int) error {
+// Of several systems it gives an overview, and the answers for the few with least headroom.
+func WriteText(w io.Writer, r analyze.Report, width int) error { return writeText(w, r, width, false) }
+
+// WriteFullText is WriteText with every figure of every system.
+func WriteFullText(w io.Writer, r analyze.Report, width int) error {
+	return writeText(w, r, width, true)
+}
+
+func writeText(w io.Writer, r analyze.Report, width int, full bool) error {
 	if width <= 0 {
 		width = 100
 	}
 	// Prose is hard to read in lines much shorter or longer than these.
-	_, err := io.WriteString(w, text.Render(r, min(max(width, 40), 120)))
+	_, err := io.WriteString(w, text.Render(r, min(max(width, 40), 120), full))
 	return err
 }
 

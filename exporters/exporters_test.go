@@ -62,14 +62,6 @@ func TestTextFitsTheTerminal(t *testing.T) {
 	}
 }
 
-func TestTextOfAFleet(t *testing.T) {
-	got := text(t, fleet(6), 0)
-	inOrder(t, got, "6 systems, 1 with an alert firing", "shop-0005", "ApproachingKnee", "shop-0004", "shop-0001", "asleep", "shop-0005:", "3 more systems")
-	if n := strings.Count(got, "What gives out first"); n != 3 {
-		t.Errorf("%d systems in detail, want 3", n)
-	}
-}
-
 func TestTextIsSafeForATerminal(t *testing.T) {
 	f := named("a\x1b[2J\r\x9b\u202e\xffz")
 	for _, systems := range [][]analyze.System{f.report.Systems, append(f.report.Systems, *host().system())} {

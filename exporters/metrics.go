@@ -110,6 +110,7 @@ func (o scrape) system(name string, s *analyze.System) {
 	}
 	idle := o.stations(name, s)
 	o.classes(name, s.Classes, idle)
+	o.calls(name, s.Calls)
 	if s.Replicas != nil {
 		o.replicas(name, s.Replicas)
 	}
@@ -159,6 +160,16 @@ func (o scrape) classes(system string, classes []analyze.Class, idle map[string]
 			if value, ok := stations.add(station); ok && !idle[station] {
 				o.gauge(o.classDemand, demand, system, name, value)
 			}
+		}
+	}
+}
+
+func (o scrape) calls(system string, calls []analyze.Call) {
+	seen := labelSet{}
+	for _, call := range calls {
+		if callee, ok := seen.add(call.System); ok {
+			o.gauge(o.callVisits, call.Visits, system, callee)
+			o.gauge(o.callResponseTime, call.ResponseTime, system, callee)
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/common/expfmt"
 
 	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/exporters"
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
@@ -65,7 +66,17 @@ func everyMetric() *fixture {
 	f := pool()
 	db := &f.system().Stations[1]
 	db.ArrivalRate, db.Throttled, db.Pressure, db.Queued = k(400), k(0), k(0), k(0.2)
+	s := f.system()
+	s.Capacity.ScaledThroughput, s.Capacity.ScaledLoadRatio, s.Observed.Goodput = k(1200), k(0.3), k(199)
+	s.Calls = []analyze.Call{{System: "stock", Visits: k(2), ResponseTime: k(0.005)}, {System: "stock"}}
 	return f
+}
+
+func TestMetricsOfCallsAndAutoscalers(t *testing.T) {
+	inOrder(t, metrics(t, everyMetric()),
+		`oplawd_call_response_time_seconds{callee="stock",system="checkout"} 0.005`, `oplawd_call_visits{callee="stock",system="checkout"} 2`,
+		`oplawd_system_scaled_load_ratio{system="checkout"} 0.3`, `oplawd_system_scaled_throughput_per_second{system="checkout"} 1200`)
+	lacks(t, metrics(t, pool()), "scaled", "oplawd_call")
 }
 
 func TestMetricsAreLintFreeAndDocumented(t *testing.T) {

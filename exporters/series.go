@@ -22,6 +22,7 @@ type series struct {
 	stale, basis, caveat, replicasNeeded            *prometheus.Desc
 	bottleneck, saturation, stationInfo             *prometheus.Desc
 	classThroughput, classResponseTime, classDemand *prometheus.Desc
+	callVisits, callResponseTime                    *prometheus.Desc
 	replicaShare, replicaUnbalanced                 *prometheus.Desc
 	alertFiring, sourceUp, sourceDropped            *prometheus.Desc
 }
@@ -56,6 +57,10 @@ func newSeries() *series {
 		"Mean response time of the class.", "system", "class")
 	m.classDemand = m.describe("class_demand_seconds",
 		"Busy time that one request of the class costs at the station.", "system", "class", "station")
+	m.callVisits = m.describe("call_visits",
+		"Calls to the callee per request of the system (V).", "system", "callee")
+	m.callResponseTime = m.describe("call_response_time_seconds",
+		"Mean time that one call to the callee takes.", "system", "callee")
 	m.replicaShare = m.describe("replica_share_ratio",
 		"The replica's share of the system's requests.", "system", "replica")
 	m.replicaUnbalanced = m.describe("replica_unbalanced",
@@ -101,6 +106,10 @@ func (m *series) describeSystem() {
 		func(s *analyze.System) collect.Value { return s.Capacity.Knee })
 	add("load_ratio", "Load as a share of the knee: N/N* if closed, else arrival rate over maximum throughput.",
 		func(s *analyze.System) collect.Value { return s.Capacity.LoadRatio })
+	add("scaled_throughput_per_second", "Maximum throughput with every autoscaler at its maximum.",
+		func(s *analyze.System) collect.Value { return s.Capacity.ScaledThroughput })
+	add("scaled_load_ratio", "Load ratio with every autoscaler at its maximum.",
+		func(s *analyze.System) collect.Value { return s.Capacity.ScaledLoadRatio })
 	add("time_to_knee_seconds", "Time until the trend of a rising load reaches the knee.",
 		func(s *analyze.System) collect.Value { return s.Capacity.TimeToKnee })
 	add("flow_imbalance_ratio", "Share of the arrivals that did not complete, (A-C)/A.",

@@ -17,6 +17,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters"
 	"github.com/oplawd/oplawd/internal/pipeline"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 const analyzeHelp = `Each FILE is a table (a dashboard's time series, a load sweep or observations, as CSV or xlsx), metrics
@@ -35,6 +36,8 @@ type analyzeFlags struct {
 	input             *inputFlags
 	format            *string
 	saveModel, system string
+	namespace         string
+	full              bool
 	users             float64
 }
 
@@ -48,6 +51,8 @@ func analyzeCommand(app *kingpin.Application) subcommand {
 	})
 	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
 	clause.Flag("system", "Report only this system or workload, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
+	clause.Flag("namespace", "Report only the workloads of this Kubernetes namespace.").PlaceHolder("NS").StringVar(&f.namespace)
+	clause.Flag("full", "In text, give every figure of every system.").BoolVar(&f.full)
 	return subcommand{clause, f.runInterruptibly}
 }
 
@@ -165,6 +170,15 @@ func (f *analyzeFlags) conclude(p *pipeline.Pipeline) (conclusion, error) {
 		}
 		return c, errors.New(problem)
 	}
+	if f.namespace != "" {
+		inside := slices.DeleteFunc(slices.Clone(c.report.Systems), func(s analyze.System) bool {
+			return s.Workload == nil || !strings.HasPrefix(*s.Workload, f.namespace+"/")
+		})
+		if len(inside) == 0 {
+			return c, fmt.Errorf("--namespace: no workload is in %q; %s", f.namespace, namespaces(c.report.Systems))
+		}
+		c.report.Systems = inside
+	}
 	if f.system == "" {
 		return c, nil
 	}
@@ -174,6 +188,22 @@ func (f *analyzeFlags) conclude(p *pipeline.Pipeline) (conclusion, error) {
 		return c, nil
 	}
 	return c, fmt.Errorf("--system: there is no %q, only %s", f.system, systemNames(c.report.Systems))
+}
+
+// namespaces says which there are to choose from.
+func namespaces(systems []analyze.System) string {
+	var names []string
+	for _, s := range systems {
+		if s.Workload != nil {
+			name, _, _ := strings.Cut(*s.Workload, "/")
+			names = append(names, name)
+		}
+	}
+	if len(names) == 0 {
+		return "the input has no Kubernetes workloads, so choose with --system"
+	}
+	slices.Sort(names)
+	return "the input has " + units.Truncate(units.Printable(strings.Join(slices.Compact(names), ", ")), 200)
 }
 
 func systemNames(systems []analyze.System) string {
@@ -197,7 +227,11 @@ func (f *analyzeFlags) write(w io.Writer, c conclusion) error {
 	case "html":
 		err = exporters.WriteHTML(out, c)
 	default:
-		err = exporters.WriteText(out, c.report, terminalWidth(w))
+		write := exporters.WriteText
+		if f.full || f.system != "" {
+			write = exporters.WriteFullText
+		}
+		err = write(out, c.report, terminalWidth(w))
 	}
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package page
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
@@ -35,9 +36,8 @@ type systemView struct {
 
 	Facts                       []factGroup
 	Stations, Classes, Replicas table
-	TrackRecord                 table
-	Idle                        int
-	ReplicasNeeded              string
+	Calls, TrackRecord          table
+	LeftOut, ReplicaNote        string
 	Checks                      []present.Check
 	Caveats                     []collect.Note
 
@@ -71,7 +71,7 @@ func newTable(g present.Grid) table {
 
 func newSystemView(src Source, s *analyze.System, id string) *systemView {
 	history := src.History(s.Name)
-	active, idle := present.Active(s)
+	shown, leftOut := present.Shown(s)
 	firing, _ := present.Episodes(s.Alerts)
 	if len(history.Episodes) == 0 {
 		history.Episodes = s.Alerts
@@ -88,9 +88,10 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 			{"Observed", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
 			{"Derived", "from all that was learned", present.CapacityFacts(s)},
 		},
-		Stations: newTable(present.Stations(active)), Idle: idle,
+		Stations: newTable(present.Stations(shown)), LeftOut: leftOut,
+		Calls:    newTable(present.Calls(s)),
 		Classes:  newTable(present.Classes(s)),
-		Replicas: newTable(present.Replicas(s)), ReplicasNeeded: present.ReplicasNeeded(s.Replicas),
+		Replicas: newTable(present.Replicas(s)), ReplicaNote: present.ReplicaNote(s.Replicas),
 		TrackRecord: newTable(present.TrackRecord(s)),
 		Checks:      present.Checks(s), Caveats: s.Caveats,
 	}
@@ -124,7 +125,11 @@ func keyFigures(s *analyze.System) []present.Fact {
 			first.Label, first.Note = "Busiest", "something unmeasured may give out first"
 		}
 	}
-	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, now, first}
+	if callee := present.LimitedBy(s); callee != s.Name {
+		first.Value, first.Note = callee, units.Printable(strings.TrimPrefix(first.Value, callee+"/"))
+	}
+	scaled := present.Fact{Label: "Fully scaled", Value: present.ScaledCapacity(s), Note: "load ratio " + present.ScaledLoad(s) + " at the autoscalers' maximum"}
+	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, scaled, now, first}
 	return slices.DeleteFunc(figures, func(f present.Fact) bool { return f.Value == units.Unknown })
 }
 

@@ -23,7 +23,6 @@ type timelineView struct {
 	Zone    string
 	Figures []figure
 	Lanes   []lane
-	Changes bool
 }
 
 type lane struct {
@@ -53,7 +52,7 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 	}
 	t.DemandChanges = slices.DeleteFunc(slices.Clone(h.DemandChanges), func(c time.Time) bool { return c.Before(from) || c.After(to) })
 	t.DemandChanges = t.DemandChanges[max(len(t.DemandChanges)-maxChanges, 0):]
-	v.Lanes, v.Changes = t.lanes(), len(t.DemandChanges) > 0
+	v.Lanes = t.lanes()
 
 	ratio := func(m analyze.Moment) collect.Value { return m.LoadRatio }
 	if most, ok := t.peak(ratio); ok {

@@ -97,6 +97,8 @@ func CapacityFacts(s *analyze.System) []Fact {
 	return knownFacts(
 		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The throughput at which the first station saturates."},
 		Fact{"Load ratio", "", Load(s), LoadMeaning(s) + ", in the last window", "How near the knee the system runs. Past 100%, more load only queues."},
+		Fact{"Capacity, fully scaled", "", ScaledCapacity(s), "", "The capacity with every autoscaler at its maximum."},
+		Fact{"Load ratio, fully scaled", "", ScaledLoad(s), "", "The load ratio with every autoscaler at its maximum. Headroom goes by this."},
 		Fact{"Population", "N", Number(c.Population), "in the last window", "Requests inside the system, plus users thinking between requests."},
 		Fact{"Knee", "N*", Knee(s), "", "The population at which the bottleneck would fill if nothing queued."},
 		Fact{"Base response time", "R₀", Seconds(c.BaseResponseTime), "", "The response time with no queueing."},
@@ -209,13 +211,4 @@ func Scalability(s *analyze.System) string {
 		text = fmt.Sprintf("Throughput peaks at %s near N = %s, and falls beyond it. %s", Rate(u.PeakThroughput), Number(u.PeakPopulation), text)
 	}
 	return text
-}
-
-// ReplicasNeeded says how many replicas the target takes, if that is known.
-func ReplicasNeeded(r *analyze.Replicas) string {
-	if r == nil || !r.Needed.IsKnown() || !r.Target.IsKnown() {
-		return ""
-	}
-	return fmt.Sprintf("Carrying %s at under 80%% of capacity takes %s, evenly loaded; now: %d.",
-		Rate(r.Target), Plural(int(r.Needed.Or(0)), "replica"), len(r.Members))
 }

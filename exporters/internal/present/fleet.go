@@ -1,8 +1,6 @@
 package present
 
 import (
-	"cmp"
-	"math"
 	"slices"
 	"strings"
 
@@ -30,30 +28,6 @@ func Episodes(all []analyze.Episode) (firing, ended []analyze.Episode) {
 
 // AlertName drops the prefix that every alert has.
 func AlertName(name string) string { return strings.TrimPrefix(name, "Oplawd") }
-
-// ByHeadroom returns the systems with the least headroom first. Those with no load ratio come
-// last, unless a critical alert fires: a system that hangs has no ratio, and no room either.
-func ByHeadroom(systems []analyze.System) []*analyze.System {
-	sorted := make([]*analyze.System, len(systems))
-	for i := range systems {
-		sorted[i] = &systems[i]
-	}
-	slices.SortStableFunc(sorted, func(a, b *analyze.System) int {
-		return cmp.Or(cmp.Compare(urgency(b), urgency(a)), cmp.Compare(a.Name, b.Name))
-	})
-	return sorted
-}
-
-// urgency is the sort key of ByHeadroom. Higher comes first.
-func urgency(s *analyze.System) float64 {
-	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {
-		return ratio
-	}
-	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.To == nil && e.Severity == "critical" }) {
-		return math.Inf(1)
-	}
-	return -1
-}
 
 // State names the alerts that fire on s, and says if it is stale.
 func State(s *analyze.System) string {
@@ -98,7 +72,14 @@ func Headline(sorted []*analyze.System) string {
 	}
 	for _, s := range sorted {
 		if s.Capacity.LoadRatio.IsKnown() {
-			return text + ". The least headroom is on " + s.Name + ", with a load ratio of " + Load(s) + "."
+			text += ". The least headroom is on " + s.Name + ", with a load ratio of " + Load(s)
+			if Scales(s) {
+				text += " now and " + ScaledLoad(s) + " fully scaled"
+			}
+			if callee := LimitedBy(s); callee != s.Name {
+				text += "; its limit is in " + callee
+			}
+			break
 		}
 	}
 	return text + "."

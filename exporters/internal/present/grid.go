@@ -6,7 +6,6 @@ import (
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/units"
 )
 
 // A Grid is a table of figures with a named row for each station, class or replica.
@@ -165,10 +164,10 @@ func Classes(s *analyze.System) Grid {
 		{Column{Title: "Throughput"}, func(c *class) collect.Value { return c.Throughput }, Rate, always},
 		{Column{Title: "Response"}, func(c *class) collect.Value { return c.ResponseTime }, Seconds, always},
 	}
-	active, _ := Active(s)
-	for _, st := range active {
+	shown, _ := Shown(s)
+	for _, st := range shown {
 		fields = append(fields, field[class]{
-			Column{Title: "D at " + units.Truncate(st.Name, 24)},
+			Column{Title: "D at " + Shorten(st.Name, 24)},
 			func(c *class) collect.Value { return c.Demands[st.Name] }, Seconds, always,
 		})
 	}
@@ -177,21 +176,16 @@ func Classes(s *analyze.System) Grid {
 	return grid("Class", classes, func(c *class) Row { return Row{Name: cmp.Or(c.Name, "(no name)")} }, fields)
 }
 
-// Replicas tabulates the replicas of s.
-func Replicas(s *analyze.System) Grid {
-	if s.Replicas == nil {
-		return Grid{}
-	}
-	type replica = analyze.Replica
-	name := func(r *replica) Row {
-		if r.Unbalanced {
-			return Row{Name: r.Name, Note: "unbalanced"}
-		}
-		return Row{Name: r.Name}
-	}
-	return grid("Replica", s.Replicas.Members, name, []field[replica]{
-		{Column{Title: "Throughput"}, func(r *replica) collect.Value { return r.Throughput }, Rate, always},
-		{Column{Title: "Share"}, func(r *replica) collect.Value { return r.Share }, Percent, always},
+// Calls tabulates the direct calls of s, with the one that takes most of a request's time first.
+func Calls(s *analyze.System) Grid {
+	type call = analyze.Call
+	total := func(c *call) collect.Value { return c.Visits.Mul(c.ResponseTime) }
+	calls := slices.Clone(s.Calls)
+	slices.SortStableFunc(calls, func(a, b call) int { return cmp.Compare(total(&b).Or(0), total(&a).Or(0)) })
+	return grid("Callee", calls, func(c *call) Row { return Row{Name: c.System} }, []field[call]{
+		{Column{Title: "Visits", Symbol: "V"}, func(c *call) collect.Value { return c.Visits }, Number, always},
+		{Column{Title: "One call", Symbol: "R"}, func(c *call) collect.Value { return c.ResponseTime }, Seconds, always},
+		{Column{Title: "Per request", Symbol: "V·R"}, total, Seconds, always},
 	})
 }
 

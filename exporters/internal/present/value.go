@@ -62,6 +62,22 @@ func Plural(n int, noun string) string {
 	return units.Count(float64(n)) + " " + noun + "s"
 }
 
+// Shorten makes a name printable and cuts its middle out to fit the columns, since names such as
+// "namespace/pod/pool" differ at both ends.
+func Shorten(name string, columns int) string {
+	name = units.Printable(name)
+	if units.Width(name) <= columns {
+		return name
+	}
+	head := units.Truncate(name, (columns+1)/2)
+	tail := []rune(name)
+	tail = tail[max(len(tail)-columns, 0):]
+	for len(tail) > 0 && units.Width(head+string(tail)) > columns {
+		tail = tail[1:]
+	}
+	return head + string(tail)
+}
+
 // Dated reports whether t is a real time. Data without timestamps is laid out from the epoch.
 func Dated(t time.Time) bool { return t.Year() > 1971 }
 

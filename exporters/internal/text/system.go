@@ -3,7 +3,6 @@ package text
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -11,13 +10,12 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-func (p *printer) system(s *analyze.System) {
-	if strings.Contains(s.Summary, s.Name) {
-		p.paragraph("", "", s.Summary)
-	} else {
-		p.paragraph("", "", s.Name+": "+s.Summary)
-	}
-	p.alerts(s)
+// system prints the first screen of s, and all its figures under that.
+func (p *printer) system(s *analyze.System, others ...string) {
+	caveats := p.answer(s, "Further down: ", others...)
+	p.heading(strings.Repeat("┄", p.width))
+	p.notes("More caveats", caveats)
+	p.ended(s)
 	p.facts("Capacity", present.CapacityFacts(s))
 	observed := "Observed"
 	if span := present.Span(s); span != "" {
@@ -28,7 +26,13 @@ func (p *printer) system(s *analyze.System) {
 		observed = "Stations"
 	}
 	p.stations(observed, s)
-	p.ranking(s)
+	if limits := present.Ranking(s); len(limits) > firstLimits {
+		p.ranking("The whole ranking", limits)
+	}
+	if len(s.Calls) > 0 {
+		p.heading("Calls")
+		p.grid(present.Calls(s))
+	}
 	if len(s.TrackRecord) > 0 {
 		p.heading("Track record")
 		p.grid(present.TrackRecord(s))
@@ -40,31 +44,18 @@ func (p *printer) system(s *analyze.System) {
 	if s.Replicas != nil {
 		p.heading("Replicas")
 		p.grid(present.Replicas(s))
-		p.paragraph("  ", "  ", present.ReplicasNeeded(s.Replicas))
+		p.paragraph("  ", "  ", present.ReplicaNote(s.Replicas))
 	}
 	if fit := present.Scalability(s); fit != "" {
 		p.heading("Scalability")
 		p.paragraph("  ", "  ", fit)
 	}
 	p.checks(s)
-	p.notes("Advice", s.Advice)
-	p.notes("Caveats", s.Caveats)
 }
 
-func (p *printer) alerts(s *analyze.System) {
-	if len(s.Alerts) == 0 {
-		return
-	}
-	p.heading("Alerts")
-	firing, ended := present.Episodes(s.Alerts)
-	list := func(state string, episodes []analyze.Episode) {
-		for _, e := range episodes {
-			p.paragraph("  ", "    ", fmt.Sprintf("%s %s (%s), %s", state, e.Name, e.Severity, present.When(s, e)))
-			p.paragraph("    ", "    ", e.Message)
-		}
-	}
-	list("FIRING", firing)
-	list("Ended", ended[:min(len(ended), maxEnded)])
+func (p *printer) ended(s *analyze.System) {
+	_, ended := present.Episodes(s.Alerts)
+	p.episodes("Earlier alerts", "Ended", s, ended[:min(len(ended), maxEnded)])
 	if rest := len(ended) - maxEnded; rest > 0 {
 		p.paragraph("  ", "  ", "--format json also lists "+present.Plural(rest, "earlier episode")+".")
 	}
@@ -94,7 +85,7 @@ func (p *printer) facts(title string, facts []present.Fact) {
 }
 
 func (p *printer) stations(title string, s *analyze.System) {
-	active, idle := present.Active(s)
+	active, leftOut := present.Shown(s)
 	if len(s.Stations) > 0 {
 		p.heading(title)
 	}
@@ -107,31 +98,7 @@ func (p *printer) stations(title string, s *analyze.System) {
 		}
 		p.grid(g)
 	}
-	if idle > 0 {
-		p.paragraph("  ", "  ", "Not shown: "+present.Plural(idle, "idle device")+".")
-	}
-}
-
-func (p *printer) ranking(s *analyze.System) {
-	limits := present.Ranking(s)
-	rated := slices.ContainsFunc(limits, func(l analyze.Limit) bool { return l.MaxThroughput.IsKnown() })
-	if len(limits) == 0 {
-		return
-	}
-	p.heading("What gives out first")
-	t := units.Table{Indent: "  ", Align: "rlrrl"}
-	row := func(cells ...string) {
-		if !rated {
-			cells = cells[:3]
-		}
-		t.Row(cells...)
-	}
-	row("", "Station", "Used, last window", "Saturates at", "Basis")
-	for i, l := range limits {
-		row(strconv.Itoa(i+1), units.Truncate(l.Station, nameColumns), present.Share(l.Utilization), present.Saturation(l), string(l.Basis))
-	}
-	p.WriteString(t.String())
-	p.paragraph("  ", "  ", present.Doubling(s))
+	p.paragraph("  ", "  ", leftOut)
 }
 
 func (p *printer) checks(s *analyze.System) {

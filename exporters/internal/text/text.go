@@ -2,7 +2,6 @@
 package text
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -14,7 +13,6 @@ import (
 )
 
 const (
-	maxDetailed    = 3  // systems of a fleet that are shown in full
 	maxEnded       = 10 // past episodes listed for a system
 	nameColumns    = 40
 	barCells       = 10
@@ -23,17 +21,25 @@ const (
 )
 
 // Render returns the report as text that fits width columns wherever it can be broken.
-func Render(r analyze.Report, width int) string {
-	p := &printer{width: width}
-	switch systems := present.ByHeadroom(r.Systems); len(systems) {
-	case 0:
+// Several systems get an overview and a few first screens, unless full is set.
+func Render(r analyze.Report, width int, full bool) string {
+	p, sources := &printer{width: width}, sourceNotes(r.Sources)
+	switch systems := present.ByHeadroom(r.Systems); {
+	case len(systems) == 0:
 		p.paragraph("", "", "There is nothing to report: no system was seen for two samples.")
-	case 1:
+	case len(systems) == 1 && len(sources)+len(r.Caveats) > 0:
+		p.system(systems[0], present.Plural(len(sources)+len(r.Caveats), "note")+" on the input")
+	case len(systems) == 1:
 		p.system(systems[0])
+	case full:
+		p.wholeFleet(systems)
 	default:
 		p.fleet(systems)
+		if more := len(sources) - maxListed; more > 1 {
+			sources = append(sources[:maxListed], collect.Note{Message: "--full lists " + present.Plural(more, "more note") + "."})
+		}
 	}
-	p.sources(r.Sources)
+	p.notes("Sources", sources)
 	p.notes("Caveats on the input", r.Caveats)
 	return p.String()
 }
@@ -65,28 +71,13 @@ func (p *printer) notes(title string, notes []collect.Note) {
 	}
 }
 
-func (p *printer) fleet(systems []*analyze.System) {
-	p.paragraph("", "", present.Headline(systems))
-	p.WriteString("\n")
-	t := units.Table{Indent: "  ", Align: "lrrrll"}
-	t.Row("System", "Load ratio", "Throughput", "Capacity", "Bottleneck", "Alerts")
-	for _, s := range systems {
-		t.Row(s.Name, bar(s.Capacity.LoadRatio)+fmt.Sprintf(" %5s", present.Load(s)), present.Rate(s.Capacity.Throughput),
-			present.Capacity(s), units.Truncate(present.Bottleneck(s), nameColumns), present.State(s))
-	}
-	p.WriteString(t.String())
-	for _, s := range systems[:min(len(systems), maxDetailed)] {
-		title := "── " + units.Printable(s.Name) + " "
-		p.WriteString("\n" + title + strings.Repeat("─", max(p.width-units.Width(title), 0)) + "\n\n")
-		p.system(s)
-	}
-	if rest := len(systems) - maxDetailed; rest > 0 {
-		p.heading("For the figures and caveats of " + present.Plural(rest, "more system") + ", use --format json.")
-	}
+// rule starts a system's part of the report.
+func (p *printer) rule(name string) {
+	title := "── " + units.Printable(name) + " "
+	p.WriteString("\n" + title + strings.Repeat("─", max(p.width-units.Width(title), 0)) + "\n\n")
 }
 
-func (p *printer) sources(sources []analyze.Source) {
-	var notes []collect.Note
+func sourceNotes(sources []analyze.Source) (notes []collect.Note) {
 	for _, s := range sources {
 		if !s.Up && s.Error != "" {
 			notes = append(notes, collect.Note{Message: s.Name + " is down: " + s.Error})
@@ -95,7 +86,7 @@ func (p *printer) sources(sources []analyze.Source) {
 			notes = append(notes, collect.Note{Message: present.Dropped(s)})
 		}
 	}
-	p.notes("Sources", notes)
+	return notes
 }
 
 // bar draws a ratio; it is full only at 100%, and empty only near zero.
@@ -115,7 +106,7 @@ func bar(ratio collect.Value) string {
 func (p *printer) grid(g present.Grid) {
 	names := []string{g.Of}
 	for _, r := range g.Rows {
-		name := units.Truncate(units.Printable(r.Name), nameColumns)
+		name := present.Shorten(r.Name, nameColumns)
 		if r.Note != "" {
 			name += " (" + r.Note + ")"
 		}

@@ -1,0 +1,76 @@
+package exporters_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/exporters"
+)
+
+func TestTheAnswerFitsOneScreen(t *testing.T) {
+	f := pool()
+	s := f.system()
+	for i := range 12 {
+		s.Caveats = append(s.Caveats, collect.Note{Message: fmt.Sprintf("Doubt %d.", i)})
+	}
+	f.report.Caveats = []collect.Note{{Message: "A line was cut."}}
+	screen, rest, _ := strings.Cut(text(t, f, 0), "\n┄")
+	if n := strings.Count(screen, "\n"); n != 24 {
+		t.Errorf("the first screen has %d lines:\n%s", n, screen)
+	}
+	inOrder(t, screen, "tops out near 400", "FIRING", "What gives out first", "Give db 16", "Doubt 3.", "1 note on the input, 8 more caveats, 1 alert that ended")
+	inOrder(t, rest, "Doubt 4.", "Doubt 11.", "Ended", "Xmax", "Demand D", "Little's law", "A line was cut.")
+}
+
+func TestTextOfAFleet(t *testing.T) {
+	got := text(t, fleet(6), 0)
+	inOrder(t, got, "6 systems, 1 with an alert firing", "shop-0005", "ApproachingKnee", "shop-0004", "shop-0001", "Folded: 1 more system", "asleep", "shop-0005:", "--system NAME")
+	lacks(t, got, "Demand D", "shop-0002:", "--namespace")
+
+	got = text(t, fleet(1000), 0)
+	inOrder(t, got, "shop-0980", "Not listed: 425 more", "Folded: 555 more") // 0.9·555/999 is the first ratio of a half
+	if n := strings.Count(got, "\n"); n > 100 {
+		t.Errorf("1,000 systems take %d lines", n)
+	}
+}
+
+func TestFullTextHasEverySystem(t *testing.T) {
+	var b strings.Builder
+	if err := exporters.WriteFullText(&b, shop().report, 0); err != nil {
+		t.Fatal(err)
+	}
+	if n := strings.Count(b.String(), "\nChecks\n"); n != len(shop().report.Systems) {
+		t.Errorf("%d systems are in full", n)
+	}
+	inOrder(t, strings.Join(strings.Fields(b.String()), " "), "── shop/web", "Callee Visits V One call R Per request V·R shop/orders 2 15 ms 30 ms")
+}
+
+func TestHeadroomGoesByTheAutoscalersMaximum(t *testing.T) {
+	f := cluster(autoscaled("a/scaled"), workload("a/fixed", 0.4))
+	inOrder(t, text(t, f, 0), "least headroom is on a/fixed", "Fully scaled", "a/fixed", "a/scaled", "75%", "133/s", "25% of 400/s")
+	inOrder(t, text(t, cluster(autoscaled("a/scaled")), 0), "75% of 133/s now, and 25% of 400/s")
+	inOrder(t, live(f, "system=a/scaled"), "Capacity 133/s", "Fully scaled 400/s load ratio 25%")
+
+	f.system().Alerts = []analyze.Episode{{Name: alerts.PastKnee, Severity: "critical"}}
+	inOrder(t, text(t, f, 0), "least headroom is on a/scaled")
+}
+
+func TestReplicasDoNotFloodTheTables(t *testing.T) {
+	f := pool()
+	s := f.system()
+	s.Replicas.Members = nil
+	for i := range 800 {
+		pod := fmt.Sprintf("pod-%03d", i)
+		s.Stations = append(s.Stations, analyze.Station{Name: pod + "/app", Kind: collect.CPUQuota, Utilization: k(0.3)})
+		s.Replicas.Members = append(s.Replicas.Members, analyze.Replica{Name: pod, Share: k(float64(i) / 320_000)})
+		s.Classes[0].Demands[pod+"/app"] = k(0.001)
+	}
+	for _, got := range []string{text(t, f, 0), live(f, "")} {
+		inOrder(t, got, "pod-002/app", "797 like stations", "pod-799", "pod-000", "least busy of 800 replicas")
+		lacks(t, got, "pod-003/app", "pod-400")
+	}
+}
