@@ -108,7 +108,7 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 	a.counted = true
 	i := slices.IndexFunc(a.served[a.firstServed:], func(s served) bool { return s.Node == m.Node })
 	if i < 0 {
-		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m, placement: e.node.source.placement})
+		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m, placement: e.node.placement()})
 	}
 	s := &a.served[a.firstServed+i]
 	s.appendShare(&e.Counters, share)

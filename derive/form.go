@@ -42,9 +42,10 @@ func (d *Deriver) form() {
 		s.feeds, s.placed = nil, len(s.nodes) > 0
 		for _, n := range slices.SortedFunc(maps.Values(s.nodes), compareNodes) {
 			if !n.declared.Ignore {
+				at := n.placement()
 				t := &topology.Node{
 					Station: n.station, Source: s.Name, Labels: s.labels, Gone: s.ended,
-					Workload: s.placement.Workload, Pod: s.placement.Pod, Machine: s.placement.Node,
+					Workload: at.Workload, Pod: at.Pod, Machine: at.Node,
 				}
 				listed, nodes[t] = append(listed, t), n
 			}

@@ -59,6 +59,21 @@ func TestACallCountsOnce(t *testing.T) {
 	}
 }
 
+func TestTracedServicesAreNotInTheCollectorsPod(t *testing.T) {
+	traced := func(name string) collect.Station {
+		return collect.Station{Kind: collect.Requests, Host: name, Service: name}
+	}
+	samples := ofPod("collector-0", "otel", 1, traced("web"), traced("cart"), collect.Station{Kind: collect.Call, Service: "web", Name: "cart"})
+	intervals := run(derive.New(config.Config{}, true), samples...)
+	i := slices.IndexFunc(intervals, func(iv derive.Interval) bool { return iv.System.Name == "web" })
+	if i < 0 {
+		t.Fatalf("no web in %+v", intervals)
+	}
+	if web := intervals[i]; web.System.Workload != "" || len(web.Calls) != 1 || web.Calls[0].System == nil || web.Calls[0].Callee != "cart" {
+		t.Errorf("web is of the workload %q and calls %+v", web.System.Workload, web.Calls)
+	}
+}
+
 func TestAWorkloadKeepsItsNameWhenItsJobIsItsOwnAgain(t *testing.T) {
 	d := derive.New(config.Config{}, false)
 	run(d, byTime(ofPod("web-a", "apps", 1, requests), ofPod("cart-a", "apps", 1, requests))...)

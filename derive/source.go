@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -259,4 +260,14 @@ func (s *Source) steady(d *differ, g *group, fell bool) bool {
 func (s *Source) noteUnusable() {
 	s.note("counters-jump", "The counters of "+s.Name+" keep falling and leaping back, as when several workers answer one "+
 		"address, so they give no rates. Scrape each worker, or have them share their counters.")
+}
+
+// placement says where the station runs. A collector of traces counts the requests of other services, each under its own
+// name as the host, and the collector's pod says nothing of where those run.
+func (n *node) placement() collect.Placement {
+	s, at := &n.station, n.source.placement
+	if at.Pod != "" && s.Kind == collect.Requests && s.Host != "" && s.Host == s.Service && !strings.HasSuffix(s.Host, "/"+at.Pod) {
+		return collect.Placement{}
+	}
+	return at
 }
