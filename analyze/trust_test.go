@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/analyze"
@@ -188,5 +189,18 @@ func TestMissesAtNewHighsWidenTheInterval(t *testing.T) {
 	below := func(s analyze.System) float64 { return s.Capacity.Low.Div(s.Capacity.MaxThroughput).Or(math.NaN()) }
 	if !(below(missed) < 0.9*below(met)) {
 		t.Errorf("got %s after a miss, and %s after none", missed.Summary, met.Summary)
+	}
+}
+
+func TestAGuessedUnitIsInTheAnswer(t *testing.T) {
+	tb := newTable(nil)
+	tb.requests(100, 0.01).cpu(2, 0.5).repeat(3)
+	if s := tb.Report().Systems[0]; strings.Contains(s.Summary, "guessed") {
+		t.Errorf("got %s", s.Summary)
+	}
+	tb.requests(100, 0.01).cpu(2, 0.5)
+	tb.Add(collect.Sample{Source: "table", Time: tb.now.Add(10 * time.Second), Span: 10 * time.Second, Readings: tb.readings, Notes: []collect.Note{{Code: "duration-unit", Message: "seconds"}}})
+	if s := tb.system(); !strings.Contains(s.Summary, "1,000 times off") {
+		t.Errorf("got %s", s.Summary)
 	}
 }

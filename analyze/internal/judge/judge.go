@@ -173,11 +173,19 @@ func (v *Verdict) setBaseResponseTime() {
 	}
 	served, held := sum.Totals()
 	response := &v.known.Response
-	if response.Calling.Or(0) > 0 {
-		held = min(held, response.Calm.Or(held)) // a pool that is held through calls is held through their waits too
+	measured := max(held, served) + response.Calling.Or(0)
+	if v.heldThroughCalls(held) {
+		held = min(held, response.Calm.Or(held)) // it is held through their waits too
+		measured = max(held, served+response.Calling.Or(0))
 	}
 	v.BaseResponseTime = max(held, served+response.Delay.Or(0))
-	v.Unmeasured = max(0, v.BaseResponseTime-max(held, served+response.Calling.Or(0)))
+	v.Unmeasured = max(0, v.BaseResponseTime-measured)
+}
+
+// heldThroughCalls reports whether a pool that a request holds for so long is held while it makes its calls: R has no room for both.
+func (v *Verdict) heldThroughCalls(hold float64) bool {
+	calling := v.known.Response.Calling.Or(0)
+	return calling > 0 && hold+calling/2 > v.known.Response.Calm.Or(0)
 }
 
 func (v *Verdict) setLoadRatio(ceiling float64) {

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/analyze/queueing"
@@ -108,9 +107,8 @@ func (g *Graph) settle(sizes []*Size) []*Size {
 
 // holdThrough restates the pools that are held through calls, for when those wait so many seconds in all.
 func (s *Size) holdThrough(inCalls float64) {
-	calling := s.known.Response.Calling.Or(0)
 	for i, l := range s.limits {
-		if calling == 0 || !l.Holds() || l.Role.Tier || l.curve.Demand(&s.Mix) < learn.Crowded*calling {
+		if !l.Holds() || l.Role.Tier || !s.heldThroughCalls(l.curve.Demand(&s.Mix)) {
 			continue
 		}
 		hold := min(l.curve.Demand(&s.Mix), s.known.Response.Calm.Or(math.Inf(1))) + inCalls
