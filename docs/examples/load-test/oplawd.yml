@@ -1,0 +1,2 @@
+stations:
+  - {name: nginx, servers: 1}
