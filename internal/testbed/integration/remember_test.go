@@ -44,6 +44,10 @@ func counting(t *testing.T, server string) (string, *atomic.Int64) {
 	proxy, count := httputil.NewSingleHostReverseProxy(target), new(atomic.Int64)
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		count.Add(1)
+		// Otherwise the first of the answer closes the request's body, and a proxy that still reads that drops the rest.
+		if err := http.NewResponseController(w).EnableFullDuplex(); err != nil {
+			t.Error(err)
+		}
 		proxy.ServeHTTP(w, r)
 	}))
 	t.Cleanup(front.Close)
