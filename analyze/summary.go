@@ -144,6 +144,15 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 	if len(v.Limits) == 0 {
 		return s.Name + " is idle."
 	}
+	text := a.summaryOfUse(s, v)
+	if first := &v.Limits[0]; first.Role.Found && !a.system.Trace {
+		text += " --scrape URL or --access-log FILE would add its rate of requests."
+	}
+	return text
+}
+
+// summaryOfUse says how full the fullest station is, and how much room that leaves.
+func (a *Analyzer) summaryOfUse(s *System, v *judge.Verdict) string {
 	first := &v.Limits[0]
 	used := units.RoughPercent(1/first.Rank) + " used"
 	series := a.system.Trace && a.system.Whole.Intervals > a.system.Now.Intervals

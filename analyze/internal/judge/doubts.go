@@ -176,6 +176,9 @@ func (v *Verdict) alternatives(l *Limit, spread prior.Spread) (outcomes []outcom
 	if _, alone := v.OneThread(l); alone > 0 && l.Servers >= manyCPUs {
 		outcomes = append(outcomes, outcome{prior.OneThreadChance, alone, spread})
 	}
+	if suspect := v.Suspect(); suspect != nil && l == &v.Limits[0] {
+		outcomes = append(outcomes, outcome{prior.SuspectChance, suspect.Throughput, spread})
+	}
 	return outcomes
 }
 

@@ -60,6 +60,9 @@ type Verdict struct {
 	// Overload says whether the system is failing to carry its load, whatever the limits say.
 	Overload learn.Overload
 
+	// unproven has the limits of the found stations that may or may not be the requests' own.
+	unproven []Limit
+
 	system *running.System
 	known  *learn.Knowledge
 }

@@ -19,8 +19,12 @@ const (
 // rankLimits finds the limit of every role that has one, the first to give out first.
 func (v *Verdict) rankLimits() {
 	for _, r := range v.Roles {
-		if c := v.known.Curve(r); c != nil && !c.Unrelated {
-			if l, ok := v.limitOf(r, c); ok {
+		if c := v.known.Curve(r); c != nil && (!c.Unrelated || c.Unproven) {
+			switch l, ok := v.limitOf(r, c); {
+			case !ok:
+			case c.Unproven:
+				v.unproven = append(v.unproven, l)
+			default:
 				v.Limits = append(v.Limits, l)
 			}
 		}
@@ -30,6 +34,20 @@ func (v *Verdict) rankLimits() {
 		v.placeHidden(h)
 	}
 	v.promoteCause()
+}
+
+// Suspect returns the found station that would give out first if it turned out to be the requests' own, or nil.
+func (v *Verdict) Suspect() (suspect *Limit) {
+	if v.Lack != LacksNothing || v.Limits[0].Basis == Observed {
+		return nil
+	}
+	least := v.Limits[0].Throughput / sameLimit
+	for i := range v.unproven {
+		if l := &v.unproven[i]; l.Throughput < least {
+			suspect, least = l, l.Throughput
+		}
+	}
+	return suspect
 }
 
 // ranks reports whether an instance can be the bottleneck.

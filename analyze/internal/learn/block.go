@@ -44,6 +44,7 @@ func (l *Learner) gather(step *running.Step) {
 		l.block.Add(&step.Traffic)
 		l.block.seconds += step.Duration()
 	}
+	l.listen(counted, step.Duration())
 	for r := range l.eachRole {
 		for _, in := range r.Instances {
 			if in.Latest == nil {

@@ -33,6 +33,8 @@ type Curve struct {
 	Method Method
 	// Unrelated marks a role whose work does not follow the requests.
 	Unrelated bool
+	// Unproven marks a found role that is Unrelated only for want of evidence.
+	Unproven bool
 	// Background is the servers that other work takes, and Steal those that the hypervisor always does.
 	Background, Steal float64
 	// Demands is each class's cost at the highest load seen, which is the nearest to the capacity.

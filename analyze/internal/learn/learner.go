@@ -60,6 +60,7 @@ type role struct {
 	record trackRecord
 	// calmCall is the seconds that one of its calls takes when the callee is not slow.
 	calmCall float64
+	echo     echo
 	// steals is the servers stolen from an instance in each of the last blocks.
 	steals []float64
 }
@@ -218,6 +219,7 @@ func (l *Learner) fit() {
 		}
 	}
 	l.dismissBystanders()
+	l.vetFound()
 	l.Response = l.fitResponse()
 	if shedding := l.sheddingLimit(); shedding != nil {
 		shedding.Servers = max(1, math.Round(shedding.Throughput*l.Response.Delay.Or(0)))

@@ -77,6 +77,8 @@ const (
 
 	// OneThreadChance is the chance that a process never seen on more than one CPU cannot use more. It is a judgement.
 	OneThreadChance = 0.3
+	// SuspectChance is the chance that a found station which has yet to be seen to follow the requests, or not to, is theirs. It is a judgement.
+	SuspectChance = 0.5
 	// HiddenWorkChance is the chance that work which the service's own counter does not show is its
 	// requests' after all, in the kernel or a database beside it. It is a judgement.
 	HiddenWorkChance = 0.25

@@ -23,6 +23,8 @@ type Traits struct {
 	Holds bool
 	// Shared is set where other work may use the station too, and Optional where the requests may not use it at all.
 	Shared, Optional bool
+	// Found is set for a process, cgroup or pool that a host was searched for, which is nobody's until shown to be.
+	Found bool
 	// Parallel is set for a disk whose busy time does not tell its capacity.
 	Parallel bool
 	// Declared is set where a person typed the figures, which are taken at their word.
@@ -44,11 +46,11 @@ func traitsOf(s *derive.Station, servers collect.Value) Traits {
 	case collect.CPUQuota, collect.Process:
 		unowned = unowned && s.Host != "" // the rows of a table belong to its requests
 		return Traits{
-			Computes: true, Shared: unowned, Optional: unowned,
+			Computes: true, Shared: unowned, Optional: unowned, Found: unowned && s.Discovered,
 			ServiceCounter: !s.Discovered, Group: s.Kind == collect.CPUQuota,
 		}
 	case collect.Pool:
-		return Traits{Holds: true, Shared: s.Discovered, Optional: s.Discovered}
+		return Traits{Holds: true, Shared: s.Discovered, Optional: s.Discovered, Found: unowned && s.Discovered}
 	case collect.Call:
 		return Traits{Calls: true}
 	case collect.Generic:
