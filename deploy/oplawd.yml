@@ -17,9 +17,11 @@
 # system_per_target: true
 
 ## This host. A named process or cgroup has its CPU time told apart from other work.
+## Worker pools, runtimes and CPU limits are found by themselves, unless no_discovery is true.
 # host:
 #   processes: [nginx]
 #   cgroups: [/system.slice/shop.service]
+#   no_discovery: false
 
 ## Services' Prometheus endpoints. Well-known metric names are recognised by themselves.
 # scrape:

@@ -11,8 +11,9 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-const checkConfigHelp = `It takes the flags of run, reads each source once, and sends and records nothing. A mistake in the
-config exits with 1. A source that does not answer is shown, and fails the check only with --strict.
+const checkConfigHelp = `It takes the flags of run, reads each source once, lists the servers and CPU limits that it finds on
+the host, and sends and records nothing. A mistake in the config exits with 1. A source that does
+not answer is shown, and fails the check only with --strict.
 
 Examples:
   oplawd check-config /etc/oplawd/oplawd.yml

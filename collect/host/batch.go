@@ -17,6 +17,9 @@ const (
 	noteNetwork
 	noteCgroup
 	noteProcess
+	noteDiscovery
+	notePools
+	noteOverflow
 	noteCount
 )
 
@@ -27,6 +30,10 @@ var noteCodes = [noteCount]string{
 	noteNetwork:  "network-unavailable",
 	noteCgroup:   "cgroup-unavailable",
 	noteProcess:  "process-unavailable",
+
+	noteDiscovery: "discovery-incomplete",
+	notePools:     "pool-unmeasured",
+	noteOverflow:  "listen-overflow",
 }
 
 // A batch gathers one sample.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,7 +21,12 @@ type cgroup struct {
 	own bool
 	// dormant is set while oplawd's own container has no limit. It is then not read until the next refresh.
 	dormant bool
-	buf     buffer
+	// discovered marks a group that nobody named.
+	discovered bool
+	buf        buffer
+	// proc is procfs, and members the group's processes, whose CPU time stands in where no controller counts the group's.
+	proc    string
+	members family
 
 	identity                                            cgroupIdentity
 	busy, servers, periods, throttled, throttledPeriods *collect.Series
@@ -38,7 +44,7 @@ func newCgroups(r roots, paths []string) []*cgroup {
 	h := findHierarchy(r.sys + "/fs/cgroup")
 	var groups []*cgroup
 	for _, given := range paths {
-		g := &cgroup{host: r.host}
+		g := &cgroup{host: r.host, proc: r.proc}
 		g.hierarchy, g.group = h.resolve(given)
 		g.name = "cgroup:" + g.group
 		if !slices.ContainsFunc(groups, func(other *cgroup) bool { return other.name == g.name }) {
@@ -47,25 +53,28 @@ func newCgroups(r roots, paths []string) []*cgroup {
 	}
 	if len(groups) == 0 && h.cpu != "" {
 		if group, ok := h.ownContainer(r.proc); ok {
-			groups = append(groups, &cgroup{hierarchy: h, host: r.host, name: "container", group: group, own: true})
+			groups = append(groups, &cgroup{hierarchy: h, host: r.host, proc: r.proc, name: "container", group: group, own: true})
 		}
 	}
 	return groups
 }
 
-func (g *cgroup) read(b *batch, online int) {
+// read adds the group's counters, and returns its CPU seconds if it did.
+func (g *cgroup) read(b *batch, online int) (used float64, ok bool) {
 	if g.dormant && !b.refresh {
-		return
+		return 0, false
 	}
 	servers, limiter := g.limit(online)
-	if g.dormant = g.own && servers == 0; g.dormant {
-		return
+	if g.dormant = (g.own || g.discovered) && servers == 0; g.dormant {
+		return 0, false
 	}
-	used, dir, ok := g.usage()
+	used, dir, ok := g.usage(b.now, online)
 	var stat unix.Stat_t
 	if !ok || unix.Stat(dir, &stat) != nil {
-		b.notef(noteCgroup, "The cgroup %s has no cpu.stat or cpuacct.usage under %s, so it is not watched. /proc/PID/cgroup gives a process's path.", g.group, g.base)
-		return
+		if !g.discovered {
+			b.notef(noteCgroup, "The cgroup %s has no cpu.stat or cpuacct.usage under %s, so it is not watched. /proc/PID/cgroup gives a process's path.", g.group, g.base)
+		}
+		return 0, false
 	}
 	id := cgroupIdentity{stat.Ino, collect.CPUQuota, limiter}
 	if servers == 0 {
@@ -79,6 +88,7 @@ func (g *cgroup) read(b *batch, online int) {
 	if limiter != "" {
 		g.readThrottling(b, limiter)
 	}
+	return used, true
 }
 
 func (g *cgroup) identify(id cgroupIdentity) {
@@ -87,26 +97,52 @@ func (g *cgroup) identify(id cgroupIdentity) {
 	}
 	g.identity = id
 	use := newPart(g.host, g.name, id.kind, strconv.FormatUint(id.inode, 10))
+	use.station.Discovered = g.discovered
 	g.busy, g.servers = use.series(collect.Busy), use.series(collect.Servers)
 	quota := part{use.station, use.name + " " + strings.TrimPrefix(id.limiter, g.cpu)}
 	g.periods, g.throttledPeriods, g.throttled = quota.series(collect.Periods), quota.series(collect.ThrottledPeriods), quota.series(collect.Throttled)
 }
 
 // usage returns the CPU seconds used, and the folder that they were read from.
-func (g *cgroup) usage() (seconds float64, dir string, ok bool) {
+func (g *cgroup) usage(now time.Time, online int) (seconds float64, dir string, ok bool) {
 	if g.cpuacct != "" {
 		dir = g.cpuacct + g.group
 		if nanos, ok := g.buf.number(dir + "/cpuacct.usage"); ok {
 			return float64(nanos) / 1e9, dir, true
 		}
 	}
-	if g.unified == "" {
+	if g.unified != "" {
+		dir = g.unified + g.group
+		data, _ := g.buf.read(dir + "/cpu.stat")
+		if micros, ok := numberAfterKey(data, "usage_usec"); ok {
+			return float64(micros) / 1e6, dir, true
+		}
+	}
+	// With version 1, a group may have been made under the cpu controller alone.
+	pids := g.pids(maxFollowed + 1)
+	if len(pids) == 0 || len(pids) > maxFollowed {
 		return 0, "", false
 	}
-	dir = g.unified + g.group
-	data, _ := g.buf.read(dir + "/cpu.stat")
-	micros, ok := numberAfterKey(data, "usage_usec")
-	return float64(micros) / 1e6, dir, ok
+	for _, pid := range pids {
+		if !g.members.has(pid) {
+			if t, ok := readTask(&g.buf, g.proc, pid); ok {
+				g.members.join(t)
+			}
+		}
+	}
+	g.members.advance(&g.buf, g.proc, now, online)
+	return float64(g.members.ticks) / ticksPerSecond, g.cpu + g.group, true
+}
+
+// pids returns the first of the processes that are in the group itself.
+func (g *cgroup) pids(most int) (pids []int) {
+	data, _ := g.buf.read(g.cpu + g.group + "/cgroup.procs")
+	for line := range bytes.Lines(data) {
+		if pid, err := strconv.Atoi(string(bytes.TrimSpace(line))); err == nil && len(pids) < most {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
 }
 
 // limit returns the cores that the group can use, or 0 if only the host limits it,

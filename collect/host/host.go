@@ -1,5 +1,5 @@
 // Package host reads the counters of the machine that oplawd runs on: CPUs, disks and
-// network links, and on Linux also CPU quotas and processes. It needs no privileges.
+// network links, and on Linux also CPU quotas, processes and the worker pools that it finds. It needs no privileges.
 package host
 
 import (
@@ -15,7 +15,7 @@ import (
 // refreshEvery is how long facts that seldom change, such as a device's place in its stack, are trusted.
 const refreshEvery = time.Minute
 
-// A Collector reads one host. It holds no files open, and is not safe for concurrent use.
+// A Collector reads one host. It holds no files open, and only one Read may be under way at a time.
 type Collector struct {
 	name     string
 	platform *platform

@@ -30,6 +30,7 @@ type platform struct {
 	cgroups   []*cgroup
 	processes *processes
 	threads   *threads
+	discovery *discovery
 }
 
 func newPlatform(cfg config.Host) (*platform, error) {
@@ -37,7 +38,7 @@ func newPlatform(cfg config.Host) (*platform, error) {
 	if _, err := os.Stat(r.proc + "/stat"); err != nil {
 		return nil, fmt.Errorf("%s is no procfs; point --path.procfs at one: %w", r.proc, err)
 	}
-	return &platform{
+	p := &platform{
 		roots:     r,
 		env:       common.EnvMap{common.HostProcEnvKey: r.proc, common.HostSysEnvKey: r.sys},
 		cpus:      newCPUs(r.host),
@@ -47,7 +48,11 @@ func newPlatform(cfg config.Host) (*platform, error) {
 		cgroups:   newCgroups(r, cfg.Cgroups),
 		processes: newProcesses(r, cfg.Processes),
 		threads:   newThreads(r),
-	}, nil
+	}
+	if !cfg.NoDiscovery {
+		p.discovery = newDiscovery(r, p.processes, p.cgroups)
+	}
+	return p, nil
 }
 
 func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error) {
@@ -57,6 +62,7 @@ func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error)
 	// Searches take milliseconds. They come first, so that the counters are read close to the sample's time.
 	p.threads.search(ctx, b.now)
 	p.processes.search(ctx, b)
+	p.discovery.search(ctx, b.now)
 
 	totals, err := p.cpus.read(context.WithValue(ctx, common.EnvKey, p.env), b)
 	if err != nil {
@@ -69,6 +75,7 @@ func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error)
 		g.read(b, totals.online)
 	}
 	p.processes.read(b, totals.online)
-	p.threads.read(b, totals, p.processes.hasLimit)
+	p.discovery.read(b, totals.online)
+	p.threads.read(b, totals, func(pid int) bool { return p.processes.hasLimit(pid) || p.discovery.hasLimit(pid) })
 	return p.bootID, nil
 }

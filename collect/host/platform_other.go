@@ -25,6 +25,7 @@ type platform struct {
 	disks     *disks
 	links     map[string]link
 	loopbacks map[string]bool
+	discovery *discovery
 }
 
 func newPlatform(cfg config.Host) (*platform, error) {

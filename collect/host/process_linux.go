@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/host/internal/servers"
 )
 
 const (
@@ -40,15 +41,16 @@ type processes struct {
 // A family is the processes of one name. Their times are gathered into one counter, because
 // a server that forks for each connection has members too many and too brief for a series each.
 type family struct {
-	name          string
-	busy, servers *collect.Series
-	members       []*member // oldest first, so that a parent is read before its children
-	ticks         uint64
-	readAt        time.Time
+	name                  string
+	busy, servers, likely *collect.Series
+	members               []*member // oldest first, so that a parent is read before its children
+	ticks                 uint64
+	readAt                time.Time
 
 	workers int
 	changed time.Time // when workers last changed; zero if never
-	limited bool      // whether the last sample had Servers
+	limited bool      // whether the last sample had Servers or LikelyServers
+	oneCPU  bool      // whether its processes are of a runtime that computes on one CPU at a time
 }
 
 type member struct {
@@ -67,7 +69,10 @@ func newProcesses(r roots, names []string) *processes {
 	run := strconv.FormatInt(time.Now().UnixNano(), 36)
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
 		s := newPart(r.host, "process:"+name, collect.Process, run)
-		p.families = append(p.families, &family{name: name, busy: s.series(collect.Busy), servers: part{s.station, "workers"}.series(collect.Servers)})
+		workers := part{s.station, "workers"}
+		p.families = append(p.families, &family{
+			name: name, busy: s.series(collect.Busy), servers: workers.series(collect.Servers), likely: workers.series(collect.LikelyServers),
+		})
 	}
 	return p
 }
@@ -106,6 +111,8 @@ func (p *processes) examine(pid int, isNew bool) {
 	}
 	for _, f := range p.families {
 		if f.name == program || f.name[:min(len(f.name), commLength)] == comm {
+			known, ok := servers.Recognize(cmdline[:min(len(cmdline), maxCommandLine)])
+			f.oneCPU = ok && known.OneCPU
 			f.join(t)
 		}
 	}
@@ -125,35 +132,34 @@ func (p *processes) read(b *batch, online int) {
 		b.notef(noteProcess, "Only the first %d processes are searched; watch the service's cgroup instead.", maxProcesses)
 	}
 	for _, f := range p.families {
-		// No family can have used more than every CPU since the last read; the rest is older.
-		most := uint64(max(0, b.now.Sub(f.readAt).Seconds()) * float64(online) * ticksPerSecond)
-		own, reaped := p.advance(f)
-		if reaped > most {
-			reaped = 0
-		}
-		f.ticks, f.readAt, f.limited = f.ticks+own+reaped, b.now, false
-		if len(f.members) == 0 {
+		f.advance(&p.buf, p.proc, b.now, online)
+		if f.limited = false; len(f.members) == 0 {
 			b.notef(noteProcess, "No process is named %q; `ps -e -o comm` lists the names. A procfs mounted with hidepid hides those of other users.", f.name)
 			continue
 		}
 		b.add(f.busy, float64(f.ticks)/ticksPerSecond)
-		if workers := f.settledWorkers(b.now); workers > 0 && workers < online {
-			b.add(f.servers, float64(workers))
+		if workers, threaded := f.settledWorkers(b.now); workers > 0 && workers < online {
+			limit := f.servers
+			if threaded {
+				limit = f.likely
+			}
+			b.add(limit, float64(workers))
 			f.limited = true
 		}
 	}
 }
 
-// advance reads the members, drops those that ended, and returns the ticks that are
+// advance reads the members, drops those that ended, and adds the ticks that are
 // new: their own, and those of children that came and went between reads.
-func (p *processes) advance(f *family) (own, reaped uint64) {
+func (f *family) advance(buf *buffer, proc string, now time.Time, online int) {
+	var own, reaped uint64
 	byID := make(map[int]*member, len(f.members))
 	f.members = slices.DeleteFunc(f.members, func(m *member) bool {
 		parent := byID[m.parent]
 		if parent != nil {
 			parent.forks = true
 		}
-		t, ok := readTask(&p.buf, p.proc, m.id)
+		t, ok := readTask(buf, proc, m.id)
 		if !ok || t.taskID != m.taskID {
 			if parent != nil {
 				parent.alreadyCounted += m.ticks + m.reaped
@@ -171,38 +177,47 @@ func (p *processes) advance(f *family) (own, reaped uint64) {
 			reaped += m.pending - again
 		}
 	}
-	return own, reaped
+	// No family can have used more than every CPU since the last read; the rest is older.
+	if float64(reaped) > max(0, now.Sub(f.readAt).Seconds())*float64(online)*ticksPerSecond {
+		reaped = 0
+	}
+	f.ticks, f.readAt = f.ticks+own+reaped, now
 }
 
-// settledWorkers returns the number of single-threaded workers, not counting a master that does little
-// itself. It is 0 if any has more threads, or if their number moved lately: such a server starts more when it needs them.
-func (f *family) settledWorkers(now time.Time) int {
+// settledWorkers returns the number of workers, not counting a master that does little itself, and whether any has threads.
+// It is 0 if those threads can compute at once, or if the number moved lately: such a server starts more when it needs them.
+func (f *family) settledWorkers(now time.Time) (workers int, threaded bool) {
 	var most uint64
 	for _, m := range f.members {
 		most = max(most, m.ticks)
 	}
-	workers := 0
 	for _, m := range f.members {
 		switch {
 		case m.zombie || m.forks && (m.ticks < ticksPerSecond || m.ticks < most/2):
-		case m.threads > 1:
-			return 0
+		case m.threads > 1 && !f.oneCPU:
+			return 0, true
 		default:
-			workers++
+			workers, threaded = workers+1, threaded || m.threads > 1
 		}
 	}
 	if workers != f.workers && f.workers != 0 {
 		f.changed = now
 	}
 	if f.workers = workers; now.Sub(f.changed) < settleTime {
-		return 0
+		return 0, threaded
 	}
-	return workers
+	return workers, threaded
 }
 
 // hasLimit reports whether a process is in a family whose station already shows its thread limit.
 func (p *processes) hasLimit(pid int) bool {
-	return slices.ContainsFunc(p.families, func(f *family) bool {
-		return f.limited && slices.ContainsFunc(f.members, func(m *member) bool { return m.id == pid })
-	})
+	return slices.ContainsFunc(p.families, func(f *family) bool { return f.limited && f.has(pid) })
+}
+
+func (p *processes) has(pid int) bool {
+	return slices.ContainsFunc(p.families, func(f *family) bool { return f.has(pid) })
+}
+
+func (f *family) has(pid int) bool {
+	return slices.ContainsFunc(f.members, func(m *member) bool { return m.id == pid })
 }

@@ -43,5 +43,8 @@ func (s *Scraper) Describe(ctx context.Context) ([]string, error) {
 	for _, note := range page.bad.Notes() {
 		lines = append(lines, note.Message)
 	}
+	if s.placeDoubt != "" {
+		lines = append(lines, s.placeDoubt)
+	}
 	return lines, nil
 }

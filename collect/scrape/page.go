@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -93,16 +91,4 @@ func (s *Scraper) parse(response *http.Response, fleet *preset.Fleet, wanted fun
 		return fmt.Errorf("not a page of Prometheus metrics: %w", err)
 	}
 	return nil
-}
-
-func isOwnAddress(host string) bool {
-	ip := net.ParseIP(host)
-	if ip == nil {
-		return false
-	}
-	addresses, _ := net.InterfaceAddrs() // without them the target is taken for another machine
-	return slices.ContainsFunc(addresses, func(a net.Addr) bool {
-		network, ok := a.(*net.IPNet)
-		return ok && network.IP.Equal(ip)
-	})
 }

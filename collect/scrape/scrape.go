@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"hash/crc32"
 	"maps"
+	"net"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -39,6 +39,10 @@ type Scraper struct {
 	timeout time.Duration
 	maxSize int64
 	labels  map[string]string
+
+	// local is set if the target is on this machine, and placeDoubt says why that could not be told.
+	local      bool
+	placeDoubt string
 
 	origin  preset.Origin
 	catalog *preset.Catalog
@@ -77,11 +81,18 @@ func New(target config.Target, mappings []config.Mapping, localHost string) (*Sc
 		s.labels["job"] = target.Name
 	}
 	maps.Copy(s.labels, target.Labels)
+	host := address.Hostname()
+	if s.local, err = isLocal(host, localHost, net.InterfaceAddrs); s.local && localHost != "" {
+		host = localHost
+	} else if err != nil && target.Host == "" {
+		s.placeDoubt = fmt.Sprintf("This machine's addresses cannot be listed (%v), so %s is taken for another machine. If it is this one, "+
+			"set host for the target in the config; a systemd unit needs AF_NETLINK in RestrictAddressFamilies.", err, host)
+	}
 	shown := url.URL{Scheme: address.Scheme, Host: address.Host, Path: address.Path}
 	s.origin = preset.Origin{
 		Source:  shown.String() + queryTag(address),
 		Service: cmp.Or(target.Name, address.Host+queryTag(address)),
-		Host:    cmp.Or(target.Host, hostOf(address.Hostname(), localHost)),
+		Host:    cmp.Or(target.Host, host),
 		Scraped: true, MaxSeries: maxSeries, MaxTargets: maxInstances,
 	}
 	s.fleet = s.catalog.NewFleet(s.origin)
@@ -94,15 +105,6 @@ func queryTag(address *url.URL) string {
 		return ""
 	}
 	return fmt.Sprintf("#%04x", crc32.ChecksumIEEE([]byte(address.RawQuery))&0xffff)
-}
-
-func hostOf(host, localHost string) string {
-	short := func(name string) string { name, _, _ = strings.Cut(name, "."); return name }
-	same := strings.EqualFold(short(host), localHost) || strings.EqualFold(host, short(localHost)) || strings.EqualFold(host, localHost)
-	if localHost != "" && (same || preset.IsLoopback(host) || isOwnAddress(host)) {
-		return localHost
-	}
-	return host
 }
 
 // Name returns the Source of the scraper's samples, which holds no credentials.
@@ -128,7 +130,7 @@ func (s *Scraper) Read(ctx context.Context) collect.Sample {
 		return sample
 	}
 	badLines := append(page.bad.Notes(), collect.Note{Code: "bad-lines"})[0]
-	sample.Notes = append(sample.Notes, s.sentNotes.Changes(s.fleet.LimitNote(), badLines, s.emptyNote())...)
+	sample.Notes = append(sample.Notes, s.sentNotes.Changes(s.fleet.LimitNote(), badLines, s.emptyNote(), collect.Note{Code: "own-addresses-unknown", Message: s.placeDoubt})...)
 	return sample
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/oplawd/oplawd/alerts/notify"
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/host"
 	"github.com/oplawd/oplawd/config"
 )
 
@@ -79,6 +80,9 @@ func describe(ctx context.Context, source any) ([]string, error) {
 		return nil, errors.New(sample.Down)
 	}
 	lines := stationLines(sample.Readings)
+	if machine, ok := source.(*host.Collector); ok {
+		lines = append(lines, machine.Discovered(ctx)...)
+	}
 	for _, note := range sample.Notes {
 		if note.Message != "" {
 			lines = append(lines, "note: "+note.Message)

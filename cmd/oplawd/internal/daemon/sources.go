@@ -53,7 +53,11 @@ func plans(cfg config.Config) []plan {
 			if err != nil {
 				return nil, fmt.Errorf("scrape %s: %w", httpclient.Redact(target.URL), err)
 			}
-			return newSampler(s.Name(), s, target.Timeout), nil
+			opened := newSampler(s.Name(), s, target.Timeout)
+			if address, ok := s.LocalAddress(); ok {
+				opened.join = func(c *host.Collector, sample *collect.Sample) { c.JoinScrape(sample, address) }
+			}
+			return opened, nil
 		}})
 	}
 	for _, log := range cfg.AccessLogs {
@@ -65,7 +69,9 @@ func plans(cfg config.Config) []plan {
 			if err != nil {
 				return nil, fmt.Errorf("access log: %w", err)
 			}
-			return newSampler(log.Path, f, 0), nil
+			opened := newSampler(log.Path, f, 0)
+			opened.join = func(c *host.Collector, sample *collect.Sample) { c.JoinLog(sample, log.Path) }
+			return opened, nil
 		}})
 	}
 	return all
@@ -108,15 +114,31 @@ func openSources(cfg config.Config, old sources) (opened sources, err error) {
 
 // start runs the sources that do not run yet.
 func (ss sources) start(ctx context.Context, t *ticker) {
+	machine := ss.host()
 	for _, s := range ss.samplers {
-		if s.stop == nil {
-			go s.run(s.begin(ctx), t)
+		if s.host.Store(machine); s.stop != nil {
+			continue
+		}
+		ctx := s.begin(ctx)
+		go s.run(ctx, t)
+		if c, ok := s.reader.(*host.Collector); ok {
+			go c.Run(ctx)
 		}
 	}
 	t.setSamplers(ss.samplers)
 	if p := ss.poller; p != nil && p.stop == nil {
 		go p.run(p.begin(ctx))
 	}
+}
+
+// host returns the collector of this machine, or nil.
+func (ss sources) host() *host.Collector {
+	for _, s := range ss.samplers {
+		if c, ok := s.reader.(*host.Collector); ok {
+			return c
+		}
+	}
+	return nil
 }
 
 // discard ends the sources that are not among those kept.

@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/host"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -115,6 +117,9 @@ type sampler struct {
 	// timeout is zero unless the config gives one.
 	timeout time.Duration
 	wakeups chan time.Duration
+	// join, for a service on this machine, adds to its sample what host sees of it. A reload may replace host.
+	join func(*host.Collector, *collect.Sample)
+	host atomic.Pointer[host.Collector]
 
 	mu   sync.Mutex
 	name string
@@ -207,6 +212,9 @@ func (s *sampler) read(ctx context.Context, timeout time.Duration, c *counts) []
 	}
 	for i := range samples {
 		samples[i].Time, samples[i].Monotonic, samples[i].Uptime = sample.Time, sample.Monotonic, sample.Uptime
+	}
+	if machine := s.host.Load(); machine != nil && s.join != nil && len(samples) == 1 {
+		s.join(machine, &samples[0])
 	}
 	return samples
 }

@@ -1,0 +1,146 @@
+package servers
+
+import (
+	"fmt"
+	"io/fs"
+	"strings"
+	"testing"
+	"testing/fstest"
+)
+
+// tree is files by their absolute paths.
+type tree map[string]string
+
+func (t tree) Read(path string) (string, bool) { text, ok := t[path]; return text, ok }
+
+func (t tree) Glob(pattern string) []string {
+	all := fstest.MapFS{}
+	for name := range t {
+		all[strings.TrimPrefix(name, "/")] = &fstest.MapFile{}
+	}
+	names, _ := fs.Glob(all, strings.TrimPrefix(pattern, "/"))
+	for i := range names {
+		names[i] = "/" + names[i]
+	}
+	return names
+}
+
+// parse takes | for the NUL between arguments.
+func parse(cmdline string) (Command, bool) {
+	return Recognize([]byte(strings.ReplaceAll(cmdline, "|", "\x00") + "\x00"))
+}
+
+func TestRecognize(t *testing.T) {
+	for cmdline, want := range map[string]string{
+		"/usr/bin/python3|/usr/bin/gunicorn|-w|5|-b|unix:app|shop.wsgi:application": "gunicorn shop",
+		"/srv/venv/bin/python3.11|-m|gunicorn|shop.wsgi|--worker-class|gevent":      "gunicorn shop",
+		"gunicorn: worker [api:create_app()]|||":                                    "gunicorn api worker",
+		"python|-m|uvicorn|main:app|--ssl-keyfile-password|hunter2":                 "uvicorn main",
+		"python3|-X|utf8|/opt/backup.py|--password|hunter2":                         "python backup.py",
+		"python3|-c|connect('hunter2')":                                             "python",
+		"node|--max-old-space-size=512|-r|dotenv/config|dist/server.js":             "node server.js",
+		"node /srv/shop/index.js|||":                                                "node index.js",
+		"node|\x1b[31m<b>.js":                                                       "node",
+		"php-fpm: pool www        ":                                                 "php-fpm www worker",
+		"/usr/sbin/php-fpm8.2|-F":                                                   "php-fpm",
+		"unicorn_rails worker[3] -c config/unicorn.rb":                              "unicorn worker",
+		"puma: cluster worker 0: 812 [shop]":                                        "puma shop worker",
+		"/usr/bin/uwsgi_python311|--ini|/etc/uwsgi/apps-enabled/shop.ini":           "uwsgi shop",
+		"/usr/sbin/apache2|-k|start":                                                "apache2",
+		"/usr/bin/vim|gunicorn":                                                     "",
+		"nodemon":                                                                   "",
+		"":                                                                          "",
+	} {
+		got := ""
+		if c, ok := parse(cmdline); ok {
+			got = strings.Join(strings.Fields(c.Name+" "+c.App+map[bool]string{true: " worker"}[c.Worker]), " ")
+		}
+		if got != want {
+			t.Errorf("%q is taken for %q, want %q", cmdline, got, want)
+		}
+	}
+}
+
+func TestWorksFor(t *testing.T) {
+	for _, tt := range []struct {
+		parent, child string
+		want          bool
+	}{
+		{"node|server.js", "node|server.js", true},
+		{"python3|/usr/bin/supervisord", "python3|app.py", false},
+		{"python3|/usr/bin/uvicorn|main:app", "python3|-c|from multiprocessing.spawn import spawn_main|--multiprocessing-fork", true},
+		{"python3|/usr/bin/uvicorn|main:app", "python3|-c|from multiprocessing.resource_tracker import main", false},
+		{"nginx: master process nginx", "nginx: cache manager process", false},
+		{"puma 6.4.2 (tcp://0.0.0.0:3000) [shop]", "puma: cluster worker 0: 812 [shop]", true},
+	} {
+		parent, _ := parse(tt.parent)
+		if child, _ := parse(tt.child); child.WorksFor(parent) != tt.want {
+			t.Errorf("%q under %q: want %v", tt.child, tt.parent, tt.want)
+		}
+	}
+}
+
+func (s Settings) String() string {
+	var words []string
+	for _, a := range s.Addresses {
+		if a.Path == "" && !a.TCP.IsValid() {
+			words = append(words, fmt.Sprint("*:", a.TCP.Port()))
+		} else {
+			words = append(words, a.String())
+		}
+	}
+	words = append(words, fmt.Sprintf("%dx%d", s.Workers, s.Threads), map[bool]string{true: "grows"}[s.Grows], map[bool]string{true: "async"}[s.Async])
+	return strings.Join(strings.Fields(strings.Join(words, " ")), " ")
+}
+
+func TestSettings(t *testing.T) {
+	files := tree{
+		"/etc/g.py":                 "bind = ['127.0.0.1:81', \"unix:/run/g.sock\"]  # both\nthreads = 4\n",
+		"/etc/computed.py":          "threads = cpu_count() * 2\n",
+		"/etc/u.ini":                "[uwsgi]\nsocket = /run/u.sock\nprocesses = 8\ncheaper = 2\n; threads = 3\n",
+		"/etc/u.rb":                 "worker_processes 4\nlisten \"/run/r.sock\", :backlog => 64\n",
+		"/etc/php/fpm.conf":         "[global]\ninclude=/etc/php/pool.d/*.conf\n",
+		"/etc/php/pool.d/a.conf":    "[admin]\nlisten = 9001\npm = static\npm.max_children = 2\n",
+		"/etc/php/pool.d/w.conf":    "[www]\nlisten = /run/php/$pool.sock\npm = dynamic\n;pm.max_children = 9\npm.max_children = 6\n",
+		"/etc/apache2/apache2.conf": "Include ports.conf\nIncludeOptional mods/*.conf\n",
+		"/etc/apache2/ports.conf":   "Listen 80\n<IfModule ssl_module>\n\tListen [::1]:443 https\n</IfModule>\n",
+		"/etc/apache2/mods/m.conf":  "<IfModule mpm_prefork_module>\nMaxRequestWorkers 150\n</IfModule>\n<IfModule mpm_event_module>\nMaxRequestWorkers 25\n</IfModule>\n",
+		"/etc/nginx/nginx.conf":     "http { include nginx.conf; }",
+		"/etc/n.conf":               "http { server { listen 127.0.0.1:82 backlog=9; } # listen 83;\n}",
+	}
+	for _, tt := range []struct{ cmdline, app, want string }{
+		{"gunicorn|app:app", "", "127.0.0.1:8000 0x0"},
+		{"gunicorn|-blocalhost:81|--threads=48|app:app", "", "*:81 0x48"},
+		{"gunicorn|--bind|:81|-k|uvicorn.workers.UvicornWorker|app:app", "", "*:81 0x0 async"},
+		{"gunicorn|-c|/etc/g.py|app:app", "", "127.0.0.1:81 /run/g.sock 0x4"},
+		{"gunicorn|-c|/etc/computed.py|app:app", "", "127.0.0.1:8000 0x0 async"},
+		{"uwsgi|/etc/u.ini", "", "/run/u.sock 8x0"},
+		{"uwsgi|--ini|/etc/closed.ini|--socket|:81", "", "*:81 0x0 grows"},
+		{"unicorn master -c /etc/u.rb -D", "", "/run/r.sock 0x0"},
+		{"php-fpm: master process (/etc/php/fpm.conf)", "www", "/run/php/www.sock 6x0 grows"},
+		{"php-fpm: master process (/etc/php/fpm.conf)", "admin", "*:9001 2x0"},
+		{"php-fpm: master process (/etc/closed.conf)", "www", "0x0 grows"},
+		{"/usr/sbin/apache2|-k|start", "", "*:80 [::1]:443 150x0 grows"},
+		{"httpd|-f|/etc/closed.conf", "", "0x0 grows"},
+		{"nginx: master process nginx -c /etc/n.conf", "", "127.0.0.1:82 0x0"},
+		{"nginx: master process nginx", "", "0x0"}, // its config includes itself
+	} {
+		c, _ := parse(tt.cmdline)
+		if got := c.Settings(tt.app, files).String(); got != tt.want {
+			t.Errorf("%q has the settings %q, want %q", tt.cmdline, got, tt.want)
+		}
+	}
+}
+
+func FuzzSettings(f *testing.F) {
+	for _, cmdline := range []string{"gunicorn|-c|/f|a:b", "uwsgi|--ini|/f", "php-fpm: master process (/f)", "httpd|-f|/f", "unicorn master -c /f"} {
+		f.Add(cmdline, "[www]\nlisten = 80\ninclude /f\nListen 80")
+	}
+	f.Fuzz(func(t *testing.T, cmdline, text string) {
+		if c, ok := parse(cmdline); ok {
+			if s := c.Settings("www", tree{"/f": text}); s.Workers < 0 || strings.ContainsAny(c.App, " =:\x1b") {
+				t.Errorf("%q: %v", c.App, s)
+			}
+		}
+	})
+}
