@@ -244,7 +244,7 @@ func TestAnyFiguresRender(t *testing.T) {
 }
 
 func BenchmarkPage(b *testing.B) {
-	for name, f := range map[string]*fixture{"system": pool(), "overview": fleet(1000)} {
+	for name, f := range map[string]*fixture{"system": pool(), "overview": fleet(1000), "map": largeCluster(500)} {
 		f.history = longHistory()
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {

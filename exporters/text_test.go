@@ -65,7 +65,7 @@ func TestReplicasDoNotFloodTheTables(t *testing.T) {
 	s.Replicas.Members = nil
 	for i := range 800 {
 		pod := fmt.Sprintf("pod-%03d", i)
-		s.Stations = append(s.Stations, analyze.Station{Name: pod + "/app", Kind: collect.CPUQuota, Utilization: k(0.3)})
+		s.Stations = append(s.Stations, analyze.Station{Name: pod + "/app", Kind: collect.CPUQuota, Utilization: k(0.3), Residence: k(0.00001)})
 		s.Replicas.Members = append(s.Replicas.Members, analyze.Replica{Name: pod, Share: k(float64(i) / 320_000)})
 		s.Classes[0].Demands[pod+"/app"] = k(0.001)
 	}
@@ -73,4 +73,16 @@ func TestReplicasDoNotFloodTheTables(t *testing.T) {
 		inOrder(t, got, "pod-002/app", "797 like stations", "pod-799", "pod-000", "least busy of 800 replicas")
 		lacks(t, got, "pod-003/app", "pod-400")
 	}
+	inOrder(t, live(f, ""), "Where a request's time goes", "*/app 24% 8 ms")
+}
+
+func TestCallersDoNotCrowdOutAnotherCause(t *testing.T) {
+	systems := []analyze.System{workload("z/db", 0.9), workload("z/other", 0.7)}
+	for i := range 60 {
+		systems = append(systems, workload(fmt.Sprintf("a/caller-%02d", i), 0.1, "z/db"))
+	}
+	f := cluster(systems...)
+	inOrder(t, text(t, f, 0), "a/caller-17", "z/db ", "z/other", "Not listed: 42 more", "── a/caller-00", "── z/db", "── z/other")
+	inOrder(t, live(f, ""), "a/caller-12", "z/other", "47 more systems")
+	inOrder(t, file(t, f), "<h1>z/db</h1>", "<h1>z/other</h1>")
 }

@@ -18,39 +18,72 @@ const (
 	// searchAbove is the number of systems that can be taken in without a search box.
 	searchAbove = 10
 
+	// openRows is the number that are seen at first, so that the map is not far down.
+	openRows      = 15
 	rowsPerPage   = 50
 	maxFilterText = 200
 )
 
 // An overview ranks several systems by headroom.
 type overview struct {
-	Headline, Updated string
-	Rows              []overviewRow
-	// Folded are further rows of an HTML file, which are hidden until they are opened.
-	Folded []overviewRow
-	Note   string
-	// Search is set on the live page, which filters and pages its rows.
-	Search         bool
-	Filter         string
+	Headline string
+	Rows     overviewTable
+	// More are further rows, and Folded those with nothing to say. Both are hidden until they are opened.
+	More, Folded overviewTable
+	// MoreCount and FoldedTitle count all of them, on this page or another.
+	MoreCount      int
+	FoldedTitle    string
+	Note           string
 	Previous, Next string
+	Map            *mapView
+	// Namespace is the place, from 1, of the one that an overview in a file is of.
+	Namespace int
 }
 
-func newOverview(systems []*analyze.System) *overview {
-	o := &overview{Headline: present.Headline(systems)}
+// A chooser heads the overview, and narrows it.
+type chooser struct {
+	Updated    string
+	Namespaces []option
+	// Search is set on a live page with enough systems to search.
+	Search bool
+	Filter string
+}
+
+type option struct {
+	Name, Value string
+	Chosen      bool
+}
+
+func newChooser(systems []*analyze.System) *chooser {
+	c := &chooser{}
 	if newest := slices.MaxFunc(systems, func(a, b *analyze.System) int { return a.To.Compare(b.To) }).To; present.Dated(newest) {
-		o.Updated = "as of " + newest.Format(time.DateTime+" MST")
+		c.Updated = "as of " + newest.Format(time.DateTime+" MST")
 	}
-	return o
+	return c
+}
+
+type overviewTable []overviewRow
+
+// Scales reports whether any row has an autoscaler.
+func (t overviewTable) Scales() bool {
+	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.Scaled != "" })
+}
+
+func (a atlas) table(systems []*analyze.System) (t overviewTable) {
+	for _, s := range systems {
+		t = append(t, newOverviewRow(s, a.link(s)))
+	}
+	return t
 }
 
 type overviewRow struct {
-	Name, Link, Load, Bar, Throughput, Capacity, Bottleneck, State, Severity string
+	Name, Link, Load, Bar, Throughput, Capacity, Scaled, Bottleneck, State, Severity string
 }
 
 func newOverviewRow(s *analyze.System, link string) overviewRow {
 	row := overviewRow{
 		Name: s.Name, Link: link, Load: present.Load(s), Throughput: present.Rate(s.Capacity.Throughput),
-		Capacity: present.Capacity(s), Bottleneck: present.Bottleneck(s), State: present.State(s), Severity: severity(s),
+		Capacity: present.Capacity(s), Scaled: present.Scaled(s), Bottleneck: present.Bottleneck(s), State: present.State(s), Severity: severity(s),
 	}
 	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {
 		row.Bar = barLength(ratio)
@@ -69,46 +102,60 @@ func severity(s *analyze.System) string {
 	return ""
 }
 
-// fileOverview links the first detailed systems to their sections.
-func fileOverview(systems []*analyze.System, detailed int) *overview {
-	o := newOverview(systems)
-	for i, s := range systems[:min(len(systems), maxFileRows)] {
-		switch {
-		case i < detailed:
-			o.Rows = append(o.Rows, newOverviewRow(s, "#"+anchor(i)))
-		case i < rowsPerPage:
-			o.Rows = append(o.Rows, newOverviewRow(s, ""))
-		default:
-			o.Folded = append(o.Folded, newOverviewRow(s, ""))
-		}
-	}
+func fileOverview(a atlas, systems []*analyze.System) *overview {
+	o := &overview{Headline: present.Headline(systems), Map: a.around(systems...)}
 	if len(systems) > maxFileRows {
-		o.Note = fmt.Sprintf("The first %s are listed. ", units.Count(maxFileRows))
+		systems, o.Note = systems[:maxFileRows], fmt.Sprintf("The first %s are listed. ", units.Count(maxFileRows))
 	}
-	if detailed < len(systems) {
-		o.Note += fmt.Sprintf("The %d with the least headroom are shown in full below; --format json has every system.", detailed)
+	listed, folded := present.Fold(systems)
+	open, more := present.Pick(listed, openRows)
+	o.MoreCount = len(more)
+	o.Rows, o.More, o.Folded, o.FoldedTitle = a.table(open), a.table(more), a.table(folded), present.Folded(len(folded))
+	if slices.ContainsFunc(systems, func(s *analyze.System) bool { return a.link(s) == "" }) {
+		o.Note += "Those with a link are shown in full below. For another, use --namespace or --system."
 	}
 	return o
 }
 
-func liveOverview(systems []*analyze.System, query url.Values) *overview {
-	filter := units.Truncate(strings.TrimSpace(query.Get("q")), maxFilterText)
-	o := newOverview(systems)
-	o.Search, o.Filter = len(systems) > searchAbove || filter != "", filter
+func liveOverview(a atlas, systems []*analyze.System, query url.Values) (*chooser, *overview) {
+	filter, namespace := units.Truncate(strings.TrimSpace(query.Get("q")), maxFilterText), query.Get("namespace")
+	c, o := newChooser(systems), &overview{}
+	c.Search, c.Filter = len(systems) > searchAbove || filter != "", filter
+	names := namespaces(systems, len(systems))
+	if namespace != "" {
+		if systems = inNamespace(systems, namespace); !slices.Contains(names, namespace) {
+			names = append(names, namespace) // it may come back, and the reader must see what is chosen
+		}
+	}
+	for _, name := range names {
+		c.Namespaces = append(c.Namespaces, option{name, name, name == namespace})
+	}
+	if len(systems) > 0 {
+		o.Headline = present.Headline(systems)
+	}
+	listed, folded := present.Fold(systems)
 	if words := strings.Fields(strings.ToLower(filter)); len(words) > 0 {
 		systems = slices.DeleteFunc(slices.Clone(systems), func(s *analyze.System) bool {
 			text := strings.ToLower(s.Name + " " + present.Bottleneck(s) + " " + present.State(s))
 			return slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
 		})
+		listed, folded = systems, nil
 	}
+	o.Map, o.FoldedTitle = a.around(systems...), present.Folded(len(folded))
+	open, more := listed, []*analyze.System(nil)
+	if filter == "" {
+		open, more = present.Pick(listed, openRows)
+	}
+	systems, o.MoreCount = slices.Concat(open, more, folded), len(more)
 	pages := max((len(systems)+rowsPerPage-1)/rowsPerPage, 1)
 	page, _ := strconv.Atoi(query.Get("page")) // anything else is the first
 	page = min(max(page, 1), pages)
 	from, to := (page-1)*rowsPerPage, min(page*rowsPerPage, len(systems))
-	for _, s := range systems[from:to] {
-		o.Rows = append(o.Rows, newOverviewRow(s, "?"+url.Values{"system": {units.Printable(s.Name)}}.Encode()))
+	shut, fold := min(max(len(open), from), to), min(max(len(listed), from), to)
+	o.Rows, o.More, o.Folded = a.table(systems[from:shut]), a.table(systems[shut:fold]), a.table(systems[fold:to])
+	link := func(page int) string {
+		return "?" + url.Values{"q": {filter}, "namespace": {namespace}, "page": {strconv.Itoa(page)}}.Encode()
 	}
-	link := func(page int) string { return "?" + url.Values{"q": {filter}, "page": {strconv.Itoa(page)}}.Encode() }
 	if page > 1 {
 		o.Previous = link(page - 1)
 	}
@@ -121,5 +168,5 @@ func liveOverview(systems []*analyze.System, query url.Values) *overview {
 	case pages > 1:
 		o.Note = fmt.Sprintf("%s to %s of %s", units.Count(float64(from+1)), units.Count(float64(to)), units.Count(float64(len(systems))))
 	}
-	return o
+	return c, o
 }

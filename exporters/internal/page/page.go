@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -20,6 +21,7 @@ import (
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/exporters/internal/callmap"
 	"github.com/oplawd/oplawd/exporters/internal/present"
 	"github.com/oplawd/oplawd/internal/httpclient"
 	"github.com/oplawd/oplawd/internal/units"
@@ -73,8 +75,10 @@ type document struct {
 	RefreshMillis int64
 
 	// Fleet counts the systems, when the page shows one of several.
-	Fleet    int
-	Overview *overview
+	Fleet   int
+	Chooser *chooser
+	// Overviews has one of all that is chosen and, in a file, one more for each namespace.
+	Overviews []*overview
 	// Systems are rendered one by one, so a file knows when it has grown large enough.
 	Systems []template.HTML
 	// Missing is set when the system asked for is not in the report.
@@ -87,8 +91,8 @@ type document struct {
 	Notes []collect.Note
 }
 
-func newDocument(r analyze.Report) *document {
-	style, styleSource := inline(styleSheet)
+func newDocument(r analyze.Report, moreStyle string) *document {
+	style, styleSource := inline(styleSheet + moreStyle)
 	d := &document{
 		Title:  "oplawd",
 		Style:  template.CSS(style),
@@ -139,22 +143,39 @@ func title(s *analyze.System) string {
 // Write writes one file that needs no network and no script.
 func Write(w io.Writer, src Source) error {
 	r := src.Report()
-	d, systems := newDocument(r), present.ByHeadroom(r.Systems)
+	systems := present.ByHeadroom(r.Systems)
+	names := namespaces(systems, maxFileNamespaces)
+	d := newDocument(r, namespaceStyle(len(names)))
 	d.Policy += "; form-action 'none'"
-	for total, i := 0, 0; i < min(len(systems), maxDetailed) && total < maxDetailBytes; i++ {
-		v := newSystemView(src, systems[i], anchor(i))
-		v.InFleet = len(systems) > 1
+	links := map[*analyze.System]string{}
+	a := atlas{callmap.New(systems), src, func(s *analyze.System) string { return links[s] }}
+	listed, folded := present.Fold(systems)
+	detailed, _ := present.Pick(slices.Concat(listed, folded), maxDetailed)
+	for total, i := 0, 0; i < len(detailed) && total < maxDetailBytes; i++ {
+		s := detailed[i]
+		v := newSystemView(src, s, anchor(i))
+		if v.InFleet = len(systems) > 1; v.InFleet {
+			v.Namespace = slices.Index(names, present.Namespace(s)) + 1
+		} else {
+			v.Map = a.around(s)
+		}
 		size, err := d.add(v)
 		if err != nil {
 			return err
 		}
-		total += size
+		total, links[s] = total+size, "#"+v.ID
 	}
 	switch {
 	case len(systems) == 1:
 		d.Title = title(systems[0])
 	case len(systems) > 1:
-		d.Overview = fileOverview(systems, len(d.Systems))
+		d.Chooser, d.Overviews = newChooser(systems), []*overview{fileOverview(a, systems)}
+		for i, name := range names {
+			o := fileOverview(a, inNamespace(systems, name))
+			o.Namespace = i + 1
+			d.Overviews = append(d.Overviews, o)
+			d.Chooser.Namespaces = append(d.Chooser.Namespaces, option{Name: name, Value: strconv.Itoa(o.Namespace)})
+		}
 	}
 	return templates().ExecuteTemplate(w, "document", d)
 }
@@ -203,19 +224,28 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = body.WriteTo(out) // a reader who left is no error
 }
 
+// selected returns the systems that the source knows by a name, whether or not its report has them.
+func selected(src Source, name string) []string {
+	if selector, ok := src.(interface{ Select(name string) []string }); ok {
+		return selector.Select(name)
+	}
+	return nil
+}
+
 // find returns the place of the system that has a name, or that the source knows by it, or else -1.
 func (h Handler) find(systems []*analyze.System, name string) int {
-	if selector, ok := h.Source.(interface{ Select(name string) []string }); ok {
-		if names := selector.Select(name); len(names) == 1 {
-			name = units.Printable(names[0])
-		}
+	if names := selected(h.Source, name); len(names) == 1 {
+		name = units.Printable(names[0])
 	}
 	return slices.IndexFunc(systems, func(s *analyze.System) bool { return units.Printable(s.Name) == name })
 }
 
 func (h Handler) document(query url.Values) (*document, error) {
 	r := h.Source.Report()
-	d, systems := newDocument(r), present.ByHeadroom(r.Systems)
+	d, systems := newDocument(r, ""), present.ByHeadroom(r.Systems)
+	a := atlas{callmap.New(systems), h.Source, func(s *analyze.System) string {
+		return "?" + url.Values{"system": {units.Printable(s.Name)}}.Encode()
+	}}
 	code, codeSource := inline(script)
 	d.Live, d.Script, d.RefreshMillis = true, template.JS(code), h.Refresh.Milliseconds()
 	d.Policy += "; script-src " + codeSource + "; connect-src 'self'; form-action 'self'"
@@ -231,7 +261,8 @@ func (h Handler) document(query url.Values) (*document, error) {
 		chosen = -1
 	}
 	if chosen < 0 {
-		d.Overview = liveOverview(systems, query)
+		c, o := liveOverview(a, systems, query)
+		d.Chooser, d.Overviews = c, []*overview{o}
 		return d, nil
 	}
 	s := systems[chosen]
@@ -239,7 +270,7 @@ func (h Handler) document(query url.Values) (*document, error) {
 		d.Fleet = len(systems)
 	}
 	v := newSystemView(h.Source, s, "system")
-	v.WhatIf = newWhatIf(s, v.model, query)
+	v.Map, v.WhatIf = a.around(s), newWhatIf(s, v.model, query)
 	_, err := d.add(v)
 	return d, err
 }

@@ -129,16 +129,22 @@ func newBreakdownView(s *analyze.System) *breakdownView {
 	return v
 }
 
-// timeSpent returns the stations' parts of the response time, largest first, and then the unmeasured part.
+// timeSpent returns each role's part of the response time, largest first, and then the unmeasured part.
 func timeSpent(s *analyze.System) []breakdownRow {
 	var rows []breakdownRow
 	unmeasured := s.Observed.UnmeasuredTime
 	active, _ := present.Active(s)
+	places := map[present.Role]int{}
 	for _, st := range active {
 		if st.Kind == collect.Unmeasured {
 			unmeasured = unmeasured.Else(st.Residence)
 		} else if t := st.Residence.Or(0); t > 0 {
-			rows = append(rows, breakdownRow{Name: st.Name, seconds: t})
+			role := present.RoleOf(s, &st)
+			if i, ok := places[role]; ok {
+				rows[i].Name, rows[i].seconds = "*"+role.Name, rows[i].seconds+t
+			} else {
+				places[role], rows = len(rows), append(rows, breakdownRow{Name: st.Name, seconds: t})
+			}
 		}
 	}
 	slices.SortStableFunc(rows, func(a, b breakdownRow) int { return cmp.Compare(b.seconds, a.seconds) })

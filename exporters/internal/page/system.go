@@ -19,7 +19,9 @@ const (
 type systemView struct {
 	ID      string
 	InFleet bool
-	model   *model
+	// Namespace is the place, from 1, of its own among those that a file can be filtered by.
+	Namespace int
+	model     *model
 
 	Name, Span, Summary string
 	Firing              []episode
@@ -27,6 +29,7 @@ type systemView struct {
 	NextStep            *nextStep
 	Advice              []collect.Note
 
+	Map       *mapView
 	Knee      *kneeView
 	Ranking   *rankingView
 	Breakdown *breakdownView

@@ -13,6 +13,9 @@ const (
 	boldGrowth = 1.15
 )
 
+// TextWidth returns the pixels to keep free for plain 12px text.
+func TextWidth(text string) float64 { return textWidth("", text) }
+
 // textWidth returns the pixels to keep free for a label. The reader's browser chooses the font,
 // so this allows for the widest.
 func textWidth(class, text string) float64 {

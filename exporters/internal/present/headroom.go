@@ -63,9 +63,36 @@ func Fold(sorted []*analyze.System) (listed, folded []*analyze.System) {
 	return listed, folded
 }
 
+// Cause reports whether s has something to say that is not just a callee's lack of room.
+func Cause(s *analyze.System) bool {
+	return len(s.Alerts) > 0 || s.Stale || Notable(s) && LimitedBy(s) == s.Name
+}
+
+// Pick splits off n systems and keeps their order: the first, then causes, then the next in line.
+// One full callee may have dozens of callers, which would otherwise crowd out every other cause.
+func Pick(sorted []*analyze.System, n int) (picked, rest []*analyze.System) {
+	spare := n
+	for i, s := range sorted {
+		if i == 0 || Cause(s) {
+			spare--
+		}
+	}
+	for i, s := range sorted {
+		switch {
+		case len(picked) < n && (i == 0 || Cause(s)):
+			picked = append(picked, s)
+		case spare > 0:
+			picked, spare = append(picked, s), spare-1
+		default:
+			rest = append(rest, s)
+		}
+	}
+	return picked, rest
+}
+
 // Folded counts the systems that Fold left out, and says why.
 func Folded(n int) string {
-	return Plural(n, "more system") + " with no alert, and under half full or idle"
+	return Plural(n, "more system") + " with no alert and no sign of being half full"
 }
 
 // Namespace returns the Kubernetes namespace of s, or nothing.
@@ -107,23 +134,29 @@ func LimitedBy(s *analyze.System) string {
 	return cmp.Or(s.Bottleneck.System, s.Name)
 }
 
-// OwnLoad returns the load ratio that s would have if all that it calls had room. It is unknown
-// if the ranking has none of its own stations.
-func OwnLoad(s *analyze.System) collect.Value {
+// OwnLoad returns the load ratio that s would have if all that it calls had room. Where callees
+// crowd its own stations out of the ranking, there is only atMost: the ratio of the last that is ranked.
+func OwnLoad(s *analyze.System) (ratio, atMost collect.Value) {
 	c, calleeFirst := s.Capacity, false
 	for _, l := range s.Ranking {
-		switch {
+		switch at := c.LoadRatio.Mul(c.Ceiling).Div(l.MaxThroughput); {
 		case l.Basis == analyze.BasisLowerBound: // load ratios leave it out
 		case l.System != "" && l.System != s.Name:
-			calleeFirst = true
+			calleeFirst, atMost = true, at
 		case calleeFirst:
-			return c.LoadRatio.Mul(c.Ceiling).Div(l.MaxThroughput)
+			return at, collect.Value{}
 		default:
-			return c.LoadRatio
+			return c.LoadRatio, collect.Value{}
 		}
 	}
-	if calleeFirst {
-		return collect.Value{}
+	if !calleeFirst {
+		return c.LoadRatio, collect.Value{}
 	}
-	return c.LoadRatio
+	unranked := func(st analyze.Station) bool {
+		return st.Utilization.IsKnown() && st.Demand.Or(0) > 0 && !slices.ContainsFunc(s.Ranking, func(l analyze.Limit) bool { return l.Station == st.Name })
+	}
+	if !slices.ContainsFunc(s.Stations, unranked) {
+		atMost = collect.Value{}
+	}
+	return collect.Value{}, atMost
 }

@@ -20,8 +20,9 @@ const (
 func (p *printer) fleet(systems []*analyze.System) {
 	listed, folded := present.Fold(systems)
 	p.paragraph("", "", present.Headline(systems))
-	p.overview(listed[:min(len(listed), maxListed)])
-	if more := len(listed) - maxListed; more > 0 {
+	picked, rest := present.Pick(listed, maxListed)
+	p.overview(picked)
+	if more := len(rest); more > 0 {
 		p.paragraph("  ", "  ", "Not listed: "+present.Plural(more, "more system")+" with an alert, with no data or over half full.")
 	}
 	if len(folded) > 0 {
@@ -36,7 +37,7 @@ func (p *printer) fleet(systems []*analyze.System) {
 	}
 	answers := 0
 	for i, s := range listed {
-		if answers < maxAnswers && (i == 0 || present.Notable(s)) {
+		if answers < maxAnswers && (i == 0 || present.Cause(s)) {
 			answers++
 			p.rule(s.Name)
 			p.answer(s, "With --system: ")
