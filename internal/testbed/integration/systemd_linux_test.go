@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
@@ -116,17 +117,23 @@ func (b booted) report(args ...string) (report analyze.Report, err error) {
 	return report, err
 }
 
+// shopUnit is another user's pool of three workers, and visitorsUnit keeps it in use for a few minutes at most.
+const (
+	shopUnit     = "[Service]\nDynamicUser=yes\nExecStart=/usr/bin/gunicorn --workers 3 --bind 127.0.0.1:8000 wsgiref.simple_server:demo_app\n"
+	visitorsUnit = "[Service]\nRestart=on-failure\nRestartSec=1\nExecStart=/usr/bin/curl --silent --fail-early --rate 100/s http://127.0.0.1:8000/?[1-20000]\nStandardOutput=null\n"
+)
+
 func TestThePackageRunsUnderARealSystemd(t *testing.T) {
 	if os.Geteuid() != 0 {
 		t.Skip("booting systemd needs root")
 	}
-	for _, tool := range []string{"systemd", "dpkg", "nfpm", "nsenter", "setpriv", "curl"} {
+	for _, tool := range []string{"systemd", "dpkg", "nfpm", "nsenter", "setpriv", "curl", "gunicorn"} {
 		testrig.Need(t, tool)
 	}
 	dist := t.TempDir()
 	runMake(t, testrig.Root(t), "package", "DIST="+dist, "VERSION=1.2.3")
 	debs, _ := filepath.Glob(filepath.Join(dist, "*.deb"))
-	system := boot(t, debs[0])
+	system := boot(t, debs[0], testrig.WriteFile(t, "shop.service", shopUnit), testrig.WriteFile(t, "visitors.service", visitorsUnit))
 	run := func(args ...string) string {
 		t.Helper()
 		out, err := system.try(args...)
@@ -144,6 +151,16 @@ func TestThePackageRunsUnderARealSystemd(t *testing.T) {
 			t.Errorf("the sandbox is not in force, for lack of %q:\n%s", confined, status)
 		}
 	}
+
+	eventually(t, "the workers to be discovered", func() error {
+		report, err := served()
+		for _, s := range report.Systems {
+			if slices.ContainsFunc(s.Stations, func(st analyze.Station) bool { return st.Kind == collect.Pool && st.Servers.Or(0) == 3 }) {
+				return nil
+			}
+		}
+		return fmt.Errorf("there is no pool of 3 in %+v: %w", report, err)
+	})
 
 	run("systemctl", "reload", "oplawd")
 	eventually(t, "the reload", func() error {
