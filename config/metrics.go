@@ -22,7 +22,7 @@ type Target struct {
 	// Host is the machine whose stations the service uses. It defaults to the URL's.
 	Host   string            `yaml:"host"`
 	Labels map[string]string `yaml:"labels"`
-	// Timeout bounds a whole scrape. Zero means 10 s.
+	// Timeout bounds a whole scrape. Zero means 10 s, or 90% of the daemon's interval if that is less.
 	Timeout time.Duration `yaml:"timeout"`
 	// MaxSize bounds the page after decompression. Zero means 64 MiB.
 	MaxSize Bytes                       `yaml:"max_size"`

@@ -24,9 +24,10 @@ type point struct {
 	MaxThroughput collect.Value `json:"max_throughput"`
 	Knee          collect.Value `json:"knee"`
 	// Bottleneck is nil if no station queues.
-	Bottleneck *string        `json:"bottleneck"`
-	Stations   []stationPoint `json:"stations"`
-	Classes    []classPoint   `json:"classes,omitempty"`
+	Bottleneck *string `json:"bottleneck"`
+	// In an unstable system each station is described as if it got the whole rate.
+	Stations []stationPoint `json:"stations"`
+	Classes  []classPoint   `json:"classes,omitempty"`
 }
 
 type stationPoint struct {

@@ -12,7 +12,9 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
+// A queueAnswer is the answer of oplawd queue. queueing.QueueSolution defines its figures.
 type queueAnswer struct {
+	// Model is in Kendall's notation.
 	Model   string `json:"model"`
 	Summary string `json:"summary"`
 	Stable  bool   `json:"stable"`
@@ -41,7 +43,7 @@ type queueAnswer struct {
 	} `json:"wait_variance"`
 	// Percentiles are those of the response time, by names such as "p99".
 	Percentiles map[string]collect.Value `json:"percentiles"`
-	// States starts at nobody present.
+	// States runs from nobody present until the rest are negligible, unless --states gives its length.
 	States []collect.Value `json:"state_probabilities"`
 
 	StableWith *remedies     `json:"stable_with,omitempty"`
