@@ -35,6 +35,8 @@ type discovery struct {
 	searches int
 	// stale is set when a server's workers are known to have changed since the last search.
 	stale bool
+	// crowded is set if the last search had no room for a server that works.
+	crowded bool
 }
 
 func newDiscovery(r roots, named *processes, watched []*cgroup) *discovery {
@@ -93,13 +95,28 @@ func (d *discovery) regroup(now time.Time, elapsed time.Duration) {
 		}
 		return !ok
 	})
+	d.crowded = false
 	for _, key := range oldestFirst(crews) {
-		if len(d.servers) < maxServers {
-			s := &server{roots: d.roots, key: key}
-			s.update(crews[key], now, 0)
-			d.servers = append(d.servers, s)
+		s := &server{roots: d.roots, key: key}
+		if s.update(crews[key], now, elapsed); len(d.servers) >= maxServers {
+			i := d.yieldsTo(s, now, func(*server) bool { return true })
+			if i < 0 {
+				continue
+			}
+			d.servers = slices.Delete(d.servers, i, i+1)
 		}
+		d.servers = append(d.servers, s)
 	}
+}
+
+// yieldsTo returns the place of an idle server, among some, that must make room for s, or -1. Only one that works is made room for.
+func (d *discovery) yieldsTo(s *server, now time.Time, among func(*server) bool) int {
+	if !s.isActive(now) {
+		return -1
+	}
+	i := slices.IndexFunc(d.servers, func(other *server) bool { return among(other) && !other.isActive(now) })
+	d.crowded = d.crowded || i < 0
+	return i
 }
 
 // admit names the servers that are worth stations, and retires those that no longer are.
@@ -107,22 +124,31 @@ func (d *discovery) admit(now time.Time) {
 	taken := map[string]bool{}
 	for _, s := range d.servers {
 		if !s.wanted(now) {
-			s.name, s.cpu, s.pool = "", nil, nil
+			s.retire()
 		} else if s.name != "" {
 			taken[s.name] = true
 		}
 	}
 	for _, s := range d.servers {
-		if s.name == "" && s.wanted(now) && len(taken) < maxServerStations {
-			s.name = s.title()
-			if taken[s.name] && len(s.addresses) > 0 {
-				s.name += "@" + s.addresses[0].String()
-			}
-			for n := 2; taken[s.name]; n++ {
-				s.name = fmt.Sprintf("%s#%d", s.title(), n)
-			}
-			taken[s.name] = true
+		if s.name != "" || !s.wanted(now) {
+			continue
 		}
+		if len(taken) >= maxServerStations {
+			i := d.yieldsTo(s, now, func(other *server) bool { return other.name != "" })
+			if i < 0 {
+				continue
+			}
+			delete(taken, d.servers[i].name)
+			d.servers[i].retire()
+		}
+		s.name = s.title()
+		if taken[s.name] && len(s.addresses) > 0 {
+			s.name += "@" + s.addresses[0].String()
+		}
+		for n := 2; taken[s.name]; n++ {
+			s.name = fmt.Sprintf("%s#%d", s.title(), n)
+		}
+		taken[s.name] = true
 	}
 	followed := 0
 	for _, s := range d.servers {
@@ -157,8 +183,8 @@ func (d *discovery) read(b *batch, online int) {
 		}
 	}
 	d.sockets.note(b)
-	if d.roster.overflow {
-		b.notef(noteDiscovery, "There are too many processes to search them all, so a server may be missed; name it with --process or --cgroup.")
+	if d.roster.overflow || d.crowded {
+		b.notef(noteDiscovery, "There are too many processes to watch them all, so a server may be missed; name it with --process or --cgroup.")
 	}
 }
 

@@ -84,6 +84,9 @@ func (s *server) wanted(now time.Time) bool {
 	return s.hasWorkers() && listens || s.master.OneCPU && (listens || s.isActive(now))
 }
 
+// retire takes its stations away.
+func (s *server) retire() { s.name, s.cpu, s.pool = "", nil, nil }
+
 // likelyCPUs returns the number of its processes that do the work.
 func (s *server) likelyCPUs() int {
 	var ticks uint64
