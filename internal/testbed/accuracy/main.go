@@ -14,7 +14,7 @@ import (
 )
 
 // The ramps that are kept beside the clone, and those in it.
-var defaultFolders = []string{"../shared/data/ramps", "internal/testbed/accuracy/testdata"}
+var defaultFolders = []string{"../shared/data/ramps", "internal/testbed/accuracy/testdata", stacksFolder}
 
 func main() {
 	folders := os.Args[1:]

@@ -53,6 +53,8 @@ func findRamps(dir string) ([]ramp, error) {
 		r := ramp{name: filepath.Base(stem), files: []string{stem + ".full.om.gz"}}
 		if _, err := os.Stat(stem + ".access.log.gz"); err == nil {
 			r.files = []string{stem + ".access.log.gz", stem + ".sar.txt"}
+		} else if _, err := os.Stat(stem + recordingSuffix); err == nil {
+			r.files = []string{stem + recordingSuffix}
 		}
 		text, err := os.ReadFile(path)
 		if err != nil {

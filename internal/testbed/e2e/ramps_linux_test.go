@@ -17,7 +17,7 @@ import (
 
 var rampFolder = flag.String("record-stacks", "", "record a load ramp of each stack in this folder, for make accuracy")
 
-// TestRecordStacks takes about a minute for each stack, and needs the machine to itself.
+// TestRecordStacks takes about a minute and a half for each stack, and needs the machine to itself.
 func TestRecordStacks(t *testing.T) {
 	if *rampFolder == "" {
 		t.Skip("-record-stacks DIR asks for it")
@@ -29,7 +29,7 @@ func TestRecordStacks(t *testing.T) {
 
 // recordRamp writes oplawd's own recording of a closed load in ten steps, and the truth as the clients saw it.
 func (o ordinary) recordRamp(t *testing.T, stem string) {
-	const stepTime, think, lightSteps, plateauSteps = 5 * time.Second, 200 * time.Millisecond, 5, 3
+	const stepTime, think, lightSteps, plateauSteps = 7 * time.Second, 200 * time.Millisecond, 5, 3
 	type step struct {
 		To         float64 `json:"to"`
 		Users      int     `json:"users"`
