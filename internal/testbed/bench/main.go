@@ -39,6 +39,7 @@ var sections = []section{
 	{"daemon", measureDaemon},
 	{"uncompressed", measureUncompressed},
 	{"big-host", measureBigHost},
+	{"discovery", measureDiscovery},
 	{"access-log", accessLog.measure},
 	{"openmetrics", openMetrics.measure},
 	{"pods", measurePods},
