@@ -3,18 +3,14 @@ package main
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"runtime"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/oplawd/oplawd/analyze"
-	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters"
 	"github.com/oplawd/oplawd/internal/pipeline"
 	"github.com/oplawd/oplawd/internal/units"
@@ -38,56 +34,25 @@ type analyzeFlags struct {
 	saveModel, system string
 	namespace         string
 	full              bool
-	users             float64
 }
 
 func analyzeCommand(app *kingpin.Application) subcommand {
 	clause := app.Command("analyze", "Find the bottleneck and the capacity in files or in Prometheus's history.").HelpLong(analyzeHelp)
 	f := &analyzeFlags{format: choiceFlag(clause.Flag("format", "Form of the report.").Default("text"), "text", "json", "html")}
 	f.input = newInputFlags(clause)
-	onFlag(clause.Flag("users", "Number of users of a closed load, where no file gives it.").PlaceHolder("N"), func(text string) (err error) {
-		f.users, err = positiveNumber(text)
-		return err
-	})
 	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
 	clause.Flag("system", "Report only this system or workload, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
 	clause.Flag("namespace", "Report only the workloads of this Kubernetes namespace.").PlaceHolder("NS").StringVar(&f.namespace)
 	clause.Flag("full", "In text, give every figure of every system.").BoolVar(&f.full)
-	return subcommand{clause, f.runInterruptibly}
-}
-
-// runInterruptibly is run, but returns soon after ctx ends even if a read is blocked, as on a silent standard input.
-func (f *analyzeFlags) runInterruptibly(ctx context.Context, s streams) error {
-	done := make(chan error, 1)
-	go func() { done <- f.run(ctx, s) }()
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-	}
-	select {
-	case err := <-done:
-		return err
-	case <-time.After(time.Second):
-		return ctx.Err()
-	}
+	return subcommand{clause, interruptible(f.run)}
 }
 
 func (f *analyzeFlags) run(ctx context.Context, s streams) error {
 	if err := checkModelPath(f.saveModel); err != nil {
 		return err
 	}
-	cfg, err := f.input.config()
+	p, err := f.input.replay(ctx, s)
 	if err != nil {
-		return err
-	}
-	p := pipeline.New(cfg, pipeline.Trace)
-	source, err := f.input.open(cfg, s, p.Reconfigure)
-	if err != nil {
-		return err
-	}
-	defer source.Close()
-	if err := f.replay(ctx, source, p); err != nil {
 		return err
 	}
 	result, err := f.conclude(p)
@@ -103,56 +68,6 @@ func (f *analyzeFlags) run(ctx context.Context, s streams) error {
 	return saveModel(f.saveModel, result, s.err)
 }
 
-func (f *analyzeFlags) replay(ctx context.Context, source collect.Source, p *pipeline.Pipeline) error {
-	// A replay has a small live heap and makes much garbage. This ballast, whose pages are never
-	// touched, keeps the garbage collector from running every few megabytes.
-	defer runtime.KeepAlive(make([]byte, 12<<20))
-	users := fixedUsers{users: f.users, series: map[collect.Station]*collect.Series{}}
-	for {
-		sample, err := source.Next(ctx)
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return err
-		}
-		if f.users > 0 {
-			sample.Readings = users.addTo(sample.Readings)
-		}
-		p.Add(sample)
-	}
-	p.Flush()
-	if f.users > 0 && len(users.series) == 0 {
-		return errors.New("--users needs a request counter, and the input has none; add an access log, a load tool's results or the service's metrics")
-	}
-	return nil
-}
-
-// fixedUsers applies --users to every service's requests, in place of any number that the input has.
-type fixedUsers struct {
-	users  float64
-	series map[collect.Station]*collect.Series
-}
-
-func (p fixedUsers) addTo(readings []collect.Reading) []collect.Reading {
-	out := make([]collect.Reading, 0, len(readings)+1)
-	given := map[collect.Station]bool{}
-	for _, r := range readings {
-		station := r.Series.Station
-		if station.Kind == collect.Requests && !given[station] {
-			given[station] = true
-			if p.series[station] == nil {
-				p.series[station] = &collect.Series{Station: station, Quantity: collect.Users}
-			}
-			out = append(out, collect.Reading{Series: p.series[station], Value: p.users})
-		}
-		if r.Series.Quantity != collect.Users {
-			out = append(out, r)
-		}
-	}
-	return out
-}
-
 // A conclusion is a finished pipeline with the part of its report that was asked for.
 type conclusion struct {
 	*pipeline.Pipeline
@@ -163,12 +78,8 @@ func (c conclusion) Report() analyze.Report { return c.report }
 
 func (f *analyzeFlags) conclude(p *pipeline.Pipeline) (conclusion, error) {
 	c := conclusion{p, p.Report()}
-	if len(c.report.Systems) == 0 {
-		problem := "the input holds no whole interval: counters need two samples, at different times and within --from and --to"
-		for _, note := range c.report.Caveats {
-			problem += "\n  " + note.Message
-		}
-		return c, errors.New(problem)
+	if err := checkSystems(c.report); err != nil {
+		return c, err
 	}
 	if f.namespace != "" {
 		inside := slices.DeleteFunc(slices.Clone(c.report.Systems), func(s analyze.System) bool {

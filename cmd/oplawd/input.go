@@ -27,17 +27,19 @@ import (
 // defaultHistory is how far back Prometheus is read without --from.
 const defaultHistory = 6 * time.Hour
 
-// inputFlags say what analyze reads, and what the files cannot tell by themselves.
+// inputFlags say what analyze and plan read, and what the files cannot tell by themselves.
 type inputFlags struct {
 	settings        *settings
 	files           []string
 	from, to, start string
 	options         trace.Options
 	unit, dateOrder *string
+	users           float64
+	command         string
 }
 
 func newInputFlags(clause *kingpin.CmdClause) *inputFlags {
-	f := &inputFlags{}
+	f := &inputFlags{command: clause.FullCommand()}
 	clause.Arg("file", "").StringsVar(&f.files)
 	clause.Flag("from", "Leave out what is earlier: RFC 3339, Unix seconds, or relative to now as in -6h. Default for Prometheus: 6h before --to.").
 		PlaceHolder("TIME").StringVar(&f.from)
@@ -66,6 +68,10 @@ func newInputFlags(clause *kingpin.CmdClause) *inputFlags {
 	})
 	f.unit = choiceFlag(clause.Flag("duration-unit", "Unit of an access log's durations."), "s", "ms", "us", "ns")
 	f.dateOrder = choiceFlag(clause.Flag("date-order", "Whether 01/02 is day then month, or month then day."), "dmy", "mdy")
+	onFlag(clause.Flag("users", "Number of users of a closed load, where no file gives it.").PlaceHolder("N"), func(text string) (err error) {
+		f.users, err = positiveNumber(text)
+		return err
+	})
 	return f
 }
 
@@ -146,7 +152,7 @@ func (f *inputFlags) open(cfg config.Config, s streams, reconfigure func(config.
 	case len(f.files) > 0:
 		return f.openFiles(cfg, s, from, to)
 	case cfg.Prometheus == nil:
-		return nil, usagef("analyze needs a FILE, - for standard input, or --prometheus.url; see oplawd analyze --help")
+		return nil, usagef("%s needs a FILE, - for standard input, or --prometheus.url; see oplawd %[1]s --help", f.command)
 	}
 	if to.IsZero() {
 		to = time.Now()

@@ -62,7 +62,7 @@ func TestEveryFlagIsDocumented(t *testing.T) {
 		t.Fatal(err)
 	}
 	app, _ := newApplication()
-	for _, name := range []string{"run", "analyze", "check-config"} {
+	for _, name := range []string{"run", "analyze", "plan", "check-config"} {
 		for _, f := range findCommand(app.Model(), name).Flags {
 			if !bytes.Contains(manual, []byte("`--"+f.Name+" ")) && !bytes.Contains(manual, []byte("`--"+f.Name+"`")) {
 				t.Errorf("docs/commands.md lacks --%s of %s", f.Name, name)

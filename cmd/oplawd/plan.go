@@ -1,0 +1,76 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/alecthomas/kingpin/v2"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/cmd/oplawd/internal/whatif"
+	"github.com/oplawd/oplawd/exporters"
+)
+
+const planHelp = `Give --throughput or --growth. It reads what analyze reads, and says how many replicas each workload
+needs, the order in which things give out, and what more replicas will not cure.
+
+Examples:
+  oplawd plan --prometheus.url http://localhost:9090 --from -7d --growth 2
+  oplawd plan /var/lib/oplawd/recording --system checkout --throughput 2k --response-time 200ms
+  oplawd plan metrics.om.gz --growth +50% --utilization 70% --format html > plan.html`
+
+type planFlags struct {
+	input  *inputFlags
+	format *string
+	goal   analyze.Goal
+}
+
+func planCommand(app *kingpin.Application) subcommand {
+	clause := app.Command("plan", "Size each workload for more traffic, and find what replicas will not cure.").HelpLong(planHelp)
+	f := &planFlags{}
+	for _, field := range whatif.GoalFields {
+		onFlag(clause.Flag(field.Name, field.Help).PlaceHolder(field.Placeholder), func(text string) error { return field.Set(&f.goal, text) })
+	}
+	clause.Flag("system", "The front door whose load changes. Default: all of them, or for --throughput the only one.").
+		PlaceHolder("NAME").StringVar(&f.goal.System)
+	f.format = choiceFlag(clause.Flag("format", "Form of the plan.").Default("text"), "text", "json", "html")
+	f.input = newInputFlags(clause)
+	return subcommand{clause, interruptible(f.run)}
+}
+
+func (f *planFlags) run(ctx context.Context, s streams) error {
+	switch {
+	case f.goal.Throughput == 0 && f.goal.Growth == 0:
+		return usagef("plan needs the load to plan for: --throughput 2000, or --growth 2 for twice the highest seen")
+	case f.goal.Throughput > 0 && f.goal.Growth > 0:
+		return usagef("give --throughput or --growth, not both")
+	}
+	p, err := f.input.replay(ctx, s)
+	if err != nil {
+		return err
+	}
+	report := p.Report()
+	if err := checkSystems(report); err != nil {
+		return err
+	}
+	plan, err := p.Plan(f.goal)
+	if err != nil {
+		return err
+	}
+	// What was wrong with the input is a doubt on the plan too.
+	plan.Caveats = append(plan.Caveats, report.Caveats...)
+	if err := f.write(s.out, plan); err != nil {
+		return fmt.Errorf("writing the plan: %w", err)
+	}
+	return nil
+}
+
+func (f *planFlags) write(w io.Writer, plan analyze.Plan) error {
+	switch *f.format {
+	case "json":
+		return exporters.WritePlanJSON(w, plan)
+	default:
+		return exporters.WritePlanText(w, plan, terminalWidth(w))
+	}
+}

@@ -1,0 +1,25 @@
+package exporters
+
+import (
+	"cmp"
+	"encoding/json"
+	"io"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/exporters/internal/text"
+)
+
+// WritePlanText writes a plan for a terminal that is width columns wide, or 100 if width is not positive.
+func WritePlanText(w io.Writer, p analyze.Plan, width int) error {
+	_, err := io.WriteString(w, text.RenderPlan(&p, min(max(cmp.Or(max(width, 0), 100), 40), 120)))
+	return err
+}
+
+// WritePlanJSON writes a plan as indented JSON. A list with nothing in it is [], never null.
+func WritePlanJSON(w io.Writer, p analyze.Plan) error {
+	p.FrontDoors, p.Workloads, p.Order = notNil(p.FrontDoors), notNil(p.Workloads), notNil(p.Order)
+	p.Blockers, p.Caveats = notNil(p.Blockers), notNil(p.Caveats)
+	e := json.NewEncoder(w)
+	e.SetIndent("", "  ")
+	return e.Encode(p)
+}
