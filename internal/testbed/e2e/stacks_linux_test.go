@@ -81,6 +81,8 @@ type loadedStack struct {
 	ordinary
 	*agent
 	station string
+	// crowded says that other stacks are under load too, and their work cannot be told from this one's on the host's CPUs.
+	crowded bool
 }
 
 // load puts a stack under a third of the load that its response time suggests it can take. That leaves the CPUs to other tests.
@@ -99,7 +101,7 @@ func (o ordinary) load(t *testing.T, oplawd func(...string) *exec.Cmd) loadedSta
 
 	addr := testrig.FreeAddr(t)
 	cmd := oplawd(append(stack.Flags, "--web.listen-address", addr, "--interval=500ms", "--window=10s", "--log.format=json")...)
-	return loadedStack{o, &agent{t: t, Server: &testrig.Server{Process: testrig.StartCmd(t, cmd), URL: "http://" + addr}}, station}
+	return loadedStack{o, &agent{t: t, Server: &testrig.Server{Process: testrig.StartCmd(t, cmd), URL: "http://" + addr}}, station, false}
 }
 
 // check waits for the right station. The other tests may fill the host's CPUs, which then rightly come before it.
@@ -113,7 +115,7 @@ func (s loadedStack) check() {
 		}
 		system = report.Systems[0]
 		ranking := system.Ranking
-		if s.kind != collect.CPU && stationOf(system, "cpu").Utilization.Or(0) > 0.5 {
+		if s.kind != collect.CPU && (s.crowded || stationOf(system, "cpu").Utilization.Or(0) > 0.5) {
 			ranking = slices.DeleteFunc(ranking, func(l analyze.Limit) bool { return l.Kind == collect.CPU })
 		}
 		if !system.Capacity.MaxThroughput.IsKnown() || len(ranking) == 0 || ranking[0].Station != s.station || ranking[0].Kind != s.kind {
@@ -163,6 +165,7 @@ func TestPoolsWithoutPrivileges(t *testing.T) {
 		}) || !strings.Contains(listing, ": "+server+", with ") {
 			t.Errorf("check-config does not list %s, its size and its socket:\n%s", server, listing)
 		}
+		s.crowded = true
 		s.check()
 	}
 }
