@@ -201,7 +201,7 @@ func (p *planner) describe(s *judge.Size) {
 		low, high := s.Interval()
 		high = judge.WholeReplicas(high)
 		w.Needed, w.Low, w.High = collect.Known(judge.WholeReplicas(s.Replicas)), collect.Known(judge.WholeReplicas(low)), collect.Known(high)
-		if w.Stateful = system.Placement().Stateful; !w.Stateful {
+		if w.Stateful = system.Stateful; !w.Stateful {
 			w.Needed = collect.Known(s.Needed())
 		}
 		w.ReplicaCapacity, w.LoadRatio = collect.Known(s.Each), collect.Known(s.Load/(s.Each*float64(w.Replicas)))

@@ -27,7 +27,7 @@ func (p *planner) findBlockers(s *judge.Size) {
 			cure = "Nothing shows whether each replica has its own: find it and measure it first."
 		case !l.Role.Tier:
 			cure = "It holds state, which a new replica would not have: make it larger, split it, or ask less of it."
-			if !placement.Stateful {
+			if !s.System().Stateful {
 				cure = "It counts no requests of its own, so its replicas cannot be sized."
 			}
 		}
@@ -37,7 +37,7 @@ func (p *planner) findBlockers(s *judge.Size) {
 	if most := placement.Autoscaler.MaxReplicas; most > 0 && s.Needed() > float64(most) {
 		p.block(name, "autoscaler", "%s needs %s replicas, and its autoscaler stops at %d: raise maxReplicas.", name, units.Count(s.Needed()), most)
 	}
-	if placement.Stateful {
+	if s.System().Stateful {
 		p.findConnectionBlocker(s, func(r *running.Role) bool { return !r.Tier })
 	}
 	p.findConnectionBlocker(s, func(r *running.Role) bool { return r.Tier })
@@ -106,7 +106,7 @@ func (p *planner) findCaveats(s *judge.Size) {
 	case s.Each == 0 && s.Lack == judge.LacksNothing:
 		p.notes.add("not-sized", "%s has no limit or CPU request for each replica, so only what they share was checked.", name)
 	case s.By == nil && s.Each > 0:
-		p.notes.add("sized-by-request", "%s has no limit of its own, so it was sized to use no more CPU than it requests.", name)
+		p.notes.add("sized-by-request", "%s has no limit of its own, so it was sized to use no more CPU than it requests. A larger request would do as well as more pods.", name)
 	}
 	if s.Lack == judge.LacksNothing && !s.Verdict.Limits[0].Known() {
 		p.notes.add("lower-bound", "How much %s in %s can take is not known, and it was left out.", subject(&s.Verdict.Limits[0]), name)

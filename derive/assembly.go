@@ -111,6 +111,7 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m, placement: e.node.placement()})
 	}
 	s := &a.served[a.firstServed+i]
+	a.Stateful = a.Stateful || s.placement.Stateful
 	s.appendShare(&e.Counters, share)
 	s.partial, s.unusable = s.partial || e.partial, s.unusable || e.unusable
 	for _, c := range e.classes {

@@ -28,7 +28,9 @@ type Interval struct {
 	// Unusable marks a request counter that jumps about, as when several workers answer one address.
 	Unusable bool
 	// Untimed marks totals of unknown age. The interval's length is then a stand-in, and no rate is true.
-	Untimed  bool
+	Untimed bool
+	// Stateful marks the requests of a database or the like.
+	Stateful bool
 	Classes  []Class
 	Stations []Station
 	// Replicas splits the requests by service, where there are several.

@@ -102,7 +102,7 @@ func everyField() []collect.Sample {
 	samples[0].Hardware = collect.Hardware{ThreadsPerCore: 2, FrequencyScaling: true}
 	samples[0].Placement = collect.Placement{
 		Workload: "shop/cart", Pod: "cart-5d9-x7k", Release: "cart-5d9", Node: "node-1", CPURequest: 0.25,
-		Autoscaler: collect.Autoscaler{MaxReplicas: 12, CPUTarget: 0.2, OtherMetrics: true},
+		Autoscaler: collect.Autoscaler{MaxReplicas: 12, CPUTarget: 0.2, OtherMetrics: true}, Stateful: true,
 	}
 	workers := &collect.Series{Station: collect.Station{Name: "workers", Kind: collect.Pool, Discovered: true}, Quantity: collect.Backlog}
 	samples[1].Readings = append(samples[1].Readings, collect.Reading{Series: workers, Value: 3})
@@ -133,7 +133,7 @@ func TestEveryFieldComesBack(t *testing.T) {
 	for _, v := range []struct {
 		value  any
 		fields int
-	}{{collect.Sample{}, 13}, {collect.Placement{}, 6}, {collect.Autoscaler{}, 3}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6}} {
+	}{{collect.Sample{}, 13}, {collect.Placement{}, 7}, {collect.Autoscaler{}, 3}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6}} {
 		if n := reflect.TypeOf(v.value).NumField(); n != v.fields {
 			t.Errorf("%T has %d fields, and the format holds %d", v.value, n, v.fields)
 		}

@@ -150,7 +150,7 @@ func (s *Size) Limits() []Limit { return s.limits }
 
 // Needed returns the whole replicas that the plan gives the system: those that it has, if nothing tells or more would not help.
 func (s *Size) Needed() float64 {
-	if s.Each == 0 || s.system.Placement().Stateful {
+	if s.Each == 0 || s.system.Stateful {
 		return float64(max(1, len(s.system.Replicas)))
 	}
 	return WholeReplicas(max(s.Replicas, s.least))
@@ -161,7 +161,7 @@ func WholeReplicas(n float64) float64 { return max(1, math.Ceil(n-1e-6)) }
 
 // Grows reports whether more replicas raise a limit of the system.
 func (s *Size) Grows(l *Limit) bool {
-	return s.Each > 0 && l.Role != nil && !l.Role.Tier && !l.Role.Node && !s.system.Placement().Stateful
+	return s.Each > 0 && l.Role != nil && !l.Role.Tier && !l.Role.Node && !s.system.Stateful
 }
 
 // wait returns the seconds that one of the system's requests waits at its stations, with so many replicas, by the open queueing model.

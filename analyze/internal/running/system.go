@@ -28,6 +28,8 @@ type System struct {
 	Age float64
 	// Untimed is set once totals of unknown age have been seen, from which no rate is true.
 	Untimed bool
+	// Stateful is set once its requests are known to be a database's, which a new replica would not share.
+	Stateful bool
 	// Roles are in order of Slot. A slot that was freed is nil.
 	Roles []*Role
 	// Replicas are those that are running. It is empty unless the system's services may come and go.
@@ -66,7 +68,7 @@ type Step struct {
 func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	s.Age += iv.Duration()
 	s.period = max(iv.Duration(), s.period*0.9) // a sliver at the end of a source is no new pace
-	s.Untimed = s.Untimed || iv.Untimed
+	s.Untimed, s.Stateful = s.Untimed || iv.Untimed, s.Stateful || iv.Stateful
 	step := &Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests}}
 	step.Traffic.Classes = s.Classes.place(iv, func(slot int) {
 		step.FreedClasses = append(step.FreedClasses, slot)

@@ -8,7 +8,7 @@ import (
 )
 
 var databases = []server{{
-	name: "Redis", role: external,
+	name: "Redis", role: external, stateful: true,
 	facts: metrics{started: {"redis_start_time_seconds"}, age: {"redis_uptime_in_seconds"}, reachable: {"redis_up"}},
 	hints: map[collect.Quantity]string{residence: "Redis times a command's execution only, not its wait"},
 	stations: []station{{
@@ -56,7 +56,7 @@ var databases = []server{{
 		},
 	}},
 }, {
-	name: "PostgreSQL", role: external,
+	name: "PostgreSQL", role: external, stateful: true,
 	facts: metrics{started: {"pg_postmaster_start_time_seconds"}, reachable: {"pg_up"}},
 	hints: map[collect.Quantity]string{residence: "active time needs PostgreSQL 14 or later"},
 	stations: []station{{
@@ -72,7 +72,7 @@ var databases = []server{{
 		},
 	}},
 }, {
-	name: "CloudNativePG", role: external,
+	name: "CloudNativePG", role: external, stateful: true,
 	facts: metrics{started: {"cnpg_pg_postmaster_start_time"}},
 	hints: map[collect.Quantity]string{residence: "add active_time to the monitoring query pg_stat_database"},
 	stations: []station{{
@@ -85,7 +85,7 @@ var databases = []server{{
 		},
 	}},
 }, {
-	name: "MySQL", role: external,
+	name: "MySQL", role: external, stateful: true,
 	facts: metrics{age: {"mysql_global_status_uptime"}, reachable: {"mysql_up"}},
 	hints: map[collect.Quantity]string{residence: "start mysqld_exporter with --collect.perf_schema.eventsstatementssum"},
 	stations: []station{{

@@ -55,6 +55,7 @@ func (s *stream) plan() {
 	s.tellNeighbours(groups)
 	boundCallees(groups, p.old)
 	p.serves = slices.ContainsFunc(groups, (*group).isRequests)
+	s.stateful = slices.ContainsFunc(groups, func(g *group) bool { return g.isRequests() && g.rule.server.stateful })
 	s.outputs, s.facts, s.needsPlan = nil, nil, false
 	for _, g := range groups {
 		switch {

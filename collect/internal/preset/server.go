@@ -16,6 +16,8 @@ type server struct {
 	hints map[collect.Quantity]string
 	// standsAlone drops all its stations where another row counts the target's requests.
 	standsAlone bool
+	// stateful marks a database, whose load a new replica would not share.
+	stateful bool
 }
 
 // A role says how a server relates to the process whose page is read.

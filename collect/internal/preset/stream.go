@@ -48,6 +48,8 @@ type stream struct {
 	needsPlan bool
 	outputs   []*output
 	facts     map[collect.Quantity]*output
+	// stateful says that its requests are a database's.
+	stateful bool
 
 	// sampleNumber is the number of the sample being gathered.
 	sampleNumber int
@@ -130,6 +132,7 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	}
 	sample.Placement = f.compose.placement(s)
 	s.addPod(&sample)
+	sample.Placement.Stateful = s.stateful
 	sample.Notes = append(sample.Notes, s.notes()...)
 	if s.active {
 		s.period = max(at-s.sampledAt, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
