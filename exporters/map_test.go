@@ -78,14 +78,16 @@ func TestMapDoesNotGuessALoadThatIsNotRanked(t *testing.T) {
 // A narrowed source knows systems that its report leaves out.
 type narrowed struct{ *fixture }
 
-func (narrowed) Select(name string) []string { return []string{name} }
+func (narrowed) AllSystems() []analyze.System { return shop().report.Systems }
 
-func TestACalleeThatWasFilteredOutIsNotCalledUnmeasured(t *testing.T) {
+func TestTheMapFollowsCallsOutOfANarrowedReport(t *testing.T) {
 	var b strings.Builder
-	if err := exporters.WriteHTML(&b, narrowed{cluster(workload("a", 0.1, "b"))}); err != nil {
+	if err := exporters.WriteHTML(&b, narrowed{one(*shop().system())}); err != nil {
 		t.Fatal(err)
 	}
-	inOrder(t, node(b.String(), "b"), "not in this report")
+	inOrder(t, words(b.String()), "shop/web → shop/orders → depot/stock")
+	inOrder(t, node(b.String(), "depot/stock"), "90%")
+	lacks(t, b.String(), "wiki")
 }
 
 func TestNamesOnTheMapStayText(t *testing.T) {

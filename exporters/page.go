@@ -24,7 +24,8 @@ func WriteHTML(w io.Writer, src Source) error { return page.Write(w, src) }
 
 // NewPage returns the live page, which refreshes itself with the given period, kept between one
 // second and one minute. It serves any path, and links to "metrics" and "api/v1/report" beside it.
-// The source must be safe for concurrent use.
+// The source must be safe for concurrent use. If it has a method Plan(url.Values) (analyze.Plan, error),
+// the page has a traffic control, and passes it system, growth, throughput, utilization and response-time.
 func NewPage(src Source, refresh time.Duration) http.Handler {
 	return page.Handler{Source: src, Refresh: min(max(refresh, time.Second), time.Minute)}
 }

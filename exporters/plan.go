@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/exporters/internal/page"
 	"github.com/oplawd/oplawd/exporters/internal/text"
 )
 
@@ -14,6 +15,9 @@ func WritePlanText(w io.Writer, p analyze.Plan, width int) error {
 	_, err := io.WriteString(w, text.RenderPlan(&p, min(max(cmp.Or(max(width, 0), 100), 40), 120)))
 	return err
 }
+
+// WritePlanHTML writes a plan as one file that needs no network and no script. The source gives the calls for its map.
+func WritePlanHTML(w io.Writer, p analyze.Plan, src Source) error { return page.WritePlan(w, &p, src) }
 
 // WritePlanJSON writes a plan as indented JSON. A list with nothing in it is [], never null.
 func WritePlanJSON(w io.Writer, p analyze.Plan) error {

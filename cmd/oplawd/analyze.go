@@ -72,12 +72,17 @@ func (f *analyzeFlags) run(ctx context.Context, s streams) error {
 type conclusion struct {
 	*pipeline.Pipeline
 	report analyze.Report
+	all    []analyze.System
 }
 
 func (c conclusion) Report() analyze.Report { return c.report }
 
+// AllSystems lets the page's map follow calls out of that part.
+func (c conclusion) AllSystems() []analyze.System { return c.all }
+
 func (f *analyzeFlags) conclude(p *pipeline.Pipeline) (conclusion, error) {
-	c := conclusion{p, p.Report()}
+	report := p.Report()
+	c := conclusion{p, report, report.Systems}
 	if err := checkSystems(c.report); err != nil {
 		return c, err
 	}

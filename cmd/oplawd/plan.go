@@ -60,16 +60,18 @@ func (f *planFlags) run(ctx context.Context, s streams) error {
 	}
 	// What was wrong with the input is a doubt on the plan too.
 	plan.Caveats = append(plan.Caveats, report.Caveats...)
-	if err := f.write(s.out, plan); err != nil {
+	if err := f.write(s.out, plan, p); err != nil {
 		return fmt.Errorf("writing the plan: %w", err)
 	}
 	return nil
 }
 
-func (f *planFlags) write(w io.Writer, plan analyze.Plan) error {
+func (f *planFlags) write(w io.Writer, plan analyze.Plan, src exporters.Source) error {
 	switch *f.format {
 	case "json":
 		return exporters.WritePlanJSON(w, plan)
+	case "html":
+		return exporters.WritePlanHTML(w, plan, src)
 	default:
 		return exporters.WritePlanText(w, plan, terminalWidth(w))
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/callmap"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
 	"github.com/oplawd/oplawd/exporters/internal/present"
@@ -29,9 +30,10 @@ var (
 // An atlas draws maps of one report.
 type atlas struct {
 	graph *callmap.Graph
-	src   Source
 	// link returns the address of a system, or nothing if the page does not show it.
 	link func(*analyze.System) string
+	// planned is set for the map of a plan, which shows each workload at the planned load.
+	planned map[string]*analyze.Workload
 }
 
 // A mapView is the calls around some systems.
@@ -43,6 +45,7 @@ type mapView struct {
 	Whole               *drawing
 	Shown, Drawn, Total int
 	Unmeasured, Cycles  bool
+	Planned             bool
 }
 
 type pathView struct {
@@ -78,6 +81,9 @@ func (a atlas) around(systems ...*analyze.System) *mapView {
 		return nil
 	}
 	m := &mapView{Total: len(view.Nodes), Drawn: min(len(view.Nodes), maxMapNodes), Shown: min(view.Brief, maxMapNodes)}
+	if m.Planned = a.planned != nil; m.Planned {
+		view.Paths = nil
+	}
 	for _, path := range view.Paths {
 		m.Paths = append(m.Paths, a.describePath(path))
 	}
@@ -138,11 +144,22 @@ func (a atlas) draw(m *mapView, view callmap.View, layout callmap.Layout, grid c
 func (a atlas) describeNode(n *callmap.Node, width int, limits bool) mapNode {
 	node := mapNode{Key: n.Name, Name: n.Name}
 	var notes []string
-	switch s := n.System; {
+	if s := n.System; s != nil {
+		if namespace := present.Namespace(s); namespace != "" {
+			node.Name, notes = strings.TrimPrefix(n.Name, namespace+"/"), []string{namespace}
+		}
+	}
+	switch s, w := n.System, a.planned[n.Name]; {
+	case s != nil && w != nil:
+		sizing := present.NewSizing(w)
+		node.Link, node.Title, node.Class = a.link(s), fmt.Sprintf("%s would get %s", n.Name, sizing.Target), plannedSeverity(w)
+		node.Load, node.Fill, notes = sizing.Load, fill(w.LoadRatio, width), []string{sizing.Step}
+	case s != nil && a.planned != nil:
+		node.Link, node.Title, notes = a.link(s), n.Name, []string{"not in this plan"}
 	case s != nil:
 		node.Link, node.Title, node.Class = a.link(s), n.Name+": "+strings.TrimPrefix(s.Summary, n.Name+" "), severity(s)
 		own, atMost := present.OwnLoad(s)
-		node.Load, node.Fill = present.Share(own), int(min(max(own.Or(0), 0), 1)*float64(width))
+		node.Load, node.Fill = present.Share(own), fill(own, width)
 		if atMost.IsKnown() {
 			node.Load = "≤ " + present.Share(atMost)
 		} else if present.LimitedBy(s) == s.Name && own == s.Capacity.LoadRatio {
@@ -151,16 +168,11 @@ func (a atlas) describeNode(n *callmap.Node, width int, limits bool) mapNode {
 		if node.Class == "" && n.Fullness() >= callmap.FullLoad {
 			node.Class = "warning"
 		}
-		if namespace := present.Namespace(s); namespace != "" {
-			node.Name, notes = strings.TrimPrefix(n.Name, namespace+"/"), append(notes, namespace)
-		}
 		if s.Stale {
 			node.Load, node.Fill, notes = units.Unknown, 0, []string{"no data"}
 		} else if s.Replicas != nil && s.Replicas.Most.IsKnown() {
 			notes = append(notes, "autoscaled")
 		}
-	case len(selected(a.src, n.Name)) > 0:
-		node.Class, node.Title, notes = "outside", n.Name, []string{"not in this report"}
 	default:
 		node.Class, node.Title, notes = "outside", n.Name, []string{"not measured"}
 	}
@@ -171,6 +183,10 @@ func (a atlas) describeNode(n *callmap.Node, width int, limits bool) mapNode {
 	node.Name = fit(node.Name, room)
 	node.Note = fit(strings.Join(notes, ", "), room-plot.TextWidth(node.Load+"  "))
 	return node
+}
+
+func fill(ratio collect.Value, width int) int {
+	return int(min(max(ratio.Or(0), 0), 1) * float64(width))
 }
 
 // fit shortens text to the given pixels.

@@ -81,6 +81,9 @@ type document struct {
 	Overviews []*overview
 	// Systems are rendered one by one, so a file knows when it has grown large enough.
 	Systems []template.HTML
+	// Traffic is the live page's control, and Plan what a plan's file holds.
+	Traffic *trafficView
+	Plan    *planView
 	// Missing is set when the system asked for is not in the report.
 	Missing bool
 	// Empty is set when the report has no system.
@@ -147,8 +150,11 @@ func Write(w io.Writer, src Source) error {
 	names := namespaces(systems, maxFileNamespaces)
 	d := newDocument(r, namespaceStyle(len(names)))
 	d.Policy += "; form-action 'none'"
-	links := map[*analyze.System]string{}
-	a := atlas{callmap.New(systems), src, func(s *analyze.System) string { return links[s] }}
+	links, mapped := map[string]string{}, systems
+	if narrowed, ok := src.(interface{ AllSystems() []analyze.System }); ok {
+		mapped = present.ByHeadroom(narrowed.AllSystems())
+	}
+	a := atlas{graph: callmap.New(mapped), link: func(s *analyze.System) string { return links[s.Name] }}
 	listed, folded := present.Fold(systems)
 	detailed, _ := present.Pick(slices.Concat(listed, folded), maxDetailed)
 	for total, i := 0, 0; i < len(detailed) && total < maxDetailBytes; i++ {
@@ -163,7 +169,7 @@ func Write(w io.Writer, src Source) error {
 		if err != nil {
 			return err
 		}
-		total, links[s] = total+size, "#"+v.ID
+		total, links[s.Name] = total+size, "#"+v.ID
 	}
 	switch {
 	case len(systems) == 1:
@@ -224,18 +230,12 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = body.WriteTo(out) // a reader who left is no error
 }
 
-// selected returns the systems that the source knows by a name, whether or not its report has them.
-func selected(src Source, name string) []string {
-	if selector, ok := src.(interface{ Select(name string) []string }); ok {
-		return selector.Select(name)
-	}
-	return nil
-}
-
 // find returns the place of the system that has a name, or that the source knows by it, or else -1.
 func (h Handler) find(systems []*analyze.System, name string) int {
-	if names := selected(h.Source, name); len(names) == 1 {
-		name = units.Printable(names[0])
+	if selector, ok := h.Source.(interface{ Select(name string) []string }); ok {
+		if names := selector.Select(name); len(names) == 1 {
+			name = units.Printable(names[0])
+		}
 	}
 	return slices.IndexFunc(systems, func(s *analyze.System) bool { return units.Printable(s.Name) == name })
 }
@@ -243,7 +243,7 @@ func (h Handler) find(systems []*analyze.System, name string) int {
 func (h Handler) document(query url.Values) (*document, error) {
 	r := h.Source.Report()
 	d, systems := newDocument(r, ""), present.ByHeadroom(r.Systems)
-	a := atlas{callmap.New(systems), h.Source, func(s *analyze.System) string {
+	a := atlas{graph: callmap.New(systems), link: func(s *analyze.System) string {
 		return "?" + url.Values{"system": {units.Printable(s.Name)}}.Encode()
 	}}
 	code, codeSource := inline(script)
@@ -262,7 +262,7 @@ func (h Handler) document(query url.Values) (*document, error) {
 	}
 	if chosen < 0 {
 		c, o := liveOverview(a, systems, query)
-		d.Chooser, d.Overviews = c, []*overview{o}
+		d.Chooser, d.Overviews, d.Traffic = c, []*overview{o}, newTraffic(h.Source, a, systems, "", query)
 		return d, nil
 	}
 	s := systems[chosen]
@@ -271,6 +271,9 @@ func (h Handler) document(query url.Values) (*document, error) {
 	}
 	v := newSystemView(h.Source, s, "system")
 	v.Map, v.WhatIf = a.around(s), newWhatIf(s, v.model, query)
+	if s.Capacity.Throughput.IsKnown() {
+		d.Traffic = newTraffic(h.Source, a, systems, s.Name, query)
+	}
 	_, err := d.add(v)
 	return d, err
 }

@@ -23,6 +23,7 @@ const (
 	maxRate    = 1e9
 	maxServers = 10_000
 	maxSpeedUp = 1000
+	maxInput   = 32
 )
 
 // A whatIfView is the form, and the model's answer to what was typed in it.
@@ -136,7 +137,7 @@ type form struct {
 var thousands = regexp.MustCompile(`^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`)
 
 func (f *form) read(in *input, least, most float64) (float64, bool) {
-	in.Value = units.Truncate(strings.TrimSpace(f.query.Get(in.Name)), 32)
+	in.Value = units.Truncate(strings.TrimSpace(f.query.Get(in.Name)), maxInput)
 	if in.Value == "" {
 		return 0, false
 	}

@@ -26,28 +26,31 @@ const (
 type Sizing struct {
 	Change                                        Change
 	Name, Now, Needed, Range, Target, Each, SetBy string
-	Remark                                        string
+	// Load is its load ratio if it is left as it is, and Step the change in a few words.
+	Load, Step, Remark string
 }
 
 // Sizings words a plan's workloads, those that must grow first.
 func Sizings(p *analyze.Plan) []Sizing {
 	rows := make([]Sizing, len(p.Workloads))
 	for i := range p.Workloads {
-		rows[i] = sizing(&p.Workloads[i])
+		rows[i] = NewSizing(&p.Workloads[i])
 	}
 	slices.SortStableFunc(rows, func(a, b Sizing) int { return cmp.Compare(a.Change, b.Change) })
 	return rows
 }
 
-func sizing(w *analyze.Workload) Sizing {
+// NewSizing words one workload of a plan.
+func NewSizing(w *analyze.Workload) Sizing {
 	now := float64(w.Replicas)
 	s := Sizing{
 		Change: Keep, Name: w.System, Now: units.Count(now), Needed: units.Unknown, Range: units.Unknown,
 		Target: Rate(w.Target), Each: Rate(w.ReplicaCapacity), SetBy: cmp.Or(w.Station, "CPU request"),
+		Load: Share(w.LoadRatio), Step: Plural(w.Replicas, "replica"),
 	}
 	needed, sized := w.Needed.Get()
 	if !sized {
-		s.Change, s.SetBy, s.Remark = Unsized, units.Unknown, "not sized"
+		s.Change, s.SetBy, s.Remark, s.Step = Unsized, units.Unknown, "not sized", "not sized"
 		return s
 	}
 	low, high := w.Low.Or(needed), w.High.Or(needed)
@@ -67,6 +70,11 @@ func sizing(w *analyze.Workload) Sizing {
 		s.Change, s.Remark = MayGrow, "may need more"
 	case w.Oversized:
 		s.Change, s.Remark = Shrink, "oversized"
+	}
+	if s.Change == Grow && w.Stateful {
+		s.Step = "must be larger"
+	} else if s.Change == Grow || s.Change == Shrink {
+		s.Step = s.Now + " → " + Plural(int(needed), "replica")
 	}
 	if s.Remark == "" && w.Most.IsKnown() {
 		s.Remark = "autoscales to " + count(w.Most)

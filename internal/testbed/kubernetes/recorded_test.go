@@ -23,6 +23,9 @@ func TestRecordedClustersHaveTheirTrueShape(t *testing.T) {
 				LightUntil float64 `json:"light_until"`
 				Window     time.Duration
 				Edges      string
+				Front      string
+				Limit      string  `json:"bottleneck_system"`
+				Capacity   float64 `json:"max_throughput"`
 				Replicas   map[string]int
 				Calls      map[string]map[string]float64
 			}
@@ -54,6 +57,26 @@ func TestRecordedClustersHaveTheirTrueShape(t *testing.T) {
 					}
 				}
 			}
+			front := o.system(t, truth.Front)
+			near(t, "the front door's capacity", front.Capacity.MaxThroughput, truth.Capacity, 0.25)
+			if front.Capacity.Low.Or(0) > truth.Capacity || front.Capacity.High.Or(0) < truth.Capacity {
+				t.Errorf("%v to %v misses %g", front.Capacity.Low, front.Capacity.High, truth.Capacity)
+			}
+			plan, err := o.Plan(analyze.Goal{System: truth.Front, Throughput: 2 * truth.Capacity})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if truth.Limit == "" {
+				if !slices.ContainsFunc(plan.Blockers, func(b analyze.Blocker) bool { return b.Station == "nodes" }) {
+					t.Errorf("the node's CPUs are too few, and the blockers are %+v", plan.Blockers)
+				}
+				return
+			}
+			limit := o.system(t, truth.Limit).Name
+			if front.Bottleneck.System != limit || plan.Workloads[0].System != limit {
+				t.Errorf("%s gives out first, not %s or %s", limit, front.Bottleneck.System, plan.Workloads[0].System)
+			}
+			near(t, "the replicas for twice the capacity", plan.Workloads[0].Needed, 2*float64(truth.Replicas[truth.Limit])/0.8, 0.4)
 		})
 	}
 }

@@ -29,6 +29,7 @@ type sharedPipeline struct {
 	// An outdated snapshot serves until keepUntil. Without that, readers of a large fleet could have the
 	// report built anew between each two of a cycle's samples, and leave the loop no time to take them.
 	keepUntil time.Time
+	lastPlan  lastPlan
 
 	encodeMetrics func(analyze.Report) ([]byte, error)
 }

@@ -82,6 +82,7 @@ func (d *Daemon) routes(conns *clients, refresh time.Duration) http.Handler {
 	mux.Handle("GET /{$}", pages.guard(exporters.NewPage(d, refresh)))
 	mux.Handle("GET /api/v1/report", pages.guard(http.HandlerFunc(d.serveReport)))
 	mux.Handle("GET /api/v1/model", pages.guard(http.HandlerFunc(d.serveModel)))
+	mux.Handle("GET /api/v1/plan", pages.guard(http.HandlerFunc(d.servePlan)))
 	mux.Handle("GET /metrics", scrapes.guard(d.metricsHandler(conns)))
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, "oplawd is healthy.\n")

@@ -49,6 +49,8 @@ function show(page) {
   const top = anchor && anchor.getBoundingClientRect().top;
   for (const part of document.querySelectorAll("[data-follow]")) morph(part, page.getElementById(part.id));
   document.title = page.title;
+  const slider = document.getElementById("slider");
+  if (slider && slider !== focused) slider.value = slider.defaultValue;
   if (focused.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
   if (anchor && anchor.isConnected) scrollBy(0, anchor.getBoundingClientRect().top - top);
 }
@@ -77,16 +79,20 @@ async function refresh() {
   if (offline.hidden) show(page);
 }
 
-// ask puts the form in the address, so the answer can be reloaded and shared.
+// ask puts every form in the address, so the answers can be reloaded and shared.
 async function ask(form) {
-  const filled = [...new FormData(form)].filter(([, value]) => value !== "");
-  history.replaceState(null, "", "?" + new URLSearchParams(filled) + (form.getAttribute("action") ?? ""));
+  const filled = new Map([...document.forms].flatMap(each => [...new FormData(each)]).filter(([, value]) => value !== ""));
+  history.replaceState(null, "", "?" + new URLSearchParams([...filled]) + (form.getAttribute("action") ?? ""));
   await refresh();
-  spoken.textContent = document.getElementById("verdict")?.textContent ?? "";
+  spoken.textContent = form.closest("section")?.querySelector(".verdict")?.textContent ?? "";
 }
 
 let typing;
 document.addEventListener("input", event => {
+  // The slider types the growth, and a growth and a throughput each take the other's place.
+  const { growth, throughput, slider } = event.target.form?.elements ?? {};
+  if (event.target === slider) growth.value = slider.value;
+  if (throughput && [slider, growth, throughput].includes(event.target)) (event.target === throughput ? growth : throughput).value = "";
   clearTimeout(typing);
   typing = setTimeout(ask, 300, event.target.form);
 });
@@ -96,10 +102,10 @@ document.addEventListener("submit", event => {
   ask(event.target);
 });
 document.addEventListener("click", event => {
-  if (event.target.id !== "reset") return;
+  if (!event.target.matches(".reset")) return;
   event.preventDefault();
   const form = event.target.closest("form");
-  for (const input of form.querySelectorAll("input:not([type=hidden])")) input.value = "";
+  for (const input of form.querySelectorAll("input:not([type=hidden], [type=range])")) input.value = "";
   ask(form);
 });
 document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());
