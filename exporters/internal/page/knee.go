@@ -182,6 +182,8 @@ func (k *knee) limitLabel() string {
 		return "inferred limit " + rate
 	case present.Ceiling(k.system):
 		return "at most about " + rate
+	case present.LimitedBy(k.system) != k.system.Name:
+		return present.Shorten(present.LimitedBy(k.system), 14) + " limit " + rate
 	default:
 		return units.Truncate(units.Printable(present.Bottleneck(k.system)), 14) + " limit " + rate
 	}
