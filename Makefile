@@ -30,7 +30,7 @@ go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))
 NFPM          ?= $(or $(shell command -v nfpm),$(call go_run,$(NFPM_PACKAGE)))
 
-.PHONY: build run test lint lint-cross install uninstall package cross accuracy bench soak fuzz clean help
+.PHONY: build run test race lint lint-cross install uninstall package cross accuracy bench soak fuzz clean help
 
 build: ## Build the static binary, bin/oplawd
 	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
@@ -40,6 +40,12 @@ run: build ## Start the daemon on this host; ARGS='--scrape URL' passes flags
 
 test: ## Run every test; RACE=1 adds the race detector
 	$(GO_TEST) ./...
+
+# The estimator and the file formats run on one goroutine, and their tests take many times as long under the detector.
+race: ## Run the race detector on the code that is concurrent, and on a daemon under stress
+	CGO_ENABLED=1 $(GO) test -count=1 -race ./alerts/... ./cmd/oplawd ./cmd/oplawd/internal/daemon ./collect/host/... \
+		./collect/prometheus ./collect/scrape ./collect/trace ./internal/demoload ./internal/recording
+	CGO_ENABLED=1 RACE=1 $(GO) test -count=1 -race -run 'Reload|Clients|Hung' ./internal/testbed/e2e
 
 lint: ## Check formatting, then run go vet and golangci-lint
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) || exit; \

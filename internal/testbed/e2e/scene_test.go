@@ -58,8 +58,10 @@ func impossibleIn(report analyze.Report) error {
 	for name, users := range map[string]float64{"light": lightLoad, "heavy": heavyLoad} {
 		s := systemOf(report, name)
 		// The requests in service at the start of a short stretch complete in it on top of the steady rate.
+		// So do those of up to one interval more, since a scrape may be answered that long after its time.
 		inService := min(users, poolSize)
-		most := 1.25*inService/poolHold.Seconds() + inService/s.Observed.Duration.Or(1)
+		steady := inService / poolHold.Seconds()
+		most := 1.25*steady + (inService+steady*interval.Seconds())/s.Observed.Duration.Or(1)
 		if x := s.Observed.Throughput.Or(0); x < 0 || x > most {
 			return fmt.Errorf("spike: %s completes %g a second over %v s, where %g is the most", name, x, s.Observed.Duration, most)
 		}
