@@ -97,7 +97,8 @@ func (l *Limit) Holds() bool { return l.Role != nil && l.Role.Holds }
 // rankByUse judges without demands. X cancels from every ratio, so the bottleneck
 // is the fullest station of a stretch and N* = ΣB_i / max(B_i/m_i).
 func (v *Verdict) rankByUse(ranked *running.Stretch) {
-	v.Limits, v.Roles = nil, v.system.Present(ranked)
+	v.Roles = v.system.Present(ranked)
+	v.Limits = make([]Limit, 0, len(v.Roles))
 	var sum running.TimeSum
 	var fullest float64
 	var usage running.Usage

@@ -57,7 +57,7 @@ func (d *Daemon) loop(ctx context.Context) {
 	}
 }
 
-func (d *Daemon) takeRead(q queued) {
+func (d *Daemon) takeRead(q *queued) {
 	if q.from.retired {
 		return
 	}

@@ -1,50 +1,16 @@
 package daemon
 
 import (
-	"bytes"
 	"net/http"
 	"runtime"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/common/expfmt"
 	"github.com/prometheus/common/version"
 
 	"github.com/oplawd/oplawd/alerts/notify"
-	"github.com/oplawd/oplawd/analyze"
-	"github.com/oplawd/oplawd/exporters"
 )
-
-// reportEncoder returns a function that writes a report as metrics. It may be called from any goroutine.
-func reportEncoder() func(analyze.Report) ([]byte, error) {
-	var (
-		mu       sync.Mutex
-		current  analyze.Report
-		lastSize int
-	)
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(exporters.NewCollector(func() analyze.Report { return current }))
-	return func(report analyze.Report) ([]byte, error) {
-		mu.Lock()
-		defer mu.Unlock()
-		current = report
-		families, err := registry.Gather()
-		if err != nil {
-			return nil, err
-		}
-		b := bytes.NewBuffer(make([]byte, 0, lastSize+lastSize/8))
-		for _, family := range families {
-			if _, err := expfmt.MetricFamilyToText(b, family); err != nil {
-				return nil, err
-			}
-		}
-		lastSize = b.Len()
-		return b.Bytes(), nil
-	}
-}
 
 func (d *Daemon) metricsHandler(conns *clients) http.HandlerFunc {
 	started := time.Now()
@@ -118,6 +84,12 @@ func (e *exposition) family(name, help string) {
 
 // series takes label names and values in turn.
 func (e *exposition) series(name string, value float64, labels ...string) {
+	e.name(name, labels)
+	*e = append(strconv.AppendFloat(*e, value, 'f', -1, 64), '\n')
+}
+
+// name writes all of a series's line but its value.
+func (e *exposition) name(name string, labels []string) {
 	e.write(name)
 	separator := "{"
 	for i := 0; i < len(labels); i += 2 {
@@ -127,7 +99,7 @@ func (e *exposition) series(name string, value float64, labels ...string) {
 	if len(labels) > 0 {
 		e.write("}")
 	}
-	*e = append(strconv.AppendFloat(append(*e, ' '), value, 'f', -1, 64), '\n')
+	e.write(" ")
 }
 
 func (e *exposition) single(name, help string, value float64) {

@@ -33,7 +33,7 @@ type pageReader interface {
 
 // A ticker wakes every sampler at the same moments, so that their intervals line up.
 type ticker struct {
-	queue           chan queued
+	queue           chan *queued
 	counts          *counts
 	intervalChanged chan struct{}
 
@@ -48,7 +48,7 @@ type queued struct {
 }
 
 func newTicker(interval time.Duration, c *counts) *ticker {
-	return &ticker{queue: make(chan queued, queueLength), counts: c, intervalChanged: make(chan struct{}, 1), interval: interval}
+	return &ticker{queue: make(chan *queued, queueLength), counts: c, intervalChanged: make(chan struct{}, 1), interval: interval}
 }
 
 func (t *ticker) setSamplers(samplers []*sampler) {
@@ -102,7 +102,7 @@ func (t *ticker) tick() time.Duration {
 
 func (t *ticker) offer(from *sampler, s collect.Sample) {
 	select {
-	case t.queue <- queued{s, from}:
+	case t.queue <- &queued{s, from}:
 	default:
 		t.counts.dropped.Add(1)
 	}
@@ -176,7 +176,7 @@ func (s *sampler) run(ctx context.Context, t *ticker) {
 			s.mu.Unlock()
 			for _, pod := range samples[1:] {
 				select { // One page may have more of them than the queue holds.
-				case t.queue <- queued{pod, s}:
+				case t.queue <- &queued{pod, s}:
 				case <-ctx.Done():
 					return
 				}
