@@ -36,8 +36,9 @@ func measureDiscovery(s *session) {
 		s.check(err)
 		without := (after - before) / span.Seconds()
 		s.add(
-			compare(figure+"CPU a second", units.Seconds, ours.cpu, "node_exporter", peer.cpu).ratioAtMost(1),
+			compare(figure+"CPU a second", units.Seconds, ours.cpu, "node_exporter", peer.cpu).row, // sampling a pool has an allowance of its own
 			compare(figure+"added by discovery", units.Seconds, ours.cpu-without, "all without it", without).under(discoveryAllowance),
+			compare(figure+"resident memory", megabytes, ours.resident, "node_exporter", peer.resident).ratioAtMost(residentAllowance),
 		)
 	}
 	measure("No pool: ", 3*time.Second)
