@@ -9,22 +9,30 @@ import (
 	"github.com/oplawd/oplawd/exporters/internal/text"
 )
 
-// WriteText writes the report for a terminal that is width columns wide, or 100 if width is not positive.
+// WriteText writes the report in lines of width columns, or 100 if width is not positive: a screen with the answer, and the figures under it.
 // Of several systems it gives an overview, and the answers for the few with least headroom.
-func WriteText(w io.Writer, r analyze.Report, width int) error { return writeText(w, r, width, false) }
+func WriteText(w io.Writer, r analyze.Report, width int) error {
+	_, err := io.WriteString(w, text.Render(r, textWidth(width), false))
+	return err
+}
 
 // WriteFullText is WriteText with every figure of every system.
 func WriteFullText(w io.Writer, r analyze.Report, width int) error {
-	return writeText(w, r, width, true)
+	_, err := io.WriteString(w, text.Render(r, textWidth(width), true))
+	return err
 }
 
-func writeText(w io.Writer, r analyze.Report, width int, full bool) error {
-	if width <= 0 {
-		width = 100
-	}
-	// Prose is hard to read in lines much shorter or longer than these.
-	_, err := io.WriteString(w, text.Render(r, min(max(width, 40), 120), full))
+// WriteScreen is WriteText cut to so many lines. The answer, one piece of advice and one caveat are written even if they take more.
+func WriteScreen(w io.Writer, r analyze.Report, width, lines int) error {
+	_, err := io.WriteString(w, text.Screen(r, textWidth(width), lines))
 	return err
+}
+
+func textWidth(width int) int {
+	if width <= 0 {
+		return 100
+	}
+	return min(max(width, 40), 120) // prose is hard to read in lines much shorter or longer
 }
 
 // WriteJSON writes the report as indented JSON. A list with nothing in it is [], never null.

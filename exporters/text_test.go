@@ -9,6 +9,7 @@ import (
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 func TestTheAnswerFitsOneScreen(t *testing.T) {
@@ -26,13 +27,57 @@ func TestTheAnswerFitsOneScreen(t *testing.T) {
 	inOrder(t, rest, "Doubt 4.", "Doubt 11.", "Ended", "Xmax", "Demand D", "Little's law", "A line was cut.")
 }
 
+func screen(t *testing.T, f *fixture, width, lines int) string {
+	t.Helper()
+	var b strings.Builder
+	if err := exporters.WriteScreen(&b, f.report, width, lines); err != nil {
+		t.Fatal(err)
+	}
+	if n := strings.Count(b.String(), "\n"); n > lines {
+		t.Errorf("%d lines on a screen of %d:\n%s", n, lines, &b)
+	}
+	for line := range strings.Lines(b.String()) {
+		if units.Width(strings.TrimSuffix(line, "\n")) > width {
+			t.Errorf("wider than %d: %s", width, line)
+		}
+	}
+	return b.String()
+}
+
+func TestAScreenKeepsOneOfEverything(t *testing.T) {
+	f := pool()
+	s := f.system()
+	s.Alerts = append(s.Alerts, analyze.Episode{Name: alerts.PastKnee, From: s.To, Severity: "critical", Message: "No room is left."})
+	s.Advice = append(s.Advice, collect.Note{Message: "Or buy a faster database."})
+	s.Caveats = append(s.Caveats, collect.Note{Message: "Another doubt."})
+	for lines := 11; lines <= 40; lines++ {
+		got := screen(t, f, 80, lines)
+		inOrder(t, got, "tops out near 400", "FIRING OplawdPastKnee", "cpu", "800/s", "Give db 16", "own timer", "With --full: the laws' tables")
+		inOrder(t, got, "OplawdApproachingKnee")
+		if strings.Contains(got, "Another doubt.") == strings.Contains(got, "1 more caveat") || strings.Contains(got, "faster database") == strings.Contains(got, "more advice") {
+			t.Errorf("in %d lines, something is neither shown nor counted, or both:\n%s", lines, got)
+		}
+	}
+	if screen(t, f, 80, 200) != text(t, f, 80) {
+		t.Error("a terminal with room for the tables does not get them")
+	}
+	inOrder(t, text(t, f, 60), "OplawdApproachingKnee", "\n┄", "More alerts", "10% of its room")
+}
+
+func TestAScreenOfAFleet(t *testing.T) {
+	inOrder(t, screen(t, fleet(1000), 80, 23), "1,000 systems", "shop-0999", "shop-0997", "Not listed", "--full", "shop-0999:")
+}
+
 func TestTextOfAFleet(t *testing.T) {
 	got := text(t, fleet(6), 0)
-	inOrder(t, got, "6 systems, 1 with an alert firing", "shop-0005", "ApproachingKnee", "shop-0004", "shop-0001", "Folded: 1 more system", "asleep", "shop-0005:", "--system NAME")
+	inOrder(t, got, "6 systems, 1 with an alert firing", "shop-0005", "ApproachingKnee", "shop-0004", "shop-0001", "Not listed: 1 with no alert", "--system NAME", "shop-0005:")
 	lacks(t, got, "Demand D", "shop-0002:", "--namespace")
 
 	got = text(t, fleet(1000), 0)
-	inOrder(t, got, "shop-0980", "Not listed: 425 more", "Folded: 555 more") // 0.9·555/999 is the first ratio of a half
+	inOrder(t, got, "shop-0999", "and 555 with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 4") // 0.9·555/999 is the first ratio of a half
+	if first, _, _ := strings.Cut(got, "\n┄"); strings.Count(first, "\n") > 24 {
+		t.Errorf("the first screen is too long:\n%s", first)
+	}
 	if n := strings.Count(got, "\n"); n > 100 {
 		t.Errorf("1,000 systems take %d lines", n)
 	}
@@ -82,7 +127,7 @@ func TestCallersDoNotCrowdOutAnotherCause(t *testing.T) {
 		systems = append(systems, workload(fmt.Sprintf("a/caller-%02d", i), 0.1, "z/db"))
 	}
 	f := cluster(systems...)
-	inOrder(t, text(t, f, 0), "a/caller-17", "z/db ", "z/other", "Not listed: 42 more", "── a/caller-00", "── z/db", "── z/other")
+	inOrder(t, text(t, f, 0), "a/caller-00", "z/db ", "z/other", "Not listed: ", "\n┄", "── z/db", "── z/other")
 	inOrder(t, live(f, ""), "a/caller-12", "z/other", "47 more systems")
 	inOrder(t, file(t, f), "<h1>z/db</h1>", "<h1>z/other</h1>")
 }

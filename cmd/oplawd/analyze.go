@@ -43,7 +43,7 @@ func analyzeCommand(app *kingpin.Application) subcommand {
 	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
 	clause.Flag("system", "Report only this system or workload, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
 	clause.Flag("namespace", "Report only the workloads of this Kubernetes namespace.").PlaceHolder("NS").StringVar(&f.namespace)
-	clause.Flag("full", "In text, give every figure of every system.").BoolVar(&f.full)
+	clause.Flag("full", "In text, give every figure of every system. Otherwise a terminal gets one screen.").BoolVar(&f.full)
 	return subcommand{clause, interruptible(f.run)}
 }
 
@@ -143,11 +143,14 @@ func (f *analyzeFlags) write(w io.Writer, c conclusion) error {
 	case "html":
 		err = exporters.WriteHTML(out, c)
 	default:
-		write := exporters.WriteText
-		if f.full || f.system != "" {
-			write = exporters.WriteFullText
+		switch width, height := terminalSize(w); {
+		case height > 0 && !f.full:
+			err = exporters.WriteScreen(out, c.report, width, height-1) // the prompt takes a line
+		case f.full || f.system != "":
+			err = exporters.WriteFullText(out, c.report, width)
+		default:
+			err = exporters.WriteText(out, c.report, width)
 		}
-		err = write(out, c.report, terminalWidth(w))
 	}
 	if err != nil {
 		return err

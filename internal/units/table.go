@@ -1,9 +1,6 @@
 package units
 
-import (
-	"io"
-	"strings"
-)
+import "strings"
 
 // A Table aligns text in columns. The zero Table is ready, and aligns every column left.
 type Table struct {
@@ -48,10 +45,4 @@ func (t *Table) String() string {
 		b.WriteString(strings.TrimRight(line, " ") + "\n")
 	}
 	return b.String()
-}
-
-// WriteTo writes what String returns.
-func (t *Table) WriteTo(w io.Writer) (int64, error) {
-	n, err := io.WriteString(w, t.String())
-	return int64(n), err
 }

@@ -7,21 +7,59 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
-	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/present"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-const (
-	screenLines  = 24
-	firstLimits  = 3
-	leastCaveats = 2 // shown even if they overrun the screen
-)
+const firstLimits = 3
 
-// answer prints the first screen of a system, and returns the caveats that it had no room for.
-// It ends by counting those, its ended alerts and whatever else is given, after the words in where.
-func (p *printer) answer(s *analyze.System, where string, others ...string) (rest []collect.Note) {
-	top := p.Len()
+// A form is how many of a system's firing alerts, ranked limits, pieces of advice and caveats its answer spells out.
+type form struct {
+	alerts, limits, advice, caveats int
+	// compact has labelled paragraphs in place of headings and a table.
+	compact bool
+}
+
+// forms lists the forms of an answer, the fullest first. Lesser alerts go first, since they mostly repeat the gravest.
+// Even the last has one of everything.
+func forms(s *analyze.System) (all []form) {
+	firing, _ := present.Episodes(s.Alerts)
+	whole := form{alerts: len(firing), limits: min(len(present.Ranking(s)), firstLimits), advice: len(s.Advice), caveats: len(s.Caveats)}
+	f := whole
+	shrink := func(part *int, least int) {
+		for ; *part > least; *part-- {
+			all = append(all, f)
+		}
+	}
+	shrink(&f.alerts, 1)
+	shrink(&f.caveats, 2)
+	shrink(&f.limits, 2)
+	all = append(all, f)
+	f.compact, f.limits, f.caveats = true, 0, whole.caveats
+	shrink(&f.caveats, 2)
+	shrink(&f.advice, 1)
+	shrink(&f.caveats, 1)
+	return append(all, f)
+}
+
+// A pointer ends an answer: it says where the rest is, and names what is there besides what the answer left out.
+type pointer struct {
+	where  string
+	others []string
+}
+
+// answer prints the fullest form that fits so many lines, or else the shortest, and returns it.
+func (p *printer) answer(s *analyze.System, lines int, rest pointer) form {
+	all := forms(s)
+	f := all[len(all)-1]
+	if i := slices.IndexFunc(all, func(f form) bool { return p.linesOf(func(p *printer) { p.answerAs(s, f, rest) }) <= lines }); i >= 0 {
+		f = all[i]
+	}
+	p.answerAs(s, f, rest)
+	return f
+}
+
+func (p *printer) answerAs(s *analyze.System, f form, rest pointer) {
 	if strings.Contains(s.Summary, s.Name) {
 		p.paragraph("", "", s.Summary)
 	} else {
@@ -30,37 +68,68 @@ func (p *printer) answer(s *analyze.System, where string, others ...string) (res
 	if present.Scales(s) {
 		p.paragraph("", "", fmt.Sprintf("Load is %s of %s now, and %s at the autoscalers' maximum.", present.Load(s), present.Capacity(s), present.Scaled(s)))
 	}
-	firing, ended := present.Episodes(s.Alerts)
-	p.episodes("Alerts", "FIRING", s, firing)
-	if limits := present.Ranking(s); len(limits) > 0 {
-		p.ranking("What gives out first", limits[:min(len(limits), firstLimits)])
-		p.paragraph("  ", "  ", present.Doubling(s))
+	if f.compact {
+		p.compactParts(s, f)
+	} else {
+		p.headedParts(s, f)
 	}
-	p.notes("Advice", s.Advice)
 
-	room := screenLines - 1 - strings.Count(p.String()[top:], "\n") // the last line is for what is left
-	shown := min(len(s.Caveats), leastCaveats)
-	for shown < len(s.Caveats) && p.linesOf(s.Caveats[:shown+1]) <= room {
-		shown++
+	_, ended := present.Episodes(s.Alerts)
+	left := slices.Clone(rest.others)
+	if len(s.Advice) > f.advice {
+		left = append(left, "more advice")
 	}
-	p.notes("Caveats", s.Caveats[:shown])
-	if rest = s.Caveats[shown:]; len(rest) > 0 {
-		others = append(others, present.Plural(len(rest), "more caveat"))
+	if n := len(s.Caveats) - f.caveats; n > 0 {
+		left = append(left, present.Plural(n, "more caveat"))
 	}
 	if len(ended) > 0 {
-		others = append(others, present.Plural(len(ended), "alert")+" that ended")
+		left = append(left, present.Plural(len(ended), "alert")+" that ended")
 	}
-	if len(others) > 0 {
-		p.paragraph("", "", where+strings.Join(others, ", ")+".")
+	if len(left) > 0 {
+		p.paragraph("", "", rest.where+strings.Join(left, ", ")+".")
 	}
-	return rest
 }
 
-// linesOf returns the lines that notes take, with their heading.
-func (p *printer) linesOf(notes []collect.Note) int {
-	trial := printer{width: p.width}
-	trial.notes("Notes", notes)
-	return strings.Count(trial.String(), "\n")
+func (p *printer) headedParts(s *analyze.System, f form) {
+	firing, _ := present.Episodes(s.Alerts)
+	p.episodes("Alerts", "FIRING", s, firing[:f.alerts])
+	if others := firing[f.alerts:]; len(others) > 0 {
+		p.paragraph("  ", "    ", "Also firing: "+alertNames(others)+".")
+	}
+	if f.limits > 0 {
+		p.ranking("What gives out first", present.Ranking(s)[:f.limits])
+		p.paragraph("  ", "  ", present.Doubling(s))
+	}
+	p.notes("Advice", s.Advice[:f.advice])
+	p.notes("Caveats", s.Caveats[:f.caveats])
+}
+
+func (p *printer) compactParts(s *analyze.System, f form) {
+	part := func(label, text string) { p.paragraph("  ", "    ", label+": "+text) }
+	if firing, _ := present.Episodes(s.Alerts); len(firing) > 0 {
+		part("FIRING "+alertNames(firing), firing[0].Message)
+	}
+	if limits := present.Ranking(s); len(limits) > 1 {
+		next, at := limits[1], present.Share(limits[1].Utilization)+" used"
+		if next.MaxThroughput.IsKnown() {
+			at = "at " + present.Saturation(next)
+		}
+		part("Next to give out", present.Shorten(next.Station, nameColumns)+", "+at+".")
+	}
+	for _, n := range s.Advice[:f.advice] {
+		part("Advice", n.Message)
+	}
+	for _, n := range s.Caveats[:f.caveats] {
+		part("Caveat", n.Message)
+	}
+}
+
+func alertNames(episodes []analyze.Episode) string {
+	names := make([]string, len(episodes))
+	for i, e := range episodes {
+		names[i] = e.Name
+	}
+	return strings.Join(names, ", ")
 }
 
 func (p *printer) episodes(title, state string, s *analyze.System, episodes []analyze.Episode) {

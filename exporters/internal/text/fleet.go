@@ -11,43 +11,75 @@ import (
 )
 
 const (
-	maxListed  = 20 // rows of the overview
-	maxAnswers = 3  // systems whose first screen follows it
-	maxNamed   = 5  // folded systems that are named
+	maxListed   = 20 // rows of the overview
+	leastListed = 3  // rows that the first screen has, however little room is left
+	maxAnswers  = 3  // systems whose answer is given
 )
 
-// fleet prints the overview, then the first screen of the tightest system and of the next with something to say.
-func (p *printer) fleet(systems []*analyze.System) {
+// fleet prints the first screen, and under it further systems and the answers of the next with something to say.
+func (p *printer) fleet(systems []*analyze.System, others ...string) {
+	unlisted := p.fleetScreen(systems, screenLines, others...)
+	listed, _ := present.Fold(systems)
+	causes := slices.DeleteFunc(slices.Clone(listed[1:]), func(s *analyze.System) bool { return !present.Cause(s) })
+	if len(unlisted)+len(causes) == 0 {
+		return
+	}
+	p.endScreen()
+	if more, rest := present.Pick(unlisted, maxListed); len(more) > 0 {
+		p.overview(more)
+		p.unlisted(rest, nil)
+	}
+	for _, s := range causes[:min(len(causes), maxAnswers-1)] {
+		p.rule(s.Name)
+		p.answer(s, screenLines, pointer{where: "With --full: "})
+	}
+}
+
+// fleetScreen prints as much of the overview as leaves room for the tightest system's answer, and then that.
+// It returns the systems that are worth a row and got none.
+func (p *printer) fleetScreen(systems []*analyze.System, lines int, others ...string) (unlisted []*analyze.System) {
 	listed, folded := present.Fold(systems)
-	p.paragraph("", "", present.Headline(systems))
-	picked, rest := present.Pick(listed, maxListed)
-	p.overview(picked)
-	if more := len(rest); more > 0 {
-		p.paragraph("  ", "  ", "Not listed: "+present.Plural(more, "more system")+" with an alert, with no data or over half full.")
+	hint := "--system NAME tells more"
+	if first := present.Namespace(systems[0]); slices.ContainsFunc(systems, func(s *analyze.System) bool { return present.Namespace(s) != first }) {
+		hint += ", --namespace NS narrows"
+	}
+	hint += ", and --full gives all"
+	if len(others) > 0 {
+		hint += ", with " + strings.Join(others, ", ")
+	}
+	top := func(p *printer, rows int) []*analyze.System {
+		picked, rest := present.Pick(listed, rows)
+		p.paragraph("", "", present.Headline(systems))
+		p.overview(picked)
+		p.unlisted(rest, folded)
+		p.paragraph("  ", "  ", hint+".")
+		p.WriteString("\n")
+		return rest
+	}
+	room := func(rows int) int { return lines - p.linesOf(func(p *printer) { top(p, rows) }) }
+	rest := pointer{where: "With --full: "}
+	least := p.linesOf(func(p *printer) { p.answer(listed[0], 0, rest) })
+	rows := min(len(listed), maxListed)
+	for rows > leastListed && room(rows) < least {
+		rows--
+	}
+	unlisted = top(p, rows)
+	p.answer(listed[0], room(rows), rest)
+	return unlisted
+}
+
+// unlisted counts the systems that found no room in the overview, and those with nothing to say.
+func (p *printer) unlisted(crowdedOut, folded []*analyze.System) {
+	var counts []string
+	if len(crowdedOut) > 0 {
+		counts = append(counts, present.Plural(len(crowdedOut), "more system"))
 	}
 	if len(folded) > 0 {
-		var names []string
-		for _, s := range folded[:min(len(folded), maxNamed)] {
-			names = append(names, s.Name)
-		}
-		if len(folded) > maxNamed {
-			names = append(names, "…")
-		}
-		p.paragraph("  ", "  ", "Folded: "+present.Folded(len(folded))+" ("+strings.Join(names, ", ")+").")
+		counts = append(counts, units.Count(float64(len(folded)))+" with no alert or sign of being half full")
 	}
-	answers := 0
-	for i, s := range listed {
-		if answers < maxAnswers && (i == 0 || present.Cause(s)) {
-			answers++
-			p.rule(s.Name)
-			p.answer(s, "With --system: ")
-		}
+	if len(counts) > 0 {
+		p.paragraph("  ", "  ", "Not listed: "+strings.Join(counts, ", and ")+".")
 	}
-	hint := "--system NAME gives all the figures of one system, and --full those of every one."
-	if first := present.Namespace(systems[0]); slices.ContainsFunc(systems, func(s *analyze.System) bool { return present.Namespace(s) != first }) {
-		hint += " --namespace NS keeps to one namespace."
-	}
-	p.heading(hint)
 }
 
 // wholeFleet lists every system, and prints each in full.
@@ -60,35 +92,67 @@ func (p *printer) wholeFleet(systems []*analyze.System) {
 	}
 }
 
-// overview leaves out the columns that are empty, and shortens the bottlenecks to fit.
+// An overviewLayout is what the overview gives up to fit the width.
+type overviewLayout struct {
+	// gravestAlert only counts the other alerts.
+	gravestAlert, noBar, noThroughput bool
+	bottleneckColumns                 int
+}
+
+// overview prints the fullest layout that fits, or else the narrowest.
 func (p *printer) overview(systems []*analyze.System) {
-	scales := slices.ContainsFunc(systems, present.Scales)
-	alerts := slices.ContainsFunc(systems, func(s *analyze.System) bool { return present.State(s) != "" })
-	draw := func(columns int) string {
-		t := units.Table{Indent: "  ", Align: "lrrrll"}
-		if scales {
-			t.Align = "lrrrrll"
-		}
-		row := func(name, load, throughput, capacity, scaled, bottleneck, state string) {
-			cells := []string{name, load, throughput, capacity}
-			if scales {
-				cells = append(cells, scaled)
-			}
-			if cells = append(cells, bottleneck); alerts {
-				cells = append(cells, state)
-			}
-			t.Row(cells...)
-		}
-		row("System", "Load ratio", "Throughput", "Capacity", "Fully scaled", "Bottleneck", "Alerts")
-		for _, s := range systems {
-			row(s.Name, bar(s.Capacity.LoadRatio)+fmt.Sprintf(" %5s", present.Load(s)), present.Rate(s.Capacity.Throughput),
-				present.Capacity(s), present.Scaled(s), present.Shorten(present.Bottleneck(s), columns), present.State(s))
-		}
-		return t.String()
+	l := overviewLayout{bottleneckColumns: nameColumns}
+	tooWide := func() bool { return widest(l.table(systems)) > p.width }
+	l.gravestAlert = tooWide()
+	for l.bottleneckColumns > nameColumns/2 && tooWide() {
+		l.bottleneckColumns--
 	}
-	columns := nameColumns
-	for columns > nameColumns/2 && widest(draw(columns)) > p.width {
-		columns--
+	l.noBar = tooWide()
+	l.noThroughput = tooWide()
+	p.WriteString("\n" + l.table(systems))
+}
+
+// table leaves out the columns that are empty.
+func (l overviewLayout) table(systems []*analyze.System) string {
+	columns := []struct {
+		title, align string
+		shown        bool
+		cell         func(*analyze.System) string
+	}{
+		{"System", "l", true, func(s *analyze.System) string { return s.Name }},
+		{"Load ratio", "r", true, l.load},
+		{"Throughput", "r", !l.noThroughput, func(s *analyze.System) string { return present.Rate(s.Capacity.Throughput) }},
+		{"Capacity", "r", true, present.Capacity},
+		{"Fully scaled", "r", slices.ContainsFunc(systems, present.Scales), present.Scaled},
+		{"Bottleneck", "l", true, func(s *analyze.System) string { return present.Shorten(present.Bottleneck(s), l.bottleneckColumns) }},
+		{"Alerts", "l", slices.ContainsFunc(systems, func(s *analyze.System) bool { return present.State(s) != "" }), l.state},
 	}
-	p.WriteString("\n" + draw(columns))
+	t, rows := units.Table{Indent: "  "}, make([][]string, 1+len(systems))
+	for _, c := range columns {
+		if c.shown {
+			t.Align, rows[0] = t.Align+c.align, append(rows[0], c.title)
+			for i, s := range systems {
+				rows[i+1] = append(rows[i+1], c.cell(s))
+			}
+		}
+	}
+	for _, row := range rows {
+		t.Row(row...)
+	}
+	return t.String()
+}
+
+func (l overviewLayout) load(s *analyze.System) string {
+	if l.noBar {
+		return present.Load(s)
+	}
+	return fmt.Sprintf("%s %5s", bar(s.Capacity.LoadRatio), present.Load(s))
+}
+
+func (l overviewLayout) state(s *analyze.System) string {
+	state := present.State(s)
+	if first, _, several := strings.Cut(state, ", "); several && l.gravestAlert {
+		return fmt.Sprintf("%s +%d", first, strings.Count(state, ", "))
+	}
+	return state
 }

@@ -12,9 +12,12 @@ import (
 
 // system prints the first screen of s, and all its figures under that.
 func (p *printer) system(s *analyze.System, others ...string) {
-	caveats := p.answer(s, "Further down: ", others...)
-	p.heading(strings.Repeat("┄", p.width))
-	p.notes("More caveats", caveats)
+	shown := p.answer(s, screenLines, pointer{"Further down: ", others})
+	p.endScreen()
+	firing, _ := present.Episodes(s.Alerts)
+	p.episodes("More alerts", "FIRING", s, firing[shown.alerts:])
+	p.notes("More advice", s.Advice[shown.advice:])
+	p.notes("More caveats", s.Caveats[shown.caveats:])
 	p.ended(s)
 	p.facts("Capacity", present.CapacityFacts(s))
 	observed := "Observed"
@@ -26,8 +29,11 @@ func (p *printer) system(s *analyze.System, others ...string) {
 		observed = "Stations"
 	}
 	p.stations(observed, s)
-	if limits := present.Ranking(s); len(limits) > firstLimits {
+	if limits := present.Ranking(s); len(limits) > shown.limits {
 		p.ranking("The whole ranking", limits)
+		if shown.compact {
+			p.paragraph("  ", "  ", present.Doubling(s))
+		}
 	}
 	if len(s.Calls) > 0 {
 		p.heading("Calls")

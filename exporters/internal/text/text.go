@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	screenLines    = 24 // of the first screen, where the terminal's are not known
 	maxEnded       = 10 // past episodes listed for a system
 	nameColumns    = 40
 	barCells       = 10
@@ -20,21 +21,19 @@ const (
 	minNoteColumns = 24    // with less room beside its figure, a note goes on the next line
 )
 
-// Render returns the report as text that fits width columns wherever it can be broken.
-// Several systems get an overview and a few first screens, unless full is set.
+// Render returns the report as text that fits width columns wherever it can be broken: one screen, and the rest under it.
+// Of several systems the rest is only a few more answers, unless full is set.
 func Render(r analyze.Report, width int, full bool) string {
 	p, sources := &printer{width: width}, sourceNotes(r.Sources)
 	switch systems := present.ByHeadroom(r.Systems); {
 	case len(systems) == 0:
 		p.paragraph("", "", "There is nothing to report: no system was seen for two samples.")
-	case len(systems) == 1 && len(sources)+len(r.Caveats) > 0:
-		p.system(systems[0], present.Plural(len(sources)+len(r.Caveats), "note")+" on the input")
 	case len(systems) == 1:
-		p.system(systems[0])
+		p.system(systems[0], countInputNotes(r)...)
 	case full:
 		p.wholeFleet(systems)
 	default:
-		p.fleet(systems)
+		p.fleet(systems, countInputNotes(r)...)
 		if more := len(sources) - maxListed; more > 1 {
 			sources = append(sources[:maxListed], collect.Note{Message: "--full lists " + present.Plural(more, "more note") + "."})
 		}
@@ -42,6 +41,29 @@ func Render(r analyze.Report, width int, full bool) string {
 	p.notes("Sources", sources)
 	p.notes("Caveats on the input", r.Caveats)
 	return p.String()
+}
+
+// Screen is Render for a terminal of so many lines, where more would scroll the answer out of sight.
+// It stops after the first screen unless everything fits.
+func Screen(r analyze.Report, width, lines int) string {
+	if all := Render(r, width, false); len(r.Systems) == 0 || strings.Count(all, "\n") <= lines {
+		return all
+	}
+	p := &printer{width: width}
+	if systems := present.ByHeadroom(r.Systems); len(systems) == 1 {
+		p.answer(systems[0], lines, pointer{"With --full: ", append([]string{"the laws' tables"}, countInputNotes(r)...)})
+	} else {
+		p.fleetScreen(systems, lines, countInputNotes(r)...)
+	}
+	return p.String()
+}
+
+// countInputNotes returns "2 notes on the input", or nothing.
+func countInputNotes(r analyze.Report) []string {
+	if n := len(sourceNotes(r.Sources)) + len(r.Caveats); n > 0 {
+		return []string{present.Plural(n, "note") + " on the input"}
+	}
+	return nil
 }
 
 type printer struct {
@@ -56,6 +78,15 @@ func (p *printer) paragraph(first, rest, text string) {
 		first = rest
 	}
 }
+
+// linesOf returns the lines that something would take, and prints nothing.
+func (p *printer) linesOf(draw func(*printer)) int {
+	trial := printer{width: p.width}
+	draw(&trial)
+	return strings.Count(trial.String(), "\n")
+}
+
+func (p *printer) endScreen() { p.heading(strings.Repeat("┄", p.width)) }
 
 func (p *printer) heading(title string) {
 	p.WriteString("\n")
