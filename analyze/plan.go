@@ -33,6 +33,8 @@ type planner struct {
 	front *judge.Verdict
 	sizes []*judge.Size
 	notes notes
+	// partial is set once the plan has left out something whose limit is not known.
+	partial bool
 }
 
 // Plan sizes the systems for a goal. An error says why they cannot be, and what would help.
@@ -243,16 +245,21 @@ func (p *planner) summary() string {
 			oversized = append(oversized, w.System)
 		}
 	}
-	if len(more) == 0 {
-		b.WriteString("no workload that could be sized needs more replicas.")
-	} else {
-		fmt.Fprintf(&b, "raise the replicas of %s.", listOf(more))
+	blocked := "one thing"
+	if len(p.Blockers) > 1 {
+		blocked = fmt.Sprintf("%d things", len(p.Blockers))
 	}
-	switch n := len(p.Blockers); {
-	case n == 1:
-		b.WriteString(" One thing stands in the way that replicas will not cure.")
-	case n > 1:
-		fmt.Fprintf(&b, " %d things stand in the way that replicas will not cure.", n)
+	switch {
+	case len(more) > 0 && len(p.Blockers) > 0:
+		fmt.Fprintf(&b, "raise the replicas of %s, and mend %s that replicas will not cure.", listOf(more), blocked)
+	case len(more) > 0:
+		fmt.Fprintf(&b, "raise the replicas of %s.", listOf(more))
+	case len(p.Blockers) > 0:
+		fmt.Fprintf(&b, "mend %s that replicas will not cure.", blocked)
+	case p.partial:
+		b.WriteString("nothing with a known limit needs more replicas, but something else may give out sooner.")
+	default:
+		b.WriteString("no workload needs more replicas.")
 	}
 	if first := p.Order[0]; first.Growth.Or(0) < p.Growth.Or(0) {
 		at := timesThePeak(first.Growth)

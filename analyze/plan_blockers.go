@@ -14,6 +14,12 @@ func (p *planner) block(system, station, format string, args ...any) {
 	p.Blockers = append(p.Blockers, Blocker{system, station, fmt.Sprintf(format, args...)})
 }
 
+// leaveOut notes something that the plan cannot vouch for.
+func (p *planner) leaveOut(code, format string, args ...any) {
+	p.partial = true
+	p.notes.add(code, format, args...)
+}
+
 // findBlockers finds what more replicas of one system will not cure.
 func (p *planner) findBlockers(s *judge.Size) {
 	name, placement := s.System().Name, s.System().Placement()
@@ -31,7 +37,7 @@ func (p *planner) findBlockers(s *judge.Size) {
 				cure = "It counts no requests of its own, so its replicas cannot be sized."
 			}
 		}
-		p.block(name, roleName(&l), "%s would get %s, which is %s of what %s can take. %s",
+		p.block(name, roleName(&l), "%s would get %s, which is %s of the limit of %s. %s",
 			name, units.Rate(s.Load), units.Percent(s.Load/l.Throughput), Gauge{Name: roleName(&l), Kind: l.Kind}.Subject(), cure)
 	}
 	if most := placement.Autoscaler.MaxReplicas; most > 0 && s.Needed() > float64(most) {
@@ -102,25 +108,25 @@ func (p *planner) findCaveats(s *judge.Size) {
 	a, name := p.graph.analyzerOf(s.Verdict), s.System().Name
 	switch {
 	case s.Each == 0 && len(s.Limits()) == 0:
-		p.notes.add("not-sized", "%s would get %s, and nothing shows how much it can take.", name, units.Rate(s.Load))
+		p.leaveOut("not-sized", "%s would get %s, and nothing shows how much it can take.", name, units.Rate(s.Load))
 	case s.Each == 0 && s.Lack == judge.LacksNothing:
 		p.notes.add("not-sized", "%s has no limit or CPU request for each replica, so only what they share was checked.", name)
 	case s.By == nil && s.Each > 0:
 		p.notes.add("sized-by-request", "%s has no limit of its own, so it was sized to use no more CPU than it requests. A larger request would do as well as more pods.", name)
 	}
 	if s.Lack == judge.LacksNothing && !s.Verdict.Limits[0].Known() {
-		p.notes.add("lower-bound", "How much %s in %s can take is not known, and it was left out.", subject(&s.Verdict.Limits[0]), name)
+		p.leaveOut("lower-bound", "How much %s in %s can take is not known, and it was left out.", subject(&s.Verdict.Limits[0]), name)
 	}
 	unmeasured := false
 	for _, call := range a.describeCalls(s.Verdict) {
 		if !a.measures(call.System) {
 			unmeasured = true
-			p.notes.add("unmeasured-callee", "%s would make %s calls to %s, which is not measured: ask whether it can take them.",
+			p.leaveOut("unmeasured-callee", "%s would make %s calls to %s, which is not measured: ask whether it can take them.",
 				name, units.Rate(call.Visits.Scale(s.Load).Or(0)), call.System)
 		}
 	}
 	if v := p.joined.Through(s.Verdict); v.OnlyCeiling() && !unmeasured {
-		p.notes.add("unmeasured-time", "%s spends %s of its time where nothing is measured, and that may give out sooner.", name, units.Percent(v.UnmeasuredShare()))
+		p.leaveOut("unmeasured-time", "%s spends %s of its time where nothing is measured, and that may give out sooner.", name, units.Percent(v.UnmeasuredShare()))
 	}
 	if r := a.replicas(s.Verdict); r != nil && slices.ContainsFunc(r.Members, func(m Replica) bool { return m.Unbalanced }) {
 		p.notes.add("unbalanced-replicas", "%s's replicas are unevenly loaded, and the plan holds only if they are evenly loaded.", name)
