@@ -138,8 +138,8 @@ func (s *sweep) note(steps []step, inTime bool) collect.Note {
 	case inTime:
 		message = "is a sweep whose runs were placed one after another from --start."
 	}
-	if steps[0].resources == nil {
-		message += " It cannot tell which resource gives out."
+	if steps[0].resources == nil && s.in.Start.IsZero() {
+		message += " It cannot tell which resource gives out: add the server's counters, with --start."
 	}
 	return collect.Note{Code: SweepCode, Message: name + " " + message}
 }

@@ -170,6 +170,9 @@ func TestRunsFromAStart(t *testing.T) {
 		t.Fatal(trace, err)
 	}
 	near(t, "the first run's requests", trace[:1].Total("", collect.Completions).Sum, 600)
+	if note := trace.Note("sweep"); !strings.HasSuffix(note, "from --start.") {
+		t.Errorf("runs that are placed to meet a server's counters have the caveat %q", note)
+	}
 }
 
 func FuzzSweep(f *testing.F) {
