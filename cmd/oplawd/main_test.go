@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -68,5 +69,14 @@ func TestEveryFlagIsDocumented(t *testing.T) {
 				t.Errorf("docs/commands.md lacks --%s of %s", f.Name, name)
 			}
 		}
+	}
+}
+
+func TestTheSavedModelIsOfTheOnlyFrontDoor(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "shop.yml")
+	runExample(t, "oplawd analyze ../../docs/examples/shop.om.gz --save-model '"+path+"'", "")
+	model, err := os.ReadFile(path)
+	if err != nil || !strings.HasPrefix(string(model), "# Measured on checkout") || !strings.Contains(string(model), "name: stock/stock-0/db") {
+		t.Errorf("%v\n%s", err, model)
 	}
 }

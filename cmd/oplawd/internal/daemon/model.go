@@ -22,14 +22,22 @@ type Modeller interface {
 	Select(name string) []string
 }
 
-// ModelFile returns the text of a system's model file. With no name it takes the only system that has a
-// model; if there are several, its error says to choose with option, the caller's flag or parameter.
+// ModelFile returns the text of a system's model file. With no name it takes the only front door that has a
+// model, which covers all that it calls; if there are several, its error says to choose with option, the caller's flag or parameter.
 func ModelFile(from Modeller, name, option string) ([]byte, error) {
 	var all, modelled []string
 	var system analyze.System
 	var network queueing.Network
 	selected := from.Select(name)
-	for _, s := range from.Report().Systems {
+	systems := from.Report().Systems
+	called := map[string]bool{}
+	for _, s := range systems {
+		for _, call := range s.Calls {
+			called[call.System] = true
+		}
+	}
+	var doors []analyze.System
+	for _, s := range systems {
 		all = append(all, fmt.Sprintf("%q", s.Name))
 		if name != "" && !slices.Contains(selected, s.Name) {
 			continue
@@ -37,9 +45,15 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 		system.Name = cmp.Or(system.Name, s.Name)
 		if n, ok := from.Model(s.Name); ok {
 			system, network, modelled = s, n, append(modelled, all[len(all)-1])
+			if !called[s.Name] {
+				doors = append(doors, s)
+			}
 		}
 	}
 	switch {
+	case len(doors) == 1:
+		system = doors[0]
+		network, _ = from.Model(system.Name)
 	case len(modelled) > 1:
 		return nil, fmt.Errorf("several systems have a model; choose with %sNAME among %s", option, joinNames(modelled))
 	case name != "" && system.Name == "" && len(all) > 0:

@@ -124,7 +124,7 @@ func (d *document) servers(s queueing.Station) {
 		write = func(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 	}
 	d.key(member, "servers", write(s.Servers))
-	if s.Background > 0 {
+	if s.Background > 1e-9 { // less is what a regression's rounding leaves
 		d.key(member, "background", write(s.Background))
 	}
 }
