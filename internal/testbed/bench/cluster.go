@@ -53,17 +53,9 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 	writer := &remoteWriter{session: s, url: server.URL}
 	data.write(writer)
 
-	config := fmt.Sprintf("interval: %s\nprometheus: {url: %q, lag: 0s, learn: %s, remember: 0s}\n", podScrapeInterval, server.URL, past)
-	daemon := testrig.OplawdAt(s, s.binary, "--config.file="+testrig.WriteFile(s, "oplawd.yml", config))
+	daemon := s.startPolling(server, past)
 	defer daemon.Kill()
-	began := time.Now()
-	testrig.WaitUntil(s, future, "the daemon to reach the present", func() error {
-		if s.check(nil); !strings.Contains(daemon.Output(), "Verdict") {
-			return errors.New("it has logged no verdict")
-		}
-		return nil
-	})
-	s.Logf("the present was reached after %s", time.Since(began).Round(time.Second))
+	s.awaitVerdict(daemon, future)
 
 	// Measure from just before one poll to just before another.
 	polls := func() float64 { return s.queryTotal(server, "count") }
@@ -98,6 +90,24 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 	s.check(err)
 	s.check(data.checkJudged(report, next.Add(-3*podScrapeInterval)))
 	return c
+}
+
+// startPolling starts a daemon that learns so much history and then polls as often as the pods are scraped.
+func (s *session) startPolling(server *testrig.Server, learn time.Duration) *testrig.Server {
+	config := fmt.Sprintf("interval: %s\nprometheus: {url: %q, lag: 0s, learn: %s, remember: 0s}\n", podScrapeInterval, server.URL, learn)
+	return testrig.OplawdAt(s, s.binary, "--config.file="+testrig.WriteFile(s, "oplawd.yml", config))
+}
+
+// awaitVerdict returns once a daemon has read its history.
+func (s *session) awaitVerdict(daemon *testrig.Server, within time.Duration) {
+	began := time.Now()
+	testrig.WaitUntil(s, within, "the daemon to reach the present", func() error {
+		if s.check(nil); !strings.Contains(daemon.Output(), "Verdict") {
+			return errors.New("it has logged no verdict")
+		}
+		return nil
+	})
+	s.Logf("the present was reached after %s", time.Since(began).Round(time.Second))
 }
 
 // queryTotal returns the count or the sum of the sizes of Prometheus's answers to queries.

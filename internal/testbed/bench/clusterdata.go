@@ -26,6 +26,8 @@ type cluster struct {
 	workloads, replicas int
 	from                time.Time
 	scrapes             int
+	// generation numbers the clusters that follow one another with the same workloads, on other pods and nodes.
+	generation int
 
 	out    *remoteWriter
 	random *rand.Rand
@@ -86,12 +88,13 @@ type clusterNode struct {
 }
 
 func (c *cluster) write(out *remoteWriter) {
-	c.out, c.random = out, rand.New(rand.NewPCG(1, 2))
+	c.out, c.random = out, rand.New(rand.NewPCG(1, 2+uint64(c.generation)))
 	state := c.target(labels{"job": "kube-state-metrics", "instance": "10.255.0.1:8080", "endpoint": "http", "service": "kube-state-metrics"})
 	pods := c.workloads * c.replicas
 	nodes := make([]clusterNode, (pods+podsPerClusterNode-1)/podsPerClusterNode)
 	for i := range nodes {
-		name, ip := fmt.Sprint("node-", i), fmt.Sprintf("10.254.%d.%d", i/250, 1+i%250)
+		number := c.generation*len(nodes) + i
+		name, ip := fmt.Sprint("node-", number), fmt.Sprintf("10.254.%d.%d", number/250, 1+number%250)
 		kubelet := labels{"job": "kubelet", "instance": ip + ":10250", "node": name, "metrics_path": "/metrics/cadvisor", "endpoint": "https-metrics", "service": "monitoring-kubelet"}
 		nodes[i] = clusterNode{name, ip, c.target(kubelet), make([]float64, c.scrapes)}
 	}
@@ -100,7 +103,7 @@ func (c *cluster) write(out *remoteWriter) {
 	}
 	for i, n := range nodes {
 		n.kubelet.gauge("machine_cpu_cores", cpusPerNode)
-		exporter := c.target(labels{"job": "node-exporter", "instance": n.ip + ":9100", "namespace": "monitoring", "pod": "node-exporter-" + suffix(i, 5), "container": "node-exporter"})
+		exporter := c.target(labels{"job": "node-exporter", "instance": n.ip + ":9100", "namespace": "monitoring", "pod": "node-exporter-" + suffix(c.generation*len(nodes)+i, 5), "container": "node-exporter"})
 		for cpu := range cpusPerNode {
 			const share = clusterDemand / cpusPerNode
 			for mode, cost := range map[string][2]float64{"user": {0, share}, "system": {0.01, 0}, "idle": {0.99, -share}, "iowait": {}, "irq": {}, "softirq": {}, "nice": {}, "steal": {}} {
@@ -112,11 +115,11 @@ func (c *cluster) write(out *remoteWriter) {
 }
 
 func (c *cluster) writePod(pod int, state scraped, node *clusterNode) {
-	workload := pod / c.replicas
+	workload, number := pod/c.replicas, c.generation*c.workloads*c.replicas+pod
 	place, namespace := workload%workloadsPerNamespace, fmt.Sprint("team", workload/workloadsPerNamespace)
-	name, ip := fmt.Sprint("app", place), fmt.Sprintf("10.%d.%d.%d", pod/62500, pod/250%250, 1+pod%250)
-	set := name + "-" + suffix(workload, 10)
-	podName, uid := set+"-"+suffix(pod, 5), fmt.Sprintf("%016x%016x", c.random.Uint64(), c.random.Uint64())
+	name, ip := fmt.Sprint("app", place), fmt.Sprintf("10.%d.%d.%d", number/62500, number/250%250, 1+number%250)
+	set := name + "-" + suffix(c.generation*c.workloads+workload, 10)
+	podName, uid := set+"-"+suffix(number, 5), fmt.Sprintf("%016x%016x", c.random.Uint64(), c.random.Uint64())
 
 	// Each pod's load swings between 20 and 60 requests a second, every quarter of an hour.
 	served := make([]float64, c.scrapes)

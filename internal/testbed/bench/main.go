@@ -49,6 +49,7 @@ var sections = []section{
 	{"queueing", measureQueueing},
 	{"fleet", measureFleet},
 	{"cluster", measureCluster},
+	{"churn", measureChurn},
 }
 
 func main() {
