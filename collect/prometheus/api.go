@@ -90,7 +90,7 @@ func (a *api) newFleet() *preset.Fleet {
 	return a.catalog.NewFleet(preset.Origin{Source: a.name, Service: "service", Queried: true, MaxSeries: maxSeries, MaxTargets: maxTargets})
 }
 
-// fetch reads the points after from and up to to: one query, and one more for each PromQL mapping.
+// fetch reads the points after from and up to to: the raw ones, and those of each PromQL mapping.
 func (a *api) fetch(ctx context.Context, b *batch, from, to int64) error {
 	if err := a.raw(ctx, from, to, b.addRaw); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package prometheus
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"maps"
@@ -26,6 +27,9 @@ const (
 	// The names in one query may take this many bytes. VictoriaMetrics takes 16 KiB of query, and proxies 8 KiB of URL.
 	maxPosted = 14 << 10
 	maxInURL  = 4 << 10
+	// Names share a query while they have up to seriesPerQuery in all. Prometheus sorts an answer's series and holds them
+	// several times over, so a few answers cost it less time and memory than one that is as large as they are together.
+	seriesPerQuery = 20_000
 )
 
 // names knows which metrics to ask a server for. The table has hundreds, a server holds few of them, and it
@@ -35,6 +39,8 @@ type names struct {
 	wanted map[string]bool
 	// stored is the server's spellings of those, sorted. It is empty if the server listed none.
 	stored []string
+	// sizes holds the number of series that each name had at the last read.
+	sizes map[string]int
 	// The listing covers these times.
 	from, to int64
 	// singly is set once the server has refused a pattern of names, as Google's does.
@@ -94,15 +100,55 @@ func (n *names) asked() []string {
 	return slices.Sorted(maps.Keys(n.wanted))
 }
 
-// patterns returns the fewest patterns of a size that together match every name to ask for.
-func (n *names) patterns(size int) []string {
-	spellings := slices.Clone(n.asked())
-	for i, name := range spellings {
-		if spellings[i] = regexp.QuoteMeta(name); len(n.stored) == 0 {
-			spellings[i] = strings.ReplaceAll(name, "_", ".") // either spelling; whatever else matches is dropped on arrival
+// patterns returns patterns of up to a size that together match every name to ask for. A small server takes as few as can be.
+func (n *names) patterns(size int) (patterns []string) {
+	var spellings []string
+	series := 0
+	for _, name := range n.asked() {
+		if series += n.sizes[name]; series > seriesPerQuery {
+			patterns = append(patterns, joinWithin(size, spellings, "|")...)
+			spellings, series = nil, n.sizes[name]
 		}
+		spelling := regexp.QuoteMeta(name)
+		if len(n.stored) == 0 {
+			spelling = strings.ReplaceAll(name, "_", ".") // either spelling; whatever else matches is dropped on arrival
+		}
+		spellings = append(spellings, spelling)
 	}
-	return joinWithin(size, spellings, "|")
+	return append(patterns, joinWithin(size, spellings, "|")...)
+}
+
+// A tally counts the series of each name in some answers, which have them mostly in runs.
+type tally struct {
+	sizes map[string]int
+	name  string
+	run   int
+}
+
+// add goes by the text alone, as servers write it. A name that it misses only shares a query with more than it should.
+func (t *tally) add(metric []byte) {
+	_, name, _ := bytes.Cut(metric, []byte(`"`+exposition.NameLabel+`":"`))
+	if name, _, _ = bytes.Cut(name, []byte(`"`)); string(name) != t.name {
+		t.finish()
+		t.name = string(name)
+	}
+	t.run++
+}
+
+func (t *tally) finish() map[string]int {
+	if _, known := t.sizes[t.name]; known {
+		t.sizes[t.name] += t.run
+	}
+	t.run = 0
+	return t.sizes
+}
+
+func (n *names) newTally() *tally {
+	t := &tally{sizes: map[string]int{}}
+	for _, name := range n.asked() {
+		t.sizes[name] = 0
+	}
+	return t
 }
 
 // joinWithin joins parts into texts of at most size bytes each.
@@ -154,15 +200,18 @@ func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error)
 	}
 	n := &a.names
 	if !n.singly {
-		size := a.querySize()
+		size, seen := a.querySize(), n.newTally()
 		var err error
 		for _, pattern := range n.patterns(size) {
-			if err = query(a.selector("=~", pattern), each); err != nil {
+			if err = query(a.selector("=~", pattern), func(r *result) error { seen.add(r.Metric); return each(r) }); err != nil {
 				break
 			}
 		}
 		var refused *refusal
 		switch {
+		case err == nil:
+			n.sizes = seen.finish()
+			return nil
 		case !errors.As(err, &refused):
 			return err
 		case a.querySize() < size: // the server turned out to take no POST

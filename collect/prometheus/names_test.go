@@ -97,3 +97,30 @@ func TestAServerWithoutPatternsIsSpared(t *testing.T) {
 		}
 	})
 }
+
+func TestANameWithManySeriesGetsAQueryOfItsOwn(t *testing.T) {
+	for hosts, want := range map[int][]string{
+		10:                 {"go_goroutines|http_requests_total|up"},
+		seriesPerQuery + 1: {"go_goroutines", "http_requests_total", "up"},
+	} {
+		f := &fake{hosts: hosts, others: []string{"up", "go_goroutines"}, counter: func(_ int, at int64) (float64, bool) { return 1, at == epoch }}
+		a, err := newAPI(config.Prometheus{URL: "http://fake"}, []config.Mapping{{Completions: "go_goroutines"}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		a.client.Transport = f
+		series := 0
+		for range 2 {
+			if err := a.raw(t.Context(), (epoch-1)*second, epoch*second, func(*result) error { series++; return nil }); err != nil {
+				t.Fatal(err)
+			}
+		}
+		var got []string
+		for _, r := range f.requests[1:] {
+			got = append(got, strings.Trim(nameMatcher.FindStringSubmatch(r.FormValue("query"))[2], `"`))
+		}
+		if !slices.Equal(got, want) || series != 2*hosts {
+			t.Errorf("with %d hosts, two reads gave %d series, and the second asked for %q", hosts, series, got)
+		}
+	}
+}

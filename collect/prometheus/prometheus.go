@@ -1,6 +1,6 @@
 // Package prometheus reads counters through the query API of Prometheus, Thanos, Mimir or VictoriaMetrics.
 //
-// It asks for raw samples, one query for all targets in each window of time, and leaves the
+// It asks for raw samples, those of all targets at once in each window of time, and leaves the
 // differences to package derive: rate and increase extrapolate, and take every fall for a reset.
 package prometheus
 
