@@ -11,7 +11,7 @@ type route struct{ replica, service, page string }
 
 // routes is a stream's choice among them.
 type routes struct {
-	route route
+	route unique.Handle[route]
 	// routeHeardAt is the time of the last reading by that route, or 0.
 	routeHeardAt int64
 	// hasCAdvisor is set if a container's CPU time is known from cAdvisor, which has the throttling too.
@@ -45,10 +45,9 @@ func (s *stream) follows(in *Input, at int64, value float64) bool {
 	if in.summary && s.hasCAdvisor {
 		return false
 	}
-	r, inUse := s.distinct(in.route.Value()), s.distinct(s.route)
 	switch {
 	case s.routeHeardAt == 0:
-	case r == inUse:
+	case in.route == s.route || s.distinct(in.route.Value()) == s.distinct(s.route.Value()):
 		if in.passive {
 			return true
 		}
@@ -61,7 +60,7 @@ func (s *stream) follows(in *Input, at int64, value float64) bool {
 		in.returned = true // it has more behind it than one interval, should its route take over
 		return false
 	}
-	s.route, s.routeHeardAt = in.route.Value(), at
+	s.route, s.routeHeardAt = in.route, at
 	return true
 }
 

@@ -79,8 +79,11 @@ func (in *Input) Name() string { return in.bindings[0].term.metric }
 
 // startsSample reports whether a value of the input makes a sample.
 func (in *Input) startsSample(value float64) bool {
+	if !in.passive || value != 0 {
+		return !in.passive
+	}
 	q := in.bindings[0].term.choice.quantity
-	return !in.passive || value == 0 && (q == reachable || q == scraped)
+	return q == reachable || q == scraped
 }
 
 // isLimit reports whether a quantity is a station's limit, which holds until it is next given.

@@ -25,6 +25,8 @@ type slot struct {
 	// stream is nil once samples is filled in.
 	stream  *stream
 	samples []collect.Sample
+	// room is where samples starts, since there is mostly one.
+	room [1]collect.Sample
 }
 
 // Expect says that a point will be added. A target for which this was called ends after its last point.
@@ -95,7 +97,7 @@ func (f *Fleet) Flush() {
 func (f *Fleet) close(s *stream) {
 	done := s.open
 	if sample, ok := f.sample(s, done.at); ok {
-		done.samples = append(done.samples, sample)
+		done.samples = append(done.room[:0], sample)
 	}
 	// Whether a pod that is listed has ended with its last point is for a sweep to tell.
 	if listed := s.pod != nil && s.pod.hasPhase && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {

@@ -47,6 +47,10 @@ type Sorter struct {
 
 // Add takes a point.
 func (s *Sorter) Add(p Point) error {
+	if n := len(s.points); n == cap(s.points) {
+		// append would grow by a quarter at a time, and leave four times the size as garbage.
+		s.points = append(make([]Point, 0, max(2*n, 64)), s.points...)
+	}
 	s.points = append(s.points, p)
 	if len(s.points) == defaultRun || len(s.points) == s.runLength {
 		return s.spill()

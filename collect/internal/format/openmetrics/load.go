@@ -75,11 +75,19 @@ func (s *source) add(in *preset.Input, at int64, value float64) error {
 }
 
 func (s *source) number(in *preset.Input) uint32 {
+	// A file mostly stays with a series, or has them in the same order each time.
+	for n := s.latest; n <= s.latest+1 && int(n) < len(s.inputs); n++ {
+		if s.inputs[n] == in {
+			s.latest = n
+			return n
+		}
+	}
 	n, ok := s.numbers[in]
 	if !ok {
 		n = uint32(len(s.inputs))
 		s.inputs, s.numbers[in] = append(s.inputs, in), n
 	}
+	s.latest = n
 	return n
 }
 

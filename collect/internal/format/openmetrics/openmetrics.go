@@ -36,13 +36,27 @@ type source struct {
 	// inputs are numbered by their place here, which is how a point refers to them.
 	inputs  []*preset.Input
 	numbers map[*preset.Input]uint32
-	points  timesort.Sorter
-	clock   timeline
+	// latest is the number that was last asked for.
+	latest uint32
+	points timesort.Sorter
+	clock  timeline
 
 	loaded, drained bool
 	sweptAt         int64
-	// ready holds samples that were read ahead.
-	ready []collect.Sample
+	// ready holds samples that were read ahead, and failure is what follows them, if anything does.
+	ready   []collect.Sample
+	failure error
+	// ahead gives the batch that is being made while the caller works on ready. All else belongs to its maker until then.
+	ahead chan batch
+}
+
+// batchSize is enough samples that handing them from one CPU to another costs little.
+const batchSize = 512
+
+// A batch is some samples, and the error that came after them.
+type batch struct {
+	samples []collect.Sample
+	err     error
 }
 
 func open(in format.Input) (collect.Source, error) {
@@ -61,20 +75,47 @@ func (s *source) Next(ctx context.Context) (collect.Sample, error) {
 	if !s.loaded {
 		s.loaded = true
 		if err := s.start(ctx); err != nil {
-			s.drained, s.ready = true, nil
+			s.ready, s.failure = nil, io.EOF
 			return collect.Sample{}, err
 		}
+		s.readAhead()
 	}
-	if len(s.ready) > 0 {
-		sample := s.ready[0]
-		s.ready = s.ready[1:]
-		return sample, nil
+	for len(s.ready) == 0 {
+		if s.failure != nil {
+			return collect.Sample{}, s.failure
+		}
+		next := <-s.ahead
+		if s.ready, s.failure, s.ahead = next.samples, next.err, nil; next.err == nil {
+			s.readAhead()
+		}
 	}
-	return s.pull()
+	sample := s.ready[0]
+	s.ready = s.ready[1:]
+	return sample, nil
+}
+
+// readAhead starts on the next batch.
+func (s *source) readAhead() {
+	ahead := make(chan batch, 1)
+	s.ahead = ahead
+	go func() {
+		b := batch{samples: make([]collect.Sample, 0, batchSize)}
+		for b.err == nil && len(b.samples) < batchSize {
+			var sample collect.Sample
+			if sample, b.err = s.pull(); b.err == nil {
+				b.samples = append(b.samples, sample)
+			}
+		}
+		ahead <- b
+	}()
 }
 
 // Close removes the temporary file, if there is one.
 func (s *source) Close() error {
+	if s.ahead != nil {
+		<-s.ahead
+		s.ahead, s.failure = nil, io.EOF
+	}
 	s.points.Reset()
 	return nil
 }
