@@ -182,7 +182,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 
 // begin starts the assembly of the next interval.
 func (s *System) begin(from, to time.Time) assembly {
-	a := assembly{Interval: Interval{System: s, From: from, To: to, Stations: make([]Station, 0, s.width)}}
+	a := assembly{workspace: s.workspace.empty(), Interval: Interval{System: s, From: from, To: to, Stations: make([]Station, 0, s.width)}}
 	switch overlap := s.until.Sub(from); {
 	case s.until.IsZero():
 		for _, f := range s.active {

@@ -23,8 +23,7 @@ type assembly struct {
 	goesOn bool
 	// cutShort is the number of replicas that were running, if the data begins or stops within the interval.
 	cutShort int
-	served   []served
-	calls    seenCalls
+	*workspace
 	// nodes holds the machines whose CPUs are among the stations because pods run on them.
 	nodes map[string]bool
 	// estimated holds the pods whose requests are.
@@ -34,6 +33,18 @@ type assembly struct {
 	// firstServed and firstStation are where the present feed's entries start. index finds a station among them.
 	firstServed, firstStation int
 	index                     map[string]int
+}
+
+// A workspace holds an assembly's lists by replica. It is used again for the next interval, of whichever system.
+type workspace struct {
+	served []served
+	calls  seenCalls
+}
+
+func (w *workspace) empty() *workspace {
+	w.served, w.calls.views = w.served[:0], w.calls.views[:0]
+	clear(w.calls.index)
+	return w
 }
 
 // served is the requests that one source counted for one service.
@@ -89,15 +100,18 @@ func (a *assembly) place(m topology.Member, firstSpan bool) int {
 		}
 		a.index[m.Name] = len(a.Stations)
 	}
-	s := Station{Station: m.Node.Station, Share: 1, Tier: m.Tier, Role: m.Node.Name, Replicated: m.Replicated}
+	// A station is large, so it is filled in where it lies. The room past the end is still zero.
+	n := len(a.Stations)
+	a.Stations = slices.Grow(a.Stations, 1)[:n+1]
+	s := &a.Stations[n]
+	s.Station, s.Share, s.Tier, s.Role, s.Replicated = m.Node.Station, 1, m.Tier, m.Node.Name, m.Replicated
 	if s.Name = m.Name; m.Aside {
 		if a.nodes == nil {
 			a.nodes = map[string]bool{}
 		}
 		a.nodes[s.Host] = true
 	}
-	a.Stations = append(a.Stations, s)
-	return len(a.Stations) - 1
+	return n
 }
 
 func (a *assembly) endFeed() {
@@ -106,11 +120,14 @@ func (a *assembly) endFeed() {
 
 func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 	a.counted = true
-	i := slices.IndexFunc(a.served[a.firstServed:], func(s served) bool { return s.Node == m.Node })
-	if i < 0 {
-		i, a.served = len(a.served)-a.firstServed, append(a.served, served{Member: m, placement: e.node.placement()})
+	i := a.firstServed
+	for i < len(a.served) && a.served[i].Node != m.Node {
+		i++
 	}
-	s := &a.served[a.firstServed+i]
+	if i == len(a.served) {
+		a.served = append(a.served, served{Member: m, placement: e.node.placement()})
+	}
+	s := &a.served[i]
 	a.Stateful = a.Stateful || s.placement.Stateful
 	s.appendShare(&e.Counters, share)
 	s.partial, s.unusable = s.partial || e.partial, s.unusable || e.unusable
@@ -169,6 +186,7 @@ func (a *assembly) listMembers() {
 		at, ok := places[s.Name]
 		if !ok {
 			at, places[s.Name] = len(a.Members), len(a.Members)
+			a.Members = slices.Grow(a.Members, len(a.served)-i)
 			a.Members = append(a.Members, Member{Name: s.Name, Host: s.Node.Host, Service: s.Node.Service, Placement: s.placement})
 		}
 		m := &a.Members[at]
@@ -178,6 +196,7 @@ func (a *assembly) listMembers() {
 		return
 	}
 	covered := 0.0
+	a.Replicas = slices.Grow(a.Replicas, len(a.Members))
 	for _, m := range a.Members {
 		covered += m.Seconds
 		a.Replicas = append(a.Replicas, Class{Name: m.Name, Completions: m.Completions})
@@ -204,10 +223,12 @@ func (a *assembly) shareOut() {
 		}
 	}
 	// A node is the system's only while one of its replicas runs there.
-	a.Stations = slices.DeleteFunc(a.Stations, func(s Station) bool {
-		_, used := counts[service{host: s.Host}]
-		return !used && len(a.Members) > 0 && s.Replicated && s.Kind == collect.CPU && a.nodes[s.Host]
-	})
+	if len(a.nodes) > 0 && len(a.Members) > 0 {
+		a.Stations = slices.DeleteFunc(a.Stations, func(s Station) bool {
+			_, used := counts[service{host: s.Host}]
+			return !used && s.Replicated && s.Kind == collect.CPU && a.nodes[s.Host]
+		})
+	}
 	total := a.Requests.sum[collect.Completions]
 	for i := range a.Stations {
 		s := &a.Stations[i]
@@ -233,7 +254,9 @@ func (a *assembly) dropRepeats() {
 		at, ok := places[s.Name]
 		switch {
 		case !ok:
-			places[s.Name], kept = len(kept), append(kept, *s)
+			if places[s.Name], kept = len(kept), kept[:len(kept)+1]; len(kept) <= i {
+				kept[len(kept)-1] = *s
+			}
 		case s.seconds[collect.Busy]*leastCover > kept[at].seconds[collect.Busy]:
 			kept[at] = *s
 		}

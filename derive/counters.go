@@ -1,6 +1,10 @@
 package derive
 
-import "github.com/oplawd/oplawd/collect"
+import (
+	"math/bits"
+
+	"github.com/oplawd/oplawd/collect"
+)
 
 // After the slots of the quantities, growth holds the change in the number in flight, and backlogGrowth that in the backlog.
 const (
@@ -14,22 +18,38 @@ const (
 // Each quantity keeps the seconds for which it was known, so a gap in one lowers no rate.
 // A gauge is kept as its integral over time, which makes its rate its mean.
 type Counters struct {
+	// used has the slots that are not known to be zero. A station uses few, and sums of them are most of the work of a replay.
+	used         slotSet
 	sum, seconds [slots]float64
 }
 
+// A slotSet has a bit for each slot.
+type slotSet uint32
+
+const _ slotSet = 1 << (slots - 1) // they all fit
+
+func (s slotSet) first() int    { return bits.TrailingZeros32(uint32(s)) }
+func (s slotSet) rest() slotSet { return s & (s - 1) }
+
 func (c *Counters) set(q collect.Quantity, amount, seconds float64) {
+	c.used |= 1 << q
 	c.sum[q], c.seconds[q] = amount, seconds
 }
 
 func (c *Counters) has(q collect.Quantity) bool { return c.seconds[q] > 0 }
 
-func (c *Counters) forget(q collect.Quantity) { c.set(q, 0, 0) }
+func (c *Counters) forget(q collect.Quantity) {
+	c.used &^= 1 << q
+	c.sum[q], c.seconds[q] = 0, 0
+}
 
 // Append adds a stretch that came before or after c.
 func (c *Counters) Append(d *Counters) { c.appendShare(d, 1) }
 
 func (c *Counters) appendShare(d *Counters, share float64) {
-	for q := range c.sum {
+	c.used |= d.used
+	for left := d.used; left != 0; left = left.rest() {
+		q := left.first()
 		c.sum[q] += d.sum[q] * share
 		c.seconds[q] += d.seconds[q] * share
 	}
@@ -37,7 +57,9 @@ func (c *Counters) appendShare(d *Counters, share float64) {
 
 // join adds work that went on at the same time as c.
 func (c *Counters) join(d *Counters) {
-	for q := range c.sum {
+	c.used |= d.used
+	for left := d.used; left != 0; left = left.rest() {
+		q := left.first()
 		c.sum[q] += d.sum[q]
 		c.seconds[q] = max(c.seconds[q], d.seconds[q])
 	}
@@ -55,8 +77,10 @@ func (c *Counters) spread(seconds float64) {
 // Duration returns T, the seconds for which anything was known.
 func (c *Counters) Duration() float64 {
 	longest := 0.0
-	for _, s := range c.seconds {
-		longest = max(longest, s)
+	for left := c.used; left != 0; left = left.rest() {
+		if s := c.seconds[left.first()]; s > longest {
+			longest = s
+		}
 	}
 	return longest
 }

@@ -31,7 +31,8 @@ type Deriver struct {
 	// samples counts those taken, and formedAt is that count when the systems were last formed.
 	samples, formedAt int
 	// stations is how many there were then.
-	stations int
+	stations  int
+	workspace workspace
 }
 
 // New returns a Deriver for a validated config. A trace keeps its finished sources and

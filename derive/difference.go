@@ -2,6 +2,7 @@ package derive
 
 import (
 	"math"
+	"slices"
 
 	"github.com/oplawd/oplawd/collect"
 )
@@ -41,10 +42,10 @@ type differ struct {
 
 func valid(v float64) bool { return v >= 0 && v < maxAmount }
 
-// station returns the entry of one group, and whether any counter of it fell.
-func (d *differ) station(g *group) (e entry, fell bool) {
+// station fills in the entry of one group, and reports whether any counter of it fell.
+func (d *differ) station(e *entry, g *group) (fell bool) {
 	e.node = g.node
-	admit := d.admitsNewborn(g)
+	admit := !d.anyBorn || d.admitsNewborn(g)
 	for _, part := range g.parts {
 		switch d.part(part, admit) {
 		case partReset:
@@ -55,12 +56,12 @@ func (d *differ) station(g *group) (e entry, fell bool) {
 			e.partial = e.partial || g.node.station.Kind != collect.Process
 		case partWhole:
 		}
-		if !d.addCPU(&e, part) {
-			d.addCounters(&e, g, part)
+		if !d.addCPU(e, part) {
+			d.addCounters(e, g, part)
 		}
 	}
-	d.addGauges(&e, g)
-	return e, fell
+	d.addGauges(e, g)
+	return fell
 }
 
 // admitsNewborn reports whether the series born in this interval are small enough to be new events.
@@ -95,7 +96,7 @@ func (d *differ) part(part []int, admit bool) partState {
 	for _, i := range part {
 		series, now, last := d.series[i], d.readings[i].Value, d.last[i]
 		d.deltas[i] = math.NaN()
-		if series.Quantity.IsGauge() || !valid(now) {
+		if d.quantities[i].IsGauge() || !valid(now) {
 			continue
 		}
 		if d.born[i] && admit {
@@ -140,21 +141,19 @@ func (d *differ) longest() float64 { return 2*d.seconds + tickSlack }
 // addCPU adds a part that is one CPU, and reports whether it was. Ticks are sampled and do not
 // add up to the time that passed, so busy and stolen time are taken as shares of all ticks.
 func (d *differ) addCPU(e *entry, part []int) bool {
+	if !slices.ContainsFunc(part, func(i int) bool { return d.quantities[i] == collect.Idle }) {
+		return false
+	}
 	var sums [slots]float64
-	isCPU, whole, hasSteal, hasIOWait := false, true, false, false
+	whole, hasSteal, hasIOWait := true, false, false
 	for _, i := range part {
-		q := d.series[i].Quantity
-		isCPU = isCPU || q == collect.Idle
-		switch {
+		switch q := d.quantities[i]; {
 		case !math.IsNaN(d.deltas[i]):
 			sums[q] += d.deltas[i]
 			hasSteal, hasIOWait = hasSteal || q == collect.Stolen, hasIOWait || q == collect.IOWait
 		case q == collect.Idle || q == collect.Busy:
 			whole = false
 		}
-	}
-	if !isCPU {
-		return false
 	}
 	possible := func(x float64) bool { return x >= -tickSlack && x <= d.longest() }
 	busy, idle, stolen := sums[collect.Busy], sums[collect.Idle], sums[collect.Stolen]
@@ -181,7 +180,7 @@ func (d *differ) addCPU(e *entry, part []int) bool {
 func (d *differ) addCounters(e *entry, g *group, part []int) {
 	for _, i := range part {
 		if d.deltas[i] >= 0 {
-			e.count(g, i, d.series[i].Quantity, d.deltas[i], d.seconds)
+			e.count(g, d.class[i], d.quantities[i], d.deltas[i], d.seconds)
 		}
 	}
 }
@@ -190,7 +189,7 @@ func (d *differ) addCounters(e *entry, g *group, part []int) {
 func (d *differ) addGauges(e *entry, g *group) {
 	for _, part := range g.parts {
 		for _, i := range part {
-			q, now, last := d.series[i].Quantity, d.readings[i].Value, d.last[i]
+			q, now, last := d.quantities[i], d.readings[i].Value, d.last[i]
 			if !q.IsGauge() || !validGauge(q, now) {
 				continue
 			}
@@ -214,7 +213,7 @@ func validGauge(q collect.Quantity, v float64) bool {
 }
 
 // amounts returns the entry of one group of a sample that already holds amounts.
-func amounts(g *group, s *collect.Sample) entry {
+func (p *plan) amounts(g *group, s *collect.Sample) entry {
 	e, seconds := entry{node: g.node}, s.Span.Seconds()
 	for _, part := range g.parts {
 		busyBefore, idleBefore := e.sum[collect.Busy], e.sum[collect.Idle]
@@ -222,7 +221,7 @@ func amounts(g *group, s *collect.Sample) entry {
 			q, v := s.Readings[i].Series.Quantity, s.Readings[i].Value
 			switch {
 			case !q.IsGauge() && valid(v):
-				e.count(g, i, q, v, seconds)
+				e.count(g, p.class[i], q, v, seconds)
 			case q.IsGauge() && validGauge(q, v):
 				e.add(q, v*seconds, seconds)
 			}
@@ -254,11 +253,10 @@ func (e *entry) add(q collect.Quantity, amount, seconds float64) {
 	e.set(q, e.sum[q]+amount, seconds)
 }
 
-// count adds the amount of series i to the station and to its class.
-func (e *entry) count(g *group, i int, q collect.Quantity, amount, seconds float64) {
+// count adds the amount of a series to the station and to its class.
+func (e *entry) count(g *group, class int32, q collect.Quantity, amount, seconds float64) {
 	e.add(q, amount, seconds)
-	ci, ok := g.class[i]
-	if !ok {
+	if class == noClass {
 		return
 	}
 	if e.classes == nil {
@@ -267,7 +265,7 @@ func (e *entry) count(g *group, i int, q collect.Quantity, amount, seconds float
 			e.classes[j].Name = name
 		}
 	}
-	switch c := &e.classes[ci]; q {
+	switch c := &e.classes[class]; q {
 	case collect.Completions:
 		c.Completions += amount
 	case collect.Residence:

@@ -55,7 +55,7 @@ func (d *Deriver) form() {
 	d.stations = len(listed)
 	systems := make(map[string]*System, len(formed))
 	for _, t := range formed {
-		s := cmp.Or(d.systems[t.ID], d.dormant[t.ID], &System{id: t.ID})
+		s := cmp.Or(d.systems[t.ID], d.dormant[t.ID], &System{id: t.ID, workspace: &d.workspace})
 		delete(d.dormant, t.ID)
 		s.dormantSince = time.Time{}
 		s.Workload, s.ThinkTime, s.Target, s.peers = t.Workload, d.thinkTime, collect.Value{}, systems

@@ -117,7 +117,8 @@ type System struct {
 	services                int
 	replicated, hadRequests bool
 	// peers are all the present systems, by id.
-	peers map[string]*System
+	peers     map[string]*System
+	workspace *workspace
 	// feeds has one for each source, and active those that may still give spans.
 	feeds, active []*feed
 	// down holds the sources that are down, and ended counts those that have ended.

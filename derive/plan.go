@@ -12,20 +12,25 @@ const maxVanished = 4096
 // A plan groups a source's readings by station and part. It is kept while the source repeats its series.
 type plan struct {
 	series []*collect.Series
+	// quantities are those of the series, kept side by side since a fleet's series are all over memory.
+	quantities []collect.Quantity
+	// class is each series' place in the classes of its group, or noClass.
+	class []int32
 	// last is each series' previous value, or NaN.
 	last []float64
 	// born marks the series that the source has just created at their first event.
-	born   []bool
-	groups []group
+	born    []bool
+	anyBorn bool
+	groups  []group
 }
+
+const noClass = -1
 
 // A group is the series of one station.
 type group struct {
 	node    *node
 	parts   [][]int
 	classes []string
-	// class is the place in classes of each series that has one, by reading.
-	class map[int]int
 }
 
 func (p *plan) fits(readings []collect.Reading) bool {
@@ -51,19 +56,22 @@ func (s *Source) replan(sample *collect.Sample, nodeFor func(collect.Station) *n
 		}
 	}
 	p := plan{
-		series: make([]*collect.Series, len(readings)),
-		last:   make([]float64, len(readings)),
-		born:   make([]bool, len(readings)),
+		series:     make([]*collect.Series, len(readings)),
+		quantities: make([]collect.Quantity, len(readings)),
+		class:      make([]int32, len(readings)),
+		last:       make([]float64, len(readings)),
+		born:       make([]bool, len(readings)),
 	}
 	index := newPlanIndex()
 	for i, r := range readings {
-		p.series[i], p.last[i] = r.Series, math.NaN()
+		p.series[i], p.quantities[i], p.class[i], p.last[i] = r.Series, r.Series.Quantity, noClass, math.NaN()
 		if sample.Span == 0 {
 			if last, ok := before[*r.Series]; ok {
 				p.last[i] = last
 				delete(before, *r.Series)
 			} else {
 				p.born[i] = r.Series.FromZero && !s.vanished[*r.Series] && len(s.vanished) < maxVanished
+				p.anyBorn = p.anyBorn || p.born[i]
 			}
 		}
 		if r.Series.Quantity < growth {
@@ -121,8 +129,5 @@ func (x planIndex) place(p *plan, i int, nodeFor func(collect.Station) *node) {
 		x.classes[planKey{gi, series.Class}] = ci
 		g.classes = append(g.classes, series.Class)
 	}
-	if g.class == nil {
-		g.class = map[int]int{}
-	}
-	g.class[i] = ci
+	p.class[i] = int32(ci)
 }

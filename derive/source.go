@@ -144,7 +144,7 @@ func (s *Source) expire() bool {
 func (s *Source) spanOfAmounts(sample *collect.Sample) *span {
 	sp := &span{from: sample.Time.Add(-sample.Span), to: sample.Time, entries: make([]entry, len(s.plan.groups))}
 	for i := range s.plan.groups {
-		sp.entries[i] = amounts(&s.plan.groups[i], sample)
+		sp.entries[i] = s.plan.amounts(&s.plan.groups[i], sample)
 		s.checkPrintedDisk(&sp.entries[i], sample.Span.Seconds())
 		s.complete(&sp.entries[i], sample.Span.Seconds())
 	}
@@ -174,7 +174,7 @@ func (s *Source) spanOfCounters(sample *collect.Sample) *span {
 			s.plan.last[i] = math.NaN()
 		}
 	}
-	s.based = true
+	s.based, s.plan.anyBorn = true, false
 	return sp
 }
 
@@ -202,8 +202,7 @@ func (s *Source) difference(sample *collect.Sample, from time.Time) *span {
 	dropped := false
 	for i := range s.plan.groups {
 		g, e := &s.plan.groups[i], &sp.entries[i]
-		var fell bool
-		*e, fell = d.station(g)
+		fell := d.station(e, g)
 		switch g.node.station.Kind {
 		case collect.CPU:
 			s.checkCPU(e)

@@ -84,7 +84,10 @@ func (p *Pipeline) Reconfigure(cfg config.Config) {
 // Add takes the next sample and returns the alerts that began or ended because of it.
 func (p *Pipeline) Add(sample collect.Sample) []alerts.Alert {
 	p.now = sample.Time.Round(0)
-	_, fed := p.deriver.Source(sample.Source)
+	var fed []*derive.System
+	if sample.End {
+		_, fed = p.deriver.Source(sample.Source)
+	}
 	p.take(p.deriver.Add(sample))
 	source, feeds := p.deriver.Source(sample.Source)
 	if source == nil {

@@ -45,6 +45,7 @@ func (l *Learner) gather(step *running.Step) {
 		l.block.seconds += step.Duration()
 	}
 	l.listen(counted, step.Duration())
+	requestSeconds := step.Traffic.Requests.Duration()
 	for r := range l.eachRole {
 		for _, in := range r.Instances {
 			if in.Latest == nil {
@@ -56,10 +57,13 @@ func (l *Learner) gather(step *running.Step) {
 				l.instances[in] = own
 			}
 			if r.Parallel {
+				if own.plateau == nil {
+					own.plateau = &plateau{}
+				}
 				own.plateau.observe(in.Latest)
 			}
 			if load, ok := in.Load.Get(); ok && counted {
-				own.block.add(in, load, step.Traffic.Requests.Duration())
+				own.block.add(in, load, requestSeconds)
 			}
 		}
 	}
@@ -144,7 +148,7 @@ func (l *Learner) pool(r *role, block *level) use {
 
 // evidence returns the instances that a block's use is taken from: those that have warmed up, unless they carry under half of the load.
 func (l *Learner) evidence(r *role, block *level) (parts []*instance, warming bool) {
-	var warm []*instance
+	parts, warm := make([]*instance, 0, len(r.Instances)), make([]*instance, 0, len(r.Instances))
 	var load, warmLoad float64
 	for _, in := range r.Instances {
 		own := l.instances[in]

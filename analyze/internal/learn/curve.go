@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
@@ -110,10 +111,16 @@ type row struct {
 	weight float64
 }
 
-// rowsOf returns the levels at which a role was seen, in order of load. A pool's are those at which
+// maxRows is the most levels that there are.
+const maxRows = maxLevels + recentBlocks
+
+// rowSpace lends the room for a fit's rows, which would be most of the garbage of a replay.
+var rowSpace = sync.Pool{New: func() any { return new([2][maxRows]row) }}
+
+// rowsOf appends to rows the levels at which a role was seen, in order of load. A pool's are those at which
 // nothing else was crowded, if there are any: its holders' waiting for another station is not its demand.
-func (l *Learner) rowsOf(r *role, y func(use) float64) []row {
-	seen := make([]*level, 0, maxLevels+recentBlocks)
+func (l *Learner) rowsOf(r *role, y func(use) float64, rows []row) []row {
+	seen := make([]*level, 0, maxRows)
 	for level := range l.past.all() {
 		if level.use(r).seconds > 0 {
 			seen = append(seen, level)
@@ -123,16 +130,31 @@ func (l *Learner) rowsOf(r *role, y func(use) float64) []row {
 		seen = slices.DeleteFunc(seen, func(level *level) bool { return l.crowdedBeside(r, level) })
 	}
 	since, factor := r.watch.provisional()
-	rows := make([]row, len(seen))
+	// Rows are large, so their order is found first.
+	order := make([]ranked, 0, maxRows)
 	for i, level := range seen {
+		load := level.uses[r.Slot].load
+		if level.seen <= since {
+			load /= factor
+		}
+		order = append(order, ranked{load, i})
+	}
+	slices.SortFunc(order, func(a, b ranked) int { return cmp.Compare(a.key, b.key) })
+	for _, next := range order {
+		level := seen[next.index]
 		u := level.uses[r.Slot]
 		if level.seen <= since {
-			u.load, u.seconds, u.restated = u.load/factor, min(u.seconds, restatedSeconds), true
+			u.load, u.seconds, u.restated = next.key, min(u.seconds, restatedSeconds), true
 		}
-		rows[i] = row{level: level, use: u, rates: level.reaching(u.load), y: y(u)}
+		rows = append(rows, row{level: level, use: u, rates: level.reaching(u.load), y: y(u)})
 	}
-	slices.SortFunc(rows, func(a, b row) int { return cmp.Compare(a.use.load, b.use.load) })
 	return rows
+}
+
+// A ranked is a place in a list, and what it is sorted by.
+type ranked struct {
+	key   float64
+	index int
 }
 
 // crowdedBeside reports whether a role that a pool's holders may wait for was crowded at a level.
@@ -148,7 +170,7 @@ func (l *Learner) crowdedBeside(pool *role, level *level) bool {
 		}
 		if u.fullness >= Crowded || r.Parallel && slices.ContainsFunc(r.Instances, func(in *running.Instance) bool {
 			own := l.instances[in]
-			return own != nil && own.plateau.found && u.work >= Crowded*own.plateau.work
+			return own != nil && own.plateau != nil && own.plateau.found && u.work >= Crowded*own.plateau.work
 		}) {
 			return true
 		}

@@ -47,13 +47,15 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 	if !r.Declared && r.Optional && l.unused(r, y) {
 		return &Curve{Unrelated: true}
 	}
-	rows := l.rowsOf(r, y)
+	space := rowSpace.Get().(*[2][maxRows]row)
+	defer rowSpace.Put(space)
+	rows := l.rowsOf(r, y, space[0][:0])
 	if len(rows) == 0 || rows[len(rows)-1].use.load == 0 {
 		return nil
 	}
 	c := &Curve{Steal: r.usualSteal(), topLoad: rows[len(rows)-1].use.load}
 	// A saturated station's busy time is pinned while its throughput still scatters, which flattens a line.
-	open := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.use.fullness >= Full })
+	open := slices.DeleteFunc(append(space[1][:0], rows...), func(r row) bool { return r.use.fullness >= Full })
 	if !l.varied(r, open) {
 		open = append(open[:0], rows...)
 	}

@@ -25,7 +25,8 @@ type instance struct {
 	// work is what the role's curve expects of it in a block, and excess what it did beyond that and
 	// beyond its peers. product is the two multiplied, and requests the number in a block.
 	work, excess, product, requests stats.Mean
-	plateau                         plateau
+	// plateau is nil but for a parallel disk.
+	plateau *plateau
 }
 
 // An instanceBlock is one instance's part of the open block. Each mean is over the seconds for which it was known.
@@ -102,7 +103,7 @@ func (k *Knowledge) Deviation(in *running.Instance) (background, factor float64)
 // with operations like those of a stretch, and the share of it that the stretch used.
 func (k *Knowledge) PlateauWork(in *running.Instance, c *derive.Counters) (most float64, used collect.Value) {
 	own := k.instances[in]
-	if own == nil {
+	if own == nil || own.plateau == nil {
 		return 0, used
 	}
 	return own.plateau.work, own.plateau.use(c)

@@ -167,7 +167,11 @@ func (h *history) add(block level) {
 
 // settle makes a block a level, or part of one.
 func (h *history) settle(block level) {
-	h.levels = slices.DeleteFunc(h.levels, func(l level) bool { return block.seen-l.seen > levelLife })
+	for i := len(h.levels) - 1; i >= 0; i-- {
+		if block.seen-h.levels[i].seen > levelLife {
+			h.levels = slices.Delete(h.levels, i, i+1)
+		}
+	}
 	if len(h.levels) < maxLevels {
 		h.levels = append(h.levels, block)
 		return
@@ -203,8 +207,8 @@ func nearest(levels []level, l *level, floor float64) (best int, least float64) 
 	for i := range levels {
 		o := &levels[i]
 		d := 0.0
-		for c, x := range l.classes {
-			d += math.Abs(x - o.classes[c])
+		for c := range l.classes {
+			d += math.Abs(l.classes[c] - o.classes[c])
 		}
 		d = d/(max(l.throughput, o.throughput)+floor) + math.Abs(l.replicas-o.replicas)/(l.replicas+o.replicas)
 		if gap := math.Abs(l.inside-o.inside) / (max(l.inside, o.inside) + standingQueue); gap > 0 {

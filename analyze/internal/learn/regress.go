@@ -165,13 +165,15 @@ func (r *regression) solve(background bool, group [running.ClassSlots]int) line 
 	if background {
 		t.count++
 	}
-	columns, classes := map[int]int{}, 0
+	var columns [running.ClassSlots]int
+	var placed [running.ClassSlots]bool
+	groups, classes := 0, 0
 	for c, volume := range r.volume {
 		t.column[c] = -1
 		if volume > 0 {
-			if _, ok := columns[group[c]]; !ok {
-				columns[group[c]] = t.count
-				t.count++
+			if !placed[group[c]] {
+				placed[group[c]], columns[group[c]] = true, t.count
+				t.count, groups = t.count+1, groups+1
 			}
 			t.column[c], classes = columns[group[c]], classes+1
 		}
@@ -183,7 +185,7 @@ func (r *regression) solve(background bool, group [running.ClassSlots]int) line 
 		return l
 	}
 	// Classes that share a demand have been pulled together enough.
-	if r.pullTogether(g, &t, variance) && len(columns) == classes {
+	if r.pullTogether(g, &t, variance) && groups == classes {
 		l = r.lineOf(t, stats.NNLS(g, h))
 	}
 	var chol mat.Cholesky

@@ -87,7 +87,7 @@ func (l *Learner) points() []point {
 	for c, life := range l.system.Classes.Lifetime {
 		slowness[c] = life.ResponseTime().Or(usual.Value()) - usual.Value()
 	}
-	points := make([]point, 0, maxLevels+recentBlocks)
+	points := make([]point, 0, maxRows)
 	for level := range l.past.all() {
 		if level.throughput+level.fall > 0 && !math.IsNaN(level.inside) {
 			p := l.account(level)

@@ -29,6 +29,8 @@ type Replica struct {
 	Placement collect.Placement
 
 	place place
+	// reaches are those that its requests add to.
+	reaches []*reach
 	// warmAt is the age at which it has warmed up. seen is that at which it was last known to serve, and counted that of its last count.
 	warmAt, seen, counted float64
 	// recent is its requests over those of an average replica, weighted by the latter.
@@ -45,7 +47,10 @@ func (s *Served) Add(o *Served) {
 }
 
 // Over returns what the replica served in a stretch.
-func (r *Replica) Over(stretch *Stretch) Served { return r.served.over(stretch) }
+func (r *Replica) Over(stretch *Stretch) (served Served) {
+	r.served.addTo(&served, stretch)
+	return served
+}
 
 // A place is where a station is: in one service, or with an empty service on a whole host.
 type place struct{ host, service string }
@@ -65,10 +70,13 @@ type reach struct {
 // everywhere is the place that all requests reach.
 var everywhere = place{service: "\x00"}
 
-func (r reach) warming() bool { return r.warm < r.share/2 }
+// nowhere is the reach of a place that has no replica.
+var nowhere reach
+
+func (r *reach) warming() bool { return r.warm < r.share/2 }
 
 // placeReplicas follows the interval's replicas, and returns what reaches each of their places.
-func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
+func (s *System) placeReplicas(iv *derive.Interval) map[place]*reach {
 	if len(iv.Members)+len(s.Replicas) == 0 {
 		return s.evenReaches(iv)
 	}
@@ -76,35 +84,26 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 	for _, m := range iv.Members {
 		total, seconds = total+m.Completions, seconds+m.Seconds
 	}
-	reaches := make(map[place]reach, 2*len(s.Replicas))
-	add := func(to *Replica, more reach) {
-		node := place{host: cmp.Or(to.Placement.Node, to.place.host)}
-		for _, p := range slices.Compact([]place{to.place, {host: to.place.host}, node, everywhere}) {
-			r := reaches[p]
-			reaches[p] = reach{
-				r.share + more.share, r.load + more.load, r.counted || more.counted, r.warm + more.warm,
-				r.node || p == node && to.Placement.Node != "", r.guaranteed + more.guaranteed,
-			}
-		}
-	}
-	first := len(s.replicas) == 0
-	for _, m := range iv.Members {
-		key := m.Host + "\x00" + m.Service
-		r := s.replicas[key]
+	first, heard := len(s.replicas) == 0, make([]*Replica, len(iv.Members))
+	for i := range iv.Members {
+		m := &iv.Members[i]
+		at := place{m.Host, m.Service}
+		r := s.replicas[at]
 		if r == nil {
-			if r = (&Replica{place: place{m.Host, m.Service}}); !first {
+			if r = (&Replica{place: at}); !first {
 				r.warmAt = s.Age - m.Seconds + WarmUp
 			}
-			s.replicas[key], s.Replicas = r, append(s.Replicas, r)
+			s.replicas[at], s.Replicas, s.reaches = r, append(s.Replicas, r), nil
+		} else if r.Placement.Node != m.Placement.Node {
+			s.reaches = nil
 		}
 		even := total * m.Seconds / seconds
-		r.Name, r.Placement, r.seen, r.counted = m.Name, m.Placement, s.Age, s.Age
+		r.Name, r.Placement, r.seen, r.counted, heard[i] = m.Name, m.Placement, s.Age, s.Age, r
 		r.served.add(&Served{m.Completions, even, m.Seconds}, &s.window, s.Trace)
 		if even > 0 {
 			r.recent.Fade(shareMemory)
 			r.recent.Add(m.Completions/even, even)
 		}
-		add(r, reach{load: m.Completions / m.Seconds, counted: m.Seconds >= leastCover*iv.Duration()})
 	}
 	if len(iv.Members) < len(s.Replicas) {
 		s.keepWorking(iv)
@@ -113,20 +112,58 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]reach {
 		s.Replicas = slices.DeleteFunc(s.Replicas, func(r *Replica) bool {
 			gone := s.stopped(r.seen, s.Age)
 			if gone {
-				delete(s.replicas, r.place.host+"\x00"+r.place.service)
+				delete(s.replicas, r.place)
+				s.reaches = nil
 			}
 			return gone
 		})
 	}
 	shareOut(s.Replicas)
-	for _, r := range s.Replicas {
-		more := reach{share: r.Share, guaranteed: r.Placement.CPURequest}
-		if s.Age >= r.warmAt {
-			more.warm = r.Share
-		}
-		add(r, more)
+	s.sumReaches(iv, heard)
+	return s.reaches
+}
+
+// sumReaches adds up the replicas' shares and loads by place. heard has the replica of each of the interval's members.
+func (s *System) sumReaches(iv *derive.Interval, heard []*Replica) {
+	if s.reaches == nil {
+		s.listReaches()
 	}
-	return reaches
+	for _, r := range s.Replicas {
+		for _, to := range r.reaches {
+			*to = reach{node: to.node}
+		}
+	}
+	enough := leastCover * iv.Duration()
+	for i, r := range heard {
+		m := &iv.Members[i]
+		for _, to := range r.reaches {
+			to.load, to.counted = to.load+m.Completions/m.Seconds, to.counted || m.Seconds >= enough
+		}
+	}
+	for _, r := range s.Replicas {
+		for _, to := range r.reaches {
+			if to.share, to.guaranteed = to.share+r.Share, to.guaranteed+r.Placement.CPURequest; s.Age >= r.warmAt {
+				to.warm += r.Share
+			}
+		}
+	}
+}
+
+// listReaches gives each replica its places: its own, its host, its node and everywhere.
+func (s *System) listReaches() {
+	s.reaches = make(map[place]*reach, 2*len(s.Replicas))
+	for _, r := range s.Replicas {
+		node := place{host: cmp.Or(r.Placement.Node, r.place.host)}
+		r.reaches = r.reaches[:0]
+		for _, p := range slices.Compact([]place{r.place, {host: r.place.host}, node, everywhere}) {
+			to := s.reaches[p]
+			if to == nil {
+				to = &reach{}
+				s.reaches[p] = to
+			}
+			to.node, r.reaches = to.node || p == node && r.Placement.Node != "", append(r.reaches, to)
+		}
+	}
 }
 
 // keepWorking keeps the replicas whose requests are not being counted, but whose own CPU time shows that they still serve.
@@ -182,16 +219,16 @@ func (s *System) Placement() collect.Placement {
 }
 
 // evenReaches gives equal shares to the pods of a workload that counts no requests. It is nil for any other system.
-func (s *System) evenReaches(iv *derive.Interval) map[place]reach {
+func (s *System) evenReaches(iv *derive.Interval) map[place]*reach {
 	if s.Workload == "" || s.HasRequests() {
 		return nil
 	}
-	reaches := map[place]reach{}
+	reaches := map[place]*reach{}
 	for i := range iv.Stations {
-		reaches[place{host: iv.Stations[i].Host}] = reach{}
+		reaches[place{host: iv.Stations[i].Host}] = nil
 	}
 	for at := range reaches {
-		reaches[at] = reach{share: 1 / float64(len(reaches)), warm: 1}
+		reaches[at] = &reach{share: 1 / float64(len(reaches)), warm: 1}
 	}
 	return reaches
 }

@@ -1,6 +1,7 @@
 package running
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -170,9 +171,10 @@ func (in *Instance) Over(stretch *Stretch, usage *Usage) {
 	in.usage.addTo(usage, stretch)
 }
 
-func (s *System) placeStations(step *Step, reaches map[place]reach) {
+func (s *System) placeStations(step *Step, reaches map[place]*reach) {
 	iv := step.Interval
-	var usage Usage
+	usage := &s.usage
+	usage.Traffic = stats.Mean{}
 	x := Throughput(&iv.Requests)
 	if x.IsKnown() {
 		usage.Traffic.Add(x.Or(0), iv.Requests.Duration())
@@ -188,7 +190,7 @@ func (s *System) placeStations(step *Step, reaches map[place]reach) {
 		in := s.instanceOf(station, step)
 		if in != nil {
 			usage.Counters = station.Counters
-			in.usage.add(&usage, &s.window, s.Trace)
+			in.usage.add(usage, &s.window, s.Trace)
 			in.update(station, s.Age)
 			if in.Load = x; iv.Partial {
 				in.Load = collect.Value{}
@@ -202,7 +204,7 @@ func (s *System) placeStations(step *Step, reaches map[place]reach) {
 	for i := range iv.Calls {
 		call := &iv.Calls[i]
 		if in := place(&derive.Station{Station: collect.Station{Name: call.Callee, Kind: collect.Call}, Counters: call.Counters, Share: 1}); in != nil {
-			in.Role.Callee, in.Warming = call.System, reaches[everywhere].warming()
+			in.Role.Callee, in.Warming = call.System, cmp.Or(reaches[everywhere], &nowhere).warming()
 		}
 	}
 	for slot, r := range s.Roles {
@@ -235,7 +237,8 @@ func (in *Instance) update(station *derive.Station, age float64) {
 }
 
 // spreadLoad gives each instance of a replicated role its replicas' requests, and drops those that have stopped.
-func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]reach) {
+func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]*reach) {
+	enough := leastCover * step.Duration()
 	r.Instances = slices.DeleteFunc(r.Instances, func(in *Instance) bool {
 		at := place{in.Host, in.Service}
 		if s.stopped(in.seen, r.seen) {
@@ -243,13 +246,13 @@ func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]reach) {
 			step.Stopped = append(step.Stopped, in)
 			return true
 		}
-		reach, ok := reaches[at]
-		if !ok {
-			reach = reaches[place{host: in.Host}] // another service's station, which the host's replicas all use
+		reach := reaches[at]
+		if reach == nil {
+			reach = cmp.Or(reaches[place{host: in.Host}], &nowhere) // another service's station, which the host's replicas all use
 		}
 		in.Share, in.Load = reach.share, collect.Value{}
 		in.Warming, in.Guaranteed, r.Node = reach.warming(), reach.guaranteed, r.Node || reach.node
-		if in.Latest != nil && reach.counted && in.Latest.Duration() >= leastCover*step.Duration() {
+		if in.Latest != nil && reach.counted && in.Latest.Duration() >= enough {
 			in.Load = collect.Known(reach.load)
 		}
 		return false

@@ -41,16 +41,21 @@ type System struct {
 	Overflowed bool
 
 	roles    map[roleKey]*Role
-	replicas map[string]*Replica
-	window   window
-	traffic  sums[Traffic, *Traffic]
+	replicas map[place]*Replica
+	// reaches holds the places of the replicas. It is nil after one has come, gone or moved.
+	reaches map[place]*reach
+	// step and usage are used again for each interval.
+	step    Step
+	usage   Usage
+	window  window
+	traffic sums[Traffic, *Traffic]
 	// period is about the usual length of an interval.
 	period float64
 }
 
 // New returns a system that has seen nothing.
 func New(system *derive.System, trace bool) *System {
-	return &System{System: system, Trace: trace, roles: map[roleKey]*Role{}, replicas: map[string]*Replica{}}
+	return &System{System: system, Trace: trace, roles: map[roleKey]*Role{}, replicas: map[place]*Replica{}}
 }
 
 // A Step is one interval, and what it changed.
@@ -64,12 +69,13 @@ type Step struct {
 	Stopped []*Instance
 }
 
-// Add takes the next interval. The window is so many seconds long.
+// Add takes the next interval. The window is so many seconds long. The step is valid until the next.
 func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	s.Age += iv.Duration()
 	s.period = max(iv.Duration(), s.period*0.9) // a sliver at the end of a source is no new pace
 	s.Untimed, s.Stateful = s.Untimed || iv.Untimed, s.Stateful || iv.Stateful
-	step := &Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests}}
+	step := &s.step
+	*step = Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests}}
 	step.Traffic.Classes = s.Classes.place(iv, func(slot int) {
 		step.FreedClasses = append(step.FreedClasses, slot)
 		s.traffic.each(func(t *Traffic) { t.poolClass(slot) })
@@ -77,19 +83,18 @@ func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	s.window.add(iv, window)
 	s.traffic.add(&step.Traffic, &s.window, s.Trace)
 	s.placeStations(step, s.placeReplicas(iv))
-	s.Now = s.Last(window)
+	s.setLast(&s.Now, window)
 	if s.Trace {
-		s.Whole = Stretch{Span: s.window.whole, Traffic: s.traffic.whole, whole: true}
+		s.Whole = Stretch{Span: s.window.whole, Traffic: *s.traffic.whole, whole: true}
 	}
 	return step
 }
 
-// Last returns the fewest last buckets of the window that cover so many seconds.
-func (s *System) Last(seconds float64) Stretch {
-	var last Stretch
+// setLast makes a stretch the fewest last buckets of the window that cover so many seconds.
+func (s *System) setLast(last *Stretch, seconds float64) {
+	*last = Stretch{}
 	last.Span, last.firstBucket = s.window.last(seconds)
-	last.Traffic = s.traffic.over(&last)
-	return last
+	s.traffic.addTo(&last.Traffic, last)
 }
 
 // Covered returns the stretch that a report's observations cover.
@@ -104,7 +109,9 @@ func (s *System) Covered() *Stretch {
 // but of a trace no more than the last tenth, so that a short ramp is judged at its end.
 func (s *System) Latest() *Stretch {
 	if tenth := s.Whole.Seconds / 10; s.Trace && tenth < s.Now.Seconds {
-		return new(s.Last(tenth))
+		last := &Stretch{}
+		s.setLast(last, tenth)
+		return last
 	}
 	return &s.Now
 }
@@ -115,7 +122,8 @@ func (s *System) ForgetRequests() { s.traffic.each(func(t *Traffic) { *t = Traff
 // Present returns the roles that exist now. One that has gone silent still does if its source has
 // failed or ended, unless another of its kind and name has taken its place.
 func (s *System) Present(over *Stretch) []*Role {
-	var present, silent []*Role
+	present := make([]*Role, 0, len(s.Roles))
+	var silent []*Role
 	for _, r := range s.Roles {
 		switch {
 		case r == nil:

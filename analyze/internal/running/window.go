@@ -37,8 +37,8 @@ type Traffic struct {
 // Add adds traffic that came before or after.
 func (t *Traffic) Add(u *Traffic) {
 	t.Requests.Append(&u.Requests)
-	for slot, c := range u.Classes {
-		t.Classes[slot].add(c)
+	for slot := range u.Classes {
+		t.Classes[slot].add(u.Classes[slot])
 	}
 }
 
@@ -83,8 +83,11 @@ func (w *window) last(length float64) (sum Span, first int) {
 	for covered := 0.0; i > 0 && covered < DurationTolerance*length; covered += w.buckets[i].Seconds {
 		i--
 	}
-	for _, b := range w.buckets[i:] {
-		sum.add(b)
+	if n := len(w.buckets); i < n {
+		sum.From, sum.To = w.buckets[i].From, w.buckets[n-1].To
+	}
+	for j := i; j < len(w.buckets); j++ {
+		sum.Seconds, sum.Intervals = sum.Seconds+w.buckets[j].Seconds, sum.Intervals+w.buckets[j].Intervals
 	}
 	return sum, w.first + i
 }
@@ -94,49 +97,64 @@ type sums[T any, P interface {
 	*T
 	Add(*T)
 }] struct {
+	// buckets is a ring, in which a bucket's place is its number modulo the length. It is as long as the window has been.
 	buckets []bucket[T]
-	whole   T
+	// end is the number after that of the last bucket.
+	end int
+	// whole is nil outside a trace.
+	whole *T
 }
 
 type bucket[T any] struct {
-	number int
-	sum    T
+	// end is the number after its own, and so 0 in one that was never used.
+	end int
+	sum T
 }
 
 func (s *sums[T, P]) add(amount *T, w *window, trace bool) {
-	open := w.first + len(w.buckets) - 1
-	if n := len(s.buckets); n == 0 || s.buckets[n-1].number != open {
-		stale := 0
-		for stale < n && s.buckets[stale].number < w.first {
-			stale++
+	if n := len(w.buckets); len(s.buckets) < n {
+		longer := make([]bucket[T], n)
+		for i := range s.buckets {
+			if end := s.buckets[i].end; end > w.first {
+				longer[(end-1)%n] = s.buckets[i]
+			}
 		}
-		s.buckets = append(slices.Delete(s.buckets, 0, stale), bucket[T]{number: open})
+		s.buckets = longer
 	}
-	P(&s.buckets[len(s.buckets)-1].sum).Add(amount)
-	if trace {
-		P(&s.whole).Add(amount)
+	s.end = w.first + len(w.buckets)
+	open := &s.buckets[(s.end-1)%len(s.buckets)]
+	if open.end != s.end {
+		*open = bucket[T]{end: s.end}
 	}
-}
-
-func (s *sums[T, P]) over(stretch *Stretch) (sum T) {
-	s.addTo(&sum, stretch)
-	return sum
+	if P(&open.sum).Add(amount); trace {
+		if s.whole == nil {
+			s.whole = new(T)
+		}
+		P(s.whole).Add(amount)
+	}
 }
 
 func (s *sums[T, P]) addTo(sum P, stretch *Stretch) {
-	if stretch.whole {
-		sum.Add(&s.whole)
-		return
-	}
-	for i := range s.buckets {
-		if s.buckets[i].number >= stretch.firstBucket {
-			sum.Add(&s.buckets[i].sum)
+	switch {
+	case stretch.whole && s.whole != nil:
+		sum.Add(s.whole)
+	case !stretch.whole && s.end > 0:
+		i := stretch.firstBucket % len(s.buckets)
+		for number := stretch.firstBucket; number < s.end; number++ {
+			if s.buckets[i].end == number+1 {
+				sum.Add(&s.buckets[i].sum)
+			}
+			if i++; i == len(s.buckets) {
+				i = 0
+			}
 		}
 	}
 }
 
 func (s *sums[T, P]) each(change func(*T)) {
-	change(&s.whole)
+	if s.whole != nil {
+		change(s.whole)
+	}
 	for i := range s.buckets {
 		change(&s.buckets[i].sum)
 	}
