@@ -76,7 +76,7 @@ func (f *feed) push(sp *span, trace bool, out []Interval) []Interval {
 	if rest.Before(f.system.wait.from) {
 		f.system.wait = wait{} // an earlier interval may now come first
 	}
-	f.queue, f.started = append(f.queue, piece{sp, rest}), true
+	f.queue, f.started = append(f.queue, piece{sp.hold(), rest}), true
 	return out
 }
 
@@ -163,6 +163,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 			if p.rest = end; end.Before(p.to) {
 				break
 			}
+			p.release()
 			used++
 		}
 		f.queue = slices.Delete(f.queue, 0, used)

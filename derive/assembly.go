@@ -133,6 +133,9 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 	s.partial, s.unusable = s.partial || e.partial, s.unusable || e.unusable
 	for _, c := range e.classes {
 		if c.Completions > 0 || c.Timed > 0 {
+			if a.Classes == nil {
+				a.Classes = make([]Class, 0, len(e.classes))
+			}
 			a.Classes = addClass(a.Classes, c, share)
 		}
 	}

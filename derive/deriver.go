@@ -80,8 +80,10 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 		d.formInTime(s)
 		if s.latest == nil {
 			s.began = sp.from
+		} else {
+			s.latest.release()
 		}
-		s.latest = sp
+		s.latest = sp.hold()
 		for _, f := range s.feeds {
 			out = f.push(sp, d.trace, out)
 		}

@@ -147,7 +147,7 @@ func (s *System) connect(members []topology.Member, nodes map[*topology.Node]*no
 			if was := old[n.source]; was != nil {
 				f.queue, f.started = was.queue, was.started
 			} else if latest := n.source.latest; latest != nil && len(old) == 0 {
-				f.queue, f.started = []piece{{latest, latest.from}}, true
+				f.queue, f.started = []piece{{latest.hold(), latest.from}}, true
 			}
 			feeds[n.source] = f
 			s.feeds = append(s.feeds, f)

@@ -78,14 +78,6 @@ type node struct {
 	backlog backlogWatch
 }
 
-// A span is what one source measured between two times.
-type span struct {
-	from, to time.Time
-	entries  []entry
-	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
-	stepped bool
-}
-
 // setState records whether the source has ended and why it is down, here and in its systems.
 func (s *Source) setState(ended bool, down string) {
 	if ended == s.ended && (down == "") == (s.Down == "") {
@@ -142,7 +134,7 @@ func (s *Source) expire() bool {
 
 // spanOfAmounts returns the span of a sample that holds amounts.
 func (s *Source) spanOfAmounts(sample *collect.Sample) *span {
-	sp := &span{from: sample.Time.Add(-sample.Span), to: sample.Time, entries: make([]entry, len(s.plan.groups))}
+	sp := newSpan(sample.Time.Add(-sample.Span), sample.Time, len(s.plan.groups))
 	for i := range s.plan.groups {
 		sp.entries[i] = s.plan.amounts(&s.plan.groups[i], sample)
 		s.checkPrintedDisk(&sp.entries[i], sample.Span.Seconds())
@@ -165,7 +157,7 @@ func (s *Source) spanOfCounters(sample *collect.Sample) *span {
 	default:
 		s.Dropped++
 		if usable {
-			sp = &span{from: from, to: sample.Time} // nothing is known, but nothing need wait for it
+			sp = newSpan(from, sample.Time, 0) // nothing is known, but nothing need wait for it
 		}
 	}
 	for i, r := range sample.Readings {
@@ -198,7 +190,8 @@ func (s *Source) newEpoch(epoch string) bool {
 func (s *Source) difference(sample *collect.Sample, from time.Time) *span {
 	s.deltas = slices.Grow(s.deltas[:0], len(sample.Readings))[:len(sample.Readings)]
 	d := differ{&s.plan, sample.Readings, sample.Time.Sub(from).Seconds(), s.deltas}
-	sp := &span{from: from, to: sample.Time, stepped: s.clock.stepped, entries: make([]entry, len(s.plan.groups))}
+	sp := newSpan(from, sample.Time, len(s.plan.groups))
+	sp.stepped = s.clock.stepped
 	dropped := false
 	for i := range s.plan.groups {
 		g, e := &s.plan.groups[i], &sp.entries[i]

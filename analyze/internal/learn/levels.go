@@ -223,7 +223,8 @@ func nearest(levels []level, l *level, floor float64) (best int, least float64) 
 
 // peak returns the mean throughput of the busiest sustainedFor seconds.
 func (h *history) peak() float64 {
-	busiestFirst := slices.SortedFunc(h.all(), func(a, b *level) int { return cmp.Compare(b.throughput, a.throughput) })
+	busiestFirst := slices.AppendSeq(make([]*level, 0, maxRows), h.all())
+	slices.SortFunc(busiestFirst, func(a, b *level) int { return cmp.Compare(b.throughput, a.throughput) })
 	var best stats.Mean
 	for _, l := range busiestFirst {
 		best.Add(l.throughput, min(l.seconds, sustainedFor-best.Weight))

@@ -55,7 +55,9 @@ func RobustDeviation(sizes []float64) float64 {
 	if len(sizes) == 0 {
 		return 0
 	}
-	return deviationsPerMedian * slices.Sorted(slices.Values(sizes))[len(sizes)/2]
+	sorted := slices.Clone(sizes)
+	slices.Sort(sorted)
+	return deviationsPerMedian * sorted[len(sizes)/2]
 }
 
 // Square returns x·x.

@@ -3,6 +3,7 @@ package preset
 import (
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -29,6 +30,16 @@ type slot struct {
 	room [1]collect.Sample
 }
 
+// spareSlots holds those that have left a queue.
+var spareSlots = sync.Pool{New: func() any { return &slot{} }}
+
+func (f *Fleet) enqueue(at int64, s *stream) *slot {
+	next := spareSlots.Get().(*slot)
+	next.at, next.stream, next.samples = at, s, next.room[:0]
+	f.queue = append(f.queue, next)
+	return next
+}
+
 // Expect says that a point will be added. A target for which this was called ends after its last point.
 func (f *Fleet) Expect(in *Input, at int64, value float64) {
 	if s := in.stream; s != nil && in.startsSample(value) && (s.final == math.MaxInt64 || at > s.final) {
@@ -53,8 +64,7 @@ func (f *Fleet) Add(in *Input, at int64, value float64) {
 	}
 	if in.startsSample(value) {
 		if s.latest = at; s.open == nil {
-			s.open = &slot{at: at, stream: s}
-			f.queue = append(f.queue, s.open)
+			s.open = f.enqueue(at, s)
 		}
 	}
 	if in.firstSample == 0 {
@@ -97,7 +107,7 @@ func (f *Fleet) Flush() {
 func (f *Fleet) close(s *stream) {
 	done := s.open
 	if sample, ok := f.sample(s, done.at); ok {
-		done.samples = append(done.room[:0], sample)
+		done.samples = append(done.samples, sample)
 	}
 	// Whether a pod that is listed has ended with its last point is for a sweep to tell.
 	if listed := s.pod != nil && s.pod.hasPhase && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {
@@ -121,6 +131,7 @@ func (f *Fleet) Pop() (collect.Sample, bool) {
 			first.samples = first.samples[1:]
 			return sample, true
 		}
+		spareSlots.Put(f.queue[0])
 		f.queue[0], f.queue = nil, f.queue[1:]
 	}
 	return collect.Sample{}, false
@@ -129,7 +140,8 @@ func (f *Fleet) Pop() (collect.Sample, bool) {
 // Push queues a sample of the caller's own, at the latest time given.
 func (f *Fleet) Push(sample collect.Sample) {
 	sample.Time = time.UnixMilli(f.now).UTC()
-	f.queue = append(f.queue, &slot{at: f.now, samples: []collect.Sample{sample}})
+	done := f.enqueue(f.now, nil)
+	done.samples = append(done.samples, sample)
 }
 
 // Sweep ends the targets that have been silent for long. If live, it first reports them as down.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
@@ -48,6 +49,8 @@ type source struct {
 	failure error
 	// ahead gives the batch that is being made while the caller works on ready. All else belongs to its maker until then.
 	ahead chan batch
+	// rooms hold those two batches in turn.
+	rooms [2][]collect.Sample
 }
 
 // batchSize is enough samples that handing them from one CPU to another costs little.
@@ -97,9 +100,9 @@ func (s *source) Next(ctx context.Context) (collect.Sample, error) {
 // readAhead starts on the next batch.
 func (s *source) readAhead() {
 	ahead := make(chan batch, 1)
-	s.ahead = ahead
+	s.ahead, s.rooms = ahead, [2][]collect.Sample{s.rooms[1], slices.Grow(s.rooms[0], batchSize)}
+	b := batch{samples: s.rooms[1]}
 	go func() {
-		b := batch{samples: make([]collect.Sample, 0, batchSize)}
 		for b.err == nil && len(b.samples) < batchSize {
 			var sample collect.Sample
 			if sample, b.err = s.pull(); b.err == nil {
