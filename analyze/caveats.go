@@ -132,9 +132,9 @@ func (a *Analyzer) clusterCaveats(n *notes, v *judge.Verdict) {
 			units.Number(target), subject(own), units.Number(atCapacity), cure)
 	}
 	if node := a.crowdedNode(); node != nil {
-		n.add("node-full", "Its node, %s, is near or past its knee, and limits other workloads too. The alert is raised there.", node.system.Name)
+		n.add("node-full", "Its node, %s, is near or past its knee, and limits other workloads too. Any alert is raised there.", node.system.Name)
 	} else if full := a.fullCallee(); full != nil {
-		n.add("callee-full", "%s, which it calls, is near or past its knee. The alert is raised there.", full.system.Name)
+		n.add("callee-full", "%s, which it calls, is near or past its knee. Any alert is raised there.", full.system.Name)
 	}
 }
 
@@ -211,6 +211,10 @@ func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {
 	if len(v.Limits) > 0 && !v.Limits[0].Known() && s.Bottleneck != nil {
 		n.add("parallel-disk", "%s may serve many requests at once, so its busy time does not tell its capacity. That shows when a deeper queue "+
 			"brings no more throughput; or declare iops, bytes_per_second or servers for it under stations in the config.", v.Limits[0].Name)
+	}
+	if l := v.Swamped(); l != nil {
+		n.add("other-work", "%s is %s used, which is far more than these requests and the usual background explain. "+
+			"The capacity is for when that other work ends; until then requests compete with it.", l.Name, units.Percent(l.Used.Or(0)))
 	}
 	throttled := slices.MaxFunc(append([]Station{{}}, s.Stations...), func(a, b Station) int { return cmp.Compare(a.Throttled.Or(0), b.Throttled.Or(0)) })
 	for _, d := range s.Stations {

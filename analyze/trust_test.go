@@ -144,6 +144,31 @@ func TestOneCoreThatFollowsTheLoad(t *testing.T) {
 	bottleneck(t, spilling.system(), "cpu", analyze.BasisExtrapolated)
 }
 
+func TestAProcessOfOneThreadExplainsItsCore(t *testing.T) {
+	tb := newTable(nil)
+	for _, x := range []float64{100, 350, 500, 700} {
+		tb.requests(x, 0.002).cores(0.01, x/1000, 0.01, 0.01).station("worker", collect.Process, rates{collect.Busy: x / 1040, collect.Servers: 1}).repeat(9)
+	}
+	s := tb.system()
+	if bottleneck(t, s, "worker", analyze.BasisExtrapolated); s.Ranking[1].Station != "cpu" {
+		t.Errorf("got %+v", s.Ranking)
+	}
+}
+
+func TestOtherWorkThatFillsTheCPUsIsMentioned(t *testing.T) {
+	tb := newTable(nil)
+	for _, x := range []float64{50, 100, 150, 50} {
+		tb.requests(x, 0.004).cpu(2, 0.004*x).station("process", collect.Process, rates{collect.Busy: 0.004 * x}).repeat(30)
+	}
+	if s := tb.system(); hasCaveat(s, "other-work") {
+		t.Errorf("got %v", s.Caveats)
+	}
+	tb.requests(50, 0.004).cpu(2, 1.99).station("process", collect.Process, rates{collect.Busy: 0.2}).repeat(6)
+	if s := tb.system(); !hasCaveat(s, "other-work") {
+		t.Errorf("got %s with %v", s.Summary, s.Caveats)
+	}
+}
+
 func TestIOWaitWithNoDiskInView(t *testing.T) {
 	for _, disk := range []bool{false, true} {
 		tb := newTable(nil).station("cpu", collect.CPU, rates{collect.Busy: 0.4, collect.IOWait: 2.4, collect.Servers: 4})

@@ -29,11 +29,23 @@ func (v *Verdict) rankLimits() {
 			}
 		}
 	}
+	v.dropExplainedCores()
 	slices.SortStableFunc(v.Limits, func(a, b Limit) int { return cmp.Compare(a.Rank, b.Rank) })
 	if h := v.known.Response.Hidden; h != nil {
 		v.placeHidden(h)
 	}
 	v.promoteCause()
+}
+
+// dropExplainedCores leaves out a hot core where a process of one thread gives out with it. The core is only where that runs.
+func (v *Verdict) dropExplainedCores() {
+	for i := len(v.Limits) - 1; i >= 0; i-- {
+		if core := &v.Limits[i]; core.Role.Core && slices.ContainsFunc(v.Limits, func(l Limit) bool {
+			return l.Role.Computes && !l.Role.Core && l.Servers == 1 && l.Instance.Host == core.Instance.Host && l.Throughput <= sameLimit*core.Throughput
+		}) {
+			v.Limits = slices.Delete(v.Limits, i, i+1)
+		}
+	}
 }
 
 // Suspect returns the found station that would give out first if it turned out to be the requests' own, or nil.
@@ -48,6 +60,18 @@ func (v *Verdict) Suspect() (suspect *Limit) {
 		}
 	}
 	return suspect
+}
+
+// Swamped returns a machine's CPUs that are crowded now, mostly by work that is neither the requests' nor usual, or nil.
+func (v *Verdict) Swamped() *Limit {
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		if used := l.Used.Or(0); v.Lack == LacksNothing && l.Via == nil && l.Role != nil && l.Role.Machine && used >= learn.Crowded &&
+			l.Background+v.Throughput()*l.Demand < used*l.Servers/2 {
+			return l
+		}
+	}
+	return nil
 }
 
 // ranks reports whether an instance can be the bottleneck.

@@ -18,8 +18,8 @@ const leastCover = 0.75
 type Traits struct {
 	// Computes is set where busy time is CPU time, which the stations of one machine count more than once.
 	Computes bool
-	// Machine is set for all the CPUs of a machine.
-	Machine bool
+	// Machine is set for all the CPUs of a machine, and Core for one of them that stands out.
+	Machine, Core bool
 	// Holds is set where a server is held while the work is done elsewhere, as in a pool.
 	Holds bool
 	// Shared is set where other work may use the station too, and Optional where the requests may not use it at all.
@@ -43,7 +43,7 @@ func traitsOf(s *derive.Station, servers collect.Value) Traits {
 	switch s.Kind {
 	case collect.CPU:
 		// One that was discovered is a single core.
-		return Traits{Computes: true, Machine: !s.Discovered, Shared: true, Optional: s.Discovered}
+		return Traits{Computes: true, Machine: !s.Discovered, Core: s.Discovered, Shared: true, Optional: s.Discovered}
 	case collect.CPUQuota, collect.Process:
 		unowned = unowned && s.Host != "" // the rows of a table belong to its requests
 		return Traits{
