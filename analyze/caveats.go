@@ -164,7 +164,11 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 		n.add("found-station-unproven", "It is not known yet whether the requests use %s. If all its work is theirs, it gives out first, near %s. "+
 			"That shows as the load moves; if it is another's, leave it out with ignore under stations in the config.", subject(l), units.Rate(l.Throughput))
 	}
-	if process, alone := v.OneThread(first); process != nil {
+	measured := first
+	if first.Role == nil && len(v.Limits) > 1 { // one thread may be what is unmeasured
+		measured = &v.Limits[1]
+	}
+	if process, alone := v.OneThread(measured); process != nil && learn.Crowded*alone < first.Throughput {
 		n.add("threads-unknown", "The service has not been seen to use more than one CPU. If it has only one busy thread it gives out near %s: "+
 			"then declare servers: 1 for %q under stations in the config.", units.Rate(alone), process.Name)
 	}

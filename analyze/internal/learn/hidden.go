@@ -81,7 +81,9 @@ func findHidden(points []point, base *point, known bool) *Hidden {
 			}
 		}
 	}
-	if len(points) < 2 || queued.blocks < leastBlocks || !known && !points[len(points)-1].queued(base, share) {
+	// A queue in two runs of a load test is no chance, however short they were.
+	evident := queued.blocks >= leastBlocks || loads > 1 && !math.IsNaN(queued.users)
+	if len(points) < 2 || !evident || !known && !points[len(points)-1].queued(base, share) {
 		return nil
 	}
 	top := &points[len(points)-1]
