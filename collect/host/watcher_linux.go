@@ -12,10 +12,11 @@ import (
 
 const (
 	// The shares of a core that go to waking and glancing, to reading accept queues, and to censuses.
-	// Where only a census shows anything, it gets the first two shares too.
-	glanceShare = 0.0018
-	queueShare  = 0.0008
-	censusShare = 0.001
+	// Where only a census shows anything, it gets the first two shares too. They are of the sampling thread's own time:
+	// Go's scheduler and monitor thread add about half as much again, which leaves discovery under 0.5% of a core in all.
+	glanceShare = 0.0013
+	queueShare  = 0.0004
+	censusShare = 0.0006
 	// wakeCost is about the CPU time that Go and the kernel take to wake a goroutine on an idle CPU.
 	wakeCost = 120 * time.Microsecond
 	// While nothing has stirred for stirTime, samples are idlePause apart and censuses idleCensusPause.
