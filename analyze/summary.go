@@ -36,7 +36,14 @@ func (a *Analyzer) summary(s *System, v *judge.Verdict) string {
 	if waiting := unexplainedIOWait(s); waiting > 0 {
 		text += fmt.Sprintf(" But the CPUs wait for I/O %s of the time and no disk is measured, so a disk may be the real limit.", units.RoughPercent(waiting))
 	}
-	if slices.ContainsFunc(a.sourceNotes(), func(n collect.Note) bool { return n.Code == "duration-unit" }) && s.Observed.ResponseTime.IsKnown() {
+	notes := a.sourceNotes()
+	noted := func(code string) bool {
+		return slices.ContainsFunc(notes, func(n collect.Note) bool { return n.Code == code })
+	}
+	if noted("one-worker-scraped") {
+		text += " But each scrape seems to count only one worker's requests, so these figures are wrong."
+	}
+	if noted("duration-unit") && s.Observed.ResponseTime.IsKnown() {
 		text += " The unit of the log's durations was guessed, so response times may be 1,000 times off."
 	}
 	return text

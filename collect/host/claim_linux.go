@@ -1,6 +1,7 @@
 package host
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -29,6 +30,24 @@ type claim struct {
 	queued bool
 	// cpuSeconds is the CPU time of the service's process, if its own metrics give that with its limit.
 	cpuSeconds collect.Value
+	// workers is the processes that take turns to answer at its address.
+	workers int
+	// warning is the last one that its samples carried, at warnedAt.
+	warning  string
+	warnedAt time.Time
+}
+
+// warn notes that a page is one worker's own. Metrics that are shared among workers have no CPU time of a process.
+func (c *claim) warn(s *collect.Sample) {
+	warning := ""
+	if c.workers > 1 && c.cpuSeconds.IsKnown() {
+		warning = fmt.Sprintf("%d workers take turns to answer %s, and each seems to count only its own requests. "+
+			"Have them share their metrics, as Python's do with PROMETHEUS_MULTIPROC_DIR, or use --access-log instead.", c.workers, s.Source)
+	}
+	if c.warnedAt.IsZero() || warning != c.warning || warning != "" && c.joinedAt.Sub(c.warnedAt) >= refreshEvery {
+		c.warning, c.warnedAt = warning, c.joinedAt
+		s.Notes = append(slices.Clip(s.Notes), collect.Note{Code: "one-worker-scraped", Message: warning})
+	}
 }
 
 func (c *claim) accumulate(now time.Time, seconds float64) {
@@ -55,7 +74,8 @@ func (w *watcher) join(s *collect.Sample, by entrance) {
 	if len(s.Readings) == 0 {
 		return
 	}
-	if c.joinedAt, c.cpuSeconds = time.Now(), cpuSeconds; len(requests) != 1 {
+	c.joinedAt, c.cpuSeconds = time.Now(), cpuSeconds
+	if c.warn(s); len(requests) != 1 {
 		c.backlog = nil
 		return
 	}
@@ -97,6 +117,16 @@ func (w *watcher) isScraped(cpuSeconds float64) bool {
 		}
 	}
 	return false
+}
+
+// workersAt returns the processes of the server at some addresses, or 0. A script's are left out, since it may well add up their metrics.
+func workersAt(addresses []sockets.Address, home *namespace, servers []*server) int {
+	for _, s := range servers {
+		if s.space == home && s.master.OneCPU && !s.master.Runtime && slices.ContainsFunc(s.addresses, func(a sockets.Address) bool { return slices.Contains(addresses, a) }) {
+			return s.likelyCPUs()
+		}
+	}
+	return 0
 }
 
 // resolveClaims returns the addresses of each claim. A listener that two scraped services or

@@ -170,3 +170,26 @@ func TestAGroupUnderTheCPUControllerAlone(t *testing.T) {
 	}
 	f.want("use", f.station("cgroup:/db").Utilization, 0.5)
 }
+
+func TestAPageOfOneWorkerAmongSeveralIsNoted(t *testing.T) {
+	for _, c := range []struct {
+		workers        int
+		ownCPU, wanted bool
+	}{{4, true, true}, {4, false, false}, {1, true, false}} {
+		f := newFixture(t, forked(syncGunicorn, syncGunicorn, c.workers)).serve(1, 0, 0)
+		scrape := func() []collect.Note {
+			s := collect.Sample{Source: "shop", Readings: []collect.Reading{{Series: newPart("box", "", collect.Requests, "").series(collect.Completions)}}}
+			if c.ownCPU {
+				s.Readings = append(s.Readings, collect.Reading{Series: newPart("box", "process", collect.Process, "").series(collect.LikelyServers), Value: 1})
+			}
+			f.collector.JoinScrape(&s, netip.AddrPortFrom(netip.Addr{}, 9000))
+			f.collector.platform.discovery.watcher.claims["shop"].joinedAt = f.last.Time
+			return s.Notes
+		}
+		scrape()
+		f.search(nil)
+		if notes := scrape(); (len(notes) == 1 && strings.Contains(notes[0].Message, "4 workers")) != c.wanted {
+			t.Errorf("%+v: notes = %v", c, notes)
+		}
+	}
+}

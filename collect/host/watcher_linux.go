@@ -103,6 +103,7 @@ func (w *watcher) follow(now time.Time, servers []*server, l *listening) {
 		}
 	}
 	for _, c := range w.claims {
+		c.workers = workersAt(claimed[c], l.home, servers)
 		if c.places = nil; len(claimed[c]) > 0 {
 			p := w.place(&c.gauge, l.home, claimed[c], old)
 			p.claims = append(p.claims, c)
