@@ -199,6 +199,10 @@ func (a *Analyzer) demandCaveats(n *notes, v *judge.Verdict) {
 				"Work that it causes in other processes is missed until the load varies.")
 		}
 	}
+	if first.Basis == judge.Observed && first.Role.Machine && e.Method == learn.ByRatio {
+		n.add("steady-load", "The load has not varied enough to tell how much of the work at %s is the requests'. If other work fills it, the capacity "+
+			"is higher once that ends. A quiet spell, or the service's own CPU counter (--process, --cgroup), would settle it.", first.Name)
+	}
 	var merged []string
 	for c, share := range v.Mix {
 		if share > 0 && !e.Identifiable[c] {

@@ -24,6 +24,9 @@ type sharedHost struct {
 	load, neighbour, backup func(float64) float64
 	// paced requests come at an exact rate, and untimed ones are logged without their duration.
 	paced, untimed bool
+	// otherWork is the CPUs that no station accounts for, and notes are the source's.
+	otherWork float64
+	notes     []collect.Note
 }
 
 func level(x float64) func(float64) float64 { return func(float64) float64 { return x } }
@@ -40,7 +43,7 @@ func (h sharedHost) run(seed uint64, seconds float64, each func(t float64, s ana
 	about := func(n float64) float64 { return max(0, n+math.Sqrt(n)*random.NormFloat64()) }
 	p := pipeline.New(config.Default(), pipeline.Live)
 	for t := interval; t <= seconds; t += interval {
-		s := collect.Sample{Source: "host", Time: simStart.Add(time.Duration(t) * time.Second), Span: interval * time.Second}
+		s := collect.Sample{Source: "host", Time: simStart.Add(time.Duration(t) * time.Second), Span: interval * time.Second, Notes: h.notes}
 		add := func(name string, kind collect.Kind, q collect.Quantity, v float64) {
 			station := collect.Station{Host: "h", Name: name, Kind: kind, Discovered: kind != collect.CPU}
 			if kind == collect.Requests {
@@ -74,7 +77,7 @@ func (h sharedHost) run(seed uint64, seconds float64, each func(t float64, s ana
 			add("backup.service", collect.CPUQuota, collect.Servers, 1)
 			cpu += used
 		}
-		add("cpu", collect.CPU, collect.Busy, cpu+0.05*interval*random.Float64())
+		add("cpu", collect.CPU, collect.Busy, min(8*interval, cpu+(h.otherWork+0.05*random.Float64())*interval))
 		add("cpu", collect.CPU, collect.Servers, 8)
 		p.Add(s)
 		each(t, p.Report().Systems[0])
@@ -127,5 +130,22 @@ func TestAnUnprovenStationWidensTheInterval(t *testing.T) {
 	})
 	if low := last.Capacity.Low.Or(math.NaN()); !named || !(low <= 200) || last.Bottleneck.Kind != collect.CPU {
 		t.Errorf("%s %v", last.Summary, last.Caveats)
+	}
+}
+
+func TestAHostThatWasAlwaysFullMayBeFullOfOtherWork(t *testing.T) {
+	var last analyze.System
+	sharedHost{load: level(100), otherWork: 8}.run(*seed, 60, func(_ float64, s analyze.System) { last = s })
+	if !slices.ContainsFunc(last.Caveats, func(n collect.Note) bool { return strings.Contains(n.Message, "If other work fills it") }) {
+		t.Errorf("%s %v", last.Summary, last.Caveats)
+	}
+}
+
+func TestTheSummaryDisownsOneWorkersCounts(t *testing.T) {
+	var last analyze.System
+	notes := []collect.Note{{Code: "one-worker-scraped", Message: "5 workers take turns."}}
+	sharedHost{load: level(100), notes: notes}.run(*seed, 20, func(_ float64, s analyze.System) { last = s })
+	if !strings.HasSuffix(last.Summary, "these figures are wrong.") {
+		t.Error(last.Summary)
 	}
 }
