@@ -79,6 +79,7 @@ func TestVerdictsAreLoggedWhenTheyChange(t *testing.T) {
 		summary, station string
 		capacity, load   float64
 	}{
+		{"no capacity yet", "cpu", -1, 0.3},
 		{"first", "cpu", 100, 0.3},
 		{"noise", "cpu", 110, 0.4},
 		{"flicker", "sda", 100, 0.3},
@@ -98,7 +99,7 @@ func TestVerdictsAreLoggedWhenTheyChange(t *testing.T) {
 	for _, line := range logs.All() {
 		got = append(got, line.ContextMap()["summary"].(string))
 	}
-	if want := []string{"first", "risen"}; !slices.Equal(got, want) {
+	if want := []string{"no capacity yet", "first", "risen"}; !slices.Equal(got, want) {
 		t.Errorf("logged %v, want %v", got, want)
 	}
 }

@@ -40,7 +40,7 @@ type verdicts struct {
 
 type verdictLog struct {
 	logged verdict
-	// differed says that the last check also differed from logged. One check alone may be a flicker.
+	// differed says that the last check also differed from logged. One check alone may be a flicker, unless it is the first with a capacity.
 	differed bool
 }
 
@@ -93,7 +93,7 @@ func (vs *verdicts) logChanges(report analyze.Report) {
 		switch differs := before.logged.differs(now); {
 		case !known && (s.Observed.Duration.Or(0) == 0 || s.To.Before(vs.since)):
 			vs.firstPending = vs.firstPending || !s.Stale
-		case !known || differs && before.differed:
+		case !known || differs && (before.differed || before.logged.capacity < 0 && now.capacity >= 0):
 			next[s.Name] = verdictLog{logged: now}
 			if lines++; lines <= maxVerdictLines {
 				vs.log.Info("Verdict", zap.String("system", s.Name), zap.String("summary", s.Summary))
