@@ -22,12 +22,14 @@ const discoveryAllowance = 0.005
 // measureDiscovery sets the daemon beside one with no_discovery and beside node_exporter, on this machine as it
 // gains a busy pool, and then 5,000 processes that hold 100,000 sockets.
 func measureDiscovery(s *session) {
-	span := s.duration(time.Minute)
-	s.Logf("scraping oplawd with and without discovery, three times for %s", span)
+	// On a crowded host the searches are minutes apart, and a short span would catch one or none.
+	const warmUp = 11 * time.Second
+	span, crowdedSpan := s.duration(time.Minute), s.duration(6*time.Minute)
+	s.Logf("scraping oplawd with and without discovery for %s", 3*warmUp+2*span+crowdedSpan)
 	p := s.startPair()
 	blind := testrig.OplawdAt(s, s.binary, "--interval=1s", "--config.file", testrig.WriteFile(s, "blind.yml", "host: {no_discovery: true}"))
 	p.each = func() { s.scrape(blind, false) }
-	measure := func(figure string, warmUp time.Duration) {
+	measure := func(figure string, span time.Duration) {
 		s.watch(p, warmUp)
 		before, err := cpuTime(blind.Pid())
 		s.check(err)
@@ -41,21 +43,21 @@ func measureDiscovery(s *session) {
 			compare(figure+"resident memory", megabytes, ours.resident, "node_exporter", peer.resident).ratioAtMost(residentAllowance),
 		)
 	}
-	measure("No pool: ", 3*time.Second)
+	measure("No pool: ", span)
 
 	g := demoload.NewGenerator(demoload.Get(testrig.NginxOnGunicorn(s).URL))
 	defer g.Close()
 	g.Set(demoload.Load{Rate: 80})
-	measure("5 busy workers: ", 11*time.Second)
-	s.crowd(5000, 10)
-	measure("And 5,000 processes, 100,000 sockets: ", 11*time.Second)
+	measure("5 busy workers: ", span)
+	s.crowd(5000, 10, crowdedSpan+5*time.Minute)
+	measure("And 5,000 processes, 100,000 sockets: ", crowdedSpan)
 	if !strings.Contains(s.scrape(p.ours, false), "gunicorn:shop:workers") {
 		s.Fatalf("oplawd has not found the pool")
 	}
 }
 
 // crowd starts processes that sleep, each holding both ends of some connections on loopback.
-func (s *session) crowd(processes, connections int) {
+func (s *session) crowd(processes, connections int, life time.Duration) {
 	const perListener = 500 // the connections to one address must be fewer than the ephemeral ports
 	var listener net.Listener
 	for i := range processes {
@@ -65,7 +67,7 @@ func (s *session) crowd(processes, connections int) {
 			s.Cleanup(func() { l.Close() })
 			listener = l
 		}
-		cmd := exec.Command("sleep", fmt.Sprint(s.duration(10*time.Minute).Seconds()))
+		cmd := exec.Command("sleep", fmt.Sprint(life.Seconds()))
 		cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 		for range connections {
 			client, err := net.Dial("tcp", listener.Addr().String())
