@@ -153,8 +153,8 @@ func (r *reader) step() (s collect.Sample, isSample bool, err error) {
 		if line := bytes.TrimSpace(r.lines.Bytes()); len(line) > 0 {
 			s, isSample, err = r.decoder.line(line)
 		}
-		if err != nil && errors.Is(r.lines.Err(), io.ErrUnexpectedEOF) && !r.lines.Scan() {
-			err = io.ErrUnexpectedEOF
+		if failure := r.lines.Err(); err != nil && failure != nil && !r.lines.Scan() {
+			err = failure // which is why the last line is broken
 		}
 		return s, isSample, err
 	}
@@ -192,7 +192,9 @@ func (r *reader) scan(name string, text io.Reader) {
 }
 
 func (r *reader) endSegment(cause error) {
-	if !errors.Is(cause, io.EOF) && !r.grew() {
+	// That a segment is still being written excuses a broken end, but not a bad line before it.
+	atEnd := r.lines == nil || errors.Is(cause, r.lines.Err())
+	if !errors.Is(cause, io.EOF) && (!atEnd || !r.grew()) {
 		if errors.Is(cause, io.ErrUnexpectedEOF) {
 			cause = errors.New("the file is cut short")
 		}

@@ -270,6 +270,26 @@ func TestDamageCostsOnlyTheRestOfItsSegment(t *testing.T) {
 	}
 }
 
+func TestDamageIsToldOfASegmentThatIsStillGrowing(t *testing.T) {
+	whole := encode(ticks(3, time.Second))
+	for text, want := range map[string]string{whole: "", whole + "garbage\n" + whole: "malformed"} {
+		var zipped bytes.Buffer
+		w := gzip.NewWriter(&zipped)
+		must(w.Write([]byte(text)))
+		must(0, w.Flush()) // with no trailer, as when the next write has replaced it
+		dir := t.TempDir()
+		path := segmentPath(dir, 1, time.Now())
+		must(0, os.WriteFile(path, zipped.Bytes(), 0o600))
+		source := must(OpenDir(dir))
+		must(source.Next(t.Context()))
+		must(0, os.Truncate(path, int64(zipped.Len()+1)))
+		rest, notes, err := readAll(source, nil)
+		if err != nil || len(rest) != 2 || !strings.Contains(notes, want) || want == "" && notes != "" {
+			t.Errorf("%d more samples, the notes %q and %v; want 2 and %q", len(rest), notes, err, want)
+		}
+	}
+}
+
 func TestSince(t *testing.T) {
 	dir, all := t.TempDir(), ticks(24, 10*time.Minute)
 	record(t, config.Record{Dir: dir}, all)
