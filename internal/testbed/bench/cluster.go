@@ -52,6 +52,7 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 	data := cluster{workloads: workloads, replicas: replicas, from: time.Now().Add(-past), scrapes: int((past + future) / podScrapeInterval)}
 	writer := &remoteWriter{session: s, url: server.URL}
 	data.write(writer)
+	data.writeTurnover(writer)
 
 	daemon := s.startPolling(server, past)
 	defer daemon.Kill()
@@ -126,7 +127,8 @@ func (c *cluster) checkJudged(report analyze.Report, since time.Time) error {
 	judged := 0
 	for _, s := range report.Systems {
 		share := s.Capacity.MaxThroughput.Or(0) * clusterDemand / float64(c.replicas)
-		if s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
+		ours := s.Workload != nil && strings.HasPrefix(*s.Workload, c.namespacePrefix())
+		if ours && s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
 			judged++
 		}
 	}

@@ -19,6 +19,7 @@ func TestTheGeneratedClusterIsJudged(t *testing.T) {
 		server := testrig.Prometheus(s, "", "", "--web.enable-remote-write-receiver")
 		data := cluster{workloads: 20, replicas: 3, from: time.Now().Add(-10 * time.Minute), scrapes: 36}
 		data.write(&remoteWriter{session: s, url: server.URL})
+		data.writeTurnover(&remoteWriter{session: s, url: server.URL})
 		_, output := s.timed(s.binary, "analyze", "--format=json", "--from=-15m", "--prometheus.url="+server.URL)
 		var report analyze.Report
 		s.check(json.Unmarshal(output, &report))

@@ -28,6 +28,8 @@ type cluster struct {
 	scrapes             int
 	// generation numbers the clusters that follow one another with the same workloads, on other pods and nodes.
 	generation int
+	// passing marks one that runs beside another, in namespaces of its own.
+	passing bool
 
 	out    *remoteWriter
 	random *rand.Rand
@@ -89,7 +91,7 @@ type clusterNode struct {
 
 func (c *cluster) write(out *remoteWriter) {
 	c.out, c.random = out, rand.New(rand.NewPCG(1, 2+uint64(c.generation)))
-	state := c.target(labels{"job": "kube-state-metrics", "instance": "10.255.0.1:8080", "endpoint": "http", "service": "kube-state-metrics"})
+	state := c.target(labels{"job": "kube-state-metrics", "instance": fmt.Sprintf("10.255.%d.%d:8080", c.generation/250, 1+c.generation%250), "endpoint": "http", "service": "kube-state-metrics"})
 	pods := c.workloads * c.replicas
 	nodes := make([]clusterNode, (pods+podsPerClusterNode-1)/podsPerClusterNode)
 	for i := range nodes {
@@ -114,9 +116,28 @@ func (c *cluster) write(out *remoteWriter) {
 	out.flush()
 }
 
+// writeTurnover adds one more workload, of which a few pods and a node start in every interval and soon end. No large cluster is ever still.
+func (c *cluster) writeTurnover(out *remoteWriter) {
+	const pods, life = 4, 8
+	for i := range c.scrapes {
+		extra := cluster{
+			workloads: 1, replicas: pods, from: c.from.Add(time.Duration(i) * podScrapeInterval), scrapes: life,
+			generation: c.workloads*c.replicas/pods + 1 + i, passing: true, // so that its addresses come after c's
+		}
+		extra.write(out)
+	}
+}
+
+func (c *cluster) namespacePrefix() string {
+	if c.passing {
+		return "passing"
+	}
+	return "team"
+}
+
 func (c *cluster) writePod(pod int, state scraped, node *clusterNode) {
 	workload, number := pod/c.replicas, c.generation*c.workloads*c.replicas+pod
-	place, namespace := workload%workloadsPerNamespace, fmt.Sprint("team", workload/workloadsPerNamespace)
+	place, namespace := workload%workloadsPerNamespace, fmt.Sprint(c.namespacePrefix(), workload/workloadsPerNamespace)
 	name, ip := fmt.Sprint("app", place), fmt.Sprintf("10.%d.%d.%d", number/62500, number/250%250, 1+number%250)
 	set := name + "-" + suffix(c.generation*c.workloads+workload, 10)
 	podName, uid := set+"-"+suffix(number, 5), fmt.Sprintf("%016x%016x", c.random.Uint64(), c.random.Uint64())
