@@ -18,6 +18,8 @@ import (
 type Input struct {
 	stream   *stream
 	bindings []*binding
+	// room is where bindings starts, since there is mostly one.
+	room [1]*binding
 	// describes takes each value of a description. One that is nothing else has no stream.
 	describes func(value float64)
 	about     *cluster
@@ -95,6 +97,7 @@ func isLimit(q collect.Quantity) bool {
 func (f *Fleet) newInput(ls labels) *Input {
 	terms := f.catalog.byName[ls.Get(exposition.NameLabel)]
 	in := Input{passive: true}
+	in.bindings = in.room[:0]
 	for _, t := range terms {
 		if !t.Matches(ls) {
 			continue
@@ -111,7 +114,7 @@ func (f *Fleet) newInput(ls labels) *Input {
 		in.passive = in.passive && (isLimit(q) || q >= started)
 		in.increments = t.choice.increments
 	}
-	if in.bindings == nil {
+	if len(in.bindings) == 0 {
 		return nil
 	}
 	return &in

@@ -14,6 +14,8 @@ import (
 type output struct {
 	series  *collect.Series
 	members []member
+	// room is where members starts, since there is mostly one.
+	room [1]member
 	// formula is set for a gauge.
 	formula *choice
 	squares *squares
@@ -192,7 +194,7 @@ func (p *planner) add(series collect.Series, fromZero bool, members ...member) *
 			series.FromZero = fromZero && s.sampleNumber > 1 && !s.capped && !slices.ContainsFunc(members, old)
 			o = &output{series: &series, fromZero: fromZero}
 		}
-		o.members = nil
+		o.members = o.room[:0]
 		p.planned[key], s.outputs = o, append(s.outputs, o)
 	} else if o.formula != nil || o.squares != nil {
 		return o
