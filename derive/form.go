@@ -18,11 +18,16 @@ const (
 
 // formsPerRound is how often the systems may be formed while each source gives one sample. Forming looks at
 // every station, so to do it for each pod that comes or goes would take time as the square of their number.
-const formsPerRound = 4
+// Among more than manySources something changes all the time, and it is done once a round.
+const (
+	formsPerRound = 4
+	manySources   = 2000
+)
 
 // formInTime forms the systems if a source needs its place now, or else if enough samples have passed.
 func (d *Deriver) formInTime(s *Source) {
-	if !s.placed || (d.samples-d.formedAt)*formsPerRound >= len(d.sources) {
+	since, round := d.samples-d.formedAt, len(d.sources)
+	if !s.placed || since >= round || round <= manySources && since*formsPerRound >= round {
 		d.form()
 		s.placed = true
 	}
@@ -36,21 +41,7 @@ func (d *Deriver) form() {
 	d.regroup, d.formedAt = false, d.samples
 	d.generation++
 	d.forgetPods()
-	listed := make([]*topology.Node, 0, d.stations)
-	nodes := make(map[*topology.Node]*node, d.stations)
-	for _, s := range d.Sources() {
-		s.feeds, s.placed = nil, len(s.nodes) > 0
-		for _, n := range slices.SortedFunc(maps.Values(s.nodes), compareNodes) {
-			if !n.declared.Ignore {
-				at := n.placement()
-				t := &topology.Node{
-					Station: n.station, Source: s.Name, Labels: s.labels, Gone: s.ended,
-					Workload: at.Workload, Pod: at.Pod, Machine: at.Node,
-				}
-				listed, nodes[t] = append(listed, t), n
-			}
-		}
-	}
+	listed, nodes := d.listNodes()
 	formed := d.rules.Form(listed)
 	d.stations = len(listed)
 	systems := make(map[string]*System, len(formed))
@@ -73,6 +64,32 @@ func (d *Deriver) form() {
 	name(formed, systems)
 	d.retire(systems)
 	d.systems = systems
+}
+
+// listNodes returns the stations that are not ignored, for topology and as they are kept here. It takes the sources out of their systems.
+func (d *Deriver) listNodes() (listed []*topology.Node, nodes []*node) {
+	nodes = make([]*node, 0, d.stations)
+	for _, s := range d.Sources() {
+		clear(s.feeds)
+		s.feeds, s.placed = s.feeds[:0], len(s.nodes) > 0
+		first := len(nodes)
+		for _, n := range s.nodes {
+			if !n.declared.Ignore {
+				nodes = append(nodes, n)
+			}
+		}
+		slices.SortFunc(nodes[first:], compareNodes)
+	}
+	listed = make([]*topology.Node, len(nodes))
+	for i, n := range nodes {
+		s, at := n.source, n.placement()
+		n.listed = topology.Node{
+			Station: n.station, Number: i, Source: s.Name, Labels: s.labels, Gone: s.ended,
+			Workload: at.Workload, Pod: at.Pod, Machine: at.Node,
+		}
+		listed[i] = &n.listed
+	}
+	return listed, nodes
 }
 
 // podMemory is how long a trace keeps the sources of a pod that has gone.
@@ -131,25 +148,26 @@ func secondsOf(d *time.Duration) collect.Value {
 	return collect.Known(d.Seconds())
 }
 
-// connect gives the system a feed from each source that has stations of it.
-func (s *System) connect(members []topology.Member, nodes map[*topology.Node]*node) {
-	old := make(map[*Source]*feed, len(s.feeds))
-	for _, f := range s.feeds {
-		old[f.source] = f
+// connect gives the system a feed from each source that has stations of it. A source that stays keeps its feed.
+func (s *System) connect(members []topology.Member, nodes []*node) {
+	old := s.feeds
+	for _, f := range old {
+		clear(f.members)
+		f.source.connecting = f
 	}
-	s.feeds, s.active, s.down, s.ended, s.wait = nil, nil, nil, 0, wait{}
-	feeds := map[*Source]*feed{}
+	s.feeds, s.active, s.down, s.ended, s.wait = make([]*feed, 0, len(old)), make([]*feed, 0, len(old)), nil, 0, wait{}
 	for _, m := range members {
-		n := nodes[m.Node]
-		f := feeds[n.source]
+		n := nodes[m.Node.Number]
+		f := n.source.connecting
 		if f == nil {
-			f = &feed{system: s, source: n.source, members: map[*node]topology.Member{}, aside: true}
-			if was := old[n.source]; was != nil {
-				f.queue, f.started = was.queue, was.started
-			} else if latest := n.source.latest; latest != nil && len(old) == 0 {
+			f = &feed{system: s, source: n.source, members: map[*node]topology.Member{}}
+			if latest := n.source.latest; latest != nil && len(old) == 0 {
 				f.queue, f.started = []piece{{latest.hold(), latest.from}}, true
 			}
-			feeds[n.source] = f
+			n.source.connecting = f
+		}
+		if len(f.members) == 0 {
+			f.aside, f.counts, f.active = true, false, false
 			s.feeds = append(s.feeds, f)
 			n.source.feeds = append(n.source.feeds, f)
 		}
@@ -157,8 +175,12 @@ func (s *System) connect(members []topology.Member, nodes map[*topology.Node]*no
 		f.aside = f.aside && m.Aside
 		f.counts = f.counts || n.station.Kind == collect.Requests
 	}
+	for _, f := range old {
+		f.source.connecting = nil
+	}
 	slices.SortStableFunc(s.feeds, func(a, b *feed) int { return cmp.Compare(a.source.Name, b.source.Name) })
 	for _, f := range s.feeds {
+		f.source.connecting = nil
 		s.count(f, 1)
 		s.rememberTarget(f)
 		f.activate()

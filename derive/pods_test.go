@@ -1,6 +1,7 @@
 package derive_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -97,5 +98,37 @@ func TestAPodThatIsNotScrapedCountsWhileItWorks(t *testing.T) {
 		if n := len(intervals[0].Members); n != int(want/100) {
 			t.Errorf("with %g times the other's CPU there are %d replicas", busy, n)
 		}
+	}
+}
+
+func TestALargeFleetIsFormedOnceARoundAndLosesNoNewcomer(t *testing.T) {
+	const pods, rounds, newcomersEvery = 2500, 4, 100
+	d := derive.New(config.Config{}, false)
+	var intervals []derive.Interval
+	scrape := func(pod string, round, age int) {
+		s := ofPod(pod, "web", 1, requests)[1]
+		s.Time, s.Readings[0].Value = at(10*float64(round)), float64(age)
+		intervals = append(intervals, d.Add(s)...)
+	}
+	var before int
+	for round := range rounds {
+		before = d.Generation()
+		for i := range pods {
+			scrape(fmt.Sprint("web-", i), round, round)
+			for born := 1; born <= round && i%newcomersEvery == 0; born++ {
+				scrape(fmt.Sprint("web-", i, "-", born), round, round-born)
+			}
+		}
+	}
+	if formed := d.Generation() - before; formed != 1 {
+		t.Errorf("the systems were formed %d times in the last round", formed)
+	}
+	total := 0.0
+	for _, iv := range append(intervals, d.Flush()...) {
+		total += iv.Requests.Total(collect.Completions).Or(0)
+	}
+	// Each pod serves one request a round: 25 newcomers do so for two rounds, and 25 for one.
+	if want := float64(3*pods + 25*2 + 25); total != want {
+		t.Errorf("%g requests were counted of %g", total, want)
 	}
 }

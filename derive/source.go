@@ -9,6 +9,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive/internal/topology"
 )
 
 const (
@@ -53,6 +54,8 @@ type Source struct {
 	// latest seeds a system that is formed while the span lasts.
 	latest *span
 	feeds  []*feed
+	// connecting is its feed to the system that is being connected, if it has one.
+	connecting *feed
 }
 
 type datedNote struct {
@@ -67,6 +70,8 @@ type node struct {
 	source   *Source
 	declared config.Station
 	seen     time.Time
+	// listed is the station as topology was last told of it.
+	listed topology.Node
 
 	falseSpeed, cpus float64
 	cores            cores

@@ -42,8 +42,12 @@ type directory struct {
 }
 
 func newDirectory(drafts []*draft) *directory {
+	services := 0
+	for _, d := range drafts {
+		services += d.Services
+	}
 	dir := &directory{
-		workloads: index[scoped]{}, services: index[scoped]{}, pods: index[scoped]{}, podIPs: index[scoped]{},
+		workloads: index[scoped]{}, services: index[scoped]{}, pods: make(index[scoped], services), podIPs: make(index[scoped], services),
 		listeners: map[string][]listener{}, jobs: index[string]{}, traced: index[string]{},
 	}
 	for _, d := range drafts {

@@ -28,8 +28,17 @@ type inventory struct {
 }
 
 func newInventory(nodes []*Node) inventory {
-	inv := inventory{all: nodes, requests: map[service][]*Node{}, owned: map[service][]*Node{}, shared: map[string][]*Node{}, cpus: map[string][]*Node{}}
-	countedBy := map[string]service{}
+	services := 0
+	for _, n := range nodes {
+		if n.Kind == collect.Requests {
+			services++
+		}
+	}
+	inv := inventory{
+		all: nodes, services: make([]service, 0, services), requests: make(map[service][]*Node, services), owned: make(map[service][]*Node, services),
+		shared: map[string][]*Node{}, cpus: map[string][]*Node{},
+	}
+	countedBy := make(map[string]service, services)
 	for _, n := range nodes {
 		if n.Kind != collect.Requests {
 			continue

@@ -82,8 +82,16 @@ func (inv *inventory) addWorkloads(drafts []*draft, services []service) []*draft
 			}
 		}
 	}
+	replicas := map[workload]int{}
 	for _, key := range services {
-		d := draftFor(inv.requests[key][0].workload())
+		replicas[inv.requests[key][0].workload()]++
+	}
+	for _, key := range services {
+		first := inv.requests[key][0]
+		d := draftFor(first.workload())
+		if d.Services == 0 {
+			d.reserve(replicas[first.workload()], len(inv.requests[key])+len(inv.owned[key])+len(inv.shared[key.host])+len(inv.cpus[first.Machine]))
+		}
 		d.addService(inv, key)
 		if shared := inv.shared[key.host]; len(shared) > 0 {
 			used[shared[0]] = true

@@ -13,6 +13,8 @@ import (
 // A Node is one station as one source reports it.
 type Node struct {
 	collect.Station
+	// Number is the caller's own, by which it knows the node again.
+	Number int
 	// Source names the stream of samples, and Labels are those of its target.
 	Source string
 	Labels map[string]string
@@ -122,6 +124,12 @@ func newDraft(s System) *draft {
 	return &draft{System: s, has: map[*Node]bool{}, servedOn: map[string]bool{}}
 }
 
+// reserve makes room for so many services, each with some stations.
+func (d *draft) reserve(services, stations int) {
+	d.Members = make([]Member, 0, services*stations)
+	d.has, d.servedOn = make(map[*Node]bool, services*stations), make(map[string]bool, services)
+}
+
 func (d *draft) add(nodes []*Node, tier bool) {
 	for _, n := range nodes {
 		if !d.has[n] {
@@ -153,8 +161,8 @@ func (d *draft) addService(inv *inventory, key service) {
 // finish names the stations: with the pod, or the host where the system has several, and the service where two share a name.
 func (d *draft) finish() System {
 	type nameOnHost struct{ host, name string }
-	hosts, owner, ambiguous := map[string]bool{}, make(map[nameOnHost]*Node, len(d.Members)), map[nameOnHost]bool{}
-	podHosts, podsAlike := map[string]string{}, false
+	hosts, owner, ambiguous := make(map[string]bool, d.Services), make(map[nameOnHost]*Node, len(d.Members)), map[nameOnHost]bool{}
+	podHosts, podsAlike := make(map[string]string, d.Services), false
 	for _, m := range d.Members {
 		n := m.Node
 		if n.Kind == collect.Call {
