@@ -55,6 +55,12 @@ func measureScrape(s *session) {
 	s.add(compare("Page of 50,000 series: time to scrape", units.Seconds, ours, "expfmt", peer).ratioAtMost(1.0 / 5))
 }
 
+func measureIntervals(s *session) {
+	r := s.goBenchmark("./internal/pipeline", "Intervals")
+	ours, peer := r.figure("Intervals/reported", "ns/op")/1e9, r.figure("Intervals/always", "ns/op")/1e9
+	s.add(compare("A day's samples, with the capacity's interval in the report only", units.Seconds, ours, "at every sample", peer).ratioAtMost(1))
+}
+
 func measureFleet(s *session) {
 	const figure, small, large = "Fleet of 1,000 hosts: ", "Fleet/hosts=100", "Fleet/hosts=1000"
 	testrig.Need(s, "prometheus")

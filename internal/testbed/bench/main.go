@@ -45,6 +45,7 @@ var sections = []section{
 	{"pods", measurePods},
 	{"jmeter", jmeter.measure},
 	{"recording", recorded.measure},
+	{"intervals", measureIntervals},
 	{"scrape", measureScrape},
 	{"queueing", measureQueueing},
 	{"fleet", measureFleet},

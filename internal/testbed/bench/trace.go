@@ -28,18 +28,18 @@ type trace struct {
 	generate func(s *session, path string, n int) (requests float64)
 	// peer is a shell command that adds up one column of the trace at "$1".
 	peerName, peer string
-	// mustMatchPeer is set where taking longer than the peer misses a target.
-	mustMatchPeer bool
+	// The target is mostRatio times the peer's time, or else mostSeconds. Each is 0 if it is not.
+	mostRatio, mostSeconds float64
 }
 
 const sumLastField = `mawk '{s+=$NF} END {print s}'`
 
 var (
-	accessLog   = trace{"Access log", "lines", 3_000_000, 180, writeAccessLog, "mawk", `exec ` + sumLastField + ` "$1"`, true}
-	openMetrics = trace{"OpenMetrics", "lines", 3_000_000, 110, writeOpenMetrics, "mawk", `exec ` + sumLastField + ` "$1"`, false}
-	jmeter      = trace{"JMeter CSV", "lines", 3_000_000, 130, writeJMeter, "mawk", `exec mawk -F, '{s+=$2} END {print s}' "$1"`, false}
+	accessLog   = trace{"Access log", "lines", 3_000_000, 180, writeAccessLog, "mawk", `exec ` + sumLastField + ` "$1"`, 1, 0}
+	openMetrics = trace{"OpenMetrics", "lines", 3_000_000, 110, writeOpenMetrics, "mawk", `exec ` + sumLastField + ` "$1"`, 3, 0}
+	jmeter      = trace{"JMeter CSV", "lines", 3_000_000, 130, writeJMeter, "mawk", `exec mawk -F, '{s+=$2} END {print s}' "$1"`, 0, 0}
 	// Three days at 5 s, so that ten times as much is a month.
-	recorded = trace{"Recording", "samples", 3 * 86400 / 5, 200, writeRecording, "zcat, mawk", `zcat "$1"/*.gz | ` + sumLastField, false}
+	recorded = trace{"Recording", "samples", 3 * 86400 / 5, 200, writeRecording, "zcat, mawk", `zcat "$1"/*.gz | ` + sumLastField, 0, 10}
 )
 
 func (t trace) measure(s *session) {
@@ -70,8 +70,10 @@ func (t trace) measureAt(s *session, n, runs int) cost {
 
 	figure := fmt.Sprintf("%s, %s %s: ", t.title, units.Number(float64(n)), t.items)
 	elapsed := compare(figure+"time", units.Seconds, ours.wall, t.peerName, peer.wall)
-	if t.mustMatchPeer {
-		elapsed.row = elapsed.ratioAtMost(1)
+	if t.mostRatio > 0 {
+		elapsed.row = elapsed.ratioAtMost(t.mostRatio)
+	} else if t.mostSeconds > 0 {
+		elapsed.row = elapsed.under(t.mostSeconds)
 	}
 	peak := compare(figure+"peak memory", megabytes, ours.peak, t.peerName, peer.peak).under(100e6)
 	if strings.Contains(t.peer, "|") {
