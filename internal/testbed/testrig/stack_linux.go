@@ -117,14 +117,6 @@ func needFile(t T, pattern string) string {
 	return found[0]
 }
 
-func lack(t T, what string) {
-	t.Helper()
-	if os.Getenv(requireTools) == "1" {
-		t.Fatalf("%s, and %s=1 forbids skipping; .ci/packages lists the packages", what, requireTools)
-	}
-	t.Skipf("%s", what)
-}
-
 // nodeModules returns a folder with the locked npm packages, which it installs once for each version of the lock.
 func nodeModules(t T) string {
 	t.Helper()

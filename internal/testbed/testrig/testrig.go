@@ -23,7 +23,7 @@ type T interface {
 	Logf(format string, args ...any)
 }
 
-// requireTools is the environment variable that turns a missing tool from a skip into a failure.
+// requireTools is the environment variable that turns a missing tool or data file from a skip into a failure.
 const requireTools = "OPLAWD_REQUIRE_TOOLS"
 
 // Need returns the path of a program, under the first of its names that is installed. Without
@@ -38,11 +38,16 @@ func Need(t T, name string, otherNames ...string) string {
 			}
 		}
 	}
-	if os.Getenv(requireTools) == "1" {
-		t.Fatalf("%s is not installed, and %s=1 forbids skipping; .ci/packages lists the packages", name, requireTools)
-	}
-	t.Skipf("%s is not installed", name)
+	lack(t, name+" is not installed (.ci/packages lists the packages)")
 	return ""
+}
+
+func lack(t T, what string) {
+	t.Helper()
+	if os.Getenv(requireTools) == "1" {
+		t.Fatalf("%s, and %s=1 forbids skipping", what, requireTools)
+	}
+	t.Skipf("%s", what)
 }
 
 // findRoot looks upward from the folder in which the test started, so that t.Chdir does not matter.
@@ -74,12 +79,12 @@ func Root(t T) string {
 }
 
 // SharedData returns the path of a file or folder under ../shared/data, beside the checkout.
-// That data is not part of the project, so the test is skipped without it.
+// That data is not part of the project, so without it the test is skipped, or fails as in Need.
 func SharedData(t T, rel string) string {
 	t.Helper()
 	path := filepath.Join(Root(t), "..", "shared", "data", filepath.FromSlash(rel))
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("../shared/data/%s is not beside the checkout", rel)
+		lack(t, "../shared/data/"+rel+" is not beside the checkout")
 	}
 	return path
 }
