@@ -60,7 +60,7 @@ func main() {
 	}
 	var o options
 	flag.StringVar(&o.binary, "binary", "bin/oplawd", "the oplawd to measure")
-	flag.Float64Var(&o.scale, "scale", 1, "multiplies durations and sizes; at 1 a run takes about 25 minutes and 6 GB under $TMPDIR")
+	flag.Float64Var(&o.scale, "scale", 1, "multiplies durations and sizes; at 1 a run takes about half an hour and 6 GB under $TMPDIR")
 	flag.StringVar(&o.keepPods, "keep-pods", "", "a `folder` in which the pods section leaves its files and config, for profiling")
 	only := flag.String("only", strings.Join(names, ","), "the sections to run")
 	flag.Parse()
