@@ -25,23 +25,32 @@ type collector struct {
 
 func (c *collector) Describe(ch chan<- *prometheus.Desc) {
 	for _, d := range c.all {
-		ch <- d
+		ch <- d.desc
 	}
 }
 
 func (c *collector) Collect(ch chan<- prometheus.Metric) {
-	r, out := c.report(), scrape{ch, c.series}
+	scrape{c.series, func(f *family, value float64, labels labelValues) {
+		kind := prometheus.GaugeValue
+		if f == c.sourceDropped {
+			kind = prometheus.CounterValue
+		}
+		ch <- prometheus.MustNewConstMetric(f.desc, kind, value, labels[:len(f.labels)]...)
+	}}.report(c.report())
+}
+
+func (o scrape) report(r analyze.Report) {
 	systems := labelSet{}
 	for i := range r.Systems {
 		if name, ok := systems.add(r.Systems[i].Name); ok {
-			out.system(name, &r.Systems[i])
+			o.system(name, &r.Systems[i])
 		}
 	}
 	sources := labelSet{}
 	for _, s := range r.Sources {
 		if name, ok := sources.add(s.Name); ok {
-			out.gauge(c.sourceUp, oneIf(s.Up), name)
-			ch <- prometheus.MustNewConstMetric(c.sourceDropped, prometheus.CounterValue, float64(s.Dropped), name)
+			o.gauge(o.sourceUp, oneIf(s.Up), name)
+			o.take(o.sourceDropped, float64(s.Dropped), labelValues{name})
 		}
 	}
 }
@@ -73,13 +82,18 @@ func oneIf(b bool) collect.Value {
 
 // A scrape is one pass over a report.
 type scrape struct {
-	ch chan<- prometheus.Metric
 	*series
+	take func(f *family, value float64, labels labelValues)
 }
 
-func (o scrape) gauge(d *prometheus.Desc, v collect.Value, labels ...string) {
+// labelValues are those of one series, in the order of its family's labels. An array keeps them off the heap.
+type labelValues [3]string
+
+func (o scrape) gauge(f *family, v collect.Value, labels ...string) {
 	if x, ok := v.Get(); ok {
-		o.ch <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, x, labels...)
+		var values labelValues
+		copy(values[:], labels)
+		o.take(f, x, values)
 	}
 }
 

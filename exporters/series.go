@@ -7,28 +7,38 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
+// A family is one metric. It is a counter if its name ends in _total, and otherwise a gauge.
+type family struct {
+	name, help string
+	labels     []string
+	desc       *prometheus.Desc
+	// index is its place in series.all.
+	index int
+}
+
 // A gauge is a metric that is read straight from a T.
 type gauge[T any] struct {
-	desc *prometheus.Desc
+	desc *family
 	read func(*T) collect.Value
 }
 
 // series holds the descriptor of every metric, built once.
 type series struct {
-	all       []*prometheus.Desc
+	all       []*family
 	ofSystem  []gauge[analyze.System]
 	ofStation []gauge[analyze.Station]
 
-	stale, basis, caveat, replicasNeeded            *prometheus.Desc
-	bottleneck, saturation, stationInfo             *prometheus.Desc
-	classThroughput, classResponseTime, classDemand *prometheus.Desc
-	callVisits, callResponseTime                    *prometheus.Desc
-	replicaShare, replicaUnbalanced                 *prometheus.Desc
-	alertFiring, sourceUp, sourceDropped            *prometheus.Desc
+	stale, basis, caveat, replicasNeeded            *family
+	bottleneck, saturation, stationInfo             *family
+	classThroughput, classResponseTime, classDemand *family
+	callVisits, callResponseTime                    *family
+	replicaShare, replicaUnbalanced                 *family
+	alertFiring, sourceUp, sourceDropped            *family
 }
 
-func (m *series) describe(name, help string, labels ...string) *prometheus.Desc {
-	d := prometheus.NewDesc("oplawd_"+name, help, labels, nil)
+func (m *series) describe(name, help string, labels ...string) *family {
+	d := &family{name: "oplawd_" + name, help: help, labels: labels, index: len(m.all)}
+	d.desc = prometheus.NewDesc(d.name, help, labels, nil)
 	m.all = append(m.all, d)
 	return d
 }

@@ -1,4 +1,4 @@
-// Package exposition reads the Prometheus and OpenMetrics text formats, and the selectors that pick
+// Package exposition reads the Prometheus and OpenMetrics text formats, and writes the first. It also reads the selectors that pick
 // series out of them.
 //
 // The reader is tolerant: it ignores HELP and TYPE, looks no further than the name of a series that

@@ -18,6 +18,7 @@ const (
 
 // rankLimits finds the limit of every role that has one, the first to give out first.
 func (v *Verdict) rankLimits() {
+	v.Limits = make([]Limit, 0, len(v.Roles))
 	for _, r := range v.Roles {
 		if c := v.known.Curve(r); c != nil && (!c.Unrelated || c.Unproven) {
 			switch l, ok := v.limitOf(r, c); {

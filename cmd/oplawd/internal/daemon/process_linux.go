@@ -7,19 +7,21 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/oplawd/oplawd/internal/exposition"
 )
 
 // describeUsage leaves out what cannot be read, as where /proc is not mounted.
-func describeUsage(e *exposition) {
+func describeUsage(e *exposition.Text) {
 	var cpu unix.Timespec
 	if unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &cpu) == nil {
-		e.single("process_cpu_seconds_total", "Total user and system CPU time spent in seconds.", time.Duration(cpu.Nano()).Seconds())
+		e.Single("process_cpu_seconds_total", "Total user and system CPU time spent in seconds.", time.Duration(cpu.Nano()).Seconds())
 	}
 	if pages, ok := residentPages(); ok {
-		e.single("process_resident_memory_bytes", "Resident memory size in bytes.", pages*float64(os.Getpagesize()))
+		e.Single("process_resident_memory_bytes", "Resident memory size in bytes.", pages*float64(os.Getpagesize()))
 	}
 	if n, ok := openFiles(); ok {
-		e.single("process_open_fds", "Number of open file descriptors.", float64(n))
+		e.Single("process_open_fds", "Number of open file descriptors.", float64(n))
 	}
 }
 

@@ -2,4 +2,6 @@
 
 package daemon
 
-func describeUsage(*exposition) {}
+import "github.com/oplawd/oplawd/internal/exposition"
+
+func describeUsage(*exposition.Text) {}

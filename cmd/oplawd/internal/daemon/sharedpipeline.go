@@ -9,6 +9,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/exporters"
 	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
@@ -31,17 +32,18 @@ type sharedPipeline struct {
 	keepUntil time.Time
 	lastPlan  lastPlan
 
-	encodeMetrics func(analyze.Report) ([]byte, error)
+	encodeMetrics func(analyze.Report) [][]byte
 }
 
 // A snapshot is a report and its encodings. Each is made at most once, however many clients ask.
 type snapshot struct {
-	report        analyze.Report
-	json, metrics func() ([]byte, error)
+	report  analyze.Report
+	json    func() ([]byte, error)
+	metrics func() [][]byte
 }
 
 func newSharedPipeline(cfg config.Config) *sharedPipeline {
-	return &sharedPipeline{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: reportEncoder()}
+	return &sharedPipeline{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: exporters.NewMetricsEncoder()}
 }
 
 // Report returns the present verdict on every system.
@@ -77,7 +79,7 @@ func (k *sharedPipeline) snapshot() *snapshot {
 		k.current = &snapshot{
 			report:  report,
 			json:    sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
-			metrics: sync.OnceValues(func() ([]byte, error) { return k.encodeMetrics(report) }),
+			metrics: sync.OnceValue(func() [][]byte { return k.encodeMetrics(report) }),
 		}
 	}
 	return k.current

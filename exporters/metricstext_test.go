@@ -1,4 +1,4 @@
-package daemon
+package exporters_test
 
 import (
 	"bytes"
@@ -19,19 +19,15 @@ func TestTheMetricsAreThoseOfARegistry(t *testing.T) {
 			{Name: "cpu", Kind: collect.CPU, Utilization: collect.Known(0)},
 		}}
 	}
-	encode := reportEncoder()
+	encode := exporters.NewMetricsEncoder()
 	for _, report := range []analyze.Report{
 		{Systems: []analyze.System{system("shop", 0.25), system("a \"b\"\\\n\xff", 1)}, Sources: []analyze.Source{{Name: "host", Up: true, Dropped: 3}}},
 		{Systems: []analyze.System{{Name: "shop", Stale: true}}},
 		{},
 	} {
-		page, err := encode(report)
-		if err != nil {
-			t.Fatal(err)
-		}
 		registry := prometheus.NewPedanticRegistry()
 		registry.MustRegister(exporters.NewCollector(func() analyze.Report { return report }))
-		if err := testutil.GatherAndCompare(registry, bytes.NewReader(page)); err != nil {
+		if err := testutil.GatherAndCompare(registry, bytes.NewReader(bytes.Join(encode(report), nil))); err != nil {
 			t.Error(err)
 		}
 	}

@@ -1,0 +1,50 @@
+package exposition
+
+import (
+	"strconv"
+	"strings"
+)
+
+// A Text is a page in the Prometheus text format, as it is being written.
+type Text []byte
+
+var escapeLabel = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
+
+// Family starts a counter if the name ends in _total, and otherwise a gauge.
+func (t *Text) Family(name, help string) {
+	kind := "gauge"
+	if strings.HasSuffix(name, "_total") {
+		kind = "counter"
+	}
+	t.write("# HELP ", name, " ", help, "\n# TYPE ", name, " ", kind, "\n")
+}
+
+// Series takes label names and values in turn.
+func (t *Text) Series(name string, value float64, labels ...string) {
+	t.write(name)
+	separator := "{"
+	for i := 0; i < len(labels); i += 2 {
+		t.write(separator, labels[i], `="`, escapeLabel.Replace(strings.ToValidUTF8(labels[i+1], "?")), `"`)
+		separator = ","
+	}
+	if len(labels) > 0 {
+		t.write("}")
+	}
+	format := byte('g')
+	if value >= 1 && value < 1e15 { // counts and times read better with no exponent
+		format = 'f'
+	}
+	*t = append(strconv.AppendFloat(append(*t, ' '), value, format, -1, 64), '\n')
+}
+
+// Single writes a family of one series with no labels.
+func (t *Text) Single(name, help string, value float64) {
+	t.Family(name, help)
+	t.Series(name, value)
+}
+
+func (t *Text) write(parts ...string) {
+	for _, part := range parts {
+		*t = append(*t, part...)
+	}
+}
