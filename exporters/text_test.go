@@ -74,7 +74,7 @@ func TestTextOfAFleet(t *testing.T) {
 	lacks(t, got, "Demand D", "shop-0002:", "--namespace")
 
 	got = text(t, fleet(1000), 0)
-	inOrder(t, got, "shop-0999", "and 555 with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 4") // 0.9·555/999 is the first ratio of a half
+	inOrder(t, got, "shop-0999", "436 more systems, and 555 with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 416 more") // 0.9·555/999 is the first ratio of a half
 	if first, _, _ := strings.Cut(got, "\n┄"); strings.Count(first, "\n") > 24 {
 		t.Errorf("the first screen is too long:\n%s", first)
 	}
@@ -127,7 +127,7 @@ func TestCallersDoNotCrowdOutAnotherCause(t *testing.T) {
 		systems = append(systems, workload(fmt.Sprintf("a/caller-%02d", i), 0.1, "z/db"))
 	}
 	f := cluster(systems...)
-	inOrder(t, text(t, f, 0), "a/caller-00", "z/db ", "z/other", "Not listed: ", "\n┄", "── z/db", "── z/other")
+	inOrder(t, text(t, f, 0), "a/caller-00", "z/db ", "z/other", "Not listed: 47 more", "\n┄", "Not listed: 27 more", "── z/db", "── z/other")
 	inOrder(t, live(f, ""), "a/caller-12", "z/other", "47 more systems")
 	inOrder(t, file(t, f), "<h1>z/db</h1>", "<h1>z/other</h1>")
 }
