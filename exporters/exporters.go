@@ -44,9 +44,13 @@ func WriteJSON(w io.Writer, r analyze.Report) error {
 		s.Stations, s.Classes, s.Ranking = notNil(s.Stations), notNil(s.Classes), notNil(s.Ranking)
 		s.Alerts, s.Advice, s.Caveats = notNil(s.Alerts), notNil(s.Advice), notNil(s.Caveats)
 	}
+	return writeIndented(w, r)
+}
+
+func writeIndented[T analyze.Report | analyze.Plan](w io.Writer, document T) error {
 	e := json.NewEncoder(w)
 	e.SetIndent("", "  ")
-	return e.Encode(r)
+	return e.Encode(document)
 }
 
 func notNil[T any](list []T) []T {

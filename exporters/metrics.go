@@ -9,6 +9,7 @@ import (
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -32,7 +33,7 @@ func (c *collector) Describe(ch chan<- *prometheus.Desc) {
 func (c *collector) Collect(ch chan<- prometheus.Metric) {
 	scrape{c.series, func(f *family, value float64, labels labelValues) {
 		kind := prometheus.GaugeValue
-		if f == c.sourceDropped {
+		if exposition.IsCounter(f.name) {
 			kind = prometheus.CounterValue
 		}
 		ch <- prometheus.MustNewConstMetric(f.desc, kind, value, labels[:len(f.labels)]...)

@@ -1,8 +1,6 @@
 package exporters
 
 import (
-	"cmp"
-	"encoding/json"
 	"io"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -12,7 +10,7 @@ import (
 
 // WritePlanText writes a plan for a terminal that is width columns wide, or 100 if width is not positive.
 func WritePlanText(w io.Writer, p analyze.Plan, width int) error {
-	_, err := io.WriteString(w, text.RenderPlan(&p, min(max(cmp.Or(max(width, 0), 100), 40), 120)))
+	_, err := io.WriteString(w, text.RenderPlan(&p, textWidth(width)))
 	return err
 }
 
@@ -23,7 +21,5 @@ func WritePlanHTML(w io.Writer, p analyze.Plan, src Source) error { return page.
 func WritePlanJSON(w io.Writer, p analyze.Plan) error {
 	p.FrontDoors, p.Workloads, p.Order = notNil(p.FrontDoors), notNil(p.Workloads), notNil(p.Order)
 	p.Blockers, p.Caveats = notNil(p.Blockers), notNil(p.Caveats)
-	e := json.NewEncoder(w)
-	e.SetIndent("", "  ")
-	return e.Encode(p)
+	return writeIndented(w, p)
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// A family is one metric. It is a counter if its name ends in _total, and otherwise a gauge.
+// A family is one metric.
 type family struct {
 	name, help string
 	labels     []string

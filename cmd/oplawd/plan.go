@@ -60,7 +60,7 @@ func (f *planFlags) run(ctx context.Context, s streams) error {
 	}
 	// What was wrong with the input is a doubt on the plan too.
 	plan.Caveats = append(plan.Caveats, report.Caveats...)
-	if err := f.write(s.out, plan, p); err != nil {
+	if err := f.write(s.out, plan, conclusion{p, report, report.Systems}); err != nil {
 		return fmt.Errorf("writing the plan: %w", err)
 	}
 	return nil

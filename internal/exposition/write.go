@@ -10,10 +10,13 @@ type Text []byte
 
 var escapeLabel = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
 
-// Family starts a counter if the name ends in _total, and otherwise a gauge.
+// IsCounter reports whether a name is that of a counter. Any other is written as a gauge.
+func IsCounter(name string) bool { return strings.HasSuffix(name, "_total") }
+
+// Family starts a metric.
 func (t *Text) Family(name, help string) {
 	kind := "gauge"
-	if strings.HasSuffix(name, "_total") {
+	if IsCounter(name) {
 		kind = "counter"
 	}
 	t.write("# HELP ", name, " ", help, "\n# TYPE ", name, " ", kind, "\n")

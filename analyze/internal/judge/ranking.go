@@ -122,8 +122,7 @@ func (l *Limit) Holds() bool { return l.Role != nil && l.Role.Holds }
 // rankByUse judges without demands. X cancels from every ratio, so the bottleneck
 // is the fullest station of a stretch and N* = ΣB_i / max(B_i/m_i).
 func (v *Verdict) rankByUse(ranked *running.Stretch) {
-	v.Roles = v.system.Present(ranked)
-	v.Limits = make([]Limit, 0, len(v.Roles))
+	v.Limits, v.Roles = v.Limits[:0], v.system.Present(ranked)
 	var sum running.TimeSum
 	var fullest float64
 	var usage running.Usage

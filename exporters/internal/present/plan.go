@@ -106,11 +106,7 @@ func Short(p *analyze.Plan, t analyze.Threshold) bool { return t.Growth.Or(0) < 
 
 // PlanSpan writes the time that a plan's data covers.
 func PlanSpan(p *analyze.Plan) string {
-	length := units.Seconds(p.To.Sub(p.From).Seconds())
-	if !Dated(p.From) {
-		return length + " of data"
-	}
-	return between(p.From, p.To) + " (" + length + ")"
+	return span(p.From, p.To, collect.Known(p.To.Sub(p.From).Seconds()))
 }
 
 // PlanRule says what each replica was sized to.

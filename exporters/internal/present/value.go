@@ -90,11 +90,16 @@ func Span(s *analyze.System) string {
 	if !length.IsKnown() && s.To.After(s.From) && !s.From.IsZero() {
 		length = collect.Known(s.To.Sub(s.From).Seconds())
 	}
+	return span(s.From, s.To, length)
+}
+
+// span writes a stretch of time, of which so many seconds have data.
+func span(from, to time.Time, length collect.Value) string {
 	switch {
-	case Dated(s.From) && length.Or(math.Inf(1)) < fullCoverage*s.To.Sub(s.From).Seconds():
-		return between(s.From, s.To) + " (" + Seconds(length) + " of data)"
-	case Dated(s.From) && length.IsKnown():
-		return between(s.From, s.To) + " (" + Seconds(length) + ")"
+	case Dated(from) && length.Or(math.Inf(1)) < fullCoverage*to.Sub(from).Seconds():
+		return between(from, to) + " (" + Seconds(length) + " of data)"
+	case Dated(from) && length.IsKnown():
+		return between(from, to) + " (" + Seconds(length) + ")"
 	case length.IsKnown():
 		return Seconds(length) + " of data"
 	}

@@ -36,7 +36,7 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 			called[call.System] = true
 		}
 	}
-	var doors []analyze.System
+	doors := 0
 	for _, s := range systems {
 		all = append(all, fmt.Sprintf("%q", s.Name))
 		if name != "" && !slices.Contains(selected, s.Name) {
@@ -44,17 +44,17 @@ func ModelFile(from Modeller, name, option string) ([]byte, error) {
 		}
 		system.Name = cmp.Or(system.Name, s.Name)
 		if n, ok := from.Model(s.Name); ok {
-			system, network, modelled = s, n, append(modelled, all[len(all)-1])
+			modelled = append(modelled, all[len(all)-1])
 			if !called[s.Name] {
-				doors = append(doors, s)
+				doors++
+			}
+			if !called[s.Name] || doors == 0 {
+				system, network = s, n
 			}
 		}
 	}
 	switch {
-	case len(doors) == 1:
-		system = doors[0]
-		network, _ = from.Model(system.Name)
-	case len(modelled) > 1:
+	case len(modelled) > 1 && doors != 1:
 		return nil, fmt.Errorf("several systems have a model; choose with %sNAME among %s", option, joinNames(modelled))
 	case name != "" && system.Name == "" && len(all) > 0:
 		return nil, fmt.Errorf("there is no system %q, only %s", name, joinNames(all))

@@ -42,7 +42,7 @@ func (k *sharedPipeline) Plan(query url.Values) (analyze.Plan, error) {
 		began := time.Now()
 		last.plan, last.err = k.pipeline.Plan(goal)
 		last.plan.Caveats = slices.Concat(last.plan.Caveats, current.report.Caveats)
-		last.of, last.goal, last.restUntil = current, goal, time.Now().Add(min(reuseFactor*time.Since(began), maxReuse))
+		last.of, last.goal, last.restUntil = current, goal, restAfter(began)
 	}
 	return last.plan, last.err
 }

@@ -20,6 +20,11 @@ const (
 	maxReuse    = 5 * time.Second
 )
 
+// restAfter returns when work that has held the lock since some time may be done again.
+func restAfter(began time.Time) time.Time {
+	return time.Now().Add(min(reuseFactor*time.Since(began), maxReuse))
+}
+
 // sharedPipeline shares the pipeline between the loop and the readers.
 type sharedPipeline struct {
 	mu       sync.Mutex
@@ -75,7 +80,7 @@ func (k *sharedPipeline) snapshot() *snapshot {
 	defer k.mu.Unlock()
 	if began := time.Now(); k.current == nil || k.outdated && !began.Before(k.keepUntil) {
 		report := k.pipeline.Report()
-		k.outdated, k.keepUntil = false, time.Now().Add(min(reuseFactor*time.Since(began), maxReuse))
+		k.outdated, k.keepUntil = false, restAfter(began)
 		k.current = &snapshot{
 			report:  report,
 			json:    sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
