@@ -24,6 +24,8 @@ type Line struct {
 	// Stamp is the timestamp as written, in whatever unit, if Stamped.
 	Stamp   float64
 	Stamped bool
+	// Expected says that Series is the one given to Expect.
+	Expected bool
 }
 
 // A Reader yields the lines of the wanted metrics.
@@ -35,6 +37,7 @@ type Reader struct {
 	// name is that of the line before, and wantsName the verdict on it. Families come in runs.
 	name      []byte
 	wantsName bool
+	expected  []byte
 	ends      int
 }
 
@@ -60,6 +63,9 @@ func (r *Reader) Scan() bool {
 	}
 	return false
 }
+
+// Expect says which wanted series is likely to come next. Its line is then read without a look at its name and labels.
+func (r *Reader) Expect(series []byte) { r.expected = series }
 
 // Line returns the current line. The caller counts it, as good or bad, once it has judged the labels.
 func (r *Reader) Line() *Line { return &r.line }
@@ -87,6 +93,10 @@ func (r *Reader) take(text []byte) (found bool, err error) {
 			r.ends++
 		}
 		return false, nil
+	}
+	if n := len(r.expected); n > 0 && len(text) > n && text[n] == ' ' && bytes.Equal(text[:n], r.expected) && parseFields(text, n, &r.line) == nil {
+		r.line.Expected = true
+		return true, nil
 	}
 	if n := len(r.name); n == 0 || len(text) <= n || text[n] != '{' || !bytes.Equal(text[:n], r.name) {
 		if !r.readName(text) {
@@ -131,8 +141,7 @@ func nameInBraces(text []byte) []byte {
 }
 
 func startsWithNumber(text []byte) bool {
-	field, _ := cutField(text)
-	_, ok := ParseNumber(field)
+	_, _, _, ok := cutNumber(text)
 	return ok
 }
 
@@ -151,19 +160,24 @@ func parseLine(text []byte, into *Line) error {
 		}
 		end = len(text) - len(rest) + length
 	}
-	field, rest := cutField(text[end:])
-	value, ok := ParseNumber(field)
+	return parseFields(text, end, into)
+}
+
+// parseFields reads a line whose series is known to end at some place.
+func parseFields(text []byte, end int, into *Line) error {
+	value, field, rest, ok := cutNumber(text[end:])
 	if !ok {
 		return fmt.Errorf("the value %s is not a number", textfile.Quote(field))
 	}
 	*into = Line{Series: text[:end], Value: value}
-	if field, rest = cutField(rest); len(field) == 0 || field[0] == '#' { // an exemplar follows
+	stamp, field, rest, ok := cutNumber(rest)
+	if len(field) == 0 || field[0] == '#' { // an exemplar follows
 		return nil
 	}
-	if into.Stamp, ok = ParseNumber(field); !ok || math.IsNaN(into.Stamp) || math.IsInf(into.Stamp, 0) {
+	if !ok || math.IsNaN(stamp) || math.IsInf(stamp, 0) {
 		return fmt.Errorf("the timestamp %s is not a number", textfile.Quote(field))
 	}
-	into.Stamped = true
+	into.Stamp, into.Stamped = stamp, true
 	// OpenMetrics 2 adds a start time as st@1234.
 	if field, _ = cutField(rest); len(field) > 0 && field[0] != '#' && !bytes.Contains(field, []byte("t@")) {
 		return fmt.Errorf("%s follows the timestamp", textfile.Quote(field))
@@ -211,28 +225,51 @@ func cutField(text []byte) (field, rest []byte) {
 	return text, nil
 }
 
-// ParseNumber is strconv.ParseFloat with a short cut for plain decimals. Up to 15 digits and a
-// power of ten are both exact, so their quotient is the correctly rounded result.
+// cutNumber is cutField and ParseNumber in one pass.
+func cutNumber(text []byte) (x float64, field, rest []byte, ok bool) {
+	text = trimLeft(text)
+	if x, n := leadingDecimal(text); n > 0 && (n == len(text) || text[n] == ' ') {
+		return x, text[:n], text[n:], true
+	}
+	field, rest = cutField(text)
+	x, ok = ParseNumber(field)
+	return x, field, rest, ok
+}
+
+// ParseNumber is strconv.ParseFloat with a short cut for plain decimals.
 func ParseNumber(text []byte) (float64, bool) {
+	if x, n := leadingDecimal(text); n == len(text) {
+		return x, n > 0
+	}
+	x, err := strconv.ParseFloat(string(text), 64)
+	return x, err == nil
+}
+
+// leadingDecimal returns the plain decimal at the start of text and its length, which is 0 if there is none or it is too long.
+// Up to 15 digits and a power of ten are both exact, so their quotient is the correctly rounded result.
+func leadingDecimal(text []byte) (x float64, length int) {
 	const exactDigits = 15
-	var mantissa uint64
-	digits, point := 0, -1
-	for _, c := range text {
-		switch {
-		case c-'0' <= 9 && digits < exactDigits:
-			mantissa = mantissa*10 + uint64(c-'0')
-			digits++
-		case c == '.' && point < 0:
-			point = digits
-		default:
-			x, err := strconv.ParseFloat(string(text), 64)
-			return x, err == nil
-		}
+	mantissa, whole := appendDigits(0, text)
+	length, decimals := whole, 0
+	if whole < len(text) && text[whole] == '.' {
+		mantissa, decimals = appendDigits(mantissa, text[whole+1:])
+		length += 1 + decimals
 	}
-	if point < 0 {
-		return float64(mantissa), digits > 0
+	switch digits := whole + decimals; {
+	case digits == 0, digits > exactDigits:
+		return 0, 0
+	case decimals == 0:
+		return float64(mantissa), length
 	}
-	return float64(mantissa) / math.Pow10(digits-point), digits > 0
+	return float64(mantissa) / math.Pow10(decimals), length
+}
+
+// appendDigits writes the digits at the start of text after those of a number, and counts them.
+func appendDigits(number int64, text []byte) (longer int64, count int) {
+	for ; count < len(text) && text[count]-'0' <= 9; count++ {
+		number = number*10 + int64(text[count]-'0')
+	}
+	return number, count
 }
 
 // Detect reports whether head, the start of a file, is mostly lines of this format.

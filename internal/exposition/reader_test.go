@@ -24,13 +24,16 @@ func readAll(text string) ([]string, *textfile.BadLines) {
 			bad.Add(r.Number(), err)
 			continue
 		}
-		line := fmt.Sprint(labels, r.Line().Value)
-		if r.Line().Stamped {
-			line += fmt.Sprint(" @", r.Line().Stamp)
-		}
-		lines = append(lines, line)
+		lines = append(lines, describe(labels, r.Line()))
 	}
 	return lines, bad
+}
+
+func describe(labels Labels, line *Line) string {
+	if line.Stamped {
+		return fmt.Sprint(labels, line.Value, " @", line.Stamp)
+	}
+	return fmt.Sprint(labels, line.Value)
 }
 
 func TestSpellingsOfALine(t *testing.T) {
@@ -51,6 +54,25 @@ func TestSpellingsOfALine(t *testing.T) {
 		if got, bad := readAll(text); len(got) != 1 || got[0] != want {
 			t.Errorf("%s\n got %q %v\nwant %q", text, got, bad.Notes(), want)
 		}
+	}
+}
+
+func TestAnExpectedSeriesReadsAsAnyOther(t *testing.T) {
+	const text = "a_b 1\na_b {x=\"1\"} 2\na_bc 3\na_b\t4 5\na_b six\na_b 7. .5\na_b 1234567890123456 1e3\n"
+	want, wantBad := readAll(text)
+	bad := &textfile.BadLines{Name: "page"}
+	r := NewReader(strings.NewReader(text), func([]byte) bool { return true }, bad)
+	r.Expect([]byte("a_b"))
+	var got []string
+	var expected []int
+	for r.Scan() {
+		labels, _ := ParseSeries(r.Line().Series)
+		if got = append(got, describe(labels, r.Line())); r.Line().Expected {
+			expected = append(expected, r.Number())
+		}
+	}
+	if diff := cmp.Diff(want, got) + cmp.Diff([]int{1, 6, 7}, expected) + cmp.Diff(wantBad.Notes(), bad.Notes()); diff != "" {
+		t.Error(diff)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"slices"
 )
 
 // A Point is one value of one series.
@@ -24,6 +25,8 @@ const (
 	pointBytes = 20
 	// defaultRun is the number of points held in memory: 6 MB, and as much again to sort them.
 	defaultRun = 1 << 18
+	// writePoints are written at a time.
+	writePoints = 1 << 13
 	// mergeBytes is shared among the runs while they are merged.
 	mergeBytes = 4 << 20
 )
@@ -136,16 +139,17 @@ func (s *Sorter) spill() error {
 		s.file = file
 	}
 	s.sort()
-	w := bufio.NewWriterSize(s.file, 64<<10)
-	var b [pointBytes]byte
-	for _, p := range s.points {
-		binary.LittleEndian.PutUint64(b[:], uint64(p.Time))
-		binary.LittleEndian.PutUint64(b[8:], math.Float64bits(p.Value))
-		binary.LittleEndian.PutUint32(b[16:], p.Series)
-		_, _ = w.Write(b[:]) // Flush reports it
-	}
-	if err := w.Flush(); err != nil {
-		return fmt.Errorf("%w: %w", ErrSpill, err)
+	buffer := make([]byte, 0, writePoints*pointBytes)
+	for some := range slices.Chunk(s.points, writePoints) {
+		b := buffer
+		for _, p := range some {
+			b = binary.LittleEndian.AppendUint64(b, uint64(p.Time))
+			b = binary.LittleEndian.AppendUint64(b, math.Float64bits(p.Value))
+			b = binary.LittleEndian.AppendUint32(b, p.Series)
+		}
+		if _, err := s.file.Write(b); err != nil {
+			return fmt.Errorf("%w: %w", ErrSpill, err)
+		}
 	}
 	s.lengths, s.points = append(s.lengths, len(s.points)), s.points[:0]
 	return nil

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/oplawd/oplawd/collect/internal/preset"
 	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
@@ -19,16 +18,17 @@ func (s *source) load(ctx context.Context) error {
 			return ctx.Err()
 		}
 		line := r.Line()
-		in, err := s.fleet.Lookup(line.Series, exposition.ParseSeries)
-		if in != nil {
-			if s.inputs == nil {
-				s.clock.stamped = line.Stamped
-			}
-			if s.clock.stamped {
-				err = s.addStamped(in, line, r.Unfinished())
-			} else {
-				err = pages.add(in, line.Value, r.Ends())
-			}
+		if !s.clock.hasStamp && s.clock.pages == 0 { // the first point decides
+			s.clock.stamped = line.Stamped
+		}
+		one, err := s.series.find(line, s.fleet)
+		r.Expect(s.series.expected())
+		switch {
+		case one == nil:
+		case s.clock.stamped:
+			err = s.addStamped(one, line, r.Unfinished())
+		default:
+			err = pages.add(one, line.Value, r.Ends())
 		}
 		switch {
 		case errors.Is(err, timesort.ErrSpill):
@@ -54,7 +54,7 @@ func (s *source) load(ctx context.Context) error {
 
 var errNoStamp = errors.New("has no timestamp, though the lines before it do")
 
-func (s *source) addStamped(in *preset.Input, line *exposition.Line, unfinished bool) error {
+func (s *source) addStamped(in *series, line *exposition.Line, unfinished bool) error {
 	if !line.Stamped {
 		// cAdvisor stamps its counters and not its limits.
 		if !in.IsGauge() || unfinished {
@@ -69,26 +69,9 @@ func (s *source) addStamped(in *preset.Input, line *exposition.Line, unfinished 
 	return s.add(in, at, line.Value)
 }
 
-func (s *source) add(in *preset.Input, at int64, value float64) error {
-	s.fleet.Expect(in, at, value)
-	return s.points.Add(timesort.Point{Time: at, Value: value, Series: s.number(in)})
-}
-
-func (s *source) number(in *preset.Input) uint32 {
-	// A file mostly stays with a series, or has them in the same order each time.
-	for n := s.latest; n <= s.latest+1 && int(n) < len(s.inputs); n++ {
-		if s.inputs[n] == in {
-			s.latest = n
-			return n
-		}
-	}
-	n, ok := s.numbers[in]
-	if !ok {
-		n = uint32(len(s.inputs))
-		s.inputs, s.numbers[in] = append(s.inputs, in), n
-	}
-	s.latest = n
-	return n
+func (s *source) add(in *series, at int64, value float64) error {
+	s.fleet.Expect(in.Input, at, value)
+	return s.points.Add(timesort.Point{Time: at, Value: value, Series: in.number})
 }
 
 // A pager finds where each scrape starts in a file with no timestamps: where series come round again.
@@ -99,19 +82,18 @@ type pager struct {
 	// firstName is the metric that the page began with.
 	firstName string
 	ends      int
-	latest    *preset.Input
+	latest    *series
 	// repeat is a series that came a second time, which alone may be only a duplicate.
-	repeat      *preset.Input
+	repeat      *series
 	repeatValue float64
 }
 
-func (p *pager) add(in *preset.Input, value float64, ends int) error {
+func (p *pager) add(in *series, value float64, ends int) error {
 	clock := &p.source.clock
-	n := p.source.number(in)
-	if int(n) == len(p.seenOn) {
+	for int(in.number) >= len(p.seenOn) {
 		p.seenOn = append(p.seenOn, 0)
 	}
-	again, held := clock.pages > 0 && p.seenOn[n] == clock.pages, p.repeat
+	again, held := clock.pages > 0 && p.seenOn[in.number] == clock.pages, p.repeat
 	p.repeat = nil
 	switch {
 	case clock.pages == 0, ends != p.ends, again && in.Name() == p.firstName && p.isNotDuplicate(in):
@@ -131,11 +113,11 @@ func (p *pager) add(in *preset.Input, value float64, ends int) error {
 }
 
 // isNotDuplicate reports whether in is not merely the line before, written twice.
-func (p *pager) isNotDuplicate(in *preset.Input) bool { return len(p.seenOn) == 1 || in != p.latest }
+func (p *pager) isNotDuplicate(in *series) bool { return len(p.seenOn) == 1 || in != p.latest }
 
-func (p *pager) put(in *preset.Input, value float64) error {
+func (p *pager) put(in *series, value float64) error {
 	clock := &p.source.clock
-	p.seenOn[p.source.number(in)], p.latest = clock.pages, in
-	clock.observe(in, value)
+	p.seenOn[in.number], p.latest = clock.pages, in
+	clock.observe(in.Input, value)
 	return p.source.add(in, int64(clock.pages)*pageMillis, value)
 }

@@ -34,11 +34,7 @@ type source struct {
 	fleet   *preset.Fleet
 	bad     textfile.BadLines
 
-	// inputs are numbered by their place here, which is how a point refers to them.
-	inputs  []*preset.Input
-	numbers map[*preset.Input]uint32
-	// latest is the number that was last asked for.
-	latest uint32
+	series seriesList
 	points timesort.Sorter
 	clock  timeline
 
@@ -70,7 +66,7 @@ func open(in format.Input) (collect.Source, error) {
 	origin := preset.Origin{Source: in.Name, Service: in.BaseName(), MaxSeries: maxSeries, MaxTargets: maxTargets}
 	return &source{
 		in: in, catalog: catalog, fleet: catalog.NewFleet(origin),
-		bad: textfile.BadLines{Name: in.Name}, numbers: map[*preset.Input]uint32{},
+		bad: textfile.BadLines{Name: in.Name}, series: seriesList{byInput: map[*preset.Input]*series{}},
 	}, nil
 }
 
@@ -171,7 +167,7 @@ func (s *source) pull() (collect.Sample, error) {
 				s.fleet.SweepPods()
 				s.sweptAt = p.Time
 			}
-			s.fleet.Add(s.inputs[p.Series], p.Time, p.Value)
+			s.fleet.Add(s.series.all[p.Series].Input, p.Time, p.Value)
 		}
 	}
 }
