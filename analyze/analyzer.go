@@ -73,7 +73,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	}
 	a.learner.Add(a.system.Add(iv, a.cfg.Window.Seconds()), &a.cfg)
 	now := &a.system.Now
-	v := judge.Judge(a.system, &a.learner.Knowledge, now, now)
+	v := a.graph.latest.Judge(a.system, &a.learner.Knowledge, now, now)
 	a.flow.observe(&iv.Requests)
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, v))
 	status := a.status(iv, v)

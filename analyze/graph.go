@@ -15,6 +15,8 @@ type Graph struct {
 	// joined and own are the verdicts that reports give. They are made when first needed, and dropped when any system moves on.
 	joined *judge.Graph
 	own    map[*Analyzer]*judge.Verdict
+	// latest is the verdict on the last interval of any system. Nothing keeps it.
+	latest judge.Verdict
 }
 
 // NewGraph joins analyzers, which leave any graph that they were in.

@@ -62,6 +62,8 @@ type Verdict struct {
 
 	// unproven has the limits of the found stations that may or may not be the requests' own.
 	unproven []Limit
+	// parts is the room for those of every limit.
+	parts []Part
 
 	system *running.System
 	known  *learn.Knowledge
@@ -69,7 +71,15 @@ type Verdict struct {
 
 // Judge returns the verdict on a stretch. Where there is no capacity, the stations are ranked by their use over another.
 func Judge(system *running.System, known *learn.Knowledge, over, ranked *running.Stretch) *Verdict {
-	v := &Verdict{Over: over, Mix: system.Classes.Mix(over), Roles: system.Present(over), system: system, known: known}
+	return new(Verdict).Judge(system, known, over, ranked)
+}
+
+// Judge replaces a verdict with another, in the same memory.
+func (v *Verdict) Judge(system *running.System, known *learn.Knowledge, over, ranked *running.Stretch) *Verdict {
+	*v = Verdict{
+		Over: over, Mix: system.Classes.Mix(over), Roles: system.Present(over),
+		Limits: v.Limits[:0], parts: v.parts[:0], system: system, known: known,
+	}
 	if system.Untimed {
 		v.Lack = LacksTime
 		return v

@@ -94,9 +94,20 @@ func (l *Limit) add(p Part, cover float64) {
 	l.Parts = append(l.Parts, p)
 }
 
+// roomFor returns an empty list with room for a part from each of a role's instances.
+func (v *Verdict) roomFor(r *running.Role) []Part {
+	n := len(r.Instances)
+	if len(v.parts)+n > cap(v.parts) {
+		v.parts = make([]Part, 0, max(2*cap(v.parts), n, len(v.Roles))) // earlier limits keep the old room
+	}
+	start := len(v.parts)
+	v.parts = v.parts[:start+n]
+	return v.parts[start : start : start+n]
+}
+
 // limitOf returns a role's limit, if its curve gives one.
 func (v *Verdict) limitOf(r *running.Role, curve *learn.Curve) (Limit, bool) {
-	l := Limit{Role: r, Kind: r.Kind, curve: curve, Parts: make([]Part, 0, len(r.Instances))}
+	l := Limit{Role: r, Kind: r.Kind, curve: curve, Parts: v.roomFor(r)}
 	var usage running.Usage
 	for _, in := range r.Instances {
 		if !v.ranks(in) {

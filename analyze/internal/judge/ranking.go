@@ -18,7 +18,7 @@ const (
 
 // rankLimits finds the limit of every role that has one, the first to give out first.
 func (v *Verdict) rankLimits() {
-	v.Limits = make([]Limit, 0, len(v.Roles))
+	v.Limits = slices.Grow(v.Limits, len(v.Roles))
 	for _, r := range v.Roles {
 		if c := v.known.Curve(r); c != nil && (!c.Unrelated || c.Unproven) {
 			switch l, ok := v.limitOf(r, c); {
@@ -127,7 +127,7 @@ func (v *Verdict) rankByUse(ranked *running.Stretch) {
 	var fullest float64
 	var usage running.Usage
 	for _, r := range v.Roles {
-		l, busy := Limit{Role: r, Kind: r.Kind}, 0.0
+		l, busy := Limit{Role: r, Kind: r.Kind, Parts: v.roomFor(r)}, 0.0
 		for _, in := range r.Instances {
 			in.Over(ranked, &usage)
 			p := v.measure(in, &usage)

@@ -3,8 +3,6 @@ package learn
 import (
 	"math"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
@@ -29,7 +27,7 @@ type line struct {
 // A covariance is that of a line's terms.
 type covariance struct {
 	terms  terms
-	matrix *mat.SymDense
+	matrix stats.Symmetric
 	// unseen is the standard deviation of the demand of a class that has no term.
 	unseen float64
 }
@@ -58,7 +56,7 @@ func (t *terms) features(background float64, rates *running.PerClass, into []flo
 
 // deviation returns the standard error of background·b + Σ D_c·rates_c.
 func (d *covariance) deviation(background float64, rates *running.PerClass) float64 {
-	if d.matrix == nil {
+	if d.matrix.IsEmpty() {
 		return math.Inf(1)
 	}
 	var space [running.ClassSlots + 1]float64
@@ -188,12 +186,7 @@ func (r *regression) solve(background bool, group [running.ClassSlots]int) line 
 	if r.pullTogether(g, &t, variance) && groups == classes {
 		l = r.lineOf(t, stats.NNLS(g, h))
 	}
-	var chol mat.Cholesky
-	var inverse mat.SymDense
-	if chol.Factorize(g) && chol.InverseTo(&inverse) == nil {
-		inverse.ScaleSym(variance, &inverse)
-		l.covariance.matrix = &inverse
-	}
+	l.covariance.matrix = g.Inverse(variance)
 	return l
 }
 
@@ -218,7 +211,7 @@ func (r *regression) lineOf(t terms, x []float64) line {
 
 // pullTogether adds to the normal equations the prior that classes cost much the same, which keeps
 // a mix that was never seen within bounds. It reports whether there are classes to pull.
-func (r *regression) pullTogether(g *mat.SymDense, t *terms, variance float64) bool {
+func (r *regression) pullTogether(g stats.Symmetric, t *terms, variance float64) bool {
 	first := 0
 	if t.background {
 		first = 1
@@ -226,30 +219,28 @@ func (r *regression) pullTogether(g *mat.SymDense, t *terms, variance float64) b
 	pull, classes := variance/stats.Square(prior.ClassSpread*r.meanY), float64(t.count-first)
 	for i := first; i < t.count; i++ {
 		for j := i; j < t.count; j++ {
-			g.SetSym(i, j, g.At(i, j)-pull/classes)
+			g.Set(i, j, g.At(i, j)-pull/classes)
 		}
-		g.SetSym(i, i, g.At(i, i)+pull)
+		g.Set(i, i, g.At(i, i)+pull)
 	}
 	return classes > 1
 }
 
-func (r *regression) normalEquations(t *terms) (*mat.SymDense, []float64) {
+func (r *regression) normalEquations(t *terms) (stats.Symmetric, []float64) {
 	n := t.count
-	g, h, x := make([]float64, n*n), make([]float64, n), make([]float64, n)
+	g, h, x := stats.NewSymmetric(n), make([]float64, n), make([]float64, n)
 	for i := range r.rows {
 		row := &r.rows[i]
 		t.features(1, &row.rates, x)
+		g.AddOuter(row.weight, x)
 		for j, xj := range x {
 			h[j] += row.weight * xj * row.y
-			for k := j; k < n; k++ {
-				g[j*n+k] += row.weight * xj * x[k]
-			}
 		}
 	}
 	for j := range n {
-		g[j*n+j] *= 1 + 1e-13*float64(n*n) // columns in exact proportion must still factorise
+		g.Set(j, j, g.At(j, j)*(1+1e-13*float64(n*n))) // columns in exact proportion must still factorise
 	}
-	return mat.NewSymDense(n, g), h
+	return g, h
 }
 
 // residualVariance returns the variance of the rows' weighted mean about a line. Neighbouring levels err together, through

@@ -1,10 +1,8 @@
 package stats
 
-import "gonum.org/v1/gonum/mat"
-
 // NNLS returns the x ≥ 0 that minimises ½xᵀGx − hᵀx, by the active-set method of Lawson and Hanson.
 // G is positive definite.
-func NNLS(g *mat.SymDense, h []float64) []float64 {
+func NNLS(g Symmetric, h []float64) []float64 {
 	n := len(h)
 	x, free := make([]float64, n), make([]bool, n)
 	for i := range free {
@@ -60,27 +58,24 @@ func firstToZero(x, z []float64, free []bool) (step float64, blocked int) {
 }
 
 // solveFree solves Gx = h for the free terms, with the others at zero.
-func solveFree(g *mat.SymDense, h []float64, free []bool) []float64 {
+func solveFree(g Symmetric, h []float64, free []bool) []float64 {
 	x := make([]float64, len(h))
-	var terms []int
-	var rhs []float64
+	terms, solved := make([]int, 0, len(h)), make([]float64, 0, len(h))
 	for i, ok := range free {
 		if ok {
-			terms, rhs = append(terms, i), append(rhs, h[i])
+			terms, solved = append(terms, i), append(solved, h[i])
 		}
 	}
-	if len(terms) == 0 {
-		return x
+	sub := NewSymmetric(len(terms))
+	for i := range terms {
+		for j := i; j < len(terms); j++ {
+			sub.Set(i, j, g.At(terms[i], terms[j]))
+		}
 	}
-	var sub mat.SymDense
-	sub.SubsetSym(g, terms)
-	var chol mat.Cholesky
-	var solved mat.VecDense
-	if !chol.Factorize(&sub) || chol.SolveVecTo(&solved, mat.NewVecDense(len(rhs), rhs)) != nil {
-		return x
-	}
-	for k, i := range terms {
-		x[i] = solved.AtVec(k)
+	if !sub.IsEmpty() && sub.solve(solved) {
+		for k, i := range terms {
+			x[i] = solved[k]
+		}
 	}
 	return x
 }

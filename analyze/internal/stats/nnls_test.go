@@ -21,7 +21,7 @@ func TestNNLSMeetsTheOptimalityConditions(t *testing.T) {
 		}
 		var g mat.SymDense
 		g.SymOuterK(1, a)
-		x := NNLS(&g, h)
+		x := NNLS(Symmetric{n, g.RawSymmetric().Data}, h)
 		for i := range x {
 			gradient := mat.Dot(mat.NewVecDense(n, mat.Row(nil, i, &g)), mat.NewVecDense(n, x)) - h[i]
 			if x[i] < 0 || gradient < -1e-8 || x[i] > 0 && math.Abs(gradient) > 1e-8 {
