@@ -1,7 +1,6 @@
 package derive
 
 import (
-	"slices"
 	"sync"
 	"time"
 )
@@ -16,16 +15,19 @@ type span struct {
 	holders int
 }
 
-// spareSpans holds those that nothing refers to. Every sample makes one, and they are large.
-var spareSpans = sync.Pool{New: func() any { return &span{} }}
+// spareSpans holds those that nothing refers to, by their number of entries. Every sample makes one, and they are large.
+// Those of many entries share the last pool.
+var spareSpans [16]sync.Pool
+
+func sparesFor(entries int) *sync.Pool { return &spareSpans[min(entries, len(spareSpans)-1)] }
 
 // newSpan returns a span with so many empty entries.
 func newSpan(from, to time.Time, entries int) *span {
-	sp := spareSpans.Get().(*span)
-	if cap(sp.entries) > 2*entries { // or each of a fleet's spans would come to be as large as the largest
-		sp.entries = nil
+	sp, ok := sparesFor(entries).Get().(*span)
+	if !ok || cap(sp.entries) < entries || cap(sp.entries) > 2*entries {
+		return &span{from: from, to: to, entries: make([]entry, entries)}
 	}
-	*sp = span{from: from, to: to, entries: slices.Grow(sp.entries[:0], entries)[:entries]}
+	*sp = span{from: from, to: to, entries: sp.entries[:entries]}
 	clear(sp.entries)
 	return sp
 }
@@ -38,6 +40,6 @@ func (sp *span) hold() *span {
 // release undoes a hold. A holder that is simply dropped leaves the span to the garbage collector.
 func (sp *span) release() {
 	if sp.holders--; sp.holders == 0 {
-		spareSpans.Put(sp)
+		sparesFor(len(sp.entries)).Put(sp)
 	}
 }
