@@ -44,7 +44,7 @@ test: ## Run every test; RACE=1 adds the race detector
 # The estimator runs on one goroutine, and its tests take many times as long under the detector.
 race: ## Run the race detector on the code that is concurrent, and on a daemon under stress
 	CGO_ENABLED=1 $(GO) test -count=1 -race ./alerts/... ./cmd/oplawd ./cmd/oplawd/internal/daemon ./collect/host/... \
-		./collect/internal/format/openmetrics ./collect/prometheus ./collect/scrape ./collect/trace ./internal/demoload ./internal/recording
+		./collect/prometheus ./collect/scrape ./collect/trace ./internal/demoload ./internal/recording
 	CGO_ENABLED=1 RACE=1 $(GO) test -count=1 -race -run 'Reload|Clients|Hung' ./internal/testbed/e2e
 
 lint: ## Check formatting, then run go vet and golangci-lint

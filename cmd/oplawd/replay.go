@@ -38,12 +38,14 @@ func (f *inputFlags) replay(ctx context.Context, s streams) (*pipeline.Pipeline,
 		return nil, err
 	}
 	p := pipeline.New(cfg, pipeline.Trace)
-	source, err := f.open(cfg, s, p.Reconfigure)
+	ahead := newReadAhead()
+	source, err := f.open(cfg, s, ahead.reconfigure)
 	if err != nil {
 		return nil, err
 	}
 	defer source.Close()
-	return p, f.feed(ctx, source, p)
+	go ahead.run(ctx, source)
+	return p, f.feed(ahead.batches, p)
 }
 
 // checkSystems says why a report has no system, if it has none.
@@ -58,23 +60,24 @@ func checkSystems(report analyze.Report) error {
 	return nil
 }
 
-func (f *inputFlags) feed(ctx context.Context, source collect.Source, p *pipeline.Pipeline) error {
+func (f *inputFlags) feed(batches <-chan batch, p *pipeline.Pipeline) error {
 	// A replay has a small live heap and makes much garbage. This ballast, whose pages are never
 	// touched, keeps the garbage collector from running every few megabytes.
 	defer runtime.KeepAlive(make([]byte, 12<<20))
 	users := fixedUsers{users: f.users, series: map[collect.Station]*collect.Series{}}
-	for {
-		sample, err := source.Next(ctx)
-		if errors.Is(err, io.EOF) {
-			break
+	for b := range batches {
+		for _, sample := range b.samples {
+			if f.users > 0 {
+				sample.Readings = users.addTo(sample.Readings)
+			}
+			p.Add(sample)
 		}
-		if err != nil {
-			return err
+		if b.config != nil {
+			p.Reconfigure(*b.config)
 		}
-		if f.users > 0 {
-			sample.Readings = users.addTo(sample.Readings)
+		if b.err != nil && !errors.Is(b.err, io.EOF) {
+			return b.err
 		}
-		p.Add(sample)
 	}
 	p.Flush()
 	if f.users > 0 && len(users.series) == 0 {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
@@ -38,24 +37,10 @@ type source struct {
 	points timesort.Sorter
 	clock  timeline
 
-	loaded, drained bool
-	sweptAt         int64
-	// ready holds samples that were read ahead, and failure is what follows them, if anything does.
-	ready   []collect.Sample
-	failure error
-	// ahead gives the batch that is being made while the caller works on ready. All else belongs to its maker until then.
-	ahead chan batch
-	// rooms hold those two batches in turn.
-	rooms [2][]collect.Sample
-}
-
-// batchSize is enough samples that handing them from one CPU to another costs little.
-const batchSize = 512
-
-// A batch is some samples, and the error that came after them.
-type batch struct {
-	samples []collect.Sample
-	err     error
+	loaded, failed, drained bool
+	sweptAt                 int64
+	// ready holds the samples that start has read.
+	ready []collect.Sample
 }
 
 func open(in format.Input) (collect.Source, error) {
@@ -74,47 +59,23 @@ func (s *source) Next(ctx context.Context) (collect.Sample, error) {
 	if !s.loaded {
 		s.loaded = true
 		if err := s.start(ctx); err != nil {
-			s.ready, s.failure = nil, io.EOF
+			s.ready, s.failed = nil, true
 			return collect.Sample{}, err
 		}
-		s.readAhead()
 	}
-	for len(s.ready) == 0 {
-		if s.failure != nil {
-			return collect.Sample{}, s.failure
-		}
-		next := <-s.ahead
-		if s.ready, s.failure, s.ahead = next.samples, next.err, nil; next.err == nil {
-			s.readAhead()
-		}
+	switch {
+	case s.failed:
+		return collect.Sample{}, io.EOF
+	case len(s.ready) == 0:
+		return s.pull()
 	}
 	sample := s.ready[0]
 	s.ready = s.ready[1:]
 	return sample, nil
 }
 
-// readAhead starts on the next batch.
-func (s *source) readAhead() {
-	ahead := make(chan batch, 1)
-	s.ahead, s.rooms = ahead, [2][]collect.Sample{s.rooms[1], slices.Grow(s.rooms[0], batchSize)}
-	b := batch{samples: s.rooms[1]}
-	go func() {
-		for b.err == nil && len(b.samples) < batchSize {
-			var sample collect.Sample
-			if sample, b.err = s.pull(); b.err == nil {
-				b.samples = append(b.samples, sample)
-			}
-		}
-		ahead <- b
-	}()
-}
-
 // Close removes the temporary file, if there is one.
 func (s *source) Close() error {
-	if s.ahead != nil {
-		<-s.ahead
-		s.ahead, s.failure = nil, io.EOF
-	}
 	s.points.Reset()
 	return nil
 }
