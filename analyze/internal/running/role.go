@@ -133,30 +133,13 @@ type Instance struct {
 	Warming bool
 	// Guaranteed is the CPUs of a node that the replicas on it are sure to get.
 	Guaranteed float64
-	// Latest is what it did in the latest interval, or nil if that is not wholly known.
+	// Latest is what it did in the latest interval, or nil if that is not wholly known. It is valid as long as the Step.
 	// Load is the throughput that could reach it then.
 	Latest *derive.Counters
 	Load   collect.Value
 
 	seen  float64
-	usage sums[Usage, *Usage]
-}
-
-// Usage is what an instance did, and Traffic the system's throughput while it did.
-type Usage struct {
-	derive.Counters
-	Traffic stats.Mean
-}
-
-// Add adds another stretch.
-func (u *Usage) Add(o *Usage) {
-	u.Append(&o.Counters)
-	u.Traffic.Merge(o.Traffic)
-}
-
-// PerRequest turns a rate of the instance into an amount for each of the system's requests.
-func (u *Usage) PerRequest(rate collect.Value) collect.Value {
-	return rate.Div(collect.Known(u.Traffic.Value()))
+	usage usages
 }
 
 // Fullness returns the used share of the servers that were there to be used, if their number is known.
@@ -165,19 +148,12 @@ func Fullness(c *derive.Counters) collect.Value {
 	return collect.Known(stats.Clamp(c.Rate(collect.Busy).Div(left).Or(math.NaN()), 0, 1))
 }
 
-// Over sets usage to what the instance did in a stretch.
-func (in *Instance) Over(stretch *Stretch, usage *Usage) {
-	*usage = Usage{}
-	in.usage.addTo(usage, stretch)
-}
-
 func (s *System) placeStations(step *Step, reaches map[place]*reach) {
 	iv := step.Interval
-	usage := &s.usage
-	usage.Traffic = stats.Mean{}
+	var traffic stats.Mean
 	x := Throughput(&iv.Requests)
 	if x.IsKnown() {
-		usage.Traffic.Add(x.Or(0), iv.Requests.Duration())
+		traffic.Add(x.Or(0), iv.Requests.Duration())
 	}
 	for _, r := range s.Roles {
 		if r != nil {
@@ -189,8 +165,7 @@ func (s *System) placeStations(step *Step, reaches map[place]*reach) {
 	place := func(station *derive.Station) *Instance {
 		in := s.instanceOf(station, step)
 		if in != nil {
-			usage.Counters = station.Counters
-			in.usage.add(usage, &s.window, s.Trace)
+			in.usage.add(&station.Counters, traffic, &s.window, s.Trace)
 			in.update(station, s.Age)
 			if in.Load = x; iv.Partial {
 				in.Load = collect.Value{}

@@ -44,9 +44,8 @@ type System struct {
 	replicas map[place]*Replica
 	// reaches holds the places of the replicas. It is nil after one has come, gone or moved.
 	reaches map[place]*reach
-	// step and usage are used again for each interval.
+	// step is used again for each interval.
 	step    Step
-	usage   Usage
 	window  window
 	traffic sums[Traffic, *Traffic]
 	// period is about the usual length of an interval.
@@ -69,7 +68,7 @@ type Step struct {
 	Stopped []*Instance
 }
 
-// Add takes the next interval. The window is so many seconds long. The step is valid until the next.
+// Add takes the next interval. The window is so many seconds long. The step is valid as long as the interval is, and until the next.
 func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	s.Age += iv.Duration()
 	s.period = max(iv.Duration(), s.period*0.9) // a sliver at the end of a source is no new pace
