@@ -63,7 +63,7 @@ type piece struct {
 	rest time.Time
 }
 
-func (p piece) slack() time.Duration { return p.to.Sub(p.from) / snap }
+func (p piece) slack() time.Duration { return p.length / snap }
 
 func (f *feed) push(sp *span, trace bool, out []Interval) []Interval {
 	if n := len(f.queue); n > 0 && !sp.to.After(f.queue[n-1].from) {
@@ -159,7 +159,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 				}
 				end = to
 			}
-			a.add(f, p.span, float64(end.Sub(p.rest))/float64(p.to.Sub(p.from)))
+			a.add(f, p.span, float64(end.Sub(p.rest))/float64(p.length))
 			if p.rest = end; end.Before(p.to) {
 				break
 			}
@@ -176,6 +176,9 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 	if trace && s.HasRequests() && !a.counted && !s.awaitsRequests(to) {
 		return out
 	}
+	if out == nil {
+		out, s.workspace.intervals = s.workspace.intervals, nil
+	}
 	out = append(out, a.finish())
 	s.members, s.length = len(a.Members), a.Duration()
 	return out
@@ -183,7 +186,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 
 // begin starts the assembly of the next interval.
 func (s *System) begin(from, to time.Time) assembly {
-	a := assembly{workspace: s.workspace.empty(), Interval: Interval{System: s, From: from, To: to, Stations: make([]Station, 0, s.width)}}
+	a := assembly{workspace: s.workspace.empty(), Interval: Interval{System: s, From: from, To: to, Stations: s.workspace.takeStations(s.width)}}
 	switch overlap := s.until.Sub(from); {
 	case s.until.IsZero():
 		for _, f := range s.active {

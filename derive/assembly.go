@@ -39,6 +39,15 @@ type assembly struct {
 type workspace struct {
 	served []served
 	calls  seenCalls
+	// intervals and stations are room that the caller has given back.
+	intervals []Interval
+	stations  []Station
+}
+
+// takeStations returns an empty list with room for n stations.
+func (w *workspace) takeStations(n int) (stations []Station) {
+	stations, w.stations = w.stations, nil
+	return slices.Grow(stations[:0], n)
 }
 
 func (w *workspace) empty() *workspace {
@@ -100,10 +109,11 @@ func (a *assembly) place(m topology.Member, firstSpan bool) int {
 		}
 		a.index[m.Name] = len(a.Stations)
 	}
-	// A station is large, so it is filled in where it lies. The room past the end is still zero.
+	// A station is large, so it is filled in where it lies.
 	n := len(a.Stations)
 	a.Stations = slices.Grow(a.Stations, 1)[:n+1]
 	s := &a.Stations[n]
+	*s = Station{}
 	s.Station, s.Share, s.Tier, s.Role, s.Replicated = m.Node.Station, 1, m.Tier, m.Node.Name, m.Replicated
 	if s.Name = m.Name; m.Aside {
 		if a.nodes == nil {

@@ -59,7 +59,7 @@ func (c *cores) hottest(seconds float64) (busy float64, found bool) {
 
 // addHotCores gives a span a station for each machine's core that stands out.
 func (sp *span) addHotCores(nodeFor func(collect.Station) *node) {
-	seconds := sp.to.Sub(sp.from).Seconds()
+	seconds := sp.length.Seconds()
 	for i := range len(sp.entries) {
 		machine := sp.entries[i].node
 		if busy, found := machine.cores.hottest(seconds); found {

@@ -101,6 +101,13 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 	return out
 }
 
+// Reuse gives back what Add returned, as room for later intervals. A caller need not, and may then keep them.
+func (d *Deriver) Reuse(intervals []Interval) {
+	if len(intervals) > 0 {
+		d.workspace.intervals, d.workspace.stations = intervals[:0], intervals[0].Stations
+	}
+}
+
 // Flush returns the intervals that were waiting for more samples.
 func (d *Deriver) Flush() []Interval {
 	var out []Interval

@@ -8,6 +8,7 @@ import (
 // A span is what one source measured between two times.
 type span struct {
 	from, to time.Time
+	length   time.Duration
 	entries  []entry
 	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
 	stepped bool
@@ -25,9 +26,9 @@ func sparesFor(entries int) *sync.Pool { return &spareSpans[min(entries, len(spa
 func newSpan(from, to time.Time, entries int) *span {
 	sp, ok := sparesFor(entries).Get().(*span)
 	if !ok || cap(sp.entries) < entries || cap(sp.entries) > 2*entries {
-		return &span{from: from, to: to, entries: make([]entry, entries)}
+		return &span{from: from, to: to, length: to.Sub(from), entries: make([]entry, entries)}
 	}
-	*sp = span{from: from, to: to, entries: sp.entries[:entries]}
+	*sp = span{from: from, to: to, length: to.Sub(from), entries: sp.entries[:entries]}
 	clear(sp.entries)
 	return sp
 }

@@ -40,6 +40,8 @@ type Pipeline struct {
 	now        time.Time
 	// changes are the alerts that began or ended and have not been returned yet.
 	changes []alerts.Alert
+	// status is room for that of each interval.
+	status analyze.Status
 }
 
 type system struct {
@@ -88,7 +90,9 @@ func (p *Pipeline) Add(sample collect.Sample) []alerts.Alert {
 	if sample.End {
 		_, fed = p.deriver.Source(sample.Source)
 	}
-	p.take(p.deriver.Add(sample))
+	intervals := p.deriver.Add(sample)
+	p.take(intervals)
+	p.deriver.Reuse(intervals)
 	source, feeds := p.deriver.Source(sample.Source)
 	if source == nil {
 		feeds = fed // it has ended, which may end its systems' SourceDown
@@ -126,8 +130,8 @@ func (p *Pipeline) take(intervals []derive.Interval) {
 			if s.period = cmp.Or(iv.Period, s.period); s.window != p.cfg.WindowFor(s.period) {
 				s.reconfigure(p.cfg)
 			}
-			status := s.analyzer.Observe(iv)
-			p.changes = append(p.changes, s.tracker.Judge(&status, iv.System.Down() != nil)...)
+			p.status = s.analyzer.Observe(iv)
+			p.changes = append(p.changes, s.tracker.Judge(&p.status, iv.System.Down() != nil)...)
 		}
 	}
 }
