@@ -6,6 +6,7 @@
 package analyze
 
 import (
+	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
@@ -71,7 +72,11 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 		a.system.ForgetRequests()
 		a.learner = learn.New(a.system)
 	}
+	callees := a.callees()
 	a.learner.Add(a.system.Add(iv, a.cfg.Window.Seconds()), &a.cfg)
+	if !slices.Equal(callees, a.callees()) {
+		a.graph.callers = nil
+	}
 	now := &a.system.Now
 	v := a.graph.latest.Judge(a.system, &a.learner.Knowledge, now, now)
 	a.flow.observe(&iv.Requests)

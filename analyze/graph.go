@@ -15,6 +15,8 @@ type Graph struct {
 	// joined and own are the verdicts that reports give. They are made when first needed, and dropped when any system moves on.
 	joined *judge.Graph
 	own    map[*Analyzer]*judge.Verdict
+	// callers is by callee. It is made when first needed, and dropped when any system's callees change.
+	callers map[*Analyzer][]*Analyzer
 	// latest is the verdict on the last interval of any system. Nothing keeps it.
 	latest judge.Verdict
 }
@@ -98,19 +100,38 @@ func (a *Analyzer) walk(step func(*Analyzer) []*Analyzer) []*Analyzer {
 	return found[1:]
 }
 
-// frontDoors returns the names of the systems that reach this one and that nothing known calls, or of those that it limits as their node.
-func (a *Analyzer) frontDoors() (names []string) {
-	callers := map[*Analyzer][]*Analyzer{}
-	for _, caller := range a.graph.analyzers {
-		if caller.node != "" && a.isMachine(caller.node) {
-			callers[a] = append(callers[a], caller)
-		}
-		for _, callee := range caller.callees() {
-			callers[callee] = append(callers[callee], caller)
+// callers returns the systems that call it directly.
+func (a *Analyzer) callers() []*Analyzer {
+	g := a.graph
+	if g.callers == nil {
+		g.callers = map[*Analyzer][]*Analyzer{}
+		for _, caller := range g.analyzers {
+			for _, callee := range caller.callees() {
+				g.callers[callee] = append(g.callers[callee], caller)
+			}
 		}
 	}
-	for _, caller := range a.walk(func(callee *Analyzer) []*Analyzer { return callers[callee] }) {
-		if len(callers[caller]) == 0 {
+	return g.callers[a]
+}
+
+// frontDoors returns the names of the systems that reach this one and that nothing known calls, or of those that it limits as their node.
+func (a *Analyzer) frontDoors() (names []string) {
+	first := slices.Clip(a.callers())
+	if !a.system.HasRequests() {
+		for _, tenant := range a.graph.analyzers {
+			if tenant.node != "" && a.isMachine(tenant.node) {
+				first = append(first, tenant)
+			}
+		}
+	}
+	callers := func(callee *Analyzer) []*Analyzer {
+		if callee == a {
+			return first
+		}
+		return callee.callers()
+	}
+	for _, caller := range a.walk(callers) {
+		if len(caller.callers()) == 0 {
 			names = append(names, caller.system.Name)
 		}
 	}
