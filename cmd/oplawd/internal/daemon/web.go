@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"bytes"
-	"compress/gzip"
 	"context"
 	"fmt"
 	"io"
@@ -11,8 +10,10 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
+	"github.com/klauspost/compress/gzip"
 	toolkit "github.com/prometheus/exporter-toolkit/web"
 	"go.uber.org/zap"
 	"go.uber.org/zap/exp/zapslog"
@@ -152,7 +153,9 @@ func respond(w http.ResponseWriter, r *http.Request, contentType string, err err
 		case compressors <- struct{}{}:
 			defer func() { <-compressors }()
 			header.Set("Content-Encoding", "gzip")
-			zipped, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // Only a bad level fails.
+			zipped := spareCompressors.Get().(*gzip.Writer)
+			defer spareCompressors.Put(zipped)
+			zipped.Reset(w)
 			defer zipped.Close()
 			out = zipped
 		default:
@@ -170,3 +173,8 @@ func respond(w http.ResponseWriter, r *http.Request, contentType string, err err
 
 // compressors bounds the bodies being compressed at once, since each holds a megabyte. Others go plain.
 var compressors = make(chan struct{}, 4)
+
+var spareCompressors = sync.Pool{New: func() any {
+	zipped, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // Only a bad level fails.
+	return zipped
+}}
