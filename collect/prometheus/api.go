@@ -5,11 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 
@@ -128,97 +126,6 @@ func (a *api) expand(q preset.Query) string {
 func (a *api) evaluate(ctx context.Context, query string, first, last, step int64, each func(*result) error) error {
 	form := url.Values{"query": {query}, "start": {seconds(first)}, "end": {seconds(last)}, "step": {seconds(step)}}
 	return a.ask(ctx, request{endpoint: "query_range", form: form}, eachSeries(each))
-}
-
-// A request is one call of the API.
-type request struct {
-	endpoint string
-	form     url.Values
-	// getOnly is set for an endpoint that takes no POST.
-	getOnly bool
-}
-
-func (a *api) posts(r request) bool { return a.method == http.MethodPost && !r.getOnly }
-
-func seconds(millis int64) string { return strconv.FormatInt(millis/second, 10) }
-
-func (a *api) ask(ctx context.Context, r request, read dataReader) error {
-	for try := 1; ; try++ {
-		err := a.askOnce(ctx, r, read)
-		var refused *refusal
-		switch {
-		case !errors.As(err, &refused):
-			return err
-		case a.posts(r) && (refused.status == http.StatusMethodNotAllowed || refused.status == http.StatusNotImplemented):
-			a.method = http.MethodGet
-		case refused.status == http.StatusTooManyRequests && try < busyTries:
-			if err := sleep(ctx, time.Duration(try)*time.Second); err != nil {
-				return err
-			}
-		default:
-			return err
-		}
-	}
-}
-
-func (a *api) askOnce(ctx context.Context, r request, read dataReader) error {
-	if a.gentle {
-		if err := sleep(ctx, time.Until(a.rested)); err != nil {
-			return err
-		}
-	}
-	began := time.Now()
-	defer func() { a.rested = time.Now().Add(time.Since(began)) }()
-	ctx, cancel := context.WithDeadline(ctx, began.Add(a.timeout))
-	defer cancel()
-	response, err := a.send(ctx, r)
-	if err != nil {
-		return httpclient.Explain(ctx, began, err)
-	}
-	defer response.Body.Close()
-	var answer envelope
-	body, err := httpclient.Body(response, maxAnswer)
-	if err == nil {
-		answer, err = decode(body, read)
-	}
-	switch {
-	case response.StatusCode != http.StatusOK, err == nil && answer.status != "success":
-		return &refusal{response.StatusCode, answer.message}
-	case err != nil:
-		return httpclient.Explain(ctx, began, err)
-	}
-	_, _ = io.CopyN(io.Discard, body, 4096) // to the end, so that the connection is kept
-	return a.checkComplete(answer)
-}
-
-func (a *api) send(ctx context.Context, r request) (*http.Response, error) {
-	address := a.base.JoinPath("api/v1", r.endpoint)
-	query := address.Query()
-	for key, values := range strictParameters {
-		if !query.Has(key) {
-			query[key] = values
-		}
-	}
-	address.RawQuery = query.Encode()
-	var body io.Reader
-	method := http.MethodGet
-	if a.posts(r) {
-		method, body = http.MethodPost, strings.NewReader(r.form.Encode())
-	} else {
-		address.RawQuery += "&" + r.form.Encode()
-	}
-	request, err := http.NewRequestWithContext(ctx, method, address.String(), body)
-	if err != nil {
-		return nil, err
-	}
-	if body != nil {
-		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-		request.Header["Idempotency-Key"] = nil // lets the client send it again if a kept connection has closed
-	}
-	if !preset.IsLoopback(address.Hostname()) {
-		request.Header.Set("Accept-Encoding", "gzip")
-	}
-	return a.client.Do(request)
 }
 
 var errPartial = errors.New("partial")

@@ -194,19 +194,19 @@ func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error)
 	if err := a.list(ctx, from, to); err != nil {
 		return err
 	}
-	query := func(selector string, each func(*result) error) error {
-		form := url.Values{"query": {selector + "[" + seconds(to-from) + "s]"}, "time": {seconds(to)}}
-		return a.ask(ctx, request{endpoint: "query", form: form}, eachSeries(each))
+	query := func(selector string) request {
+		return request{endpoint: "query", form: url.Values{"query": {selector + "[" + seconds(to-from) + "s]"}, "time": {seconds(to)}}}
 	}
 	n := &a.names
 	if !n.singly {
 		size, seen := a.querySize(), n.newTally()
-		var err error
+		var queries []request
 		for _, pattern := range n.patterns(size) {
-			if err = query(a.selector("=~", pattern), func(r *result) error { seen.add(r.Metric); return each(r) }); err != nil {
-				break
-			}
+			queries = append(queries, query(a.selector("=~", pattern)))
 		}
+		// Prometheus answers a query on one CPU. It gets two at a time once a read has shown what it accepts.
+		overlap := n.sizes != nil && !a.gentle
+		err := a.askEach(ctx, queries, overlap, eachSeries(func(r *result) error { seen.add(r.Metric); return each(r) }))
 		var refused *refusal
 		switch {
 		case err == nil:
@@ -226,7 +226,7 @@ func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error)
 			continue
 		}
 		found := false
-		if err := query(a.selector("=", name), func(r *result) error { found = true; return each(r) }); err != nil {
+		if err := a.ask(ctx, query(a.selector("=", name)), eachSeries(func(r *result) error { found = true; return each(r) })); err != nil {
 			return err
 		}
 		if delete(n.quietUntil, name); !found && to-from >= listEvery {

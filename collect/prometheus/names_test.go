@@ -119,7 +119,7 @@ func TestANameWithManySeriesGetsAQueryOfItsOwn(t *testing.T) {
 		for _, r := range f.requests[1:] {
 			got = append(got, strings.Trim(nameMatcher.FindStringSubmatch(r.FormValue("query"))[2], `"`))
 		}
-		if !slices.Equal(got, want) || series != 2*hosts {
+		if slices.Sort(got); !slices.Equal(got, want) || series != 2*hosts {
 			t.Errorf("with %d hosts, two reads gave %d series, and the second asked for %q", hosts, series, got)
 		}
 	}
