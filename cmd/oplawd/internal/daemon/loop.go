@@ -109,8 +109,11 @@ func (d *Daemon) feed(s collect.Sample, past bool) {
 		d.announcer.reconcile(now, d.firing())
 	}
 	d.announcer.send()
-	if d.relearning == nil && d.verdicts.due(now, d.config) {
-		d.verdicts.logChanges(d.Report())
+	if d.relearning != nil {
+		return
+	}
+	if since, due := d.verdicts.due(now, d.config); due {
+		d.verdicts.logChanges(d.reportSince(since))
 	}
 }
 

@@ -42,7 +42,9 @@ type sharedPipeline struct {
 
 // A snapshot is a report and its encodings. Each is made at most once, however many clients ask.
 type snapshot struct {
-	report  analyze.Report
+	report analyze.Report
+	// madeAt is when the report was finished.
+	madeAt  time.Time
 	json    func() ([]byte, error)
 	metrics func() [][]byte
 }
@@ -53,6 +55,17 @@ func newSharedPipeline(cfg config.Config) *sharedPipeline {
 
 // Report returns the present verdict on every system.
 func (k *sharedPipeline) Report() analyze.Report { return k.snapshot().report }
+
+// reportSince returns the last report if it was made after a time, and else a new one.
+func (k *sharedPipeline) reportSince(since time.Time) analyze.Report {
+	k.mu.Lock()
+	last := k.current
+	k.mu.Unlock()
+	if last != nil && last.madeAt.After(since) {
+		return last.report
+	}
+	return k.Report()
+}
 
 // History returns what the plots of a system need.
 func (k *sharedPipeline) History(system string) analyze.History {
@@ -83,6 +96,7 @@ func (k *sharedPipeline) snapshot() *snapshot {
 		k.outdated, k.keepUntil = false, restAfter(began)
 		k.current = &snapshot{
 			report:  report,
+			madeAt:  time.Now(),
 			json:    sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
 			metrics: sync.OnceValue(func() [][]byte { return k.encodeMetrics(report) }),
 		}

@@ -67,7 +67,8 @@ func (v verdict) differs(w verdict) bool {
 }
 
 // due spaces the checks out, since each builds a report that no one else may want.
-func (vs *verdicts) due(now time.Time, cfg config.Config) bool {
+// A report that someone has asked for during the pause will do.
+func (vs *verdicts) due(now time.Time, cfg config.Config) (reportSince time.Time, due bool) {
 	pause := min(cfg.Window/2, 30*time.Second)
 	if vs.firstPending || len(vs.systems) == 0 {
 		pause = min(pause, cfg.Interval)
@@ -76,11 +77,11 @@ func (vs *verdicts) due(now time.Time, cfg config.Config) bool {
 		}
 	}
 	if now.Sub(vs.checkedAt) < pause {
-		return false
+		return time.Time{}, false
 	}
 	vs.checks++
 	vs.checkedAt = now
-	return true
+	return now.Add(-pause), true
 }
 
 func (vs *verdicts) logChanges(report analyze.Report) {
