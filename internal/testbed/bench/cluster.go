@@ -17,22 +17,23 @@ import (
 
 // A clusterCost is what one cycle takes, in seconds and bytes.
 type clusterCost struct {
-	series                  int
+	series int
+	// elapsed is the mean time by the clock in which either program is at work, and longest the most of any cycle.
+	elapsed, longest        float64
 	ours, server            float64
 	queries, answered, peak float64
 }
-
-// cycle is the time for one if the two programs shared a CPU, so that nothing overlapped.
-func (c clusterCost) cycle() float64 { return c.ours + c.server }
 
 // measureCluster polls a real Prometheus that holds 500 workloads, at two sizes to show how time grows with the replicas.
 func measureCluster(s *session) {
 	const workloads, few, many = 500, 5, 20
 	small, large := s.pollCluster(workloads, few), s.pollCluster(workloads, many)
 	const figure, fewer = "Cluster of 10,000 pods: ", "2,500 pods"
-	cycle := compare(figure+"CPU for a cycle, Prometheus's included", units.Seconds, large.cycle(), fewer, small.cycle())
+	cpu := compare(figure+"CPU of both programs", units.Seconds, large.ours+large.server, fewer, small.ours+small.server)
 	s.add(
-		cycle.under(podScrapeInterval.Seconds()/3).and(cycle.ratioAtMost(many/few*tolerance)),
+		compare(figure+"a cycle, by the clock", units.Seconds, large.elapsed, fewer, small.elapsed).under(podScrapeInterval.Seconds()/3),
+		compare(figure+"the longest cycle", units.Seconds, large.longest, fewer, small.longest).row,
+		cpu.ratioAtMost(many/few*tolerance),
 		compare(figure+"oplawd's part", units.Seconds, large.ours, fewer, small.ours).row,
 		compare(figure+"Prometheus's part", units.Seconds, large.server, fewer, small.server).row,
 		compare(figure+"peak memory", megabytes, large.peak, fewer, small.peak).under(1e9),
@@ -75,9 +76,12 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 	}
 	count(-1)
 	for range cycles {
-		s.scrape(daemon, false)
 		next = next.Add(podScrapeInterval)
-		s.sleepUntil(next)
+		atWork := make(chan float64, 1)
+		go func() { atWork <- timeAtWork(next, daemon.Pid(), server.Pid()) }()
+		s.scrape(daemon, false)
+		elapsed := <-atWork
+		c.elapsed, c.longest = c.elapsed+elapsed/float64(cycles), max(c.longest, elapsed)
 	}
 	count(1)
 	if c.queries < 0.99 {

@@ -28,6 +28,28 @@ func cpuTime(pid int) (float64, error) {
 	return time.Duration(t.Nano()).Seconds(), nil
 }
 
+// timeAtWork returns the seconds, from now until a time, in which any of some processes runs, be it only to collect garbage.
+// A step counts whole if they use a tenth of it, so that waiting for a CPU counts too.
+func timeAtWork(until time.Time, pids ...int) (seconds float64) {
+	const step = 20 * time.Millisecond
+	used := func() (sum float64) {
+		for _, pid := range pids {
+			t, _ := cpuTime(pid) // the caller finds out that one has died
+			sum += t
+		}
+		return sum
+	}
+	for then, before := time.Now(), used(); then.Before(until); {
+		time.Sleep(step)
+		now, after := time.Now(), used()
+		if after-before > step.Seconds()/10 {
+			seconds += now.Sub(then).Seconds()
+		}
+		then, before = now, after
+	}
+	return seconds
+}
+
 // A footprint is a process's memory, in bytes.
 type footprint struct {
 	resident, peakResident float64
