@@ -224,7 +224,10 @@ func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {
 		n.add("other-work", "%s is %s used, which is far more than these requests and the usual background explain. "+
 			"The capacity is for when that other work ends; until then requests compete with it.", l.Name, units.Percent(l.Used.Or(0)))
 	}
-	throttled := slices.MaxFunc(append([]Station{{}}, s.Stations...), func(a, b Station) int { return cmp.Compare(a.Throttled.Or(0), b.Throttled.Or(0)) })
+	var throttled Station
+	if len(s.Stations) > 0 {
+		throttled = slices.MaxFunc(s.Stations, func(a, b Station) int { return cmp.Compare(a.Throttled.Or(0), b.Throttled.Or(0)) })
+	}
 	for _, d := range s.Stations {
 		if len(*n) > maxSourceNotes {
 			break

@@ -48,10 +48,12 @@ func (a *Analyzer) Report(stale bool) System {
 	s.Observed, s.Classes, s.Calls = a.observed(covered), a.describeClasses(v), a.describeCalls(v)
 	stations := a.describeStations(v)
 	s.Observed.StationTime, s.Observed.UnmeasuredTime = shareOutTime(stations, s.Observed.ResponseTime)
+	ofCallees := a.calleeStations(v)
+	s.Stations = make([]Station, 0, len(stations)+len(ofCallees))
 	for _, d := range stations {
 		s.Stations = append(s.Stations, d.Station)
 	}
-	s.Stations = append(s.Stations, a.calleeStations(v)...)
+	s.Stations = append(s.Stations, ofCallees...)
 	if model, ok := a.model(v); ok {
 		s.Observed.ModelResponseTime = a.modelResponseTime(model, v)
 	}

@@ -37,7 +37,7 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 			}
 		}
 	}
-	var all []described
+	all := make([]described, 0, 1+max(len(parts), len(a.system.Roles)))
 	if p := parts[nil]; p != nil && a.learner.Response.Hidden.Callee == "" {
 		x := running.Throughput(&covered.Requests)
 		all = append(all, described{Station: Station{
@@ -206,14 +206,17 @@ func (a *Analyzer) calleeStations(v *judge.Verdict) (stations []Station) {
 
 func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
 	classes := []Class{}
-	covered := a.system.Covered()
+	covered, instances := a.system.Covered(), 0
+	for range a.system.Instances {
+		instances++
+	}
 	for c, count := range covered.Classes {
 		if count.Completions == 0 || !a.system.Classes.Named() {
 			continue
 		}
 		class := Class{
 			Name: a.system.Classes.Name(c), Throughput: collect.Known(count.Completions / covered.Requests.Duration()),
-			ResponseTime: count.ResponseTime(), Demands: map[string]collect.Value{},
+			ResponseTime: count.ResponseTime(), Demands: make(map[string]collect.Value, instances),
 		}
 		for in := range a.system.Instances {
 			if curve := a.learner.Curve(in.Role); curve != nil && !curve.Unrelated && v.Lack != judge.LacksLoad && curve.Demands.Total() > 0 && !in.Role.Calls {

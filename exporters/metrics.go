@@ -47,7 +47,7 @@ func (o scrape) report(r analyze.Report) {
 			o.system(name, &r.Systems[i])
 		}
 	}
-	sources := labelSet{}
+	sources := make(labelSet, len(r.Sources))
 	for _, s := range r.Sources {
 		if name, ok := sources.add(s.Name); ok {
 			o.gauge(o.sourceUp, oneIf(s.Up), name)
@@ -134,7 +134,7 @@ func (o scrape) system(name string, s *analyze.System) {
 // stations returns the names of those it left out as idle.
 func (o scrape) stations(system string, s *analyze.System) (idle map[string]bool) {
 	idle = map[string]bool{}
-	seen := labelSet{}
+	seen := make(labelSet, len(s.Stations))
 	for i := range s.Stations {
 		st := &s.Stations[i]
 		bottleneck := s.Bottleneck != nil && s.Bottleneck.Station == st.Name
@@ -170,7 +170,7 @@ func (o scrape) classes(system string, classes []analyze.Class, idle map[string]
 		}
 		o.gauge(o.classThroughput, class.Throughput, system, name)
 		o.gauge(o.classResponseTime, class.ResponseTime, system, name)
-		stations := labelSet{}
+		stations := make(labelSet, len(class.Demands))
 		for station, demand := range class.Demands {
 			if value, ok := stations.add(station); ok && !idle[station] {
 				o.gauge(o.classDemand, demand, system, name, value)
@@ -191,7 +191,7 @@ func (o scrape) calls(system string, calls []analyze.Call) {
 
 func (o scrape) replicas(system string, r *analyze.Replicas) {
 	o.gauge(o.replicasNeeded, r.Needed, system)
-	seen := labelSet{}
+	seen := make(labelSet, len(r.Members))
 	for _, m := range r.Members {
 		if name, ok := seen.add(m.Name); ok {
 			o.gauge(o.replicaShare, m.Share, system, name)

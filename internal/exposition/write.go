@@ -3,12 +3,23 @@ package exposition
 import (
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 // A Text is a page in the Prometheus text format, as it is being written.
 type Text []byte
 
 var escapeLabel = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
+
+// escape returns a label's value as it is written. Nearly all are plain.
+func escape(value string) string {
+	for i := range len(value) {
+		if c := value[i]; c == '\\' || c == '"' || c == '\n' || c >= utf8.RuneSelf {
+			return escapeLabel.Replace(strings.ToValidUTF8(value, "?"))
+		}
+	}
+	return value
+}
 
 // IsCounter reports whether a name is that of a counter. Any other is written as a gauge.
 func IsCounter(name string) bool { return strings.HasSuffix(name, "_total") }
@@ -27,7 +38,7 @@ func (t *Text) Series(name string, value float64, labels ...string) {
 	t.write(name)
 	separator := "{"
 	for i := 0; i < len(labels); i += 2 {
-		t.write(separator, labels[i], `="`, escapeLabel.Replace(strings.ToValidUTF8(labels[i+1], "?")), `"`)
+		t.write(separator, labels[i], `="`, escape(labels[i+1]), `"`)
 		separator = ","
 	}
 	if len(labels) > 0 {

@@ -16,7 +16,10 @@ const maxLooseNotes = 50
 
 // Report returns the verdict on every system, by name.
 func (p *Pipeline) Report() analyze.Report {
-	r := analyze.Report{Version: 1, Systems: []analyze.System{}, Sources: []analyze.Source{}, Caveats: []collect.Note{}}
+	sources := p.deriver.Sources()
+	r := analyze.Report{
+		Version: 1, Systems: make([]analyze.System, 0, len(p.systems)), Sources: make([]analyze.Source, 0, len(sources)), Caveats: []collect.Note{},
+	}
 	for s, state := range p.systems {
 		if p.mode == Trace && state.analyzer.Until().IsZero() {
 			continue
@@ -25,7 +28,7 @@ func (p *Pipeline) Report() analyze.Report {
 		report.Alerts = p.episodes(state.tracker)
 		r.Systems = append(r.Systems, report)
 	}
-	for _, source := range p.deriver.Sources() {
+	for _, source := range sources {
 		_, feeds := p.deriver.Source(source.Name)
 		r.Sources = append(r.Sources, analyze.Source{Name: source.Name, Up: source.Down == "", Error: source.Down, Dropped: source.Dropped})
 		if notes := source.Notes(); len(feeds) == 0 && len(r.Caveats) < maxLooseNotes {

@@ -74,29 +74,36 @@ func (d *Distribution) survival(x float64) float64 {
 	return chance
 }
 
-// survivalOfAll returns the chance that every limit lies above a throughput.
-func survivalOfAll(limits []Distribution, x float64) float64 {
-	all, joint := 1.0, map[string]float64{}
+// survivalOfAll returns the function that gives the chance that every limit lies above a throughput.
+func survivalOfAll(limits []Distribution) func(x float64) float64 {
+	// A limit's group is the place of the first that errs together with it. The least likely of a group stands for it.
+	groups, least, first := make([]int, len(limits)), make([]float64, len(limits)), make(map[string]int, len(limits))
 	for i := range limits {
-		d := &limits[i]
-		chance := d.survival(x)
-		before, ok := joint[d.together]
-		switch {
-		case d.together == "" || !ok:
-			all, joint[d.together] = all*chance, chance
-		case chance < before:
-			all, joint[d.together] = all*chance/before, chance
+		group, ok := first[limits[i].together]
+		if !ok || limits[i].together == "" {
+			group, first[limits[i].together] = i, i
 		}
+		groups[i] = group
 	}
-	return all
+	return func(x float64) float64 {
+		all := 1.0
+		for i, group := range groups {
+			if chance := limits[i].survival(x); group == i {
+				all, least[i] = all*chance, chance
+			} else if chance < least[group] {
+				all, least[group] = all*chance/least[group], chance
+			}
+		}
+		return all
+	}
 }
 
 // leastQuantile returns a quantile of the least of some limits, which lies within a factor of a thousand of near.
 func leastQuantile(limits []Distribution, q, near float64) float64 {
 	const reach, steps = 1000, 30
-	low, high := near/reach, near*reach
+	low, high, survival := near/reach, near*reach, survivalOfAll(limits)
 	for range steps {
-		if middle := math.Sqrt(low * high); 1-survivalOfAll(limits, middle) < q {
+		if middle := math.Sqrt(low * high); 1-survival(middle) < q {
 			low = middle
 		} else {
 			high = middle
