@@ -15,6 +15,9 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
+// pollLag is the daemon's default.
+const pollLag = time.Minute
+
 // A clusterCost is what one cycle takes, in seconds and bytes.
 type clusterCost struct {
 	series int
@@ -50,7 +53,7 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 	server := testrig.Prometheus(s, "", "", "--web.enable-remote-write-receiver")
 	defer server.Kill()
 	s.Logf("writing %s of %d pods", past+future, workloads*replicas)
-	data := cluster{workloads: workloads, replicas: replicas, from: time.Now().Add(-past), scrapes: int((past + future) / podScrapeInterval)}
+	data := cluster{workloads: workloads, replicas: replicas, from: time.Now().Add(-past - pollLag), scrapes: int((past + pollLag + future) / podScrapeInterval)}
 	writer := &remoteWriter{session: s, url: server.URL}
 	data.write(writer)
 	data.writeTurnover(writer)
@@ -93,13 +96,13 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 
 	report, err := testrig.GetJSON[analyze.Report](daemon.URL + "/api/v1/report")
 	s.check(err)
-	s.check(data.checkJudged(report, next.Add(-3*podScrapeInterval)))
+	s.check(data.checkJudged(report, next.Add(-pollLag-3*podScrapeInterval)))
 	return c
 }
 
 // startPolling starts a daemon that learns so much history and then polls as often as the pods are scraped.
 func (s *session) startPolling(server *testrig.Server, learn time.Duration) *testrig.Server {
-	config := fmt.Sprintf("interval: %s\nprometheus: {url: %q, lag: 0s, learn: %s, remember: 0s}\n", podScrapeInterval, server.URL, learn)
+	config := fmt.Sprintf("interval: %s\nprometheus: {url: %q, lag: %s, learn: %s, remember: 0s}\n", podScrapeInterval, server.URL, pollLag, learn)
 	return testrig.OplawdAt(s, s.binary, "--config.file="+testrig.WriteFile(s, "oplawd.yml", config))
 }
 

@@ -76,7 +76,8 @@ func (t scraped) counter(name string, perSecond, perRequest float64, served []fl
 // suffix spells a number as Kubernetes spells the random parts of names.
 func suffix(n, length int) string {
 	const alphabet = "bcdfghjklmnpqrstvwxz2456789"
-	text := make([]byte, length)
+	const scatter = 7_368_787 // a prime, so that no two numbers come out the same
+	text, n := make([]byte, length), n*scatter
 	for i := range text {
 		text[i], n = alphabet[n%len(alphabet)], n/len(alphabet)
 	}
