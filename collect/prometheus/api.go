@@ -50,6 +50,8 @@ type api struct {
 
 	catalog *preset.Catalog
 	names   names
+	// inTurns is set while pods take turns to be described.
+	inTurns bool
 	// matchers is the user's selector and useful oplawd's own, without braces.
 	matchers, useful string
 	// end is the last time that will be asked about, or 0 if the present is followed.
@@ -90,6 +92,7 @@ func (a *api) newFleet() *preset.Fleet {
 
 // fetch reads the points after from and up to to: the raw ones, and those of each PromQL mapping.
 func (a *api) fetch(ctx context.Context, b *batch, from, to int64) error {
+	b.takesLate = a.inTurns
 	if err := a.raw(ctx, from, to, b.addRaw); err != nil {
 		return err
 	}

@@ -16,6 +16,8 @@ type batch struct {
 	fleet *preset.Fleet
 	// Points outside first..last are dropped, since servers differ on whether a range has its left edge.
 	first, last int64
+	// takesLate keeps the earlier points of descriptions, which come when pods take turns.
+	takesLate bool
 	// inputs are numbered by their place here, which is how a point refers to them.
 	inputs []*preset.Input
 	points timesort.Sorter
@@ -119,9 +121,10 @@ func (b *batch) add(stampText, valueText []byte, scale float64) error {
 	if err != nil {
 		return err
 	}
-	if at < b.first || at > b.last || math.IsNaN(value) || math.IsInf(value, 0) { // NaN also marks a series as stale
+	series := len(b.inputs) - 1
+	if at < b.first && (!b.takesLate || !b.inputs[series].OnlyDescribes()) || at > b.last || math.IsNaN(value) || math.IsInf(value, 0) { // NaN also marks a series as stale
 		return nil
 	}
 	b.size++
-	return b.points.Add(timesort.Point{Time: at, Value: value * scale, Series: uint32(len(b.inputs) - 1)})
+	return b.points.Add(timesort.Point{Time: at, Value: value * scale, Series: uint32(series)})
 }

@@ -149,12 +149,13 @@ func (c *cluster) answers(samples []collect.Sample, mode pipeline.Mode, until ti
 }
 
 // polled returns what a daemon would have got, polling a hundred times at most while the cluster ran. Its lag stands in for the clock.
-func (c *cluster) polled(t *testing.T, url string) (samples []collect.Sample) {
+func (c *cluster) polled(t *testing.T, url string, turnsFrom int) (samples []collect.Sample) {
 	s, err := NewPoller(config.Prometheus{URL: url, Learn: new(time.Minute)}, nil, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer s.Close()
+	s.poll.turnsFrom = turnsFrom
 	every := max(5*time.Second, c.to.Sub(c.from)/100)
 	for now := c.from.Add(every); now.Before(c.to.Add(every)); now = now.Add(every) {
 		s.poll.lag, s.poll.interval, s.poll.took = time.Since(now.Truncate(time.Second)), 0, 0
@@ -229,7 +230,8 @@ func TestClustersGiveTheSameAnswersThroughRealServers(t *testing.T) {
 				compare("analyze", file, history, pipeline.Trace, c.to.Add(time.Hour), 0.001)
 				c.checkSurvey(t, url, file)
 				// A file's targets end with it, and a daemon's do not. A poll cannot look ahead for what a new pod is, so its intervals fall otherwise.
-				compare("live", file, c.polled(t, url), pipeline.Live, c.to.Add(-c.config.Window/2), 0.1)
+				compare("live", file, c.polled(t, url, turnsFrom), pipeline.Live, c.to.Add(-c.config.Window/2), 0.1)
+				compare("live, with pods taking turns", file, c.polled(t, url, 0), pipeline.Live, c.to.Add(-c.config.Window/2), 0.1)
 			}
 		})
 	}

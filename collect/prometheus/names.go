@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/oplawd/oplawd/collect/internal/preset"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
@@ -100,11 +101,11 @@ func (n *names) asked() []string {
 	return slices.Sorted(maps.Keys(n.wanted))
 }
 
-// patterns returns patterns of up to a size that together match every name to ask for. A small server takes as few as can be.
-func (n *names) patterns(size int) (patterns []string) {
+// patterns returns patterns of up to a size that together match some names. A small server takes as few as can be.
+func (n *names) patterns(names []string, size int) (patterns []string) {
 	var spellings []string
 	series := 0
-	for _, name := range n.asked() {
+	for _, name := range names {
 		if series += n.sizes[name]; series > seriesPerQuery {
 			patterns = append(patterns, joinWithin(size, spellings, "|")...)
 			spellings, series = nil, n.sizes[name]
@@ -181,9 +182,35 @@ func usefulMatchers(mappings []config.Mapping) string {
 	return noQuantiles + `,unit!="byte",phase!="Unknown"`
 }
 
-// selector returns PromQL for the user's series of the names that an operator and a value pick.
-func (a *api) selector(operator, value string) string {
-	return strings.TrimSuffix("{"+exposition.NameLabel+operator+strconv.Quote(value)+","+a.useful+","+a.matchers, ",") + "}"
+// selector returns PromQL for the user's series of the names that an operator and a value pick, with any more matchers.
+func (a *api) selector(operator, value string, more ...string) string {
+	matchers := slices.Concat([]string{exposition.NameLabel + operator + strconv.Quote(value), a.useful}, more, []string{a.matchers})
+	return "{" + strings.TrimSuffix(strings.Join(matchers, ","), ",") + "}"
+}
+
+func rawQuery(selector string, from, to int64) request {
+	return request{endpoint: "query", form: url.Values{"query": {selector + "[" + seconds(to-from) + "s]"}, "time": {seconds(to)}}}
+}
+
+// rawQueries returns the queries for a window, by patterns of names.
+func (a *api) rawQueries(from, to int64) (queries []request) {
+	var always, inTurn []string
+	for _, name := range a.names.asked() {
+		if a.inTurns && preset.DescribesEveryPod(name) {
+			inTurn = append(inTurn, name)
+		} else {
+			always = append(always, name)
+		}
+	}
+	for _, pattern := range a.names.patterns(always, a.querySize()) {
+		queries = append(queries, rawQuery(a.selector("=~", pattern), from, to))
+	}
+	if due := dueMatcher(from, to); due != "" {
+		for _, pattern := range a.names.patterns(inTurn, a.querySize()) {
+			queries = append(queries, rawQuery(a.selector("=~", pattern, due), from-turnEvery, to+turnEvery))
+		}
+	}
+	return queries
 }
 
 // refusesPattern matches Google's "=~ is an unsupported matchtype for the __name__ label" and "exact matcher on __name__ required".
@@ -194,19 +221,12 @@ func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error)
 	if err := a.list(ctx, from, to); err != nil {
 		return err
 	}
-	query := func(selector string) request {
-		return request{endpoint: "query", form: url.Values{"query": {selector + "[" + seconds(to-from) + "s]"}, "time": {seconds(to)}}}
-	}
 	n := &a.names
 	if !n.singly {
 		size, seen := a.querySize(), n.newTally()
-		var queries []request
-		for _, pattern := range n.patterns(size) {
-			queries = append(queries, query(a.selector("=~", pattern)))
-		}
 		// Prometheus answers a query on one CPU. It gets two at a time once a read has shown what it accepts.
 		overlap := n.sizes != nil && !a.gentle
-		err := a.askEach(ctx, queries, overlap, eachSeries(func(r *result) error { seen.add(r.Metric); return each(r) }))
+		err := a.askEach(ctx, a.rawQueries(from, to), overlap, eachSeries(func(r *result) error { seen.add(r.Metric); return each(r) }))
 		var refused *refusal
 		switch {
 		case err == nil:
@@ -226,7 +246,7 @@ func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error)
 			continue
 		}
 		found := false
-		if err := a.ask(ctx, query(a.selector("=", name)), eachSeries(func(r *result) error { found = true; return each(r) })); err != nil {
+		if err := a.ask(ctx, rawQuery(a.selector("=", name), from, to), eachSeries(func(r *result) error { found = true; return each(r) })); err != nil {
 			return err
 		}
 		if delete(n.quietUntil, name); !found && to-from >= listEvery {

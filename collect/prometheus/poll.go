@@ -17,6 +17,8 @@ const maxClockStep = 60 * second
 // polling is the state of a source that follows the present.
 type polling struct {
 	interval, lag, learn time.Duration
+	// turnsFrom is the constant of that name, except in tests.
+	turnsFrom int
 	// horizon is the time up to which the current round reads.
 	horizon int64
 	// began is when that round began.
@@ -37,6 +39,7 @@ func (s *Source) nextPoll(ctx context.Context) error {
 			return err
 		}
 	}
+	s.api.inTurns = s.takesTurns()
 	began := time.Now()
 	err := s.read(ctx, p.horizon)
 	p.took = time.Since(began)

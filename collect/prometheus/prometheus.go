@@ -93,7 +93,7 @@ func NewPoller(server config.Prometheus, mappings []config.Mapping, interval tim
 		return nil, err
 	}
 	lag, learn := defaultLag, defaultLearn
-	s.poll = &polling{interval: max(interval, time.Second), lag: *cmp.Or(server.Lag, &lag), learn: *cmp.Or(server.Learn, &learn)}
+	s.poll = &polling{interval: max(interval, time.Second), lag: *cmp.Or(server.Lag, &lag), learn: *cmp.Or(server.Learn, &learn), turnsFrom: turnsFrom}
 	return s, nil
 }
 

@@ -69,7 +69,7 @@ func (a *api) loadQueries(c census) (queries []string, samplesPerSecond float64)
 		}
 	}
 	if len(rates) == 0 { // hosts alone; one mode is about a tenth of their series
-		rates = []string{"rate(" + strings.TrimSuffix(a.selector("=", "node_cpu_seconds_total"), "}") + `,mode="user"}` + over + ")"}
+		rates = []string{"rate(" + a.selector("=", "node_cpu_seconds_total", `mode="user"`) + over + ")"}
 		samplesPerSecond = c.samplesPerSecond / 10
 	}
 	for i, rate := range rates {

@@ -2,6 +2,7 @@ package preset
 
 import (
 	"maps"
+	"strings"
 
 	"github.com/oplawd/oplawd/internal/exposition"
 )
@@ -21,6 +22,22 @@ func joined(tables ...map[string]describer) map[string]describer {
 		maps.Copy(all, table)
 	}
 	return all
+}
+
+// DescribesEveryPod reports whether a metric does nothing else, and has series for each pod for as long as that exists.
+func DescribesEveryPod(name string) bool {
+	return strings.HasPrefix(name, "kube_pod_") && describers[name] != nil && name != "kube_pod_deletion_timestamp"
+}
+
+// OnlyDescribes reports whether the input is a description and no more. Its points may be added late.
+func (in *Input) OnlyDescribes() bool { return in.stream == nil }
+
+// takeDescription takes a value as of its own time.
+func (f *Fleet) takeDescription(in *Input, at int64, value float64) {
+	now := f.now
+	in.about.seen, f.now = now, at
+	in.describes(value)
+	f.now = now
 }
 
 // describe makes in follow a description too, if the series is one. With no input yet, it makes one.

@@ -50,9 +50,8 @@ func (f *Fleet) Expect(in *Input, at int64, value float64) {
 // Add takes the next point. Of two with the same time, the later stands.
 func (f *Fleet) Add(in *Input, at int64, value float64) {
 	f.Advance(at)
-	if f.addedAt = f.now; in.describes != nil {
-		in.about.seen = f.now
-		in.describes(value)
+	if f.addedAt = max(f.addedAt, at); in.describes != nil {
+		f.takeDescription(in, at, value)
 	}
 	s := in.stream
 	if s == nil || !s.follows(in, at, value) {
