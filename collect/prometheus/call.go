@@ -30,20 +30,17 @@ func (a *api) ask(ctx context.Context, r request, read dataReader) error {
 	return a.await(ctx, a.begin(ctx, r), read)
 }
 
-// askEach reads the answers to some requests in turn. With overlap, the server has the next while it works on one.
-func (a *api) askEach(ctx context.Context, requests []request, overlap bool, read dataReader) error {
-	var next *call
-	for i, r := range requests {
-		c := next
-		if c == nil {
-			c = a.begin(ctx, r)
+// askEach reads the answers to some requests in turn. The server has up to so many of them at a time.
+func (a *api) askEach(ctx context.Context, requests []request, atOnce int, read dataReader) error {
+	var sent []*call
+	for len(requests)+len(sent) > 0 {
+		for ; len(sent) < atOnce && len(requests) > 0; requests = requests[1:] {
+			sent = append(sent, a.begin(ctx, requests[0]))
 		}
-		if next = nil; overlap && i+1 < len(requests) {
-			next = a.begin(ctx, requests[i+1])
-		}
-		if err := a.await(ctx, c, read); err != nil {
-			if next != nil {
-				next.close()
+		err := a.await(ctx, sent[0], read)
+		if sent = sent[1:]; err != nil {
+			for _, c := range sent {
+				c.close()
 			}
 			return err
 		}

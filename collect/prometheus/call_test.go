@@ -35,16 +35,15 @@ func (s *slow) count(change int) {
 	s.most = max(s.most, s.inside)
 }
 
-func TestTwoQueriesOverlapAndAreReadInOrder(t *testing.T) {
+func TestQueriesOverlapAndAreReadInOrder(t *testing.T) {
 	for name, c := range map[string]struct {
-		overlap    bool
 		refused    string
 		read, most int
 		took       time.Duration
 	}{
-		"one at a time":            {false, "", 6, 1, 6 * time.Second},
-		"two at a time":            {true, "", 6, 2, 3 * time.Second},
-		"a refusal ends the reads": {true, "3", 3, 2, 2 * time.Second},
+		"one at a time":            {"", 6, 1, 6 * time.Second},
+		"two at a time":            {"", 6, 2, 3 * time.Second},
+		"a refusal ends the reads": {"2", 2, 2, 2 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -68,7 +67,7 @@ func TestTwoQueriesOverlapAndAreReadInOrder(t *testing.T) {
 					requests = append(requests, request{endpoint: "query", form: map[string][]string{"query": {want[i]}}})
 				}
 				began := time.Now()
-				err = a.askEach(t.Context(), requests, c.overlap, eachString(func(s string) { got = append(got, s) }))
+				err = a.askEach(t.Context(), requests, c.most, eachString(func(s string) { got = append(got, s) }))
 				if took := time.Since(began); !slices.Equal(got, want[:c.read]) || (err != nil) != (c.refused != "") || took != c.took || server.most != c.most || server.inside != 0 {
 					t.Errorf("read %q in %s, at most %d at once and %d left: %v", got, took, server.most, server.inside, err)
 				}

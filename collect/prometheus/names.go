@@ -31,6 +31,8 @@ const (
 	// Names share a query while they have up to seriesPerQuery in all. Prometheus sorts an answer's series and holds them
 	// several times over, so a few answers cost it less time and memory than one that is as large as they are together.
 	seriesPerQuery = 20_000
+	// Prometheus answers a query on one CPU, so a large poll would take as long as all its queries together.
+	queriesAtOnce = 3
 )
 
 // names knows which metrics to ask a server for. The table has hundreds, a server holds few of them, and it
@@ -224,9 +226,11 @@ func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error)
 	n := &a.names
 	if !n.singly {
 		size, seen := a.querySize(), n.newTally()
-		// Prometheus answers a query on one CPU. It gets two at a time once a read has shown what it accepts.
-		overlap := n.sizes != nil && !a.gentle
-		err := a.askEach(ctx, a.rawQueries(from, to), overlap, eachSeries(func(r *result) error { seen.add(r.Metric); return each(r) }))
+		atOnce := 1
+		if n.sizes != nil && !a.gentle { // a read has shown what the server accepts
+			atOnce = queriesAtOnce
+		}
+		err := a.askEach(ctx, a.rawQueries(from, to), atOnce, eachSeries(func(r *result) error { seen.add(r.Metric); return each(r) }))
 		var refused *refusal
 		switch {
 		case err == nil:
