@@ -86,9 +86,8 @@ func (c *Curve) anchor(rows []row, steady bool) {
 	var expected, observed, unbent, fullness stats.Mean
 	var blocks, seen float64
 	for _, r := range top {
-		rates := r.level.reaching(r.use.load)
 		expected.Add(r.work, r.use.seconds)
-		unbent.Add(c.line.demands.Dot(&rates), r.use.seconds)
+		unbent.Add(r.level.work(&c.line.demands, r.use.load), r.use.seconds)
 		observed.Add(r.y-c.Background, r.use.seconds)
 		fullness.Add(r.use.fullness, r.use.seconds)
 		c.Throttled = c.Throttled || r.use.throttled > 0

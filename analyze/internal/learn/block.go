@@ -42,9 +42,9 @@ func (l *Learner) gather(step *running.Step) {
 	counted := !step.Partial && running.Throughput(&step.Traffic.Requests).IsKnown()
 	if counted {
 		l.block.Add(&step.Traffic)
-		l.block.seconds += step.Duration()
+		l.block.seconds += step.Seconds
 	}
-	l.listen(counted, step.Duration())
+	l.listen(counted, step.Seconds)
 	requestSeconds := step.Traffic.Requests.Duration()
 	for r := range l.eachRole {
 		for _, in := range r.Instances {

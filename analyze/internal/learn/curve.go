@@ -67,8 +67,14 @@ type Curve struct {
 func (c *Curve) Demand(mix *running.PerClass) float64 { return c.Demands.Dot(mix) }
 
 // Work returns the servers that the requests keep busy at some throughput of each class.
-func (c *Curve) Work(rates running.PerClass) float64 {
-	w := c.Demands.Dot(&rates)
+func (c *Curve) Work(rates running.PerClass) float64 { return c.bent(c.Demands.Dot(&rates)) }
+
+// workAt is Work for a load at a level's mix.
+func (c *Curve) workAt(level *level, load float64) float64 {
+	return c.bent(level.work(&c.Demands, load))
+}
+
+func (c *Curve) bent(w float64) float64 {
 	if c.Bend == 0 || w == 0 {
 		return w
 	}
@@ -141,12 +147,13 @@ func (l *Learner) rowsOf(r *role, y func(use) float64, rows []row) []row {
 	}
 	slices.SortFunc(order, func(a, b ranked) int { return cmp.Compare(a.key, b.key) })
 	for _, next := range order {
-		level := seen[next.index]
-		u := level.uses[r.Slot]
-		if level.seen <= since {
+		rows = append(rows, row{})
+		level, row := seen[next.index], &rows[len(rows)-1]
+		row.level, row.use, row.y = level, level.uses[r.Slot], y(level.uses[r.Slot])
+		if u := &row.use; level.seen <= since {
 			u.load, u.seconds, u.restated = next.key, min(u.seconds, restatedSeconds), true
 		}
-		rows = append(rows, row{level: level, use: u, rates: level.reaching(u.load), y: y(u)})
+		level.split(row.use.load, &row.rates)
 	}
 	return rows
 }
@@ -194,8 +201,7 @@ func (l *Learner) blockScatter(r *role, fitted *line, y func(use) float64) float
 	for i := range l.past.recent {
 		block := &l.past.recent[i]
 		u := block.use(r)
-		rates := block.reaching(u.load)
-		work := fitted.demands.Dot(&rates)
+		work := block.work(&fitted.demands, u.load)
 		if u.seconds == 0 || work <= 0 {
 			continue
 		}

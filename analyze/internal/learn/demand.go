@@ -74,7 +74,7 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 		band.seconds += seconds
 		band.requests += row.requests()
 		band.observed += (row.y - c.Background) * seconds
-		band.expected += c.Work(row.level.reaching(row.use.load)) * seconds
+		band.expected += c.workAt(row.level, row.use.load) * seconds
 	}
 	return c
 }

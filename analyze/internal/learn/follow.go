@@ -186,7 +186,7 @@ func (l *Learner) accountsFor(r *role) bool {
 		}
 		if known := cmp.Or(other.watch.reference, other.curve); known != nil && known.Method == ByFit {
 			background := l.recently(r, func(block *level, _ use) float64 {
-				return block.use(other).busy - known.Work(block.reaching(block.use(other).load))
+				return block.use(other).busy - known.workAt(block, block.use(other).load)
 			})
 			return l.recently(r, func(_ *level, u use) float64 { return u.busy }) > 2*max(background, known.Background)
 		}

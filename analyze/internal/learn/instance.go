@@ -58,7 +58,7 @@ func compareInstances(c *Curve, block *level, parts []*instance) {
 	works := make([]float64, len(parts))
 	var expected, observed float64
 	for i, own := range parts {
-		works[i] = c.Work(block.reaching(own.block.load.Value()))
+		works[i] = c.workAt(block, own.block.load.Value())
 		expected, observed = expected+c.Background+works[i], observed+own.block.busy.Value()
 	}
 	if expected <= 0 {

@@ -72,12 +72,23 @@ func (l *level) use(r *role) use {
 	return l.uses[r.Slot]
 }
 
-// reaching returns the throughput of each class in a load, at the level's mix.
-func (l *level) reaching(load float64) running.PerClass {
-	if l.throughput == 0 {
-		return running.PerClass{}
+// split gives each class its part of a load, at the level's mix.
+func (l *level) split(load float64, rates *running.PerClass) {
+	scale := 0.0
+	if l.throughput != 0 {
+		scale = load / l.throughput
 	}
-	return l.classes.Scaled(load / l.throughput)
+	for c := range rates {
+		rates[c] = l.classes[c] * scale
+	}
+}
+
+// work returns Σ D_c·X_c for a load, at the level's mix.
+func (l *level) work(demands *running.PerClass, load float64) float64 {
+	if l.throughput == 0 {
+		return 0
+	}
+	return demands.Dot(&l.classes) * (load / l.throughput)
 }
 
 func (l *level) requests() float64 { return l.throughput * l.seconds }
@@ -206,11 +217,15 @@ func nearest(levels []level, l *level, floor float64) (best int, least float64) 
 	least = math.Inf(1)
 	for i := range levels {
 		o := &levels[i]
+		scale := max(l.throughput, o.throughput) + floor
+		if math.Abs(l.throughput-o.throughput) > least*scale {
+			continue // their classes differ by at least as much
+		}
 		d := 0.0
 		for c := range l.classes {
 			d += math.Abs(l.classes[c] - o.classes[c])
 		}
-		d = d/(max(l.throughput, o.throughput)+floor) + math.Abs(l.replicas-o.replicas)/(l.replicas+o.replicas)
+		d = d/scale + math.Abs(l.replicas-o.replicas)/(l.replicas+o.replicas)
 		if gap := math.Abs(l.inside-o.inside) / (max(l.inside, o.inside) + standingQueue); gap > 0 {
 			d += populationWeight * gap
 		}

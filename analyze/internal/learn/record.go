@@ -53,7 +53,8 @@ func (l *Learner) test(r *role, block *level) {
 		return
 	}
 	c := t.forecast
-	rates := block.reaching(u.load)
+	var rates running.PerClass
+	block.split(u.load, &rates)
 	if c == nil || c.Unrelated || c.Reached < leastWork*u.servers || c.Demands.Dot(&rates) < newHigh*c.Reached {
 		// A forecast gains from more data at the same load, but must not creep up with a load that rises slowly.
 		if c == nil || c.Unrelated || c.Reached < leastWork*u.servers || r.curve.topLoad <= c.topLoad {

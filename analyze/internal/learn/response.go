@@ -122,7 +122,7 @@ func (l *Learner) account(level *level) point {
 		}
 		mine := u.busy
 		if c := r.curve; c != nil && !r.Parallel {
-			mine = stats.Clamp(u.busy-c.Background, 0, otherWorkFactor*c.Work(level.reaching(u.load)))
+			mine = stats.Clamp(u.busy-c.Background, 0, otherWorkFactor*c.workAt(level, u.load))
 		}
 		serving.Add(r.Role, mine*u.instances)
 		waiting.AddWait(r.Role, u.waiting*mine/u.busy)

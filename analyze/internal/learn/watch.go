@@ -159,7 +159,8 @@ func (c *Curve) expect(block *level, u use) (e expectation, ok bool) {
 		seconds, requests = seconds+band.seconds, requests+band.requests
 		observed, expected = observed+band.observed, expected+band.expected
 	}
-	rates := block.reaching(u.load)
+	var rates running.PerClass
+	block.split(u.load, &rates)
 	e = expectation{work: c.Work(rates) * observed / expected, standardError: c.Error(rates)}
 	e.miss = u.busy - c.Background - e.work
 	familiar := c.blocks >= 2*leastBlocks && seconds >= running.DurationTolerance*longestBlock && requests >= familiarRequests && e.standardError <= familiarError
@@ -201,7 +202,7 @@ func (l *Learner) compare(r *role, block *level, drift float64) {
 		// A run that has lasted very long is no step, or the load has moved on, and the reference must follow.
 		ended := sign*open.later().ratio.Value() < drift || age-open.since > 2*max(recentBlocks*block.seconds, warmStep)
 		// A load that is too high to judge a cost by can still show that the warm-up is over.
-		ended = ended || open.warming && !familiar && u.load > 0 && sign*((u.busy-w.reference.Background)/w.reference.Work(block.reaching(u.load))-1) < drift
+		ended = ended || open.warming && !familiar && u.load > 0 && sign*((u.busy-w.reference.Background)/w.reference.workAt(block, u.load)-1) < drift
 		if l.due = l.due || open.warming && open.blocks > 1; ended {
 			if open.warming && open.blocks > 1 {
 				l.discard(r, open.since, age-block.seconds) // it was only the warm-up

@@ -6,7 +6,10 @@ import "slices"
 // same time: of the roles that compute on one machine only the largest counts, and so of its pools.
 type TimeSum struct {
 	apart float64
-	sites []siteTimes
+	// Most systems have one site, which is kept apart so that they allocate nothing.
+	first    siteTimes
+	hasFirst bool
+	others   []siteTimes
 }
 
 type siteTimes struct {
@@ -48,8 +51,8 @@ func (t *TimeSum) Counts(r *Role) bool {
 
 // Totals returns the sum at the roles that do the work, and apart from it that at the pools, which are held meanwhile.
 func (t *TimeSum) Totals() (served, held float64) {
-	served = t.apart
-	for _, s := range t.sites {
+	served, held = t.apart+t.first.computing.amount, t.first.held.amount
+	for _, s := range t.others {
 		served, held = served+s.computing.amount, held+s.held.amount
 	}
 	return served, held
@@ -60,12 +63,18 @@ func (t *TimeSum) largestBeside(r *Role) *largest {
 	if !r.Computes && !r.Holds {
 		return nil
 	}
-	i := slices.IndexFunc(t.sites, func(s siteTimes) bool { return s.site == r.Site })
-	if i < 0 {
-		i, t.sites = len(t.sites), append(t.sites, siteTimes{site: r.Site})
+	site := &t.first
+	if !t.hasFirst {
+		t.first.site, t.hasFirst = r.Site, true
+	} else if r.Site != t.first.site {
+		i := slices.IndexFunc(t.others, func(s siteTimes) bool { return s.site == r.Site })
+		if i < 0 {
+			i, t.others = len(t.others), append(t.others, siteTimes{site: r.Site})
+		}
+		site = &t.others[i]
 	}
 	if r.Holds {
-		return &t.sites[i].held
+		return &site.held
 	}
-	return &t.sites[i].computing
+	return &site.computing
 }

@@ -213,7 +213,7 @@ func (in *Instance) update(station *derive.Station, age float64) {
 
 // spreadLoad gives each instance of a replicated role its replicas' requests, and drops those that have stopped.
 func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]*reach) {
-	enough := leastCover * step.Duration()
+	enough := leastCover * step.Seconds
 	r.Instances = slices.DeleteFunc(r.Instances, func(in *Instance) bool {
 		at := place{in.Host, in.Service}
 		if s.stopped(in.seen, r.seen) {
@@ -252,7 +252,7 @@ func (s *System) instanceOf(station *derive.Station, step *Step) *Instance {
 		}
 		r = &Role{
 			Name: key.name, Kind: key.kind, Site: key.place.host, Replicated: station.Replicated,
-			key: key, instances: map[place]*Instance{}, born: s.Age - step.Duration(),
+			key: key, instances: map[place]*Instance{}, born: s.Age - step.Seconds,
 		}
 		if r.Slot = slices.Index(s.Roles, nil); r.Slot < 0 {
 			r.Slot, s.Roles = len(s.Roles), append(s.Roles, nil)

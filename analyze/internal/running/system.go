@@ -60,6 +60,8 @@ func New(system *derive.System, trace bool) *System {
 // A Step is one interval, and what it changed.
 type Step struct {
 	*derive.Interval
+	// Seconds is its length.
+	Seconds float64
 	// Traffic is its requests. Each instance's part is in Instance.Latest.
 	Traffic
 	// FreedRoles and FreedClasses are slots whose past now belongs to no role, or to the pooled class.
@@ -70,16 +72,17 @@ type Step struct {
 
 // Add takes the next interval. The window is so many seconds long. The step is valid as long as the interval is, and until the next.
 func (s *System) Add(iv *derive.Interval, window float64) *Step {
-	s.Age += iv.Duration()
-	s.period = max(iv.Duration(), s.period*0.9) // a sliver at the end of a source is no new pace
+	seconds := iv.Duration()
+	s.Age += seconds
+	s.period = max(seconds, s.period*0.9) // a sliver at the end of a source is no new pace
 	s.Untimed, s.Stateful = s.Untimed || iv.Untimed, s.Stateful || iv.Stateful
 	step := &s.step
-	*step = Step{Interval: iv, Traffic: Traffic{Requests: iv.Requests}}
+	*step = Step{Interval: iv, Seconds: seconds, Traffic: Traffic{Requests: iv.Requests}}
 	step.Traffic.Classes = s.Classes.place(iv, func(slot int) {
 		step.FreedClasses = append(step.FreedClasses, slot)
 		s.traffic.each(func(t *Traffic) { t.poolClass(slot) })
 	})
-	s.window.add(iv, window)
+	s.window.add(step, window)
 	s.traffic.add(&step.Traffic, &s.window, s.Trace)
 	s.placeStations(step, s.placeReplicas(iv))
 	s.setLast(&s.Now, window)

@@ -63,16 +63,16 @@ type window struct {
 	whole Span
 }
 
-func (w *window) add(iv *derive.Interval, length float64) {
+func (w *window) add(step *Step, length float64) {
 	n := len(w.buckets)
-	if iv.Gap.Seconds() > length {
+	if step.Gap.Seconds() > length {
 		w.buckets, w.first, n = w.buckets[:0], w.first+n, 0 // what came before a long gap is not recent
 	}
 	if n == 0 || w.buckets[n-1].Seconds >= DurationTolerance*length/windowBuckets {
-		_, kept := w.last(length - iv.Duration())
+		_, kept := w.last(length - step.Seconds)
 		w.buckets, w.first = append(slices.Delete(w.buckets, 0, kept-w.first), Span{}), kept
 	}
-	span := Span{From: iv.From, To: iv.To, Seconds: iv.Duration(), Intervals: 1}
+	span := Span{From: step.From, To: step.To, Seconds: step.Seconds, Intervals: 1}
 	w.buckets[len(w.buckets)-1].add(span)
 	w.whole.add(span)
 }
