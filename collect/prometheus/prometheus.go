@@ -114,7 +114,9 @@ func (s *Source) Next(ctx context.Context) (collect.Sample, error) {
 		var err error
 		switch {
 		case s.draining:
-			err = s.drain()
+			for err == nil && s.draining && s.fleet.Waits() {
+				err = s.drain()
+			}
 		case s.done:
 			err = io.EOF
 		case s.poll != nil:

@@ -122,9 +122,12 @@ func (s *stream) end(at int64) collect.Sample {
 	return sample
 }
 
+// Waits reports whether Pop is sure to have nothing. It is much the cheaper to ask after each point.
+func (f *Fleet) Waits() bool { return len(f.queue) == 0 || f.queue[0].stream != nil }
+
 // Pop returns the earliest sample, if it is complete.
 func (f *Fleet) Pop() (collect.Sample, bool) {
-	for len(f.queue) > 0 && f.queue[0].stream == nil {
+	for !f.Waits() {
 		if first := f.queue[0]; len(first.samples) > 0 {
 			sample := first.samples[0]
 			first.samples = first.samples[1:]

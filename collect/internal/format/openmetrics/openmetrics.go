@@ -116,19 +116,28 @@ func (s *source) pull() (collect.Sample, error) {
 		if s.drained {
 			return collect.Sample{}, io.EOF
 		}
-		switch p, err := s.points.Next(); {
-		case errors.Is(err, io.EOF):
+		if err := s.addPoints(); errors.Is(err, io.EOF) {
 			s.drained = true
 			s.fleet.EndAll()
-		case err != nil:
+		} else if err != nil {
 			return collect.Sample{}, fmt.Errorf("%s: %w", s.in.Name, err)
-		default:
-			if p.Time >= s.sweptAt+sweepEvery {
-				s.fleet.Advance(p.Time)
-				s.fleet.SweepPods()
-				s.sweptAt = p.Time
-			}
-			s.fleet.Add(s.series.all[p.Series].Input, p.Time, p.Value)
 		}
 	}
+}
+
+// addPoints gives the fleet points until it may have a sample.
+func (s *source) addPoints() error {
+	for s.fleet.Waits() {
+		p, err := s.points.Next()
+		if err != nil {
+			return err
+		}
+		if p.Time >= s.sweptAt+sweepEvery {
+			s.fleet.Advance(p.Time)
+			s.fleet.SweepPods()
+			s.sweptAt = p.Time
+		}
+		s.fleet.Add(s.series.all[p.Series].Input, p.Time, p.Value)
+	}
+	return nil
 }
