@@ -7,9 +7,9 @@ import (
 	"github.com/oplawd/oplawd/config"
 )
 
-// A batch ends at so many samples or readings. That is enough for its passing from one CPU to another to cost little.
+// A batch ends at so many samples or readings. It should hold a whole scrape of a large workload, since both sides work a scrape at a time.
 const (
-	batchSamples  = 512
+	batchSamples  = 4096
 	batchReadings = 1 << 16
 )
 
