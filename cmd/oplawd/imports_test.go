@@ -16,7 +16,7 @@ import (
 var layers = [][]string{
 	{
 		"collect", "analyze/queueing", "internal/units", "internal/textfile", "internal/strictyaml",
-		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/testbed/testrig",
+		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/testbed/testrig",
 	},
 	{"config", "internal/demoload", "internal/testbed/sim"},
 	{"collect/", "internal/recording"},

@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,6 +19,7 @@ import (
 	"github.com/oplawd/oplawd/collect/prometheus"
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/recording"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -83,7 +83,7 @@ func positiveNumber(text string) (float64, error) {
 	return x, nil
 }
 
-var zoneOffset = regexp.MustCompile(`^(?i:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?$`)
+var zoneOffset = lazyregexp.New(`^(?i:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?$`)
 
 func parseZone(text string) (*time.Location, error) {
 	if m := zoneOffset.FindStringSubmatch(text); m != nil {

@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"regexp"
 	"syscall"
 
 	"github.com/alecthomas/kingpin/v2"
@@ -17,6 +16,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/oplawd/oplawd/cmd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const runHelp = `With no flags it watches this host's CPU, disks and network. Give it a request counter too, and it
@@ -41,7 +41,7 @@ func runCommand(app *kingpin.Application) subcommand {
 	return subcommand{clause, newRunFlags(clause).run}
 }
 
-var routePrefix = regexp.MustCompile(`^/?([\w~-][\w.~-]*/?)*$`)
+var routePrefix = lazyregexp.New(`^/?([\w~-][\w.~-]*/?)*$`)
 
 func newRunFlags(clause *kingpin.CmdClause) *runFlags {
 	f := &runFlags{settings: newSettings(clause)}
@@ -109,7 +109,7 @@ func (f *runFlags) run(ctx context.Context, s streams) error {
 }
 
 // backquotedValue matches the values that the YAML library repeats in its errors, which may be passwords.
-var backquotedValue = regexp.MustCompile("`[^`]*`")
+var backquotedValue = lazyregexp.New("`[^`]*`")
 
 func (f *runFlags) checkWebConfig() error {
 	if err := toolkit.Validate(f.web.ConfigFile); err != nil {

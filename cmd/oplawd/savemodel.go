@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 
 	"github.com/oplawd/oplawd/cmd/oplawd/internal/daemon"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -22,7 +22,7 @@ func saveModel(path string, c conclusion, progress io.Writer) error {
 	return nil
 }
 
-var modelKey = regexp.MustCompile(`(?im)\b(demands?|service_time)"?\s*:`)
+var modelKey = lazyregexp.New(`(?im)\b(demands?|service_time)"?\s*:`)
 
 // checkModelPath keeps a forgotten name, as in "--save-model a.log b.log", from destroying a trace.
 func checkModelPath(path string) error {

@@ -3,18 +3,19 @@ package host
 import (
 	"encoding/json"
 	"path"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 var (
 	// containerID matches "docker-ID.scope", "cri-containerd-ID.scope", "libpod-ID.scope" or the id alone.
-	containerID = regexp.MustCompile(`(?:^|-)([0-9a-f]{64})(?:\.scope)?$`)
+	containerID = lazyregexp.New(`(?:^|-)([0-9a-f]{64})(?:\.scope)?$`)
 	// podGroup matches "kubepods-burstable-podUID.slice" and "podUID".
-	podGroup = regexp.MustCompile(`(?:^|-)pod[0-9a-f_-]{32,36}(?:\.slice)?$`)
+	podGroup = lazyregexp.New(`(?:^|-)pod[0-9a-f_-]{32,36}(?:\.slice)?$`)
 	// unitEscape is how systemd writes a byte that a unit's name may not have.
-	unitEscape = regexp.MustCompile(`\\x[0-9a-f]{2}`)
+	unitEscape = lazyregexp.New(`\\x[0-9a-f]{2}`)
 )
 
 // groupNames names cgroups as their owners would.

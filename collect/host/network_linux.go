@@ -5,12 +5,13 @@ import (
 	"errors"
 	"maps"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/shirou/gopsutil/v3/net"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A rank orders interfaces by how near the wire they are. Only the nearest rank with traffic
@@ -29,9 +30,9 @@ const (
 
 // Names decide only where sysfs does not.
 var (
-	neverCountedName = regexp.MustCompile(`^(lo$|ifb\d)`)
-	stackedName      = regexp.MustCompile(`^(bond|team|br|virbr|docker|cni|vlan)|\.\d+$`)
-	endpointName     = regexp.MustCompile(`^(veth|tun|tap|wg|vnet|cali|lxc|flannel|cilium|vxlan|tailscale|dummy)`)
+	neverCountedName = lazyregexp.New(`^(lo$|ifb\d)`)
+	stackedName      = lazyregexp.New(`^(bond|team|br|virbr|docker|cni|vlan)|\.\d+$`)
+	endpointName     = lazyregexp.New(`^(veth|tun|tap|wg|vnet|cali|lxc|flannel|cilium|vxlan|tailscale|dummy)`)
 )
 
 // An iface is a network interface that has had traffic.

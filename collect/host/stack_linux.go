@@ -1,9 +1,10 @@
 package host
 
 import (
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A layer is what a block device is, as far as counting its work once goes.
@@ -33,10 +34,10 @@ type place struct {
 }
 
 var (
-	notADiskName = regexp.MustCompile(`^(loop|zram|ram|zd)\d`)
-	volumeName   = regexp.MustCompile(`^(dm-|md|bcache|drbd)\d`)
+	notADiskName = lazyregexp.New(`^(loop|zram|ram|zd)\d`)
+	volumeName   = lazyregexp.New(`^(dm-|md|bcache|drbd)\d`)
 	// nvmePathName matches a hidden path, nvme0c1n1, whose head is nvme0n1. Most kernels link them by name alone.
-	nvmePathName = regexp.MustCompile(`^(nvme\d+)c\d+(n\d+)$`)
+	nvmePathName = lazyregexp.New(`^(nvme\d+)c\d+(n\d+)$`)
 )
 
 func blockDir(sys, name string) string { return sys + "/block/" + strings.ReplaceAll(name, "/", "!") }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strings"
 	"time"
 
@@ -17,6 +16,7 @@ import (
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const (
@@ -84,7 +84,7 @@ func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
 }
 
 // apiSuffix is what people paste beyond the server's own address.
-var apiSuffix = regexp.MustCompile(`(/api/v1(/query(_range)?)?|/graph)?/*$`)
+var apiSuffix = lazyregexp.New(`(/api/v1(/query(_range)?)?|/graph)?/*$`)
 
 func (a *api) newFleet() *preset.Fleet {
 	return a.catalog.NewFleet(preset.Origin{Source: a.name, Service: "service", Queried: true, MaxSeries: maxSeries, MaxTargets: maxTargets})
@@ -157,7 +157,7 @@ func (a *api) warningNote() collect.Note {
 }
 
 // ownQuery matches the long list of names where a server repeats it in a message.
-var ownQuery = regexp.MustCompile(`([\w.:\\]+\|){8,}[\w.:\\]+`)
+var ownQuery = lazyregexp.New(`([\w.:\\]+\|){8,}[\w.:\\]+`)
 
 // quote makes a server's message safe to show.
 func quote(message string) string {
@@ -180,7 +180,7 @@ func (r *refusal) Error() string {
 	return httpclient.StatusError(r.status).Error()
 }
 
-var overLimit = regexp.MustCompile(`(?i)too many|exceed|limit|timed? ?out|memory`)
+var overLimit = lazyregexp.New(`(?i)too many|exceed|limit|timed? ?out|memory`)
 
 // isOverLimit reports whether a shorter window may succeed.
 func isOverLimit(err error) bool {

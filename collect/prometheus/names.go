@@ -16,6 +16,7 @@ import (
 	"github.com/oplawd/oplawd/collect/internal/preset"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const (
@@ -216,7 +217,7 @@ func (a *api) rawQueries(from, to int64) (queries []request) {
 }
 
 // refusesPattern matches Google's "=~ is an unsupported matchtype for the __name__ label" and "exact matcher on __name__ required".
-var refusesPattern = regexp.MustCompile(`(?i)(unsupported|not supported|exact match)[^{]*__name__|__name__[^{}=]*(unsupported|not supported)`)
+var refusesPattern = lazyregexp.New(`(?i)(unsupported|not supported|exact match)[^{]*__name__|__name__[^{}=]*(unsupported|not supported)`)
 
 // raw reads the samples after from and up to to, of every name that is wanted.
 func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error) error {

@@ -3,16 +3,17 @@ package scrape
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // requestCounter matches names that look as if they count work done, and ownCounter those that
 // count only scrapes or calls to others.
 var (
-	requestCounter = regexp.MustCompile(`(requests?|jobs|messages|queries|transactions|calls)(_\w+)?_total$|request\w*_seconds_count$`)
-	ownCounter     = regexp.MustCompile(`^(promhttp|go|node|process|jvm)_|client|exporter|bytes|size|seconds_total$`)
+	requestCounter = lazyregexp.New(`(requests?|jobs|messages|queries|transactions|calls)(_\w+)?_total$|request\w*_seconds_count$`)
+	ownCounter     = lazyregexp.New(`^(promhttp|go|node|process|jvm)_|client|exporter|bytes|size|seconds_total$`)
 )
 
 const maxSuggestions = 5

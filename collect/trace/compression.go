@@ -7,11 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -24,7 +24,7 @@ const (
 	maxZstdWindow = 128 << 20
 )
 
-var bzip2Signature = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
+var bzip2Signature = lazyregexp.New(`^BZh[1-9]1AY&SY`)
 
 // unpack removes any compression, and returns the start of the content and all of it.
 func (f *file) unpack(r io.Reader) (start []byte, content io.Reader, err error) {

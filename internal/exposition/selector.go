@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 type operator string
@@ -183,7 +185,7 @@ func (s *scanner) selector() (Selector, error) {
 	return sel, nil
 }
 
-var numberPrefix = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?`)
+var numberPrefix = lazyregexp.New(`^(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?`)
 
 func (s *scanner) number() (float64, bool) {
 	s.done()

@@ -8,11 +8,12 @@ import (
 	"net/http"
 	"net/url"
 	"reflect"
-	"regexp"
 	"strings"
 
 	promconfig "github.com/prometheus/common/config"
 	"github.com/prometheus/common/version"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const maxRedirects = 5
@@ -67,11 +68,11 @@ func ParseURL(text string) (*url.URL, error) {
 }
 
 var (
-	userinfo = regexp.MustCompile(`(://)[^\s"]*@|^[^\s":/]+(:(/?[^\s"/][^\s"]*)?)?@`)
+	userinfo = lazyregexp.New(`(://)[^\s"]*@|^[^\s":/]+(:(/?[^\s"/][^\s"]*)?)?@`)
 	// oddPassword is one with a question mark in it, which would otherwise pass for a query.
-	oddPassword = regexp.MustCompile(`(://|^)[^\s"/:@\[]+:[^\s"/]*\?[^\s"/]*@`)
-	queryValue  = regexp.MustCompile(`([?&][^\s"=&?]*=)[^\s"&]*`)
-	bareQuery   = regexp.MustCompile(`\?[^\s"=&]+("|\s|$)`)
+	oddPassword = lazyregexp.New(`(://|^)[^\s"/:@\[]+:[^\s"/]*\?[^\s"/]*@`)
+	queryValue  = lazyregexp.New(`([?&][^\s"=&?]*=)[^\s"&]*`)
+	bareQuery   = lazyregexp.New(`\?[^\s"=&]+("|\s|$)`)
 )
 
 // Redact returns a URL, or a message that has URLs in it, without user names, passwords and

@@ -5,9 +5,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A Role is what a field tells of a request.
@@ -86,11 +87,11 @@ var variables = map[string]variable{
 }
 
 var (
-	nginxVariable   = regexp.MustCompile(`\$\{\w+\}|\$\w+`)
-	apacheVariable  = regexp.MustCompile(`%%|%[<>]?!?[\d,]*(?:\{[^}]*\})?[<>]?(?:\^t[io]|[a-zA-Z])`)
-	nginxDirective  = regexp.MustCompile(`(?s)^log_format\s+\S+\s+(?:escape=\w+\s+)?(.*)$`)
-	apacheDirective = regexp.MustCompile(`(?is)^LogFormat\s+"(.*)"(?:\s+[\w-]+)?$`)
-	quotedPiece     = regexp.MustCompile(`'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"`)
+	nginxVariable   = lazyregexp.New(`\$\{\w+\}|\$\w+`)
+	apacheVariable  = lazyregexp.New(`%%|%[<>]?!?[\d,]*(?:\{[^}]*\})?[<>]?(?:\^t[io]|[a-zA-Z])`)
+	nginxDirective  = lazyregexp.New(`(?s)^log_format\s+\S+\s+(?:escape=\w+\s+)?(.*)$`)
+	apacheDirective = lazyregexp.New(`(?is)^LogFormat\s+"(.*)"(?:\s+[\w-]+)?$`)
+	quotedPiece     = lazyregexp.New(`'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"`)
 	unescape        = strings.NewReplacer(`\"`, `"`, `\'`, `'`, `\t`, "\t", `\\`, `\`)
 )
 

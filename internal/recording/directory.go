@@ -7,10 +7,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const (
@@ -19,7 +20,7 @@ const (
 )
 
 // The number orders the segments even when the clock has been set back.
-var segmentName = regexp.MustCompile(`^oplawd-(\d{8,18})-(\d{8}T\d{6}Z)\.jsonl\.gz$`)
+var segmentName = lazyregexp.New(`^oplawd-(\d{8,18})-(\d{8}T\d{6}Z)\.jsonl\.gz$`)
 
 // A segmentEntry is a segment as the directory lists it.
 type segmentEntry struct {

@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"math"
 	"reflect"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -70,9 +70,9 @@ func truth(text string, v reflect.Value) error {
 }
 
 var (
-	decimalComma  = regexp.MustCompile(`^[+-]?\d+,\d+$`)
-	leadingNumber = regexp.MustCompile(`^[\d,]+`)
-	eitherComma   = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}$`)
+	decimalComma  = lazyregexp.New(`^[+-]?\d+,\d+$`)
+	leadingNumber = lazyregexp.New(`^[\d,]+`)
+	eitherComma   = lazyregexp.New(`^[+-]?[1-9]\d{0,2},\d{3}$`)
 )
 
 func number(text string, v reflect.Value) error {

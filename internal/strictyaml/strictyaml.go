@@ -8,12 +8,12 @@ import (
 	"fmt"
 	"io"
 	"reflect"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -83,10 +83,10 @@ func (e *placedError) Error() string {
 func (e *placedError) Unwrap() error { return e.err }
 
 var (
-	indent      = regexp.MustCompile(`(?m)^[ \x{a0}]*\x{a0}|[:-]\x{a0}|^[ \t]+\r?$`)
-	spaceIndent = regexp.MustCompile(`(?m)^ +[^#\s]`)
-	leadingTabs = regexp.MustCompile(`(?m)^\t+`)
-	fenced      = regexp.MustCompile("(?s)^(\\s*)```\\w*(.*\n)```\\s*$")
+	indent      = lazyregexp.New(`(?m)^[ \x{a0}]*\x{a0}|[:-]\x{a0}|^[ \t]+\r?$`)
+	spaceIndent = lazyregexp.New(`(?m)^ +[^#\s]`)
+	leadingTabs = lazyregexp.New(`(?m)^\t+`)
+	fenced      = lazyregexp.New("(?s)^(\\s*)```\\w*(.*\n)```\\s*$")
 )
 
 // withoutFence removes the Markdown fence that was copied along with an example, and keeps the line numbers.
@@ -122,9 +122,9 @@ func parse(text []byte) (*yaml.Node, error) {
 }
 
 var (
-	syntaxMessage = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)$`)
-	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
-	tabIndent     = regexp.MustCompile(`(?m)^ *\t[ \t]*[^#\s]`)
+	syntaxMessage = lazyregexp.New(`(?s)^yaml: (?:line (\d+): )?(.*)$`)
+	unknownAnchor = lazyregexp.New(`^unknown anchor '(.*)' referenced`)
+	tabIndent     = lazyregexp.New(`(?m)^ *\t[ \t]*[^#\s]`)
 )
 
 func syntaxError(text []byte, err error) error {

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // Dates reads the times of one file: ISO 8601 and its loose spellings, numeric dates in any
@@ -46,11 +46,11 @@ func (d *Dates) Learn(text string) {
 }
 
 var (
-	clockPattern   = regexp.MustCompile(`(?i)(?:^|[\sT_:,-])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d{1,9}))?)?(?:\s*([ap])\.?\s?m\b\.?)?`)
-	nginxPattern   = regexp.MustCompile(`^(\d+/\pL+/\d{4}):`)
-	compactPattern = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(Z|[+-]\d{4})?$`)
-	offsetPattern  = regexp.MustCompile(`(?i)^(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?\b(?:\s*\(?[A-Z]{3,5}\)?|\[.*\])?`)
-	zonePattern    = regexp.MustCompile(`^(?:[Zz]|[A-Z]{2,4}T|UTC|utc|MSK)\b`)
+	clockPattern   = lazyregexp.New(`(?i)(?:^|[\sT_:,-])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d{1,9}))?)?(?:\s*([ap])\.?\s?m\b\.?)?`)
+	nginxPattern   = lazyregexp.New(`^(\d+/\pL+/\d{4}):`)
+	compactPattern = lazyregexp.New(`^(\d{4})(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(Z|[+-]\d{4})?$`)
+	offsetPattern  = lazyregexp.New(`(?i)^(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?\b(?:\s*\(?[A-Z]{3,5}\)?|\[.*\])?`)
+	zonePattern    = lazyregexp.New(`^(?:[Zz]|[A-Z]{2,4}T|UTC|utc|MSK)\b`)
 )
 
 // Parse reads a date with or without a time of day.

@@ -3,11 +3,12 @@ package units
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A scale is a unit's size in seconds, as a fraction so that 20ms is exactly 0.02.
@@ -33,7 +34,7 @@ var timeUnits = func() map[string]scale {
 }()
 
 // term matches a number without a sign, and the word after it.
-var term = regexp.MustCompile(`^((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(\pL*) ?`)
+var term = lazyregexp.New(`^((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(\pL*) ?`)
 
 // tidy lowers the case of s and leaves single plain spaces between its words.
 func tidy(s string) string {

@@ -3,11 +3,11 @@ package preset
 import (
 	"cmp"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const (
@@ -30,10 +30,10 @@ type call struct {
 }
 
 var (
-	hostPattern = regexp.MustCompile(`^[\w.:-]+$`)
-	portPattern = regexp.MustCompile(`^[1-9]\d{0,4}$`)
+	hostPattern = lazyregexp.New(`^[\w.:-]+$`)
+	portPattern = lazyregexp.New(`^[1-9]\d{0,4}$`)
 	// grpcScheme starts a gRPC target, with the server that resolves it if there is one.
-	grpcScheme = regexp.MustCompile(`^(dns|xds|passthrough|kubernetes|static|discovery|consul|etcd):(//[^/]*/+|//)`)
+	grpcScheme = lazyregexp.New(`^(dns|xds|passthrough|kubernetes|static|discovery|consul|etcd):(//[^/]*/+|//)`)
 )
 
 // callTo names a call by its address, which may be a URL or a gRPC target. Nothing but a host and a port is kept of it.

@@ -1,17 +1,17 @@
 package preset
 
 import (
-	"regexp"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // Under Docker Compose each container is scraped by its own name, so that no two targets of one machine share an address.
 
 var (
-	nodeExporterName = regexp.MustCompile(`^[\w-]*node[-_]?exporter([-_]\d+)?$`)
-	cAdvisorName     = regexp.MustCompile(`^[\w-]*cadvisor([-_]\d+)?$`)
+	nodeExporterName = lazyregexp.New(`^[\w-]*node[-_]?exporter([-_]\d+)?$`)
+	cAdvisorName     = lazyregexp.New(`^[\w-]*cadvisor([-_]\d+)?$`)
 )
 
 // A compose holds the targets that may be the containers of one machine.

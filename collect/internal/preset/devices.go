@@ -1,10 +1,10 @@
 package preset
 
 import (
-	"regexp"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // diskTimeWrap is where the kernel's 32-bit counts of milliseconds roll over, in seconds.
@@ -41,11 +41,11 @@ func diskField(metric string) string {
 
 // A page does not say what lies on what, so the kernel's naming has to.
 var (
-	volumeName    = regexp.MustCompile(`^(dm-|md|bcache|drbd|loop|zd)\d`)
-	partitionName = regexp.MustCompile(`^(.*\d)p\d+$|^((?:[hsv]|xv)d[a-z]+|dasd[a-z]+)\d+$`)
-	pathName      = regexp.MustCompile(`^(nvme\d+)c\d+(n\d+)$`)
-	memoryName    = regexp.MustCompile(`^(z?ram|sr|fd)\d`)
-	bondName      = regexp.MustCompile(`^(bond|team)\d|\.\d+:`)
+	volumeName    = lazyregexp.New(`^(dm-|md|bcache|drbd|loop|zd)\d`)
+	partitionName = lazyregexp.New(`^(.*\d)p\d+$|^((?:[hsv]|xv)d[a-z]+|dasd[a-z]+)\d+$`)
+	pathName      = lazyregexp.New(`^(nvme\d+)c\d+(n\d+)$`)
+	memoryName    = lazyregexp.New(`^(z?ram|sr|fd)\d`)
+	bondName      = lazyregexp.New(`^(bond|team)\d|\.\d+:`)
 )
 
 // markLayers marks the devices whose work shows again in others that are listed.

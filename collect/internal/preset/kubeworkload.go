@@ -2,9 +2,10 @@ package preset
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // none is how kube-state-metrics spells an absent owner.
@@ -31,17 +32,17 @@ const madeUp = `[bcdfghjklmnpqrstvwxz2456789]`
 var (
 	templateHash = `(?:` + madeUp + `{6,10}|\d{9,10}|[0-9][0-9a-f]{3,9})`
 	// A CronJob names each Job for the minutes since 1970.
-	cronJobName    = regexp.MustCompile(`^(.+)-[23]\d{7}$`)
-	replicaSetName = regexp.MustCompile(`^(.+)-` + templateHash + `$`)
-	numberedName   = regexp.MustCompile(`^(.+)-\d{1,4}$`)
-	suffixedName   = regexp.MustCompile(`^(.+)-[a-z0-9]{5}$`)
-	generatedName  = regexp.MustCompile(`^(.+)-` + madeUp + `{5}$`)
+	cronJobName    = lazyregexp.New(`^(.+)-[23]\d{7}$`)
+	replicaSetName = lazyregexp.New(`^(.+)-` + templateHash + `$`)
+	numberedName   = lazyregexp.New(`^(.+)-\d{1,4}$`)
+	suffixedName   = lazyregexp.New(`^(.+)-[a-z0-9]{5}$`)
+	generatedName  = lazyregexp.New(`^(.+)-` + madeUp + `{5}$`)
 	// A name that would be too long is cut, so that the pod's suffix follows what is left of the hash.
-	cutName = regexp.MustCompile(`^(.{47,57})-` + madeUp + `{5,15}$`)
+	cutName = lazyregexp.New(`^(.{47,57})-` + madeUp + `{5,15}$`)
 )
 
 // stem returns the part of a name that a pattern captures, or else the whole.
-func stem(pattern *regexp.Regexp, name string) string {
+func stem(pattern *lazyregexp.Regexp, name string) string {
 	if match := pattern.FindStringSubmatch(name); match != nil {
 		return match[1]
 	}

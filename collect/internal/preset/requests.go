@@ -1,11 +1,11 @@
 package preset
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 type labels = exposition.Labels
@@ -16,7 +16,7 @@ var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "pat
 const probeNames = "livez|readyz|liveness|readiness"
 
 // probePath matches the routes of scrapes and health checks.
-var probePath = regexp.MustCompile(`^(GET )?/?(api/(v\d+/)?(healthz?|health[-_]?check|ping|` + probeNames + `))/?$|` +
+var probePath = lazyregexp.New(`^(GET )?/?(api/(v\d+/)?(healthz?|health[-_]?check|ping|` + probeNames + `))/?$|` +
 	`^(GET )?/(_*|-/)(metrics|prometheus|healthz?|healthy|health[-_]?check|ping|up|live|ready|` + probeNames + `|actuator|q/(health|metrics)|debug/pprof)` +
 	`(/(live|ready|started|` + probeNames + `)?|/?\?.*)?$|^/(actuator|debug/pprof|q/health)/`)
 

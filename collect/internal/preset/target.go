@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"net"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // An Origin says where series come from, for what their labels do not tell.
@@ -65,7 +65,7 @@ func (f *Fleet) keyOf(ls labels) targetKey {
 	return targetKey{cluster: clean(ls.Get("cluster")), job: clean(job), instance: clean(instance)}
 }
 
-var collectorJob = regexp.MustCompile(`otel|opentelemetry|collector|alloy|federat|pushgateway`)
+var collectorJob = lazyregexp.New(`otel|opentelemetry|collector|alloy|federat|pushgateway`)
 
 // isRelayed reports whether a series was scraped from a collector, which kept its true job as exported_job.
 // A program may also have a job label of its own, for the tasks that it runs.
@@ -123,7 +123,7 @@ func (f *Fleet) name(t *target) {
 }
 
 // uuid matches what OpenTelemetry puts in the instance label, which names no machine.
-var uuid = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+var uuid = lazyregexp.New(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
 func (f *Fleet) addressOf(instance string) string {
 	host, _ := splitInstance(instance)

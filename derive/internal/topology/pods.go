@@ -2,11 +2,11 @@ package topology
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A workload is what pods are replicas of. service is set for requests that config gave a name of their own.
@@ -52,7 +52,7 @@ func splitAddress(address string) (host, port string) {
 	return strings.Trim(address, "[]"), port
 }
 
-var commonJob = regexp.MustCompile(`^kubernetes-(pods|service-endpoints)|envoy-stats|(^|/)(linkerd-proxy|istio-proxy|istio-mesh|istio-sidecars?)$`)
+var commonJob = lazyregexp.New(`^kubernetes-(pods|service-endpoints)|envoy-stats|(^|/)(linkerd-proxy|istio-proxy|istio-mesh|istio-sidecars?)$`)
 
 // IsCommonJob reports whether a job is one that a chart or a mesh gives to any pod, so that it is no workload's own.
 func IsCommonJob(job string) bool { return commonJob.MatchString(job) }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
 	"github.com/oplawd/oplawd/exporters/internal/present"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -134,7 +134,7 @@ type form struct {
 	err    error
 }
 
-var thousands = regexp.MustCompile(`^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`)
+var thousands = lazyregexp.New(`^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`)
 
 func (f *form) read(in *input, least, most float64) (float64, bool) {
 	in.Value = units.Truncate(strings.TrimSpace(f.query.Get(in.Name)), maxInput)

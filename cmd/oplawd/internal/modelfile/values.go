@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -20,8 +20,8 @@ const smallest, largest = 1e-30, 1e30
 const maxCurve = 10_000
 
 var (
-	ambiguousComma = regexp.MustCompile(`^[+-]?[1-9]\d{0,2},\d{3}(\D|$)`)
-	decimalComma   = regexp.MustCompile(`^([+-]?\d+),(\d+[^,.]*)$`)
+	ambiguousComma = lazyregexp.New(`^[+-]?[1-9]\d{0,2},\d{3}(\D|$)`)
+	decimalComma   = lazyregexp.New(`^([+-]?\d+),(\d+[^,.]*)$`)
 )
 
 // withDecimalPoint rewrites a decimal comma, unless it could as well separate thousands.

@@ -3,11 +3,11 @@ package modelfile
 import (
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze/queueing"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -168,8 +168,8 @@ func (d *document) namedValue(indent, key, value string) {
 }
 
 var (
-	plainName   = regexp.MustCompile(`^[A-Za-z/][A-Za-z0-9_./-]*$`)
-	yamlKeyword = regexp.MustCompile(`^(?i:null|true|false|yes|no|on|off|y|n)$`)
+	plainName   = lazyregexp.New(`^[A-Za-z/][A-Za-z0-9_./-]*$`)
+	yamlKeyword = lazyregexp.New(`^(?i:null|true|false|yes|no|on|off|y|n)$`)
 )
 
 // name quotes any text that YAML could take for something else. Go's escapes are all YAML's too.

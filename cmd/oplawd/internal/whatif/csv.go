@@ -3,10 +3,10 @@ package whatif
 import (
 	"encoding/csv"
 	"io"
-	"regexp"
 	"strconv"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -80,7 +80,7 @@ func (r *record) addPoint(p point, open bool) {
 }
 
 // formulaStart is where a spreadsheet would begin a formula, whether it splits cells at commas or at semicolons.
-var formulaStart = regexp.MustCompile(`(^|;)([\s"]*[=+\-@＝＋－＠])`)
+var formulaStart = lazyregexp.New(`(^|;)([\s"]*[=+\-@＝＋－＠])`)
 
 // escapeFormula makes a user's name plain text in a spreadsheet.
 func escapeFormula(name string) string {

@@ -2,11 +2,11 @@ package whatif
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/cmd/oplawd/internal/modelfile"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -40,9 +40,9 @@ func (f GoalField) Set(goal *analyze.Goal, text string) (err error) {
 
 var (
 	// A number, a multiple, a word for requests, and a span of time: "1.5k req/s".
-	rateParts = regexp.MustCompile(`^(.*?\d)\s*([kKM]?)\s*(?i:([rq]p[sm])|(?:r|reqs?|requests)?\s*(/.*))?$`)
+	rateParts = lazyregexp.New(`^(.*?\d)\s*([kKM]?)\s*(?i:([rq]p[sm])|(?:r|reqs?|requests)?\s*(/.*))?$`)
 	// Reports write rates so, and no one plans to a thousandth of a request.
-	thousands = regexp.MustCompile(`^[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?$`)
+	thousands = lazyregexp.New(`^[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?$`)
 	multiples = map[string]float64{"": 1, "k": 1e3, "K": 1e3, "M": 1e6}
 )
 

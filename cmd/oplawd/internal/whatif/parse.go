@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/cmd/oplawd/internal/modelfile"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -131,7 +131,7 @@ func Rates(text string) (Loads, error) {
 }
 
 // groupedDigits is a list item that is more likely the end of a number such as 10,000.
-var groupedDigits = regexp.MustCompile(`\d,0\d|^0,\d+$`)
+var groupedDigits = lazyregexp.New(`\d,0\d|^0,\d+$`)
 
 func parseLoads(text string, parse Parser[float64], defaultStep func(span float64) float64) (Loads, error) {
 	loads := Loads{IsRange: strings.Contains(text, "..") || strings.Contains(text, ",")}

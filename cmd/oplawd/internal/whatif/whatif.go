@@ -8,11 +8,11 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -33,7 +33,7 @@ func Write(w io.Writer, a Answer, format string) error {
 const textWidth = 96
 
 // beforeUnit is a space at which a line should not break.
-var beforeUnit = regexp.MustCompile(`(\d) ((?:[nµm]?s|min|h|d)\b)`)
+var beforeUnit = lazyregexp.New(`(\d) ((?:[nµm]?s|min|h|d)\b)`)
 
 // paragraph wraps sentences, which may hold users' text.
 func paragraph(sentences ...string) string {

@@ -5,9 +5,10 @@ package servers
 import (
 	"cmp"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A Program is a server or a runtime.
@@ -99,7 +100,7 @@ func Recognize(cmdline []byte) (c Command, ok bool) {
 	return c, true
 }
 
-var plainName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
+var plainName = lazyregexp.New(`^[\pL\pN_][\pL\pN_.-]*$`)
 
 func separates(b byte) bool { return b == 0 || b == ' ' }
 
@@ -157,7 +158,7 @@ func scriptOf(args []string) string {
 	return ""
 }
 
-var pythonApp = regexp.MustCompile(`^([A-Za-z_][\w.]*)(:[A-Za-z_]\w*(\(.*\))?)?$`)
+var pythonApp = lazyregexp.New(`^([A-Za-z_][\w.]*)(:[A-Za-z_]\w*(\(.*\))?)?$`)
 
 // moduleOf returns "shop" for an application like "shop.wsgi:application", which no option's value is taken for.
 func moduleOf(args []string) string {

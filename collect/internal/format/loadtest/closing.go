@@ -11,6 +11,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/table"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -112,7 +113,7 @@ func (found *totals) run() table.Run {
 // queuedFactor is how far X·R may pass the connections through the tool's own sampling.
 const queuedFactor = 20
 
-var colours = regexp.MustCompile(`\x1b\[[\d;]*m`)
+var colours = lazyregexp.New(`\x1b\[[\d;]*m`)
 
 func openClosingOutput(in format.Input) (collect.Source, error) {
 	head, all := textfile.Peek(in, 64<<10)

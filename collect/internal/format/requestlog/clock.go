@@ -3,8 +3,8 @@ package requestlog
 import (
 	"bytes"
 	"fmt"
-	"regexp"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -25,9 +25,9 @@ const (
 )
 
 var (
-	secondsPattern = regexp.MustCompile(`\d:\d\d:(\d\d(?:[.,]\d{1,9})?)(?:$|[^:\d])`)
-	minutePattern  = regexp.MustCompile(`(?i)^[^:]*:\d\d(?:\s*[ap]m|Z|\s*[+-]\d\d:?\d\d)?$`)
-	roundedPattern = regexp.MustCompile(`^\d(?:[.,]\d{0,8})?[eE]\+?\d+$`)
+	secondsPattern = lazyregexp.New(`\d:\d\d:(\d\d(?:[.,]\d{1,9})?)(?:$|[^:\d])`)
+	minutePattern  = lazyregexp.New(`(?i)^[^:]*:\d\d(?:\s*[ap]m|Z|\s*[+-]\d\d:?\d\d)?$`)
+	roundedPattern = lazyregexp.New(`^\d(?:[.,]\d{0,8})?[eE]\+?\d+$`)
 )
 
 // Copy returns a clock that knows what c has learned of the file, and shares nothing with it.

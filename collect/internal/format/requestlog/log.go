@@ -8,11 +8,11 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
-	"regexp"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -140,7 +140,7 @@ func (l *Log) End(err error) error {
 	return io.EOF
 }
 
-var fileSuffix = regexp.MustCompile(`(?i)(\.(gz|zst|zstd|log|txt|json|jsonl|ndjson|ltsv|csv|tsv|jtl|xml|old|bak)|\.\d{1,3}|[-_.]\d{4}-?\d\d-?\d\d([-_.T]?\d+)*|_stats_history)$`)
+var fileSuffix = lazyregexp.New(`(?i)(\.(gz|zst|zstd|log|txt|json|jsonl|ndjson|ltsv|csv|tsv|jtl|xml|old|bak)|\.\d{1,3}|[-_.]\d{4}-?\d\d-?\d\d([-_.T]?\d+)*|_stats_history)$`)
 
 // ServiceName returns the name of a file without its folder, extensions and marks of rotation.
 func ServiceName(path string) string {

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -25,11 +25,11 @@ var epoch = time.Unix(0, 0).UTC()
 
 var (
 	// clockPattern covers the time formats of glibc's locales: 13:20:09, 13.20.09, 13時20分09秒, 13시 20분 09초.
-	clockPattern = regexp.MustCompile(`(?:^|[^\d.:+-])(\d\d?)(?:[:.时時點]|시 )(\d\d)(?:[:.分]|분 )(\d\d)(?:[秒초]|\b)`)
-	zoneWord     = regexp.MustCompile(`^([A-Z]{2,4}T|UTC|MSK|WIB|[+-]\d{2,4})$`)
-	bannerLine   = regexp.MustCompile(`^\s*Linux \S+ \((\S*)\)\s+(.*?)(?:\s+_\w+_)?(?:\s+\(\d+ CPU\))?\s*$`)
-	cpuCount     = regexp.MustCompile(`\((\d{1,5}) CPU\)`)
-	colours      = regexp.MustCompile(`\x1b\[[\d;]*m`)
+	clockPattern = lazyregexp.New(`(?:^|[^\d.:+-])(\d\d?)(?:[:.时時點]|시 )(\d\d)(?:[:.分]|분 )(\d\d)(?:[秒초]|\b)`)
+	zoneWord     = lazyregexp.New(`^([A-Z]{2,4}T|UTC|MSK|WIB|[+-]\d{2,4})$`)
+	bannerLine   = lazyregexp.New(`^\s*Linux \S+ \((\S*)\)\s+(.*?)(?:\s+_\w+_)?(?:\s+\(\d+ CPU\))?\s*$`)
+	cpuCount     = lazyregexp.New(`\((\d{1,5}) CPU\)`)
+	colours      = lazyregexp.New(`\x1b\[[\d;]*m`)
 )
 
 // isPM says which half of the day a word stands for, by its textfile.Key.
@@ -176,7 +176,7 @@ func plainLine(line []byte) string {
 // localeHints are what a file shows of the locale that it was written in.
 type localeHints struct{ twelveHour, decimalComma bool }
 
-var longYear = regexp.MustCompile(`\d{4}`)
+var longYear = lazyregexp.New(`\d{4}`)
 
 // dateReader returns a reader for a file's dates. Where nothing proves the order of day and month, it takes
 // the one that keeps the dates closest together, or else that of the locale which the file looks to be from.

@@ -3,21 +3,21 @@ package sysstat
 import (
 	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A trace has no sysfs to say how devices are stacked, so their names and traffic have to.
 var (
-	partitionName = regexp.MustCompile(`^(?:(.*\d)p|(.*)-part|(.*[a-z]))\d+$`)
-	numberedName  = regexp.MustCompile(`^dev(\d{1,4})-(\d{1,7})$`)
-	pathName      = regexp.MustCompile(`^(nvme\d+)c\d+(n\d+)$`)
+	partitionName = lazyregexp.New(`^(?:(.*\d)p|(.*)-part|(.*[a-z]))\d+$`)
+	numberedName  = lazyregexp.New(`^dev(\d{1,4})-(\d{1,7})$`)
+	pathName      = lazyregexp.New(`^(nvme\d+)c\d+(n\d+)$`)
 	// Device-mapper names, as -p prints them, are group-volume.
-	volumeName = regexp.MustCompile(`^(md|drbd|bcache|mpath|emcpower|VxVM)|-|_crypt$`)
-	memoryName = regexp.MustCompile(`^(z?ram|loop)\d|^dev[17]-`)
+	volumeName = lazyregexp.New(`^(md|drbd|bcache|mpath|emcpower|VxVM)|-|_crypt$`)
+	memoryName = lazyregexp.New(`^(z?ram|loop)\d|^dev[17]-`)
 )
 
 // Both allow for traffic that is not the same at two layers, such as metadata and rounding.

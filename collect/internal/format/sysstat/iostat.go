@@ -2,10 +2,10 @@ package sysstat
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -29,7 +29,7 @@ type iostatReader struct {
 }
 
 // figurePair tells a row from a time, should the device's name look like one.
-var figurePair = regexp.MustCompile(`\s\d+[.,]\d+\s+\d+[.,]\d+(\s|$)`)
+var figurePair = lazyregexp.New(`\s\d+[.,]\d+\s+\d+[.,]\d+(\s|$)`)
 
 type diskRow struct {
 	name string

@@ -9,13 +9,12 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"regexp"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -41,8 +40,8 @@ var Formats = []format.Format{
 
 // matches looks at the first lines only, where a banner or header would be.
 func matches(pattern string) func([]byte) bool {
-	compiled := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
-	return func(head []byte) bool { return compiled().Match(head[:min(len(head), 4<<10)]) }
+	compiled := lazyregexp.New(pattern)
+	return func(head []byte) bool { return compiled.Match(head[:min(len(head), 4<<10)]) }
 }
 
 func newFormat(name string, detect func([]byte) bool, read func(*file) error) format.Format {

@@ -3,7 +3,6 @@ package table
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -12,6 +11,7 @@ import (
 	"golang.org/x/text/width"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -23,7 +23,7 @@ func isBlank(cell string) bool {
 	return cell == "" || cell[0]-'0' > 9 && slices.ContainsFunc(blanks, func(blank string) bool { return strings.EqualFold(blank, cell) })
 }
 
-var markup = regexp.MustCompile(`\x1b\[[\d;]*m|</?[a-zA-Z]{1,6} ?/?>|&nbsp;|\*\*|` + "`")
+var markup = lazyregexp.New(`\x1b\[[\d;]*m|</?[a-zA-Z]{1,6} ?/?>|&nbsp;|\*\*|` + "`")
 
 // tidy removes what pasting from a terminal, a web page or an East Asian keyboard leaves in a cell.
 func tidy(cell string) string {
@@ -150,8 +150,8 @@ func (c column) scale(unit string) (scale float64, relative, ok bool) {
 }
 
 var (
-	stopwatch = regexp.MustCompile(`^(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)$`)
-	compound  = regexp.MustCompile(`^(\d+ ?[a-zA-Zµμ]+ ?){2,}$`)
+	stopwatch = lazyregexp.New(`^(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)$`)
+	compound  = lazyregexp.New(`^(\d+ ?[a-zA-Zµμ]+ ?){2,}$`)
 )
 
 // compoundSeconds reads "1:30:00", which is how a spreadsheet shows a duration, and "1h 30m".

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -73,7 +74,7 @@ func readDockerStats(t *timeSeries) error {
 	return lines.Err()
 }
 
-var containerID = regexp.MustCompile(`\b[0-9a-f]{12}\b`)
+var containerID = lazyregexp.New(`\b[0-9a-f]{12}\b`)
 
 // readTime takes the text before a row, or a line with no row, if it is a time.
 func (d *dockerStats) readTime(text string) error {

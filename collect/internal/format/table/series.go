@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"regexp"
 	"slices"
 	"sort"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A span is a figure with the time that it stands for, in Unix nanoseconds. Counts have become rates.
@@ -87,7 +87,7 @@ func (t *timeSeries) load() error {
 }
 
 // exportSuffix is what Grafana puts after a panel's title in the name of a file.
-var exportSuffix = regexp.MustCompile(`(-data(-as-\w+)?)?-\d{4}-\d\d-\d\d[ _T]\d\d.*$`)
+var exportSuffix = lazyregexp.New(`(-data(-as-\w+)?)?-\d{4}-\d\d-\d\d[ _T]\d\d.*$`)
 
 func (t *timeSeries) title() string {
 	return cmp.Or(exportSuffix.ReplaceAllString(t.in.BaseName(), ""), t.in.BaseName())

@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -186,7 +186,7 @@ func readSeriesCSV(t *timeSeries) error {
 	return nil
 }
 
-var slashedDate = regexp.MustCompile(`\b\d\d?[/-]\d\d?[/-]\d{2,4}\b`)
+var slashedDate = lazyregexp.New(`\b\d\d?[/-]\d\d?[/-]\d{2,4}\b`)
 
 func (r *seriesCSV) setClock(head []byte, p preview) {
 	name := r.csv.Header[r.at]

@@ -2,12 +2,12 @@ package table
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 // A lookup returns the value of a series in one interval or row: a share, seconds, CPUs, or events a second.
@@ -170,9 +170,9 @@ func (w *writer) putRun(station collect.Station, r Run) {
 }
 
 var (
-	singleCPU = regexp.MustCompile(`(?i)^(?:cpu|core)?[ _-]?(\d{1,4})$`)
+	singleCPU = lazyregexp.New(`(?i)^(?:cpu|core)?[ _-]?(\d{1,4})$`)
 	// generatorName is how people call the machines that make the load.
-	generatorName = regexp.MustCompile(`(?i)jmeter|locust|gatling|\bk6\b|\bwrk\b|load.?(gen|driver|test)|generator|injector|^(client|driver)\b`)
+	generatorName = lazyregexp.New(`(?i)jmeter|locust|gatling|\bk6\b|\bwrk\b|load.?(gen|driver|test)|generator|injector|^(client|driver)\b`)
 )
 
 // chooseResources groups the series of CPUs, disks and the like by what they are about.

@@ -1,12 +1,12 @@
 package table
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
 	"unicode"
 
+	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -207,8 +207,8 @@ func isPercentWord(key string) bool {
 }
 
 var (
-	percentileWord = regexp.MustCompile(`^(p\d{2,4}|tp\d\d|pct\d+|\d\dth|\d\dp|\dth|q\d\d)$`)
-	statusWord     = regexp.MustCompile(`^[1-5]\d\d$`)
+	percentileWord = lazyregexp.New(`^(p\d{2,4}|tp\d\d|pct\d+|\d\dth|\d\dp|\dth|q\d\d)$`)
+	statusWord     = lazyregexp.New(`^[1-5]\d\d$`)
 	// spellings join what would fall apart into misleading words. Each keeps its length.
 	spellings = strings.NewReplacer("I/O", "IO ", "i/o", "io ", "IOWait", "iowait", "KiB", "kib", "MiB", "mib", "GiB", "gib", "kB", "kb", "tpmC", "tpmc", "vCPU", "vcpu")
 )
