@@ -29,6 +29,8 @@ type load struct{ cpu, resident, anonymous float64 }
 const residentAllowance = 1.2
 
 func (s *session) startPair(pathFlags ...string) pair {
+	s.uncache(s.binary)
+	s.uncache(testrig.Need(s, "prometheus-node-exporter", "node_exporter"))
 	return pair{
 		// oplawd has no Go or process collector, so its peer runs without them.
 		peer: testrig.NodeExporter(s, append(pathFlags, "--web.disable-exporter-metrics")...),

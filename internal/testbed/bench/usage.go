@@ -66,6 +66,16 @@ func memory(pid int) (footprint, error) {
 	return footprint{resident: float64(status.VmRSS), peakResident: float64(status.VmHWM), anonymous: float64(status.RssAnon)}, err
 }
 
+// uncache drops a program's file from the page cache, as a reboot does. The kernel maps more of a file that was
+// just written than of one that was read from disk, so a new build would otherwise not be like its peer.
+func (s *session) uncache(program string) {
+	file, err := os.Open(program)
+	s.check(err)
+	defer file.Close()
+	_ = file.Sync() // only pages that are on disk can be dropped, as all are on a read-only file system
+	s.check(unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED))
+}
+
 // A cost is what one run of a command took, in seconds and bytes.
 type cost struct{ wall, cpu, peak float64 }
 
