@@ -137,6 +137,30 @@ func TestOnlyTheSystemThatIsFullAlerts(t *testing.T) {
 	}
 }
 
+func TestAnAlertNamesACallerThatCameAfterIt(t *testing.T) {
+	workloads, cfg := shop(sim.Steps(180, 30.0, 60, 100, 145, 145, 145)), config.Default()
+	workloads[1].Quiet = true
+	p, samples := pipeline.New(cfg, pipeline.Live), runCluster(18, workloads...).Samples
+	namesDoor := func() bool {
+		return slices.ContainsFunc(p.Firing(), func(a alerts.Alert) bool { return a.System == "ns/stock" && strings.Contains(a.Message, "ns/checkout") })
+	}
+	last := len(samples) * 17 / 18
+	for _, sample := range samples[:last*9/10] {
+		p.Add(sample)
+	}
+	if len(p.Firing()) == 0 || namesDoor() {
+		t.Fatalf("before the call is known: %+v", p.Firing())
+	}
+	cfg.Calls = []config.Call{{From: "ns/cart", To: "ns/stock", Visits: 2}}
+	p.Reconfigure(cfg)
+	for _, sample := range samples[last*9/10 : last] {
+		p.Add(sample)
+	}
+	if !namesDoor() {
+		t.Errorf("after it is declared: %+v", p.Firing())
+	}
+}
+
 func TestDeclaredCallsCarryCapacity(t *testing.T) {
 	workloads, cfg := shop(wave(20, 75, 600)), config.Default()
 	workloads[1].Quiet, cfg.Calls = true, []config.Call{{From: "ns/cart", To: "ns/stock", Visits: 2}}

@@ -63,6 +63,26 @@ func TestSystemsWithNoConfig(t *testing.T) {
 	}
 }
 
+func TestReusedIntervalsKeepNothingOfTheLast(t *testing.T) {
+	fresh, reusing := derive.New(config.Default(), false), derive.New(config.Default(), false)
+	compared := 0
+	for _, s := range fleet() {
+		want, got := fresh.Add(s), reusing.Add(s)
+		if len(got) != len(want) {
+			t.Fatalf("%d intervals, want %d", len(got), len(want))
+		}
+		for i := range want {
+			if compared++; !slices.Equal(got[i].Stations, want[i].Stations) || got[i].Requests != want[i].Requests {
+				t.Errorf("got %+v\nwant %+v", got[i], want[i])
+			}
+		}
+		reusing.Reuse(got)
+	}
+	if compared < 3 {
+		t.Errorf("only %d intervals came", compared)
+	}
+}
+
 func TestReplicasAndTiers(t *testing.T) {
 	cfg := config.Default()
 	cfg.Systems = []config.System{{Name: "shop-", ForEach: "shop", Match: config.Match{"job": "web"}, Tiers: []config.Match{{"job": "db"}}}}

@@ -33,11 +33,13 @@ func (u *usages) add(c *derive.Counters, traffic stats.Mean, w *window, trace bo
 	gone, open := w.first-u.first, len(w.buckets)-1
 	u.counters.Drop(gone)
 	u.first, u.traffic = w.first, slices.Delete(u.traffic, 0, min(gone, len(u.traffic)))
-	for len(u.traffic) <= open {
-		u.traffic = append(u.traffic, stats.Mean{})
+	if u.counters.Append(open, c); traffic.Weight > 0 {
+		for len(u.traffic) <= open {
+			u.traffic = append(u.traffic, stats.Mean{})
+		}
+		u.traffic[open].Merge(traffic)
 	}
-	u.counters.Append(open, c)
-	if u.traffic[open].Merge(traffic); trace {
+	if trace {
 		if u.whole == nil {
 			u.whole = &Usage{}
 		}

@@ -105,5 +105,10 @@ func TestReportIsBuiltOncePerSample(t *testing.T) {
 		if k.snapshot() == first {
 			t.Error("the report outlived a sample")
 		}
+		k.add(collect.Sample{Source: "b", Time: time.Now(), Down: "refused"})
+		time.Sleep(10 * time.Second)
+		if recent, latest := k.reportSince(time.Now().Add(-11*time.Second)), k.reportSince(time.Now().Add(-9*time.Second)); len(recent.Sources) != 1 || len(latest.Sources) != 2 {
+			t.Errorf("a report that is recent enough has %v, and a new one %v", recent.Sources, latest.Sources)
+		}
 	})
 }
