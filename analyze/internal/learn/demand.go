@@ -56,17 +56,23 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 	c := &Curve{Steal: r.usualSteal(), topLoad: rows[len(rows)-1].use.load}
 	// A saturated station's busy time is pinned while its throughput still scatters, which flattens a line.
 	open := slices.DeleteFunc(append(space[1][:0], rows...), func(r row) bool { return r.use.fullness >= Full })
-	if !l.varied(r, open) {
-		open = append(open[:0], rows...)
+	varied := l.varied(r, rows)
+	openVaried := varied
+	if len(open) < len(rows) {
+		if l.varied(r, open) {
+			openVaried = true
+		} else {
+			open = append(open[:0], rows...)
+		}
 	}
 	c.weigh(open)
-	l.fitLine(r, c, open, hasSlope)
+	l.fitLine(r, c, open, hasSlope && openVaried)
 	c.scatter = l.blockScatter(r, &c.line, y)
 	if c.Method == ByFit && !c.Unrelated && (r.Computes || r.Calls) {
 		l.fitBend(r, c, open, rows)
 	}
 	c.Background, c.Identifiable = c.line.background, c.line.identifiable
-	c.anchor(rows, !l.varied(r, rows) && !slices.ContainsFunc(rows, func(r row) bool { return r.use.fullness >= Full && r.use.load >= anchorDepth*c.topLoad }))
+	c.anchor(rows, !varied && !slices.ContainsFunc(rows, func(r row) bool { return r.use.fullness >= Full && r.use.load >= anchorDepth*c.topLoad }))
 	for i := range rows {
 		row := &rows[i]
 		band, seconds := &c.profile[c.band(row.use.load)], row.use.seconds
@@ -131,7 +137,7 @@ func (l *Learner) varied(r *role, rows []row) bool {
 func (l *Learner) fitLine(r *role, c *Curve, rows []row, hasSlope bool) {
 	noise := l.expectedScatter()
 	fit := newRegression(rows, noise)
-	if hasSlope && l.varied(r, rows) {
+	if hasSlope {
 		line := fit.fit(true)
 		if discountOutliers(rows, &line, noise*fit.meanY) {
 			fit = newRegression(rows, noise)

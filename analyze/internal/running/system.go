@@ -82,6 +82,11 @@ func (s *System) Add(iv *derive.Interval, window float64) *Step {
 		step.FreedClasses = append(step.FreedClasses, slot)
 		s.traffic.each(func(t *Traffic) { t.poolClass(slot) })
 	})
+	for slot := range step.Traffic.Classes {
+		if step.Traffic.Classes[slot] != (ClassCount{}) {
+			step.used = slot + 1
+		}
+	}
 	s.window.add(step, window)
 	s.traffic.add(&step.Traffic, &s.window, s.Trace)
 	s.placeStations(step, s.placeReplicas(iv))

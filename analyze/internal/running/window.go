@@ -32,12 +32,15 @@ func (s *Span) add(next Span) {
 type Traffic struct {
 	Requests derive.Counters
 	Classes  [ClassSlots]ClassCount
+	// used is the number of slots up to the last that has had any. Most systems have few classes.
+	used int
 }
 
 // Add adds traffic that came before or after.
 func (t *Traffic) Add(u *Traffic) {
 	t.Requests.Append(&u.Requests)
-	for slot := range u.Classes {
+	t.used = max(t.used, u.used)
+	for slot := range u.Classes[:u.used] {
 		t.Classes[slot].add(u.Classes[slot])
 	}
 }
