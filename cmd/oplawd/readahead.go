@@ -10,7 +10,7 @@ import (
 // A batch ends at so many samples or readings. It should hold a whole scrape of a large workload, since both sides work a scrape at a time.
 const (
 	batchSamples  = 4096
-	batchReadings = 1 << 16
+	batchReadings = 1 << 14
 )
 
 // A batch is some samples, and the new config or the error that came after them. It is valid until the next is received.

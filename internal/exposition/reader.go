@@ -38,7 +38,11 @@ type Reader struct {
 	name      []byte
 	wantsName bool
 	expected  []byte
-	ends      int
+	// ending is what followed the value in the last expected line, and stamp what it said, if stamped.
+	ending  []byte
+	stamp   float64
+	stamped bool
+	ends    int
 }
 
 // NewReader reads r, which is UTF-8. It counts good and bad lines in bad, and stops when they are
@@ -94,8 +98,7 @@ func (r *Reader) take(text []byte) (found bool, err error) {
 		}
 		return false, nil
 	}
-	if n := len(r.expected); n > 0 && len(text) > n && text[n] == ' ' && bytes.Equal(text[:n], r.expected) && parseFields(text, n, &r.line) == nil {
-		r.line.Expected = true
+	if n := len(r.expected); n > 0 && len(text) > n && text[n] == ' ' && bytes.Equal(text[:n], r.expected) && r.takeExpected(text, n) {
 		return true, nil
 	}
 	if n := len(r.name); n == 0 || len(text) <= n || text[n] != '{' || !bytes.Equal(text[:n], r.name) {
@@ -109,6 +112,22 @@ func (r *Reader) take(text []byte) (found bool, err error) {
 	}
 	err = parseLine(text, &r.line)
 	return err == nil, err
+}
+
+// takeExpected reads a line whose series is known to end at some place, and reports whether it is good.
+// The lines of one scrape end alike, so what follows the value is mostly known.
+func (r *Reader) takeExpected(text []byte, end int) bool {
+	value, _, rest, ok := cutNumber(text[end:])
+	r.line = Line{Series: text[:end], Value: value, Expected: true}
+	if ok && bytes.Equal(rest, r.ending) {
+		r.line.Stamp, r.line.Stamped = r.stamp, r.stamped
+		return true
+	}
+	if !ok || parseEnding(rest, &r.line) != nil {
+		return false
+	}
+	r.ending, r.stamp, r.stamped = append(r.ending[:0], rest...), r.line.Stamp, r.line.Stamped
+	return true
 }
 
 // readName sets name and wantsName, and reports whether text starts as a sample does.
@@ -160,17 +179,17 @@ func parseLine(text []byte, into *Line) error {
 		}
 		end = len(text) - len(rest) + length
 	}
-	return parseFields(text, end, into)
-}
-
-// parseFields reads a line whose series is known to end at some place.
-func parseFields(text []byte, end int, into *Line) error {
 	value, field, rest, ok := cutNumber(text[end:])
 	if !ok {
 		return fmt.Errorf("the value %s is not a number", textfile.Quote(field))
 	}
 	*into = Line{Series: text[:end], Value: value}
-	stamp, field, rest, ok := cutNumber(rest)
+	return parseEnding(rest, into)
+}
+
+// parseEnding reads what follows a line's value.
+func parseEnding(text []byte, into *Line) error {
+	stamp, field, rest, ok := cutNumber(text)
 	if len(field) == 0 || field[0] == '#' { // an exemplar follows
 		return nil
 	}

@@ -58,7 +58,7 @@ func TestSpellingsOfALine(t *testing.T) {
 }
 
 func TestAnExpectedSeriesReadsAsAnyOther(t *testing.T) {
-	const text = "a_b 1\na_b {x=\"1\"} 2\na_bc 3\na_b\t4 5\na_b six\na_b 7. .5\na_b 1234567890123456 1e3\n"
+	const text = "a_b 1\na_b {x=\"1\"} 2\na_bc 3\na_b\t4 5\na_b six\na_b 7. .5\na_b 1234567890123456 1e3\na_b 8 1e3\na_b 9 noon\na_b 10\n"
 	want, wantBad := readAll(text)
 	bad := &textfile.BadLines{Name: "page"}
 	r := NewReader(strings.NewReader(text), func([]byte) bool { return true }, bad)
@@ -71,7 +71,7 @@ func TestAnExpectedSeriesReadsAsAnyOther(t *testing.T) {
 			expected = append(expected, r.Number())
 		}
 	}
-	if diff := cmp.Diff(want, got) + cmp.Diff([]int{1, 6, 7}, expected) + cmp.Diff(wantBad.Notes(), bad.Notes()); diff != "" {
+	if diff := cmp.Diff(want, got) + cmp.Diff([]int{1, 6, 7, 8, 10}, expected) + cmp.Diff(wantBad.Notes(), bad.Notes()); diff != "" {
 		t.Error(diff)
 	}
 }

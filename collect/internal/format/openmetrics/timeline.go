@@ -25,7 +25,9 @@ type timeline struct {
 	// Of stamped files: the nominal times so far, and whether they count from a start.
 	hasStamp          bool
 	last, least, most int64
-	relative          bool
+	// lastStamp is last as it was written.
+	lastStamp float64
+	relative  bool
 	// uneven is set by a relative stamp that is no whole multiple of 1000.
 	uneven bool
 	// inMillis is set at the end of the file if relative stamps are taken as milliseconds.
@@ -41,6 +43,9 @@ type timeline struct {
 
 // millis reads a stamp in seconds, milliseconds, microseconds or nanoseconds, which are told apart by size.
 func (t *timeline) millis(stamp float64, unfinished bool) (int64, error) {
+	if t.hasStamp && stamp == t.lastStamp {
+		return t.last, nil
+	}
 	millis := stamp * 1000
 	for millis >= earliestUnix*1e6 && millis < 1e23 {
 		millis /= 1000
@@ -56,7 +61,7 @@ func (t *timeline) millis(stamp float64, unfinished bool) (int64, error) {
 		return 0, errors.New("the timestamp is decades from the others, or cut short")
 	}
 	t.uneven = t.uneven || relative && math.Mod(stamp, 1000) != 0
-	t.last, t.least, t.most = at, min(t.least, at), max(t.most, at)
+	t.lastStamp, t.last, t.least, t.most = stamp, at, min(t.least, at), max(t.most, at)
 	return at, nil
 }
 
