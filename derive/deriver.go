@@ -105,6 +105,7 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 func (d *Deriver) Reuse(intervals []Interval) {
 	if len(intervals) > 0 {
 		d.workspace.intervals, d.workspace.stations = intervals[:0], intervals[0].Stations
+		clear(intervals) // or a long list would keep systems that have gone
 	}
 }
 
