@@ -26,7 +26,7 @@ func sparesFor(entries int) *sync.Pool { return &spareSpans[min(entries, len(spa
 func newSpan(from, to time.Time, entries int) *span {
 	sp, ok := sparesFor(entries).Get().(*span)
 	if !ok || cap(sp.entries) < entries || cap(sp.entries) > 2*entries {
-		return &span{from: from, to: to, length: to.Sub(from), entries: make([]entry, entries)}
+		sp = &span{entries: make([]entry, entries)}
 	}
 	*sp = span{from: from, to: to, length: to.Sub(from), entries: sp.entries[:entries]}
 	clear(sp.entries)

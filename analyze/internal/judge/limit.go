@@ -157,9 +157,7 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 	p.Background = min(p.Background, max(p.Servers-reached, background), p.Servers*learn.Full)
 	room := p.Servers - p.Background
 	p.Reached = min(reached, room) / demand
-	if p.Demand = demand; curve.Bend != 0 || curve.Throttled || in.HasSiblings() {
-		p.Demand *= curve.Growth(math.Log(room/reached)/(1+curve.Bend), 1, in.HasSiblings())
-	}
+	p.Demand = demand * curve.Growth(math.Log(room/reached)/(1+curve.Bend), 1, in.HasSiblings())
 	p.Throughput = room / p.Demand
 	p.Rank = p.Throughput
 	switch {

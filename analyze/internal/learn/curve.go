@@ -84,7 +84,10 @@ func (c *Curve) bent(w float64) float64 {
 // Growth returns the factor by which a request's cost is expected to grow past the highest load seen,
 // at a distance from it where the station has some fullness. siblings says that its servers are hyper-threads.
 func (c *Curve) Growth(distance, fullness float64, siblings bool) float64 {
-	bend := math.Exp(c.Bend * stats.Clamp(distance, 0, prior.BendReach))
+	bend := 1.0
+	if c.Bend != 0 {
+		bend = math.Exp(c.Bend * stats.Clamp(distance, 0, prior.BendReach))
+	}
 	if c.Throttled {
 		// What is cheaper already is mostly the same batching.
 		bend = min(bend, math.Pow(prior.ThrottledCost, stats.Clamp(2*(fullness-c.Fullness), 0, 1)))

@@ -57,16 +57,12 @@ func (l *Learner) fitCurve(r *role, y func(use) float64, hasSlope bool) *Curve {
 	// A saturated station's busy time is pinned while its throughput still scatters, which flattens a line.
 	open := slices.DeleteFunc(append(space[1][:0], rows...), func(r row) bool { return r.use.fullness >= Full })
 	varied := l.varied(r, rows)
-	openVaried := varied
-	if len(open) < len(rows) {
-		if l.varied(r, open) {
-			openVaried = true
-		} else {
-			open = append(open[:0], rows...)
-		}
+	openVaried := len(open) < len(rows) && l.varied(r, open)
+	if !openVaried {
+		open = append(open[:0], rows...)
 	}
 	c.weigh(open)
-	l.fitLine(r, c, open, hasSlope && openVaried)
+	l.fitLine(r, c, open, hasSlope && (openVaried || varied))
 	c.scatter = l.blockScatter(r, &c.line, y)
 	if c.Method == ByFit && !c.Unrelated && (r.Computes || r.Calls) {
 		l.fitBend(r, c, open, rows)
