@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
@@ -48,7 +48,7 @@ type api struct {
 	// method becomes GET where a proxy refuses POST.
 	method string
 
-	catalog *preset.Catalog
+	catalog *targets.Catalog
 	names   names
 	// inTurns is set while pods take turns to be described.
 	inTurns bool
@@ -75,7 +75,7 @@ func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
 	if a.client, err = httpclient.New(server.HTTP); err != nil {
 		return nil, err
 	}
-	if a.catalog, err = preset.NewCatalog(mappings); err != nil {
+	if a.catalog, err = targets.NewCatalog(mappings); err != nil {
 		return nil, err
 	}
 	selector, _ := exposition.ParseMatchers(server.Selector)
@@ -86,8 +86,8 @@ func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
 // apiSuffix is what people paste beyond the server's own address.
 var apiSuffix = lazyregexp.New(`(/api/v1(/query(_range)?)?|/graph)?/*$`)
 
-func (a *api) newFleet() *preset.Fleet {
-	return a.catalog.NewFleet(preset.Origin{Source: a.name, Service: "service", Queried: true, MaxSeries: maxSeries, MaxTargets: maxTargets})
+func (a *api) newFleet() *targets.Fleet {
+	return a.catalog.NewFleet(targets.Origin{Source: a.name, Service: "service", Queried: true, MaxSeries: maxSeries, MaxTargets: maxTargets})
 }
 
 // fetch reads the points after from and up to to: the raw ones, and those of each PromQL mapping.
@@ -121,7 +121,7 @@ func (a *api) evaluateMappings(ctx context.Context, b *batch, from, to int64) er
 }
 
 // expand returns a mapping's PromQL with the user's selector in it.
-func (a *api) expand(q preset.Query) string {
+func (a *api) expand(q targets.Query) string {
 	return strings.ReplaceAll(q.Text, "$selector", cmp.Or(a.matchers, `job=~".*"`))
 }
 

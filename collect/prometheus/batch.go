@@ -6,20 +6,20 @@ import (
 	"encoding/json"
 	"math"
 
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
 
 // A batch holds the points of one window, which arrive series by series, until all its answers are in and whole.
 type batch struct {
-	fleet *preset.Fleet
+	fleet *targets.Fleet
 	// Points outside first..last are dropped, since servers differ on whether a range has its left edge.
 	first, last int64
 	// takesLate keeps the earlier points of descriptions, which come when pods take turns.
 	takesLate bool
 	// inputs are numbered by their place here, which is how a point refers to them.
-	inputs []*preset.Input
+	inputs []*targets.Input
 	points timesort.Sorter
 	// size counts the points.
 	size   int64
@@ -27,7 +27,7 @@ type batch struct {
 	labels labelReader
 }
 
-func (b *batch) reset(fleet *preset.Fleet, first, last int64) {
+func (b *batch) reset(fleet *targets.Fleet, first, last int64) {
 	b.points.Reset()
 	clear(b.inputs)
 	b.size = 0

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/internal/httpclient"
 )
 
@@ -150,7 +150,7 @@ func (a *api) newRequest(ctx context.Context, r request) (*http.Request, error) 
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		request.Header["Idempotency-Key"] = nil // lets the client send it again if a kept connection has closed
 	}
-	if !preset.IsLoopback(address.Hostname()) {
+	if !targets.IsLoopback(address.Hostname()) {
 		request.Header.Set("Accept-Encoding", "gzip")
 	}
 	return request, nil

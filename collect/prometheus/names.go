@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
@@ -199,7 +199,7 @@ func rawQuery(selector string, from, to int64) request {
 func (a *api) rawQueries(from, to int64) (queries []request) {
 	var always, inTurn []string
 	for _, name := range a.names.asked() {
-		if a.inTurns && preset.DescribesEveryPod(name) {
+		if a.inTurns && targets.DescribesEveryPod(name) {
 			inTurn = append(inTurn, name)
 		} else {
 			always = append(always, name)

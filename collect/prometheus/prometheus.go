@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/config"
 )
 
@@ -46,7 +46,7 @@ const (
 // A Source yields the samples of every target that a server has, oldest first. It is not safe for concurrent use.
 type Source struct {
 	api   *api
-	fleet *preset.Fleet
+	fleet *targets.Fleet
 	// poll is nil for history.
 	poll *polling
 
@@ -64,7 +64,7 @@ type Source struct {
 	found bool
 	// piecemeal is set where a Digest has the source read one stretch after another, and ends the targets itself.
 	piecemeal bool
-	sentNotes preset.SentNotes
+	sentNotes targets.SentNotes
 }
 
 // NewHistory returns a source of the samples between two times, which then ends with io.EOF.
@@ -102,7 +102,7 @@ func newSource(server config.Prometheus, mappings []config.Mapping) (*Source, er
 	if err != nil {
 		return nil, err
 	}
-	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, affordable: firstWindow, sentNotes: preset.SentNotes{}}, nil
+	return &Source{api: a, fleet: a.newFleet(), window: longestWindow, affordable: firstWindow, sentNotes: targets.SentNotes{}}, nil
 }
 
 // Next returns the next sample.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
 	"github.com/oplawd/oplawd/internal/textfile"
@@ -16,7 +16,7 @@ import (
 )
 
 type point struct {
-	input *preset.Input
+	input *targets.Input
 	value float64
 }
 
@@ -27,7 +27,7 @@ type page struct {
 }
 
 // fetch reads the page into s.points, so that one which fails half way changes nothing.
-func (s *Scraper) fetch(ctx context.Context, fleet *preset.Fleet, wanted func([]byte) bool) (*page, error) {
+func (s *Scraper) fetch(ctx context.Context, fleet *targets.Fleet, wanted func([]byte) bool) (*page, error) {
 	began := time.Now()
 	ctx, cancel := context.WithDeadline(ctx, began.Add(s.timeout))
 	defer cancel()
@@ -51,7 +51,7 @@ func (s *Scraper) get(ctx context.Context) (*http.Response, error) {
 		return nil, err
 	}
 	request.Header.Set("Accept", "text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1")
-	if !preset.IsLoopback(s.url.Hostname()) { // on one machine, compression is only a cost
+	if !targets.IsLoopback(s.url.Hostname()) { // on one machine, compression is only a cost
 		request.Header.Set("Accept-Encoding", "gzip")
 	}
 	return s.client.Do(request)
@@ -59,7 +59,7 @@ func (s *Scraper) get(ctx context.Context) (*http.Response, error) {
 
 var errTooManyLines = errors.New("the page repeats its series without end")
 
-func (s *Scraper) parse(response *http.Response, fleet *preset.Fleet, wanted func([]byte) bool, bad *textfile.BadLines) error {
+func (s *Scraper) parse(response *http.Response, fleet *targets.Fleet, wanted func([]byte) bool, bad *textfile.BadLines) error {
 	if response.StatusCode != http.StatusOK {
 		return httpclient.StatusError(response.StatusCode)
 	}

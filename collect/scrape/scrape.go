@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/httpclient"
 )
@@ -44,14 +44,14 @@ type Scraper struct {
 	local      bool
 	placeDoubt string
 
-	origin  preset.Origin
-	catalog *preset.Catalog
-	fleet   *preset.Fleet
+	origin  targets.Origin
+	catalog *targets.Catalog
+	fleet   *targets.Fleet
 	scrapes int64
 	points  []point
 	// measured says that some scrape gave readings.
 	measured  bool
-	sentNotes preset.SentNotes
+	sentNotes targets.SentNotes
 	// pods are the samples that the last read set apart, and podSources their sources, which is nil if none are to be.
 	pods       []collect.Sample
 	podSources map[string]bool
@@ -69,12 +69,12 @@ func New(target config.Target, mappings []config.Mapping, localHost string) (*Sc
 	}
 	s := &Scraper{
 		url: address, timeout: cmp.Or(target.Timeout, defaultTimeout), maxSize: cmp.Or(int64(target.MaxSize), defaultMaxSize),
-		labels: map[string]string{"instance": address.Host}, sentNotes: preset.SentNotes{},
+		labels: map[string]string{"instance": address.Host}, sentNotes: targets.SentNotes{},
 	}
 	if s.client, err = httpclient.New(target.HTTP); err != nil {
 		return nil, err
 	}
-	if s.catalog, err = preset.NewCatalog(mappings); err != nil {
+	if s.catalog, err = targets.NewCatalog(mappings); err != nil {
 		return nil, err
 	}
 	if target.Name != "" {
@@ -89,7 +89,7 @@ func New(target config.Target, mappings []config.Mapping, localHost string) (*Sc
 			"set host for the target in the config; a systemd unit needs AF_NETLINK in RestrictAddressFamilies.", err, host)
 	}
 	shown := url.URL{Scheme: address.Scheme, Host: address.Host, Path: address.Path}
-	s.origin = preset.Origin{
+	s.origin = targets.Origin{
 		Source:  shown.String() + queryTag(address),
 		Service: cmp.Or(target.Name, address.Host+queryTag(address)),
 		Host:    cmp.Or(target.Host, host),
@@ -134,7 +134,7 @@ func (s *Scraper) Read(ctx context.Context) collect.Sample {
 	return sample
 }
 
-func (s *Scraper) add(fleet *preset.Fleet, at int64) {
+func (s *Scraper) add(fleet *targets.Fleet, at int64) {
 	for _, p := range s.points {
 		fleet.Add(p.input, at, p.value)
 	}

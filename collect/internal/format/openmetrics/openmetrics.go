@@ -10,7 +10,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/textfile"
@@ -29,8 +29,8 @@ const (
 // A source reads the whole file at its first Next, because the last line may be the earliest.
 type source struct {
 	in      format.Input
-	catalog *preset.Catalog
-	fleet   *preset.Fleet
+	catalog *targets.Catalog
+	fleet   *targets.Fleet
 	bad     textfile.BadLines
 
 	series seriesList
@@ -44,14 +44,14 @@ type source struct {
 }
 
 func open(in format.Input) (collect.Source, error) {
-	catalog, err := preset.NewCatalog(in.Config.Metrics)
+	catalog, err := targets.NewCatalog(in.Config.Metrics)
 	if err != nil {
 		return nil, err
 	}
-	origin := preset.Origin{Source: in.Name, Service: in.BaseName(), MaxSeries: maxSeries, MaxTargets: maxTargets}
+	origin := targets.Origin{Source: in.Name, Service: in.BaseName(), MaxSeries: maxSeries, MaxTargets: maxTargets}
 	return &source{
 		in: in, catalog: catalog, fleet: catalog.NewFleet(origin),
-		bad: textfile.BadLines{Name: in.Name}, series: seriesList{byInput: map[*preset.Input]*series{}},
+		bad: textfile.BadLines{Name: in.Name}, series: seriesList{byInput: map[*targets.Input]*series{}},
 	}, nil
 }
 
@@ -103,7 +103,7 @@ func (s *source) start(ctx context.Context) error {
 	}
 	first := &s.ready[0]
 	first.Notes = append(append(first.Notes, s.bad.Notes()...), s.clock.notes(s.in.Name)...)
-	first.Notes = append(first.Notes, preset.SentNotes{}.Changes(s.fleet.LimitNote())...)
+	first.Notes = append(first.Notes, targets.SentNotes{}.Changes(s.fleet.LimitNote())...)
 	return nil
 }
 

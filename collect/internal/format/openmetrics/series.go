@@ -3,7 +3,7 @@ package openmetrics
 import (
 	"bytes"
 
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
 
@@ -12,7 +12,7 @@ const maxKeptText = 8 << 20
 
 // A series is one of the file's that is of use.
 type series struct {
-	*preset.Input
+	*targets.Input
 	// number is its place in the list, which is how a point refers to it.
 	number uint32
 	text   []byte
@@ -23,7 +23,7 @@ type series struct {
 // A seriesList numbers a file's series, and foretells them: a file mostly stays with one, or has them in the same order each time.
 type seriesList struct {
 	all      []*series
-	byInput  map[*preset.Input]*series
+	byInput  map[*targets.Input]*series
 	latest   *series
 	keptText int
 }
@@ -37,7 +37,7 @@ func (l *seriesList) expected() []byte {
 }
 
 // find returns a line's series, or nil if it is of no use.
-func (l *seriesList) find(line *exposition.Line, fleet *preset.Fleet) (*series, error) {
+func (l *seriesList) find(line *exposition.Line, fleet *targets.Fleet) (*series, error) {
 	if line.Expected {
 		l.latest = l.latest.next
 		return l.latest, nil

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 )
 
 const (
@@ -34,11 +34,11 @@ type timeline struct {
 	inMillis bool
 
 	// The rest is for files with no stamps.
-	pages       int           // the number of scrapes
-	clockSeries *preset.Input // the series that best tells the time of a scrape
-	unix        bool          // whether it gives Unix time, and not the server's age
-	readings    []float64     // its value at each scrape, in seconds
-	interval    time.Duration // the time between scrapes, if no series tells it
+	pages       int            // the number of scrapes
+	clockSeries *targets.Input // the series that best tells the time of a scrape
+	unix        bool           // whether it gives Unix time, and not the server's age
+	readings    []float64      // its value at each scrape, in seconds
+	interval    time.Duration  // the time between scrapes, if no series tells it
 }
 
 // millis reads a stamp in seconds, milliseconds, microseconds or nanoseconds, which are told apart by size.
@@ -66,7 +66,7 @@ func (t *timeline) millis(stamp float64, unfinished bool) (int64, error) {
 }
 
 // observe keeps the readings of a clock on the page.
-func (t *timeline) observe(in *preset.Input, value float64) {
+func (t *timeline) observe(in *targets.Input, value float64) {
 	tells, unix := in.Clock()
 	if tells && t.pages == 1 && (t.clockSeries == nil || unix && !t.unix) {
 		t.clockSeries, t.unix, t.readings = in, unix, nil

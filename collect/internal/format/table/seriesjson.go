@@ -14,7 +14,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/openmetrics"
-	"github.com/oplawd/oplawd/collect/internal/preset"
+	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -70,7 +70,7 @@ func openQueryRange(in format.Input) (collect.Source, error) {
 	if results = slices.DeleteFunc(results, func(r promResult) bool { return len(r.Values) == 0 }); len(results) == 0 {
 		return nil, fmt.Errorf("%s: this answer of Prometheus has no values over time; save one from /api/v1/query_range, or read the server with --prometheus.url", in.Name)
 	}
-	catalog, err := preset.NewCatalog(in.Config.Metrics)
+	catalog, err := targets.NewCatalog(in.Config.Metrics)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,73 @@
+package targets
+
+import (
+	"strings"
+	"unique"
+)
+
+// A route is the way by which a series came to be stored. The same counter may come by several: through
+// both servers of a redundant pair, through two Services, or from two pages of a kubelet. One is used at a time.
+type route struct{ replica, service, page string }
+
+// routes is a stream's choice among them.
+type routes struct {
+	route unique.Handle[route]
+	// routeHeardAt is the time of the last reading by that route, or 0.
+	routeHeardAt int64
+	// hasCAdvisor is set if a container's CPU time is known from cAdvisor, which has the throttling too.
+	hasCAdvisor bool
+}
+
+// learnRoute notes how a new input came.
+func (s *stream) learnRoute(in *Input, ls labels) {
+	r := route{replica: clean(ls.First(replicaLabels...))}
+	if s.container || ls.First("namespace", "kubernetes_namespace") != "" {
+		r.service = clean(ls.Get("service"))
+	}
+	switch path := ls.Get("metrics_path"); {
+	case s.container:
+		r.page = clean(ls.Get("job") + " " + ls.Get("instance") + " " + path)
+		if in.bindings[0].term.choice.quantity == busy {
+			in.summary = strings.Contains(path, "resource") || !strings.Contains(path, "cadvisor") && ls.First("cpu", "id", "image", "name") == ""
+			s.hasCAdvisor = s.hasCAdvisor || !in.summary
+		}
+	case in.Name() == "up" && r.service != "":
+		if s.services == nil {
+			s.services = map[string]bool{}
+		}
+		s.services[r.service] = true
+	}
+	in.route = unique.Make(r)
+}
+
+// follows reports whether a point came by the route in use. Another takes over when that one falls silent.
+func (s *stream) follows(in *Input, at int64, value float64) bool {
+	if in.summary && s.hasCAdvisor {
+		return false
+	}
+	switch {
+	case s.routeHeardAt == 0:
+	case in.route == s.route || s.distinct(in.route.Value()) == s.distinct(s.route.Value()):
+		if in.passive {
+			return true
+		}
+	case value > 0 && s.open == nil && at-s.routeHeardAt > s.patience():
+		for _, old := range s.listed {
+			old.firstSample = 0
+		}
+		s.listed, s.needsPlan = nil, true
+	default:
+		in.returned = true // it has more behind it than one interval, should its route take over
+		return false
+	}
+	s.route, s.routeHeardAt = in.route, at
+	return true
+}
+
+// distinct leaves out a service label that is the program's own, or that is the only one through which it is scraped.
+func (s *stream) distinct(r route) route {
+	if !s.container && (len(s.services) < 2 || !s.services[r.service]) {
+		r.service = ""
+	}
+	return r
+}
