@@ -27,7 +27,9 @@ type Workload struct {
 	// Demand is the mean of an exponential CPU time, and Workers the size of each pod's pool, or 0 for none.
 	Demand  float64
 	Workers int
-	Calls   []Call
+	// Delay is the mean of an exponential wait between the CPU and the calls, as for a database that nobody measures.
+	Delay float64
+	Calls []Call
 	// Parallel makes all calls at once.
 	Parallel bool
 	// Hidden leaves the workload out of the samples, and Quiet only its calls.
@@ -125,7 +127,11 @@ func (c *cluster) request(workload string, answered func()) {
 		p.cpu.enter(c.now, func() {
 			c.after(p.Demand*c.rand.ExpFloat64(), func() {
 				p.cpu.leave(c.now)
-				c.makeCalls(p, finish)
+				if p.Delay == 0 {
+					c.makeCalls(p, finish)
+					return
+				}
+				c.after(p.Delay*c.rand.ExpFloat64(), func() { c.makeCalls(p, finish) })
 			})
 		})
 	})
