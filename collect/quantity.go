@@ -10,7 +10,7 @@ const (
 	Arrivals Quantity = iota
 	// Completions is C, failed requests included.
 	Completions
-	// Errors counts the completions that failed.
+	// Errors counts the completions that failed, or were turned away for lack of capacity (429).
 	Errors
 	// Busy is B, busy seconds summed over the servers.
 	Busy
@@ -56,16 +56,18 @@ const (
 
 	// IOWait is a counter: the part of a CPU's Idle seconds in which a task of its was waiting for a disk.
 	IOWait
+	// Rejected counts the completions that were refused as the client's mistake, such as 404 or 401. They are not among Errors.
+	Rejected
 )
 
 var quantityNames = [...]string{
 	"arrivals", "completions", "errors", "busy", "residence", "timed", "waiting", "squares", "idle", "stolen",
 	"pressure", "periods", "throttled_periods", "throttled", "bytes",
-	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait",
+	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait", "rejected",
 }
 
 // IsGauge reports whether q is read as it stands instead of being differenced.
-func (q Quantity) IsGauge() bool { return q >= InFlight && q != IOWait }
+func (q Quantity) IsGauge() bool { return q >= InFlight && q < IOWait }
 
 // String returns the name of q in recordings and config, or "" if there is no such quantity.
 func (q Quantity) String() string {

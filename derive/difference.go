@@ -71,7 +71,7 @@ func (d *differ) admitsNewborn(g *group) bool {
 		for _, i := range part {
 			q, v := d.series[i].Quantity, d.readings[i].Value
 			switch {
-			case q > collect.Errors && q != collect.Timed || !valid(v):
+			case q > collect.Errors && q != collect.Timed && q != collect.Rejected || !valid(v):
 			case d.born[i]:
 				newborn = max(newborn, v)
 			case v > d.last[i]:
@@ -272,5 +272,7 @@ func (e *entry) count(g *group, class int32, q collect.Quantity, amount, seconds
 		c.Residence += amount
 	case collect.Timed:
 		c.Timed += amount
+	case collect.Errors, collect.Rejected:
+		c.Unsuccessful += amount
 	}
 }

@@ -82,6 +82,8 @@ type Class struct {
 	Completions float64
 	// Residence is W, and Timed the number of requests that it covers.
 	Residence, Timed float64
+	// Unsuccessful counts the completions that failed or were rejected.
+	Unsuccessful float64
 }
 
 // A Station is what one resource did in an interval.
@@ -183,5 +185,6 @@ func addClass(classes []Class, c Class, share float64) []Class {
 	classes[i].Completions += c.Completions * share
 	classes[i].Residence += c.Residence * share
 	classes[i].Timed += c.Timed * share
+	classes[i].Unsuccessful += c.Unsuccessful * share
 	return classes
 }

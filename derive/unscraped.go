@@ -63,7 +63,7 @@ func (a *assembly) addUnscraped() {
 func (a *assembly) scaleUp(factor float64) {
 	for i := range a.Classes {
 		c := &a.Classes[i]
-		c.Completions, c.Residence, c.Timed = c.Completions*factor, c.Residence*factor, c.Timed*factor
+		c.Completions, c.Residence, c.Timed, c.Unsuccessful = c.Completions*factor, c.Residence*factor, c.Timed*factor, c.Unsuccessful*factor
 	}
 	for i := range a.calls.views {
 		if v := &a.calls.views[i]; v.host != "" {

@@ -60,6 +60,8 @@ type binding struct {
 	skipped bool
 	// failed is set if the series counts failures.
 	failed bool
+	// rejected is set if it counts requests that were refused as the client's mistake.
+	rejected bool
 	// hasStatus is set if the labels say whether it does.
 	hasStatus bool
 }
@@ -162,6 +164,7 @@ func bind(t *term, ls labels) (binding, bool) {
 	b.class, b.part, b.field = classOf(r, ls), partOf(r, ls), fieldOf(t, ls)
 	if r.failed != nil && (q == completions || q == timed) {
 		b.failed, b.hasStatus = r.failed(ls)
+		b.rejected = r.kind == collect.Requests && !b.failed && isRejection(httpStatus(ls))
 	}
 	if q == collect.Squares {
 		bound, err := strconv.ParseFloat(ls.Get("le"), 64)

@@ -143,7 +143,7 @@ func (p *planner) addCounters(g *group, series collect.Series, members []member)
 	}
 }
 
-// addFailures counts errors by the status label of the requests' counter or timer.
+// addFailures counts errors and rejections by the status label of the requests' counter or timer.
 func (p *planner) addFailures(g *group, st collect.Station) {
 	for _, q := range []collect.Quantity{completions, timed} {
 		members := g.members(q)
@@ -154,6 +154,8 @@ func (p *planner) addFailures(g *group, st collect.Station) {
 		p.addCounters(g, series, slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.failed }))
 		series.Part = nothingYet
 		p.add(series, false)
+		series.Quantity = collect.Rejected
+		p.addCounters(g, series, slices.DeleteFunc(slices.Clone(members), func(m member) bool { return !m.rejected }))
 		return
 	}
 }

@@ -27,13 +27,20 @@ func isProbe(ls labels) bool {
 	})
 }
 
-// serverError takes 5xx for a failure. A 4xx is the client's fault, and an ordinary completion.
+func httpStatus(ls labels) string {
+	return ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
+}
+
+// serverError takes 5xx and 429 for a failure. Any other 4xx is the client's fault.
 func serverError(ls labels) (failed, hasStatus bool) {
-	status := ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
+	status := httpStatus(ls)
 	rpc := ls.Get("grpc_response_status")
-	failed = strings.HasPrefix(status, "5") || ls.Get("classification") == "failure" || ls.Get("error_type") != "" && !strings.HasPrefix(status, "4") || rpc != "" && rpc != "0"
+	failed = strings.HasPrefix(status, "5") || status == "429" || ls.Get("classification") == "failure" || ls.Get("error_type") != "" && !strings.HasPrefix(status, "4") || rpc != "" && rpc != "0"
 	return failed, failed || status != "" && status[0] >= '0' && status[0] <= '9'
 }
+
+// isRejection reports a 4xx, but for nginx's 499: the client gave up on that request, and the server worked on it like any other.
+func isRejection(status string) bool { return strings.HasPrefix(status, "4") && status != "499" }
 
 func rpcError(ls labels) (failed, hasStatus bool) {
 	code := ls.First("grpc_code", "grpc_status", "rpc_grpc_status_code", "rpc_response_status_code", "grpc_status_code", "statusCode")

@@ -31,7 +31,7 @@ http_request_duration_seconds_sum{handler="/metrics"} 5
 http_requests_in_flight 3
 process_cpu_seconds_total 1.5
 go_sched_gomaxprocs_threads 4`,
-		sums{"requests completions": 100, "requests errors": 7, "requests timed": 100, "requests residence": 2, "requests in_flight": 3, "process busy": 1.5, "process servers": 4}},
+		sums{"requests completions": 100, "requests errors": 7, "requests rejected": 3, "requests timed": 100, "requests residence": 2, "requests in_flight": 3, "process busy": 1.5, "process servers": 4}},
 	{"only the timer tells probes from work", `
 http_requests_total 600
 http_request_duration_seconds_count{route="/a"} 100

@@ -39,8 +39,8 @@ type Classes struct {
 }
 
 type classSeries struct {
-	completions, errors, timed, residence, squares *collect.Series
-	used, failed                                   bool
+	completions, errors, rejections, timed, residence, squares *collect.Series
+	used, failed, rejected                                     bool
 }
 
 // NewClasses returns an empty set for the requests of a station.
@@ -58,7 +58,7 @@ func (c *Classes) newSeries(class, field string) classSeries {
 		return &collect.Series{Station: c.station, Quantity: q, Class: class, Field: field, FromZero: true}
 	}
 	return classSeries{
-		completions: of(collect.Completions), errors: of(collect.Errors),
+		completions: of(collect.Completions), errors: of(collect.Errors), rejections: of(collect.Rejected),
 		timed: of(collect.Timed), residence: of(collect.Residence), squares: of(collect.Squares),
 	}
 }
@@ -122,7 +122,7 @@ func (c *Classes) Readings(t Tally) []collect.Reading {
 	for class, n := range t {
 		all.Add(n)
 		s := &c.series[class]
-		s.used, s.failed = s.used || n.Completions > 0, s.failed || n.Errors > 0
+		s.used, s.failed, s.rejected = s.used || n.Completions > 0, s.failed || n.Errors > 0, s.rejected || n.Rejected > 0
 	}
 	c.someUntimed = c.someUntimed || all.Timed != all.Completions || c.Cumulative
 	out := make([]collect.Reading, 0, c.width+1)
@@ -143,6 +143,7 @@ func (c *Classes) Readings(t Tally) []collect.Reading {
 		if s := &c.series[class]; s.used {
 			put(s.completions, n.Completions, true)
 			put(s.errors, n.Errors, s.failed)
+			put(s.rejections, n.Rejected, s.rejected)
 			put(s.residence, n.Residence, !c.NoTimes)
 			put(s.timed, n.Timed, !c.NoTimes && c.someUntimed)
 		}

@@ -13,12 +13,13 @@ type Request struct {
 	// Seconds is the response time, or negative if the line has none.
 	Seconds float64
 	Class   int
-	Failed  bool
+	// Failed is the server's fault, and Rejected the client's.
+	Failed, Rejected bool
 }
 
 // Counts are the sums over some requests of one class.
 type Counts struct {
-	Completions, Errors, Timed, Residence, Squares float64
+	Completions, Errors, Rejected, Timed, Residence, Squares float64
 }
 
 // Tally holds the Counts of each class, by its number.
@@ -39,6 +40,9 @@ func (t *Tally) Add(r Request) {
 	if r.Failed {
 		c.Errors++
 	}
+	if r.Rejected {
+		c.Rejected++
+	}
 	if r.Seconds >= 0 {
 		c.Timed++
 		c.Residence += r.Seconds
@@ -57,6 +61,7 @@ func (t *Tally) Merge(u Tally) {
 func (c *Counts) Add(d Counts) {
 	c.Completions += d.Completions
 	c.Errors += d.Errors
+	c.Rejected += d.Rejected
 	c.Timed += d.Timed
 	c.Residence += d.Residence
 	c.Squares += d.Squares
