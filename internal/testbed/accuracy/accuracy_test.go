@@ -38,7 +38,7 @@ func checkEach(t *testing.T, results []result) {
 		if miss := r.capacityError(due(r)); !byInterval && !(miss >= -0.25 && miss <= 0.2) {
 			t.Errorf("%s: the capacity is off by %s", r.name, signed(miss))
 		}
-		if (byInterval || r.Kind == collect.Unmeasured) && !r.holds() {
+		if (byInterval || r.Kind == collect.Unmeasured) && !r.holds(&r.light) {
 			t.Errorf("%s: the interval misses the truth", r.name)
 		}
 		latest := kneeStep + 1

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"flag"
 	"fmt"
 	"io"
 	"math"
@@ -13,36 +14,79 @@ import (
 	"github.com/oplawd/oplawd/analyze"
 )
 
-// The ramps that are kept beside the clone, and those in it.
-var defaultFolders = []string{"../shared/data/ramps", "internal/testbed/accuracy/testdata", stacksFolder}
-
 func main() {
-	folders := os.Args[1:]
-	if len(folders) == 0 {
-		folders = defaultFolders
+	everyCut := flag.Bool("cuts", false, "give every study's figures from 30%, 50%, 70% and 85% of the capacity")
+	flag.Parse()
+	var err error
+	switch {
+	case *everyCut:
+		err = printCuts(os.Stdout)
+	case flag.NArg() > 0:
+		err = printFolders(os.Stdout, flag.Args())
+	default:
+		err = printAll(os.Stdout)
 	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "accuracy:", err)
+		os.Exit(1)
+	}
+}
+
+func printFolders(w io.Writer, folders []string) error {
 	for _, dir := range folders {
-		results, err := runFolder(dir)
-		switch {
+		switch results, err := runFolder(dir); {
 		case err != nil:
-			fmt.Fprintln(os.Stderr, "accuracy:", err)
-			os.Exit(1)
+			return err
 		case len(results) == 0:
-			fmt.Printf("%s has no ramps.\n\n", dir)
+			fmt.Fprintf(w, "%s has no ramps.\n\n", dir)
 		default:
-			fmt.Printf("%s:\n\n", dir)
-			printTable(os.Stdout, results)
+			fmt.Fprintf(w, "%s:\n\n", dir)
+			printTable(w, results)
 		}
 	}
-	if _, err := os.Stat(outsideFolder); err == nil && len(os.Args) == 1 {
-		ramps, err := runOutside(outsideFolder)
+	return nil
+}
+
+func printAll(w io.Writer) error {
+	if err := printFolders(w, labFolders); err != nil {
+		return err
+	}
+	outside, err := runOutside(outsideFolder)
+	if err != nil {
+		return err
+	}
+	if len(outside) > 0 {
+		fmt.Fprintf(w, "%s:\n\n", outsideFolder)
+		printOutside(w, outside)
+	}
+	studies, err := findPublished(studiesFolder)
+	if err != nil || len(studies) == 0 {
+		return err
+	}
+	trials, err := runTrials(studies, halfLoad)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(w, "%s, from half load:\n\n", studiesFolder)
+	printTrials(w, trials)
+	printByStudy(w, trials)
+	return nil
+}
+
+func printCuts(w io.Writer) error {
+	ramps, err := allRamps(".")
+	if err != nil {
+		return err
+	}
+	for _, cut := range cuts {
+		trials, err := runTrials(ramps, cut)
 		if err != nil {
-			fmt.Fprintln(os.Stderr, "accuracy:", err)
-			os.Exit(1)
+			return err
 		}
-		fmt.Printf("%s:\n\n", outsideFolder)
-		printOutside(os.Stdout, ramps)
+		fmt.Fprintf(w, "From %.0f%% of the capacity:\n\n", 100*cut)
+		printByStudy(w, trials)
 	}
+	return nil
 }
 
 func runFolder(dir string) ([]result, error) {
@@ -66,7 +110,7 @@ func printTable(w io.Writer, results []result) {
 		r := &results[i]
 		fmt.Fprintf(w, "| %s | %.0f | %s | %s | %.0f to %.0f | %s | %s | %s | %s | %s, %s | %s |\n",
 			r.name, r.MaxThroughput, signed(r.plainLawError(&r.light)), signed(r.capacityError(&r.light)),
-			r.light.Capacity.Low.Or(math.NaN()), r.light.Capacity.High.Or(math.NaN()), map[bool]string{true: "yes", false: "no"}[r.holds()],
+			r.light.Capacity.Low.Or(math.NaN()), r.light.Capacity.High.Or(math.NaN()), yesOrNo(r.holds(&r.light)),
 			r.namedKind(&r.light), signed(r.capacityError(&r.nearKnee)), r.namedKind(&r.nearKnee),
 			stepName(r.firstAlert[0]), stepName(r.firstAlert[1]), signed(r.capacityError(&r.full)))
 	}
@@ -131,7 +175,7 @@ func total(results []result) (t totals) {
 	for i := range results {
 		r := &results[i]
 		plain, widths = append(plain, math.Abs(r.plainLawError(&r.light))), append(widths, r.width())
-		if r.holds() {
+		if r.holds(&r.light) {
 			t.held++
 		}
 	}
@@ -142,6 +186,9 @@ func total(results []result) (t totals) {
 }
 
 func median(xs []float64) float64 {
+	if len(xs) == 0 {
+		return math.NaN()
+	}
 	slices.Sort(xs)
 	return (xs[(len(xs)-1)/2] + xs[len(xs)/2]) / 2
 }

@@ -30,15 +30,33 @@ type ramp struct {
 	// from is where reading begins, or zero.
 	from time.Time
 
-	Kind          collect.Kind `json:"bottleneck_kind"`
-	ThinkTime     *float64     `json:"think_time"`
-	LightUntil    float64      `json:"light_until"`
-	MaxThroughput float64      `json:"max_throughput"`
-	Steps         []struct {
-		To         float64 `json:"to"`
-		Users      int     `json:"users"`
-		Throughput float64 `json:"throughput"`
-	} `json:"steps"`
+	// Study names the ramps that share a system and a method, whose errors are therefore alike.
+	Study string `json:"study"`
+	// Kind is that of the bottleneck. Other people's ramps say only whether they are CPUBound.
+	Kind           collect.Kind `json:"bottleneck_kind"`
+	CPUBound       bool         `json:"cpu_bound"`
+	ThreadsPerCore int          `json:"threads_per_core"`
+	ThinkTime      *float64     `json:"think_time"`
+	LightUntil     float64      `json:"light_until"`
+	MaxThroughput  float64      `json:"max_throughput"`
+	// StillRising is set where the ramp ended before its plateau, so that MaxThroughput is only a floor.
+	StillRising bool   `json:"still_rising"`
+	Steps       []step `json:"steps"`
+}
+
+// A step is one level of load. To is in Unix seconds.
+type step struct {
+	To         float64 `json:"to"`
+	Throughput float64 `json:"throughput"`
+}
+
+// UnmarshalJSON also takes a bare throughput.
+func (s *step) UnmarshalJSON(text []byte) error {
+	type fields step
+	if json.Unmarshal(text, &s.Throughput) == nil {
+		return nil
+	}
+	return json.Unmarshal(text, (*fields)(s))
 }
 
 // findRamps reads every NAME.truth.json in a folder.
@@ -63,6 +81,7 @@ func findRamps(dir string) ([]ramp, error) {
 		if err := json.Unmarshal(text, &r); err != nil || len(r.Steps) <= kneeStep {
 			return nil, fmt.Errorf("%s is not the truth of a ramp of ten steps: %w", path, errors.Join(err, os.ErrInvalid))
 		}
+		r.CPUBound = r.Kind == collect.CPU || r.Kind == collect.CPUQuota
 		ramps = append(ramps, r)
 	}
 	return ramps, nil
@@ -165,9 +184,15 @@ func (r *ramp) rightKind(report *analyze.System) bool {
 	return report.Bottleneck != nil && report.Bottleneck.Kind == r.Kind
 }
 
-func (r *result) holds() bool {
-	c := r.light.Capacity
-	return c.Low.Or(math.NaN()) <= r.MaxThroughput && r.MaxThroughput <= c.High.Or(math.NaN())
+// holds reports whether a report's interval has the truth in it.
+func (r *ramp) holds(report *analyze.System) bool {
+	c := &report.Capacity
+	return (r.StillRising || c.Low.Or(math.NaN()) <= r.MaxThroughput) && r.MaxThroughput <= c.High.Or(math.NaN())
+}
+
+// spread returns the high end of a report's interval over its low end.
+func spread(report *analyze.System) float64 {
+	return report.Capacity.High.Div(report.Capacity.Low).Or(math.Inf(1))
 }
 
 func (r *result) width() float64 {
