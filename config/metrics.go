@@ -56,6 +56,8 @@ type Prometheus struct {
 	// IgnoreWarnings accepts answers that carry warnings, which are otherwise taken as partial.
 	IgnoreWarnings bool                        `yaml:"ignore_warnings"`
 	HTTP           promconfig.HTTPClientConfig `yaml:"http"`
+	// SigV4 signs each request, as Amazon Managed Service for Prometheus requires.
+	SigV4 *SigV4 `yaml:"sigv4"`
 }
 
 // Validate checks the prometheus section. No error repeats the URL.
@@ -72,6 +74,9 @@ func (p *Prometheus) Validate() error {
 		return strictyaml.Errorf("remember", "must not be negative")
 	case p.Step < 0 || p.Step%time.Second != 0:
 		return strictyaml.Errorf("step", "must be a whole number of seconds")
+	}
+	if p.SigV4 != nil && (p.HTTP.BasicAuth != nil || p.HTTP.Authorization != nil || p.HTTP.OAuth2 != nil || p.HTTP.BearerToken != "" || p.HTTP.BearerTokenFile != "") {
+		return strictyaml.Errorf("sigv4", "cannot be used with other credentials; remove those under http")
 	}
 	return validateEndpoint(p.URL, p.Timeout, &p.HTTP)
 }

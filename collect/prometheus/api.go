@@ -10,9 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/sigv4"
+
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/targets"
-	"github.com/oplawd/oplawd/collect/internal/timesort"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
@@ -25,6 +26,8 @@ const (
 	maxAnswer      = 1 << 30
 	// busyTries is how often a query is sent to a server that says it has too many.
 	busyTries = 4
+	// longestWait is the longest Retry-After that a read waits for. After a longer one, reads fail until it is over.
+	longestWait = 2 * time.Minute
 )
 
 // strictParameters asks each Prometheus-compatible server for whole, raw, unshifted answers. Each ignores the others' parameters.
@@ -45,6 +48,9 @@ type api struct {
 	// gentle rests after each query for as long as it took, and rested is when the next may be sent.
 	gentle bool
 	rested time.Time
+	// busy is the last refusal with a Retry-After, which lasts until busyUntil.
+	busy      refusal
+	busyUntil time.Time
 	// method becomes GET where a proxy refuses POST.
 	method string
 
@@ -75,6 +81,9 @@ func newAPI(server config.Prometheus, mappings []config.Mapping) (*api, error) {
 	if a.client, err = httpclient.New(server.HTTP); err != nil {
 		return nil, err
 	}
+	if server.SigV4 != nil {
+		a.client.Transport = &signer{config: sigv4.SigV4Config(*server.SigV4), next: a.client.Transport}
+	}
 	if a.catalog, err = targets.NewCatalog(mappings); err != nil {
 		return nil, err
 	}
@@ -91,9 +100,14 @@ func (a *api) newFleet() *targets.Fleet {
 }
 
 // fetch reads the points after from and up to to: the raw ones, and those of each PromQL mapping.
-func (a *api) fetch(ctx context.Context, b *batch, from, to int64) error {
+// If canShorten is set, the caller answers an error that isOverLimit with a shorter window.
+func (a *api) fetch(ctx context.Context, b *batch, from, to int64, canShorten bool) error {
 	b.takesLate = a.inTurns
-	if err := a.raw(ctx, from, to, b.addRaw); err != nil {
+	err := a.raw(ctx, from, to, canShorten, func(r *result) error {
+		b.caseless = a.names.singly
+		return b.addRaw(r)
+	})
+	if err != nil {
 		return err
 	}
 	if err := a.evaluateMappings(ctx, b, from, to); err != nil {
@@ -113,7 +127,13 @@ func (a *api) evaluateMappings(ctx context.Context, b *batch, from, to int64) er
 			scale = float64(a.step) / second
 		}
 		add := func(r *result) error { return b.addNamed(r, q.Name, scale) }
-		if err := a.evaluate(ctx, a.expand(q), first, to/a.step*a.step, a.step, add); err != nil {
+		var refused *refusal
+		switch err := a.evaluate(ctx, a.expand(q), first, to/a.step*a.step, a.step, add); {
+		case err == nil:
+			a.names.takeBack(q.Key)
+		case errors.As(err, &refused) && (refused.isAggregated() || refused.hasTooManySeries()):
+			a.names.leaveOut(q.Key, refused, to)
+		default:
 			return fmt.Errorf("%s: %w", q.Key, err)
 		}
 	}
@@ -154,40 +174,4 @@ func (a *api) warningNote() collect.Note {
 		note.Message, a.warning = fmt.Sprintf("%s answered with the warning %s.", a.name, quote(a.warning)), ""
 	}
 	return note
-}
-
-// ownQuery matches the long list of names where a server repeats it in a message.
-var ownQuery = lazyregexp.New(`([\w.:\\]+\|){8,}[\w.:\\]+`)
-
-// quote makes a server's message safe to show.
-func quote(message string) string {
-	return fmt.Sprintf("%.400q", httpclient.Redact(ownQuery.ReplaceAllString(message, "…")))
-}
-
-// A refusal is an answer that is not a success.
-type refusal struct {
-	status  int
-	message string
-}
-
-func (r *refusal) Error() string {
-	switch {
-	case r.message != "":
-		return fmt.Sprintf("HTTP %d: %s", r.status, quote(r.message))
-	case r.status == http.StatusOK:
-		return errNotAPI.Error()
-	}
-	return httpclient.StatusError(r.status).Error()
-}
-
-var overLimit = lazyregexp.New(`(?i)too many|exceed|limit|timed? ?out|memory`)
-
-// isOverLimit reports whether a shorter window may succeed.
-func isOverLimit(err error) bool {
-	var refused *refusal
-	if errors.As(err, &refused) {
-		return refused.status == http.StatusGatewayTimeout || refused.status == http.StatusRequestEntityTooLarge ||
-			refused.status != http.StatusTooManyRequests && overLimit.MatchString(refused.message)
-	}
-	return errors.Is(err, httpclient.ErrTooLarge) || errors.Is(err, timesort.ErrSpill)
 }

@@ -18,6 +18,8 @@ type batch struct {
 	first, last int64
 	// takesLate keeps the earlier points of descriptions, which come when pods take turns.
 	takesLate bool
+	// caseless is set for a server that may not keep the case of labels.
+	caseless bool
 	// inputs are numbered by their place here, which is how a point refers to them.
 	inputs []*targets.Input
 	points timesort.Sorter
@@ -103,6 +105,9 @@ func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
 	b.key = append(append(append(b.key[:0], name...), suffix...), metric...)
 	in, err := b.fleet.Lookup(b.key, func([]byte) (exposition.Labels, error) {
 		own, others, err := b.labels.read(metric)
+		if b.caseless {
+			restoreCase(others)
+		}
 		return named(cmp.Or(name, own+suffix), others), err
 	})
 	if in != nil {

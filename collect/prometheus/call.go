@@ -27,50 +27,73 @@ func (a *api) posts(r request) bool { return a.method == http.MethodPost && !r.g
 func seconds(millis int64) string { return strconv.FormatInt(millis/second, 10) }
 
 func (a *api) ask(ctx context.Context, r request, read dataReader) error {
-	return a.await(ctx, a.begin(ctx, r), read)
+	return a.retry(ctx, r, read, a.finish(a.begin(ctx, r), read))
 }
 
-// askEach reads the answers to some requests in turn. The server has up to so many of them at a time.
-func (a *api) askEach(ctx context.Context, requests []request, atOnce int, read dataReader) error {
+// askEach reads the answers to some requests in turn, and gives done the number and outcome of each. An error from done ends it.
+// The server has up to so many requests at a time, and one after any has failed.
+func (a *api) askEach(ctx context.Context, requests []request, atOnce int, read dataReader, done func(int, error) error) error {
 	var sent []*call
-	for len(requests)+len(sent) > 0 {
-		for ; len(sent) < atOnce && len(requests) > 0; requests = requests[1:] {
-			sent = append(sent, a.begin(ctx, requests[0]))
+	abandon := func() {
+		for _, c := range sent {
+			c.close()
 		}
-		err := a.await(ctx, sent[0], read)
+		sent = nil
+	}
+	defer abandon()
+	for i, r := range requests {
+		for len(sent) < atOnce && i+len(sent) < len(requests) {
+			sent = append(sent, a.begin(ctx, requests[i+len(sent)]))
+		}
+		err := a.finish(sent[0], read)
 		if sent = sent[1:]; err != nil {
-			for _, c := range sent {
-				c.close()
-			}
+			abandon() // their time would run out during what follows
+			atOnce, err = 1, a.retry(ctx, r, read, err)
+		}
+		if err := done(i, err); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// await reads the answer to a call, which it makes again where that may help.
-func (a *api) await(ctx context.Context, c *call, read dataReader) error {
-	for try, r := 1, c.request; ; try, c = try+1, a.begin(ctx, r) {
-		err := a.finish(c, read)
+// retry sends a request again for as long as that may mend its error.
+func (a *api) retry(ctx context.Context, r request, read dataReader, err error) error {
+	for try := 1; ; try++ {
 		var refused *refusal
 		switch {
 		case !errors.As(err, &refused):
 			return err
-		case a.posts(r) && (refused.status == http.StatusMethodNotAllowed || refused.status == http.StatusNotImplemented):
+		case a.posts(r) && refused.refusesPost():
 			a.method = http.MethodGet
-		case refused.status == http.StatusTooManyRequests && try < busyTries:
-			if err := sleep(ctx, time.Duration(try)*time.Second); err != nil {
-				return err
-			}
-		default:
+		case !refused.isBusy() || try >= busyTries || refused.retryAfter > longestWait:
 			return err
+		case refused.retryAfter == 0:
+			_ = sleep(ctx, time.Duration(try)*time.Second) // the call fails if the context has ended
 		}
+		err = a.finish(a.begin(ctx, r), read)
 	}
+}
+
+// awaitTurn waits until the next request may be sent. It fails if the server has asked for too long a wait.
+func (a *api) awaitTurn(ctx context.Context) error {
+	wait := time.Until(a.busyUntil)
+	if wait > longestWait {
+		stillBusy := a.busy
+		stillBusy.retryAfter = wait
+		return &stillBusy
+	}
+	if a.gentle {
+		wait = max(wait, time.Until(a.rested))
+	}
+	if wait <= 0 {
+		return ctx.Err()
+	}
+	return sleep(ctx, wait)
 }
 
 // A call is a request that has been sent.
 type call struct {
-	request
 	began  time.Time
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -81,12 +104,13 @@ type call struct {
 }
 
 func (a *api) begin(ctx context.Context, r request) *call {
-	if a.gentle {
-		_ = sleep(ctx, time.Until(a.rested)) // the call fails if the context has ended
-	}
-	c := &call{request: r, began: time.Now(), answered: make(chan struct{})}
+	err := a.awaitTurn(ctx)
+	c := &call{began: time.Now(), answered: make(chan struct{})}
 	c.ctx, c.cancel = context.WithDeadline(ctx, c.began.Add(a.timeout))
-	request, err := a.newRequest(c.ctx, r)
+	var request *http.Request
+	if err == nil {
+		request, err = a.newRequest(c.ctx, r)
+	}
 	go func() {
 		defer close(c.answered)
 		if c.err = err; err == nil {
@@ -118,13 +142,20 @@ func (a *api) finish(c *call, read dataReader) error {
 	}
 	switch {
 	case c.response.StatusCode != http.StatusOK, err == nil && answer.status != "success":
-		return &refusal{c.response.StatusCode, answer.message}
+		refused := newRefusal(c.response, answer.message)
+		if refused.retryAfter > 0 {
+			a.busy, a.busyUntil = *refused, time.Now().Add(refused.retryAfter)
+		}
+		return refused
 	case err != nil:
 		return httpclient.Explain(c.ctx, c.began, err)
 	}
 	_, _ = io.CopyN(io.Discard, body, 4096) // to the end, so that the connection is kept
 	return a.checkComplete(answer)
 }
+
+// resendable is a header that, with no value, is not sent, and lets the client repeat a POST if a kept connection has closed.
+const resendable = "Idempotency-Key"
 
 func (a *api) newRequest(ctx context.Context, r request) (*http.Request, error) {
 	address := a.base.JoinPath("api/v1", r.endpoint)
@@ -148,7 +179,7 @@ func (a *api) newRequest(ctx context.Context, r request) (*http.Request, error) 
 	}
 	if body != nil {
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-		request.Header["Idempotency-Key"] = nil // lets the client send it again if a kept connection has closed
+		request.Header[resendable] = nil
 	}
 	if !targets.IsLoopback(address.Hostname()) {
 		request.Header.Set("Accept-Encoding", "gzip")

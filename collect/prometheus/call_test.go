@@ -67,7 +67,7 @@ func TestQueriesOverlapAndAreReadInOrder(t *testing.T) {
 					requests = append(requests, request{endpoint: "query", form: map[string][]string{"query": {want[i]}}})
 				}
 				began := time.Now()
-				err = a.askEach(t.Context(), requests, c.most, eachString(func(s string) { got = append(got, s) }))
+				err = a.askEach(t.Context(), requests, c.most, eachString(func(s string) { got = append(got, s) }), func(_ int, err error) error { return err })
 				if took := time.Since(began); !slices.Equal(got, want[:c.read]) || (err != nil) != (c.refused != "") || took != c.took || server.most != c.most || server.inside != 0 {
 					t.Errorf("read %q in %s, at most %d at once and %d left: %v", got, took, server.most, server.inside, err)
 				}

@@ -43,7 +43,7 @@ func (a *api) takeCensus(ctx context.Context, at int64) (census, error) {
 	var c census
 	var reader labelReader
 	byName := map[string]*counter{}
-	err := a.raw(ctx, at-censusSpan, at, func(r *result) error {
+	err := a.raw(ctx, at-censusSpan, at, false, func(r *result) error {
 		name, labels, err := reader.read(r.Metric)
 		if err != nil {
 			return err
@@ -70,7 +70,7 @@ func (a *api) takeCensus(ctx context.Context, at int64) (census, error) {
 	c.counters = fewestCounters(slices.Collect(maps.Values(byName)))
 	// A metric that has no samples now may have had some earlier.
 	for _, name := range a.names.stored {
-		if byName[name] == nil && a.countsRequests(name, []exposition.Label{{Name: "job", Value: "any"}, {Name: "instance", Value: "any"}}) {
+		if byName[name] == nil && a.names.refused[name] == nil && a.countsRequests(name, []exposition.Label{{Name: "job", Value: "any"}, {Name: "instance", Value: "any"}}) {
 			c.counters = append(c.counters, &counter{name: name})
 		}
 	}

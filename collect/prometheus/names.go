@@ -9,14 +9,10 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/oplawd/oplawd/collect/internal/targets"
-	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
-	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
 const (
@@ -24,6 +20,7 @@ const (
 	// the present, so a poller that lags by this much meets no series before it knows the name.
 	listEvery = 60 * second
 	// A server that takes one name a query is listed, and asked again for a name that had no samples, after recheckAfter.
+	// So is any server for a name that it keeps refusing.
 	recheckAfter = 300 * second
 
 	// The names in one query may take this many bytes. VictoriaMetrics takes 16 KiB of query, and proxies 8 KiB of URL.
@@ -32,8 +29,6 @@ const (
 	// Names share a query while they have up to seriesPerQuery in all. Prometheus sorts an answer's series and holds them
 	// several times over, so a few answers cost it less time and memory than one that is as large as they are together.
 	seriesPerQuery = 20_000
-	// Prometheus answers a query on one CPU, so a large poll would take as long as all its queries together.
-	queriesAtOnce = 3
 )
 
 // names knows which metrics to ask a server for. The table has hundreds, a server holds few of them, and it
@@ -47,14 +42,22 @@ type names struct {
 	sizes map[string]int
 	// The listing covers these times.
 	from, to int64
-	// singly is set once the server has refused a pattern of names, as Google's does.
+	// singly is set once the server has refused a pattern of names, as Google's and Azure's do.
 	singly bool
-	// quietUntil is, for such a server, the time up to which a name is not asked for.
-	quietUntil map[string]int64
+	// pausedUntil is the time up to which a name is not asked for.
+	pausedUntil map[string]int64
+	// beginsQuery holds the names at which a query had to be halved, and parts those that had too many series even alone.
+	beginsQuery map[string]bool
+	parts       map[string][]part
+	// refused holds the names, and keys of PromQL mappings, that are left out. missed also keeps those that have come back.
+	refused, missed map[string]*refusal
 }
 
 func newNames(table []string) names {
-	n := names{wanted: map[string]bool{}, quietUntil: map[string]int64{}}
+	n := names{
+		wanted: map[string]bool{}, pausedUntil: map[string]int64{}, beginsQuery: map[string]bool{}, parts: map[string][]part{},
+		refused: map[string]*refusal{}, missed: map[string]*refusal{},
+	}
 	for _, name := range table {
 		n.wanted[underscored(name)] = true
 	}
@@ -83,13 +86,16 @@ func (a *api) list(ctx context.Context, from, to int64) error {
 	}))
 	var refused *refusal
 	switch {
-	case errors.As(err, &refused), errors.Is(err, errNotAPI), errors.Is(err, errPartial):
+	case errors.As(err, &refused) && !refused.isBusy(), errors.Is(err, errNotAPI), errors.Is(err, errPartial):
 		stored = nil
 	case err != nil:
 		return err
 	}
 	slices.Sort(stored)
 	n.stored, n.from, n.to = slices.Compact(stored), from, max(ahead, to+listEvery)
+	maps.DeleteFunc(n.refused, func(name string, _ *refusal) bool {
+		return n.wanted[underscored(name)] && !slices.Contains(n.asked(), name)
+	})
 	if n.singly {
 		n.to = max(n.to, to+recheckAfter)
 	}
@@ -104,22 +110,61 @@ func (n *names) asked() []string {
 	return slices.Sorted(maps.Keys(n.wanted))
 }
 
-// patterns returns patterns of up to a size that together match some names. A small server takes as few as can be.
-func (n *names) patterns(names []string, size int) (patterns []string) {
-	var spellings []string
-	series := 0
-	for _, name := range names {
-		if series += n.sizes[name]; series > seriesPerQuery {
-			patterns = append(patterns, joinWithin(size, spellings, "|")...)
-			spellings, series = nil, n.sizes[name]
-		}
-		spelling := regexp.QuoteMeta(name)
-		if len(n.stored) == 0 {
-			spelling = strings.ReplaceAll(name, "_", ".") // either spelling; whatever else matches is dropped on arrival
-		}
-		spellings = append(spellings, spelling)
+func (n *names) isPaused(name string, at int64) bool {
+	until := n.pausedUntil[name]
+	return at < until && at >= until-recheckAfter
+}
+
+// answered notes that a query succeeded, and whether it found any series.
+func (n *names) answered(q rawQuery, found bool) {
+	for _, name := range q.names {
+		n.takeBack(name)
 	}
-	return append(patterns, joinWithin(size, spellings, "|")...)
+	if q.exact && q.part == (part{}) && q.turn == "" && !found && q.to-q.from >= listEvery {
+		n.pausedUntil[q.names[0]] = q.to + recheckAfter
+	}
+}
+
+// partsOf returns the parts in which a name is read.
+func (n *names) partsOf(name string) []part {
+	if parts := n.parts[name]; parts != nil {
+		return parts
+	}
+	return []part{{}}
+}
+
+func (n *names) isAskedAlone(name string) bool {
+	return n.singly || n.parts[name] != nil || n.refused[name] != nil
+}
+
+// groups divides names among queries whose patterns take up to a size. A small server takes as few as can be.
+func (n *names) groups(names []string, size int) (groups [][]string) {
+	var series, length int
+	for i, name := range names {
+		spelled := len(n.spelling(name))
+		series, length = series+n.sizes[name], length+len("|")+spelled
+		if i == 0 || series > seriesPerQuery || length > size || n.beginsQuery[name] || n.isAskedAlone(name) || n.isAskedAlone(names[i-1]) {
+			groups, series, length = append(groups, nil), n.sizes[name], spelled
+		}
+		groups[len(groups)-1] = append(groups[len(groups)-1], name)
+	}
+	return groups
+}
+
+func (n *names) spelling(name string) string {
+	if len(n.stored) == 0 {
+		return strings.ReplaceAll(name, "_", ".") // either spelling; whatever else matches is dropped on arrival
+	}
+	return regexp.QuoteMeta(name)
+}
+
+// pattern returns a regular expression that matches some names.
+func (n *names) pattern(names []string) string {
+	spellings := make([]string, len(names))
+	for i, name := range names {
+		spellings[i] = n.spelling(name)
+	}
+	return strings.Join(spellings, "|")
 }
 
 // A tally counts the series of each name in some answers, which have them mostly in runs.
@@ -155,108 +200,9 @@ func (n *names) newTally() *tally {
 	return t
 }
 
-// joinWithin joins parts into texts of at most size bytes each.
-func joinWithin(size int, parts []string, separator string) (joined []string) {
-	for _, part := range parts {
-		if last := len(joined) - 1; last >= 0 && len(joined[last])+len(separator)+len(part) <= size {
-			joined[last] += separator + part
-		} else {
-			joined = append(joined, part)
-		}
-	}
-	return joined
-}
-
 func (a *api) querySize() int {
 	if a.method == http.MethodPost {
 		return maxPosted
 	}
 	return maxInURL
-}
-
-// usefulMatchers leaves out series that share a name with those that are read.
-func usefulMatchers(mappings []config.Mapping) string {
-	// A summary's quantiles go by the name under which a native histogram is asked for.
-	const noQuantiles = `quantile=""`
-	if len(mappings) > 0 {
-		return noQuantiles // a mapping may want anything
-	}
-	// kube-state-metrics's memory limits and its phase of no meaning are a tenth of a cluster's series.
-	return noQuantiles + `,unit!="byte",phase!="Unknown"`
-}
-
-// selector returns PromQL for the user's series of the names that an operator and a value pick, with any more matchers.
-func (a *api) selector(operator, value string, more ...string) string {
-	matchers := slices.Concat([]string{exposition.NameLabel + operator + strconv.Quote(value), a.useful}, more, []string{a.matchers})
-	return "{" + strings.TrimSuffix(strings.Join(matchers, ","), ",") + "}"
-}
-
-func rawQuery(selector string, from, to int64) request {
-	return request{endpoint: "query", form: url.Values{"query": {selector + "[" + seconds(to-from) + "s]"}, "time": {seconds(to)}}}
-}
-
-// rawQueries returns the queries for a window, by patterns of names.
-func (a *api) rawQueries(from, to int64) (queries []request) {
-	var always, inTurn []string
-	for _, name := range a.names.asked() {
-		if a.inTurns && targets.DescribesEveryPod(name) {
-			inTurn = append(inTurn, name)
-		} else {
-			always = append(always, name)
-		}
-	}
-	for _, pattern := range a.names.patterns(always, a.querySize()) {
-		queries = append(queries, rawQuery(a.selector("=~", pattern), from, to))
-	}
-	if due := dueMatcher(from, to); due != "" {
-		for _, pattern := range a.names.patterns(inTurn, a.querySize()) {
-			queries = append(queries, rawQuery(a.selector("=~", pattern, due), from-turnEvery, to+turnEvery))
-		}
-	}
-	return queries
-}
-
-// refusesPattern matches Google's "=~ is an unsupported matchtype for the __name__ label" and "exact matcher on __name__ required".
-var refusesPattern = lazyregexp.New(`(?i)(unsupported|not supported|exact match)[^{]*__name__|__name__[^{}=]*(unsupported|not supported)`)
-
-// raw reads the samples after from and up to to, of every name that is wanted.
-func (a *api) raw(ctx context.Context, from, to int64, each func(*result) error) error {
-	if err := a.list(ctx, from, to); err != nil {
-		return err
-	}
-	n := &a.names
-	if !n.singly {
-		size, seen := a.querySize(), n.newTally()
-		atOnce := 1
-		if n.sizes != nil && !a.gentle { // a read has shown what the server accepts
-			atOnce = queriesAtOnce
-		}
-		err := a.askEach(ctx, a.rawQueries(from, to), atOnce, eachSeries(func(r *result) error { seen.add(r.Metric); return each(r) }))
-		var refused *refusal
-		switch {
-		case err == nil:
-			n.sizes = seen.finish()
-			return nil
-		case !errors.As(err, &refused):
-			return err
-		case a.querySize() < size: // the server turned out to take no POST
-			return a.raw(ctx, from, to, each)
-		case !refusesPattern.MatchString(refused.message):
-			return err
-		}
-		n.singly = true
-	}
-	for _, name := range n.asked() {
-		if until := n.quietUntil[name]; to < until && to >= until-recheckAfter {
-			continue
-		}
-		found := false
-		if err := a.ask(ctx, rawQuery(a.selector("=", name), from, to), eachSeries(func(r *result) error { found = true; return each(r) })); err != nil {
-			return err
-		}
-		if delete(n.quietUntil, name); !found && to-from >= listEvery {
-			n.quietUntil[name] = to + recheckAfter
-		}
-	}
-	return nil
 }

@@ -111,7 +111,7 @@ func TestANameWithManySeriesGetsAQueryOfItsOwn(t *testing.T) {
 		a.client.Transport = f
 		series := 0
 		for range 2 {
-			if err := a.raw(t.Context(), (epoch-1)*second, epoch*second, func(*result) error { series++; return nil }); err != nil {
+			if err := a.raw(t.Context(), (epoch-1)*second, epoch*second, false, func(*result) error { series++; return nil }); err != nil {
 				t.Fatal(err)
 			}
 		}

@@ -144,19 +144,16 @@ func (s *Source) nextHistory(ctx context.Context) error {
 		return s.api.nothingFound(s.start, s.end)
 	}
 	s.fleet.EndAll()
-	if notes := s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote()); notes != nil {
+	if notes := s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote(), s.api.refusalNote()); notes != nil {
 		s.fleet.Push(collect.Sample{Source: s.api.name, Notes: notes, End: true})
 	}
 	return nil
 }
 
-const (
-	nothingKnown = "no series of node_exporter or of a well-known request counter"
-	whatToCheck  = "check the times, the selector and any tenant header, or map your series under metrics in the config"
-)
+const nothingKnown = "no series of node_exporter or of a well-known request counter"
 
 func (a *api) nothingFound(from, to int64) error {
-	return fmt.Errorf("%s has %s from %s to %s; %s", a.name, nothingKnown, stamp(from), stamp(to), whatToCheck)
+	return fmt.Errorf("%s has %s from %s to %s; %s", a.name, nothingKnown, stamp(from), stamp(to), a.whyNothing())
 }
 
 func stamp(millis int64) string { return time.UnixMilli(millis).UTC().Format(time.RFC3339) }
@@ -172,7 +169,8 @@ func (s *Source) read(ctx context.Context, limit int64) error {
 	for {
 		to := min(s.cursor+min(s.window, s.affordable), limit)
 		s.batch.reset(s.fleet, max(s.cursor+1, s.start), min(to, cmp.Or(s.end, to)))
-		err := s.api.fetch(ctx, &s.batch, s.cursor, to)
+		canShorten := to-s.cursor > shortestWindow
+		err := s.api.fetch(ctx, &s.batch, s.cursor, to, canShorten)
 		if err == nil {
 			if span := to - s.cursor; span >= firstWindow { // a shorter one may fall between scrapes
 				s.affordable = max(firstWindow, span*windowSamples/max(1, s.batch.size)/second*second)
@@ -183,10 +181,13 @@ func (s *Source) read(ctx context.Context, limit int64) error {
 			}
 			return nil
 		}
-		if !isOverLimit(err) || to-s.cursor <= shortestWindow {
+		switch {
+		case errors.Is(err, errReadAgain):
+		case isOverLimit(err) && canShorten:
+			s.window, s.successes = max((to-s.cursor)/4/second*second, shortestWindow), 0
+		default:
 			return err
 		}
-		s.window, s.successes = max((to-s.cursor)/4/second*second, shortestWindow), 0
 	}
 }
 
@@ -235,13 +236,17 @@ func (s *Source) Describe(ctx context.Context) ([]string, error) {
 	var b batch
 	defer b.points.Reset()
 	b.reset(fleet, to-recent, to)
-	if err := s.api.fetch(ctx, &b, to-recent, to); err != nil {
+	if err := s.api.fetch(ctx, &b, to-recent, to, false); err != nil {
 		return nil, err
 	}
 	for {
 		p, err := b.points.Next()
 		if errors.Is(err, io.EOF) {
-			return fleet.Describe(), nil
+			lines := fleet.Describe()
+			if note := s.api.refusalNote(); note.Message != "" {
+				lines = append(lines, note.Message)
+			}
+			return lines, nil
 		} else if err != nil {
 			return nil, err
 		}

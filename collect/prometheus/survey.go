@@ -16,6 +16,8 @@ const (
 	// of it. Prometheus takes some seconds over the second, far inside its two-minute limit.
 	surveySamples      = 1e9
 	surveyQuerySamples = 1e8
+	// longestSurveyQuery is within the 32 days that Azure Monitor and Amazon allow.
+	longestSurveyQuery = 31 * day
 	// maxLooks is the most slots surveyed: all those of 35 days, after which a load is forgotten anyway.
 	maxLooks = 35 * 24 * 4
 	// Over budget, as few as one slot in maxStride is surveyed, which still meets a daily peak. Then the oldest are left out.
@@ -54,11 +56,14 @@ func (a *api) loadQueries(c census) (queries []string, samplesPerSecond float64)
 	var rates []string
 	over := "[" + seconds(slot) + "s]"
 	for _, m := range c.counters {
-		rate := "rate(" + a.selector("=", m.name) + over + ")"
-		if m.native {
-			rate = "histogram_count(" + rate + ")"
+		for _, p := range a.names.partsOf(m.name) {
+			rate := "rate(" + a.selector("=", m.name, p.matchers) + over + ")"
+			if m.native {
+				rate = "histogram_count(" + rate + ")"
+			}
+			rates = append(rates, rate)
 		}
-		rates, samplesPerSecond = append(rates, rate), samplesPerSecond+m.samplesPerSecond
+		samplesPerSecond += m.samplesPerSecond
 	}
 	for _, q := range a.catalog.Queries() {
 		if function := "rate"; strings.HasSuffix(q.Key, ".completions") {
@@ -75,6 +80,9 @@ func (a *api) loadQueries(c census) (queries []string, samplesPerSecond float64)
 	for i, rate := range rates {
 		rates[i] = fmt.Sprintf(`sum by(cluster,namespace,job,workload)(label_replace(sum by(cluster,namespace,job,pod)(%s),"workload","$1","pod",%q))`, rate, podsWorkload)
 	}
+	if len(a.names.beginsQuery)+len(a.names.parts) > 0 { // a limit on series may hold for a whole query
+		return rates, samplesPerSecond
+	}
 	return joinWithin(a.querySize(), rates, " or "), samplesPerSecond
 }
 
@@ -83,7 +91,7 @@ func (a *api) takeSurvey(ctx context.Context, c census, from, to int64) (*survey
 	queries, samplesPerSecond := a.loadQueries(c)
 	samplesPerLook := max(1, samplesPerSecond*slot/second)
 	s := planSurvey(from, to, samplesPerLook)
-	perQuery := int(max(1, min(maxLooks, surveyQuerySamples/samplesPerLook)))
+	perQuery := int(max(1, min(float64(longestSurveyQuery/s.step), surveyQuerySamples/samplesPerLook)))
 	const mostShortenings = 2
 	for end, shortened := s.looks, 0; end > 0; {
 		start := max(0, end-perQuery)
@@ -142,4 +150,16 @@ func (s *survey) active() (looks []int) {
 		}
 	}
 	return looks
+}
+
+// joinWithin joins parts into texts of at most size bytes each.
+func joinWithin(size int, parts []string, separator string) (joined []string) {
+	for _, part := range parts {
+		if last := len(joined) - 1; last >= 0 && len(joined[last])+len(separator)+len(part) <= size {
+			joined[last] += separator + part
+		} else {
+			joined = append(joined, part)
+		}
+	}
+	return joined
 }

@@ -18,19 +18,27 @@ import (
 var All = map[string]func(t testrig.T, openMetrics []byte) string{"Prometheus": Prometheus, "VictoriaMetrics": VictoriaMetrics}
 
 // Prometheus starts a Prometheus.
-func Prometheus(t testrig.T, openMetrics []byte) string {
+func Prometheus(t testrig.T, openMetrics []byte) string { return PrometheusWith(t, openMetrics) }
+
+// PrometheusWith starts a Prometheus with some flags.
+func PrometheusWith(t testrig.T, openMetrics []byte, flags ...string) string {
 	t.Helper()
 	promtool, data := testrig.Need(t, "promtool"), t.TempDir()
 	file := testrig.WriteFile(t, "trace.om", string(openMetrics))
 	// promtool reads the whole file again for each block.
 	testrig.Run(t, exec.Command(promtool, "tsdb", "create-blocks-from", "--max-block-duration=500h", "openmetrics", file, data))
-	return testrig.Prometheus(t, "", data).URL
+	return testrig.Prometheus(t, "", data, flags...).URL
 }
 
 // VictoriaMetrics starts a VictoriaMetrics.
 func VictoriaMetrics(t testrig.T, openMetrics []byte) string {
+	return VictoriaMetricsWith(t, openMetrics, "-search.maxUniqueTimeseries=1000000")
+}
+
+// VictoriaMetricsWith starts a VictoriaMetrics with some flags.
+func VictoriaMetricsWith(t testrig.T, openMetrics []byte, flags ...string) string {
 	t.Helper()
-	url := testrig.VictoriaMetrics(t, "-search.maxUniqueTimeseries=1000000").URL
+	url := testrig.VictoriaMetrics(t, flags...).URL
 	var text bytes.Buffer // with milliseconds
 	lines := 0
 	for line := range strings.Lines(string(openMetrics)) {
