@@ -76,6 +76,20 @@ func TestAsyncWorkersAreNoPool(t *testing.T) {
 	f.want("CPUs", f.value("gunicorn:shop", collect.LikelyServers), 2)
 }
 
+func TestTheWorkersThatAreSeenOutrankASetting(t *testing.T) {
+	const uwsgi, name = "uwsgi|--socket|:9000|--processes|2", "uwsgi:workers"
+	all := forked(uwsgi, uwsgi, 4)
+	f := newFixture(t, all).serve(5, 3, 0)
+	f.want("workers", f.station(name).Servers, 4)
+	f.wantCaveat("pool-unmeasured")
+	// Threads were set in an environment that cannot be read.
+	f.serve(8, 12, 0).wantStations("", collect.Pool)
+
+	all["proc/10/environ"] = "TOKEN=hunter2\x00UWSGI_THREADS=5\x00"
+	f = newFixture(t, all).serve(8, 12, 0)
+	f.want("use", f.station(name).Utilization, 0.6)
+}
+
 func TestAGrowingPoolHasNoSizeUntilItIsReached(t *testing.T) {
 	const name = "php-fpm:www:workers"
 	f := newFixture(t, forked("php-fpm: master process (/closed.conf)", "php-fpm: pool www", 3)).serve(3, 2, 0)

@@ -20,7 +20,7 @@ const (
 	// maxConfigSize bounds a server's config file.
 	maxConfigSize = 1 << 20
 
-	privilegeHint = "With CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH, oplawd would see which process has which socket, and read closed config files."
+	privilegeHint = "With CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH, oplawd would see which process has which socket, and read closed config files and servers' environments."
 )
 
 // The ways in which a server's listeners are found, the surest first.
@@ -200,4 +200,15 @@ func (f processFiles) Glob(pattern string) []string {
 		names[i] = strings.TrimPrefix(names[i], prefix)
 	}
 	return names
+}
+
+// Environment keeps only what is asked for, as the rest may hold secrets.
+func (f processFiles) Environment(prefix string) (variables []string, ok bool) {
+	all, err := new(buffer).read(f.processDir + "/environ")
+	for variable := range bytes.SplitSeq(all, []byte{0}) {
+		if rest, found := bytes.CutPrefix(variable, []byte(prefix)); found {
+			variables = append(variables, string(rest))
+		}
+	}
+	return variables, err == nil
 }

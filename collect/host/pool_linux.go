@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -100,15 +101,7 @@ func (p *pool) adopt(s *server) {
 
 // size returns the requests that the pool can serve at once, or 0 if that is unknown.
 func (p *pool) size() int {
-	workers := p.settings.Workers
-	switch {
-	case workers > 0:
-	case p.settings.Grows:
-		workers = p.reached
-	default:
-		workers = len(p.workers)
-	}
-	return workers * max(1, p.settings.Threads)
+	return cmp.Or(p.settings.MostWorkers(len(p.workers)), p.reached) * max(1, p.settings.Threads)
 }
 
 // glance counts the workers with more files open than when idle. The size of /proc/PID/fd is their number, and anyone may ask it.
@@ -168,7 +161,9 @@ func (p *pool) takeCensus(now time.Time) {
 	if p.settings.Buffers || open <= slots {
 		return
 	}
-	if p.grown = true; !p.settings.Grows && p.settings.Workers == 0 && open > slots+1+slots/4 {
+	// Threads or an event loop may have been set where oplawd could not read it.
+	doubted := p.settings.Partial && p.settings.Workers > 0 || !p.settings.Grows && p.settings.Workers == 0
+	if p.grown, slots = true, max(slots, p.size()); doubted && open > slots+1+slots/4 {
 		p.overfull++
 	}
 }
@@ -293,6 +288,10 @@ func (p *pool) read(b *batch) {
 		b.add(p.waiting, p.waitingSeconds)
 		if size > 0 {
 			b.add(p.limit, float64(size))
+			if s := &p.settings; s.Partial && s.Workers > 0 && s.MostWorkers(len(p.workers)) > s.Workers {
+				b.notef(notePools, "%s has more workers than the settings that could be read, so their present number is taken as its limit. "+
+					"If it starts more on demand, declare servers for it under stations in the config.", name)
+			}
 		} else if busy >= 1 || p.activeUntil.After(b.now) {
 			b.notef(notePools, "%s grows on demand and its limit could not be read, so it may give out unseen. "+
 				"Declare servers for it under stations in the config.", name)

@@ -95,7 +95,7 @@ func (s *server) likelyCPUs() int {
 	}
 	switch {
 	case s.master.Preforks && s.settings.Workers > 0:
-		return s.settings.Workers
+		return max(1, s.settings.MostWorkers(len(s.workers)))
 	case s.master.Runtime && s.master.ticks > ticks+ticksPerSecond:
 		return 1 // what it forked are helpers
 	default:

@@ -25,6 +25,17 @@ func (t tree) Glob(pattern string) []string {
 	return names
 }
 
+// Environment gives the lines of the file "environ".
+func (t tree) Environment(prefix string) (variables []string, ok bool) {
+	text, ok := t["environ"]
+	for line := range strings.SplitSeq(text, "\n") {
+		if rest, found := strings.CutPrefix(line, prefix); found {
+			variables = append(variables, rest)
+		}
+	}
+	return variables, ok
+}
+
 // parse takes | for the NUL between arguments.
 func parse(cmdline string) (Command, bool) {
 	return Recognize([]byte(strings.ReplaceAll(cmdline, "|", "\x00") + "\x00"))
@@ -114,7 +125,7 @@ func TestSettings(t *testing.T) {
 		{"gunicorn|--bind|:81|-k|uvicorn.workers.UvicornWorker|app:app", "", "*:81 0x0 async"},
 		{"gunicorn|-c|/etc/g.py|app:app", "", "127.0.0.1:81 /run/g.sock 0x4"},
 		{"gunicorn|-c|/etc/computed.py|app:app", "", "127.0.0.1:8000 0x0 async"},
-		{"uwsgi|/etc/u.ini", "", "/run/u.sock 8x0"},
+		{"uwsgi|/etc/u.ini", "", "/run/u.sock 8x0 grows"},
 		{"uwsgi|--ini|/etc/closed.ini|--socket|:81", "", "*:81 0x0 grows"},
 		{"unicorn master -c /etc/u.rb -D", "", "/run/r.sock 0x0"},
 		{"php-fpm: master process (/etc/php/fpm.conf)", "www", "/run/php/www.sock 6x0 grows"},
@@ -132,13 +143,52 @@ func TestSettings(t *testing.T) {
 	}
 }
 
+// A size of 0 is unknown. An environment of "closed" cannot be read.
+func TestTheSizeOfAPool(t *testing.T) {
+	const listens = "[uwsgi]\nsocket = :81\n"
+	for _, tt := range []struct {
+		cmdline, ini, environment string
+		children, want            int
+	}{
+		{"uwsgi|/u.ini", listens, "", 0, 1},
+		{"uwsgi|/u.ini", listens, "UWSGI_PROCESSES=4", 4, 4},
+		{"uwsgi|/u.ini", listens, "UWSGI_PROCESSES=16\nUWSGI_CHEAPER=2", 2, 16},
+		{"uwsgi|/u.ini", listens + "processes = 2", "UWSGI_PROCESSES=4\nUWSGI_CHEAPER=1\nUWSGI_THREADS=4", 1, 8},
+		{"uwsgi|/u.ini", listens, "closed", 4, 4},
+		{"uwsgi|/u.ini", listens + "processes = 16", "closed", 2, 16},
+		{"uwsgi|/u.ini", listens + "processes = 2", "closed", 6, 6},
+		{"uwsgi|/u.ini", listens + "ini = /more.ini", "", 3, 6},
+		{"uwsgi|/u.ini", listens + "ini = :base\n[base]\nthreads = 5", "", 3, 15},
+		{"uwsgi|/u.ini", listens + "ini = /u.ini", "", 3, 0},
+		{"uwsgi|/u.ini", listens + "processes = 3\ncheaper = 1\n[dev]\nprocesses = 9", "", 1, 3},
+		{"uwsgi|--ini|/u.ini|--processes|5", listens + "processes = 2\ncheaper = 1", "", 1, 5},
+		{"uwsgi|/u.ini", listens + "processes = %k", "", 8, 8},
+		{"uwsgi|/u.ini", listens + "processes = 12", "", 4, 4}, // edited since the start
+		{"uwsgi|/u.ini", listens + "processes = 4", "", 3, 4},  // with no master
+		{"uwsgi|/u.ini", listens + "if-env = BIG\nthreads = 8\nendif =", "", 2, 0},
+		{"uwsgi|--http|:81|--mules|2|-p|3", "", "", 6, 3},
+		{"gunicorn|app:app", "", "GUNICORN_CMD_ARGS=--threads '4' -w 2", 2, 8},
+		{"gunicorn|--threads|3|app:app", "", "GUNICORN_CMD_ARGS=--threads=4", 2, 6},
+		{"gunicorn|-k|gunicorn.workers.gthread.ThreadWorker|--threads|3|app:app", "", "", 2, 6},
+	} {
+		files := tree{"/u.ini": tt.ini, "/more.ini": "[uwsgi]\nprocesses = 3\nthreads = 2"}
+		if tt.environment != "closed" {
+			files["environ"] = tt.environment
+		}
+		c, _ := parse(tt.cmdline)
+		if s := c.Settings("", files); s.MostWorkers(tt.children)*max(1, s.Threads) != tt.want || s.Async {
+			t.Errorf("%+v: got %d workers from %v", tt, s.MostWorkers(tt.children), s)
+		}
+	}
+}
+
 func FuzzSettings(f *testing.F) {
 	for _, cmdline := range []string{"gunicorn|-c|/f|a:b", "uwsgi|--ini|/f", "php-fpm: master process (/f)", "httpd|-f|/f", "unicorn master -c /f"} {
 		f.Add(cmdline, "[www]\nlisten = 80\ninclude /f\nListen 80")
 	}
 	f.Fuzz(func(t *testing.T, cmdline, text string) {
 		if c, ok := parse(cmdline); ok {
-			if s := c.Settings("www", tree{"/f": text}); s.Workers < 0 || strings.ContainsAny(c.App, " =:\x1b") {
+			if s := c.Settings("www", tree{"/f": text, "environ": text}); s.Workers < 0 || strings.ContainsAny(c.App, " =:\x1b") {
 				t.Errorf("%q: %v", c.App, s)
 			}
 		}

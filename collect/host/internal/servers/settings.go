@@ -20,6 +20,10 @@ type Settings struct {
 	Workers int
 	// Grows is set if it may start more workers as it needs them, so that their number now is no limit.
 	Grows bool
+	// Helpers is how many of the master's children serve no requests.
+	Helpers int
+	// Partial is set if some of what it was told could not be read.
+	Partial bool
 	// Threads is how many requests a worker takes at once, if that is more than one.
 	Threads int
 	// Async is set if a worker takes any number.
@@ -30,11 +34,27 @@ type Settings struct {
 	Buffers bool
 }
 
+// MostWorkers sets the workers that were read against the children that its master has. It returns 0 if the number is not known.
+func (s *Settings) MostWorkers(children int) int {
+	switch seen := children - s.Helpers; {
+	case s.Grows && s.Workers == 0:
+		return 0
+	case s.Grows:
+		return max(s.Workers, seen)
+	case seen == s.Workers-1: // one is being replaced, or there is no master and the parent is a worker
+		return s.Workers
+	default:
+		return max(0, seen)
+	}
+}
+
 // Files is a server's view of the file system. A relative path is from its working folder.
 type Files interface {
 	// Read returns a small file's text, and whether it could be read.
 	Read(path string) (string, bool)
 	Glob(pattern string) []string
+	// Environment returns the variables whose names have a prefix, as NAME=value without it, and whether they could be read.
+	Environment(prefix string) ([]string, bool)
 }
 
 // Settings reads those of a master's command, for the application that its workers name.
