@@ -32,6 +32,9 @@ type Config struct {
 	Alertmanagers []Receiver `yaml:"alertmanagers"`
 	Webhooks      []Receiver `yaml:"webhooks"`
 	Record        Record     `yaml:"record"`
+
+	// MetricsByWorkload leaves the series of single pods out of oplawd's own /metrics.
+	MetricsByWorkload bool `yaml:"metrics_by_workload"`
 }
 
 // Default returns the config that applies with no file.

@@ -16,6 +16,9 @@
 ## In Kubernetes, a system for each pod and not for each workload.
 # system_per_target: true
 
+## In Kubernetes, no series of single pods on oplawd's own /metrics.
+# metrics_by_workload: true
+
 ## This host. A named process or cgroup has its CPU time told apart from other work.
 ## Worker pools, runtimes and CPU limits are found by themselves, unless no_discovery is true.
 # host:

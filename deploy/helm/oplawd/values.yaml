@@ -9,6 +9,8 @@ imagePullSecrets: []
 # oplawd's config file; docs/configuration.md has every key. A change restarts the pod.
 config:
   interval: 15s
+  # Keeps series of single pods out of oplawd's own /metrics.
+  metrics_by_workload: true
   prometheus:
     # The Prometheus Operator's Service, as seen from Prometheus's own namespace.
     url: http://prometheus-operated:9090

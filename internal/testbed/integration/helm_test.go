@@ -222,4 +222,7 @@ func TestTheChartsCommandLineJudgesAWorkload(t *testing.T) {
 		}
 		return err
 	})
+	if page, err := testrig.Get(daemon.URL + "/metrics"); err != nil || !strings.Contains(page, "oplawd_system_max_throughput_per_second{") || strings.Contains(page, "oplawd_source_up{") {
+		t.Errorf("want series by workload only, got %v\n%s", err, page)
+	}
 }

@@ -37,7 +37,8 @@ type sharedPipeline struct {
 	keepUntil time.Time
 	lastPlan  lastPlan
 
-	encodeMetrics func(analyze.Report) [][]byte
+	encodeMetrics     func(analyze.Report) [][]byte
+	metricsByWorkload bool
 }
 
 // A snapshot is a report and its encodings. Each is made at most once, however many clients ask.
@@ -50,7 +51,7 @@ type snapshot struct {
 }
 
 func newSharedPipeline(cfg config.Config) *sharedPipeline {
-	return &sharedPipeline{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: exporters.NewMetricsEncoder()}
+	return &sharedPipeline{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: exporters.NewMetricsEncoder(), metricsByWorkload: cfg.MetricsByWorkload}
 }
 
 // Report returns the present verdict on every system.
@@ -92,13 +93,18 @@ func (k *sharedPipeline) snapshot() *snapshot {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if began := time.Now(); k.current == nil || k.outdated && !began.Before(k.keepUntil) {
-		report := k.pipeline.Report()
+		report, byWorkload := k.pipeline.Report(), k.metricsByWorkload
 		k.outdated, k.keepUntil = false, restAfter(began)
 		k.current = &snapshot{
-			report:  report,
-			madeAt:  time.Now(),
-			json:    sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
-			metrics: sync.OnceValue(func() [][]byte { return k.encodeMetrics(report) }),
+			report: report,
+			madeAt: time.Now(),
+			json:   sync.OnceValues(func() ([]byte, error) { return encodeJSON(report) }),
+			metrics: sync.OnceValue(func() [][]byte {
+				if byWorkload {
+					return k.encodeMetrics(exporters.ByWorkload(report))
+				}
+				return k.encodeMetrics(report)
+			}),
 		}
 	}
 	return k.current
@@ -120,7 +126,7 @@ func (k *sharedPipeline) firing() []alerts.Alert {
 func (k *sharedPipeline) reconfigure(cfg config.Config) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.current = nil
+	k.current, k.metricsByWorkload = nil, cfg.MetricsByWorkload
 	k.pipeline.Reconfigure(cfg)
 }
 
