@@ -72,7 +72,8 @@ type Sample struct {
 	// Notes are doubts about the source that belong in the report. Each stands until the
 	// source's next note with the same Code; one with an empty Message withdraws it.
 	Notes []Note
-	// Down says why the source gave no data this time. It holds no credentials.
+	// Down says why the source gave no data this time. It holds no credentials. If the cause is that
+	// another source is down, through which this one is read, it begins with that one's name and ": ".
 	Down string
 	// End marks a source that has finished or was removed, so that nothing waits for it.
 	// Such a sample has no readings, but may have notes.

@@ -15,7 +15,7 @@ func (s *Scraper) ReadAll(ctx context.Context) []collect.Sample {
 	}
 	page := s.Read(ctx)
 	if page.Down != "" {
-		s.fleet.Fail(page.Down)
+		s.fleet.Fail(s.Name() + ": " + page.Down)
 		for part, ok := s.fleet.Pop(); ok; part, ok = s.fleet.Pop() {
 			s.setApart(part)
 		}

@@ -48,4 +48,13 @@ func TestAPageOfPodsGivesTheirWorkload(t *testing.T) {
 	if last := s.ReadAll(t.Context()); len(last) != 3 || slices.ContainsFunc(last, func(s collect.Sample) bool { return s.Down == "" }) {
 		t.Errorf("got %+v", last)
 	}
+	for n := range int64(12) {
+		for _, sample := range s.ReadAll(t.Context()) {
+			sample.Time = time.Unix(1700000000+10*(failsAt+1+n), 0)
+			p.Add(sample)
+		}
+	}
+	if firing := p.Firing(); len(firing) != 1 || firing[0].System != s.Name() {
+		t.Errorf("want one alert, for the page, and got %+v", firing)
+	}
 }

@@ -32,9 +32,9 @@ type Pipeline struct {
 	systems map[*derive.System]*system
 	// dormant keeps what was learned of the systems that have no replica now.
 	dormant map[*derive.System]*system
-	// orphans follow the sources that are down and feed no system, by name.
-	orphans map[string]*alerts.Tracker
-	graph   *analyze.Graph
+	// unreachable follows the sources that are down and feed no system, by name.
+	unreachable map[string]*watch
+	graph       *analyze.Graph
 	// generation is the deriver's when systems was last brought in line with it.
 	generation int
 	now        time.Time
@@ -46,7 +46,7 @@ type Pipeline struct {
 
 type system struct {
 	analyzer *analyze.Analyzer
-	tracker  *alerts.Tracker
+	watch
 	// heard is the time of the latest sample from any of its sources, with data or without.
 	heard time.Time
 	// period is the time between its reads, and window the one that goes with that.
@@ -65,7 +65,7 @@ func New(cfg config.Config, mode Mode) *Pipeline {
 	return &Pipeline{
 		graph: analyze.NewGraph(nil),
 		cfg:   cfg, mode: mode, deriver: derive.New(cfg, mode == Trace),
-		systems: map[*derive.System]*system{}, dormant: map[*derive.System]*system{}, orphans: map[string]*alerts.Tracker{},
+		systems: map[*derive.System]*system{}, dormant: map[*derive.System]*system{}, unreachable: map[string]*watch{},
 	}
 }
 
@@ -78,8 +78,8 @@ func (p *Pipeline) Reconfigure(cfg config.Config) {
 			s.reconfigure(cfg)
 		}
 	}
-	for _, t := range p.orphans {
-		t.Reconfigure(cfg)
+	for _, w := range p.unreachable {
+		w.tracker.Reconfigure(cfg)
 	}
 }
 
@@ -100,10 +100,10 @@ func (p *Pipeline) Add(sample collect.Sample) []alerts.Alert {
 	for _, s := range feeds {
 		if state := p.systems[s]; state != nil {
 			state.heard = p.now
-			p.checkSources(s, state)
+			p.checkSources(&state.watch, s.Down())
 		}
 	}
-	p.checkOrphan(sample.Source, source, len(feeds) > 0)
+	p.checkUnreachable(sample.Source, source, len(feeds) > 0)
 	return p.drain()
 }
 
@@ -151,7 +151,7 @@ func (p *Pipeline) follow() {
 		state := cmp.Or(before[s], p.dormant[s])
 		delete(before, s)
 		if state == nil {
-			state = &system{analyzer: analyze.New(s, p.cfg, p.mode == Trace), tracker: alerts.NewTracker(s.Name, p.cfg)}
+			state = &system{analyzer: analyze.New(s, p.cfg, p.mode == Trace), watch: watch{tracker: alerts.NewTracker(s.Name, p.cfg)}}
 		} else if state.tracker.System() != s.Name {
 			ended = append(ended, state.tracker.Close(p.now)...)
 			state.tracker, state.window = alerts.NewTracker(s.Name, p.cfg), 0
@@ -166,40 +166,14 @@ func (p *Pipeline) follow() {
 	p.changes = append(p.changes, sorted(ended)...)
 }
 
-func (p *Pipeline) checkSources(s *derive.System, state *system) {
-	var since time.Time
-	var name, reason string
-	if down := s.Down(); down != nil {
-		since, name, reason = down.DownSince, down.Name, down.Down
-	}
-	p.changes = append(p.changes, state.tracker.Sources(p.now, since, name, reason)...)
-}
-
-// checkOrphan raises SourceDown for a source that has never given data, under the source's own name.
-func (p *Pipeline) checkOrphan(name string, source *derive.Source, feeds bool) {
-	tracker := p.orphans[name]
-	if source == nil || source.Down == "" || feeds {
-		if tracker != nil {
-			p.changes = append(p.changes, tracker.Close(p.now)...)
-			delete(p.orphans, name)
-		}
-		return
-	}
-	if tracker == nil {
-		tracker = alerts.NewTracker(name, p.cfg)
-		p.orphans[name] = tracker
-	}
-	p.changes = append(p.changes, tracker.Sources(p.now, source.DownSince, name, source.Down)...)
-}
-
 // Firing returns the alerts now firing, with current messages.
 func (p *Pipeline) Firing() []alerts.Alert {
 	var firing []alerts.Alert
 	for _, s := range p.systems {
 		firing = append(firing, s.tracker.Firing()...)
 	}
-	for _, t := range p.orphans {
-		firing = append(firing, t.Firing()...)
+	for _, w := range p.unreachable {
+		firing = append(firing, w.tracker.Firing()...)
 	}
 	return sorted(firing)
 }

@@ -34,8 +34,8 @@ func (p *Pipeline) Report() analyze.Report {
 		if notes := source.Notes(); len(feeds) == 0 && len(r.Caveats) < maxLooseNotes {
 			r.Caveats = append(r.Caveats, notes...)
 		}
-		if tracker := p.orphans[source.Name]; tracker != nil {
-			r.Systems = append(r.Systems, analyze.Unreachable(source, p.episodes(tracker)))
+		if w := p.unreachable[source.Name]; w != nil {
+			r.Systems = append(r.Systems, analyze.Unreachable(source, p.episodes(w.tracker)))
 		}
 	}
 	slices.SortFunc(r.Systems, func(a, b analyze.System) int { return cmp.Compare(a.Name, b.Name) })
@@ -68,7 +68,7 @@ func episodesOf(list []alerts.Alert) []analyze.Episode {
 
 // Select returns the names of the systems that a user means by a name: the one that has it, or else those that it selects.
 func (p *Pipeline) Select(name string) []string {
-	if p.named(name) != nil || p.orphans[name] != nil {
+	if p.named(name) != nil || p.unreachable[name] != nil {
 		return []string{name}
 	}
 	var names []string

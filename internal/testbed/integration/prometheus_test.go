@@ -130,7 +130,7 @@ webhooks: [%q]
 	}
 	sourceIs := func(status string) func() error {
 		return func() error {
-			if heard := hook.heard(alerts.SourceDown, "busy"); len(heard) == 0 || heard[len(heard)-1] != status {
+			if heard := hook.heard(alerts.SourceDown, prometheus.URL); len(heard) == 0 || heard[len(heard)-1] != status {
 				return fmt.Errorf("%s has been %q", alerts.SourceDown, heard)
 			}
 			return nil

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
 // streams follows each Sample.Source: which source yields it, and whether it is down.
@@ -93,9 +94,10 @@ func (all *streams) inherit(past streams) {
 	}
 }
 
+// logChange says that a source has gone down or come up. The outage of a server gets one line, not one for each of its targets.
 func (all *streams) logChange(s collect.Sample) {
 	st := all.byName[s.Source]
-	if st == nil || st.down == (s.Down != "") {
+	if st == nil || st.down == (s.Down != "") || all.byName[pipeline.DownThrough(s.Source, s.Down)] != nil {
 		return
 	}
 	if st.down = !st.down; st.down {
