@@ -20,6 +20,7 @@ import (
 
 var routes = []string{
 	"/", "/?system=shop", "/-/healthy", "/-/ready", "/api/v1/model", "/api/v1/model?system=shop", "/api/v1/report", "/metrics",
+	"/api/v1/plan?growth=2", "/api/v1/plan?system=shop&throughput=500&utilization=0.7&response-time=1s",
 }
 
 const daemonConfig = `

@@ -5,7 +5,7 @@
 //
 //	go test ./internal/testbed/released -pin v1.2.0
 //
-// Flags, config keys, metrics, alerts and the report's fields are found by themselves. Routes and
+// Flags, config keys, metrics, alerts and the fields of a report or plan are found by themselves. Routes and
 // the other JSON answers are found by asking, so a new one needs a row in routes or questions.
 //
 // When a release writes a new format of recording or model file, add its own files to testdata/saved.

@@ -97,6 +97,16 @@ func TestReportFields(t *testing.T) {
 	wantKept(t, "json-report.txt", present)
 }
 
+func TestPlanFields(t *testing.T) {
+	var plan analyze.Plan
+	fill(reflect.ValueOf(&plan).Elem())
+	var document strings.Builder
+	must(t, exporters.WritePlanJSON(&document, plan))
+	present := inventory{}
+	present.addJSON(t, "plan", document.String())
+	wantKept(t, "json-plan.txt", present)
+}
+
 // questions between them draw out every field of each form of answer.
 var questions = map[string][]string{
 	"queue": {

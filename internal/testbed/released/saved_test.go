@@ -18,11 +18,13 @@ var saved = []struct {
 	release string
 	// samples is the daemon's own count. The client counted completions, and the server's log errors.
 	samples, completions, errors int
-	// maxThroughput is the least of servers/demand in model.yaml.
+	// maxThroughput is the least of (servers − background)/demand in model.yaml.
 	maxThroughput float64
 }{
 	// The host and nginx's access log, at 10, 20 and 30 requests a second for 12 s each.
 	{release: "543edb8", samples: 88, completions: 720, errors: 12, maxThroughput: 1 / 6.60699e-3},
+	// Version 2: a scrape of a service with two workers, at the same rates, on a host that other work fills.
+	{release: "6998360", samples: 88, completions: 720, errors: 12, maxThroughput: (2 - 0.103874) / 72.9578e-3},
 }
 
 func TestRecordingsOpenWhole(t *testing.T) {
