@@ -21,6 +21,8 @@ type Config struct {
 	Prometheus *Prometheus `yaml:"prometheus"`
 	Metrics    []Mapping   `yaml:"metrics"`
 	AccessLogs []AccessLog `yaml:"access_logs"`
+	// Presets is a folder of files that add to the built-in presets or replace them. See Config.ReadPresets.
+	Presets string `yaml:"presets"`
 
 	// SystemPerTarget makes a system of each pod, not of each workload.
 	SystemPerTarget bool      `yaml:"system_per_target"`

@@ -18,17 +18,9 @@ const maxFileSize = 1 << 20
 // Load reads a file over the defaults and validates it. An error names the file, the line and the key.
 // Relative paths in the file are taken from the file's folder.
 func Load(path string) (Config, error) {
-	file, err := os.Open(path)
+	data, err := readFile(path, "a config file; for_each covers a fleet in one entry")
 	if err != nil {
 		return Config{}, err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
-	if err != nil {
-		return Config{}, err
-	}
-	if len(data) > maxFileSize {
-		return Config{}, fmt.Errorf("%s: over %s, the limit for a config file; for_each covers a fleet in one entry", path, units.Bytes(maxFileSize))
 	}
 	c := Default()
 	if err := strictyaml.Decode(path, data, &c); err != nil {
@@ -42,9 +34,23 @@ func Load(path string) (Config, error) {
 	return c, nil
 }
 
+// readFile refuses a file that is too large for what it should be.
+func readFile(path, what string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if err == nil && len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s: over %s, the limit for %s", path, units.Bytes(maxFileSize), what)
+	}
+	return data, err
+}
+
 // setDirectory leaves cgroups alone: their paths are relative to the cgroup mount.
 func (c *Config) setDirectory(dir string) {
-	for _, path := range []*string{&c.Host.Procfs, &c.Host.Sysfs, &c.Record.Dir} {
+	for _, path := range []*string{&c.Host.Procfs, &c.Host.Sysfs, &c.Record.Dir, &c.Presets} {
 		*path = promconfig.JoinDir(dir, *path)
 	}
 	for i := range c.AccessLogs {

@@ -115,7 +115,7 @@ type Mapping struct {
 	// counted quantities return: "counters", or per-second "rates".
 	PromQL string `yaml:"promql"`
 
-	// Each quantity is a selector, such as jobs_total{queue="a"}, or a sum of them.
+	// Each quantity is a selector, such as jobs_total{queue="a"}, a sum of them, or alternatives joined by "or".
 	Arrivals    string `yaml:"arrivals"`
 	Completions string `yaml:"completions"`
 	Errors      string `yaml:"errors"`
@@ -128,6 +128,9 @@ type Mapping struct {
 	Queued   string `yaml:"queued"`
 	// Servers may also be a number.
 	Servers string `yaml:"servers"`
+
+	// Preset is set in place of all the above by Config.ReadPresets.
+	Preset PresetFile `yaml:"-"`
 }
 
 // A MappedQuantity is one of the quantities that a Mapping gives.
@@ -162,6 +165,8 @@ var mappedKinds = []string{"cpu", "cpu-quota", "process", "disk", "network", "po
 func (m *Mapping) Validate() error {
 	kind, promQL := strings.ToLower(m.Kind), strings.ToLower(m.PromQL)
 	switch {
+	case m.Preset.Path != "":
+		return nil
 	case m.IsRequests() && kind != "" && kind != "system":
 		return strictyaml.Errorf("kind", "needs station or station_label, to name the station")
 	case !m.IsRequests() && kind != "" && !slices.Contains(mappedKinds, kind):
@@ -190,10 +195,10 @@ func (m *Mapping) Validate() error {
 }
 
 func (m *Mapping) validateQuantity(q MappedQuantity) (constant bool, err error) {
-	f, err := exposition.ParseFormula(q.Text)
+	formulas, err := exposition.ParseFormulas(q.Text)
 	switch {
-	case err == nil && len(f.Terms) == 0:
-		if q.Key != "servers" || f.Constant <= 0 {
+	case err == nil && len(formulas) == 1 && len(formulas[0].Terms) == 0:
+		if q.Key != "servers" || formulas[0].Constant <= 0 {
 			return true, errors.New("needs a metric; only servers may be a number, above 0")
 		}
 		return true, nil
@@ -204,9 +209,7 @@ func (m *Mapping) validateQuantity(q MappedQuantity) (constant bool, err error) 
 		return false, nil
 	case err != nil:
 		return false, errors.New(err.Error() + `; write a selector such as jobs_total{queue="a"}, or set promql for a query`)
-	}
-	subtracts := slices.ContainsFunc(f.Terms, func(t exposition.Term) bool { return t.Factor < 0 })
-	if !q.gauge && (subtracts || f.Constant != 0 || f.Divisor != nil) {
+	case !q.gauge && slices.ContainsFunc(formulas, func(f exposition.Formula) bool { return !f.IsSum() }):
 		return false, errors.New("counters can only be added, or divided by a number")
 	}
 	return false, nil

@@ -16,10 +16,10 @@ import (
 var layers = [][]string{
 	{
 		"collect", "analyze/queueing", "internal/units", "internal/textfile", "internal/strictyaml",
-		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/testbed/testrig",
+		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/label", "internal/testbed/testrig",
 	},
 	{"config", "internal/demoload", "internal/testbed/sim"},
-	{"collect/", "internal/recording"},
+	{"collect/", "internal/preset", "internal/recording"},
 	{"derive", "derive/"},
 	{"analyze", "analyze/"},
 	{"alerts", "alerts/"},

@@ -125,7 +125,7 @@ func (f *inputFlags) recordedConfig(recorded recording.Settings) (config.Config,
 	if err := cfg.Validate(); err != nil {
 		return cfg, fmt.Errorf("the recording's settings cannot be used (%w); give others with --config.file", err)
 	}
-	return f.settings.applyFlags(cfg)
+	return f.settings.complete(cfg)
 }
 
 func isDir(path string) bool {

@@ -11,6 +11,7 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/preset"
 	"github.com/oplawd/oplawd/internal/strictyaml"
 )
 
@@ -51,6 +52,8 @@ func newSettings(clause *kingpin.CmdClause) *settings {
 		})
 	s.duration("alert.for", "alerts.for", "How long a condition must hold before its alert fires. Default: 1m.",
 		func(c *config.Config, d time.Duration) { c.Alerts.For = d })
+	s.text("presets", "DIR", "presets", "Folder of YAML files that say what more servers' metrics mean, or replace built-in ones.",
+		func(c *config.Config, dir string) { c.Presets = dir })
 	s.text("prometheus.url", "URL", "prometheus.url", "Read through the query API of this Prometheus, Thanos, Mimir or VictoriaMetrics.",
 		func(c *config.Config, url string) { prometheusOf(c).URL = url })
 	s.text("prometheus.selector", "SELECTOR", "prometheus.selector", `Labels that narrow every query, as in '{job=~"web|node"}'.`,
@@ -151,16 +154,28 @@ func (s *settings) setter(flag, key string, apply func(*config.Config, string)) 
 	}
 }
 
-// load reads the file, if there is one, and lays the flags over it.
+// load reads the file, if there is one, and completes it.
 func (s *settings) load() (config.Config, error) {
 	if s.file == "" {
-		return s.applyFlags(config.Default())
+		return s.complete(config.Default())
 	}
 	cfg, err := config.Load(s.file)
 	if err != nil {
 		return cfg, err
 	}
-	return s.applyFlags(cfg)
+	return s.complete(cfg)
+}
+
+// complete lays the flags over a valid config, and reads the presets that either names.
+func (s *settings) complete(cfg config.Config) (config.Config, error) {
+	cfg, err := s.applyFlags(cfg)
+	if err != nil {
+		return cfg, err
+	}
+	if err := cfg.ReadPresets(); err != nil {
+		return cfg, err
+	}
+	return cfg, preset.Check(cfg.Metrics)
 }
 
 // applyFlags applies the flags to a valid config, so any error in the result is a flag's.

@@ -18,7 +18,9 @@ import (
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
+	"github.com/oplawd/oplawd/internal/preset"
 )
+
 
 const (
 	defaultTimeout = time.Minute
@@ -141,7 +143,7 @@ func (a *api) evaluateMappings(ctx context.Context, b *batch, from, to int64) er
 }
 
 // expand returns a mapping's PromQL with the user's selector in it.
-func (a *api) expand(q targets.Query) string {
+func (a *api) expand(q preset.Query) string {
 	return strings.ReplaceAll(q.Text, "$selector", cmp.Or(a.matchers, `job=~".*"`))
 }
 

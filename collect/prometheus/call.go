@@ -10,9 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/internal/httpclient"
+	"github.com/oplawd/oplawd/internal/label"
 )
+
 
 // A request is what to ask of the API.
 type request struct {
@@ -181,7 +182,7 @@ func (a *api) newRequest(ctx context.Context, r request) (*http.Request, error) 
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		request.Header[resendable] = nil
 	}
-	if !targets.IsLoopback(address.Hostname()) {
+	if !label.IsLoopback(address.Hostname()) {
 		request.Header.Set("Accept-Encoding", "gzip")
 	}
 	return request, nil

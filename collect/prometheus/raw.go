@@ -7,10 +7,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/oplawd/oplawd/collect/internal/targets"
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
+
 
 // Prometheus answers a query on one CPU, so a large poll would take as long as all its queries together.
 const queriesAtOnce = 3
@@ -68,7 +69,7 @@ func (a *api) rawQueries(from, to int64) []rawQuery {
 	for _, name := range a.names.asked() {
 		switch {
 		case a.names.isPaused(name, to):
-		case a.inTurns && !a.names.singly && targets.DescribesEveryPod(name):
+		case a.inTurns && !a.names.singly && kubernetes.DescribesEveryPod(name):
 			inTurn = append(inTurn, name)
 		default:
 			always = append(always, name)

@@ -8,14 +8,15 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/oplawd/oplawd/collect/internal/targets"
+	"github.com/oplawd/oplawd/internal/label"
 )
+
 
 // isLocal reports whether a host is this machine, by its name or one of its own addresses. It fails if those cannot be listed.
 func isLocal(host, localHost string, ownAddresses func() ([]net.Addr, error)) (bool, error) {
 	short := func(name string) string { name, _, _ = strings.Cut(name, "."); return name }
 	same := strings.EqualFold(short(host), localHost) || strings.EqualFold(host, short(localHost)) || strings.EqualFold(host, localHost)
-	if localHost != "" && same || targets.IsLoopback(host) {
+	if localHost != "" && same || label.IsLoopback(host) {
 		return true, nil
 	}
 	ip := net.ParseIP(host)

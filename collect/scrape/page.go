@@ -11,9 +11,11 @@ import (
 	"github.com/oplawd/oplawd/collect/internal/targets"
 	"github.com/oplawd/oplawd/internal/exposition"
 	"github.com/oplawd/oplawd/internal/httpclient"
+	"github.com/oplawd/oplawd/internal/label"
 	"github.com/oplawd/oplawd/internal/textfile"
 	"github.com/oplawd/oplawd/internal/units"
 )
+
 
 type point struct {
 	input *targets.Input
@@ -51,7 +53,7 @@ func (s *Scraper) get(ctx context.Context) (*http.Response, error) {
 		return nil, err
 	}
 	request.Header.Set("Accept", "text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1")
-	if !targets.IsLoopback(s.url.Hostname()) { // on one machine, compression is only a cost
+	if !label.IsLoopback(s.url.Hostname()) { // on one machine, compression is only a cost
 		request.Header.Set("Accept-Encoding", "gzip")
 	}
 	return s.client.Do(request)

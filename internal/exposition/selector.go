@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -119,6 +120,11 @@ type Formula struct {
 	Terms    []Term
 	Constant float64
 	Divisor  *Selector
+}
+
+// IsSum reports whether the formula only adds its terms, which is all that can be done with counters.
+func (f Formula) IsSum() bool {
+	return f.Constant == 0 && f.Divisor == nil && !slices.ContainsFunc(f.Terms, func(t Term) bool { return t.Factor < 0 })
 }
 
 // ParseFormula reads selectors and numbers joined by + and -. A selector may be divided by a number,

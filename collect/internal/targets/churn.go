@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
 )
 
 // Times are in milliseconds.
@@ -27,7 +29,7 @@ func (s *stream) churns() bool { return s.pod != nil || s.node != "" }
 // pace returns about the time between the stream's samples.
 func (s *stream) pace() int64 {
 	if s.period == 0 && s.pod != nil {
-		return cmp.Or(s.pod.cluster.period, slowestPeriod)
+		return cmp.Or(s.pod.Cluster.Period, slowestPeriod)
 	}
 	return cmp.Or(s.period, slowestPeriod)
 }
@@ -51,15 +53,12 @@ func (s *stream) grace() int64 {
 
 // leaving reports whether a stream's pod or node is known to be on its way out.
 func (f *Fleet) leaving(s *stream) bool {
-	p, node := s.pod, s.node
-	c := f.clusterOf(s.cluster)
-	if p == nil { // a node's exporter is in a pod too
-		p = c.pods[object{s.namespace, s.podName}]
-	} else if c, node = p.cluster, ""; p.perNode {
-		node = p.node()
+	if p := s.pod; p != nil {
+		return p.IsStopping() || p.Cluster.DrainedSince(p.GoesWithNode(), f.now-2*nodeGrace)
 	}
-	drained, ok := c.drained[node]
-	return ok && f.now-drained.at < 2*nodeGrace || p != nil && p.stoppedAt != 0 && p.stoppedAt >= p.listedAt-scrapeSpread && !p.pending
+	// A node's exporter is in a pod too.
+	c := f.described.Named(s.Cluster)
+	return c.FindPod(kubernetes.Object{Namespace: s.Namespace, Name: s.Pod}).IsStopping() || c.DrainedSince(s.node, f.now-2*nodeGrace)
 }
 
 // excuse holds back the failure of a pod or node until it is known to be a fault. It reports whether it did.
@@ -83,7 +82,7 @@ func (f *Fleet) sweepChurning(s *stream) bool {
 	case silence <= s.patience():
 	case f.leaving(s), missing && (!s.meantToRun(f.addedAt) || silence > podGoneAfter):
 		f.Push(s.end(f.now))
-	case missing && s.pod.runningAt > last+s.grace():
+	case missing && s.pod.RunningAt() > last+s.grace():
 		f.pushDown(s, "its pod is running, but "+noSamplesSince(s.sampledAt))
 	}
 	return true
@@ -92,13 +91,12 @@ func (f *Fleet) sweepChurning(s *stream) bool {
 // meantToRun reports whether kube-state-metrics still lists the pod of a silent target as running, and nothing has taken the target's place.
 func (s *stream) meantToRun(now int64) bool {
 	p := s.pod
-	if p == nil || s.container || p.runsOnce || p.runningAt == 0 || p.stoppedAt >= s.sampledAt {
+	if p == nil || s.container || !p.ShouldRun(s.sampledAt, now) {
 		return false
 	}
-	replaced := slices.ContainsFunc(p.streams, func(other *stream) bool {
-		return other.target != s.target && !other.container && other.sampledAt > s.sampledAt && (other.job == s.job || other.rank == s.rank && s.rank != noRank)
+	return !slices.ContainsFunc(p.streams, func(other *stream) bool {
+		return other.target != s.target && !other.container && other.sampledAt > s.sampledAt && (other.Job == s.Job || other.rank == s.rank && s.rank != noRank)
 	})
-	return !replaced && now-p.runningAt <= describedWithin
 }
 
 // SweepPods is Sweep for the streams of pods and nodes alone, for a caller that tells where the others end.

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/label"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
@@ -26,25 +27,25 @@ func (c *compose) learn(t *target) {
 		c.machines[t] = true
 	}
 	// A machine's name has more to it than the job that runs there: a number, or a domain.
-	if job := strings.ReplaceAll(t.job, "_", "-"); t.servesRequests && t.podName == "" && job != "" {
-		if name := strings.ReplaceAll(t.address, "_", "-"); name == job || name == job+"-exporter" || strings.HasPrefix(job, name+"-") || strings.HasSuffix(job, "-"+name) {
-			c.services[t.address] = t
+	if job := strings.ReplaceAll(t.Job, "_", "-"); t.servesRequests && t.Pod == "" && job != "" {
+		if name := strings.ReplaceAll(t.Address, "_", "-"); name == job || name == job+"-exporter" || strings.HasPrefix(job, name+"-") || strings.HasSuffix(job, "-"+name) {
+			c.services[t.Address] = t
 		}
 	}
 }
 
 func (c *compose) forget(t *target) {
-	if delete(c.machines, t); c.services[t.address] == t {
-		delete(c.services, t.address)
+	if delete(c.machines, t); c.services[t.Address] == t {
+		delete(c.services, t.Address)
 	}
 }
 
 // placement puts a service on the only machine, if that is scraped by a container's name too.
 func (c *compose) placement(s *stream) collect.Placement {
-	if len(c.machines) == 1 && c.services[s.address] == s.target {
+	if len(c.machines) == 1 && c.services[s.Address] == s.target {
 		for machine := range c.machines {
-			if nodeExporterName.MatchString(machine.address) {
-				return collect.Placement{Node: machine.address}
+			if nodeExporterName.MatchString(machine.Address) {
+				return collect.Placement{Node: machine.Address}
 			}
 		}
 	}
@@ -60,8 +61,8 @@ func (c *compose) join(s *stream) {
 
 // composeName returns the name at which a container is reached by the others, if cAdvisor is one of them.
 func composeName(t *target, ls labels) string {
-	if !cAdvisorName.MatchString(t.address) {
+	if !cAdvisorName.MatchString(t.Address) {
 		return ""
 	}
-	return clean(ls.First("container_label_com_docker_compose_service", "name"))
+	return label.Clean(ls.First("container_label_com_docker_compose_service", "name"))
 }

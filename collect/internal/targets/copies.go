@@ -3,6 +3,9 @@ package targets
 import (
 	"strings"
 	"unique"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/label"
 )
 
 // A route is the way by which a series came to be stored. The same counter may come by several: through
@@ -20,14 +23,14 @@ type routes struct {
 
 // learnRoute notes how a new input came.
 func (s *stream) learnRoute(in *Input, ls labels) {
-	r := route{replica: clean(ls.First(replicaLabels...))}
+	r := route{replica: label.Clean(ls.First(label.Replicas...))}
 	if s.container || ls.First("namespace", "kubernetes_namespace") != "" {
-		r.service = clean(ls.Get("service"))
+		r.service = label.Clean(ls.Get("service"))
 	}
 	switch path := ls.Get("metrics_path"); {
 	case s.container:
-		r.page = clean(ls.Get("job") + " " + ls.Get("instance") + " " + path)
-		if in.bindings[0].term.choice.quantity == busy {
+		r.page = label.Clean(ls.Get("job") + " " + ls.Get("instance") + " " + path)
+		if in.bindings[0].Term.Choice.Quantity == collect.Busy {
 			in.summary = strings.Contains(path, "resource") || !strings.Contains(path, "cadvisor") && ls.First("cpu", "id", "image", "name") == ""
 			s.hasCAdvisor = s.hasCAdvisor || !in.summary
 		}
@@ -53,11 +56,11 @@ func (s *stream) follows(in *Input, at int64, value float64) bool {
 		}
 	case value > 0 && s.open == nil && at-s.routeHeardAt > s.patience():
 		for _, old := range s.listed {
-			old.firstSample = 0
+			old.FirstSample = 0
 		}
 		s.listed, s.needsPlan = nil, true
 	default:
-		in.returned = true // it has more behind it than one interval, should its route take over
+		in.Returned = true // it has more behind it than one interval, should its route take over
 		return false
 	}
 	s.route, s.routeHeardAt = in.route, at

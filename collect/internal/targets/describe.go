@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/evaluate"
+	"github.com/oplawd/oplawd/internal/preset"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -17,14 +19,14 @@ func (f *Fleet) Describe() []string {
 	type kind struct{ job, text string }
 	var kinds []kind
 	examples := map[kind][]string{}
-	used := map[*server]bool{}
+	used := map[*preset.Server]bool{}
 	for _, s := range f.streams {
 		groups := s.resolve()
-		for _, g := range groups {
-			used[g.rule.server] = true
+		for m := range s.members {
+			used[m.Term.Choice.Rule.Server] = true
 		}
-		if lines := s.describe(groups, len(f.streams) == 1); len(lines) > 0 {
-			k := kind{s.job, strings.Join(lines, "\n")}
+		if lines := f.describeStream(s, groups, len(f.streams) == 1); len(lines) > 0 {
+			k := kind{s.Job, strings.Join(lines, "\n")}
 			if examples[k] = append(examples[k], s.name()); len(examples[k]) == 1 {
 				kinds = append(kinds, k)
 			}
@@ -42,11 +44,11 @@ func (f *Fleet) Describe() []string {
 		}
 	}
 	if len(lines) == 0 {
-		lines = append(lines, "nothing recognised: no metric has a well-known name; say what they mean under metrics in the config")
+		lines = append(lines, "nothing recognised: no metric has a well-known name; say what they mean under metrics in the config, or in a file for --presets")
 	}
-	for _, mapping := range f.catalog.mappings {
-		if !used[mapping] {
-			lines = append(lines, mapping.name+" matches no series here")
+	for _, own := range f.catalog.Own() {
+		if !used[own] {
+			lines = append(lines, cmp.Or(own.File, own.Name)+" matches no series here")
 		}
 	}
 	if note := f.LimitNote(); note.Message != "" {
@@ -56,41 +58,41 @@ func (f *Fleet) Describe() []string {
 }
 
 var quantityWords = map[collect.Quantity]string{
-	busy: "busy time", residence: "response time", waiting: "waiting time", collect.Squares: "histogram",
-	collect.Stolen: "steal", collect.Throttled: "throttling", inFlight: "in flight", collect.ByteLimit: "speed",
-	likelyServers: "likely servers",
-	timed:         "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
+	collect.Busy: "busy time", collect.Residence: "response time", collect.Waiting: "waiting time", collect.Squares: "histogram",
+	collect.Stolen: "steal", collect.Throttled: "throttling", collect.InFlight: "in flight", collect.ByteLimit: "speed",
+	collect.LikelyServers: "likely servers",
+	collect.Timed:         "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
 }
 
-// describe names each station only if detailed, since names differ from host to host.
-func (s *stream) describe(groups []*group, detailed bool) []string {
+// describeStream names each station only if detailed, since names differ from host to host.
+func (f *Fleet) describeStream(s *stream, groups []*evaluate.Group, detailed bool) []string {
 	var found, missing []string
 	names := map[string][]string{}
 	for _, g := range groups {
-		if g.rule.kind == "" {
-			if g.has(reachable) && g.total(reachable) == 0 {
-				missing = append(missing, "everything: the exporter cannot reach "+g.rule.server.name)
+		if g.Rule.Kind == "" {
+			if g.Has(preset.Reachable) && g.Total(preset.Reachable) == 0 {
+				missing = append(missing, "everything: the exporter cannot reach "+g.Rule.Server.Name)
 			}
 			continue
 		}
-		kind, name := string(g.rule.kind), g.name
+		kind, name := string(g.Rule.Kind), g.Name
 		switch {
-		case g.isRequests():
+		case g.IsRequests():
 			kind = "requests"
-		case g.rule.secondHand && g.witness().isSuperseded():
+		case g.Rule.SecondHand && f.isSuperseded(g.Witness()):
 			continue
-		case g.rule.kind == served:
-			kind, name = "requests of other services", g.owner
-		case g.rule.secondHand:
-			kind, name = "calls of other services", g.owner+" to "+g.name
+		case g.Rule.Kind == preset.Served:
+			kind, name = "requests of other services", g.Owner
+		case g.Rule.SecondHand:
+			kind, name = "calls of other services", g.Owner+" to "+g.Name
 		}
-		line := g.rule.server.name + ": " + kind + "\x00 (" + strings.Join(g.words(), ", ") + ")"
+		line := g.Rule.Server.Name + ": " + kind + "\x00 (" + strings.Join(wordsOf(g), ", ") + ")"
 		if names[line] = append(names[line], units.Printable(name)); len(names[line]) == 1 {
 			found = append(found, line)
 		}
 		switch {
 		case s.within == nil:
-			missing = append(missing, g.missing()...)
+			missing = append(missing, missingFrom(g)...)
 		case s.lacksLimit():
 			missing = append(missing, "the CPU limit: "+findLimit)
 		}
@@ -104,15 +106,47 @@ func (s *stream) describe(groups []*group, detailed bool) []string {
 		}
 		found[i] = strings.Replace(line, "\x00", list, 1)
 	}
+	found = append(found, f.presetLines(s, groups)...)
 	for _, what := range slices.Compact(append(missing, s.missing(groups)...)) {
 		found = append(found, "missing "+what)
 	}
 	return found
 }
 
-func (g *group) words() []string {
+// presetLines names each preset that gave a station, with the metrics that it lacks. One of the user's is named if it read any series.
+func (f *Fleet) presetLines(s *stream, used []*evaluate.Group) (lines []string) {
+	var servers []*preset.Server
+	lacks := map[*preset.Server][]string{}
+	gave := func(server *preset.Server) bool {
+		return slices.ContainsFunc(used, func(g *evaluate.Group) bool { return g.Rule.Server == server && g.Rule.Kind != "" })
+	}
+	for _, g := range evaluate.Gather(s.members) {
+		server := g.Rule.Server
+		if server.File == "" || g.Rule.Kind == "" || !gave(server) && !slices.Contains(f.catalog.Own(), server) {
+			continue
+		}
+		if !slices.Contains(servers, server) {
+			servers = append(servers, server)
+		}
+		for _, lack := range g.Lacks() {
+			if !slices.ContainsFunc(lacks[server], func(text string) bool { return strings.HasPrefix(text, lack.Metric+" ") }) {
+				lacks[server] = append(lacks[server], fmt.Sprintf("%s (%s)", lack.Metric, lack.Quantity))
+			}
+		}
+	}
+	for _, server := range servers {
+		state := "lacks " + cmp.Or(strings.Join(lacks[server], ", "), "nothing")
+		if !gave(server) {
+			state = "is not used here, and " + state
+		}
+		lines = append(lines, "preset "+server.File+" "+state)
+	}
+	return lines
+}
+
+func wordsOf(g *evaluate.Group) []string {
 	var words []string
-	for _, q := range slices.Sorted(maps.Keys(g.picked)) {
+	for _, q := range slices.Sorted(maps.Keys(g.Picked)) {
 		word, ok := quantityWords[q]
 		if !ok {
 			word = q.String()
@@ -120,30 +154,30 @@ func (g *group) words() []string {
 		if word != "" {
 			words = append(words, word)
 		}
-		if q == completions && !g.has(failures) && slices.ContainsFunc(slices.Concat(g.members(q), g.members(timed)), func(m member) bool { return m.hasStatus }) {
-			words = append(words, failures.String())
+		if q == collect.Completions && !g.Has(collect.Errors) && (g.HasOutcomes(q) || g.HasOutcomes(collect.Timed)) {
+			words = append(words, collect.Errors.String())
 		}
 	}
-	if slices.ContainsFunc(g.members(completions), func(m member) bool { return m.class != "" }) {
+	if slices.ContainsFunc(g.Members(collect.Completions), func(m evaluate.Member) bool { return m.Class != "" }) {
 		words = append(words, "classes")
 	}
 	return words
 }
 
-func (g *group) missing() (lacks []string) {
-	switch kind := g.rule.kind; {
-	case g.isRequests() && g.has(completions):
-		if len(g.members(completions)) == 0 {
+func missingFrom(g *evaluate.Group) (lacks []string) {
+	switch kind := g.Rule.Kind; {
+	case g.IsRequests() && g.Has(collect.Completions):
+		if len(g.Members(collect.Completions)) == 0 {
 			return []string{"traffic: only scrapes, health checks or admin requests so far"}
 		}
-		if !g.has(residence) {
+		if !g.Has(collect.Residence) {
 			lacks = append(lacks, "response time, which shows a bottleneck that nothing measures: "+
-				cmp.Or(g.rule.server.hints[residence], "map a timer's sum as residence"))
+				cmp.Or(g.Rule.Server.Hint, "map a timer's sum as residence"))
 		}
-		if !g.has(inFlight) && !g.has(arrivals) {
+		if !g.Has(collect.InFlight) && !g.Has(collect.Arrivals) {
 			lacks = append(lacks, "requests in flight, which show a hang and let Little's law be checked")
 		}
-	case g.has(servers), g.has(likelyServers):
+	case g.Has(collect.Servers), g.Has(collect.LikelyServers):
 	case kind == collect.CPUQuota:
 		lacks = append(lacks, "the quota: keep container_spec_cpu_quota and container_spec_cpu_period, or declare servers under stations")
 	case kind == collect.Pool:
@@ -152,11 +186,11 @@ func (g *group) missing() (lacks []string) {
 	return lacks
 }
 
-func (s *stream) missing(groups []*group) (lacks []string) {
+func (s *stream) missing(groups []*evaluate.Group) (lacks []string) {
 	has := func(kinds ...collect.Kind) bool {
-		return slices.ContainsFunc(groups, func(g *group) bool { return slices.Contains(kinds, g.rule.kind) })
+		return slices.ContainsFunc(groups, func(g *evaluate.Group) bool { return slices.Contains(kinds, g.Rule.Kind) })
 	}
-	if has(collect.Requests) && !has(collect.Process) && s.part == "" && (s.pod == nil || !s.pod.cluster.hasKubelet) {
+	if has(collect.Requests) && !has(collect.Process) && s.part == "" && (s.pod == nil || !s.pod.Cluster.HasKubelet) {
 		lacks = append(lacks, "the service's own CPU time, which tells its work from the host's other work")
 	}
 	if has(collect.Pool) && !has(collect.Requests) && !s.servesRequests && !s.yields {
@@ -179,6 +213,6 @@ func abridge(names []string, few int) string {
 // CountsRequests reports whether any target has a request counter.
 func (f *Fleet) CountsRequests() bool {
 	return slices.ContainsFunc(f.streams, func(s *stream) bool {
-		return s.servesRequests || slices.ContainsFunc(s.resolve(), func(g *group) bool { return g.rule.kind == served })
+		return s.servesRequests || slices.ContainsFunc(s.resolve(), func(g *evaluate.Group) bool { return g.Rule.Kind == preset.Served })
 	})
 }

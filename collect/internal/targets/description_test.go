@@ -3,6 +3,7 @@ package targets
 import (
 	"testing"
 
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
 	"github.com/oplawd/oplawd/internal/exposition"
 )
 
@@ -24,7 +25,7 @@ func TestALateDescriptionIsAsOfItsOwnTime(t *testing.T) {
 			}
 		}
 	}
-	if p := f.described[""].pods[object{"shop", "db-0"}]; p.runningAt != last {
-		t.Errorf("it is listed as running at %d, want %d", p.runningAt, last)
+	if p := f.described.Find("").FindPod(kubernetes.Object{Namespace: "shop", Name: "db-0"}); p.RunningAt() != last {
+		t.Errorf("it is listed as running at %d, want %d", p.RunningAt(), last)
 	}
 }

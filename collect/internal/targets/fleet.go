@@ -9,7 +9,11 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/evaluate"
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
 	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/label"
+	"github.com/oplawd/oplawd/internal/preset"
 )
 
 // A Fleet gathers the points of many targets' series into samples. Look each series up, Add its points
@@ -20,7 +24,7 @@ type Fleet struct {
 	seed    maphash.Seed
 	// byKey finds an input by a hash of its text. It holds nil for series that are of no use.
 	byKey    map[uint64]*Input
-	bindings map[binding]*binding
+	bindings map[evaluate.Binding]*evaluate.Binding
 	// series counts the inputs.
 	series int
 	// refused counts the series turned away since the last Forget.
@@ -43,9 +47,12 @@ type Fleet struct {
 	sourceNames map[string]*target
 	// descriptions are the inputs that only describe, and describing holds the bindings of each such metric.
 	descriptions []*Input
-	describing   map[string][]*binding
+	describing   map[string][]*evaluate.Binding
 	// described holds what they have said, by cluster.
-	described map[string]*cluster
+	described *kubernetes.Clusters
+	pods      map[*kubernetes.Pod]*pod
+	// reporters says who reports on the services of each cluster.
+	reporters map[string]*reporters
 	// loopback is the first spelling seen of the local machine.
 	loopback string
 
@@ -60,13 +67,15 @@ type Fleet struct {
 
 // NewFleet returns an empty fleet.
 func (c *Catalog) NewFleet(origin Origin) *Fleet {
-	return &Fleet{
-		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[binding]*binding{}, now: math.MinInt64,
+	f := &Fleet{
+		catalog: c, origin: origin, seed: maphash.MakeSeed(), byKey: map[uint64]*Input{}, bindings: map[evaluate.Binding]*evaluate.Binding{}, now: math.MinInt64,
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
 		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, sourceNames: map[string]*target{},
 		compose:    compose{map[*target]bool{}, map[string]*target{}},
-		describing: map[string][]*binding{}, described: map[string]*cluster{},
+		describing: map[string][]*evaluate.Binding{}, pods: map[*kubernetes.Pod]*pod{}, reporters: map[string]*reporters{},
 	}
+	f.described = kubernetes.New(locator{f})
+	return f
 }
 
 // Lookup returns the input for the series whose text is key, or nil if it is of no use or over a limit.
@@ -93,13 +102,13 @@ func (f *Fleet) admit(ls labels) *Input {
 	if in == nil {
 		return nil
 	}
-	key, pod := f.keyOf(ls), podOf(ls)
+	key, pod := f.keyOf(ls), kubernetes.PodOf(ls)
 	if f.origin.Scraped && key == (targetKey{}) && !in.isContainers() {
-		pod = object{} // the page's own, which is named by its URL
+		pod = kubernetes.Object{} // the page's own, which is named by its URL
 	}
 	t := f.targets[key]
 	if !in.isContainers() {
-		key.podName = pod.name
+		key.Pod = pod.Name
 		t = f.targetOfPod(key)
 	}
 	if f.series >= f.origin.MaxSeries || t == nil && len(f.targets) >= f.origin.MaxTargets {
@@ -117,7 +126,7 @@ func (f *Fleet) admit(ls labels) *Input {
 	if !s.hasRoom(in.Name()) {
 		return nil
 	}
-	in.stream, in.at, in.returned, s.inputs[hash] = s, f.now, s.gone[hash], in
+	in.stream, in.At, in.Returned, s.inputs[hash] = s, f.now, s.gone[hash], in
 	s.perName[in.Name()]++
 	f.series++
 	f.learn(s, in, pod, ls)
@@ -132,14 +141,14 @@ func (f *Fleet) targetOfPod(key targetKey) *target {
 	}
 	t := f.sourceNames[f.sourceOf(key)]
 	switch {
-	case t == nil || key.podName == "":
+	case t == nil || key.Pod == "":
 		return t
-	case t.podName != "" || t.named || t.readsMachine || slices.ContainsFunc(t.streams, func(s *stream) bool { return s.container }):
+	case t.Pod != "" || t.named || t.readsMachine || slices.ContainsFunc(t.streams, func(s *stream) bool { return s.container }):
 		return nil
 	}
-	delete(f.targets, t.targetKey)
-	t.podName = key.podName
-	f.targets[t.targetKey] = t
+	delete(f.targets, t.Target)
+	t.Pod = key.Pod
+	f.targets[t.Target] = t
 	return t
 }
 
@@ -154,23 +163,23 @@ func (f *Fleet) hash(ls labels) uint64 {
 
 // isContainers reports whether the input is cAdvisor's, and so about another program than the target.
 func (in *Input) isContainers() bool {
-	r := in.bindings[0].term.choice.rule
-	return r.kind == collect.CPUQuota && r.server.role == external
+	r := in.bindings[0].Term.Choice.Rule
+	return r.Kind == collect.CPUQuota && r.Server.Role == preset.External
 }
 
-func (f *Fleet) streamOf(t *target, in *Input, pod object, ls labels) *stream {
+func (f *Fleet) streamOf(t *target, in *Input, pod kubernetes.Object, ls labels) *stream {
 	part, container := "", false
 	switch {
-	case strings.HasPrefix(in.Name(), queryPrefix):
+	case strings.HasPrefix(in.Name(), preset.QueryPrefix):
 		part = "promql"
-	case in.isContainers() && pod.name != "":
-		s := f.containerStream(t, pod, ls)
+	case in.isContainers() && pod.Name != "":
+		s := f.containerStream(t, pod, in, ls)
 		if len(t.streams) == 0 { // another scrape of the same kubelet came first
 			f.forgetTarget(t)
 		}
 		return s
 	case in.isContainers() && ls.First("id", "pod", "pod_name") != "":
-		part, container = strings.TrimLeft(clean(ls.First("pod", "pod_name"))+"/"+in.bindings[0].station, "/"), true
+		part, container = strings.TrimLeft(label.Clean(ls.First("pod", "pod_name"))+"/"+in.bindings[0].Station, "/"), true
 	}
 	if i := slices.IndexFunc(t.streams, func(s *stream) bool { return s.part == part }); i >= 0 {
 		return t.streams[i]
@@ -208,26 +217,26 @@ func (s *stream) hasRoom(name string) bool {
 }
 
 // learn takes from a new input what it says of its target.
-func (f *Fleet) learn(s *stream, in *Input, pod object, ls labels) {
+func (f *Fleet) learn(s *stream, in *Input, pod kubernetes.Object, ls labels) {
 	s.learnRoute(in, ls)
 	if s.within != nil {
 		return
 	}
-	if s.part != "promql" || s.common == nil {
+	if s.part != "promql" || s.Labels == nil {
 		s.learnLabels(ls)
 	}
-	if pod.name != "" && !in.isContainers() {
-		if s.namespace == "" || in.Name() == "up" {
-			s.namespace = pod.namespace
+	if pod.Name != "" && !in.isContainers() {
+		if s.Namespace == "" || in.Name() == "up" {
+			s.Namespace = pod.Namespace
 		}
-		p := f.podOfTarget(s.target)
-		p.learnLabels(ls)
-		s.moveTo(p)
+		p := f.described.PodAt(&s.Endpoint)
+		p.LearnLabels(ls)
+		f.move(s, p)
 	}
 	for _, b := range in.bindings {
-		ch := b.term.choice
-		s.readsMachine = s.readsMachine || ch.rule.server.role == external && (ch.rule.kind == collect.CPU || ch.rule.kind == collect.Disk)
-		if ch.rule.kind != collect.Requests || ch.quantity != completions {
+		ch := b.Term.Choice
+		s.readsMachine = s.readsMachine || ch.Rule.Server.Role == preset.External && (ch.Rule.Kind == collect.CPU || ch.Rule.Kind == collect.Disk)
+		if ch.Rule.Kind != collect.Requests || ch.Quantity != collect.Completions {
 			continue
 		}
 		s.offerCount(b)
@@ -259,7 +268,7 @@ func (f *Fleet) Forget(before int64) {
 		if len(s.inputs) > 0 || s.active || s.open != nil {
 			return false
 		}
-		s.moveTo(nil)
+		f.move(s, nil)
 		t := s.target
 		if t.streams = slices.DeleteFunc(t.streams, func(other *stream) bool { return other == s }); len(t.streams) == 0 {
 			f.forgetTarget(t)
@@ -267,10 +276,11 @@ func (f *Fleet) Forget(before int64) {
 		return true
 	})
 	f.descriptions = slices.DeleteFunc(f.descriptions, func(in *Input) bool {
-		in.forgotten = in.at < before
+		in.forgotten = in.At < before
 		return in.forgotten
 	})
-	maps.DeleteFunc(f.described, func(_ string, c *cluster) bool { return c.forget(before) })
+	f.described.Forget(before)
+	clear(f.reporters)
 	maps.DeleteFunc(f.byKey, func(_ uint64, in *Input) bool { return in == nil || in.forgotten })
 	f.activeStreams()
 	f.refused = 0
@@ -278,12 +288,12 @@ func (f *Fleet) Forget(before int64) {
 
 func (f *Fleet) forgetInputs(s *stream, before int64) {
 	for hash, in := range s.inputs {
-		if in.at < before {
+		if in.At < before {
 			delete(s.inputs, hash)
-			if in.firstSample > 0 && len(s.gone) < maxPerMetric {
+			if in.FirstSample > 0 && len(s.gone) < maxPerMetric {
 				s.gone[hash] = true
 			}
-			in.forgotten, s.needsPlan = true, s.needsPlan || in.firstSample > 0
+			in.forgotten, s.needsPlan = true, s.needsPlan || in.FirstSample > 0
 			s.perName[in.Name()]--
 			f.series--
 		}
@@ -293,17 +303,17 @@ func (f *Fleet) forgetInputs(s *stream, before int64) {
 }
 
 func (f *Fleet) forgetTarget(t *target) {
-	delete(f.targets, t.targetKey)
+	delete(f.targets, t.Target)
 	delete(f.sourceNames, t.source)
 	f.compose.forget(t)
 	key := t.neighbourhood()
 	if f.neighbours[key]--; f.neighbours[key] == 0 {
 		delete(f.neighbours, key)
 	}
-	if twin := (targetKey{job: t.job, instance: t.instance}); f.clusters[twin] == t.cluster {
+	if twin := (targetKey{Job: t.Job, Instance: t.Instance}); f.clusters[twin] == t.Cluster {
 		delete(f.clusters, twin)
 	}
 	if len(f.reusedAddresses) > f.origin.MaxTargets {
-		delete(f.reusedAddresses, targetKey{cluster: t.cluster, instance: t.address})
+		delete(f.reusedAddresses, targetKey{Cluster: t.Cluster, Instance: t.Address})
 	}
 }

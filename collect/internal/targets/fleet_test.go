@@ -15,9 +15,9 @@ import (
 
 func TestSeriesKeepTheirPointers(t *testing.T) {
 	f := newFeeder(t)
-	first := find(t, f.page(`http_requests_total{route="/a",code="200"} 1`), completions, "/a")
+	first := find(t, f.page(`http_requests_total{route="/a",code="200"} 1`), collect.Completions, "/a")
 	second := f.page("http_requests_total{route=\"/b\"} 1\nhttp_requests_total{code=\"200\", route=\"/a\"} 2")
-	if find(t, second, completions, "/a").Series != first.Series {
+	if find(t, second, collect.Completions, "/a").Series != first.Series {
 		t.Error("the series was made anew")
 	}
 	check(t, second, sums{"requests completions": 3, "requests errors": 0})
@@ -37,13 +37,13 @@ func TestOnlyWhatIsNewStartsFromZero(t *testing.T) {
 		{a, "/a", false},
 		{a + `http_requests_total{route="/b"} 2`, "/b", true}, // back after a restart
 	} {
-		if got := find(t, f.page(step.page), completions, step.class).Series.FromZero; got != step.want {
+		if got := find(t, f.page(step.page), collect.Completions, step.class).Series.FromZero; got != step.want {
 			t.Errorf("scrape %d: FromZero is %v", i, got)
 		}
 	}
 	f.page(a)
 	f.Forget(f.at)
-	if find(t, f.page(a+`http_requests_total{route="/b"} 500`), completions, "/b").Series.FromZero {
+	if find(t, f.page(a+`http_requests_total{route="/b"} 500`), collect.Completions, "/b").Series.FromZero {
 		t.Error("a series that was forgotten came back as new")
 	}
 }
@@ -51,7 +51,7 @@ func TestOnlyWhatIsNewStartsFromZero(t *testing.T) {
 func TestATopListNeverStartsFromZero(t *testing.T) {
 	f := newFeeder(t)
 	f.page(`pg_stat_database_xact_commit{datname="a"} 1`)
-	if find(t, f.page(`pg_stat_database_xact_commit{datname="b"} 5000`), completions, "b").Series.FromZero {
+	if find(t, f.page(`pg_stat_database_xact_commit{datname="b"} 5000`), collect.Completions, "b").Series.FromZero {
 		t.Error("FromZero is set")
 	}
 }
@@ -173,7 +173,7 @@ func TestDownThenEnd(t *testing.T) {
 	if f.Forget(f.at); len(f.targets)+len(f.byKey)+len(f.neighbours)+f.series > 0 {
 		t.Errorf("still holds %d targets and %d series", len(f.targets), f.series)
 	}
-	if down := newFeeder(t).page("redis_up 0" + exporterOwn).Down; down != "the exporter cannot reach Redis" {
+	if down := newFeeder(t).page("redis_up 0\nprocess_cpu_seconds_total 99").Down; down != "the exporter cannot reach Redis" {
 		t.Errorf("Down is %q", down)
 	}
 }
@@ -189,7 +189,7 @@ func TestOneMetricCannotCrowdOutTheRest(t *testing.T) {
 	f.page(cpu)
 	f.Forget(f.at)
 	last := fmt.Sprintf("http_requests_total{user=\"%d\"} 900\n", maxPerMetric+1)
-	if find(t, f.page(last+cpu), completions, "").Series.FromZero {
+	if find(t, f.page(last+cpu), collect.Completions, "").Series.FromZero {
 		t.Error("a series that had been over the limit came in as new")
 	}
 	f.Forget(f.at)
@@ -220,7 +220,7 @@ active{pool="x"} 4
 waiters{pool="x"} 2
 process_cpu_seconds_total 1`)
 	check(t, sample, sums{"requests completions": 10, "requests errors": 1, "requests residence": 2, "x busy": 3, "x in_flight": 6, "x servers": 4, "process busy": 1})
-	find(t, sample, completions, "mail")
+	find(t, sample, collect.Completions, "mail")
 	if slices.ContainsFunc(sample.Readings, func(r collect.Reading) bool { return r.Series.Station.Service != "app" }) {
 		t.Error("a station is not the service's")
 	}
@@ -238,11 +238,13 @@ func TestDescribe(t *testing.T) {
 	if diff := cmp.Diff([]string{
 		"api/h0 and 2 more:",
 		"  gRPC: requests (completions, errors)",
+		"  preset grpc.yml lacks grpc_server_started_total (arrivals), grpc_server_handling_seconds_sum (residence)",
 		"  missing response time, which shows a bottleneck that nothing measures: turn on the handling-time histogram, grpc_server_handling_seconds",
 		"  missing requests in flight, which show a hang and let Little's law be checked",
 		"  missing the service's own CPU time, which tells its work from the host's other work",
 		"batch:",
 		"  Go database/sql: pool (in flight)",
+		"  preset go-sql.yml lacks go_sql_wait_duration_seconds_total (waiting), go_sql_max_open_connections (servers)",
 		"  missing a pool's size, without which it cannot be the bottleneck: declare servers under stations",
 		"  missing a request counter, which gives capacity in requests a second: map one as completions",
 		"metrics[0] matches no series here",

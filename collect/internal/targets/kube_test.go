@@ -2,6 +2,7 @@ package targets
 
 import (
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -141,9 +142,15 @@ func TestADayOfPodsLeavesNothingBehind(t *testing.T) {
 	f := newFeeder(t)
 	f.origin.MaxTargets = 100
 	held := func() int {
-		c := f.described[""]
+		c := reflect.ValueOf(f.described.Find("")).Elem()
+		described := 0
+		for _, field := range c.Fields() {
+			if field.Kind() == reflect.Map {
+				described += field.Len()
+			}
+		}
 		return len(f.targets) + len(f.streams) + len(f.running) + len(f.byKey) + len(f.descriptions) + len(f.sourceNames) + len(f.neighbours) + len(f.clusters) +
-			len(c.pods) + len(c.podAt) + len(c.setOwners) + len(c.nodeNames) + len(c.nodeHosts)
+			len(f.pods) + described
 	}
 	const scrapesAnHour, scrapesAPod = 240, 20
 	var early int

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
 )
 
 const (
-	// scrapeSpread is how far apart, in milliseconds, the stamps of one scrape's series may be.
-	scrapeSpread = 200
+	scrapeSpread = kubernetes.ScrapeSpread
 	// A target is down when it has missed this many samples, and gone after goneAfter or goneAfterMissing.
 	downAfterMissing = 3
 	goneAfterMissing = 10
@@ -50,15 +50,15 @@ func (f *Fleet) Expect(in *Input, at int64, value float64) {
 // Add takes the next point. Of two with the same time, the later stands.
 func (f *Fleet) Add(in *Input, at int64, value float64) {
 	f.Advance(at)
-	if f.addedAt = max(f.addedAt, at); in.describes != nil {
-		f.takeDescription(in, at, value)
+	if f.addedAt = max(f.addedAt, at); !in.description.IsZero() {
+		in.description.Take(at, value)
 	}
 	s := in.stream
 	if s == nil || !s.follows(in, at, value) {
-		in.at = at
+		in.At = at
 		return
 	}
-	if s.open != nil && in.sample == s.sampleNumber && in.at != at {
+	if s.open != nil && in.Sample == s.sampleNumber && in.At != at {
 		f.close(s)
 	}
 	if in.startsSample(value) {
@@ -66,16 +66,16 @@ func (f *Fleet) Add(in *Input, at int64, value float64) {
 			s.open = f.enqueue(at, s)
 		}
 	}
-	if in.firstSample == 0 {
-		in.firstSample, s.listed, s.needsPlan = s.sampleNumber, append(s.listed, in), true
+	if in.FirstSample == 0 {
+		in.FirstSample, s.listed, s.needsPlan = s.sampleNumber, append(s.listed, in), true
 	}
-	if in.passive && (value > 0) != (in.value > 0) {
+	if in.passive && (value > 0) != (in.Value > 0) {
 		s.needsPlan = true // a limit was set or lifted
 	}
 	if in.increments {
-		value = in.value + max(value, 0)
+		value = in.Value + max(value, 0)
 	}
-	in.value, in.at, in.sample = value, at, s.sampleNumber
+	in.Value, in.At, in.Sample = value, at, s.sampleNumber
 }
 
 // Advance says that no point before a time is to come.
@@ -83,7 +83,7 @@ func (f *Fleet) Advance(to int64) {
 	if to <= f.now {
 		return
 	}
-	f.now = to
+	f.now, f.described.Now = to, to
 	for _, pending := range f.queue {
 		if pending.at >= to-scrapeSpread {
 			break
@@ -109,7 +109,7 @@ func (f *Fleet) close(s *stream) {
 		done.samples = append(done.samples, sample)
 	}
 	// Whether a pod that is listed has ended with its last point is for a sweep to tell.
-	if listed := s.pod != nil && s.pod.hasPhase && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {
+	if listed := s.pod != nil && s.pod.HasPhase() && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {
 		done.samples = append(done.samples, s.end(done.at))
 	}
 	done.stream, s.open = nil, nil

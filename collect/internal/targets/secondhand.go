@@ -6,17 +6,17 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/evaluate"
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
+	"github.com/oplawd/oplawd/internal/preset"
 )
 
 // A callee's sidecar and a collector of traces report on other services than their own. Such a report
 // is second-hand: it does not say where the service runs, and it is used only while the service gives none itself.
 
-// served is the kind of a rule for another service's requests, which say nothing of its own target.
-const served collect.Kind = "served"
-
 // A subject is what a report is about.
 type subject struct {
-	object
+	kubernetes.Object
 	about topic
 }
 
@@ -44,46 +44,47 @@ type reporters struct {
 	series int
 }
 
-func (b *binding) topic() topic {
+func topicOf(b *evaluate.Binding) topic {
 	switch {
-	case b.term.choice.rule.kind == served:
+	case b.Term.Choice.Rule.Kind == preset.Served:
 		return itsRequests
-	case b.call.Value().toDatabase:
+	case b.Call.Value().ToDatabase:
 		return itsQueries
 	}
 	return itsCalls
 }
 
 // objectNamed reads "namespace/name", or a name alone.
-func objectNamed(name string) object {
+func objectNamed(name string) kubernetes.Object {
 	if namespace, rest, ok := strings.Cut(name, "/"); ok {
-		return object{namespace, rest}
+		return kubernetes.Object{Namespace: namespace, Name: rest}
 	}
-	return object{name: name}
+	return kubernetes.Object{Name: name}
 }
 
 // isSuperseded reports whether something closer to its owner reports what a second-hand binding does.
-func (b *binding) isSuperseded() bool {
-	best, owner := b.cluster.listReporters(), objectNamed(b.call.Value().owner)
+func (f *Fleet) isSuperseded(b *evaluate.Binding) bool {
+	best, owner := f.listReporters(b.Cluster), objectNamed(b.Call.Value().Owner)
 	better := func(namespace string) bool {
-		order, ok := best[subject{object{namespace, owner.name}, b.topic()}]
-		return ok && order < b.term.choice.rule.order
+		order, ok := best[subject{kubernetes.Object{Namespace: namespace, Name: owner.Name}, topicOf(b)}]
+		return ok && order < b.Term.Choice.Rule.Order
 	}
-	if owner.namespace == "" {
+	if owner.Namespace == "" {
 		return better(anyNamespace)
 	}
-	return better(owner.namespace) || better("")
+	return better(owner.Namespace) || better("")
 }
 
 // listReporters goes by the series that have been looked up, so that it does not matter whose points come first.
-func (c *cluster) listReporters() map[subject]int {
-	f, r := c.fleet, &c.reporters
-	if c.seen = f.now; r.best != nil && r.series == f.series && f.now-r.at < reportersLife {
+func (f *Fleet) listReporters(cluster string) map[subject]int {
+	r := f.reporters[cluster]
+	if r != nil && r.series == f.series && f.now-r.at < reportersLife {
 		return r.best
 	}
-	*r = reporters{best: map[subject]int{}, at: f.now, series: f.series}
+	r = &reporters{best: map[subject]int{}, at: f.now, series: f.series}
+	f.reporters[cluster] = r
 	for _, s := range f.streams {
-		if s.cluster == c.name || s.cluster == "" || c.name == "" {
+		if s.Cluster == cluster || s.Cluster == "" || cluster == "" {
 			r.addStream(s, f.origin.Service)
 		}
 	}
@@ -94,13 +95,13 @@ func (r *reporters) addStream(s *stream, unlabelled string) {
 	own, hasRequests := map[topic]bool{itsRequests: s.servesRequests}, s.hasRequests()
 	for _, in := range s.inputs {
 		for _, b := range in.bindings {
-			switch rule := b.term.choice.rule; {
-			case rule.call == nil || b.term.choice.quantity != completions:
-			case rule.secondHand:
-				r.add(subject{objectNamed(b.call.Value().owner), b.topic()}, rule.order)
+			switch rule := b.Term.Choice.Rule; {
+			case rule.Call == nil || b.Term.Choice.Quantity != collect.Completions:
+			case rule.SecondHand:
+				r.add(subject{objectNamed(b.Call.Value().Owner), topicOf(b)}, rule.Order)
 			case hasRequests:
-				own[b.topic()] = true
-				r.add(subject{objectNamed(b.call.Value().owner), b.topic()}, firstHand)
+				own[topicOf(b)] = true
+				r.add(subject{objectNamed(b.Call.Value().Owner), topicOf(b)}, firstHand)
 			}
 		}
 	}
@@ -114,10 +115,10 @@ func (r *reporters) addStream(s *stream, unlabelled string) {
 }
 
 func (r *reporters) add(s subject, order int) {
-	if s.name == "" {
+	if s.Name == "" {
 		return
 	}
-	for _, s.namespace = range []string{s.namespace, anyNamespace} {
+	for _, s.Namespace = range []string{s.Namespace, anyNamespace} {
 		if best, ok := r.best[s]; !ok || order < best {
 			r.best[s] = order
 		}
@@ -125,36 +126,21 @@ func (r *reporters) add(s subject, order int) {
 }
 
 // aliases returns the names by which others may know the stream's service.
-func (s *stream) aliases(unlabelled string) []object {
-	names := []string{objectNamed(s.job).name}
-	if s.job == "" {
+func (s *stream) aliases(unlabelled string) []kubernetes.Object {
+	names := []string{objectNamed(s.Job).Name}
+	if s.Job == "" {
 		names[0] = unlabelled
 	}
-	for _, label := range []string{"service_name", "service", "app", "application"} {
-		names = append(names, s.common.Get(label))
+	for _, name := range []string{"service_name", "service", "app", "application"} {
+		names = append(names, s.Labels.Get(name))
 	}
 	namespace := ""
 	if p := s.pod; p != nil {
-		namespace, names = p.namespace, append(names, p.workload, p.labelled.workload, p.guess().workload)
+		namespace, names = p.Namespace, append(names, p.WorkloadNames()...)
 	}
-	aliases := make([]object, len(names))
+	aliases := make([]kubernetes.Object, len(names))
 	for i, name := range names {
-		aliases[i] = object{namespace, name}
+		aliases[i] = kubernetes.Object{Namespace: namespace, Name: name}
 	}
 	return aliases
-}
-
-func (g *group) witness() *binding { return g.members(completions)[0].binding }
-
-// addSecondHand plans a station whose outputs fall silent while they are superseded.
-func (p *planner) addSecondHand(g *group) {
-	st, first := collect.Station{Service: g.owner, Name: g.name, Kind: collect.Call}, len(p.stream.outputs)
-	if g.rule.kind == served {
-		// Requests with no Host would be set against every machine there is.
-		st = collect.Station{Host: g.owner, Service: g.owner, Kind: collect.Requests}
-	}
-	p.addStation(g, st)
-	for _, o := range p.stream.outputs[first:] {
-		o.secondHand = g.witness()
-	}
 }

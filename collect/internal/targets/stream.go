@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/evaluate"
+	"github.com/oplawd/oplawd/internal/preset"
 )
 
 const (
@@ -46,8 +48,8 @@ type stream struct {
 
 	// needsPlan is set when inputs have changed since the outputs were planned.
 	needsPlan bool
-	outputs   []*output
-	facts     map[collect.Quantity]*output
+	outputs   []*evaluate.Output
+	facts     map[collect.Quantity]*evaluate.Output
 	// stateful says that its requests are a database's.
 	stateful bool
 
@@ -83,7 +85,7 @@ func (s *stream) name() string {
 
 func (s *stream) fact(q collect.Quantity) (float64, bool) {
 	if o := s.facts[q]; o != nil {
-		value, ok := o.gauge(s.sampleNumber)
+		value, ok := o.Gauge(s.sampleNumber)
 		return value, ok && value >= 0
 	}
 	return 0, false
@@ -100,21 +102,24 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	sample.Readings = make([]collect.Reading, 0, len(s.outputs))
 	measured := false
 	for _, o := range s.outputs {
-		if value, ok := o.read(s.sampleNumber); ok {
-			sample.Readings = append(sample.Readings, collect.Reading{Series: o.series, Value: value})
-			measured = measured || len(o.members) > 0 && !isLimit(o.series.Quantity)
+		if o.SecondHand != nil && f.isSuperseded(o.SecondHand) {
+			continue
+		}
+		if value, ok := o.Read(s.sampleNumber); ok {
+			sample.Readings = append(sample.Readings, collect.Reading{Series: o.Series, Value: value})
+			measured = measured || o.Server() != nil && !preset.IsLimit(o.Series.Quantity)
 		}
 	}
 	if !f.origin.Scraped && s.repeats(sample.Readings, at) {
 		return sample, false
 	}
-	if start, ok := s.fact(started); ok && math.Abs(start-s.start) > startJitter {
+	if start, ok := s.fact(preset.Started); ok && math.Abs(start-s.start) > startJitter {
 		s.start, s.epoch = start, strconv.FormatFloat(start, 'f', 0, 64)
 	}
 	sample.Epoch, sample.Hardware = s.epoch, f.hardwareOf(s)
-	if up, ok := s.fact(reachable); ok && up == 0 {
-		sample.Down = "the exporter cannot reach " + s.facts[reachable].formula.rule.server.name
-	} else if up, ok := s.fact(scraped); ok && up == 0 && !measured && s.active {
+	if up, ok := s.fact(preset.Reachable); ok && up == 0 {
+		sample.Down = "the exporter cannot reach " + s.facts[preset.Reachable].Server().Name
+	} else if up, ok := s.fact(preset.Scraped); ok && up == 0 && !measured && s.active {
 		sample.Down = "Prometheus could not scrape it"
 	}
 	switch {
@@ -138,7 +143,7 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 		s.period = max(at-s.sampledAt, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
 	}
 	if s.pod != nil && s.period > 0 && !s.container {
-		s.pod.cluster.period = s.period
+		s.pod.Cluster.Period = s.period
 	}
 	if !s.inRunning {
 		s.inRunning, f.running = true, append(f.running, s)

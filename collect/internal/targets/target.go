@@ -2,12 +2,12 @@ package targets
 
 import (
 	"cmp"
-	"net"
-	"net/netip"
 	"slices"
 	"strings"
 
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
 	"github.com/oplawd/oplawd/internal/exposition"
+	"github.com/oplawd/oplawd/internal/label"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
@@ -23,28 +23,24 @@ type Origin struct {
 	MaxSeries, MaxTargets int
 }
 
-// A targetKey has the pod's name too, since one pod is often given the address that another had.
-type targetKey struct{ cluster, job, instance, podName string }
+type targetKey = kubernetes.Target
 
 // A target is one scraped endpoint.
 type target struct {
-	targetKey
+	// Endpoint's Labels are those that all its series share, or those of its "up" series.
+	kubernetes.Endpoint
 	source string
-	// address is the host that the instance label gives.
-	address string
 	// host and service are set at the first sample, when the target's neighbours are known.
 	host, service string
 	named         bool
-	// common holds the labels that all its series share, or those of its "up" series.
-	common   labels
-	fromUp   bool
-	labelMap map[string]string
-	// namespace is its pod's, and nodeLabel the name of the node whose CPUs it reads.
-	namespace, nodeLabel string
+	fromUp        bool
+	labelMap      map[string]string
+	// nodeLabel is the name of the node whose CPUs it reads.
+	nodeLabel string
 	// services holds the Kubernetes Services through which it is scraped.
 	services map[string]bool
-	// relayed is set if a collector speaks for it, and readsMachine if it has a machine's CPUs or disks.
-	relayed, readsMachine bool
+	// readsMachine is set if it has a machine's CPUs or disks.
+	readsMachine bool
 	// countedByQuery is set if PromQL gives its requests.
 	countedByQuery bool
 	// servesRequests is set if any of its series may count requests.
@@ -52,29 +48,21 @@ type target struct {
 	streams        []*stream
 }
 
-var replicaLabels = []string{"prometheus_replica", "__replica__"}
+func clusterOf(ls labels) string { return label.Clean(ls.Get("cluster")) }
 
 func (f *Fleet) keyOf(ls labels) targetKey {
 	if ls.Get("instance") == "" && (f.origin.Scraped || ls.Get("job") == "") {
 		return targetKey{}
 	}
 	job, instance := ls.Get("job"), ls.Get("instance")
-	if isRelayed(ls) {
+	if label.IsRelayed(ls) {
 		job, instance = ls.Get("exported_job"), cmp.Or(ls.Get("exported_instance"), instance)
 	}
-	return targetKey{cluster: clean(ls.Get("cluster")), job: clean(job), instance: clean(instance)}
-}
-
-var collectorJob = lazyregexp.New(`otel|opentelemetry|collector|alloy|federat|pushgateway`)
-
-// isRelayed reports whether a series was scraped from a collector, which kept its true job as exported_job.
-// A program may also have a job label of its own, for the tasks that it runs.
-func isRelayed(ls labels) bool {
-	return ls.Get("exported_job") != "" && (ls.First("exported_instance", "otel_scope_name") != "" || collectorJob.MatchString(ls.Get("job")))
+	return targetKey{Cluster: clusterOf(ls), Job: label.Clean(job), Instance: label.Clean(instance)}
 }
 
 func (f *Fleet) sourceOf(key targetKey) string {
-	switch name := strings.Join(slices.DeleteFunc([]string{key.cluster, key.job, key.instance}, func(s string) bool { return s == "" }), "/"); {
+	switch name := strings.Join(slices.DeleteFunc([]string{key.Cluster, key.Job, key.Instance}, func(s string) bool { return s == "" }), "/"); {
 	case name != "":
 		return name
 	case f.origin.Queried:
@@ -84,41 +72,41 @@ func (f *Fleet) sourceOf(key targetKey) string {
 }
 
 func (f *Fleet) newTarget(key targetKey, ls labels) *target {
-	t := &target{targetKey: key, source: f.sourceOf(key), address: f.origin.Host, relayed: isRelayed(ls)}
-	if key.job+key.instance != "" {
-		t.address = f.addressOf(key.instance)
+	t := &target{Endpoint: kubernetes.Endpoint{Target: key, Address: f.origin.Host, Relayed: label.IsRelayed(ls)}, source: f.sourceOf(key)}
+	if key.Job+key.Instance != "" {
+		t.Address = f.addressOf(key.Instance)
 	}
-	if _, port := splitInstance(key.instance); t.relayed && port == "" {
+	if _, port := label.SplitInstance(key.Instance); t.Relayed && port == "" {
 		// The instance is an id and no address. A collector mostly runs beside what it collects from.
-		t.address = f.addressOf(clean(cmp.Or(ls.Get("host_name"), ls.Get("instance"))))
+		t.Address = f.addressOf(label.Clean(cmp.Or(ls.Get("host_name"), ls.Get("instance"))))
 	}
 	for f.sourceNames[t.source] != nil {
-		t.source += "/" + key.podName
+		t.source += "/" + key.Pod
 	}
 	f.targets[key], f.sourceNames[t.source] = t, t
 	f.neighbours[t.neighbourhood()]++
 	// The same instance of the same job in two clusters shows that they reuse private addresses.
-	twin := targetKey{job: key.job, instance: key.instance}
+	twin := targetKey{Job: key.Job, Instance: key.Instance}
 	if first, ok := f.clusters[twin]; !ok {
-		f.clusters[twin] = key.cluster
-	} else if first != key.cluster && key.cluster != "" {
-		f.reusedAddresses[targetKey{cluster: key.cluster, instance: t.address}] = true
+		f.clusters[twin] = key.Cluster
+	} else if first != key.Cluster && key.Cluster != "" {
+		f.reusedAddresses[targetKey{Cluster: key.Cluster, Instance: t.Address}] = true
 	}
 	return t
 }
 
 // neighbourhood is the same for the instances of one job on one machine.
 func (t *target) neighbourhood() targetKey {
-	return targetKey{cluster: t.cluster, job: t.job, instance: t.address}
+	return targetKey{Cluster: t.Cluster, Job: t.Job, Instance: t.Address}
 }
 
 func (f *Fleet) name(t *target) {
 	if t.named {
 		return
 	}
-	t.host, t.service, t.named = t.address, f.serviceOf(t), true
-	if f.reusedAddresses[targetKey{cluster: t.cluster, instance: t.address}] {
-		t.host = t.cluster + "/" + t.address
+	t.host, t.service, t.named = t.Address, f.serviceOf(t), true
+	if f.reusedAddresses[targetKey{Cluster: t.Cluster, Instance: t.Address}] {
+		t.host = t.Cluster + "/" + t.Address
 	}
 }
 
@@ -126,64 +114,47 @@ func (f *Fleet) name(t *target) {
 var uuid = lazyregexp.New(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
 
 func (f *Fleet) addressOf(instance string) string {
-	host, _ := splitInstance(instance)
+	host, _ := label.SplitInstance(instance)
 	switch {
-	case f.origin.Scraped && (IsLoopback(host) || uuid.MatchString(host)):
+	case f.origin.Scraped && (label.IsLoopback(host) || uuid.MatchString(host)):
 		return f.origin.Host
-	case IsLoopback(host): // one machine, however it is spelled
+	case label.IsLoopback(host): // one machine, however it is spelled
 		f.loopback = cmp.Or(f.loopback, host)
 		host = f.loopback
 	}
 	return host
 }
 
-// splitInstance takes apart host:port, a bare host, or a URL as exporters of many targets give.
-func splitInstance(instance string) (host, port string) {
-	if _, rest, ok := strings.Cut(instance, "://"); ok {
-		instance, _, _ = strings.Cut(rest, "/")
-	}
-	if host, port, err := net.SplitHostPort(instance); err == nil {
-		return cmp.Or(host, "localhost"), port
-	}
-	return strings.Trim(instance, "[]"), ""
-}
-
-// IsLoopback reports whether a host name means the machine that uses it.
-func IsLoopback(host string) bool {
-	address, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && (address.IsLoopback() || address.IsUnspecified())
-}
-
 func (f *Fleet) serviceOf(t *target) string {
-	switch _, port := splitInstance(t.instance); {
-	case t.job+t.instance == "":
+	switch _, port := label.SplitInstance(t.Instance); {
+	case t.Job+t.Instance == "":
 		return f.origin.Service
-	case t.job == "":
-		return t.instance
+	case t.Job == "":
+		return t.Instance
 	case f.neighbours[t.neighbourhood()] == 1:
-		return t.job
+		return t.Job
 	default:
-		return t.job + ":" + cmp.Or(port, t.instance)
+		return t.Job + ":" + cmp.Or(port, t.Instance)
 	}
 }
 
 // learnLabels narrows down the target's own labels. A series does not say which of its labels those are.
 func (t *target) learnLabels(ls labels) {
 	isUp := ls.Get(exposition.NameLabel) == "up"
-	switch before := len(t.common); {
-	case t.common == nil, isUp && !t.fromUp:
-		t.common, t.fromUp, t.labelMap = make(labels, 0, len(ls)), isUp, nil
+	switch before := len(t.Labels); {
+	case t.Labels == nil, isUp && !t.fromUp:
+		t.Labels, t.fromUp, t.labelMap = make(labels, 0, len(ls)), isUp, nil
 		for _, l := range ls {
 			if l.Name != exposition.NameLabel {
-				t.common = append(t.common, exposition.Label{Name: clean(l.Name), Value: clean(l.Value)})
+				t.Labels = append(t.Labels, exposition.Label{Name: label.Clean(l.Name), Value: label.Clean(l.Value)})
 			}
 		}
 	case isUp == t.fromUp:
-		t.common = slices.DeleteFunc(t.common, func(l exposition.Label) bool {
+		t.Labels = slices.DeleteFunc(t.Labels, func(l exposition.Label) bool {
 			value := ls.Get(l.Name)
-			return value != l.Value && clean(value) != l.Value
+			return value != l.Value && label.Clean(value) != l.Value
 		})
-		if len(t.common) != before {
+		if len(t.Labels) != before {
 			t.labelMap = nil
 		}
 	}
@@ -191,8 +162,8 @@ func (t *target) learnLabels(ls labels) {
 
 func (t *target) ownLabels() map[string]string {
 	if t.labelMap == nil {
-		t.labelMap = make(map[string]string, len(t.common))
-		for _, l := range t.common {
+		t.labelMap = make(map[string]string, len(t.Labels))
+		for _, l := range t.Labels {
 			t.labelMap[l.Name] = l.Value
 		}
 		if t.nodeLabel != "" {

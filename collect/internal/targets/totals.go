@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/preset"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -21,16 +22,16 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 	s := f.byName[sample.Source]
 	last := func(q collect.Quantity) float64 {
 		if o := s.facts[q]; o != nil {
-			value, _ := o.gauge(s.sampleNumber - 1)
+			value, _ := o.Gauge(s.sampleNumber - 1)
 			return value
 		}
 		return 0
 	}
-	now := last(clock)
+	now := last(preset.Clock)
 	if stamped {
 		now = float64(sample.Time.UnixMilli()) / 1000
 	}
-	seconds := last(age)
+	seconds := last(preset.Age)
 	if seconds <= 0 && now > 0 && s.start > 0 {
 		seconds = now - s.start
 	}
@@ -47,7 +48,7 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 	sample.Time = time.UnixMilli(int64(min(now, 10*century) * 1000)).UTC()
 	// One look at a queue says nothing of its mean.
 	sample.Readings = slices.DeleteFunc(sample.Readings, func(r collect.Reading) bool {
-		return r.Series.Quantity == inFlight || r.Series.Quantity == queued
+		return r.Series.Quantity == collect.InFlight || r.Series.Quantity == collect.Queued
 	})
 	sample.Notes = append(sample.Notes, s.skippedNotes()...)
 	return sample
@@ -57,7 +58,7 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 func cpuAge(readings []collect.Reading) float64 {
 	var seconds, cpus float64
 	for _, r := range readings {
-		if q := r.Series.Quantity; r.Series.Station.Kind == collect.CPU && (q == busy || q == collect.Idle || q == collect.Stolen) {
+		if q := r.Series.Quantity; r.Series.Station.Kind == collect.CPU && (q == collect.Busy || q == collect.Idle || q == collect.Stolen) {
 			seconds += r.Value
 			if q == collect.Idle {
 				cpus++
@@ -73,8 +74,8 @@ func cpuAge(readings []collect.Reading) float64 {
 func (s *stream) skippedNotes() []collect.Note {
 	var skipped float64
 	for _, g := range s.resolve() {
-		for _, m := range g.skipped {
-			skipped += m.value
+		for _, m := range g.Skipped {
+			skipped += m.Value
 		}
 	}
 	if !(skipped > 0) {

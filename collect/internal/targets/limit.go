@@ -1,0 +1,97 @@
+package targets
+
+import (
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/collect/internal/evaluate"
+	"github.com/oplawd/oplawd/collect/internal/kubernetes"
+)
+
+func (s *stream) has(q collect.Quantity) bool {
+	return slices.ContainsFunc(s.outputs, func(o *evaluate.Output) bool { return o.Series.Quantity == q })
+}
+
+// addPod gives a sample its placement, and a container the limit that kube-state-metrics has for it.
+func (s *stream) addPod(sample *collect.Sample) {
+	if s.pod == nil {
+		return
+	}
+	sample.Placement = s.pod.Placement(s.pod.isRunning)
+	switch {
+	case len(sample.Readings) == 0:
+	case s.within != nil && !s.has(collect.Servers):
+		s.addLimit(sample, s.within)
+	case s.within == nil && !s.pod.Cluster.HasKubelet:
+		s.addProcessAsContainer(sample)
+	}
+	if unknown := s.active && s.lacksLimit(); unknown != s.limitUnknown {
+		note := collect.Note{Code: "limit-unknown"}
+		if s.limitUnknown = unknown; unknown {
+			note.Message = "Container " + s.within.Name + " of " + sample.Placement.Workload + " has a CPU limit of unknown size, which may give out first: " + findLimit + "."
+		}
+		sample.Notes = append(sample.Notes, note)
+	}
+}
+
+func (p *pod) isRunning(c *kubernetes.Container) bool {
+	return slices.ContainsFunc(p.streams, func(s *stream) bool { return s.within == c && !s.ended })
+}
+
+const findLimit = "scrape kube-state-metrics, or keep cAdvisor's container_spec_cpu_quota and container_spec_cpu_period"
+
+// lacksLimit reports whether a container has periods, which only a limit gives it, but nothing says how large the limit is.
+func (s *stream) lacksLimit() bool {
+	return s.within != nil && s.has(collect.Periods) && !s.has(collect.Servers) && s.pod.Limit(s.within) == 0
+}
+
+func (s *stream) containerStation(c *kubernetes.Container) collect.Station {
+	return collect.Station{Host: s.pod.Host, Service: s.podService, Name: c.Name, Kind: collect.CPUQuota}
+}
+
+func (s *stream) addLimit(sample *collect.Sample, c *kubernetes.Container) {
+	if cores := s.pod.Limit(c); cores > 0 {
+		if station := s.containerStation(c); s.limit == nil || s.limit.Station != station {
+			s.limit = &collect.Series{Station: station, Quantity: collect.Servers, Part: "gauges"}
+		}
+		sample.Readings = append(sample.Readings, collect.Reading{Series: s.limit, Value: cores})
+	}
+}
+
+// addProcessAsContainer holds a program's CPU time against its container's limit, where no kubelet is scraped.
+func (s *stream) addProcessAsContainer(sample *collect.Sample) {
+	own := s.pod.ContainerOf(s.Labels.Get("container"))
+	if own == nil || s.pod.Limit(own) == 0 {
+		return
+	}
+	station, before := s.containerStation(own), len(sample.Readings)
+	for _, r := range sample.Readings[:before] {
+		if r.Series.Station.Kind == collect.Process && r.Series.Station.Name == "process" && r.Series.Quantity == collect.Busy {
+			series := *r.Series
+			series.Station = station
+			sample.Readings = append(sample.Readings, collect.Reading{Series: &series, Value: r.Value})
+		}
+	}
+	if len(sample.Readings) > before {
+		s.addLimit(sample, own)
+	}
+}
+
+// repeats reports whether a working container's readings are the last ones again. cAdvisor reads a
+// container only now and then, which does not show where a scrape puts its own time in place of cAdvisor's.
+func (s *stream) repeats(readings []collect.Reading, at int64) bool {
+	if s.within == nil {
+		return false
+	}
+	total := 0.0
+	for _, r := range readings {
+		if r.Series.Quantity == collect.Busy {
+			total += r.Value
+		}
+	}
+	if total == s.busy && s.working && at-s.sampledAt < cAdvisorRefresh {
+		return true
+	}
+	s.busy, s.working = total, s.active && total > s.busy
+	return false
+}

@@ -1,0 +1,6 @@
+name: Django
+group: calls
+metrics:
+  - call: database
+    from_zero: true
+    timer: django_db_query_duration_seconds

@@ -1,0 +1,10 @@
+name: Linkerd
+group: calls
+rank: -2 # a sidecar names the workload that is called
+role: external
+metrics:
+  - call: linkerd
+    status: client
+    from_zero: true
+    timer: response_latency_ms{direction="outbound"} / 1000
+    completions: response_total{direction="outbound"}

@@ -1,0 +1,4 @@
+name: Prometheus
+group: runtimes
+rank: 1
+scraped: up
