@@ -61,6 +61,13 @@ func measureIntervals(s *session) {
 	s.add(compare("A day's samples, with the capacity's interval in the report only", units.Seconds, ours, "at every sample", peer).ratioAtMost(1))
 }
 
+func measureCallGraph(s *session) {
+	r := s.goBenchmark("./internal/pipeline", "CallGraph")
+	cpu := func(name string) float64 { return r.figure(name, "samples-cpu-s") + r.figure(name, "report-cpu-s") }
+	s.add(compare("800 services that each call 10: CPU for ten minutes of data and a report", units.Seconds,
+		cpu("CallGraph/services=800"), "200 services", cpu("CallGraph/services=200")).ratioAtMost(6))
+}
+
 func measureFleet(s *session) {
 	const figure, small, large = "Fleet of 1,000 hosts: ", "Fleet/hosts=100", "Fleet/hosts=1000"
 	testrig.Need(s, "prometheus")

@@ -46,6 +46,7 @@ var sections = []section{
 	{"jmeter", jmeter.measure},
 	{"recording", recorded.measure},
 	{"intervals", measureIntervals},
+	{"call-graph", measureCallGraph},
 	{"scrape", measureScrape},
 	{"queueing", measureQueueing},
 	{"fleet", measureFleet},
