@@ -10,9 +10,9 @@ import (
 const (
 	// maxWaiting is how many spans a source may queue before the system stops waiting for the others.
 	maxWaiting = 8192
-	// A span that ends within 1/snap of its length from a cut is taken whole. Reads on one
+	// A span that ends within 1/cutPrecision of its length from a cut is taken whole. Reads on one
 	// tick never quite coincide, and waiting for the next would delay every verdict.
-	snap = 5
+	cutPrecision = 5
 )
 
 // A feed is one source's contribution to one system.
@@ -21,7 +21,7 @@ type feed struct {
 	source  *Source
 	members map[*node]topology.Member
 	counts  bool // it has the system's requests
-	aside   bool // its source is another system's, which reports its failure
+	foreign bool // its source is another system's, which reports its failure
 	active  bool // it is in the system's list of active feeds
 	started bool // it has had a span
 	queue   []piece
@@ -33,8 +33,8 @@ func (f *feed) activate() {
 	}
 }
 
-// holdsUp reports whether an interval that ends at a time must wait for the feed's next span.
-func (f *feed) holdsUp(to time.Time) bool {
+// delays reports whether an interval that ends at a time must wait for the feed's next span.
+func (f *feed) delays(to time.Time) bool {
 	return !f.reaches(to) && !f.source.ended && f.source.Down == ""
 }
 
@@ -54,7 +54,7 @@ type wait struct {
 }
 
 func (w wait) stands(horizon time.Time) bool {
-	return horizon.Before(w.horizon) || w.feed != nil && w.feed.holdsUp(w.to)
+	return horizon.Before(w.horizon) || w.feed != nil && w.feed.delays(w.to)
 }
 
 // A piece is what is left of a span.
@@ -63,7 +63,7 @@ type piece struct {
 	rest time.Time
 }
 
-func (p piece) slack() time.Duration { return p.length / snap }
+func (p piece) slack() time.Duration { return p.length / cutPrecision }
 
 func (f *feed) push(sp *span, trace bool, out []Interval) []Interval {
 	if n := len(f.queue); n > 0 && !sp.to.After(f.queue[n-1].from) {
@@ -71,7 +71,7 @@ func (f *feed) push(sp *span, trace bool, out []Interval) []Interval {
 	}
 	rest := sp.from
 	if until := f.system.until; !f.started && until.After(rest) && until.Before(sp.to) {
-		rest = until // the system has moved on without this newcomer
+		rest = until // the system has moved on without this new source
 	}
 	if rest.Before(f.system.wait.from) {
 		f.system.wait = wait{} // an earlier interval may now come first
@@ -138,7 +138,7 @@ func (s *System) waitFor(from, to time.Time) wait {
 			if earliest := to.Add(-f.queue[len(f.queue)-1].slack()); earliest.After(w.horizon) {
 				w.horizon = earliest
 			}
-		} else if f.holdsUp(to) && (w.feed == nil || f.source.serial > w.feed.source.serial) {
+		} else if f.delays(to) && (w.feed == nil || f.source.serial > w.feed.source.serial) {
 			w.feed = f
 		}
 	}
@@ -168,7 +168,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 		}
 		f.queue = slices.Delete(f.queue, 0, used)
 		f.active = !f.source.ended || len(f.queue) > 0
-		a.goesOn = a.goesOn || f.counts && len(f.queue) > 0
+		a.continues = a.continues || f.counts && len(f.queue) > 0
 		a.endFeed()
 	}
 	s.active = slices.DeleteFunc(s.active, func(f *feed) bool { return !f.active })
@@ -196,7 +196,7 @@ func (s *System) begin(from, to time.Time) assembly {
 		}
 	case overlap <= 0:
 		a.Gap = -overlap
-	case overlap <= to.Sub(from)/snap:
+	case overlap <= to.Sub(from)/cutPrecision:
 		a.From = s.until // a span that was taken whole ended a little before the last interval did
 	}
 	if a.Duration() < leastCover*s.length {

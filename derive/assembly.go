@@ -19,8 +19,8 @@ const (
 type assembly struct {
 	Interval
 	counted bool
-	// goesOn is set if some replica's requests are known past the interval's end.
-	goesOn bool
+	// continues is set if some replica's requests are known past the interval's end.
+	continues bool
 	// cutShort is the number of replicas that were running, if the data begins or stops within the interval.
 	cutShort int
 	*workspace
@@ -115,7 +115,7 @@ func (a *assembly) place(m topology.Member, firstSpan bool) int {
 	s := &a.Stations[n]
 	*s = Station{}
 	s.Station, s.Share, s.Tier, s.Role, s.Replicated = m.Node.Station, 1, m.Tier, m.Node.Name, m.Replicated
-	if s.Name = m.Name; m.Aside {
+	if s.Name = m.Name; m.Foreign {
 		if a.nodes == nil {
 			a.nodes = map[string]bool{}
 		}
@@ -172,7 +172,7 @@ func (a *assembly) finish() Interval {
 	a.Partial, a.Unusable = partial > mostUncounted*float64(len(a.served)), unusable > mostUncounted*float64(len(a.served))
 	if a.System.replicated {
 		a.listMembers()
-		a.shareOut()
+		a.assignShares()
 	}
 	for i := range a.queues {
 		a.Requests.join(&a.queues[i].Counters)
@@ -215,7 +215,7 @@ func (a *assembly) listMembers() {
 		a.Replicas = append(a.Replicas, Class{Name: m.Name, Completions: m.Completions})
 	}
 	// Each replica's span ends a little before or after the interval does, so the longest of them overstates the time.
-	if covered > 0 && (!a.goesOn || a.System.length == 0) {
+	if covered > 0 && (!a.continues || a.System.length == 0) {
 		// At the edge of the data, a replica's short cover is no sign that it joined or left.
 		a.Requests.spread(covered / float64(max(len(a.Members), a.cutShort)))
 	} else {
@@ -223,8 +223,8 @@ func (a *assembly) listMembers() {
 	}
 }
 
-// shareOut tells each replica's stations what part of the requests it served.
-func (a *assembly) shareOut() {
+// assignShares tells each replica's stations what part of the requests it served.
+func (a *assembly) assignShares() {
 	type service struct{ host, name string }
 	counts := make(map[service]float64, 2*len(a.Members))
 	for _, m := range a.Members {

@@ -19,7 +19,7 @@ func (w *backlogWatch) apply(e *entry, now time.Time, seconds float64) {
 	if !ok {
 		return
 	}
-	if math.Abs(now.Sub(w.at).Seconds()-seconds) <= seconds/snap {
+	if math.Abs(now.Sub(w.at).Seconds()-seconds) <= seconds/cutPrecision {
 		e.set(backlogGrowth, level-w.level, seconds)
 	}
 	w.level, w.at = level, now

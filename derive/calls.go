@@ -35,7 +35,7 @@ type callee struct {
 
 func (a *assembly) addCall(e *entry, m topology.Member, share float64) {
 	key := callView{view: m.Call.View}
-	if !m.Aside {
+	if !m.Foreign {
 		key.host, key.service = m.Node.Host, m.Node.Service
 	}
 	if key.system = a.System.peers[m.Call.Callee]; key.system == nil {

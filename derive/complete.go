@@ -80,19 +80,19 @@ func (s *Source) applyLimits(e *entry, seconds float64) {
 func (s *Source) checkPrintedDisk(e *entry, seconds float64) {
 	const halfDigit = 0.005
 	if e.node.station.Kind == collect.Disk && !e.has(collect.Servers) {
-		s.mendDisk(e, seconds, halfDigit*(seconds+e.sum[collect.Completions]/1000))
+		s.correctDisk(e, seconds, halfDigit*(seconds+e.sum[collect.Completions]/1000))
 	}
 }
 
-// checkDisk mends what the kernel's disk counters are known to get wrong.
+// checkDisk corrects what the kernel's disk counters are known to get wrong.
 func (s *Source) checkDisk(e *entry, seconds float64) {
-	if s.mendDisk(e, seconds, 0); e.has(collect.Busy) {
+	if s.correctDisk(e, seconds, 0); e.has(collect.Busy) {
 		e.set(collect.Busy, min(e.sum[collect.Busy], seconds), seconds)
 	}
 }
 
-// mendDisk holds a disk's busy time against the summed time of its requests, which may be short by rounding seconds.
-func (s *Source) mendDisk(e *entry, seconds, rounding float64) {
+// correctDisk holds a disk's busy time against the summed time of its requests, which may be short by rounding seconds.
+func (s *Source) correctDisk(e *entry, seconds, rounding float64) {
 	if !e.has(collect.Busy) {
 		return
 	}

@@ -19,7 +19,7 @@ const (
 )
 
 // cores watches a machine's CPUs one by one, for what their average hides: a pinned
-// thread, or the core that takes all the interrupts, gives out while the machine looks idle.
+// thread, or the core that takes all the interrupts, saturates while the machine looks idle.
 type cores struct {
 	// latest is each CPU's busy share in the span being made, and recent its mean over coreMemory.
 	latest, recent []float64

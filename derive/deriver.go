@@ -64,13 +64,13 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 	var sp *span
 	switch {
 	case sample.End:
-		s.based = false
+		s.hasBaseline = false
 		s.setState(true, "")
 	case sample.Down != "":
-		s.based = false
+		s.hasBaseline = false
 		s.setState(false, sample.Down)
 		d.formInTime(s)
-	case sample.Span == 0 && s.based && sample.Time.Equal(s.clock.wall):
+	case sample.Span == 0 && s.hasBaseline && sample.Time.Equal(s.clock.wall):
 		return nil // the same read again
 	case len(sample.Readings) > 0 || len(sample.Notes) == 0:
 		sp = d.read(s, &sample)
@@ -173,7 +173,7 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	if was, is := &s.placement, &sample.Placement; was.Workload != is.Workload || was.Pod != is.Pod {
 		// Its stations were those of another pod, or had the name of a workload that was guessed.
 		clear(s.nodes)
-		s.plan, s.based, s.latest, s.placed, d.regroup = plan{}, false, nil, false, true
+		s.plan, s.hasBaseline, s.latest, s.placed, d.regroup = plan{}, false, nil, false, true
 	} else if was.Node != is.Node {
 		d.regroup = true
 	}

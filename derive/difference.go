@@ -16,10 +16,10 @@ const (
 	maxAmount = 1e20
 	// tickSlack is how far, in seconds, a CPU's times may fall without being reset.
 	tickSlack = 0.1
-	// Series born in one interval may bring newbornFactor times the station's other
-	// events, plus newbornRate a second. More is a lifetime total that came into view.
-	newbornFactor = 2
-	newbornRate   = 100
+	// Series created in one interval may bring newSeriesFactor times the station's other
+	// events, plus newSeriesRate a second. More is a lifetime total that came into view.
+	newSeriesFactor = 2
+	newSeriesRate   = 100
 )
 
 // An entry is what one station did in one span of one source.
@@ -45,14 +45,14 @@ func valid(v float64) bool { return v >= 0 && v < maxAmount }
 // station fills in the entry of one group, and reports whether any counter of it fell.
 func (d *differ) station(e *entry, g *group) (fell bool) {
 	e.node = g.node
-	admit := !d.anyBorn || d.admitsNewborn(g)
+	admit := !d.anyCreated || d.acceptsNewSeries(g)
 	for _, part := range g.parts {
 		switch d.part(part, admit) {
 		case partReset:
 			e.partial, fell = true, true
 			continue
 		case partNew:
-			// A process that starts has done little yet; anything else leaves a hole.
+			// A process that starts has done little yet; anything else leaves a gap.
 			e.partial = e.partial || g.node.station.Kind != collect.Process
 		case partWhole:
 		}
@@ -64,22 +64,22 @@ func (d *differ) station(e *entry, g *group) (fell bool) {
 	return fell
 }
 
-// admitsNewborn reports whether the series born in this interval are small enough to be new events.
-func (d *differ) admitsNewborn(g *group) bool {
-	var newborn, others float64
+// acceptsNewSeries reports whether the series created in this interval are small enough to be new events.
+func (d *differ) acceptsNewSeries(g *group) bool {
+	var ofNewSeries, others float64
 	for _, part := range g.parts {
 		for _, i := range part {
 			q, v := d.series[i].Quantity, d.readings[i].Value
 			switch {
 			case q > collect.Errors && q != collect.Timed && q != collect.Rejected || !valid(v):
-			case d.born[i]:
-				newborn = max(newborn, v)
+			case d.created[i]:
+				ofNewSeries = max(ofNewSeries, v)
 			case v > d.last[i]:
 				others += v - d.last[i]
 			}
 		}
 	}
-	return newborn <= newbornFactor*others+newbornRate*max(1, min(d.seconds, 5))
+	return ofNewSeries <= newSeriesFactor*others+newSeriesRate*max(1, min(d.seconds, 5))
 }
 
 type partState int
@@ -99,7 +99,7 @@ func (d *differ) part(part []int, admit bool) partState {
 		if d.quantities[i].IsGauge() || !valid(now) {
 			continue
 		}
-		if d.born[i] && admit {
+		if d.created[i] && admit {
 			last = 0
 		}
 		delta := now - last

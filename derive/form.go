@@ -109,7 +109,7 @@ func (d *Deriver) forgetPods() bool {
 			}
 			lastRequests[f.system] = last
 		}
-		return len(f.queue) > 0 || !f.aside && !last.IsZero() && last.Sub(f.source.now) <= podMemory
+		return len(f.queue) > 0 || !f.foreign && !last.IsZero() && last.Sub(f.source.now) <= podMemory
 	}
 	before := len(d.sources)
 	maps.DeleteFunc(d.sources, func(_ string, s *Source) bool {
@@ -167,12 +167,12 @@ func (s *System) connect(members []topology.Member, nodes []*node) {
 			n.source.connecting = f
 		}
 		if len(f.members) == 0 {
-			f.aside, f.counts, f.active = true, false, false
+			f.foreign, f.counts, f.active = true, false, false
 			s.feeds = append(s.feeds, f)
 			n.source.feeds = append(n.source.feeds, f)
 		}
 		f.members[n] = m
-		f.aside = f.aside && m.Aside
+		f.foreign = f.foreign && m.Foreign
 		f.counts = f.counts || n.station.Kind == collect.Requests
 	}
 	for _, f := range old {

@@ -35,7 +35,7 @@ type Interval struct {
 	Stations []Station
 	// Replicas splits the requests by service, where there are several.
 	Replicas []Class
-	// Members are the replicas that were heard from, in a system whose services may come and go.
+	// Members are the replicas that gave data, in a system whose services may come and go.
 	Members []Member
 	// Calls are the system's uses of others, summed over its replicas.
 	Calls []Call
@@ -155,7 +155,7 @@ func (s *System) Down() *Source {
 // count adds a feed's source to the tallies of those that are down or have ended, or with a sign of -1 takes it out.
 func (s *System) count(f *feed, sign int) {
 	switch source := f.source; {
-	case f.aside:
+	case f.foreign:
 	case source.ended:
 		s.ended += sign
 	case source.Down != "" && sign > 0:

@@ -24,7 +24,7 @@ type naming struct {
 
 type target struct{ job, address string }
 
-// name names the systems. A workload goes by its job if that is its alone, and any system that has a namesake is qualified.
+// name names the systems. A workload goes by its job if that is its alone, and any system that shares its name is qualified.
 func name(formed []topology.System, systems map[string]*System) {
 	names := map[string]int{}
 	for _, t := range formed {
@@ -53,7 +53,7 @@ func name(formed []topology.System, systems map[string]*System) {
 
 // rememberTarget notes the name that a pod's target has as a system of its own.
 func (s *System) rememberTarget(f *feed) {
-	if f.aside || f.source.placement.Workload == "" {
+	if f.foreign || f.source.placement.Workload == "" {
 		return
 	}
 	isTarget := false

@@ -18,10 +18,10 @@ type plan struct {
 	class []int32
 	// last is each series' previous value, or NaN.
 	last []float64
-	// born marks the series that the source has just created at their first event.
-	born    []bool
-	anyBorn bool
-	groups  []group
+	// created marks the series that the source has just created at their first event.
+	created    []bool
+	anyCreated bool
+	groups     []group
 }
 
 const noClass = -1
@@ -60,7 +60,7 @@ func (s *Source) replan(sample *collect.Sample, nodeFor func(collect.Station) *n
 		quantities: make([]collect.Quantity, len(readings)),
 		class:      make([]int32, len(readings)),
 		last:       make([]float64, len(readings)),
-		born:       make([]bool, len(readings)),
+		created:    make([]bool, len(readings)),
 	}
 	index := newPlanIndex()
 	for i, r := range readings {
@@ -70,8 +70,8 @@ func (s *Source) replan(sample *collect.Sample, nodeFor func(collect.Station) *n
 				p.last[i] = last
 				delete(before, *r.Series)
 			} else {
-				p.born[i] = r.Series.FromZero && !s.vanished[*r.Series] && len(s.vanished) < maxVanished
-				p.anyBorn = p.anyBorn || p.born[i]
+				p.created[i] = r.Series.FromZero && !s.vanished[*r.Series] && len(s.vanished) < maxVanished
+				p.anyCreated = p.anyCreated || p.created[i]
 			}
 		}
 		if r.Series.Quantity < growth {

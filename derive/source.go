@@ -18,9 +18,9 @@ const (
 	noteLife = time.Hour
 	// nodeLife is how long a live source remembers a station that it no longer reports.
 	nodeLife = 15 * time.Minute
-	// A station whose counters jump maxJumps times, with never calmRun good intervals between, is unusable.
-	maxJumps = 3
-	calmRun  = 10
+	// A station whose counters jump maxJumps times, with never recoveryRun good intervals between, is unusable.
+	maxJumps    = 3
+	recoveryRun = 10
 	// pastEpochs is how many runs are remembered, to see an address flip between workers.
 	pastEpochs = 16
 )
@@ -34,24 +34,24 @@ type Source struct {
 	// Dropped counts the intervals left out in whole or part.
 	Dropped int
 
-	labels    map[string]string
-	hardware  collect.Hardware
-	placement collect.Placement
-	placed    bool // the systems have been formed since it appeared
-	serial    int  // the number of its last sample among those of all sources
-	untimed   bool
-	ended     bool
-	based     bool // the plan's last values are a baseline
-	epochs    []string
-	clock     clock
-	plan      plan
-	deltas    []float64
-	vanished  map[collect.Series]bool
-	nodes     map[collect.Station]*node
-	notes     []datedNote
+	labels      map[string]string
+	hardware    collect.Hardware
+	placement   collect.Placement
+	placed      bool // the systems have been formed since it appeared
+	serial      int  // the number of its last sample among those of all sources
+	untimed     bool
+	ended       bool
+	hasBaseline bool // the plan's last values are a baseline
+	epochs      []string
+	clock       clock
+	plan        plan
+	deltas      []float64
+	vanished    map[collect.Series]bool
+	nodes       map[collect.Station]*node
+	notes       []datedNote
 	// began is when the first span started, and now when the last sample was read.
 	began, now time.Time
-	// latest seeds a system that is formed while the span lasts.
+	// latest is the first span of a system that is formed while the span lasts.
 	latest *span
 	feeds  []*feed
 	// connecting is its feed to the system that is being connected, if it has one.
@@ -75,9 +75,9 @@ type node struct {
 
 	falseSpeed, cpus float64
 	cores            cores
-	// jumps counts falls and rebounds, calm the good intervals since, and peak the count before the last fall.
-	jumps, calm int
-	peak        float64
+	// jumps counts falls and rebounds, sinceJump the good intervals since, and peak the count before the last fall.
+	jumps, sinceJump int
+	peak             float64
 
 	runtime runtimeWatch
 	backlog backlogWatch
@@ -145,7 +145,7 @@ func (s *Source) spanOfAmounts(sample *collect.Sample) *span {
 		s.checkPrintedDisk(&sp.entries[i], sample.Span.Seconds())
 		s.complete(&sp.entries[i], sample.Span.Seconds())
 	}
-	s.based = false
+	s.hasBaseline = false
 	return sp
 }
 
@@ -156,7 +156,7 @@ func (s *Source) spanOfCounters(sample *collect.Sample) *span {
 	restarted := s.newEpoch(sample.Epoch)
 	var sp *span
 	switch {
-	case !s.based:
+	case !s.hasBaseline:
 	case usable && !restarted:
 		sp = s.difference(sample, from)
 	default:
@@ -166,12 +166,12 @@ func (s *Source) spanOfCounters(sample *collect.Sample) *span {
 		}
 	}
 	for i, r := range sample.Readings {
-		s.plan.last[i], s.plan.born[i] = r.Value, false
+		s.plan.last[i], s.plan.created[i] = r.Value, false
 		if !valid(r.Value) {
 			s.plan.last[i] = math.NaN()
 		}
 	}
-	s.based, s.plan.anyBorn = true, false
+	s.hasBaseline, s.plan.anyCreated = true, false
 	return sp
 }
 
@@ -182,7 +182,7 @@ func (s *Source) newEpoch(epoch string) bool {
 	}
 	if epoch != "" && slices.Contains(s.epochs, epoch) {
 		for _, n := range s.nodes {
-			n.jumps, n.calm = maxJumps, 0
+			n.jumps, n.sinceJump = maxJumps, 0
 			s.noteUnusable()
 		}
 	} else {
@@ -208,7 +208,7 @@ func (s *Source) difference(sample *collect.Sample, from time.Time) *span {
 			s.checkDisk(e, d.seconds)
 		case collect.Network:
 		default:
-			if !s.steady(&d, g, fell) {
+			if !s.usable(&d, g, fell) {
 				*e = entry{node: g.node, partial: true, unusable: g.node.jumps >= maxJumps}
 			}
 		}
@@ -221,9 +221,9 @@ func (s *Source) difference(sample *collect.Sample, from time.Time) *span {
 	return sp
 }
 
-// steady reports whether a station's counters can be believed. After a true restart they climb from
-// zero; when several workers answer one address they fall and leap back, and no difference is a rate.
-func (s *Source) steady(d *differ, g *group, fell bool) bool {
+// usable reports whether a station's counters can be believed. After a true restart they climb from
+// zero; when several workers answer one address they fall and rise again, and no difference is a rate.
+func (s *Source) usable(d *differ, g *group, fell bool) bool {
 	n := g.node
 	if !fell && n.jumps == 0 {
 		return true
@@ -236,13 +236,13 @@ func (s *Source) steady(d *differ, g *group, fell bool) bool {
 			}
 		}
 	}
-	rebound := !fell && n.peak > 0 && n.calm < 3 && now >= n.peak
+	rebound := !fell && n.peak > 0 && n.sinceJump < 3 && now >= n.peak
 	if fell || rebound {
-		n.jumps, n.calm, n.peak = n.jumps+1, 0, 0
+		n.jumps, n.sinceJump, n.peak = n.jumps+1, 0, 0
 		if fell {
 			n.peak = was
 		}
-	} else if n.calm++; n.calm >= calmRun {
+	} else if n.sinceJump++; n.sinceJump >= recoveryRun {
 		n.jumps, n.peak = 0, 0
 		s.note("counters-jump", "")
 	}

@@ -6,9 +6,9 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// A pod that cannot be scraped is taken to be serving while its CPU time is within likePeers times that of the mean pod.
+// A pod that cannot be scraped is taken to be serving while its CPU time is within peerFactor times that of the mean pod.
 // One that has hung uses none, or all that it may.
-const likePeers = 1.5
+const peerFactor = 1.5
 
 // addUnscraped counts the pods whose pages are down but whose containers work on like the others'.
 // They are capacity still, and to leave out their requests would understate the load.
@@ -43,7 +43,7 @@ func (a *assembly) addUnscraped() {
 	for _, f := range a.System.feeds {
 		for n, m := range f.members {
 			own := busy[n.station.Host]
-			if f.source.Down == "" || n.station.Kind != collect.Requests || own*likePeers*pods < peersBusy || own*pods > likePeers*peersBusy {
+			if f.source.Down == "" || n.station.Kind != collect.Requests || own*peerFactor*pods < peersBusy || own*pods > peerFactor*peersBusy {
 				continue
 			}
 			s := served{Member: m, Counters: peers, placement: f.source.placement}
@@ -58,8 +58,8 @@ func (a *assembly) addUnscraped() {
 	a.scaleUp(1 + estimated/counted)
 }
 
-// scaleUp makes the classes and calls of the pods that were heard stand for those that were estimated too.
-// The latter's stations can teach nothing of what a request costs.
+// scaleUp makes the classes and calls of the pods that gave data stand for those that were estimated too.
+// The latter's stations show nothing of what a request costs.
 func (a *assembly) scaleUp(factor float64) {
 	for i := range a.Classes {
 		c := &a.Classes[i]

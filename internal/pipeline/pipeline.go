@@ -47,8 +47,8 @@ type Pipeline struct {
 type system struct {
 	analyzer *analyze.Analyzer
 	watch
-	// heard is the time of the latest sample from any of its sources, with data or without.
-	heard time.Time
+	// sampledAt is the time of the latest sample from any of its sources, with data or without.
+	sampledAt time.Time
 	// period is the time between its reads, and window the one that goes with that.
 	period, window time.Duration
 }
@@ -99,7 +99,7 @@ func (p *Pipeline) Add(sample collect.Sample) []alerts.Alert {
 	}
 	for _, s := range feeds {
 		if state := p.systems[s]; state != nil {
-			state.heard = p.now
+			state.sampledAt = p.now
 			p.checkSources(&state.watch, s.Down())
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
-// maxLooseNotes bounds the caveats that belong to no system.
-const maxLooseNotes = 50
+// maxGeneralNotes bounds the caveats that belong to no system.
+const maxGeneralNotes = 50
 
 // Report returns the verdict on every system, by name.
 func (p *Pipeline) Report() analyze.Report {
@@ -31,7 +31,7 @@ func (p *Pipeline) Report() analyze.Report {
 	for _, source := range sources {
 		_, feeds := p.deriver.Source(source.Name)
 		r.Sources = append(r.Sources, analyze.Source{Name: source.Name, Up: source.Down == "", Error: source.Down, Dropped: source.Dropped})
-		if notes := source.Notes(); len(feeds) == 0 && len(r.Caveats) < maxLooseNotes {
+		if notes := source.Notes(); len(feeds) == 0 && len(r.Caveats) < maxGeneralNotes {
 			r.Caveats = append(r.Caveats, notes...)
 		}
 		if w := p.unreachable[source.Name]; w != nil {
@@ -45,7 +45,7 @@ func (p *Pipeline) Report() analyze.Report {
 // stale reports whether a live system's sources have all been failing for a window.
 func (p *Pipeline) stale(s *derive.System, state *system) bool {
 	until := state.analyzer.Until()
-	return p.mode == Live && s.Down() != nil && (until.IsZero() || state.heard.Sub(until) > p.cfg.WindowFor(state.period))
+	return p.mode == Live && s.Down() != nil && (until.IsZero() || state.sampledAt.Sub(until) > p.cfg.WindowFor(state.period))
 }
 
 func (p *Pipeline) episodes(t *alerts.Tracker) []analyze.Episode {

@@ -193,7 +193,7 @@ func (dir *directory) inCluster(host string, scope scoped) (d *draft, known bool
 	if d, ok := dir.services[service]; ok {
 		return d, true
 	}
-	d, ok := dir.workloads[service] // a Service that is not scraped is taken to lead to its namesake
+	d, ok := dir.workloads[service] // a Service that is not scraped is taken to lead to the workload of its name
 	return d, known || ok
 }
 

@@ -56,7 +56,7 @@ func (inv *inventory) resolveCalls(drafts []*draft) {
 			}
 		}
 	}
-	for _, n := range inv.witnessed {
+	for _, n := range inv.reportedByOthers {
 		caller := dir.find(n.Service, &Node{Labels: n.Labels}, true)
 		if caller == nil && n.Workload != "" {
 			caller = dir.find(n.Service, n, true)
@@ -66,7 +66,7 @@ func (inv *inventory) resolveCalls(drafts []*draft) {
 		}
 		if callee := dir.find(n.Name, cmp.Or(caller.first, n), true); !seen[edgeOf(caller, callee, n.Name)] {
 			call := &Call{Callee: callee.id(), View: View{byMesh: strings.Contains(n.Name, "/"), byOther: n.Workload == "" || callee == nil || n.Workload != callee.Workload}}
-			caller.Members = append(caller.Members, Member{Node: n, Name: n.Name, Aside: true, Call: call})
+			caller.Members = append(caller.Members, Member{Node: n, Name: n.Name, Foreign: true, Call: call})
 		}
 	}
 }

@@ -23,8 +23,8 @@ type inventory struct {
 	hosts  []string
 	// cpus are those of each host.
 	cpus map[string][]*Node
-	// witnessed are the calls that the callee or a collector reports, which name the caller as their Service.
-	witnessed []*Node
+	// reportedByOthers are the calls that the callee or a collector reports, which name the caller as their Service.
+	reportedByOthers []*Node
 }
 
 func newInventory(nodes []*Node) inventory {
@@ -61,7 +61,7 @@ func newInventory(nodes []*Node) inventory {
 		case n.Kind != collect.Call: // a call means nothing without the caller's own requests
 			inv.shared[key.host] = append(inv.shared[key.host], n)
 		case key.host == "" && key.name != "":
-			inv.witnessed = append(inv.witnessed, n)
+			inv.reportedByOthers = append(inv.reportedByOthers, n)
 		}
 		if n.Kind == collect.CPU && n.Host != "" && n.Name == "cpu" {
 			inv.cpus[n.Host] = append(inv.cpus[n.Host], n)

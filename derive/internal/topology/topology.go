@@ -54,8 +54,8 @@ type Member struct {
 	Tier bool
 	// Replicated marks a station that has a counterpart of the same kind and own name in each replica.
 	Replicated bool
-	// Aside marks a station whose source is another system's, so that its failure is that system's to report.
-	Aside bool
+	// Foreign marks a station whose source is another system's, so that its failure is that system's to report.
+	Foreign bool
 	// Call is set for a station of that kind.
 	Call *Call
 }
@@ -90,7 +90,7 @@ func (r Rules) Form(nodes []*Node) []System {
 	used := map[*Node]bool{}
 	for _, d := range drafts {
 		for _, m := range d.Members {
-			if !m.Aside && !m.Node.inPod() {
+			if !m.Foreign && !m.Node.inPod() {
 				used[m.Node] = true
 			}
 		}
@@ -153,7 +153,7 @@ func (d *draft) addService(inv *inventory, key service) {
 	for _, cpu := range inv.cpus[n.Machine] {
 		if !d.has[cpu] {
 			d.has[cpu], d.servedOn[cpu.Host] = true, true
-			d.Members = append(d.Members, Member{Node: cpu, Aside: true})
+			d.Members = append(d.Members, Member{Node: cpu, Foreign: true})
 		}
 	}
 }
@@ -168,7 +168,7 @@ func (d *draft) finish() System {
 		if n.Kind == collect.Call {
 			continue
 		}
-		if n.Host != "" && !m.Aside {
+		if n.Host != "" && !m.Foreign {
 			hosts[n.Host] = true
 		}
 		key := nameOnHost{n.Host, n.Name}
@@ -190,7 +190,7 @@ func (d *draft) finish() System {
 		site, shares := n.Host, ambiguous[nameOnHost{n.Host, n.Name}]
 		if n.inPod() && !podsAlike {
 			site = n.Pod
-		} else if node := n.Labels["node"]; m.Aside && node != "" {
+		} else if node := n.Labels["node"]; m.Foreign && node != "" {
 			site = node
 		}
 		m.Name, m.Replicated = n.Name, d.Replicated && !m.Tier && n.Host != "" && d.servedOn[n.Host]
@@ -206,7 +206,7 @@ func (d *draft) finish() System {
 		default:
 			m.Name = n.Service + "/" + m.Name
 		}
-		if n.Host != "" && (len(hosts) > 1 || m.Aside || n.inPod() && d.Replicated) {
+		if n.Host != "" && (len(hosts) > 1 || m.Foreign || n.inPod() && d.Replicated) {
 			m.Name = site + "/" + m.Name
 		}
 	}

@@ -71,7 +71,7 @@ func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 	}
 	if p := d.sources.poller; p != nil {
 		d.verdicts.since = p.liveFrom.Add(-cfg.Window)
-		d.remembering = &remembering{understudy: newUnderstudy(cfg), poller: p}
+		d.remembering = &remembering{standby: newStandby(cfg), poller: p}
 	}
 	if err := d.openRecording(); err != nil {
 		d.sources.discard(sources{})
@@ -197,7 +197,7 @@ func (d *Daemon) apply(ctx context.Context, cfg config.Config) error {
 	if d.recorder != nil {
 		d.recorder.SetConfig(cfg)
 	}
-	d.streams.mayHaveOrphans = true
+	d.streams.mayHaveUnowned = true
 	d.ticker.setInterval(cfg.Interval)
 	d.sources.start(ctx, d.ticker)
 	return nil

@@ -48,7 +48,7 @@ func (d *Daemon) loop(ctx context.Context) {
 			d.ready.Store(true)
 		}
 		if d.relearning == nil {
-			d.endOrphans()
+			d.endUnowned()
 			d.followRemembering(ctx)
 			if d.counts.samples.Load() > 0 {
 				d.ready.Store(true)
@@ -78,7 +78,7 @@ func (d *Daemon) takePolled(s collect.Sample) {
 	p.catchingUp = past
 	d.streams.observe(s, &p.lifetime)
 	d.feed(s, past)
-	for _, end := range d.streams.leftovers() {
+	for _, end := range d.streams.takeSilent() {
 		d.feed(end, past)
 	}
 }
@@ -129,14 +129,14 @@ func (d *Daemon) logRecorder() {
 	d.recordErr = err
 }
 
-// endOrphans tells the pipeline of the streams that no source yields any more, so that nothing waits for them.
-func (d *Daemon) endOrphans() {
-	if !d.streams.mayHaveOrphans || !d.sources.allHaveSampled() {
+// endUnowned tells the pipeline of the streams that no source yields any more, so that nothing waits for them.
+func (d *Daemon) endUnowned() {
+	if !d.streams.mayHaveUnowned || !d.sources.allHaveSampled() {
 		return
 	}
 	p := d.sources.poller
 	pollerSettled := p == nil || d.streams.polledUntil.After(p.liveFrom.Add(pollerWarmUp))
-	for _, end := range d.streams.orphans(pollerSettled) {
+	for _, end := range d.streams.takeUnowned(pollerSettled) {
 		d.feed(end, false)
 	}
 }

@@ -79,14 +79,14 @@ func TestAPodOfTheRecordingDoesNotHoldBackHistory(t *testing.T) {
 	h := newPolledHost(t)
 	disk := collect.Station{Host: "box", Name: "sda", Kind: collect.Disk}
 	series := &collect.Series{Station: disk, Quantity: collect.Busy}
-	past := newUnderstudy(h.config)
+	past := newStandby(h.config)
 	for i := range 3 {
 		past.learn(collect.Sample{Source: "gone", Time: h.at.Add(time.Duration(i-60) * time.Minute), Readings: []collect.Reading{{Series: series}}})
 	}
 	h.takeOver(past)
 	h.spend(15*time.Minute, 1)
 	h.spend(20*time.Minute, 0.1)
-	h.endOrphans()
+	h.endUnowned()
 	if told := h.logs.FilterMessageSnippet("Alert").All(); len(told) > 0 || len(h.History("box").Episodes) == 0 {
 		t.Errorf("told %v of %v", told, h.History("box").Episodes)
 	}

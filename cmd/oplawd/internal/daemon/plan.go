@@ -22,8 +22,8 @@ type lastPlan struct {
 	goal analyze.Goal
 	plan analyze.Plan
 	err  error
-	// The next plan waits until restUntil, so that a reader who drags the control leaves the loop its time.
-	restUntil time.Time
+	// The next plan waits until notBefore, so that a reader who drags the control leaves the loop its time.
+	notBefore time.Time
 }
 
 // Plan sizes the systems for the goal in a query, whose parameters are named as the plan command's flags.
@@ -36,13 +36,13 @@ func (k *sharedPipeline) Plan(query url.Values) (analyze.Plan, error) {
 	last.mu.Lock()
 	defer last.mu.Unlock()
 	if current := k.snapshot(); last.of != current || last.goal != goal {
-		time.Sleep(time.Until(last.restUntil))
+		time.Sleep(time.Until(last.notBefore))
 		k.mu.Lock()
 		defer k.mu.Unlock()
 		began := time.Now()
 		last.plan, last.err = k.pipeline.Plan(goal)
 		last.plan.Caveats = slices.Concat(last.plan.Caveats, current.report.Caveats)
-		last.of, last.goal, last.restUntil = current, goal, restAfter(began)
+		last.of, last.goal, last.notBefore = current, goal, nextAllowed(began)
 	}
 	return last.plan, last.err
 }

@@ -14,13 +14,13 @@ import (
 
 // relearning reads the recording into a second pipeline.
 type relearning struct {
-	*understudy
+	*standby
 	past collect.Source
 	dir  string
 }
 
 func newRelearning(past collect.Source, cfg config.Config) *relearning {
-	return &relearning{understudy: newUnderstudy(cfg), past: past, dir: cfg.Record.Dir}
+	return &relearning{standby: newStandby(cfg), past: past, dir: cfg.Record.Dir}
 }
 
 func (r *relearning) run(ctx context.Context, log *zap.Logger) {
@@ -53,5 +53,5 @@ func (d *Daemon) finishRelearning() {
 	r := d.relearning
 	d.relearning = nil
 	d.announcer.inherit(r.pipeline.Firing(), time.Since(r.last), d.config)
-	d.takeOver(r.understudy)
+	d.takeOver(r.standby)
 }

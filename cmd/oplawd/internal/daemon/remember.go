@@ -15,7 +15,7 @@ import (
 // remembering reads the peaks of Prometheus's past into a second pipeline, while the first serves the live samples.
 // A pipeline takes samples only in order of time, so the second also reads the recording and recent history once more.
 type remembering struct {
-	*understudy
+	*standby
 	// poller is the one whose past is wanted. A reload that replaces it ends the remembering.
 	poller *poller
 	// recording is nil if there was none at the start.
@@ -35,16 +35,16 @@ func (d *Daemon) followRemembering(ctx context.Context) {
 		d.log.Warn("The prometheus settings have changed, so its past is not read until the next start")
 		d.dropRemembering()
 	case r.stop == nil && r.poller.hasSampled && !d.streams.polledUntil.Before(r.poller.liveFrom):
-		digest, err := prometheus.Remember(*d.config.Prometheus, d.config.Metrics, d.streams.polledUntil)
+		past, err := prometheus.Remember(*d.config.Prometheus, d.config.Metrics, d.streams.polledUntil)
 		if err != nil {
 			d.log.Warn("Cannot read Prometheus's past", zap.Error(err))
 		}
-		if digest == nil {
+		if past == nil {
 			d.dropRemembering()
 			return
 		}
 		ctx, r.stop = context.WithCancel(ctx)
-		go r.run(ctx, digest, d.log)
+		go r.run(ctx, past, d.log)
 	}
 }
 
@@ -66,15 +66,15 @@ func (r *remembering) keep(s collect.Sample) {
 	}
 }
 
-func (r *remembering) run(ctx context.Context, digest collect.Source, log *zap.Logger) {
+func (r *remembering) run(ctx context.Context, past collect.Source, log *zap.Logger) {
 	defer close(r.done)
-	defer closeSource(digest)
+	defer closeSource(past)
 	defer closeSource(r.recording)
 	began, samples := time.Now(), 0
-	recorded := weaver{recording: r.recording, understudy: r.understudy}
-	var account []string
+	recorded := merger{recording: r.recording, standby: r.standby}
+	var details []string
 	for {
-		s, err := digest.Next(ctx)
+		s, err := past.Next(ctx)
 		switch {
 		case ctx.Err() != nil:
 			return
@@ -82,7 +82,7 @@ func (r *remembering) run(ctx context.Context, digest collect.Source, log *zap.L
 			if r.learned = samples > 0; r.learned {
 				recorded.catchUp(ctx, time.Now())
 			}
-			log.Info("Read Prometheus's past", zap.Strings("detail", account), zap.Int("samples", samples),
+			log.Info("Read Prometheus's past", zap.Strings("detail", details), zap.Int("samples", samples),
 				zap.Duration("took", time.Since(began).Round(time.Millisecond)))
 			return
 		case err != nil:
@@ -90,7 +90,7 @@ func (r *remembering) run(ctx context.Context, digest collect.Source, log *zap.L
 			return
 		case s.End && len(s.Notes) > 0:
 			for _, note := range s.Notes {
-				account = append(account, note.Message)
+				details = append(details, note.Message)
 			}
 		default:
 			samples++
@@ -100,33 +100,33 @@ func (r *remembering) run(ctx context.Context, digest collect.Source, log *zap.L
 	}
 }
 
-// A weaver gives the second pipeline the recording's samples in their places among Prometheus's.
+// A merger gives the second pipeline the recording's samples in their places among Prometheus's.
 // Both may have the same sample, which the pipeline takes once.
-type weaver struct {
-	recording  collect.Source
-	understudy *understudy
+type merger struct {
+	recording collect.Source
+	standby   *standby
 	// next is the recording's sample that is not yet due.
 	next *collect.Sample
 }
 
 // catchUp takes the recording up to its first polled sample after a time.
-func (w *weaver) catchUp(ctx context.Context, to time.Time) {
-	for w.recording != nil {
-		if w.next == nil {
-			s, err := w.recording.Next(ctx)
+func (m *merger) catchUp(ctx context.Context, to time.Time) {
+	for m.recording != nil {
+		if m.next == nil {
+			s, err := m.recording.Next(ctx)
 			if err != nil {
-				w.recording = nil // Relearning has read it already, and has told of any fault.
+				m.recording = nil // Relearning has read it already, and has told of any fault.
 				return
 			}
-			w.next = &s
+			m.next = &s
 		}
-		if isPolled(*w.next) && w.next.Time.After(to) {
+		if isPolled(*m.next) && m.next.Time.After(to) {
 			return
 		}
-		if !w.next.End || len(w.next.Notes) == 0 {
-			w.understudy.learn(*w.next)
+		if !m.next.End || len(m.next.Notes) == 0 {
+			m.standby.learn(*m.next)
 		}
-		w.next = nil
+		m.next = nil
 	}
 }
 
@@ -135,6 +135,6 @@ func (d *Daemon) finishRemembering() {
 	r := d.remembering
 	d.dropRemembering()
 	if r.learned {
-		d.takeOver(r.understudy)
+		d.takeOver(r.standby)
 	}
 }

@@ -20,8 +20,8 @@ const (
 	maxReuse    = 5 * time.Second
 )
 
-// restAfter returns when work that has held the lock since some time may be done again.
-func restAfter(began time.Time) time.Time {
+// nextAllowed returns when work that has held the lock since some time may be done again.
+func nextAllowed(began time.Time) time.Time {
 	return time.Now().Add(min(reuseFactor*time.Since(began), maxReuse))
 }
 
@@ -94,7 +94,7 @@ func (k *sharedPipeline) snapshot() *snapshot {
 	defer k.mu.Unlock()
 	if began := time.Now(); k.current == nil || k.outdated && !began.Before(k.keepUntil) {
 		report, byWorkload := k.pipeline.Report(), k.metricsByWorkload
-		k.outdated, k.keepUntil = false, restAfter(began)
+		k.outdated, k.keepUntil = false, nextAllowed(began)
 		k.current = &snapshot{
 			report: report,
 			madeAt: time.Now(),

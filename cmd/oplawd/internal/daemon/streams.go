@@ -18,18 +18,18 @@ type streams struct {
 	byName map[string]*stream
 	// polledUntil is the time of the newest data from Prometheus.
 	polledUntil time.Time
-	// covered is the time that polled data has covered, without its gaps, and sweptAt its value at the last look for leftovers.
-	covered, sweptAt time.Duration
-	// mayHaveOrphans is set while some stream may have lost its source, as after a reload.
-	mayHaveOrphans bool
+	// covered is the time that polled data has covered, without its gaps, and checkedAt its value at the last look for silent streams.
+	covered, checkedAt time.Duration
+	// mayHaveUnowned is set while some stream may have lost its source, as after a reload.
+	mayHaveUnowned bool
 }
 
 type stream struct {
 	// owner is nil for a stream that is known only from the past.
 	owner        *lifetime
 	polled, down bool
-	// heardAt is the time covered at its last sample.
-	heardAt time.Duration
+	// sampledAt is the time covered at its last sample.
+	sampledAt time.Duration
 }
 
 // isPolled reports whether a sample bears a server's time, not that of a read here.
@@ -53,21 +53,21 @@ func (all *streams) observe(s collect.Sample, owner *lifetime) {
 		all.covered += min(s.Time.Sub(all.polledUntil), time.Minute)
 		all.polledUntil = s.Time
 	}
-	st.heardAt = all.covered
+	st.sampledAt = all.covered
 }
 
-// leftOverAfter is twice the five minutes after which Prometheus takes a series to be gone.
-const leftOverAfter = 10 * time.Minute
+// silentAfter is twice the five minutes after which Prometheus takes a series to be gone.
+const silentAfter = 10 * time.Minute
 
-// leftovers forgets the polled streams of the past that later data has gone on without, and returns an End sample for each.
+// takeSilent forgets the polled streams of the past that later data has gone on without, and returns an End sample for each.
 // Their systems wait for them, and would otherwise judge all that data late, when its alerts would be told.
-func (all *streams) leftovers() (ends []collect.Sample) {
-	if all.covered-all.sweptAt < time.Minute {
+func (all *streams) takeSilent() (ends []collect.Sample) {
+	if all.covered-all.checkedAt < time.Minute {
 		return nil
 	}
-	all.sweptAt = all.covered
+	all.checkedAt = all.covered
 	for name, st := range all.byName {
-		if st.polled && st.owner == nil && all.covered-st.heardAt > leftOverAfter {
+		if st.polled && st.owner == nil && all.covered-st.sampledAt > silentAfter {
 			ends = append(ends, collect.Sample{Source: name, End: true, Time: all.polledUntil})
 			delete(all.byName, name)
 		}
@@ -84,12 +84,12 @@ func bySource(samples []collect.Sample) []collect.Sample {
 func (all *streams) inherit(past streams) {
 	if past.byName != nil {
 		for _, st := range past.byName {
-			st.heardAt = all.covered
+			st.sampledAt = all.covered
 		}
 		maps.Copy(past.byName, all.byName)
 		all.byName = past.byName
 	}
-	if all.mayHaveOrphans = true; past.polledUntil.After(all.polledUntil) {
+	if all.mayHaveUnowned = true; past.polledUntil.After(all.polledUntil) {
 		all.polledUntil = past.polledUntil
 	}
 }
@@ -107,15 +107,15 @@ func (all *streams) logChange(s collect.Sample) {
 	}
 }
 
-// orphans forgets the streams that have lost their source, and returns an End sample for each.
-func (all *streams) orphans(polledToo bool) []collect.Sample {
+// takeUnowned forgets the streams that have lost their source, and returns an End sample for each.
+func (all *streams) takeUnowned(polledToo bool) []collect.Sample {
 	var ends []collect.Sample
-	all.mayHaveOrphans = false
+	all.mayHaveUnowned = false
 	for name, st := range all.byName {
 		switch {
 		case st.owner != nil && !st.owner.retired:
 		case st.polled && !polledToo:
-			all.mayHaveOrphans = true
+			all.mayHaveUnowned = true
 		default:
 			end := collect.Sample{Source: name, End: true, Time: time.Now()}
 			if !st.polled {

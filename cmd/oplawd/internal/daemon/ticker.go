@@ -17,7 +17,7 @@ const (
 	queueLength = 2048
 	// firstInterval is the most that the second sample, and so the first verdict, is waited for.
 	firstInterval = time.Second
-	// minTimeout keeps a very short interval from turning every hiccup of a busy target into an outage.
+	// minTimeout keeps a very short interval from turning every short delay of a busy target into an outage.
 	minTimeout = time.Second
 )
 

@@ -13,8 +13,8 @@ import (
 const (
 	// maxVerdictLines is the most verdicts logged at one check, which keeps a fleet's log readable.
 	maxVerdictLines = 20
-	// eagerChecks is the number of samples after each of which a first verdict is looked for.
-	eagerChecks = 20
+	// earlyChecks is the number of samples after each of which a first verdict is looked for.
+	earlyChecks = 20
 
 	// The thresholds below are chosen to keep the log quiet. They affect no report or alert.
 
@@ -40,7 +40,7 @@ type verdicts struct {
 
 type verdictLog struct {
 	logged verdict
-	// differed says that the last check also differed from logged. One check alone may be a flicker, unless it is the first with a capacity.
+	// differed says that the last check also differed from logged. One check alone may be noise, unless it is the first with a capacity.
 	differed bool
 }
 
@@ -72,7 +72,7 @@ func (vs *verdicts) due(now time.Time, cfg config.Config) (reportSince time.Time
 	pause := min(cfg.Window/2, 30*time.Second)
 	if vs.firstPending || len(vs.systems) == 0 {
 		pause = min(pause, cfg.Interval)
-		if vs.checks < eagerChecks {
+		if vs.checks < earlyChecks {
 			pause = 0
 		}
 	}
