@@ -22,6 +22,11 @@ type Dates struct {
 	Order string
 	// Zoneless is set once a time has been read as UTC for want of a zone.
 	Zoneless bool
+
+	// last is the latest local time, step how far it was from the one before, and steady is set if that step came twice.
+	last   time.Time
+	step   time.Duration
+	steady bool
 }
 
 // ZonelessCode is the code of the note by which a reader tells that it took local times for UTC.
@@ -41,7 +46,9 @@ func ZonelessNote(name string) collect.Note {
 // Learn looks at a date ahead of parsing, in case it shows the order of day and month.
 func (d *Dates) Learn(text string) {
 	if d.Order == "" {
-		_, _ = d.Parse(text) // a fault is reported when the date is parsed again for use
+		ahead := *d
+		_, _ = ahead.Parse(text) // a fault is reported when the date is parsed again for use
+		d.Order = ahead.Order
 	}
 }
 
@@ -78,7 +85,32 @@ func (d *Dates) Parse(text string) (time.Time, error) {
 	if zone == nil {
 		zone, d.Zoneless = time.UTC, true
 	}
-	return time.Date(year, month, day, 0, 0, int(clock/time.Second), int(clock%time.Second), zone), nil
+	return d.follow(time.Date(year, month, day, 0, 0, int(clock/time.Second), int(clock%time.Second), zone)), nil
+}
+
+// follow picks, of a local time that comes twice as the clocks go back, the one nearest to where the times before it lead.
+func (d *Dates) follow(t time.Time) time.Time {
+	expected := d.last
+	if d.steady {
+		expected = expected.Add(d.step)
+	}
+	_, offset := t.Zone()
+	start, end := t.ZoneBounds()
+	for _, neighbour := range []time.Time{start.Add(-time.Second), end} {
+		_, other := neighbour.Zone()
+		twin := t.Add(time.Duration(offset-other) * time.Second)
+		if _, actual := twin.Zone(); other == offset || actual != other {
+			continue
+		}
+		if nearer := twin.Sub(expected).Abs() - t.Sub(expected).Abs(); nearer < 0 || nearer == 0 && twin.Before(t) {
+			t = twin
+			break
+		}
+	}
+	if step := t.Sub(d.last); step != 0 {
+		d.last, d.step, d.steady = t, step, step == d.step
+	}
+	return t
 }
 
 // ParseClock reads a time of day that stands alone, as the time since midnight.
