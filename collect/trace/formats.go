@@ -40,9 +40,9 @@ func families(columns []*format.Column) []*family {
 		{"server counters (sar, sadf, iostat, mpstat, pidstat, vmstat, dstat, nmon, JMeter's PerfMon plug-in)", append(slices.Clip(sysstat.Formats), table.PerfMonPlugin)},
 		accessLogs,
 		{"Prometheus and OpenMetrics text", []format.Format{openmetrics.Format}},
-		{"load tools' results (JMeter, k6, Locust, Gatling) and closing output (wrk, hey, ab, vegeta, pgbench, sysbench)", loadtest.Formats},
+		{"load tools' results (JMeter, k6, Locust, Gatling, Artillery) and closing output (wrk, hey, ab, vegeta, pgbench, sysbench)", loadtest.Formats},
 		{"tables, as CSV or xlsx: time series (Grafana, CloudWatch, perfmon, docker stats, query_range), sweeps with a load and a throughput, " +
-			"and observations with the columns station and T; --column names a column that is not recognised", table.Formats(columns)},
+			"a row for each request (ab -g, hey -o csv), and observations with the columns station and T; --column names a column that is not recognised", table.Formats(columns)},
 	}
 }
 

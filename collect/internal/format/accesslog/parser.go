@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"math"
-	"net/http"
 	"time"
 
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
@@ -24,9 +23,6 @@ type entry struct {
 	status    int
 	isRequest bool
 }
-
-// clientClosed is nginx's status for a request that the client gave up on. The server worked on it like any other.
-const clientClosed = 499
 
 // parse fills in e, and appends the line's route to routes.
 func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err error) {
@@ -51,8 +47,7 @@ func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err erro
 		return routes, err
 	}
 	e.isRequest, e.End, e.Seconds = true, e.Start, p.seconds(p.fields[logformat.Duration])
-	e.Failed = e.status >= http.StatusInternalServerError || e.status == http.StatusTooManyRequests || e.status < 0
-	e.Rejected = !e.Failed && e.status >= http.StatusBadRequest && e.status != clientClosed
+	e.Failed, e.Rejected = requestlog.Outcome(e.status)
 	if p.stampsStart && e.Seconds > 0 {
 		e.End += p.length(e.Seconds)
 	}

@@ -21,29 +21,39 @@ const maxRuns = 100_000
 
 // A tool is a load tool that prints a run's totals as it ends. Its lines are patterns whose groups are named for what they hold:
 //
-//	scenario                 what was tested
+//	scenario                 what was tested; each adds to the name
 //	users, seconds, offered  as in a table.Run
+//	planned                  how long the run was to take
+//	attack, wait             how long requests were sent, and how long the last answers then took
 //	fewest                   the least users, where they may have been ramped
 //	rate, count              the requests a second, and in all, failures included
 //	mean, millis             the mean response time with its unit, and in milliseconds
-//	failed                   requests that failed, and are in count; these add up
-//	lost                     requests that failed, and are not; these add up too
+//	least, median            other response times
 //	good, bad                the percentage that succeeded, or failed
+//	lag                      any figure that shows a schedule
+//	calibration              the same, where the mean leaves out the time before it
+//	failed, lost             requests that failed, and are in count or are not
+//	unopened                 connections that could not be made, and were given up
+//	resets, timeouts         as in a table.Run
 //
-// A line that holds what the run has already starts the next run.
+// A line that holds what the run has already starts the next run, unless that is among addUp.
 type tool struct {
 	name  string
 	mark  string
 	lines []string
 }
 
+var addUp = []string{"failed", "lost", "resets", "calibration"}
+
 var tools = []tool{
 	{"wrk", `Running \S+ test @ |\d+ threads and \d+ connections`, []string{
-		`^Running \S+ test @ (?:\w+://)?(?:\S*@)?(?P<scenario>[^\s?]+)`, `\d+ threads and (?P<users>\d+) connections`, `^Latency (?P<mean>[\d.]+\w+) [\d.]`, `(?P<count>\d+) requests in (?P<seconds>[\d.]+\w+),`,
-		`Non-2xx or 3xx responses: (?P<failed>\d+)`, `Socket errors: connect (?P<lost>\d+), read (?P<lost>\d+), write (?P<lost>\d+)`,
-		`^Requests/sec: (?P<rate>[\d.]+)`,
+		`^Running \S+ test @ (?:\w+://)?(?:\S*@)?(?P<scenario>[^\s?]+)`, `^Running (?P<planned>[\d.]+[smh]) test @ `,
+		`\d+ threads and (?P<users>\d+) connections`, `^Latency (?P<mean>[\d.]+\w+) [\d.]`, `(?P<count>\d+) requests in (?P<seconds>[\d.]+\w+),`,
+		`Non-2xx or 3xx responses: (?P<failed>\d+)`, `Socket errors: connect (?P<unopened>\d+), read (?P<resets>\d+), write (?P<resets>\d+), timeout (?P<timeouts>\d+)`,
+		`^Requests/sec: (?P<rate>[\d.]+)`, `^Thread calibration: mean lat\.: (?P<calibration>\d+)`,
 	}},
 	{"ab", `This is ApacheBench|Time taken for tests:`, []string{
+		`^Server (?:Software|Hostname): (?P<scenario>\S+)`, `^Server (?P<scenario>Port: \d+)`,
 		`^Document Path: (?P<scenario>[^\s?]+)`, `^Concurrency Level: (?P<users>\d+)`, `^Time taken for tests: (?P<seconds>[\d.]+ seconds)`, `^Complete requests: (?P<count>\d+)`,
 		// ab also counts as failed every answer whose length is not that of the first.
 		`^\(Connect: (?P<failed>\d+), (?:Receive: (?P<failed>\d+), )?Length: \d+, Exceptions: (?P<failed>\d+)`, `^Non-2xx responses: (?P<failed>\d+)`,
@@ -54,11 +64,13 @@ var tools = []tool{
 		`^\[[45]\d\d\] (?P<failed>\d+) responses`, `^\[(?P<failed>\d+)\] [^\d]`,
 	}},
 	{"vegeta", `Requests\s+\[total, rate`, []string{
-		`^Requests \[total, rate.*\] (?P<count>\d+), (?P<offered>[\d.]+)`, `^Duration \[total.*\] (?P<seconds>[^,]+),`,
-		`^Latencies \[min, mean.*\] [^,]+, (?P<mean>[^,]+),`, `^Latencies \[mean.*\] (?P<mean>[^,]+),`, `^Success \[ratio\] (?P<good>[\d.]+)%`,
+		`^Requests \[total, rate.*\] (?P<count>\d+), (?P<offered>[\d.]+)`, `^Duration \[total.*\] [^,]+, (?P<attack>[^,]+), (?P<wait>\S+)`,
+		`^Latencies \[min, mean.*\] (?P<least>[^,]+), (?P<mean>[^,]+), (?P<median>[^,]+),`, `^Latencies \[mean.*\] (?P<mean>[^,]+), (?P<median>[^,]+),`,
+		`^Success \[ratio\] (?P<good>[\d.]+)%`,
 	}},
 	{"pgbench", `(?m)^number of clients: \d|number of transactions actually processed`, []string{
-		`^transaction type: (?P<scenario>.+)`, `^number of clients: (?P<users>\d+)`, `^number of transactions actually processed: (?P<count>\d+)`,
+		`^transaction type: (?P<scenario>.+)`, `^(?P<scenario>(?:scaling factor|query mode): \w+)`, `^rate limit schedule lag: avg (?P<lag>[\d.]+)`,
+		`^number of clients: (?P<users>\d+)`, `^number of transactions actually processed: (?P<count>\d+)`,
 		`^number of failed transactions: (?P<lost>\d+)`, `^latency average ?[=:] (?P<millis>[\d.]+) ms`,
 		`^tps = (?P<rate>[\d.]+) \((?:excluding|without|including reconnection)`,
 	}},
@@ -93,25 +105,37 @@ type totals struct {
 
 func newTotals() *totals { return &totals{figures: map[string]collect.Value{}} }
 
+const (
+	// wrk2 starts its statistics anew once it has calibrated, after this many seconds.
+	calibrationSeconds = 10
+	// A run that took mostOverrun times as long as planned has met a jump of the clock.
+	mostOverrun = 100
+)
+
 func (found *totals) run() table.Run {
 	t := found.figures
-	seconds := t["seconds"].Else(t["count"].Div(t["rate"]))
+	// Under a backlog response times grow evenly, from the least to the last wait. A few timeouts leave the median where it was.
+	median := t["median"].Else(t["mean"]).Or(0)
+	drain := 2 * max(0, min(median-t["least"].Or(0), t["wait"].Or(0)-median))
+	seconds := t["seconds"].Else(t["attack"].Add(collect.Known(drain))).Else(t["count"].Div(t["rate"]))
 	rate := t["rate"].Else(t["count"].Div(seconds))
 	r := table.Run{
 		Scenario: found.scenario, Users: t["users"], Offered: t["offered"], Seconds: t["count"].Div(rate).Else(seconds),
 		Throughput: rate.Add(t["lost"].Div(seconds)).Else(rate), ResponseTime: t["mean"].Else(t["millis"].Scale(0.001)),
+		Scheduled: t["lag"].Else(t["calibration"]).IsKnown(), Resets: t["resets"].Or(0) + t["unopened"].Or(0), Timeouts: t["timeouts"].Or(0),
 	}
 	counted := collect.Known(t["failed"].Or(0) + t["lost"].Or(0)).Div(seconds).Div(r.Throughput)
 	r.Failed = collect.Known(100).Sub(t["good"]).Else(t["bad"]).Scale(0.01).Else(counted)
-	// An open or a ramped load has no one population. wrk2 and pgbench --rate count the wait for a free connection, which only an open load has.
-	if r.Offered.IsKnown() || t["fewest"].Or(r.Users.Or(0)) < r.Users.Or(0) || r.Throughput.Mul(r.ResponseTime).Div(r.Users).Or(0) > queuedFactor {
+	if t["calibration"].IsKnown() {
+		r.WarmUp = calibrationSeconds
+	}
+	if open := r.Users.Sub(t["unopened"]); open.Or(0) > 0 {
+		r.Users = open
+	} else if t["fewest"].Or(r.Users.Or(0)) < r.Users.Or(0) { // a ramp has no one population
 		r.Users = collect.Value{}
 	}
 	return r
 }
-
-// queuedFactor is how far X·R may pass the connections through the tool's own sampling.
-const queuedFactor = 20
 
 var colours = lazyregexp.New(`\x1b\[[\d;]*m`)
 
@@ -140,6 +164,10 @@ func openClosingOutput(in format.Input) (collect.Source, error) {
 		notes []collect.Note
 	)
 	for _, figures := range found {
+		if f := figures.figures; f["seconds"].Div(f["planned"]).Or(0) > mostOverrun {
+			f["seconds"], f["rate"] = f["planned"], collect.Value{}
+			notes = []collect.Note{{Code: "planned-length-used", Message: "A run in " + in.Name + " has an impossible length, so its rate is from the planned length, which wrk rounds."}}
+		}
 		if run := figures.run(); isPlausible(run) {
 			runs = append(runs, run)
 		}
@@ -160,14 +188,14 @@ func addLine(runs []*totals, pattern *regexp.Regexp, line string) ([]*totals, er
 			continue
 		}
 		run := runs[len(runs)-1]
-		if name == "scenario" && len(run.figures) > 0 || run.figures[name].IsKnown() && name != "failed" && name != "lost" {
+		if name == "scenario" && len(run.figures) > 0 || run.figures[name].IsKnown() && !slices.Contains(addUp, name) {
 			run = newTotals()
 			if runs = append(runs, run); len(runs) > maxRuns {
 				return nil, errors.New("a file may have at most 100,000 runs")
 			}
 		}
 		if name == "scenario" {
-			run.scenario = text
+			run.scenario = strings.TrimPrefix(run.scenario+", "+text, ", ")
 			continue
 		}
 		x, err := units.ParseSeconds(text) // a number without a unit stays as it is

@@ -23,16 +23,15 @@ func isGatling(head []byte) bool {
 //	USER	Browse	START	1767600000000
 //	REQUEST		cart	1767600000000	1767600000250	OK
 type gatling struct {
-	log    *requestlog.Log
-	lines  *textfile.Lines
-	labels labels
-	cells  [][]byte
-	users  float64
+	log   *requestlog.Log
+	lines *textfile.Lines
+	cells [][]byte
+	users float64
 }
 
 func openGatling(in format.Input) (collect.Source, error) {
 	log := requestlog.NewTest(in)
-	log.Parser = &gatling{log: log, lines: textfile.NewLines(in.Reader), labels: labels{classes: log.Classes}}
+	log.Parser = &gatling{log: log, lines: textfile.NewLines(in.Reader)}
 	return log, nil
 }
 
@@ -103,7 +102,7 @@ func (g *gatling) request(cells [][]byte) error {
 	if err != nil {
 		return err
 	}
-	g.log.Add(requestlog.Request{Start: start, End: end, Seconds: seconds, Class: g.labels.class(cells[first-1]), Failed: cells[verdict][0] == 'K'})
+	g.log.Add(requestlog.Request{Start: start, End: end, Seconds: seconds, Class: g.log.Classes.Label(cells[first-1]), Failed: cells[verdict][0] == 'K'})
 	if g.users > 0 {
 		g.log.Users(end, g.users)
 	}

@@ -33,9 +33,8 @@ type result struct {
 // with "Generate parent sample", before them. A request with redirects or embedded resources comes before
 // its parts, which are labelled "Home-0", "Home-1". Where the parts were not saved, the whole counts.
 type jmeter struct {
-	log    *requestlog.Log
-	name   string
-	labels labels
+	log  *requestlog.Log
+	name string
 
 	held    result // waits to see whether the next result is part of it
 	holding bool
@@ -52,7 +51,7 @@ type jmeter struct {
 
 func newJMeter(in format.Input) *jmeter {
 	log := requestlog.NewTest(in)
-	return &jmeter{log: log, name: in.Name, labels: labels{classes: log.Classes}, midpoints: map[string]*int64{}, generators: map[string]*[]generator{}}
+	return &jmeter{log: log, name: in.Name, midpoints: map[string]*int64{}, generators: map[string]*[]generator{}}
 }
 
 // add takes the next result of a flat list. It keeps none of r's slices.
@@ -98,7 +97,7 @@ func (j *jmeter) flush() {
 
 func (j *jmeter) count(r *result) {
 	*slot(j.midpoints, r.thread) = r.start + (r.end-r.start)/2
-	j.log.Add(requestlog.Request{Start: r.start, End: r.end, Seconds: r.seconds, Class: j.labels.class(r.label), Failed: r.failed})
+	j.log.Add(requestlog.Request{Start: r.start, End: r.end, Seconds: r.seconds, Class: j.log.Classes.Label(r.label), Failed: r.failed})
 	if r.threads > 0 {
 		j.log.Users(r.end, j.users(r))
 	}

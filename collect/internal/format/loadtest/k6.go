@@ -17,7 +17,6 @@ type point struct{ metric, time, value, name, url, status, expected []byte }
 type k6 struct {
 	log     *requestlog.Log
 	name    string
-	labels  labels
 	mark    textfile.DecimalMark
 	dropped float64
 	unsent  int
@@ -25,7 +24,7 @@ type k6 struct {
 
 func newK6(in format.Input, mark textfile.DecimalMark) *k6 {
 	log := requestlog.NewTest(in)
-	return &k6{log: log, name: in.Name, labels: labels{classes: log.Classes}, mark: mark}
+	return &k6{log: log, name: in.Name, mark: mark}
 }
 
 func isK6Metric(name []byte) bool {
@@ -73,7 +72,7 @@ func (k *k6) count(p *point) error {
 			seconds = -1
 			k.unsent++
 		}
-		k.log.Add(requestlog.Request{Start: at - length, End: at, Seconds: seconds, Class: k.labels.class(p.name), Failed: failed})
+		k.log.Add(requestlog.Request{Start: at - length, End: at, Seconds: seconds, Class: k.log.Classes.Label(p.name), Failed: failed})
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-// Package loadtest reads the results of load tools: JMeter, k6, Locust and Gatling.
+// Package loadtest reads the results of load tools: JMeter, k6, Locust, Gatling, Artillery, and those that print only totals.
 package loadtest
 
 import (
@@ -27,6 +27,8 @@ var Formats = []format.Format{
 	{Name: "k6 summary", Detect: isK6Summary, Open: openK6Summary},
 	refused("k6's points in one JSON array", isK6Array, "give one point to a line, as k6 writes them and jq -c '.[]' prints them"),
 	refused("Locust's list of failures", hasColumns("method", "name", "error", "occurrences"), "give the _stats_history.csv beside it"),
+	{Name: "Artillery report", Detect: isArtillery, Open: openArtillery},
+	{Name: "JMeter's summariser", Detect: isSummariser, Open: openSummariser},
 	{Name: "a load tool's closing output", Detect: isClosingOutput, Open: openClosingOutput},
 }
 
@@ -91,24 +93,6 @@ func (c columns) index(key string) int { return slices.Index(c, key) }
 
 func (c columns) has(keys ...string) bool {
 	return !slices.ContainsFunc(keys, func(key string) bool { return c.index(key) < 0 })
-}
-
-// labels turns the names that a load script gives its requests into classes.
-type labels struct {
-	classes *requestlog.Classes
-	route   []byte
-}
-
-// class keeps a name as it is, but for a path or URL in it: "GET /item/123" is "GET /item/:id".
-func (l *labels) class(name []byte) int {
-	if class, ok := l.classes.Find(name); ok {
-		return class
-	}
-	word := bytes.LastIndexByte(name, ' ') + 1
-	if l.route = requestlog.AppendRoute(append(l.route[:0], name[:word]...), name[word:]); len(l.route) > word {
-		name = l.route
-	}
-	return l.classes.Number(name)
 }
 
 // scanCSV moves to the next sound record. It reports false if there is none this time, with the error for Step to return.

@@ -29,10 +29,9 @@ func isLocustHeader(cells []string) bool {
 // locust differences the cumulative columns of the Aggregated rows, and of the endpoints' rows that come before
 // each with --csv-full-history. Requests/s is not used: it is an average over the ten seconds before.
 type locust struct {
-	log    *requestlog.Log
-	name   string
-	csv    *textfile.CSV
-	labels labels
+	log  *requestlog.Log
+	name string
+	csv  *textfile.CSV
 
 	stamp, users, method, label, count, failures, average int
 
@@ -56,7 +55,7 @@ func openLocust(in format.Input) (collect.Source, error) {
 	}
 	log, at := requestlog.NewTest(in), columnsOf(csv.Header).index
 	l := &locust{
-		log: log, name: in.Name, csv: csv, labels: labels{classes: log.Classes}, endpoints: map[string]*requestlog.Counts{},
+		log: log, name: in.Name, csv: csv, endpoints: map[string]*requestlog.Counts{},
 		stamp: at("timestamp"), users: at("usercount"), method: at("type"), label: at("name"),
 		count: at("totalrequestcount"), failures: at("totalfailurecount"), average: at("totalaverageresponsetime"),
 	}
@@ -150,7 +149,7 @@ func (l *locust) endpoint(method, name []byte, totals requestlog.Counts) {
 		return
 	}
 	if added := advance(slot(l.endpoints, l.key), totals); added.Completions > 0 {
-		l.byClass.Of(l.labels.class(name)).Add(added)
+		l.byClass.Of(l.log.Classes.Label(name)).Add(added)
 	}
 }
 

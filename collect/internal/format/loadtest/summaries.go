@@ -88,16 +88,16 @@ func openJMeterStatistics(in format.Input) (collect.Source, error) {
 
 // A vegetaReport is that of -type=json. Its times are in nanoseconds.
 type vegetaReport struct {
-	Latencies                               struct{ Mean collect.Value }
+	Latencies                               map[string]collect.Value
 	Duration, Wait, Requests, Rate, Success collect.Value
 }
 
 func openVegetaJSON(in format.Input) (collect.Source, error) {
 	return openSummaries(in, "vegeta", func(r *vegetaReport) (table.Run, []collect.Note) {
-		seconds := r.Duration.Add(r.Wait).Scale(1e-9)
-		return table.Run{
-			Throughput: r.Requests.Div(seconds), Seconds: seconds, Offered: r.Rate,
-			Failed: collect.Known(1).Sub(r.Success), ResponseTime: r.Latencies.Mean.Scale(1e-9),
-		}, nil
+		found := totals{figures: map[string]collect.Value{
+			"count": r.Requests, "offered": r.Rate, "good": r.Success.Scale(100), "attack": r.Duration.Scale(1e-9), "wait": r.Wait.Scale(1e-9),
+			"least": r.Latencies["min"].Scale(1e-9), "mean": r.Latencies["mean"].Scale(1e-9), "median": r.Latencies["50th"].Scale(1e-9),
+		}}
+		return found.run(), nil
 	})
 }

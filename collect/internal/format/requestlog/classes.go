@@ -1,6 +1,7 @@
 package requestlog
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
@@ -30,10 +31,12 @@ type Classes struct {
 	numbers    map[string]int
 	candidates map[string]*int
 	pooled     int
+	route      []byte
 
 	series      []classSeries
 	whole       classSeries
 	users       *collect.Series
+	arrivals    *collect.Series
 	someUntimed bool
 	width       int // the number of readings last given
 }
@@ -47,7 +50,8 @@ type classSeries struct {
 func NewClasses(station collect.Station) *Classes {
 	c := &Classes{
 		station: station, users: &collect.Series{Station: station, Quantity: collect.Users},
-		numbers: map[string]int{}, candidates: map[string]*int{},
+		arrivals: &collect.Series{Station: station, Quantity: collect.Arrivals, FromZero: true},
+		numbers:  map[string]int{}, candidates: map[string]*int{},
 	}
 	c.whole = c.newSeries("", "all")
 	return c
@@ -80,6 +84,18 @@ func (c *Classes) Number(name []byte) int {
 	}
 	c.pooled++
 	return c.Define(Other)
+}
+
+// Label is Number for the name that a load script gives a request. A path or URL in it is merged: "GET /item/123" is "GET /item/:id".
+func (c *Classes) Label(name []byte) int {
+	if class, ok := c.Find(name); ok {
+		return class
+	}
+	word := bytes.LastIndexByte(name, ' ') + 1
+	if c.route = AppendRoute(append(c.route[:0], name[:word]...), name[word:]); len(c.route) > word {
+		name = c.route
+	}
+	return c.Number(name)
 }
 
 func (c *Classes) hasRoom() bool {

@@ -90,6 +90,19 @@ func (l *Log) Emit(s *Span) {
 	l.ready = append(l.ready, sample)
 }
 
+// EmitAll yields spans that are in order. One that is too short for a rate joins the span that it touches.
+func (l *Log) EmitAll(spans []Span) {
+	for i := 0; i < len(spans); i++ {
+		s := spans[i]
+		for ; i+1 < len(spans) && spans[i+1].From == s.To && min(s.length(), spans[i+1].length()) < 2*second; i++ {
+			s.Absorb(&spans[i+1])
+		}
+		if s.length() > 0 {
+			l.Emit(&s)
+		}
+	}
+}
+
 // Next returns the next span, and at the end a sample with the notes.
 func (l *Log) Next(ctx context.Context) (collect.Sample, error) {
 	if l.taken == len(l.ready) {

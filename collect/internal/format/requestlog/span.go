@@ -1,6 +1,7 @@
 package requestlog
 
 import (
+	"net/http"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -15,6 +16,15 @@ type Request struct {
 	Class   int
 	// Failed is the server's fault, and Rejected the client's.
 	Failed, Rejected bool
+}
+
+// clientClosed is nginx's status for a request that the client gave up on. The server worked on it like any other.
+const clientClosed = 499
+
+// Outcome returns whether an HTTP status is the server's fault or the client's.
+func Outcome(status int) (failed, rejected bool) {
+	failed = status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status < 0
+	return failed, !failed && status >= http.StatusBadRequest && status != clientClosed
 }
 
 // Counts are the sums over some requests of one class.
@@ -81,6 +91,8 @@ type Span struct {
 	Tally
 	// Users is the mean number of users.
 	Users collect.Value
+	// Arrivals is the requests that were sent, where the tool counts them apart.
+	Arrivals collect.Value
 }
 
 func (s *Span) length() int64 { return s.To - s.From }
@@ -90,13 +102,16 @@ func (s *Span) Absorb(next *Span) {
 	s.Merge(next.Tally)
 	a, b := float64(s.length()), float64(next.length())
 	s.Users = s.Users.Scale(a / (a + b)).Add(next.Users.Scale(b / (a + b))).Else(next.Users).Else(s.Users)
-	s.To = next.To
+	s.To, s.Arrivals = next.To, s.Arrivals.Add(next.Arrivals)
 }
 
 func (s *Span) sample(classes *Classes) collect.Sample {
 	readings := classes.Readings(s.Tally)
 	if users, ok := s.Users.Get(); ok {
 		readings = append(readings, collect.Reading{Series: classes.users, Value: users})
+	}
+	if arrivals, ok := s.Arrivals.Get(); ok {
+		readings = append(readings, collect.Reading{Series: classes.arrivals, Value: arrivals})
 	}
 	return collect.Sample{Time: time.Unix(0, s.To).UTC(), Span: time.Duration(s.length()), Readings: readings}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -151,10 +152,33 @@ func (c *collection) settle(inSweep bool) {
 		if s.role = s.heading.role(); s.role == unclear && s.cells == rateDimension {
 			s.role = roleThroughput // "web-1" over cells in req/s
 		}
+	}
+	c.findCPUShares()
+	for _, s := range c.all {
 		if s.role > ignored && s.unit.dimension == noDimension {
 			s.inferUnit(inSweep)
 		}
 		s.applyUnit()
+	}
+}
+
+// findCPUShares gives a unit to a CPU's modes, idle among them, if they add up to 1 or to 100.
+func (c *collection) findCPUShares() {
+	modes := map[string][]*series{}
+	for _, s := range c.all {
+		if s.role.isCPU() && s.role != roleRunQueue && s.unit.dimension == noDimension {
+			modes[s.owner] = append(modes[s.owner], s)
+		}
+	}
+	for _, all := range modes {
+		sum := lookup(func(s *series) collect.Value { return collect.Known(s.figures[0].value) }).sum(all).Or(0)
+		for _, whole := range []float64{1, 100} {
+			if len(all) > 1 && math.Abs(sum/whole-1) < overFull-1 && slices.ContainsFunc(all, func(s *series) bool { return s.role == roleCPUIdle }) {
+				for _, s := range all {
+					s.unit = unit{shareDimension, 1 / whole}
+				}
+			}
+		}
 	}
 }
 
@@ -220,10 +244,8 @@ func (s *series) inferUnit(inSweep bool) {
 		switch isShare := s.role != roleCPUBusy || s.has(tagBusy); {
 		case most == 0, most <= 100*roundingSlack && (most > fewestPercent || isShare && most > 1):
 			s.unit = percent
-		case s.role == roleUtilization || s.role == roleDiskBusy:
-			s.question = roleNames[s.role] + " ratio"
 		default:
-			s.question = "cpu ratio"
+			s.question = strings.ToLower(roleNames[s.role]) + " ratio"
 		}
 	}
 }
@@ -280,14 +302,14 @@ func (c *collection) questions(skip func(*series) bool) string {
 		if (s.role == unclear || s.question != "") && !skip(s) {
 			names = append(names, quoteName(s.name))
 			if s.question != "" || example == "" {
-				example = "'" + shown(s.name) + "=" + cmp.Or(s.question, "requests/s") + "'"
+				example = "'" + shown(s.name) + "=" + cmp.Or(s.question, "MEANING") + "'"
 			}
 		}
 	}
 	if len(names) == 0 {
 		return ""
 	}
-	return fmt.Sprintf("it is not clear what these hold, or in what unit: %s. Say so as in --column %s; other meanings are %s", list(names), example, meanings)
+	return fmt.Sprintf("it is not clear what these hold, or in what unit: %s. Say so as in --column %s; the meanings are %s", list(names), example, meanings)
 }
 
 // report says what each series was taken for, and asks about the rest.

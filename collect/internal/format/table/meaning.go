@@ -45,7 +45,7 @@ const (
 var roleNames = [roleCount]string{
 	roleThroughput: "requests", roleErrors: "errors", roleSuccesses: "successes", roleLatency: "mean response time", roleUsers: "users",
 	roleOffered: "offered load", roleDuration: "duration", roleCPUBusy: "CPU busy", roleCPUIdle: "CPU idle", roleCPUUser: "CPU user",
-	roleCPUSystem: "CPU system", roleCPUMode: "CPU busy in part", roleIOWait: "iowait", roleSteal: "steal", roleRunQueue: "run queue",
+	roleCPUSystem: "CPU system", roleCPUMode: "CPU other", roleIOWait: "CPU iowait", roleSteal: "CPU steal", roleRunQueue: "run queue",
 	roleDiskBusy: "disk busy", roleDiskIdle: "disk idle", roleDiskOperations: "disk operations", roleDiskLatency: "disk latency",
 	roleDiskQueue: "disk queue", roleUtilization: "utilisation",
 }
@@ -204,10 +204,10 @@ func dialectMeanings(header []string) func(name string) string {
 			spoken = append(spoken, d)
 		}
 	}
-	// Beside "idle" or "sys", a bare "user" is a CPU's.
+	// Beside "idle", "busy user" or "sys", a bare "user" is a CPU's.
 	hasModes := slices.ContainsFunc(header, func(name string) bool {
 		h := readHeading(name)
-		return h.owner == "" && h.has(tagIdle) && !h.has(tagTime|tagLoad|tagCPU|tagDisk) || slices.Contains([]string{"sys", "%sys", "sys%", "%system"}, textfile.Key(name))
+		return h.owner == "" && (h.has(tagIdle) || h.has(tagUser) && h.has(tagBusy)) && !h.has(tagTime|tagLoad|tagCPU|tagDisk) || slices.Contains([]string{"sys", "%sys", "sys%", "%system"}, textfile.Key(name))
 	})
 	return func(name string) string {
 		for _, d := range spoken {

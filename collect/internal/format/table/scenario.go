@@ -34,6 +34,7 @@ func (s *sweepCSV) nameScenarios(steps []step, rows []int, used []*series) (chos
 	firstResult := slices.IndexFunc(s.columns, func(c *series) bool {
 		return slices.Contains(used, c) && c.role != roleUsers && c.role != roleOffered
 	})
+	hasLoad := steps[0].Users.Else(steps[0].Offered).IsKnown()
 	for i, c := range s.columns {
 		isText := len(c.figures) == 0 && !c.has(tagOther) || c.cells == otherDimension
 		stated := assigned(s.in.Columns, c.name) == meaningScenario
@@ -41,7 +42,9 @@ func (s *sweepCSV) nameScenarios(steps []step, rows []int, used []*series) (chos
 		if !stated && (c.stated || slices.Contains(used, c) || isRepeatHeading(c.name) || isResult || i > firstResult && !isText) {
 			continue
 		}
-		if cells := s.cellsOf(i, rows); stated || splits(steps, cells, isScenarioHeading(c.name)) {
+		// Where no load is given, nothing shows that runs with other settings differ only in load.
+		isSetting := isScenarioHeading(c.name) || !hasLoad && i < firstResult
+		if cells := s.cellsOf(i, rows); stated || splits(steps, cells, isSetting) {
 			for j, cell := range cells {
 				if startsLikeNumber(cell) || cell == "" {
 					cell = strings.TrimSpace(c.name + " " + cell)
@@ -56,9 +59,23 @@ func (s *sweepCSV) nameScenarios(steps []step, rows []int, used []*series) (chos
 		for _, c := range chosen {
 			names = append(names, quoteName(c.name))
 		}
-		s.addNote("scenarios", "The runs in %s differ in %s, so each scenario is a system of its own. --column 'HEADING=ignore' pools them.", s.in.Name, list(names))
+		s.addNote("scenarios", "The runs in %s differ in %s, so each scenario is a system of its own. If that is the load, say so with "+
+			"--column 'HEADING=users' or 'HEADING=offered rate/s'; 'HEADING=ignore' pools them.", s.in.Name, list(names))
 	}
 	return chosen
+}
+
+// dropSharedSettings leaves in each scenario's name what tells it from the others.
+func dropSharedSettings(steps []step) {
+	shared := strings.Split(steps[0].Scenario, ", ")
+	for _, st := range steps {
+		own := strings.Split(st.Scenario, ", ")
+		shared = slices.DeleteFunc(shared, func(setting string) bool { return !slices.Contains(own, setting) })
+	}
+	for i, st := range steps {
+		own := slices.DeleteFunc(strings.Split(st.Scenario, ", "), func(setting string) bool { return slices.Contains(shared, setting) })
+		steps[i].Scenario = strings.Join(own, ", ")
+	}
 }
 
 // cellsOf returns a column's cells in some rows. An empty one repeats the one above, as merged cells do, and a name goes by its first spelling.

@@ -1,10 +1,12 @@
 package table
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
@@ -84,6 +86,48 @@ func TestCellsTellRequestsFromDiskOperations(t *testing.T) {
 	near(t, "X", trace.Total("", collect.Completions).PerSecond(), 3)
 	near(t, "disk", trace.Total("sda", collect.Completions).PerSecond(), 50)
 	wantNote(t, trace, "columns-read", "summed")
+}
+
+func TestSharesThatAddUpAreOneCPU(t *testing.T) {
+	for _, row := range []string{"0.03,0.07,0.1,0.8", "3,7,10,80"} {
+		trace := read(t, "Time,Busy System,Busy User,Busy Iowait,Idle\n1767600000000,"+row+"\n1767600030000,"+row+"\n")
+		near(t, "busy in "+row, trace.Total("cpu", collect.Busy).PerSecond(), 0.1)
+	}
+	_, err := readWith(t, "Time,Busy System,Busy User,Busy Other\n1767600000000,0.03,0.07,0\n")
+	formattest.Fails(t, err, "'Busy User=cpu user ratio'")
+}
+
+func TestASuggestedMeaningKeepsTheRole(t *testing.T) {
+	const text = "Time,CPU idle\n1767600000000,0.9\n1767600030000,0.9\n"
+	_, err := readWith(t, text)
+	_, flag, _ := strings.Cut(fmt.Sprint(err), "--column '")
+	flag, _, _ = strings.Cut(flag, "'")
+	trace, err := readWith(t, text, flag)
+	if err != nil {
+		t.Fatal(err)
+	}
+	near(t, "busy", trace.Total("cpu", collect.Busy).PerSecond(), 0.1)
+}
+
+func TestAnHourThatComesTwiceIsKept(t *testing.T) {
+	berlin, err := time.LoadLocation("Europe/Berlin")
+	if err != nil {
+		t.Skip(err)
+	}
+	for clocks, step := range map[string]float64{
+		"00:00 01:00 02:00 02:00 03:00": 3600, "01:00 01:30 02:00 02:30 02:00 02:30 03:00": 1800, "03:20 03:00 02:40 02:20 02:00 02:40 02:20 02:00 01:40": 1200,
+		"02:50 02:55 02:00 02:05": 300,
+	} {
+		text, rows := "Time,Requests/s\n", strings.Fields(clocks)
+		for _, clock := range rows {
+			text += "2026-10-25 " + clock + ":00,5\n"
+		}
+		trace, err := formattest.Read(t, Formats(nil), text, format.Options{Location: berlin})
+		if err != nil || len(trace) != len(rows) {
+			t.Errorf("%s: %d intervals, %v", clocks, len(trace), err)
+		}
+		near(t, clocks, trace.Total("", collect.Completions).Seconds, step*float64(len(rows)))
+	}
 }
 
 func TestGapsAreNotMeasured(t *testing.T) {

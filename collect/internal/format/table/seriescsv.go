@@ -273,7 +273,7 @@ func (r *seriesCSV) readRow() error {
 	if stamp == "" && (r.lastStamp == "" || len(r.names) == 0) {
 		return errors.New("the time is missing")
 	}
-	if stamp != r.lastStamp && stamp != "" {
+	if stamp != "" && (stamp != r.lastStamp || len(r.names) == 0) { // an hour may come twice
 		at, err := nanoseconds(r.clock.read(stamp))
 		if err != nil {
 			return fmt.Errorf("the time %w", err)

@@ -97,18 +97,6 @@ func (m *measured) rateOf(s *series) *series {
 	return nil
 }
 
-// A Run is what the requests did in one interval, or in one run of a load test.
-type Run struct {
-	// Scenario names the system, where runs may be of several.
-	Scenario string
-	// Throughput is a second, failures included, and Failed is their share.
-	Throughput, Failed collect.Value
-	// ResponseTime and Seconds, which is how long the run took, are in seconds.
-	ResponseTime, Seconds collect.Value
-	// Users is for a closed load, and Offered the requests a second of an open one.
-	Users, Offered collect.Value
-}
-
 func (m *measured) run(get lookup) Run {
 	rates, failures := m.byRole[roleThroughput], m.byRole[roleErrors]
 	r := Run{Throughput: get.sum(rates), Users: get.sum(m.byRole[roleUsers]), Offered: get.sum(m.byRole[roleOffered])}
@@ -155,18 +143,6 @@ func asShare(v collect.Value) collect.Value {
 		return collect.Known(1)
 	}
 	return v
-}
-
-func (w *writer) putRun(station collect.Station, r Run) {
-	if !r.Throughput.IsKnown() {
-		return
-	}
-	put := func(q collect.Quantity, v collect.Value) { w.put(collect.Series{Station: station, Quantity: q}, v) }
-	put(collect.Users, r.Users)
-	put(collect.Completions, r.Throughput)
-	put(collect.Arrivals, r.Offered)
-	put(collect.Errors, asShare(r.Failed).Mul(r.Throughput))
-	put(collect.Residence, r.ResponseTime.Mul(r.Throughput))
 }
 
 var (

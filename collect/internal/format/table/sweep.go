@@ -15,7 +15,7 @@ import (
 // SweepCode is the code of the note which tells that runs were given times that are not their own.
 const SweepCode = "sweep"
 
-// stepLength is the time that each run of a sweep is taken to have lasted.
+// stepLength is the least time that a run of a sweep is given, so that a window holds one run.
 const stepLength = time.Minute
 
 // A step is one run of a sweep.
@@ -46,13 +46,14 @@ func newSweep(in format.Input, tool string, read func() ([]step, []collect.Note,
 
 // Runs returns the source for a file with the totals of some runs of a tool.
 func Runs(in format.Input, tool string, runs []Run, notes []collect.Note) collect.Source {
-	return newSweep(in, tool, func() (steps []step, _ []collect.Note, _ error) {
-		for _, r := range runs {
-			r.Scenario = shown(r.Scenario)
-			steps = append(steps, step{Run: r})
-		}
-		return steps, notes, nil
-	})
+	var steps []step
+	c := collection{notes: notes}
+	for _, r := range runs {
+		r.interpret(func(code, message string) { c.addNote(code, "%s %s", in.Name, message) })
+		r.Scenario = shown(r.Scenario)
+		steps = append(steps, step{Run: r})
+	}
+	return newSweep(in, tool, func() ([]step, []collect.Note, error) { return steps, c.notes, nil })
 }
 
 // Join implements format.Joiner.
@@ -105,11 +106,7 @@ func (s *sweep) samples() (iter.Seq[collect.Sample], error) {
 	if len(steps) == 0 {
 		return nil, errors.New(s.in.Name + ": there are no runs in it")
 	}
-	if !slices.ContainsFunc(steps, func(st step) bool { return st.Scenario != steps[0].Scenario }) {
-		for i := range steps {
-			steps[i].Scenario = ""
-		}
-	}
+	dropSharedSettings(steps)
 	if runs, loads := len(steps), countLoads(steps, nil); loads < runs && steps[0].Users.Else(steps[0].Offered).IsKnown() {
 		notes = append(notes, collect.Note{Code: "repeated-runs", Message: fmt.Sprintf("%s has %d runs at %d loads. Runs at one load were taken for repeats; "+
 			"if they are of different systems, give them apart, or name the column that tells with --column 'HEADING=scenario'.", s.in.Name, runs, loads)})
@@ -128,13 +125,13 @@ func (s *sweep) samples() (iter.Seq[collect.Sample], error) {
 }
 
 func (s *sweep) note(steps []step, inTime bool) collect.Note {
-	name, message := s.in.Name, "is a sweep with no times, so each run stands for one minute, in order of load."
+	name, message := s.in.Name, "is a sweep with no times, so its runs were placed in order of load."
 	if len(s.files) > 1 {
 		name = fmt.Sprintf("%s, with %d more of its kind,", name, len(s.files)-1)
 	}
 	switch {
 	case len(steps) == 1:
-		message = "has the totals of one run, which show no limit. Runs at several loads, given together, make a sweep."
+		message = "has the totals of one run. Runs at several loads, given together, make a sweep."
 	case inTime:
 		message = "is a sweep whose runs were placed one after another from --start."
 	}
@@ -147,11 +144,14 @@ func (s *sweep) note(steps []step, inTime bool) collect.Note {
 func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq[collect.Sample] {
 	set, ends := format.SeriesSet{}, map[string]time.Time{}
 	var samples []collect.Sample
+	stretched := false
 	for _, st := range steps {
-		length, line := stepLength, st.Scenario
+		own := cmp.Or(time.Duration(min(st.Seconds.Or(0), maxLength)*1e9), s.in.Interval)
+		length, line := max(own, stepLength), st.Scenario
 		if inTime {
-			length, line = cmp.Or(time.Duration(min(st.Seconds.Or(0), maxLength)*1e9), s.in.Interval, stepLength), ""
+			length, line = cmp.Or(own, stepLength), ""
 		}
+		stretched = stretched || length != own
 		ends[line] = cmp.Or(ends[line], s.in.Origin()).Add(length)
 		w, service, source := writer{set: set, seconds: length.Seconds()}, cmp.Or(st.Scenario, s.name()), s.in.Name
 		if w.putRun(collect.Station{Kind: collect.Requests, Service: service}, st.Run); st.resources != nil {
@@ -160,11 +160,15 @@ func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq
 		if st.Scenario != "" {
 			source = fmt.Sprintf("%s (%s)", source, st.Scenario)
 		}
-		sample := collect.Sample{Source: source, Time: ends[line], Span: length, Readings: w.readings}
-		if sample.Time.Add(-length).Equal(s.in.Origin()) {
-			sample.Notes = notes
+		samples = append(samples, collect.Sample{Source: source, Time: ends[line], Span: length, Readings: w.readings})
+	}
+	if stretched {
+		notes = append(notes, collect.Note{Code: "run-lengths-assumed", Message: "Runs in " + s.in.Name + " that are shorter than a minute, or give no length, stand for one minute. Rates hold, but durations and counts are not the file's."})
+	}
+	for i, sample := range samples {
+		if sample.Time.Add(-sample.Span).Equal(s.in.Origin()) {
+			samples[i].Notes = notes
 		}
-		samples = append(samples, sample)
 	}
 	slices.SortStableFunc(samples, func(a, b collect.Sample) int { return a.Time.Add(-a.Span).Compare(b.Time.Add(-b.Span)) })
 	return slices.Values(samples)

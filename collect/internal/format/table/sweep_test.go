@@ -108,6 +108,8 @@ func TestScenarios(t *testing.T) {
 		"server,users,tps\nApp,1,1\napp.,2,2\nb,1,1\nb,2,2\n":                                        "App; b",
 		"users,Back-end Delay (ms),msg_size,tps\n1,0,5,1\n2,0,5,2\n1,30,5,1\n2,30,5,2\n":             "Back-end Delay (ms) 0; Back-end Delay (ms) 30",
 		"users,msg_size,tps\n1,5,1\n2,5,2\n1,9,1\n2,9,2\n":                                           "msg_size 5; msg_size 9",
+		"max_batch,tps,latency_s\n8,70,1.8\n16,88,0.7\n":                                             "max_batch 16; max_batch 8",
+		"tps,latency_s,status\n70,0.1,PASS\n88,0.7,FAIL\n":                                           "run",
 		"run,users,tps\n1,1,1\n1,2,2\n2,1,1\n2,2,2\n":                                                "run",
 		"phase,users,tps,status\nlight,1,1,PASS\nlight,2,2,PASS\nheavy,8,3,FAIL\nheavy,9,3,FAIL\n":   "run",
 		"name,users,tps\nfirst,1,1\nsecond,1,1\nthird,2,2\nfourth,2,2\nfifth,3,2\n":                  "run",
@@ -152,7 +154,7 @@ func TestWhatASweepCannotTell(t *testing.T) {
 	// As seconds, 200 users would be inside; as milliseconds, the one user would think for most of the time.
 	wantNote(t, read(t, "N,X,R\n1,10,20\n"), "unknown-columns", "'R=response time (ms)'")
 	wantNote(t, read(t, "users,tps,errors\n1,10,20\n"), "errors-unread", "--interval")
-	wantNote(t, read(t, "users,tps,cpu\n1,10,0.4\n2,20,0.8\n"), "unknown-columns", "'cpu=cpu ratio'")
+	wantNote(t, read(t, "users,tps,cpu\n1,10,0.4\n2,20,0.8\n"), "unknown-columns", "'cpu=cpu busy ratio'")
 	wantNote(t, read(t, "users,tps\n1,10\n2,crashed\n3,30\n"), "bad-lines", "run.csv:3")
 	_, err := readWith(t, "N,X,R (s)\n1,10,20\n")
 	formattest.Fails(t, err, "run.csv:2", "200 users")

@@ -30,6 +30,7 @@ func Formats(columns []*format.Column) []format.Format {
 		{Name: "CloudWatch answer", Detect: isCloudWatch, Open: openSeries(readCloudWatch)},
 		{Name: "docker stats", Detect: isDockerStats, Open: openSeries(readDockerStats)},
 		{Name: "observation table", Detect: isTable, Open: openTable},
+		{Name: "table of requests", Detect: func(head []byte) bool { return isRequestsCSV(head, columns) }, Open: openRequestsCSV},
 		{Name: "sweep", Detect: func(head []byte) bool { return isSweepCSV(head, columns) }, Open: openSweepCSV},
 		{Name: "time series", Detect: func(head []byte) bool { return isSeriesCSV(head, columns) }, Open: openSeries(readSeriesCSV)},
 	}
