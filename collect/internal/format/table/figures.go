@@ -57,14 +57,18 @@ type collection struct {
 	count  int
 	units  map[string]unit
 	bad    textfile.BadLines
-	notes  []collect.Note
+	caveats
 }
 
 func newCollection(in format.Input) *collection {
 	return &collection{in: in, byName: map[string]*series{}, units: map[string]unit{}, bad: textfile.BadLines{Name: in.Name}}
 }
 
-func (c *collection) addNote(code, message string, args ...any) {
+// caveats say how a file was understood.
+type caveats struct{ notes []collect.Note }
+
+// addNote adds a caveat, unless there is one with its code.
+func (c *caveats) addNote(code, message string, args ...any) {
 	if !slices.ContainsFunc(c.notes, func(n collect.Note) bool { return n.Code == code }) {
 		c.notes = append(c.notes, collect.Note{Code: code, Message: fmt.Sprintf(message, args...)})
 	}

@@ -220,7 +220,7 @@ func (t *table) samples(intervals []interval) iter.Seq[collect.Sample] {
 		t.addNote("system-busy", "B in the system row of %s was not used; give each resource a row of its own.", t.in.Name)
 	}
 	return func(yield func(collect.Sample) bool) {
-		set, notes := format.SeriesSet{}, append(t.notes(), t.caveats...)
+		set, notes := format.SeriesSet{}, append(t.unread(), t.notes...)
 		for _, iv := range intervals {
 			s := collect.Sample{Source: iv.source, Time: iv.rows[0].end, Span: iv.rows[0].span(), Notes: notes}
 			for _, r := range iv.rows {

@@ -66,7 +66,7 @@ func findRequestColumns(header []string, columns []*format.Column) requestColumn
 			c.end = i
 		case isStamp && (c.start < 0 || stated != "" || hasWord(name, startWords)):
 			c.start = i
-		case h.has(tagMean|tagThroughput|tagRate|tagCount) && !hasWord(name, "total") || r.isCPU() || r.isDisk() || r == roleUtilization ||
+		case !h.has(tagOther) && (h.has(tagMean|tagThroughput|tagRate) || h.owner == "" && hasWord(name, "count")) || r.isCPU() || r.isDisk() || r == roleUtilization ||
 			r == roleThroughput && (h.unit.dimension == rateDimension || hasWord(name, "requests transactions queries hits ops calls")) ||
 			slices.ContainsFunc(words, func(w word) bool { return percentileWord.MatchString(w.key) }):
 			c.aggregate = true
@@ -121,7 +121,7 @@ func isRequestsCSV(head []byte, columns []*format.Column) bool {
 	rowsAt := map[int64]int{}
 	for _, row := range p.rows {
 		at, err := r.time(row, r.at.stamp())
-		if err != nil {
+		if at == 0 && err != nil {
 			r.log.Clock.Order = "dmy"
 		} else {
 			rowsAt[at]++
@@ -214,6 +214,9 @@ func openRequestsCSV(in format.Input) (collect.Source, error) {
 	return r.log, nil
 }
 
+// year2000, in Unix nanoseconds, is later than most readings of a monotonic clock, whose unit would be mistaken.
+const year2000 = 946684800e9
+
 func (r *requestsCSV) time(row []string, column int) (int64, error) {
 	text := tidy(cellAt(row, column))
 	if r.relative != nil {
@@ -222,7 +225,11 @@ func (r *requestsCSV) time(row []string, column int) (int64, error) {
 	if _, isClock := textfile.ParseClock(text); isClock && r.at.date >= 0 {
 		text = cellAt(row, r.at.date) + " " + text
 	}
-	return r.log.Clock.Parse([]byte(text))
+	at, err := r.log.Clock.Parse([]byte(text))
+	if err == nil && at < year2000 {
+		return at, fmt.Errorf("%s is no Unix time of this century; write dates, Unix times, or seconds since the start", textfile.Quote(text))
+	}
+	return at, err
 }
 
 // outcomeOf reads an HTTP status, a word for success or failure, or under a heading such as "error" any message.
@@ -350,6 +357,9 @@ func (r *requestsCSV) Notes() []collect.Note {
 		take(column, "outcome")
 	}
 	notes := []collect.Note{{Code: "columns-read", Message: fmt.Sprintf("Each row of %s was read as one request, with %s. --column changes that.", r.in.Name, list(taken))}}
+	if r.relative != nil && r.relative.unit == "" {
+		notes[0].Message += " Plain numbers for times were taken as seconds; put any other unit in the heading."
+	}
 	if !r.inFractions {
 		notes[0].Message += " Its times are whole seconds, so its length is known only to a second."
 	}

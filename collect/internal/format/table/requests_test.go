@@ -32,8 +32,8 @@ var requestTables = map[string]string{
 	"a status": requestRows("Start Time,Request Type,Latency (ms),Response Code", func(at time.Time, _ float64, failed bool) string {
 		return at.Format(time.RFC3339Nano) + ",POST,250," + either(failed, "201", "503")
 	}),
-	"no answer, and a part of the time": requestRows("request_id,timestamp,db_latency_ms,duration_ms,status", func(at time.Time, since float64, failed bool) string {
-		return fmt.Sprint(4*since, ",", at.UnixMilli(), ",3,250,", either(failed, "200", "0"))
+	"no answer, and a part of the time": requestRows("request_id,retry_count,timestamp,db_latency_ms,duration_ms,status", func(at time.Time, since float64, failed bool) string {
+		return fmt.Sprint(4*since, ",0,", at.UnixMilli(), ",3,250,", either(failed, "200", "0"))
 	}),
 	"a flag, and units in cells": requestRows("date;time;latency;success", func(at time.Time, _ float64, failed bool) string {
 		return at.Format("02.01.2006;15:04:05,000") + ";0,25 s;" + either(failed, "True", "False")
@@ -89,6 +89,8 @@ func TestWhatATableOfRequestsCannotTell(t *testing.T) {
 	ownCodes := strings.NewReplacer(",201", ",0", ",503", ",14").Replace(requestTables["a status"])
 	near(t, "seconds with errors", read(t, ownCodes).Total("", collect.Errors).Seconds, 0)
 	wantNote(t, read(t, requestTables["a status"]+"2026-01-05T08:00:10Z,POST,slow,201\n"), "bad-lines", "run.csv:42")
+	_, err := readWith(t, requestRows("start,latency_ms,status", func(_ time.Time, since float64, _ bool) string { return fmt.Sprintf("%.0f,1,200", 2e14+since*1e6) }))
+	formattest.Fails(t, err, "run.csv:2", "no Unix time")
 }
 
 func TestAPanelOfResponseTimesIsNoTableOfRequests(t *testing.T) {

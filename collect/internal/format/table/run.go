@@ -1,10 +1,6 @@
 package table
 
-import (
-	"fmt"
-
-	"github.com/oplawd/oplawd/collect"
-)
+import "github.com/oplawd/oplawd/collect"
 
 // A Run is what the requests did in one interval, or in one run of a load test.
 type Run struct {
@@ -32,25 +28,25 @@ const (
 )
 
 // interpret settles whether a tool's run was open or closed, what rate was asked for, and whether its mean holds for all requests.
-func (r *Run) interpret(note func(code, message string)) {
+func (r *Run) interpret(file string, c *caveats) {
 	inside := r.Throughput.Mul(r.ResponseTime).Div(r.Users)
 	if r.Scheduled = r.Scheduled || inside.Or(0) > queuedFactor; r.Scheduled && !r.Offered.IsKnown() && inside.IsKnown() {
 		// What the connections cannot hold is lag. At time t that is t·(1 − X/λ), so its mean is that at the middle of the run.
 		lag := max(0, r.ResponseTime.Sub(r.Users.Div(r.Throughput)).Or(0))
 		middle := (r.Seconds.Or(0) + r.WarmUp) / 2
 		if r.Offered = r.Throughput.Div(collect.Known(max(leastServed, 1-lag/middle))); lag > 0 {
-			note("offered-rate-inferred", "fell behind its schedule. It does not give the rate that was asked for, so the arrivals were estimated from the lag.")
+			c.addNote("offered-rate-inferred", "%s fell behind its schedule. It does not give the rate that was asked for, so the arrivals were estimated from the lag.", file)
 		}
 	}
 	if r.Scheduled || r.Offered.IsKnown() {
 		r.Users = collect.Value{}
 	} else if r.Resets+r.Timeouts > 0 && inside.Or(1) < 1/littleMargin {
 		r.ResponseTime = collect.Value{}
-		note("response-time-left-out", "has mean response times that leave out timeouts and broken connections. They account for too few of the users, and were not used.")
+		c.addNote("response-time-left-out", "%s has mean response times that leave out timeouts and broken connections. They account for too few of the users, and were not used.", file)
 	}
 	if answers := r.Throughput.Mul(r.Seconds).Or(0); r.Resets > 0 {
-		note("connections-failed", fmt.Sprintf("has a run in which %.0f connections failed, beside %.0f answers. "+
-			"The tool retries at once, so those are not counted as requests; check the server's limits on connections.", r.Resets, answers))
+		c.addNote("connections-failed", "%s has a run in which %.0f connections failed, beside %.0f answers. "+
+			"The tool retries at once, so those are not counted as requests; check the server's limits on connections.", file, r.Resets, answers)
 	}
 }
 

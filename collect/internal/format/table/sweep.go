@@ -47,9 +47,9 @@ func newSweep(in format.Input, tool string, read func() ([]step, []collect.Note,
 // Runs returns the source for a file with the totals of some runs of a tool.
 func Runs(in format.Input, tool string, runs []Run, notes []collect.Note) collect.Source {
 	var steps []step
-	c := collection{notes: notes}
+	c := caveats{notes}
 	for _, r := range runs {
-		r.interpret(func(code, message string) { c.addNote(code, "%s %s", in.Name, message) })
+		r.interpret(in.Name, &c)
 		r.Scenario = shown(r.Scenario)
 		steps = append(steps, step{Run: r})
 	}

@@ -1,7 +1,7 @@
 // Package table reads what a person types, or saves from a spreadsheet or a dashboard: the observation table, with a
-// row per station and interval; a sweep, with a row per run; and time series.
+// row per station and interval; a sweep, with a row per run; time series; and a table with a row per request.
 //
-// The observation table has columns of its own. In the other two, a heading's words (words.go) give its
+// The observation table has columns of its own. In the others, a heading's words (words.go) give its
 // role (meaning.go), the cells settle its unit (figures.go), and roles make stations (stations.go).
 package table
 
@@ -152,8 +152,8 @@ func hasSplitNumber(cells [][]byte) bool {
 	return false
 }
 
-// notes returns the caveats about what was not read.
-func (s *sheet) notes() []collect.Note {
+// unread returns the caveats about what was not read.
+func (s *sheet) unread() []collect.Note {
 	notes := s.bad.Notes()
 	if len(s.unknown) > 0 {
 		notes = append(notes, collect.Note{Code: "unknown-columns", Message: fmt.Sprintf(
@@ -174,8 +174,7 @@ type table struct {
 	clock      clock
 	// day is the last cell of a date column that stands beside a time column.
 	day string
-	// caveats say how the table was understood.
-	caveats []collect.Note
+	caveats
 }
 
 func readTable(s *sheet) (iter.Seq[collect.Sample], error) {
@@ -314,14 +313,4 @@ func (t *table) checkRead() error {
 		t.addNote("no-measurements", "%s gives none of A, C, B and W, so nothing can be derived from it.", t.in.Name)
 	}
 	return nil
-}
-
-// addNote adds a caveat, unless there is one with its code.
-func (t *table) addNote(code, message string, args ...any) {
-	for _, note := range t.caveats {
-		if note.Code == code {
-			return
-		}
-	}
-	t.caveats = append(t.caveats, collect.Note{Code: code, Message: fmt.Sprintf(message, args...)})
 }

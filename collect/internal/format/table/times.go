@@ -135,7 +135,7 @@ func (t *table) placeRows() error {
 		}
 	}
 	if t.clock.dates.Zoneless {
-		t.caveats = append(t.caveats, textfile.ZonelessNote(t.in.Name))
+		t.notes = append(t.notes, textfile.ZonelessNote(t.in.Name))
 	}
 	return nil
 }
