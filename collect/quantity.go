@@ -58,12 +58,15 @@ const (
 	IOWait
 	// Rejected counts the completions that were refused as the client's mistake, such as 404 or 401. They are not among Errors.
 	Rejected
+	// Elapsed is a pool's Waiting plus Busy by a timer that may miss some requests, or time some while they hold no server.
+	// It gives Busy for as long as InFlight does not contradict it.
+	Elapsed
 )
 
 var quantityNames = [...]string{
 	"arrivals", "completions", "errors", "busy", "residence", "timed", "waiting", "squares", "idle", "stolen",
 	"pressure", "periods", "throttled_periods", "throttled", "bytes",
-	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait", "rejected",
+	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait", "rejected", "elapsed",
 }
 
 // IsGauge reports whether q is read as it stands instead of being differenced.

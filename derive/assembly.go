@@ -153,6 +153,7 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 
 func (a *assembly) finish() Interval {
 	a.addUnscraped()
+	a.shareAmongPods()
 	length := a.Duration()
 	var partial, unusable float64
 	for i := range a.served {

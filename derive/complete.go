@@ -27,6 +27,7 @@ func (s *Source) complete(e *entry, seconds float64) {
 			e.set(collect.Completions, max(0, e.sum[collect.Arrivals]-e.sum[growth]), seconds)
 		}
 	}
+	s.checkTimer(e, seconds)
 	if e.node.station.Kind == collect.Pool && !e.has(collect.Busy) && e.has(collect.InFlight) {
 		e.set(collect.Busy, max(0, e.sum[collect.InFlight]-e.sum[collect.Queued]), seconds)
 	}

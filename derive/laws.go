@@ -82,6 +82,9 @@ func (c *Counters) FlowBalance(tolerance float64, inFlight collect.Value) (imbal
 	return collect.Known(gap / scale), math.Abs(gap) <= allowed*(1+1e-9)
 }
 
+// littleTolerance is the share by which a timer and a gauge may differ.
+const littleTolerance = 0.2
+
 // Little returns N as X·R and as sampled, and whether they agree, given the number of samples.
 // One reading a scrape is noisy and often counts the scrape itself, so the margin is wide.
 func (c *Counters) Little(samples int) (derived, sampled collect.Value, holds bool) {
@@ -91,7 +94,7 @@ func (c *Counters) Little(samples int) (derived, sampled collect.Value, holds bo
 		return derived, sampled, false
 	}
 	n := max(derived.Or(0), sampled.Or(0))
-	return derived, sampled, math.Abs(gap) <= 1+0.2*n+3*math.Sqrt(n/float64(samples))
+	return derived, sampled, math.Abs(gap) <= 1+littleTolerance*n+3*math.Sqrt(n/float64(samples))
 }
 
 func atMostOne(v collect.Value) collect.Value {

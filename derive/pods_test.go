@@ -101,6 +101,25 @@ func TestAPodThatIsNotScrapedCountsWhileItWorks(t *testing.T) {
 	}
 }
 
+// A waypoint counts 100 requests for two pods, one of which uses three times the other's CPU.
+func TestRequestsCountedForAWorkloadAreSharedAmongItsPods(t *testing.T) {
+	container := func(pod string, weight float64) []collect.Sample {
+		samples := ofPod(pod, "kubelet", weight/100, collect.Station{Kind: collect.CPUQuota, Name: "app"})
+		samples[0].Readings[0].Series.Quantity = collect.Busy
+		return samples
+	}
+	waypoint := ofPod("waypoint-a", "mesh", 1, collect.Station{Host: "n/web", Service: "n/web", Kind: collect.Requests})
+	intervals := run(derive.New(config.Config{}, false), byTime(waypoint, container("web-a", 1), container("web-b", 3))...)
+	iv := intervals[len(intervals)-1]
+	if iv.System.Workload != "n/web" || len(iv.Members) != 2 {
+		t.Fatalf("%s has the replicas %+v", iv.System.Name, iv.Members)
+	}
+	equal(t, "completions", iv.Requests.Total(collect.Completions), 100)
+	for i, want := range []float64{25, 75} {
+		equal(t, iv.Members[i].Name, collect.Known(iv.Members[i].Completions), want)
+	}
+}
+
 func TestALargeFleetIsFormedOnceARoundAndLosesNoNewcomer(t *testing.T) {
 	const pods, rounds, newcomersEvery = 2500, 4, 100
 	d := derive.New(config.Config{}, false)

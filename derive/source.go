@@ -81,6 +81,7 @@ type node struct {
 
 	runtime runtimeWatch
 	backlog backlogWatch
+	timer   timerWatch
 }
 
 // setState records whether the source has ended and why it is down, here and in its systems.

@@ -1,9 +1,11 @@
 package derive
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive/internal/topology"
 )
 
 // A pod that cannot be scraped is taken to be serving while its CPU time is within peerFactor times that of the mean pod.
@@ -16,12 +18,7 @@ func (a *assembly) addUnscraped() {
 	if len(a.System.down) == 0 || len(a.served) == 0 {
 		return
 	}
-	busy := map[string]float64{}
-	for i := range a.Stations {
-		if s := &a.Stations[i]; s.Kind == collect.CPUQuota && s.Replicated {
-			busy[s.Host] += s.Rate(collect.Busy).Or(0)
-		}
-	}
+	busy := a.busyByPod()
 	var peers Counters
 	var peersBusy, pods float64
 	for i := range a.served {
@@ -56,6 +53,48 @@ func (a *assembly) addUnscraped() {
 		}
 	}
 	a.scaleUp(1 + estimated/counted)
+}
+
+// busyByPod returns the CPUs that each pod's containers use, by its Host.
+func (a *assembly) busyByPod() map[string]float64 {
+	busy := map[string]float64{}
+	for i := range a.Stations {
+		if s := &a.Stations[i]; s.Kind == collect.CPUQuota && s.Replicated {
+			busy[s.Host] += s.Rate(collect.Busy).Or(0)
+		}
+	}
+	return busy
+}
+
+// shareAmongPods gives each pod a part of the requests that are counted for its whole workload, by the CPU time that it used.
+func (a *assembly) shareAmongPods() {
+	if len(a.served) == 0 || !a.served[0].ForPods {
+		return
+	}
+	var whole served
+	for i := range a.served {
+		whole.join(&a.served[i].Counters)
+		whole.partial, whole.unusable = whole.partial || a.served[i].partial, whole.unusable || a.served[i].unusable
+	}
+	busy, total := a.busyByPod(), 0.0
+	for _, host := range slices.Sorted(maps.Keys(busy)) {
+		total += busy[host]
+	}
+	if total == 0 {
+		return
+	}
+	a.served = a.served[:0]
+	for _, f := range a.System.feeds {
+		for n, m := range f.members {
+			if own, ok := busy[n.station.Host]; ok && n.station.Kind == collect.CPUQuota {
+				s := whole
+				s.Member, s.placement = topology.Member{Node: m.Node, Name: m.Node.Pod}, f.source.placement
+				s.scale(own / total)
+				a.served = append(a.served, s)
+				delete(busy, n.station.Host)
+			}
+		}
+	}
 }
 
 // scaleUp makes the classes and calls of the pods that gave data stand for those that were estimated too.

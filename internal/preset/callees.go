@@ -15,7 +15,7 @@ var (
 	callees = map[string]func(labels) Call{
 		"http": httpCall, "grpc": rpcCall, "database": databaseCall, "istio": istioCall, "linkerd": linkerdCall, "service-graph": graphCall,
 	}
-	servers = map[string]func(labels) Call{"service-graph": graphServer}
+	servers = map[string]func(labels) Call{"service-graph": graphServer, "istio": istioServer, "spans": spanServer}
 )
 
 // A Call is what a series' labels say of who is called.
@@ -92,6 +92,23 @@ func istioCall(ls labels) Call {
 	c.Name = cmp.Or(qualified(known("destination_workload_namespace"), known("destination_workload")), c.Name, known("destination_service_name"), "unknown")
 	c.Owner = qualified(known("source_workload_namespace"), known("source_workload"))
 	return c
+}
+
+func istioServer(ls labels) Call {
+	if workload := ls.Get("destination_workload"); workload != "unknown" {
+		return Call{Name: "requests", Owner: qualified(ls.Get("destination_workload_namespace"), workload)}
+	}
+	return Call{}
+}
+
+func spanServer(ls labels) Call {
+	if areOwnSpans(ls) {
+		return Call{}
+	}
+	if workload := ls.First("k8s_deployment_name", "k8s_statefulset_name"); workload != "" {
+		return Call{Name: "requests", Owner: qualified(ls.Get("k8s_namespace_name"), workload)}
+	}
+	return Call{Name: "requests", Owner: spanService(ls)}
 }
 
 func linkerdCall(ls labels) Call {

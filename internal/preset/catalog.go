@@ -186,6 +186,28 @@ func (c *Catalog) index(t Term) {
 	}
 	t.Metric, t.Choice.Terms = t.Key(), append(t.Choice.Terms, &t)
 	c.byName[t.Metric] = append(c.byName[t.Metric], &t)
+	for i, name := range t.collectorsNames() {
+		other := t
+		other.Name, other.Spelling = name, i+1
+		other.Metric = other.Key()
+		c.byName[other.Metric] = append(c.byName[other.Metric], &other)
+	}
+}
+
+// collectorsNames returns the names that the OpenTelemetry Collector may give to a preset's counter, and that the preset does not list.
+// It ends every counter in _total, and some versions take that word out of the rest of the name.
+func (t *Term) collectorsNames() []string {
+	r, q := t.Choice.Rule, t.Choice.Quantity
+	ofTimer := slices.ContainsFunc([]string{"_count", "_sum", "_bucket"}, func(end string) bool { return strings.HasSuffix(t.Name, end) })
+	if r.Server.Role == Mapped || !isCounter(q) && q != Age || ofTimer && !strings.Contains(t.Name, "_total_") {
+		return nil
+	}
+	ended := strings.TrimSuffix(t.Name, "_total") + "_total"
+	return slices.DeleteFunc(slices.Compact([]string{ended, strings.ReplaceAll(ended, "_total_", "_")}), func(name string) bool {
+		return slices.ContainsFunc(r.Choices[q], func(ch *Choice) bool {
+			return slices.ContainsFunc(ch.Formula.Terms, func(listed exposition.Term) bool { return listed.Name == name })
+		}) || name == t.Name
+	})
 }
 
 func (c *Catalog) addMapping(i int, m *config.Mapping) error {

@@ -35,10 +35,13 @@ type entry struct {
 	SecondHand bool   `yaml:"second_hand"`
 	Discovered bool   `yaml:"discovered"`
 
-	Amend Amendment         `yaml:"amend"`
-	Per   string            `yaml:"per"`
-	Clues map[string]string `yaml:"clues"`
+	Amend  Amendment         `yaml:"amend"`
+	Per    string            `yaml:"per"`
+	Clues  map[string]string `yaml:"clues"`
+	Watch  map[string]string `yaml:"watch"`
+	Caveat string            `yaml:"caveat"`
 
+	Elapsed          string `yaml:"elapsed"`
 	Backlog          string `yaml:"backlog"`
 	LikelyServers    string `yaml:"likely_servers"`
 	Buckets          string `yaml:"buckets"`
@@ -61,7 +64,7 @@ func (e *entry) quantities() []given {
 	for q, text := range map[collect.Quantity]string{
 		collect.Backlog: e.Backlog, collect.LikelyServers: e.LikelyServers, collect.Idle: e.Idle, collect.IOWait: e.IOWait, collect.Stolen: e.Stolen,
 		collect.Pressure: e.Pressure, collect.Periods: e.Periods, collect.ThrottledPeriods: e.ThrottledPeriods, collect.Throttled: e.Throttled,
-		collect.Bytes: e.Bytes, collect.ByteLimit: e.ByteLimit,
+		collect.Bytes: e.Bytes, collect.ByteLimit: e.ByteLimit, collect.Elapsed: e.Elapsed,
 	} {
 		all = append(all, given{q.String(), q, text})
 	}
@@ -89,7 +92,7 @@ func labelNames(text string) []string {
 
 // applyUnit turns the rule's times into seconds.
 func (r *Rule) applyUnit(seconds float64) {
-	for _, q := range []collect.Quantity{collect.Busy, collect.Residence, collect.Waiting, collect.Squares} {
+	for _, q := range []collect.Quantity{collect.Busy, collect.Residence, collect.Waiting, collect.Elapsed, collect.Squares} {
 		for _, ch := range r.Choices[q] {
 			for i := range ch.Formula.Terms {
 				ch.Formula.Terms[i].Factor *= seconds
@@ -115,7 +118,7 @@ func (e *entry) compile(s *Server) (*Rule, error) {
 		return nil, strictyaml.Errorf("wrap", "must be above 0")
 	}
 	r := ruleOf(&e.Mapping, s)
-	r.Suffix, r.Wrap, r.Discovered, r.Amend, r.Per = e.Suffix, e.Wrap, e.Discovered, e.Amend, e.Per
+	r.Suffix, r.Wrap, r.Discovered, r.Amend, r.Per, r.Caveat = e.Suffix, e.Wrap, e.Discovered, e.Amend, e.Per, e.Caveat
 	for _, step := range []func(*Rule) error{e.compileCall, e.compileLabels, e.compileFormulas, e.compileNeeds} {
 		if err := step(r); err != nil {
 			return nil, err
@@ -145,19 +148,18 @@ func (e *entry) compileLabels(r *Rule) (err error) {
 	if r.Outcome, err = lookUp("status", e.Status, outcomes); err != nil {
 		return err
 	}
-	holds, err := lookUp("when", e.When, conditions)
-	if err != nil {
+	if r.when, err = lookUp("when", e.When, conditions); err != nil {
 		return err
 	}
-	if holds != nil {
-		r.skip = append(r.skip, func(ls exposition.Labels) bool { return !holds(ls) })
+	if r.Outcome != nil {
+		r.skip = append(r.skip, IsUpgrade)
 	}
 	if e.Routes {
 		if r.skip = append(r.skip, isProbe); len(r.ClassFrom) == 0 {
 			r.ClassFrom = routeLabels
 		}
 	}
-	if e.Status == "grpc" || r.Kind == collect.Call {
+	if e.Status == "grpc" || e.Status == "span" || r.Kind == collect.Call {
 		r.skip = append(r.skip, isRPCStreamOrProbe)
 	}
 	for i, text := range e.Skip {
@@ -208,13 +210,18 @@ func (e *entry) compileFormulas(r *Rule) error {
 	case len(r.Choices[collect.Completions]) == 0 && (r.Call != nil || r.Kind == collect.Requests && e.Backlog == ""):
 		return errors.New("requests and calls need completions or a timer; for a resource, give station and kind")
 	}
-	for _, name := range slices.Sorted(maps.Keys(e.Clues)) {
-		formulas, err := parseFormulas(given{"clues." + name, Clue, e.Clues[name]})
+	return cmp.Or(r.addClues("clues", e.Clues, false), r.addClues("watch", e.Watch, true))
+}
+
+func (r *Rule) addClues(key string, clues map[string]string, watched bool) error {
+	for _, name := range slices.Sorted(maps.Keys(clues)) {
+		formulas, err := parseFormulas(given{key + "." + name, Clue, clues[name]})
 		if err != nil {
 			return err
 		}
 		for _, formula := range formulas {
-			r.choose(Clue, formula).Clue = name
+			ch := r.choose(Clue, formula)
+			ch.Clue, ch.Watched = name, watched
 		}
 	}
 	return nil

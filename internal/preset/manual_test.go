@@ -53,6 +53,7 @@ func TestTheManualListsEveryServer(t *testing.T) {
 		for line := range strings.SplitSeq(string(pages), "\n") {
 			if from, ok := strings.CutPrefix(line, "# from: "); ok && !strings.HasPrefix(from, "written") {
 				page, _, _ = strings.Cut(from, ";")
+				break
 			}
 		}
 		list += fmt.Sprintf("| %s | [%s](../internal/preset/builtin/%s.yml) | %s | %s |\n", group, f.Name, f.id, f.summary(), page)
@@ -71,6 +72,13 @@ func TestTheManualListsEveryServer(t *testing.T) {
 		}
 	case listed != list:
 		t.Error("the list in docs/presets.md is out of date; run go test ./internal/preset -update")
+	}
+}
+
+func TestTheManualShowsItsExample(t *testing.T) {
+	manual, _ := os.ReadFile(manualPath)
+	if example, err := os.ReadFile("../../docs/examples/presets/varnish.yml"); err != nil || !strings.Contains(string(manual), "```yaml\n"+string(example)+"```") {
+		t.Errorf("docs/presets.md does not show varnish.yml as it is: %v", err)
 	}
 }
 

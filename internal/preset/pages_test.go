@@ -7,6 +7,8 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -97,6 +99,15 @@ func figuresOf(t *testing.T, text string, files ...config.Mapping) figures {
 
 func difference(want, got figures) string { return cmp.Diff(want, got, cmpopts.EquateApprox(1e-9, 0)) }
 
+// throughCollector renames what a page declares to be counters as the OpenTelemetry Collector does.
+func throughCollector(text string) string {
+	for _, declared := range regexp.MustCompile(`# TYPE (\w+) counter`).FindAllStringSubmatch(text, -1) {
+		words := slices.DeleteFunc(strings.Split(declared[1], "_"), func(word string) bool { return word == "total" })
+		text = regexp.MustCompile(`(?m)^`+declared[1]+`\b`).ReplaceAllString(text, strings.Join(append(words, "total"), "_"))
+	}
+	return text
+}
+
 func presetFile(path, text string) config.Mapping {
 	return config.Mapping{Preset: config.PresetFile{Path: path, Text: text}}
 }
@@ -105,7 +116,7 @@ func presetFile(path, text string) config.Mapping {
 func TestSamplePages(t *testing.T) {
 	builtIn, _ := filepath.Glob("builtin/*.yml")
 	examples, _ := filepath.Glob("../../docs/examples/presets/*.yml")
-	if len(builtIn) == 0 {
+	if len(builtIn) == 0 || len(examples) == 0 {
 		t.Fatal("no presets were found")
 	}
 	for i, path := range append(builtIn, examples...) {
@@ -125,6 +136,9 @@ func TestSamplePages(t *testing.T) {
 			for _, p := range readPages(t, strings.TrimSuffix(path, ".yml")+".prom") {
 				if diff := difference(p.want, figuresOf(t, p.text, own...)); diff != "" {
 					t.Errorf("%s: -want +got:\n%s", p.title, diff)
+				}
+				if diff := difference(p.want, figuresOf(t, throughCollector(p.text), own...)); diff != "" {
+					t.Errorf("%s, through the Collector: -want +got:\n%s", p.title, diff)
 				}
 				matters = matters || difference(p.want, figuresOf(t, p.text, presetFile(path, "name: none"))) != ""
 			}

@@ -11,7 +11,7 @@ import (
 type labels = exposition.Labels
 
 // routeLabels are the names under which applications give a request's route; see Rule.ClassFrom.
-var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "path_template", "url_rule", "exported_endpoint", "endpoint/", "url/", "http_target/", "view"}
+var routeLabels = []string{"handler", "route", "http_route", "uri", "path", "path_template", "url_rule", "exported_endpoint", "endpoint/", "url/", "http_target/", "view", "span_name"}
 
 const probeNames = "livez|readyz|liveness|readiness"
 
@@ -37,7 +37,7 @@ func isProbe(ls labels) bool { return anyMatches(ls, probePath, routeLabels...) 
 // isRPCStreamOrProbe knows the gRPC calls that are no requests, as each library labels them.
 func isRPCStreamOrProbe(ls labels) bool {
 	return anyMatches(ls, rpcStream, "grpc_type", "rpc_type", "methodType") ||
-		anyMatches(ls, rpcProbe, "grpc_service", "rpc_service", "grpc_method", "rpc_method", "service", "exported_service")
+		anyMatches(ls, rpcProbe, "grpc_service", "rpc_service", "grpc_method", "rpc_method", "service", "exported_service", "span_name")
 }
 
 // An Outcome is what the labels of a counter say of how its requests ended.
@@ -55,13 +55,28 @@ const (
 )
 
 // outcomes are the values of the key status.
-var outcomes = map[string]func(labels) Outcome{"http": httpOutcome, "grpc": rpcOutcome, "client": clientOutcome}
+var outcomes = map[string]func(labels) Outcome{"http": httpOutcome, "grpc": rpcOutcome, "client": clientOutcome, "span": spanOutcome}
+
+func httpStatus(ls labels) string {
+	return ls.First("code", "http_response_status_code", "http_status_code", "status_code", "http_status", "response_code", "status")
+}
+
+// IsUpgrade reports whether a series counts connections that became WebSockets or the like. Each is timed for its whole life.
+func IsUpgrade(ls exposition.Labels) bool {
+	status := httpStatus(ls)
+	return status == "101" || status == "1xx"
+}
 
 func httpOutcome(ls labels) Outcome {
-	status := ls.First("code", "status_code", "http_response_status_code", "http_status_code", "http_status", "response_code", "status")
-	rpc := ls.Get("grpc_response_status")
+	status, rpc := httpStatus(ls), ls.First("grpc_response_status", "grpc_status", "grpc_status_code", "rpc_grpc_status_code", "grpc_code")
+	// Traefik gives gRPC's status in place of HTTP's, and 2 also where the answer had none.
+	if ls.Get("protocol") == "grpc" && len(status) < len("200") && status != "" {
+		if rpc, status = status, "200"; rpc == "2" {
+			rpc = ""
+		}
+	}
 	switch {
-	case strings.HasPrefix(status, "5"), status == "429", ls.Get("classification") == "failure", rpc != "" && rpc != "0":
+	case strings.HasPrefix(status, "5"), status == "429", ls.Get("classification") == "failure", rpc != "" && rpc != "0" && rpc != "OK":
 		return Failed
 	case status == "499": // nginx's: the client gave up on the request, and the server worked on it like any other
 		return Succeeded
@@ -83,6 +98,14 @@ func rpcOutcome(ls labels) Outcome {
 		return Succeeded
 	}
 	return Unstated
+}
+
+// spanOutcome goes by the span's own status, and then by any attribute of HTTP or gRPC that was kept.
+func spanOutcome(ls labels) Outcome {
+	if strings.HasSuffix(strings.ToUpper(ls.First("status_code", "otel_status_code")), "ERROR") {
+		return Failed
+	}
+	return max(Succeeded, httpOutcome(ls))
 }
 
 // clientOutcome is httpOutcome as a caller sees it, for whom a call may get no answer.

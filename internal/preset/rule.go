@@ -93,11 +93,17 @@ type Rule struct {
 	// Amend changes what was picked, where that depends on more than which series are there. Per is a label by which it tells series apart.
 	Amend Amendment
 	Per   string
+	// Caveat is a doubt about the station, for the report. If there is a clue of that name, it stands only while the clue is above 0.
+	Caveat string
 	// Discovered says that the requests may have nothing to do with the station.
 	Discovered bool
 
+	when func(exposition.Labels) bool
 	skip []func(exposition.Labels) bool
 }
+
+// Applies reports whether a series that one of the rule's formulas selects is the rule's at all.
+func (r *Rule) Applies(ls exposition.Labels) bool { return r.when == nil || r.when(ls) }
 
 // Skips reports whether a series is not the station's work: scrapes, probes, admin traffic.
 func (r *Rule) Skips(ls exposition.Labels) bool {
@@ -121,6 +127,8 @@ type Choice struct {
 	Terms []*Term
 	// Clue is the name by which an amendment asks for it.
 	Clue string
+	// Watched marks a clue at whose every change the amendment is to run again. Otherwise it does when one becomes 0 or stops being so.
+	Watched bool
 	// Increments marks values that are amounts since the one before, not running totals.
 	Increments bool
 }
@@ -133,6 +141,8 @@ type Term struct {
 	Metric string
 	// Index is the term's place in the formula, or Divisor.
 	Index int
+	// Spelling is 0 for the name as it is written, and more for those that a collector may give it.
+	Spelling int
 	// Counted reads each series as 1. Rest reads a counter of seconds as the seconds that it did not count.
 	Counted, Rest bool
 }
@@ -149,12 +159,16 @@ const (
 	CeleryWorkers  Amendment = "celery-workers"
 	CPUsTogether   Amendment = "cpus-together"
 	ExecutorSize   Amendment = "executor-size"
+	HAProxyServers Amendment = "haproxy-servers"
 	JettyThreads   Amendment = "jetty-threads"
 	PgBouncerPool  Amendment = "pgbouncer-pool"
 	PHPFPMLimit    Amendment = "php-fpm-limit"
 	RuntimeSize    Amendment = "runtime-size"
 	SidekiqBacklog Amendment = "sidekiq-backlog"
+	UWSGIThreads   Amendment = "uwsgi-threads"
 )
 
 // Amendments lists them.
-var Amendments = []Amendment{CaddyHandlers, CeleryWorkers, CPUsTogether, ExecutorSize, JettyThreads, PgBouncerPool, PHPFPMLimit, RuntimeSize, SidekiqBacklog}
+var Amendments = []Amendment{
+	CaddyHandlers, CeleryWorkers, CPUsTogether, ExecutorSize, HAProxyServers, JettyThreads, PgBouncerPool, PHPFPMLimit, RuntimeSize, SidekiqBacklog, UWSGIThreads,
+}

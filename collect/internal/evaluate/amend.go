@@ -1,6 +1,8 @@
 package evaluate
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/oplawd/oplawd/collect"
@@ -9,15 +11,17 @@ import (
 
 // amendments change what a group has picked. Any preset may name any of them, so none may count on a formula or a clue being there.
 var amendments = map[preset.Amendment]func(*Group){
-	preset.CaddyHandlers:  pickPerTenant,
+	preset.CaddyHandlers:  countAtOneHandler,
 	preset.CeleryWorkers:  sizeCelery,
 	preset.CPUsTogether:   countCPUs,
 	preset.ExecutorSize:   sizeExecutor,
+	preset.HAProxyServers: keepServersInService,
 	preset.JettyThreads:   amendJetty,
 	preset.PgBouncerPool:  amendPgBouncer,
 	preset.PHPFPMLimit:    sizePHPPool,
 	preset.RuntimeSize:    sizeRuntime,
 	preset.SidekiqBacklog: shareSidekiqBacklog,
+	preset.UWSGIThreads:   countUWSGIThreads,
 }
 
 // clues returns the series that the rule's clue of a name selects.
@@ -32,17 +36,83 @@ func (g *Group) clues(name string) (members []Member) {
 
 func (g *Group) hasClue(name string) bool { return len(g.clues(name)) > 0 }
 
-// pickPerTenant lets each tenant have the best formula that it has series for. All must be of one term.
-func pickPerTenant(g *Group) {
-	for q, picked := range g.Picked {
-		for _, ch := range g.Rule.Choices[q] {
-			served := tenants(g.found[picked])
-			for _, m := range g.found[ch] {
-				if !served[m.tenant] {
-					g.found[picked] = append(g.found[picked], m)
-				}
+// answeringHandlers are those of Caddy's handlers that pass a request no further.
+var answeringHandlers = []string{"reverse_proxy", "file_server", "static_response", "php", "acme_server"}
+
+// countAtOneHandler counts each request of one of Caddy's servers once. Before 2.11, every handler that a request passes counts it,
+// some more than once. Since then each route does, under the name of its first handler.
+func countAtOneHandler(g *Group) {
+	counts := map[string]map[string]float64{} // by server and handler
+	for _, m := range g.Members(collect.Completions) {
+		if counts[m.tenant] == nil {
+			counts[m.tenant] = map[string]float64{}
+		}
+		counts[m.tenant][m.Class] += m.Value
+	}
+	kept := map[string][]string{}
+	for server, byHandler := range counts {
+		kept[server] = handlersOfAll(byHandler)
+	}
+	for ch, members := range g.found {
+		g.found[ch] = slices.DeleteFunc(members, func(m Member) bool { return !slices.Contains(kept[m.tenant], m.Class) })
+	}
+}
+
+// handlersOfAll returns the handlers that together count each request once, given the counts of those that are there.
+func handlersOfAll(counts map[string]float64) []string {
+	has := func(handler string) bool { _, ok := counts[handler]; return ok }
+	answers, answered := slices.ContainsFunc(answeringHandlers, has), 0.0
+	for _, handler := range answeringHandlers {
+		answered += counts[handler]
+	}
+	// A route that starts with one of these, for "encode" or "root", has no matcher as a rule.
+	first := slices.MaxFunc([]string{"encode", "vars"}, func(a, b string) int { return cmp.Compare(counts[a], counts[b]) })
+	switch {
+	case answers && (has("subroute") || counts[first] <= answered):
+		return answeringHandlers
+	case answers, has("subroute") && counts[first] > counts["subroute"]:
+		return []string{first}
+	case has("subroute"):
+		return []string{"subroute"}
+	}
+	return []string{slices.MaxFunc(slices.Sorted(maps.Keys(counts)), func(a, b string) int { return cmp.Compare(counts[a], counts[b]) })}
+}
+
+// keepServersInService leaves out the limits of HAProxy's servers that take no requests: those that are down, draining or in
+// maintenance, and backups. A backup is up too, so it is told by its own gauge, or else by having served the least.
+func keepServersInService(g *Group) {
+	limits := g.Members(collect.Servers)
+	byServer := func(clue string) map[string]Point {
+		latest := map[string]Point{}
+		for _, m := range g.clues(clue) {
+			if m.Sample >= latest[m.tenant].Sample {
+				latest[m.tenant] = *m.Point
 			}
 		}
+		return latest
+	}
+	if up, other := byServer("up"), byServer("not_up"); len(up)+len(other) > 0 {
+		limits = slices.DeleteFunc(limits, func(m Member) bool { return up[m.tenant].Value != 1 || up[m.tenant].Sample < other[m.tenant].Sample })
+	}
+	if active := g.clues("active"); len(active) > 0 {
+		backup, sessions := byServer("backup"), byServer("sessions")
+		slices.SortStableFunc(limits, func(a, b Member) int {
+			return cmp.Or(cmp.Compare(backup[a.tenant].Value, backup[b.tenant].Value), cmp.Compare(sessions[b.tenant].Value, sessions[a.tenant].Value))
+		})
+		// With no active server left, the first backup takes over.
+		limits = limits[:min(len(limits), max(1, int(total(active))))]
+	}
+	if len(limits) == 0 {
+		delete(g.Picked, collect.Servers)
+	} else {
+		g.found[g.Picked[collect.Servers]] = limits
+	}
+}
+
+// countUWSGIThreads keeps a count of busy workers from passing for one of threads.
+func countUWSGIThreads(g *Group) {
+	if float64(len(g.Members(collect.InFlight))) < g.Total(collect.Servers) {
+		delete(g.Picked, collect.InFlight)
 	}
 }
 
@@ -82,14 +152,8 @@ func sizeExecutor(g *Group) {
 	}
 }
 
-// amendJetty prefers the requests' time to the count of busy threads, which holds acceptors and selectors that never rest.
-func amendJetty(g *Group) {
-	if g.Has(collect.Busy) {
-		delete(g.Picked, collect.InFlight)
-	} else {
-		g.Discovered = true
-	}
-}
+// amendJetty doubts a pool of which only the busy threads are known, since those hold acceptors and selectors that never rest.
+func amendJetty(g *Group) { g.Discovered = g.Discovered || !g.Has(collect.Elapsed) }
 
 // amendPgBouncer leaves a pool's size unknown if several users each have that many connections. In session mode, the
 // default, a connection is held between transactions too, so only the count of those in use tells how full the pool is.
@@ -98,7 +162,7 @@ func amendPgBouncer(g *Group) {
 		delete(g.Picked, collect.Servers)
 	}
 	if g.Has(collect.InFlight) && !g.hasClue("transaction_pooling") {
-		delete(g.Picked, collect.Busy)
+		delete(g.Picked, collect.Elapsed)
 	}
 }
 

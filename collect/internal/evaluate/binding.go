@@ -49,6 +49,8 @@ type Binding struct {
 	bound float64
 	// Skipped is set for what is not the station's work, such as probes.
 	Skipped bool
+	// Upgrade is set if that is because they became WebSockets.
+	Upgrade bool
 	// Outcome is how the requests that the series counts ended.
 	Outcome preset.Outcome
 }
@@ -56,7 +58,11 @@ type Binding struct {
 // Bind reports false if a series that a term selects is of no use to it.
 func Bind(t *preset.Term, ls labels) (Binding, bool) {
 	r, q := t.Choice.Rule, t.Choice.Quantity
-	b := Binding{Term: t, Skipped: r.Skips(ls)}
+	if !r.Applies(ls) {
+		return Binding{}, false
+	}
+	b := Binding{Term: t, Skipped: q != preset.Clue && r.Skips(ls)}
+	b.Upgrade = b.Skipped && preset.IsUpgrade(ls) && ls.Get("protocol") != "websocket" // Traefik labels its gauges so too
 	// Skipped requests still show that the target is a service.
 	if b.Skipped && (r.Kind != collect.Requests || q != collect.Completions) {
 		return b, false
@@ -74,11 +80,11 @@ func Bind(t *preset.Term, ls labels) (Binding, bool) {
 		}
 		b.Station = label.Clean(name + r.Suffix)
 	}
-	b.tenant = label.Clean(ls.Get(r.Per))
+	b.tenant, b.Class = label.Clean(ls.Get(r.Per)), classOf(r, ls)
 	if q.IsGauge() {
 		return b, true
 	}
-	b.Class, b.part, b.field = classOf(r, ls), partOf(r, ls), fieldOf(t, ls)
+	b.part, b.field = partOf(r, ls), fieldOf(t, ls)
 	if r.Outcome != nil && (q == collect.Completions || q == collect.Timed) {
 		b.Outcome = r.Outcome(ls)
 	}
@@ -111,7 +117,7 @@ func partOf(r *preset.Rule, ls labels) string {
 	for _, l := range ls {
 		switch {
 		case l.Name == exposition.NameLabel, l.Name == "job", l.Name == "instance", l.Name == "le":
-		case r.Kind == collect.CPU && slices.Contains(modeLabels, l.Name), slices.Contains(label.Replicas, l.Name):
+		case r.Kind == collect.CPU && slices.Contains(modeLabels, l.Name), label.IsReplica(l.Name):
 		default:
 			n, only = n+1, l.Value
 			digest.Write([]byte(l.Name + "\xff" + l.Value + "\xff"))

@@ -102,6 +102,7 @@ func (g *Group) HasOutcomes(q collect.Quantity) bool {
 
 // pick takes the best formula that is there for each quantity.
 func (g *Group) pick() {
+	g.keepOneSpelling()
 	for q, choices := range g.Rule.Choices {
 		if i := slices.IndexFunc(choices, g.offers); i >= 0 && q != preset.Clue {
 			g.Picked[q] = choices[i]
@@ -113,6 +114,31 @@ func (g *Group) pick() {
 	if (g.IsRequests() || g.Rule.Call != nil) && g.Has(collect.Completions) {
 		g.pickRequests()
 	}
+}
+
+// keepOneSpelling reads each term under one name: the one that was heard last, or else the preset's own.
+func (g *Group) keepOneSpelling() {
+	for ch, members := range g.found {
+		if !slices.ContainsFunc(members, func(m Member) bool { return m.Term.Spelling > 0 }) {
+			continue
+		}
+		best := map[int]Member{}
+		for _, m := range members {
+			if b, ok := best[m.Term.Index]; !ok || m.Sample > b.Sample || m.Sample == b.Sample && m.Term.Spelling < b.Term.Spelling {
+				best[m.Term.Index] = m
+			}
+		}
+		g.found[ch] = slices.DeleteFunc(members, func(m Member) bool { return m.Term != best[m.Term.Index].Term })
+	}
+}
+
+// Caveat returns the rule's, if it stands.
+func (g *Group) Caveat() string {
+	conditional := slices.ContainsFunc(g.Rule.Choices[preset.Clue], func(ch *preset.Choice) bool { return ch.Clue == "caveat" })
+	if conditional && total(g.clues("caveat")) == 0 {
+		return ""
+	}
+	return g.Rule.Caveat
 }
 
 // offers reports whether a formula can be worked out. Counters are followed one by one, so any term will do.
@@ -159,7 +185,34 @@ func (g *Group) pickRequests() {
 			work = append(work, m)
 		}
 	}
+	g.leaveOutUpgrades()
 	g.found[ch] = work
+}
+
+// leaveOutUpgrades drops what counts WebSockets among the requests, and has no status to tell them apart by:
+// the number in flight, and the timers of the routes that serve them.
+func (g *Group) leaveOutUpgrades() {
+	routes := map[string]bool{}
+	for _, ch := range g.Rule.Choices[collect.Completions] {
+		for _, m := range g.found[ch] {
+			if m.Upgrade && m.Value > 0 {
+				routes[m.Class] = true
+			}
+		}
+	}
+	if len(routes) == 0 {
+		return
+	}
+	delete(g.Picked, collect.InFlight)
+	if !g.Has(collect.Timed) || g.HasOutcomes(collect.Timed) {
+		return
+	}
+	for _, q := range []collect.Quantity{collect.Timed, collect.Residence, collect.Squares} {
+		ch := g.Picked[q]
+		if g.found[ch] = slices.DeleteFunc(g.found[ch], func(m Member) bool { return routes[m.Class] || m.Class == "" }); len(g.found[ch]) == 0 {
+			delete(g.Picked, q)
+		}
+	}
 }
 
 func sameSelector(a, b *preset.Choice) bool {

@@ -19,6 +19,8 @@ type autoscaler struct {
 	container            string
 	// otherAt is when it last went by something else than CPU.
 	otherAt int64
+	// inactiveAt is when it last said that it cannot scale, as when a container has no CPU request.
+	inactiveAt int64
 }
 
 // The shorter names are those of kube-state-metrics 1.
@@ -28,6 +30,8 @@ var autoscalerDescribers = map[string]describer{
 	"kube_hpa_spec_max_replicas":                      describeMaxReplicas,
 	"kube_horizontalpodautoscaler_spec_target_metric": describeTargetMetric,
 	"kube_hpa_spec_target_metric":                     describeTargetMetric,
+	"kube_horizontalpodautoscaler_status_condition":   describeCondition,
+	"kube_hpa_status_condition":                       describeCondition,
 }
 
 func autoscalerName(ls labels) Object {
@@ -82,6 +86,20 @@ func describeTargetMetric(c *Cluster, ls labels) func(float64) {
 	}
 }
 
+func describeCondition(c *Cluster, ls labels) func(float64) {
+	if ls.Get("condition") != "ScalingActive" || ls.Get("status") != "false" {
+		return nil
+	}
+	name := autoscalerName(ls)
+	return func(value float64) {
+		if a := c.autoscaler(name); value > 0 {
+			a.inactiveAt = c.now()
+		} else {
+			a.inactiveAt = 0
+		}
+	}
+}
+
 // autoscaling returns how the pod's workload is scaled, given the CPUs that the pod requests.
 func (p *Pod) autoscaling(request float64) collect.Autoscaler {
 	c := p.Cluster
@@ -90,6 +108,9 @@ func (p *Pod) autoscaling(request float64) collect.Autoscaler {
 		return collect.Autoscaler{}
 	}
 	current := func(at int64) bool { return at != 0 && at >= a.maxReplicas.at-DescribedWithin }
+	if current(a.inactiveAt) {
+		return collect.Autoscaler{}
+	}
 	scaler := collect.Autoscaler{MaxReplicas: int(a.maxReplicas.value), OtherMetrics: current(a.otherAt)}
 	for _, known := range p.containers {
 		if known.Name == a.container {

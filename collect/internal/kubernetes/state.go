@@ -179,6 +179,7 @@ func describeResource(c *Cluster, ls labels) func(float64) {
 	if name.Namespace == "" || name.Name == "" {
 		return nil
 	}
+	key.Cluster = c.name
 	c.Pod(name).LearnLabels(ls)
 	c.podBehind.offer(key, name, c.now())
 	return func(float64) { c.podBehind.put(key, c.Pod(name).Object, c.now()) }

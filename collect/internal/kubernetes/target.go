@@ -25,16 +25,44 @@ func (all *Clusters) PodAt(t *Endpoint) *Pod {
 	if c != nil && name.Name == "" {
 		name = c.podServing(t)
 	}
+	if unnamed := all.byName[""]; name.Name == "" && unnamed != nil && unnamed != c {
+		name = unnamed.podOfResource(t.Target)
+	}
 	if name.Name == "" {
 		return all.podBehindService(t)
 	}
 	if c == nil || !c.pods[name].isDescribed() {
-		// A database's operator may give its targets a cluster label that means something else.
-		if other := all.byName[""]; other != nil && other.pods[name].isDescribed() {
+		// A database's operator may give its targets a cluster label that means something else, and a collector may name the cluster on some series only.
+		if other := all.onlyOther(t.Cluster); other != nil && other.pods[name].isDescribed() {
 			return other.Pod(name)
 		}
 	}
 	return all.Named(t.Cluster).Pod(name)
+}
+
+// onlyOther returns the cluster with no name, or for that one the only cluster that has a name. It is nil if there is none.
+func (all *Clusters) onlyOther(name string) (only *Cluster) {
+	if name != "" {
+		return all.byName[""]
+	}
+	for _, c := range all.byName {
+		if c.name != "" && only != nil {
+			return nil
+		} else if c.name != "" {
+			only = c
+		}
+	}
+	return only
+}
+
+// podOfResource returns the pod that target_info gives for a target.
+func (c *Cluster) podOfResource(t Target) Object {
+	t.Cluster = c.name
+	name := c.podBehind.get(t)
+	if name.Name != "" {
+		c.podBehind.put(t, name, c.now())
+	}
+	return name
 }
 
 // FindPod returns nil for a pod of which nothing has told.
@@ -50,8 +78,7 @@ func (p *Pod) isDescribed() bool {
 
 // podServing finds the pod of a target that has no label for it.
 func (c *Cluster) podServing(t *Endpoint) Object {
-	if name := c.podBehind.get(t.Target); name.Name != "" {
-		c.podBehind.put(t.Target, name, c.now())
+	if name := c.podOfResource(t.Target); name.Name != "" {
 		return name
 	}
 	if name := c.podAt.get(t.Address); name.Name != "" && !t.Relayed {

@@ -10,20 +10,34 @@ import (
 
 // A route is the way by which a series came to be stored. The same counter may come by several: through
 // both servers of a redundant pair, through two Services, or from two pages of a kubelet. One is used at a time.
-type route struct{ replica, service, page string }
+type route struct {
+	replica, service, page string
+	// maybeReplica is the value of a label that is named like a pair's, but may be the program's own.
+	maybeReplica string
+}
 
 // routes is a stream's choice among them.
 type routes struct {
 	route unique.Handle[route]
 	// routeHeardAt is the time of the last reading by that route, or 0.
 	routeHeardAt int64
+	// plainAt is the time of the last reading with no maybeReplica, or 0.
+	plainAt int64
 	// hasCAdvisor is set if a container's CPU time is known from cAdvisor, which has the throttling too.
 	hasCAdvisor bool
 }
 
 // learnRoute notes how a new input came.
-func (s *stream) learnRoute(in *Input, ls labels) {
-	r := route{replica: label.Clean(ls.First(label.Replicas...))}
+func (s *stream) learnRoute(in *Input, ls labels, scraped bool) {
+	var r route
+	for _, l := range ls {
+		switch {
+		case label.IsSurelyReplica(l.Name):
+			r.replica = label.Clean(l.Value)
+		case label.IsReplica(l.Name) && !scraped:
+			r.maybeReplica = label.Clean(r.maybeReplica + l.Value)
+		}
+	}
 	if s.container || ls.First("namespace", "kubernetes_namespace") != "" {
 		r.service = label.Clean(ls.Get("service"))
 	}
@@ -48,9 +62,12 @@ func (s *stream) follows(in *Input, at int64, value float64) bool {
 	if in.summary && s.hasCAdvisor {
 		return false
 	}
+	if in.route.Value().maybeReplica == "" {
+		s.plainAt = at
+	}
 	switch {
 	case s.routeHeardAt == 0:
-	case in.route == s.route || s.distinct(in.route.Value()) == s.distinct(s.route.Value()):
+	case in.route == s.route || s.distinct(in.route.Value(), at) == s.distinct(s.route.Value(), at):
 		if in.passive {
 			return true
 		}
@@ -68,7 +85,11 @@ func (s *stream) follows(in *Input, at int64, value float64) bool {
 }
 
 // distinct leaves out a service label that is the program's own, or that is the only one through which it is scraped.
-func (s *stream) distinct(r route) route {
+// It also leaves out a replica label that some series lack, since a store puts its own on all.
+func (s *stream) distinct(r route, at int64) route {
+	if s.plainAt != 0 && at-s.plainAt <= s.patience() {
+		r.maybeReplica = ""
+	}
 	if !s.container && (len(s.services) < 2 || !s.services[r.service]) {
 		r.service = ""
 	}

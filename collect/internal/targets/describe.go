@@ -60,8 +60,8 @@ func (f *Fleet) Describe() []string {
 var quantityWords = map[collect.Quantity]string{
 	collect.Busy: "busy time", collect.Residence: "response time", collect.Waiting: "waiting time", collect.Squares: "histogram",
 	collect.Stolen: "steal", collect.Throttled: "throttling", collect.InFlight: "in flight", collect.ByteLimit: "speed",
-	collect.LikelyServers: "likely servers",
-	collect.Timed:         "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
+	collect.LikelyServers: "likely servers", collect.Elapsed: "busy time",
+	collect.Timed: "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
 }
 
 // describeStream names each station only if detailed, since names differ from host to host.
@@ -89,6 +89,9 @@ func (f *Fleet) describeStream(s *stream, groups []*evaluate.Group, detailed boo
 		line := g.Rule.Server.Name + ": " + kind + "\x00 (" + strings.Join(wordsOf(g), ", ") + ")"
 		if names[line] = append(names[line], units.Printable(name)); len(names[line]) == 1 {
 			found = append(found, line)
+		}
+		if caveat := g.Caveat(); caveat != "" && !slices.Contains(found, "note: "+caveat) {
+			found = append(found, "note: "+caveat)
 		}
 		switch {
 		case s.within == nil:

@@ -22,7 +22,11 @@ func (f *Fleet) describe(in *Input, ls labels) *Input {
 		f.refused++
 		return in
 	}
-	description := f.described.Describe(clusterOf(ls), ls)
+	cluster := clusterOf(ls)
+	if name == "target_info" { // it has attributes that its target's series lack
+		cluster = label.Clean(ls.Get("cluster"))
+	}
+	description := f.described.Describe(cluster, ls)
 	if description.IsZero() {
 		return in
 	}

@@ -43,6 +43,8 @@ type Fleet struct {
 	clusters map[targetKey]string
 	// reusedAddresses holds each cluster's addresses that an earlier cluster has too.
 	reusedAddresses map[targetKey]bool
+	// relays are by their addresses.
+	relays map[string]*relay
 	// sourceNames holds the target that has each name.
 	sourceNames map[string]*target
 	// descriptions are the inputs that only describe, and describing holds the bindings of each such metric.
@@ -72,7 +74,7 @@ func (c *Catalog) NewFleet(origin Origin) *Fleet {
 		targets: map[targetKey]*target{}, neighbours: map[targetKey]int{},
 		clusters: map[targetKey]string{}, reusedAddresses: map[targetKey]bool{}, sourceNames: map[string]*target{},
 		compose:    compose{map[*target]bool{}, map[string]*target{}},
-		describing: map[string][]*evaluate.Binding{}, pods: map[*kubernetes.Pod]*pod{}, reporters: map[string]*reporters{},
+		describing: map[string][]*evaluate.Binding{}, relays: map[string]*relay{}, pods: map[*kubernetes.Pod]*pod{}, reporters: map[string]*reporters{},
 	}
 	f.described = kubernetes.New(locator{f})
 	return f
@@ -218,7 +220,7 @@ func (s *stream) hasRoom(name string) bool {
 
 // learn takes from a new input what it says of its target.
 func (f *Fleet) learn(s *stream, in *Input, pod kubernetes.Object, ls labels) {
-	s.learnRoute(in, ls)
+	s.learnRoute(in, ls, f.origin.Scraped)
 	if s.within != nil {
 		return
 	}
@@ -242,6 +244,9 @@ func (f *Fleet) learn(s *stream, in *Input, pod kubernetes.Object, ls labels) {
 		s.offerCount(b)
 		if byQuery := s.part == "promql"; !s.servesRequests || byQuery && !s.countedByQuery {
 			s.servesRequests, s.countedByQuery = true, byQuery
+			if s.via == "" && s.Pod == "" && !s.Relayed {
+				f.relayAt(s.Address).serves = true
+			}
 			for _, other := range s.streams {
 				other.needsPlan = true
 			}

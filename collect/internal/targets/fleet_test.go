@@ -51,6 +51,7 @@ func TestOnlyWhatIsNewStartsFromZero(t *testing.T) {
 func TestATopListNeverStartsFromZero(t *testing.T) {
 	f := newFeeder(t)
 	f.page(`pg_stat_database_xact_commit{datname="a"} 1`)
+	f.page(`pg_stat_database_xact_commit{datname="a"} 2`)
 	if find(t, f.page(`pg_stat_database_xact_commit{datname="b"} 5000`), collect.Completions, "b").Series.FromZero {
 		t.Error("FromZero is set")
 	}

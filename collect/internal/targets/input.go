@@ -26,6 +26,10 @@ type Input struct {
 	increments bool
 	// summary is set for a container's CPU time from the kubelet's page of resources, which repeats cAdvisor's.
 	summary bool
+	// offStep is set once it has had a point between its target's samples.
+	offStep bool
+	// watched is set if a change of its value may change what a preset makes of the other inputs.
+	watched bool
 	// forgotten is set once the input is no longer followed.
 	forgotten bool
 }
@@ -54,6 +58,14 @@ func (in *Input) startsSample(value float64) bool {
 	return q == preset.Reachable || q == preset.Scraped
 }
 
+// changesPlan reports whether a new value sets or lifts a limit, changes what one rests on, or counts the first WebSocket.
+func (in *Input) changesPlan(value float64) bool {
+	if (value > 0) == (in.Value > 0) {
+		return in.watched && value != in.Value
+	}
+	return in.passive || in.watched || slices.ContainsFunc(in.bindings, func(b *evaluate.Binding) bool { return b.Upgrade })
+}
+
 // newInput returns nil for a series that means nothing.
 func (f *Fleet) newInput(ls labels) *Input {
 	terms := f.catalog.Terms(ls.Get(exposition.NameLabel))
@@ -73,7 +85,7 @@ func (f *Fleet) newInput(ls labels) *Input {
 		q := t.Choice.Quantity
 		in.bindings = append(in.bindings, f.share(b))
 		in.passive = in.passive && (preset.IsLimit(q) || q >= preset.Started)
-		in.increments = t.Choice.Increments
+		in.increments, in.watched = t.Choice.Increments, in.watched || t.Choice.Watched
 	}
 	if len(in.bindings) == 0 {
 		return nil

@@ -1,11 +1,13 @@
 package targets
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/evaluate"
 	"github.com/oplawd/oplawd/collect/internal/kubernetes"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 func (s *stream) has(q collect.Quantity) bool {
@@ -50,12 +52,36 @@ func (s *stream) containerStation(c *kubernetes.Container) collect.Station {
 }
 
 func (s *stream) addLimit(sample *collect.Sample, c *kubernetes.Container) {
-	if cores := s.pod.Limit(c); cores > 0 {
+	if asked := s.pod.Limit(c); asked > 0 {
+		cores := s.resize.InForce(asked, usageIn(sample))
+		if refused := cores < asked; refused != s.resizeRefused {
+			note := collect.Note{Code: "resize-not-applied"}
+			if s.resizeRefused = refused; refused {
+				note.Message = fmt.Sprintf("Container %s of %s is still throttled at its old limit of %s CPUs, though %s are asked for. "+
+					"The old limit is used. See the pod's PodResizePending condition.", c.Name, s.pod.Object, units.Number(cores), units.Number(asked))
+			}
+			sample.Notes = append(sample.Notes, note)
+		}
 		if station := s.containerStation(c); s.limit == nil || s.limit.Station != station {
 			s.limit = &collect.Series{Station: station, Quantity: collect.Servers, Part: "gauges"}
 		}
 		sample.Readings = append(sample.Readings, collect.Reading{Series: s.limit, Value: cores})
 	}
+}
+
+func usageIn(sample *collect.Sample) kubernetes.Usage {
+	u := kubernetes.Usage{At: sample.Time.UnixMilli()}
+	for _, r := range sample.Readings {
+		switch r.Series.Quantity {
+		case collect.Busy:
+			u.Busy += r.Value
+		case collect.Periods:
+			u.Periods += r.Value
+		case collect.ThrottledPeriods:
+			u.Throttled += r.Value
+		}
+	}
+	return u
 }
 
 // addProcessAsContainer holds a program's CPU time against its container's limit, where no kubelet is scraped.

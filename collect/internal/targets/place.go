@@ -18,6 +18,9 @@ type place struct {
 	node   string
 	// limit is the series of a container's limit, where cAdvisor does not give it.
 	limit *collect.Series
+	// resize follows changes of that limit, and resizeRefused is set while a note says that the last was not applied.
+	resize        kubernetes.Resize
+	resizeRefused bool
 	// busy is a container's CPU time at its last sample, and working is set if it grew in the span before.
 	busy    float64
 	working bool

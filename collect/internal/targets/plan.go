@@ -10,7 +10,7 @@ import (
 )
 
 // plan works out the stream's outputs. It runs only when inputs have come or gone.
-func (s *stream) plan() {
+func (f *Fleet) plan(s *stream) {
 	p := evaluate.NewPlanner(s.outputs)
 	p.Sample, p.Capped, p.LostBuckets = s.sampleNumber, s.capped, s.lostBuckets
 	groups := s.resolve()
@@ -18,7 +18,11 @@ func (s *stream) plan() {
 	boundCallees(groups, s.outputs)
 	serves := slices.ContainsFunc(groups, (*evaluate.Group).IsRequests)
 	s.stateful = slices.ContainsFunc(groups, func(g *evaluate.Group) bool { return g.IsRequests() && g.Rule.Server.Stateful })
+	s.caveat = ""
 	for _, g := range groups {
+		if caveat := g.Caveat(); !strings.Contains(s.caveat, caveat) && (!g.Rule.SecondHand || !f.isSuperseded(g.Witness())) {
+			s.caveat = strings.TrimSpace(s.caveat + " " + caveat)
+		}
 		if g.Rule.Kind == "" {
 			p.AddFacts(g)
 		} else {
@@ -33,7 +37,11 @@ func (s *stream) stationOf(g *evaluate.Group, serves bool) collect.Station {
 	r := g.Rule
 	switch {
 	case r.Kind == preset.Served: // requests with no Host would be set against every machine there is
-		return collect.Station{Host: g.Owner, Service: g.Owner, Kind: collect.Requests}
+		name := g.Owner
+		if s.Cluster != "" && strings.Contains(name, "/") { // a workload, which another cluster may have too
+			name = s.Cluster + "/" + name
+		}
+		return collect.Station{Host: name, Service: name, Kind: collect.Requests}
 	case r.SecondHand:
 		return collect.Station{Service: g.Owner, Name: g.Name, Kind: collect.Call}
 	}

@@ -58,19 +58,20 @@ func (f *Fleet) Add(in *Input, at int64, value float64) {
 		in.At = at
 		return
 	}
-	if s.open != nil && in.Sample == s.sampleNumber && in.At != at {
+	if s.open != nil && in.Sample == s.sampleNumber && in.At != at && (in.At >= s.open.at || !in.offStep) {
 		f.close(s)
 	}
 	if in.startsSample(value) {
 		if s.latest = at; s.open == nil {
 			s.open = f.enqueue(at, s)
 		}
+		s.see(in, at, s.sampleNumber)
 	}
 	if in.FirstSample == 0 {
 		in.FirstSample, s.listed, s.needsPlan = s.sampleNumber, append(s.listed, in), true
 	}
-	if in.passive && (value > 0) != (in.Value > 0) {
-		s.needsPlan = true // a limit was set or lifted
+	if in.changesPlan(value) {
+		s.needsPlan = true
 	}
 	if in.increments {
 		value = in.Value + max(value, 0)
@@ -105,15 +106,23 @@ func (f *Fleet) Flush() {
 
 func (f *Fleet) close(s *stream) {
 	done := s.open
-	if sample, ok := f.sample(s, done.at); ok {
+	slower := s.slower
+	// A page, and cAdvisor's reading of a container, are of one moment.
+	// A target's only sample would pass for its totals, so its last points make a second.
+	whole := f.origin.Scraped || s.container || s.makesSample(done.at, s.sampleNumber == 1) || s.sampleNumber == 2 && s.latest >= s.final
+	if !whole {
+		s.holdOver()
+		s.period = max(s.period, slower)
+	} else if sample, ok := f.sample(s, done.at); ok {
 		done.samples = append(done.samples, sample)
 	}
 	// Whether a pod that is listed has ended with its last point is for a sweep to tell.
 	if listed := s.pod != nil && s.pod.HasPhase() && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {
 		done.samples = append(done.samples, s.end(done.at))
 	}
-	done.stream, s.open = nil, nil
-	s.sampleNumber++
+	if done.stream, s.open = nil, nil; whole {
+		s.sampleNumber++
+	}
 }
 
 func (s *stream) end(at int64) collect.Sample {

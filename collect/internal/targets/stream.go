@@ -20,7 +20,7 @@ const (
 	startJitter = 2
 )
 
-// A stream is the series of a target that share their timestamps, and is one Source of samples.
+// A stream is the series of a target that are read together, and is one Source of samples.
 // Most targets have one. cAdvisor stamps each container by itself, and PromQL has its own steps.
 type stream struct {
 	*target
@@ -31,6 +31,7 @@ type stream struct {
 	composeName, composeHost string
 	routes
 	counting
+	cadence
 
 	inputs  map[uint64]*Input // by their labels
 	listed  []*Input          // those that have had a value, in order of appearance
@@ -50,6 +51,8 @@ type stream struct {
 	needsPlan bool
 	outputs   []*evaluate.Output
 	facts     map[collect.Quantity]*evaluate.Output
+	// caveat is that of its presets, and notedCaveat the one that the standing note has.
+	caveat, notedCaveat string
 	// stateful says that its requests are a database's.
 	stateful bool
 
@@ -139,6 +142,9 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 	s.addPod(&sample)
 	sample.Placement.Stateful = s.stateful
 	sample.Notes = append(sample.Notes, s.notes()...)
+	if s.caveat != s.notedCaveat {
+		sample.Notes, s.notedCaveat = append(sample.Notes, collect.Note{Code: "preset-caveat", Message: s.caveat}), s.caveat
+	}
 	if s.active {
 		s.period = max(at-s.sampledAt, s.period/2) // one short gap, as when Prometheus restarts, is no new pace
 	}
@@ -158,7 +164,7 @@ func (f *Fleet) prepare(s *stream) {
 	f.compose.join(s)
 	if s.needsPlan {
 		s.capped = s.capped || f.refused > 0
-		s.plan()
+		f.plan(s)
 		s.checkCount()
 	}
 }

@@ -33,8 +33,10 @@ type target struct {
 	// host and service are set at the first sample, when the target's neighbours are known.
 	host, service string
 	named         bool
-	fromUp        bool
-	labelMap      map[string]string
+	// via is the address of its relay, if it has one.
+	via      string
+	fromUp   bool
+	labelMap map[string]string
 	// nodeLabel is the name of the node whose CPUs it reads.
 	nodeLabel string
 	// services holds the Kubernetes Services through which it is scraped.
@@ -46,19 +48,6 @@ type target struct {
 	// servesRequests is set if any of its series may count requests.
 	servesRequests bool
 	streams        []*stream
-}
-
-func clusterOf(ls labels) string { return label.Clean(ls.Get("cluster")) }
-
-func (f *Fleet) keyOf(ls labels) targetKey {
-	if ls.Get("instance") == "" && (f.origin.Scraped || ls.Get("job") == "") {
-		return targetKey{}
-	}
-	job, instance := ls.Get("job"), ls.Get("instance")
-	if label.IsRelayed(ls) {
-		job, instance = ls.Get("exported_job"), cmp.Or(ls.Get("exported_instance"), instance)
-	}
-	return targetKey{Cluster: clusterOf(ls), Job: label.Clean(job), Instance: label.Clean(instance)}
 }
 
 func (f *Fleet) sourceOf(key targetKey) string {
@@ -76,9 +65,18 @@ func (f *Fleet) newTarget(key targetKey, ls labels) *target {
 	if key.Job+key.Instance != "" {
 		t.Address = f.addressOf(key.Instance)
 	}
-	if _, port := label.SplitInstance(key.Instance); t.Relayed && port == "" {
+	resource := resourceOf(ls) != "" && key.Instance != ""
+	if _, port := label.SplitInstance(key.Instance); port == "" && (t.Relayed || resource || uuid.MatchString(key.Instance) && !f.origin.Scraped) {
 		// The instance is an id and no address. A collector mostly runs beside what it collects from.
-		t.Address = f.addressOf(label.Clean(cmp.Or(ls.Get("host_name"), ls.Get("instance"))))
+		t.Address = f.addressOf(label.Clean(cmp.Or(ls.First("host_name", "k8s_node_name", "instance"), key.Instance)))
+	}
+	if resource {
+		if t.via = f.addressOf(label.Clean(ls.Get("instance"))); f.origin.Scraped {
+			t.via = cmp.Or(t.via, f.origin.Host)
+		}
+		r := f.relayAt(t.via)
+		r.machine = cmp.Or(r.machine, t.Address)
+		r.several = r.several || r.machine != t.Address
 	}
 	for f.sourceNames[t.source] != nil {
 		t.source += "/" + key.Pod
@@ -105,6 +103,10 @@ func (f *Fleet) name(t *target) {
 		return
 	}
 	t.host, t.service, t.named = t.Address, f.serviceOf(t), true
+	// A collector that reads one machine runs on it, and the services that are scraped there know it by that address.
+	if r := f.relays[t.via]; t.via != "" && r != nil && !r.several && (r.serves || f.origin.Scraped) {
+		t.host = t.via
+	}
 	if f.reusedAddresses[targetKey{Cluster: t.Cluster, Instance: t.Address}] {
 		t.host = t.Cluster + "/" + t.Address
 	}

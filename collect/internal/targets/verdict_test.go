@@ -43,7 +43,7 @@ func systemIn(t *testing.T, path, name string) analyze.System {
 	return systems[i]
 }
 
-// Each file is 20 minutes of a rising load, made up in the shape of one stack's metrics.
+// Each file is up to 20 minutes of one stack's metrics. That of PgBouncer's times is from a real one, and the rest are made up.
 func TestVerdictsOnStacks(t *testing.T) {
 	// A figure of 0 is not checked.
 	for file, want := range map[string]struct {
@@ -51,19 +51,24 @@ func TestVerdictsOnStacks(t *testing.T) {
 		throughput, responseTime, errors, capacity float64
 		bottleneck                                 collect.Kind
 	}{
-		"caddy-redirects-hide-subroute":      {system: "caddy", throughput: 51},
-		"compose-names-do-not-join":          {system: "app", capacity: 2 / 0.005},
-		"django":                             {system: "app", throughput: 50, responseTime: 0.02},
-		"grpc-otel-plugin":                   {system: "app", throughput: 50, responseTime: 0.02},
-		"hikari-whole-milliseconds":          {system: "app", capacity: 5 / 0.001, bottleneck: collect.Pool},
-		"linkerd":                            {system: "app", throughput: 50, responseTime: 0.02},
-		"nodejs-single-thread-gets-all-cpus": {system: "app", capacity: 1 / 0.0115, bottleneck: collect.Process},
-		"otel-java-agent-pool-unseen":        {system: "app", capacity: 10 / 0.11, bottleneck: collect.Pool},
-		"pgbouncer-session-mode":             {system: "pgbouncer", capacity: 80 * 20 / 19.0, bottleneck: collect.Pool},
-		"probe-routes-counted":               {system: "app", throughput: 0.5},
-		"rack-errors-lost":                   {system: "app", throughput: 50, errors: 18000},
-		"spring-otlp-milliseconds":           {system: "app", throughput: 50, responseTime: 0.02},
-		"windows-exporter":                   {system: "app", capacity: 2 / 0.02, bottleneck: collect.CPU},
+		"caddy-redirects-hide-subroute":        {system: "caddy", throughput: 51},
+		"compose-names-do-not-join":            {system: "app", capacity: 2 / 0.005},
+		"django":                               {system: "app", throughput: 50, responseTime: 0.02},
+		"grpc-otel-plugin":                     {system: "app", throughput: 50, responseTime: 0.02},
+		"hikari-whole-milliseconds":            {system: "app", capacity: 5 / 0.001, bottleneck: collect.Pool},
+		"linkerd":                              {system: "app", throughput: 50, responseTime: 0.0205},
+		"nodejs-single-thread-gets-all-cpus":   {system: "app", capacity: 1 / 0.0115, bottleneck: collect.Process},
+		"otel-java-agent-pool-unseen":          {system: "app", capacity: 10 / 0.11, bottleneck: collect.Pool},
+		"pgbouncer-session-mode":               {system: "pgbouncer", capacity: 80 * 20 / 19.0, bottleneck: collect.Pool},
+		"probe-routes-counted":                 {system: "app", throughput: 0.5},
+		"rack-errors-lost":                     {system: "app", throughput: 50, errors: 18000},
+		"spring-otlp-milliseconds":             {system: "app", throughput: 50, responseTime: 0.02},
+		"websockets-timed-as-requests":         {system: "shop", responseTime: 0.02, capacity: 2 / 0.01},
+		"pgbouncer-times-hold-the-wait":        {system: "pgbouncer", capacity: 5 / 0.052, bottleneck: collect.Pool},
+		"uwsgi-harakiri":                       {system: "app", errors: 80, capacity: 40 / 0.75, bottleneck: collect.Pool},
+		"thanos-new-series-from-other-replica": {system: "shop", capacity: 2 / 0.01},
+		"istio-ambient-waypoint":               {system: "shop/api", throughput: 56, capacity: 1 / 0.01, bottleneck: collect.CPUQuota},
+		"windows-exporter":                     {system: "app", capacity: 2 / 0.02, bottleneck: collect.CPU},
 	} {
 		t.Run(file, func(t *testing.T) {
 			s := systemIn(t, "testdata/"+file+".om.gz", want.system)

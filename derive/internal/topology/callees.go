@@ -53,7 +53,7 @@ func newDirectory(drafts []*draft) *directory {
 	for _, d := range drafts {
 		for _, m := range d.Members {
 			switch n := m.Node; {
-			case m.Tier:
+			case m.Tier, m.ForPods:
 			case n.inPod() && (n.Kind == collect.Requests || d.Workload != "" && n.Kind != collect.Call):
 				dir.addPod(n, d)
 			case n.Kind == collect.Requests:

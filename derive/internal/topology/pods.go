@@ -57,8 +57,34 @@ var commonJob = lazyregexp.New(`^kubernetes-(pods|service-endpoints)|envoy-stats
 // IsCommonJob reports whether a job is one that a chart or a mesh gives to any pod, so that it is no workload's own.
 func IsCommonJob(job string) bool { return commonJob.MatchString(job) }
 
+// countedForPods takes the services that are named for a workload whose pods count no requests, as a waypoint's and a collector's are.
+func (inv *inventory) countedForPods(taken map[service]bool) map[workload]service {
+	found := map[workload]service{}
+	if !slices.ContainsFunc(inv.services, func(key service) bool { return key.host == key.name && strings.Contains(key.name, "/") }) {
+		return found
+	}
+	for _, host := range inv.hosts {
+		if n := inv.shared[host][0]; n.inPod() {
+			w := n.workload()
+			name := strings.TrimPrefix(w.cluster+"/"+w.name, "/")
+			if key := (service{name, name}); inv.requests[key] != nil && !taken[key] {
+				found[w] = key
+			}
+		}
+	}
+	for _, key := range inv.services {
+		if n := inv.requests[key][0]; n.inPod() {
+			delete(found, n.workload())
+		}
+	}
+	for _, key := range found {
+		taken[key] = true
+	}
+	return found
+}
+
 // addWorkloads makes a system of each workload, from the services and the pods that nothing has taken.
-func (inv *inventory) addWorkloads(drafts []*draft, services []service) []*draft {
+func (inv *inventory) addWorkloads(drafts []*draft, services []service, forPods map[workload]service) []*draft {
 	byKey := map[workload]*draft{}
 	draftFor := func(w workload) *draft {
 		if byKey[w] == nil {
@@ -102,6 +128,14 @@ func (inv *inventory) addWorkloads(drafts []*draft, services []service) []*draft
 			d := draftFor(first.workload())
 			d.servedOn[host] = true
 			d.add(inv.shared[host], false)
+			if key, ok := forPods[first.workload()]; ok {
+				if d.Services++; d.Services == 1 {
+					for _, n := range inv.requests[key] {
+						d.has[n], d.Members = true, append(d.Members, Member{Node: n, ForPods: true})
+					}
+				}
+				d.addMachine(inv, first.Machine)
+			}
 		}
 	}
 	inv.findJobs(byKey)
@@ -131,7 +165,7 @@ func (inv *inventory) findJobs(drafts map[workload]*draft) {
 	for w, d := range drafts {
 		for _, m := range d.Members {
 			switch job := cmp.Or(w.service, m.Node.ownJob()); {
-			case m.Node.Kind != collect.Requests || common[job]:
+			case m.Node.Kind != collect.Requests || m.ForPods || common[job]:
 			case shared[job]:
 				d.SharesJob = true
 			case !slices.Contains(d.Jobs, job):

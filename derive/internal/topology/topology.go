@@ -56,6 +56,8 @@ type Member struct {
 	Replicated bool
 	// Foreign marks a station whose source is another system's, so that its failure is that system's to report.
 	Foreign bool
+	// ForPods marks requests that are counted for a whole workload, from outside its pods.
+	ForPods bool
 	// Call is set for a station of that kind.
 	Call *Call
 }
@@ -70,7 +72,10 @@ func (r Rules) Form(nodes []*Node) []System {
 		drafts = append(drafts, inv.expand(&r.systems[i], i, taken)...)
 	}
 	var inPods []service
-	podNames := map[[2]string]bool{}
+	podNames, forPods := map[[2]string]bool{}, map[workload]service{}
+	if !r.perTarget {
+		forPods = inv.countedForPods(taken)
+	}
 	for _, key := range inv.services {
 		s := System{ID: "service\x00" + key.host + "\x00" + key.name, Name: cmp.Or(key.name, key.host, "system"), Qualifier: key.host}
 		switch n := inv.requests[key][0]; {
@@ -86,7 +91,7 @@ func (r Rules) Form(nodes []*Node) []System {
 		d.addService(&inv, key)
 		drafts = append(drafts, d)
 	}
-	drafts = inv.addWorkloads(drafts, inPods)
+	drafts = inv.addWorkloads(drafts, inPods, forPods)
 	used := map[*Node]bool{}
 	for _, d := range drafts {
 		for _, m := range d.Members {
@@ -150,7 +155,12 @@ func (d *draft) addService(inv *inventory, key service) {
 	} else if d.Workload != n.Workload {
 		d.Workload = ""
 	}
-	for _, cpu := range inv.cpus[n.Machine] {
+	d.addMachine(inv, n.Machine)
+}
+
+// addMachine adds the CPUs of the machine that a replica runs on.
+func (d *draft) addMachine(inv *inventory, machine string) {
+	for _, cpu := range inv.cpus[machine] {
 		if !d.has[cpu] {
 			d.has[cpu], d.servedOn[cpu.Host] = true, true
 			d.Members = append(d.Members, Member{Node: cpu, Foreign: true})

@@ -16,4 +16,5 @@ metrics:
     needs: in_flight
     completions: apache_accesses_total
     in_flight: apache_workers{state="busy"} - 1
-    servers: apache_scoreboard
+    # As one term, a state that has no workers would pass for a limit of 0, which means none.
+    servers: apache_scoreboard{state="idle"} + apache_scoreboard{state!="idle"}

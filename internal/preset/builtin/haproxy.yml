@@ -19,3 +19,13 @@ metrics:
     in_flight: haproxy_server_current_sessions + haproxy_backend_current_queue
     queued: haproxy_backend_current_queue
     servers: haproxy_server_limit_sessions
+    amend: haproxy-servers
+    per: server
+    watch:
+      # Before 2.4 there is no state label, and 1 is up. The last names are haproxy_exporter's.
+      up: haproxy_server_status{state=~"UP|"} or haproxy_server_up
+      not_up: haproxy_server_status{state!~"UP|"}
+      active: haproxy_backend_active_servers or haproxy_backend_current_server
+      backup: haproxy_server_backup
+    clues:
+      sessions: haproxy_server_sessions_total

@@ -7,7 +7,7 @@ metrics:
     status: http
     from_zero: true
     timer: nginx_ingress_controller_request_duration_seconds # seconds, whatever its help says
-    completions: nginx_ingress_controller_requests(|_total)
+    completions: nginx_ingress_controller_requests
 
   - station: process
     kind: process

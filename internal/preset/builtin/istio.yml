@@ -13,3 +13,11 @@ metrics:
     completions: >-
       istio_requests_total{reporter=~"destination|waypoint"}
       or istio_requests_total{reporter="source",source_workload=~"|.*(ingress|egress|istio-gateway).*|(.*-)?(.*gateway|gw)(-(istio|internal|external|public|private))?|.*-istio"}
+
+  # In ambient mode a pod has no sidecar, and a waypoint counts the requests of the workloads behind it.
+  - served_by: istio
+    class_label: request_operation
+    status: http
+    from_zero: true
+    timer: istio_request_duration_milliseconds{reporter="waypoint"} / 1000
+    completions: istio_requests_total{reporter="waypoint"}

@@ -7,4 +7,5 @@ metrics:
     status: client
     from_zero: true
     timer: response_latency_ms{direction="outbound"} / 1000
+    rounds_down_to: 1ms
     completions: response_total{direction="outbound"}

@@ -10,4 +10,5 @@ metrics:
       - (target_addr|authority)=~".*:4191"
       - route_name="probe"
     timer: response_latency_ms{direction="inbound"} / 1000 # to the first byte
+    rounds_down_to: 1ms
     completions: response_total{direction="inbound"}

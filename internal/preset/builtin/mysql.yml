@@ -11,4 +11,8 @@ metrics:
     timed: mysql_perf_schema_events_statements_sum_total
     residence: mysql_perf_schema_events_statements_sum_timer_wait
     errors: mysql_perf_schema_events_statements_sum_errors
-    in_flight: mysql_global_status_threads_running - 1
+    # One thread is the exporter's. The event scheduler is another, and is on by default from MySQL 8.
+    in_flight: >-
+      mysql_global_status_threads_running - mysql_global_variables_event_scheduler - 1
+      or mysql_global_status_threads_running - count:mysql_version_info{version=~"([89]|[1-9][0-9])[.].*",version!~"(?i).*mariadb.*"} - 1
+      or mysql_global_status_threads_running - 1

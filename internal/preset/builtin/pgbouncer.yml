@@ -3,21 +3,21 @@ group: databases
 role: external
 reachable: pgbouncer_up
 # The names are those of each generation of its exporter, and of CloudNativePG's pooler.
+# The clocks of a query and of a transaction start before a server is found, so both hold the wait.
 metrics:
   - class_label: database
     skip: database="pgbouncer"
     completions: pgbouncer_stats(_totals|)_queries_pooled_total or cnpg_pgbouncer_stats_total_query_count
     residence: >-
-      pgbouncer_stats(_totals|)_queries_duration_seconds_total + pgbouncer_stats(_totals|)_client_wait_seconds_total
-      or pgbouncer_stats_queries_duration_seconds + pgbouncer_stats_client_wait_seconds
-      or cnpg_pgbouncer_stats_total_query_time / 1e6 + cnpg_pgbouncer_stats_total_wait_time / 1e6
+      pgbouncer_stats(_totals|)_queries_duration_seconds_total or pgbouncer_stats_queries_duration_seconds
+      or cnpg_pgbouncer_stats_total_query_time / 1e6
 
   - station_label: name or database
     kind: pool
-    needs: [busy, in_flight]
+    needs: [elapsed, in_flight]
     skip: database="pgbouncer"
     completions: pgbouncer_stats(_totals|)_sql_transactions_pooled_total or cnpg_pgbouncer_stats_total_xact_count
-    busy: >-
+    elapsed: >-
       pgbouncer_stats(_totals|)_server_in_transaction_seconds_total or pgbouncer_stats_server_in_transaction_seconds
       or cnpg_pgbouncer_stats_total_xact_time / 1e6
     waiting: >-

@@ -20,7 +20,7 @@ metrics:
       phpfpm_active_processes - count:phpfpm_active_processes + phpfpm_listen_queue
       or phpfpm_active_processes - count:phpfpm_active_processes
     queued: phpfpm_listen_queue
-    likely_servers: phpfpm_max_active_processes
+    likely_servers: phpfpm_max_active_processes(|_total)
     amend: php-fpm-limit
     clues:
-      limit_reached: phpfpm_max_children_reached
+      limit_reached: phpfpm_max_children_reached(|_total)

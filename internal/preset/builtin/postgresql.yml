@@ -8,7 +8,11 @@ hint: active time needs PostgreSQL 14 or later
 metrics:
   - class_label: datname
     skip: datname=~"template[01]"
-    completions: pg_stat_database_xact_commit(|_total) + pg_stat_database_xact_rollback(|_total)
-    errors: pg_stat_database_xact_rollback(|_total)
+    completions: pg_stat_database_xact_commit + pg_stat_database_xact_rollback
+    errors: pg_stat_database_xact_rollback
     residence: pg_stat_database_active_time_seconds_total or pg_stat_database_active_time / 1000
-    in_flight: pg_stat_activity_count{state="active",backend_type=~"|client backend"} - 1 # one is the exporter's query
+    # One is the exporter's query, which it leaves out itself from 0.18.
+    in_flight: >-
+      pg_stat_activity_count{state="active",backend_type=~"|client backend"}
+      + count:postgres_exporter_build_info{version=~"v?(0[.](1[89]|[2-9][0-9])|[1-9][0-9]*)[.].*"} - 1
+      or pg_stat_activity_count{state="active",backend_type=~"|client backend"} - 1

@@ -13,11 +13,12 @@ metrics:
       or (|ruby_)process_cpu_seconds_total
       or process_cpu_time_ns_total / 1e9 or process.cpu.time_nanoseconds_total / 1e9
       or (process.cpu.time|process.runtime.cpython.cpu_time)(_seconds_total|_total|){state!="wait",cpu_mode!="wait",process_cpu_state!="wait"}
-      or jvm.cpu.time(_seconds_total|_total|)
-    servers: go_sched_gomaxprocs_threads
+      or (jvm|dotnet.process).cpu.time(_seconds_total|_total|)
+      or go.cpu.time(_seconds_total|_total|){go_cpu_state!="idle"}
+    servers: go_sched_gomaxprocs_threads or go.processor.limit
     # Older JVMs count a container's CPU request, which is no limit. The counts are of processes, by one series of each.
     likely_servers: >-
-      system.cpu.count or jvm.cpu.count
+      (system|jvm|dotnet.process|process).cpu.count
       or count:nodejs.eventloop.time(_seconds_total|_total|){nodejs_eventloop_state="active"}
       or count:(|ruby_)process_cpu_seconds_total
       or count:(process.cpu.time|process.runtime.cpython.cpu_time)(_seconds_total|_total|){(state|cpu_mode|process_cpu_state|type)=~"user"}

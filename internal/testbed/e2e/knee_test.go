@@ -7,10 +7,13 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -167,6 +170,37 @@ func TestReloadAddsAndRemovesSources(t *testing.T) {
 	}
 	if lines := a.logged("Alert"); len(lines) > 0 {
 		t.Errorf("removing a source raised alerts: %+v", lines)
+	}
+}
+
+func TestReloadReadsPresetsAnewAndKeepsTheOldOnes(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	write := func(text string) {
+		if err := os.WriteFile(filepath.Join(dir, "mine.yml"), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	var jobs atomic.Int64
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "jobs_done", jobs.Add(10)) }))
+	t.Cleanup(server.Close)
+	config := fmt.Sprintf("presets: %q\nscrape: {name: jobs, url: %q}\n", dir, server.URL)
+	a := startAgent(t, config)
+
+	write("name: Mine\nmetrics: {completions: jobs_done}")
+	if err := a.reload(config); err != nil {
+		t.Fatal(err)
+	}
+	a.waitFor("jobs", "counted", func(s analyze.System) bool { return s.Observed.Throughput.Or(0) > 0 })
+
+	write("name: Mine\nmetrics: {completions: other +}")
+	if err := a.reload(config); err == nil || !strings.Contains(err.Error(), "mine.yml:2: metrics.completions:") {
+		t.Errorf("a bad preset gave %v", err)
+	}
+	time.Sleep(settled)
+	a.waitFor("jobs", "still counted", func(s analyze.System) bool { return s.Observed.Throughput.Or(0) > 0 })
+	if down := a.logged("Source down"); len(down) > 0 {
+		t.Errorf("the source went down: %+v", down)
 	}
 }
 

@@ -84,7 +84,7 @@ func TestPublicServers(t *testing.T) {
 		"caddy.prom":                 {},
 		"traefik-2.2.prom":           {},
 		"ingress-nginx-excerpt.prom": {},
-		"haproxy-2.3.prom":           {},
+		"haproxy-2.3.prom":           {-4130402, 0},     // 1xx, which are WebSockets
 		"spring-boot-2.prom":         {-11, -0.5378474}, // under /actuator
 		"envoy.prom":                 {-5, -0.00315},    // admin
 		// Of the database postgres, which is used for work too.
