@@ -246,21 +246,16 @@ func (c *Catalog) Own() []*Server { return c.own }
 // Queries returns the mappings' PromQL.
 func (c *Catalog) Queries() []Query { return c.queries }
 
-// Names returns the metrics to ask a server for, in no order. The buckets of requests are left out: they
+// Names returns the metrics to ask a server for, in no order. Only the buckets of pools are among them: the rest
 // would be most of the answer and change no capacity. A timer's bare name is that of a native histogram.
 // A name with dots is given with underscores too, since a server may keep either.
 func (c *Catalog) Names() (names []string) {
 	for key, terms := range c.byName {
 		for _, t := range terms {
-			switch ch := t.Choice; {
-			case strings.HasPrefix(key, QueryPrefix):
-			case ch.Quantity == collect.Squares && ch.Rule.Kind == collect.Requests:
-				names = append(names, strings.TrimSuffix(t.Name, "_bucket"), strings.TrimSuffix(key, "_bucket"))
-			case ch.Quantity == collect.Timed && ch.Rule.Call != nil:
-				names = append(names, strings.TrimSuffix(t.Name, "_count"), strings.TrimSuffix(key, "_count"))
-			default:
-				names = append(names, t.Name, key)
+			if strings.HasPrefix(key, QueryPrefix) || t.Choice.Quantity == collect.Squares && t.Choice.Rule.Kind != collect.Pool {
+				continue
 			}
+			names = append(names, t.Name, key, strings.TrimSuffix(t.Name, "_sum"), strings.TrimSuffix(key, "_sum"))
 		}
 	}
 	return names

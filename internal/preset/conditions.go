@@ -16,13 +16,14 @@ var virtualLink = lazyregexp.New(`^(lo\d*$|veth|docker|br|virbr|vmbr|vnet|tap|u?
 func spanService(ls labels) string { return ls.First("service_name", "exported_service", "service") }
 
 // areOwnSpans reports whether span metrics have the job and instance of the service that made the spans, and not those of a collector.
+// If they name no service, they can only be their target's.
 func areOwnSpans(ls labels) bool {
 	job, instance := ls.Get("job"), ls.Get("instance")
 	if label.IsRelayed(ls) {
 		job, instance = ls.Get("exported_job"), ls.Get("exported_instance")
 	}
 	service := spanService(ls)
-	return instance != "" && service != "" && (job == service || strings.HasSuffix(job, "/"+service))
+	return service == "" || instance != "" && (job == service || strings.HasSuffix(job, "/"+service))
 }
 
 func isRealLink(ls labels) bool {

@@ -74,7 +74,7 @@ func Bind(t *preset.Term, ls labels) (Binding, bool) {
 		}
 		b.Station, b.Call = c.Name, unique.Make(c)
 	} else if r.Kind != collect.Requests && r.Kind != "" {
-		name := cmp.Or(ls.First(r.NameFrom...), r.Name)
+		name := cmp.Or(strings.Trim(ls.First(r.NameFrom...), `"`), r.Name) // JMX keeps the quotes of a name
 		if name == "" {
 			return b, false
 		}

@@ -1,6 +1,9 @@
 package targets
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // A target's series need not share timestamps. Thanos takes each series from either server of a pair, OpenTelemetry's
 // libraries and connectors push on their own clocks, and Prometheus may store a zero at the moment that a series was created.
@@ -13,43 +16,69 @@ const slowestLead = int64(2*time.Minute/time.Millisecond) + scrapeSpread
 type cadence struct {
 	// ledAt is the time of the last points that did, and step that since the ones before, or 0.
 	ledAt, step int64
-	// led is set once a series that was among them has a point again, and repeated once any other has two.
-	led, repeated bool
-	// slower is the time between the points of a series that comes less often than those that lead, or 0.
+	// leaders is the number of those points.
+	leaders int
+	// slowLead is set while a slow series leads, so that a faster one that shares its timestamps does not.
+	slowLead bool
+	moment
+}
+
+// A moment sums up the points that have come since a cadence was last asked.
+type moment struct {
+	// points counts them all, and leading those of series that lead.
+	points, leading int
+	// failed is set if one says that a scrape failed, and repeated if a series that does not lead has a second since the last sample.
+	failed, repeated bool
+	// slower is the time between the points of a series that keeps coming less often than those that lead, or 0.
 	slower int64
 }
+
+// isLate reports whether a time between points is clearly longer than a step.
+func isLate(gap, step int64) bool { return gap > step*3/2+scrapeSpread }
+
+func isAbout(a, b int64) bool { return max(a-b, b-a) <= scrapeSpread }
 
 // see takes a point that is about to replace an input's last.
 func (c *cadence) see(in *Input, at int64, sampleNumber int) {
 	gap := at - in.At
-	switch {
-	case in.passive, in.FirstSample > 0 && in.At >= c.ledAt && in.At <= c.ledAt+scrapeSpread:
-		c.led = true
-	case in.FirstSample == 0:
-	case in.Sample == sampleNumber:
-		c.repeated = c.repeated || gap > 0
-	case in.offStep && c.step > 0 && gap > c.step*3/2+scrapeSpread && gap <= slowestLead:
+	switch c.points++; {
+	case in.passive:
+		c.failed = true
+	case in.FirstSample == 0 || gap == 0:
+		return
+	case in.At >= c.ledAt && in.At <= c.ledAt+scrapeSpread && (!c.slowLead || !isLate(c.step, gap)):
+		c.leading++
+	case c.step > 0 && isLate(gap, c.step) && gap <= slowestLead && isAbout(gap, int64(in.gap)):
 		c.slower = gap
+	case in.Sample == sampleNumber:
+		c.repeated = true
 	}
+	in.gap = int32(min(gap, math.MaxInt32))
 }
 
 // makesSample reports whether the points at a time make a sample, and if so lets their series lead.
 func (c *cadence) makesSample(at int64, isFirst bool) bool {
-	elapsed, was := at-c.ledAt, *c
-	c.led, c.repeated, c.slower = false, false, 0
+	elapsed, m := at-c.ledAt, c.moment
+	c.moment = moment{}
+	unsure := c.step == 0 || c.step > slowestLead // so long a step may have been a pause
+	// Some of the leaders that come early have moved to another clock.
+	led := m.leading > 0 && (m.leading >= c.leaders || unsure || elapsed >= c.step-scrapeSpread)
 	switch {
 	case isFirst:
 		elapsed = 0
-	case was.led, c.step == 0 && was.repeated:
-	case was.slower > 0:
-		c.ledAt, c.step = at, was.slower // it leads from its next point
-		return false
-	case c.step > 0 && (elapsed > c.step*3/2+scrapeSpread || max(elapsed-c.step, c.step-elapsed) <= scrapeSpread):
-		// The series that led have stopped, or all are new.
+	case m.slower > 0:
+		c.ledAt, c.step, c.leaders, c.slowLead = at, m.slower, m.points, true
+		return led
+	case led, m.failed, unsure && m.repeated:
+	case c.step > 0 && (isLate(elapsed, c.step) || isAbout(elapsed, c.step)):
+		c.slowLead = false // the series that led have stopped, or all are new
 	default:
 		return false
 	}
-	c.ledAt, c.step = at, max(elapsed, c.step/2)
+	if c.step > 0 { // one short or long gap is no new pace
+		elapsed = min(max(elapsed, c.step/2), 2*c.step)
+	}
+	c.ledAt, c.step, c.leaders = at, elapsed, m.points
 	return true
 }
 

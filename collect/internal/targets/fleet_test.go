@@ -35,6 +35,7 @@ func TestOnlyWhatIsNewStartsFromZero(t *testing.T) {
 		{a, "/a", false},
 		{a + `http_requests_total{route="/b"} 8`, "/b", false}, // back with its old total
 		{a, "/a", false},
+		{a, "/a", false},
 		{a + `http_requests_total{route="/b"} 2`, "/b", true}, // back after a restart
 	} {
 		if got := find(t, f.page(step.page), collect.Completions, step.class).Series.FromZero; got != step.want {

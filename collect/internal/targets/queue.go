@@ -112,10 +112,10 @@ func (f *Fleet) close(s *stream) {
 	whole := f.origin.Scraped || s.container || s.makesSample(done.at, s.sampleNumber == 1) || s.sampleNumber == 2 && s.latest >= s.final
 	if !whole {
 		s.holdOver()
-		s.period = max(s.period, slower)
 	} else if sample, ok := f.sample(s, done.at); ok {
 		done.samples = append(done.samples, sample)
 	}
+	s.period = max(s.period, slower)
 	// Whether a pod that is listed has ended with its last point is for a sweep to tell.
 	if listed := s.pod != nil && s.pod.HasPhase() && !s.container; s.active && (s.latest >= s.final && !listed || s.failedAt == done.at && s.churns() && f.leaving(s)) {
 		done.samples = append(done.samples, s.end(done.at))

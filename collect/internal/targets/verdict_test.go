@@ -66,7 +66,7 @@ func TestVerdictsOnStacks(t *testing.T) {
 		"websockets-timed-as-requests":         {system: "shop", responseTime: 0.02, capacity: 2 / 0.01},
 		"pgbouncer-times-hold-the-wait":        {system: "pgbouncer", capacity: 5 / 0.052, bottleneck: collect.Pool},
 		"uwsgi-harakiri":                       {system: "app", errors: 80, capacity: 40 / 0.75, bottleneck: collect.Pool},
-		"thanos-new-series-from-other-replica": {system: "shop", capacity: 2 / 0.01},
+		"thanos-new-series-from-other-replica": {system: "shop", throughput: 44.7, capacity: 2 / 0.01},
 		"istio-ambient-waypoint":               {system: "shop/api", throughput: 56, capacity: 1 / 0.01, bottleneck: collect.CPUQuota},
 		"windows-exporter":                     {system: "app", capacity: 2 / 0.02, bottleneck: collect.CPU},
 	} {

@@ -3,6 +3,8 @@ group: app-servers
 metrics:
   - backlog: &backlog (ruby_|)puma_request_backlog or puma_backlog
 
+  - completions: puma_requests_count
+
   - station: puma
     kind: pool
     needs: in_flight
