@@ -31,10 +31,10 @@ const (
 	seriesPerQuery = 20_000
 )
 
-// names knows which metrics to ask a server for. The table has hundreds, a server holds few of them, and it
+// names knows which metrics to ask a server for. The presets have hundreds, a server holds few of them, and it
 // may spell those with dots. So the server's own names are listed, and matched as a scrape's would be.
 type names struct {
-	// wanted holds the table's names, spelled with underscores.
+	// wanted holds the presets' names, spelled with underscores.
 	wanted map[string]bool
 	// stored is the server's spellings of those, sorted. It is empty if the server listed none.
 	stored []string
@@ -67,7 +67,7 @@ func newNames(table []string) names {
 func underscored(name string) string { return exposition.Selector{Name: name}.Key() }
 
 // list finds the names that have samples between two times, unless the last listing still stands.
-// A server need not offer listings: without one, the whole table is asked for.
+// A server need not offer listings: without one, all names are asked for.
 func (a *api) list(ctx context.Context, from, to int64) error {
 	n := &a.names
 	if from >= n.from && to <= n.to {

@@ -15,6 +15,9 @@ import (
 
 // Clean makes a value fit to keep: valid, short, free of credentials, and stored once.
 func Clean(value string) string {
+	if value == "" {
+		return ""
+	}
 	const longest = 200
 	if before, _, ok := strings.Cut(value, "@"); ok && strings.Contains(before, ":") || strings.Contains(value, "://") {
 		value = httpclient.Redact(value)

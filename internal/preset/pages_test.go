@@ -33,7 +33,7 @@ type page struct {
 // readPages reads a file of pages, each of which starts like this:
 //
 //	# page: what it shows
-//	# from: the program and its version, or that it was written by hand
+//	# from: the program and its version, or that it was written from the documentation
 //	# want requests: completions 10, residence 0.5
 func readPages(t *testing.T, path string) (pages []page) {
 	t.Helper()

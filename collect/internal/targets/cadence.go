@@ -12,6 +12,9 @@ import (
 // slowestLead is the longest time, in milliseconds, between the points of a series that the rest of its target will wait for.
 const slowestLead = int64(2*time.Minute/time.Millisecond) + scrapeSpread
 
+// gapUnit is so many milliseconds that slowestLead fits into two bytes of each input.
+const gapUnit = 10
+
 // A cadence says whether the points that a stream has just had make a sample.
 type cadence struct {
 	// ledAt is the time of the last points that did, and step that since the ones before, or 0.
@@ -48,12 +51,12 @@ func (c *cadence) see(in *Input, at int64, sampleNumber int) {
 		return
 	case in.At >= c.ledAt && in.At <= c.ledAt+scrapeSpread && (!c.slowLead || !isLate(c.step, gap)):
 		c.leading++
-	case c.step > 0 && isLate(gap, c.step) && gap <= slowestLead && isAbout(gap, int64(in.gap)):
+	case c.step > 0 && isLate(gap, c.step) && gap <= slowestLead && isAbout(gap, gapUnit*int64(in.gap)):
 		c.slower = gap
 	case in.Sample == sampleNumber:
 		c.repeated = true
 	}
-	in.gap = int32(min(gap, math.MaxInt32))
+	in.gap = uint16(min(gap/gapUnit, math.MaxUint16))
 }
 
 // makesSample reports whether the points at a time make a sample, and if so lets their series lead.

@@ -27,7 +27,7 @@ func (f *Fleet) Describe() []string {
 		}
 		if lines := f.describeStream(s, groups, len(f.streams) == 1); len(lines) > 0 {
 			k := kind{s.Job, strings.Join(lines, "\n")}
-			if examples[k] = append(examples[k], s.name()); len(examples[k]) == 1 {
+			if examples[k] = append(examples[k], s.name); len(examples[k]) == 1 {
 				kinds = append(kinds, k)
 			}
 		}

@@ -195,8 +195,11 @@ func (f *Fleet) streamOf(t *target, in *Input, pod kubernetes.Object, ls labels)
 
 func (f *Fleet) newStream(t *target, part string) *stream {
 	s := &stream{
-		target: t, part: part, sampleNumber: 1, final: math.MaxInt64, counting: counting{rank: noRank},
+		target: t, name: t.source, part: part, sampleNumber: 1, final: math.MaxInt64, counting: counting{rank: noRank},
 		inputs: map[uint64]*Input{}, perName: map[string]int{}, gone: map[uint64]bool{},
+	}
+	if part != "" {
+		s.name += "/" + part
 	}
 	t.streams, f.streams = append(t.streams, s), append(f.streams, s)
 	return s

@@ -26,14 +26,14 @@ type Input struct {
 	increments bool
 	// summary is set for a container's CPU time from the kubelet's page of resources, which repeats cAdvisor's.
 	summary bool
-	// gap is the time between its last two points.
-	gap int32
 	// offStep is set once it has had a point between its target's samples.
 	offStep bool
 	// watched is set if a change of its value may change what a preset makes of the other inputs.
 	watched bool
 	// forgotten is set once the input is no longer followed.
 	forgotten bool
+	// gap is the time between its last two points, in units of gapUnit.
+	gap uint16
 }
 
 // Clock reports whether the input tells the time of its scrape in seconds, and if so whether

@@ -24,8 +24,9 @@ const (
 // Most targets have one. cAdvisor stamps each container by itself, and PromQL has its own steps.
 type stream struct {
 	*target
-	part      string
-	container bool
+	// name is the Source of its samples: that of its target, and then part.
+	name, part string
+	container  bool
 	place
 	// composeName is the name of a container outside Kubernetes, and composeHost the same once a service is known by it.
 	composeName, composeHost string
@@ -77,13 +78,6 @@ type stream struct {
 	active bool
 	// ended is set from an End until its next sample, and inRunning while it is in the fleet's list.
 	ended, inRunning bool
-}
-
-func (s *stream) name() string {
-	if s.part == "" {
-		return s.source
-	}
-	return s.source + "/" + s.part
 }
 
 func (s *stream) fact(q collect.Quantity) (float64, bool) {
@@ -170,7 +164,7 @@ func (f *Fleet) prepare(s *stream) {
 }
 
 func (s *stream) blank(at int64) collect.Sample {
-	sample := collect.Sample{Source: s.name(), Labels: s.podLabels, Time: time.UnixMilli(at).UTC()}
+	sample := collect.Sample{Source: s.name, Labels: s.podLabels, Time: time.UnixMilli(at).UTC()}
 	if s.podLabels == nil {
 		sample.Labels = s.ownLabels()
 	}
@@ -186,7 +180,7 @@ func (s *stream) notes() []collect.Note {
 		s.notedOverflow = s.overflow
 		return []collect.Note{{Code: seriesLimitCode, Message: fmt.Sprintf(
 			"%s has over %d series of %s. The rest are left out, so its counts are too low; drop the label that varies so much.",
-			s.name(), maxPerMetric, s.overflow)}}
+			s.name, maxPerMetric, s.overflow)}}
 	case !s.capped && s.notedOverflow != "":
 		s.notedOverflow = ""
 		return []collect.Note{{Code: seriesLimitCode}}

@@ -16,7 +16,7 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 	if f.byName == nil {
 		f.byName = make(map[string]*stream, len(f.streams))
 		for _, s := range f.streams {
-			f.byName[s.name()] = s
+			f.byName[s.name] = s
 		}
 	}
 	s := f.byName[sample.Source]
@@ -82,5 +82,5 @@ func (s *stream) skippedNotes() []collect.Note {
 		return nil
 	}
 	return []collect.Note{{Code: "probes-left-out", Message: fmt.Sprintf(
-		"%s requests of %s were scrapes, health checks, streams or admin traffic, and are not counted.", units.Count(skipped), s.name())}}
+		"%s requests of %s were scrapes, health checks, streams or admin traffic, and are not counted.", units.Count(skipped), s.name)}}
 }
