@@ -141,6 +141,9 @@ func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, messag
 	if s.Overload != "" {
 		return describePast(s, cfg)
 	}
+	if isHostAlert(s) {
+		return describeHost(s)
+	}
 	ceiling, loadRatio := ahead(s)
 	ratio := loadRatio.Or(0)
 	room := fmt.Sprintf("%s is left", units.RoughPercent(max(0, 1-ratio)))
@@ -152,6 +155,18 @@ func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, messag
 	}
 	return s.Station.Name, fmt.Sprintf("The load is at %s of %s, where %s gives out, and %s: %s.",
 		units.RoughPercent(ratio), knee(s), s.Station.Subject(), room, remedyAhead(s))
+}
+
+// isHostAlert reports whether a status is that of a crowded host, and not of a service on it.
+func isHostAlert(s *analyze.Status) bool { return s.Host != nil && s.Station.Name == s.Host.CPU.Name }
+
+func describeHost(s *analyze.Status) (station, message string) {
+	effect := "Requests are not slower so far"
+	if s.Host.Slows {
+		effect = "Requests are slow"
+	}
+	return s.Station.Name, fmt.Sprintf("The host's CPUs are %s used, mostly by other work than the services' requests. %s. Find that work with top, and stop or move it.",
+		units.RoughPercent(s.Station.Used.Or(0)), effect)
 }
 
 // remedyAhead is the remedy for the knee that warnings go by. An autoscaler would undo replicas that were added by hand.
@@ -170,6 +185,9 @@ func knee(s *analyze.Status) string {
 }
 
 func describePast(s *analyze.Status, cfg *config.Alerts) (station, message string) {
+	if isHostAlert(s) {
+		return describeHost(s)
+	}
 	c := &s.Capacity
 	if s.Overload != "" {
 		if s.Station.Used.Or(0) >= cfg.Clear && s.Station.Kind != collect.Unmeasured {

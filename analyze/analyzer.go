@@ -6,6 +6,7 @@
 package analyze
 
 import (
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -93,6 +94,18 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 func (a *Analyzer) Finish() {
 	a.learner.Finish(&a.cfg)
 	a.graph.moved()
+}
+
+// MarshalState returns what has been learned, as JSON.
+func (a *Analyzer) MarshalState() ([]byte, error) { return json.Marshal(a.learner.State()) }
+
+// RestoreState takes up what MarshalState gave, before the first interval. Intervals that it had learned from are not learned from again.
+func (a *Analyzer) RestoreState(data []byte) error {
+	var state learn.State
+	if err := json.Unmarshal(data, &state); err != nil {
+		return err
+	}
+	return a.learner.Restore(state)
 }
 
 // Until returns the end of the last interval, or the zero time if there was none.

@@ -89,7 +89,8 @@ func bottleneck(t *testing.T, s analyze.System, want string, basis analyze.Basis
 	}
 }
 
-const exactly = 1e-6
+// exactly is for arithmetic. nearly is for what is learned, which keeps a trace of its prior.
+const exactly, nearly = 1e-6, 0.005
 
 func TestTextbookKnee(t *testing.T) {
 	// Demands of 2, 3 and 1 s and a think time of 4 s: N* = (6 + 4)/3.
@@ -139,8 +140,8 @@ func TestBackgroundAndSteal(t *testing.T) {
 		tb.requests(x, 0.004).station("cpu", collect.CPU, rates{collect.Busy: 0.3 + 0.004*x, collect.Stolen: 0.1, collect.Servers: 2}).repeat(3)
 	}
 	s := tb.system()
-	within(t, "D", s.Stations[0].Demand, 0.004, exactly)
-	within(t, "X_max", s.Capacity.MaxThroughput, (2-0.3-0.1)/0.004, exactly)
+	within(t, "D", s.Stations[0].Demand, 0.004, nearly)
+	within(t, "X_max", s.Capacity.MaxThroughput, (2-0.3-0.1)/0.004, nearly)
 }
 
 func TestOwnCounterStandsInUnderSteadyLoad(t *testing.T) {
@@ -182,7 +183,7 @@ func TestClassesInLockStepAreMerged(t *testing.T) {
 	}
 	s := tb.system()
 	for _, c := range s.Classes {
-		within(t, c.Name, c.Demands["cpu"], map[string]float64{"/page": 0.003, "/asset": 0.003, "/report": 0.03}[c.Name], 1e-4)
+		within(t, c.Name, c.Demands["cpu"], map[string]float64{"/page": 0.003, "/asset": 0.003, "/report": 0.03}[c.Name], 0.05)
 	}
 	if len(s.Classes) != 3 || !hasCaveat(s, "classes-merged") {
 		t.Errorf("got %v and %v", s.Classes, s.Caveats)

@@ -96,7 +96,7 @@ func (a *Analyzer) lackCaveat(n *notes, v *judge.Verdict) {
 		n.add("idle", "The requests are too few, or use too little of any station, to be told from background work. A capacity will follow once there is more load.")
 	case judge.LacksStations:
 		n.add("no-stations", "The best throughput sustained was %s. Add the host's counters for the same time (node_exporter, sar or iostat) "+
-			"to learn what limits it.", units.Rate(a.learner.Peak))
+			"to learn what limits it.", units.Rate(a.learner.Peak()))
 	}
 }
 
@@ -177,10 +177,19 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 			"The interval narrows as higher load is seen.", units.Number(first.Throughput/first.Reached))
 	}
 	for i := range v.Limits[1:] {
-		if l := &v.Limits[1+i]; l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded {
+		if l := &v.Limits[1+i]; l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded && a.waitsFor(l, first) {
 			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, strings.TrimSuffix(subject(first), ","))
 		}
 	}
+}
+
+// waitsFor reports whether a pool's holders can be waiting for a station: one of their own system, or of one that it reaches.
+func (a *Analyzer) waitsFor(pool, station *judge.Limit) bool {
+	if pool.Via == nil || station.Via == nil {
+		return pool.Via == nil
+	}
+	from, to := a.graph.analyzerOf(pool.Via.Verdict), a.graph.analyzerOf(station.Via.Verdict)
+	return from == to || slices.Contains(from.walk((*Analyzer).callees), to)
 }
 
 func (a *Analyzer) demandCaveats(n *notes, v *judge.Verdict) {
@@ -189,7 +198,7 @@ func (a *Analyzer) demandCaveats(n *notes, v *judge.Verdict) {
 		return
 	}
 	e := first.Curve()
-	if first.Basis == judge.Extrapolated && first.Role.Shared {
+	if first.Used.Or(0) < learn.Full && first.Basis == judge.Extrapolated && first.Role.Shared {
 		switch e.Method {
 		case learn.ByRatio:
 			n.add("steady-load", "The load has not varied enough to tell background work from the cost of requests, so all work at %s is charged "+
@@ -199,7 +208,7 @@ func (a *Analyzer) demandCaveats(n *notes, v *judge.Verdict) {
 				"Work that it causes in other processes is missed until the load varies.")
 		}
 	}
-	if first.Basis == judge.Observed && first.Role.Machine && e.Method == learn.ByRatio {
+	if first.Used.Or(0) >= learn.Full && first.Role.Machine && e.Method == learn.ByRatio {
 		n.add("steady-load", "The load has not varied enough to tell how much of the work at %s is the requests'. If other work fills it, the capacity "+
 			"is higher once that ends. A quiet spell, or the service's own CPU counter (--process, --cgroup), would settle it.", first.Name)
 	}

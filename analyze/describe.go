@@ -2,13 +2,16 @@ package analyze
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 // maxRanking is the most limits that a report lists.
@@ -27,6 +30,14 @@ func Unreachable(source *derive.Source, alerts []Episode) System {
 	s := blank(source.Name)
 	s.From, s.To, s.Stale, s.Alerts = source.DownSince.UTC(), source.DownSince.UTC(), true, alerts
 	s.Summary, s.Caveats = source.Name+" has given no data, so nothing is known of it.", []collect.Note{downNote(source)}
+	return s
+}
+
+// Report returns that of a host which has an alert, though it is no system of its own.
+func (h *CrowdedHost) Report(from, to time.Time, alerts []Episode) System {
+	s := blank(h.Name)
+	s.From, s.To, s.Alerts = from.UTC(), to.UTC(), alerts
+	s.Summary = fmt.Sprintf("On %s, other work than the services' requests kept %s %s used.", h.Name, h.CPU.Subject(), units.RoughPercent(h.CPU.Used.Or(0)))
 	return s
 }
 
@@ -154,7 +165,7 @@ func (a *Analyzer) trackRecord(v *judge.Verdict) []Trial {
 	for _, t := range a.learner.Trials(role) {
 		record = append(record, Trial{
 			Time: t.At.UTC(), Throughput: collect.Known(t.Throughput), Extrapolation: collect.Known(math.Exp(t.Distance)), Station: role.Title(),
-			Predicted: collect.Known(min(1, t.Predicted/t.Servers)), Measured: collect.Known(min(1, t.Measured/t.Servers)),
+			Predicted: collect.Known(t.Predicted), Measured: collect.Known(t.Measured),
 		})
 	}
 	return record

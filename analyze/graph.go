@@ -156,16 +156,14 @@ func (a *Analyzer) isVictim(v *judge.Verdict) bool {
 		return false
 	}
 	var usage running.Usage
-	timed := false
-	waits := slices.ContainsFunc(v.Roles, func(r *running.Role) bool {
-		if r.Callee == nil {
-			return false
+	timed, calling := false, 0.0
+	for _, r := range v.Roles {
+		if r.Callee != nil {
+			r.Instances[0].Over(v.Over, &usage)
+			timed, calling = timed || usage.ResponseTime().IsKnown(), calling+usage.PerRequest(usage.Population()).Or(0)
 		}
-		r.Instances[0].Over(v.Over, &usage)
-		timed = timed || usage.ResponseTime().IsKnown()
-		return a.learner.WaitsFor(r, &usage.Counters, &v.Over.Requests)
-	})
-	return (waits || !timed || v.Overload.PastKnee()) && a.fullCallee() != nil
+	}
+	return (a.learner.WaitsForCallees(calling) || !timed || v.Overload.PastKnee()) && a.fullCallee() != nil
 }
 
 func limitingNode(v *judge.Verdict) (host string) {

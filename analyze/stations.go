@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
-	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
@@ -28,7 +27,7 @@ type described struct {
 
 // describeStations returns every running instance, and the stations that a trace had before they went.
 func (a *Analyzer) describeStations(v *judge.Verdict) []described {
-	covered := a.system.Covered()
+	covered, swamped := a.system.Covered(), v.Swamped()
 	parts := map[*running.Instance]*judge.Part{}
 	for i := range v.Limits {
 		for j := range v.Limits[i].Parts {
@@ -55,6 +54,9 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 		d := describeStation(in, &u, a.learner.Unrelated(in.Role))
 		if p := parts[in]; p != nil && v.Lack == judge.LacksNothing {
 			d.Demand, d.Background = collect.Known(p.Demand), collect.Known(p.Background)
+			if swamped != nil && swamped.Instance == in {
+				d.Background = collect.Known(max(p.Background, p.Busy.Or(0)-v.Throughput()*p.Demand))
+			}
 		} else if c := a.learner.Curve(in.Role); c != nil && v.Lack != judge.LacksLoad && !in.Role.Calls {
 			d.Demand, d.Background = collect.Known(c.Demand(&v.Mix)*in.Share), collect.Known(c.Background+c.Steal)
 		}
@@ -175,7 +177,7 @@ func explainByThrottling(stations []described, unmeasured float64) float64 {
 			throttled.Add(d.Throttled.Or(0), d.Residence.Or(0))
 		}
 	}
-	explained := stats.Clamp(unmeasured, 0, prior.MostThrottledWait*learn.ThrottledWait(throttled.Value()))
+	explained := stats.Clamp(unmeasured, 0, prior.Burstiness*prior.ThrottledWait*throttled.Value())
 	for i := range stations {
 		if d := &stations[i]; d.Throttled.IsKnown() && explained > 0 {
 			d.Residence = d.Residence.Scale(1 + explained*d.Throttled.Or(0)/throttled.Sum)

@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
@@ -31,6 +32,16 @@ type Status struct {
 	Victim bool
 	// FrontDoors names the systems that reach this one from outside, or the workloads that it limits as their node. It is given only while the system is near its knee.
 	FrontDoors string
+	// Host is set while other work crowds the CPUs of the system's host. That is the host's alert, and not the system's.
+	Host *CrowdedHost
+}
+
+// A CrowdedHost is a machine whose CPUs are mostly used by work that is not a service's requests.
+type CrowdedHost struct {
+	Name string
+	CPU  Gauge
+	// Slows is set if the service's requests are slow meanwhile.
+	Slows bool
 }
 
 // A Gauge is a station and the used share of its capacity.
@@ -64,10 +75,14 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 		first := v.Scaled()
 		s.Station = Gauge{first.Name, first.Kind, first.Used}
 	}
+	swamped := v.Swamped()
+	if swamped != nil && !swamped.Role.Node {
+		s.Host = &CrowdedHost{cmp.Or(swamped.Instance.Host, "host"), Gauge{swamped.Name, swamped.Kind, swamped.Used}, a.learner.Slow()}
+	}
 	for i := range v.Limits {
 		l := &v.Limits[i]
 		// A victim's pools and hidden queue are full of requests that wait for the callee.
-		if !l.Known() || s.Victim && (l.Role == nil || l.Holds() || crowded && l.Role.Node) {
+		if !l.Known() || s.Victim && (l.Role == nil || l.Holds() || crowded && l.Role.Node) || l == swamped && s.Host != nil {
 			continue
 		}
 		if s.Station.Name == "" {

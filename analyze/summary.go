@@ -77,8 +77,8 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 	c, first := &s.Capacity, &v.Limits[0]
 	best := units.Rate(first.Throughput)
 	if !first.Known() {
-		text := fmt.Sprintf("%s can take at least %s, the most it has sustained; disk %s is the busiest station, and its limit has not been seen.",
-			s.Name, best, first.Name)
+		text := fmt.Sprintf("%s can take at least %s, the most it has sustained; %s is the busiest station, and its limit has not been seen.",
+			s.Name, best, subject(first))
 		if ceiling := v.Ceiling(); ceiling != nil {
 			text += fmt.Sprintf(" %s would give out near %s.", capitalized(subject(ceiling)), units.Rate(ceiling.Throughput))
 		}
@@ -100,7 +100,7 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 	switch {
 	case !ok || v.Overload.PastKnee():
 		return text
-	case !c.Closed && first.Role != nil && first.Used.Or(0) >= learn.Full:
+	case !c.Closed && first.Role != nil && first.Used.Or(0) >= learn.Full && ratio >= learn.Crowded:
 		return text + fmt.Sprintf(" %s %s, saturated.", a.itIsAt(), units.Rate(c.Throughput.Or(0)))
 	case c.Closed && c.Population.IsKnown():
 		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.RoughPercent(ratio),
@@ -146,7 +146,7 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 		case a.learner.Response.ClientLimit > 0:
 			why = "more users brought no more load, so that limit was the clients', not the server's"
 		}
-		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(a.learner.Peak), why)
+		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(a.learner.Peak()), why)
 	}
 	if len(v.Limits) == 0 {
 		return s.Name + " is idle."

@@ -61,7 +61,7 @@ func TestSheddingIsALimit(t *testing.T) {
 	s := tb.system()
 	pastTheKnee(t, s, "of 200/s offered, it carries 100/s")
 	bottleneck(t, s, "unmeasured", analyze.BasisObserved)
-	within(t, "X_max", s.Capacity.MaxThroughput, 100, exactly)
+	within(t, "X_max", s.Capacity.MaxThroughput, 100, nearly)
 	within(t, "the goodput", s.Observed.Goodput, 76, exactly)
 }
 
@@ -86,7 +86,7 @@ func TestAnOutageTeachesNothing(t *testing.T) {
 	tb.offered(100, 0, 0.004, 0).cpu(2, 0.4).repeat(30)
 	s := tb.system()
 	quiet(t, s)
-	within(t, "X_max", s.Capacity.MaxThroughput, 500, exactly)
+	within(t, "X_max", s.Capacity.MaxThroughput, 500, nearly)
 }
 
 func TestTheClientsLimitIsNotTheServers(t *testing.T) {
@@ -169,6 +169,36 @@ func TestOtherWorkThatFillsTheCPUsIsMentioned(t *testing.T) {
 	}
 }
 
+func TestAFullHostAlertsOnceUnderItsOwnName(t *testing.T) {
+	tb := newTable(nil)
+	load := func(x, r, busy float64, intervals int) (firing []string) {
+		for _, name := range []string{"cart", "shop"} {
+			tb.row(collect.Station{Host: "h", Service: name, Kind: collect.Requests}, "", rates{collect.Completions: x, collect.Residence: x * r})
+			tb.row(collect.Station{Host: "h", Service: name, Name: "process", Kind: collect.Process}, "", rates{collect.Busy: 0.002 * x})
+		}
+		tb.cpu(4, max(busy, 0.004*x)).repeat(intervals)
+		for _, a := range tb.Firing() {
+			firing = append(firing, a.System+" "+a.Severity)
+		}
+		return firing
+	}
+	load(100, 0.01, 0, 30)
+	load(200, 0.01, 0, 30)
+	for _, step := range []struct {
+		name    string
+		r, busy float64
+		want    []string
+	}{
+		{"work that gives way", 0.01, 4, []string{"h warning"}},
+		{"work that slows the requests", 0.05, 4, []string{"h warning", "h critical"}},
+		{"no other work", 0.01, 0, nil},
+	} {
+		if got := load(150, step.r, step.busy, 30); !slices.Equal(got, step.want) {
+			t.Errorf("%s raised %v, want %v", step.name, got, step.want)
+		}
+	}
+}
+
 func TestIOWaitWithNoDiskInView(t *testing.T) {
 	for _, disk := range []bool{false, true} {
 		tb := newTable(nil).station("cpu", collect.CPU, rates{collect.Busy: 0.4, collect.IOWait: 2.4, collect.Servers: 4})
@@ -197,7 +227,7 @@ func TestUnknownThreadsWidenTheInterval(t *testing.T) {
 	}
 }
 
-func TestMissesAtNewHighsWidenTheInterval(t *testing.T) {
+func TestAMissAtANewHighIsRecordedAndFollowed(t *testing.T) {
 	system := func(lastDemand float64) analyze.System {
 		tb := newTable(nil)
 		for _, x := range []float64{20, 40, 60, 80} {
@@ -211,10 +241,8 @@ func TestMissesAtNewHighsWidenTheInterval(t *testing.T) {
 	within(t, "the predicted use", last.Predicted, 0.3, exactly)
 	within(t, "the measured use", last.Measured, 0.42, exactly)
 	within(t, "the extrapolation", last.Extrapolation, 1.5, exactly)
-	below := func(s analyze.System) float64 { return s.Capacity.Low.Div(s.Capacity.MaxThroughput).Or(math.NaN()) }
-	if !(below(missed) < 0.9*below(met)) {
-		t.Errorf("got %s after a miss, and %s after none", missed.Summary, met.Summary)
-	}
+	within(t, "X_max with no miss", met.Capacity.MaxThroughput, 4/0.01, nearly)
+	within(t, "X_max after the miss", missed.Capacity.MaxThroughput, 4/0.014, nearly)
 }
 
 func TestAGuessedUnitIsInTheAnswer(t *testing.T) {

@@ -85,6 +85,6 @@ func TestTheSavedModelIsOfTheOnlyFrontDoor(t *testing.T) {
 func TestAServersCountersDoNotHideAShortPlateau(t *testing.T) {
 	t.Chdir("../../docs/examples/load-test")
 	runExample(t, "oplawd analyze wrk.txt sar.txt pidstat.txt --start 2026-12-20T08:23:42Z --timezone UTC",
-		"wrk was seen to top out at 261/s (244 to 280): something unmeasured gives out first. It ends at 325%\n...\n"+
+		"wrk was seen to top out at 261/s (244 to 280): something unmeasured gives out first. It ends at 326%\n...\n"+
 			"  - The service has not been seen to use more than one CPU. If it has only one busy thread it gives\n...\n")
 }

@@ -34,7 +34,9 @@ type Pipeline struct {
 	dormant map[*derive.System]*system
 	// unreachable follows the sources that are down and feed no system, by name.
 	unreachable map[string]*watch
-	graph       *analyze.Graph
+	// hosts follows the machines that other work fills, by name.
+	hosts map[string]*crowdedHost
+	graph *analyze.Graph
 	// generation is the deriver's when systems was last brought in line with it.
 	generation int
 	now        time.Time
@@ -47,6 +49,8 @@ type Pipeline struct {
 type system struct {
 	analyzer *analyze.Analyzer
 	watch
+	// host is the crowded one whose alerts go by this system's statuses, or nil.
+	host *crowdedHost
 	// sampledAt is the time of the latest sample from any of its sources, with data or without.
 	sampledAt time.Time
 	// period is the time between its reads, and window the one that goes with that.
@@ -66,6 +70,7 @@ func New(cfg config.Config, mode Mode) *Pipeline {
 		graph: analyze.NewGraph(nil),
 		cfg:   cfg, mode: mode, deriver: derive.New(cfg, mode == Trace),
 		systems: map[*derive.System]*system{}, dormant: map[*derive.System]*system{}, unreachable: map[string]*watch{},
+		hosts: map[string]*crowdedHost{},
 	}
 }
 
@@ -132,6 +137,7 @@ func (p *Pipeline) take(intervals []derive.Interval) {
 			}
 			p.status = s.analyzer.Observe(iv)
 			p.changes = append(p.changes, s.tracker.Judge(&p.status, iv.System.Down() != nil)...)
+			p.judgeHost(s, &p.status)
 		}
 	}
 }
@@ -160,7 +166,7 @@ func (p *Pipeline) follow() {
 	}
 	p.graph = analyze.NewGraph(analyzers)
 	for s, state := range before {
-		ended, p.dormant[s] = append(ended, state.tracker.Close(p.now)...), state
+		ended, p.dormant[s] = slices.Concat(ended, state.tracker.Close(p.now), p.leaveHost(state, p.now)), state
 	}
 	maps.DeleteFunc(p.dormant, func(s *derive.System, _ *system) bool { return !s.Dormant() })
 	p.changes = append(p.changes, sorted(ended)...)
@@ -174,6 +180,9 @@ func (p *Pipeline) Firing() []alerts.Alert {
 	}
 	for _, w := range p.unreachable {
 		firing = append(firing, w.tracker.Firing()...)
+	}
+	for _, h := range p.hosts {
+		firing = append(firing, h.tracker.Firing()...)
 	}
 	return sorted(firing)
 }

@@ -38,6 +38,11 @@ func (p *Pipeline) Report() analyze.Report {
 			r.Systems = append(r.Systems, analyze.Unreachable(source, p.episodes(w.tracker)))
 		}
 	}
+	for _, h := range p.hosts {
+		if episodes := p.episodes(h.tracker); len(episodes) > 0 {
+			r.Systems = append(r.Systems, h.Report(h.from, h.to, episodes))
+		}
+	}
 	slices.SortFunc(r.Systems, func(a, b analyze.System) int { return cmp.Compare(a.Name, b.Name) })
 	return r
 }
@@ -68,7 +73,7 @@ func episodesOf(list []alerts.Alert) []analyze.Episode {
 
 // Select returns the names of the systems that a user means by a name: the one that has it, or else those that it selects.
 func (p *Pipeline) Select(name string) []string {
-	if p.named(name) != nil || p.unreachable[name] != nil {
+	if p.named(name) != nil || p.unreachable[name] != nil || p.hosts[name] != nil {
 		return []string{name}
 	}
 	var names []string

@@ -39,7 +39,7 @@ func (v *Verdict) guarantee(p Part) Part {
 	demand, _ := v.ownCPU()
 	if sure := in.Guaranteed / (demand * in.Share); demand > 0 && sure > p.Throughput {
 		x := running.Throughput(&v.Over.Requests)
-		p.Basis, p.Throughput, p.Rank, p.Demand, p.Background = Extrapolated, sure, sure, demand*in.Share, p.Servers-in.Guaranteed
+		p.Basis, p.Throughput, p.Rank, p.Demand, p.Background = Extrapolated, sure, sure, demand*in.Share, max(0, p.Servers-in.Guaranteed)
 		p.Reached, p.Used = min(max(p.Reached, x.Or(0)), sure), collect.Known(min(p.Used.Or(1), x.Or(math.NaN())/sure))
 	}
 	return p

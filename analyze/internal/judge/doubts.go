@@ -23,7 +23,8 @@ func (v *Verdict) Interval() (low, high float64) {
 	first, limits := &v.Limits[0], v.Distributions()
 	low, high = first.Throughput, math.Inf(1)
 	if first.Known() {
-		low = min(low, leastQuantile(limits, 0.05, first.Throughput))
+		carried := v.Overload.Offered * min(v.weight(), v.Overload.Carried/v.Overload.Offered)
+		low = min(low, max(leastQuantile(limits, 0.05, first.Throughput), (1-prior.Plateau)*collect.Known(carried).Or(0)))
 	}
 	if ceiling := v.Ceiling(); ceiling != nil {
 		high = max(first.Throughput, leastQuantile(limits, 0.95, ceiling.Throughput))
@@ -51,7 +52,7 @@ func (v *Verdict) Distributions() []Distribution {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
 		// And the more CPUs that work together, the likelier they are to contend for something.
 		hazard := prior.UnmeasuredHazard*stats.Square(v.UnmeasuredShare()) + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
-		all = append(all, Distribution{hazard: hazard, from: min(first.Reached, v.known.Peak)})
+		all = append(all, Distribution{hazard: hazard, from: min(first.Reached, v.known.Peak())})
 	}
 	return all
 }
@@ -83,11 +84,11 @@ func (v *Verdict) distributionOf(l *Limit) Distribution {
 	if l.Role.Node {
 		d.together = l.Instance.Host // the same CPUs limit its neighbours
 	}
-	sampling := z90 * l.curve.Error(v.Mix.Scaled(l.Throughput*l.Instance.Share))
+	sampling := z90 * l.curve.Error
 	if !(sampling < mostSampling) {
 		sampling = mostSampling
 	}
-	spread := combine(prior.Spread{Below: sampling, Above: sampling}, v.byRecord(l, l.modelSpread()))
+	spread := combine(prior.Spread{Below: sampling, Above: sampling}, l.modelSpread())
 	if l.Basis == Observed {
 		d.outcomes = []outcome{{1, l.Throughput, spread}}
 		return d
@@ -122,23 +123,9 @@ func (l *Limit) distance() float64 {
 	return stats.Clamp(math.Log(l.Throughput/l.Reached), 0, mostDistance)
 }
 
-// byRecord widens the error of the model by the role's own misses at new highs of load. Misses add up
-// as the steps of a random walk do, and one counts the less, the further under the present high it was made.
-func (v *Verdict) byRecord(l *Limit, model prior.Spread) prior.Spread {
-	var below, above stats.Mean
-	below.Add(model.Below, prior.ModelTrials)
-	above.Add(model.Above, prior.ModelTrials)
-	for _, t := range v.known.Trials(l.Role) {
-		miss, weight := z90*t.Miss*math.Sqrt(l.distance()/t.Distance), min(1, t.From/l.curve.Reached)
-		below.Add(max(0, miss), weight)
-		above.Add(min(0, miss), weight)
-	}
-	return wider(model, prior.Spread{Below: math.Sqrt(below.MeanSquare()), Above: math.Sqrt(above.MeanSquare())})
-}
-
 // bendSpread allows that a bend may end where the data does.
 func (l *Limit) bendSpread() prior.Spread {
-	growth := math.Log(l.curve.Growth(l.distance(), 1, false))
+	growth := math.Log(l.curve.Growth(l.distance(), l.curve.Fullness, 1, false))
 	return scaled(prior.Spread{Below: max(0, -growth), Above: max(0, growth)}, z90)
 }
 
@@ -184,7 +171,7 @@ func (v *Verdict) alternatives(l *Limit, spread prior.Spread) (outcomes []outcom
 
 // WithSiblings returns the throughput that a machine's limit would have if its CPUs are hyper-threads.
 func (l *Limit) WithSiblings() float64 {
-	return l.Throughput * l.curve.Growth(l.distance(), 1, false) / l.curve.Growth(l.distance(), 1, true)
+	return l.Throughput * l.curve.Growth(l.distance(), l.curve.Fullness, 1, false) / l.curve.Growth(l.distance(), l.curve.Fullness, 1, true)
 }
 
 // OneThread returns a process of the service that has never been seen on more than one of a machine's CPUs and whose

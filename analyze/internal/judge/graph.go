@@ -50,7 +50,7 @@ func NewGraph(verdicts []*Verdict) *Graph {
 			if c := v.known.Curve(r); c != nil && bySystem[r.Callee] != nil {
 				r.Instances[0].Over(v.Over, &usage)
 				e := edge{from: v, to: bySystem[r.Callee], rate: usage.Throughput().Or(0), visits: c.Demand(&v.Mix), curve: c}
-				if e.standardError = c.Error(v.Mix.Scaled(v.known.Peak)); !(e.standardError < 1) {
+				if e.standardError = c.Error; !(e.standardError < 1) {
 					e.standardError = 1
 				}
 				g.add(e)
@@ -136,7 +136,7 @@ func (g *Graph) gather(r *Reach, reached map[*Verdict]*Reach, distance float64) 
 			other += e.rate
 			continue
 		}
-		v := e.visits * e.curve.Growth(distance, 0, false)
+		v := e.visits * e.curve.Growth(distance, 0, 0, false)
 		visits, other = visits+caller.Visits*v, other+e.curve.Background+caller.Other*e.visits
 		deviation += caller.Visits * v * math.Hypot(caller.standardError, e.standardError)
 	}
@@ -149,8 +149,8 @@ func (g *Graph) Through(own *Verdict) *Verdict {
 		return own
 	}
 	v := own.through(g.Reach(own, 0))
-	if ceiling := v.Ceiling(); v.Lack == LacksNothing && ceiling != nil && ceiling.Throughput > own.known.Peak && own.known.Peak > 0 {
-		v = own.through(g.Reach(own, math.Log(ceiling.Throughput/own.known.Peak)))
+	if ceiling := v.Ceiling(); v.Lack == LacksNothing && ceiling != nil && ceiling.Throughput > own.known.Peak() && own.known.Peak() > 0 {
+		v = own.through(g.Reach(own, math.Log(ceiling.Throughput/own.known.Peak())))
 	}
 	return v
 }
@@ -259,9 +259,9 @@ func (r *Reach) distributions(caller *Verdict) []Distribution {
 	case caller.BaseResponseTime > 0:
 		// Nothing is known of its limit, so the time that is spent in it is as good as unmeasured.
 		share := min(1, r.Visits*r.known.Response.Calm.Or(0)/caller.BaseResponseTime)
-		return []Distribution{{hazard: prior.UnmeasuredHazard * share * share, from: caller.known.Peak}}
+		return []Distribution{{hazard: prior.UnmeasuredHazard * share * share, from: caller.known.Peak()}}
 	}
-	distance := stats.Clamp(math.Log(caller.Limits[0].Throughput/caller.known.Peak), 0, mostDistance)
+	distance := stats.Clamp(math.Log(caller.Limits[0].Throughput/caller.known.Peak()), 0, mostDistance)
 	for i := range all {
 		all[i].other, all[i].visits = r.Other, r.Visits
 		all[i].widen(r.visitsSpread(distance))

@@ -87,18 +87,19 @@ func (v *Verdict) Judge(system *running.System, known *learn.Knowledge, over, ra
 	requests := &over.Requests
 	v.ThinkTime, v.Closed = ThinkTime(system, known)
 	if system.HasRequests() {
-		v.Population = requests.Rate(collect.Users).Else(requests.Population().Add(running.Throughput(requests).Scale(v.ThinkTime)))
+		v.Population = requests.Rate(collect.Users).Else(system.Classes.Population(&over.Traffic).Add(running.Throughput(requests).Scale(v.ThinkTime)))
 	}
 	if known.Response.ClientLimit > 0 {
 		v.ThinkTime = requests.ThinkTime().Or(v.ThinkTime) // it grows with the users
 	}
+	v.Overload = known.Overload(&over.Traffic, &system.Classes)
 	v.rankLimits()
 	if v.Lack = v.lack(); v.Lack != LacksNothing {
 		v.rankByUse(ranked)
 	} else if v.setBaseResponseTime(); v.Ceiling() != nil {
 		v.setLoadRatio(v.Ceiling().Throughput)
 	}
-	if v.Overload = known.Overload(requests); v.Overload.PastKnee() {
+	if v.Overload.PastKnee() {
 		v.LoadRatio = collect.Known(max(v.LoadRatio.Or(0), v.Overload.Ratio))
 	}
 	return v
@@ -167,7 +168,7 @@ func (v *Verdict) lack() Lack {
 		return LacksLoad
 	}
 	least := leastLoad
-	if first.Role != nil && first.Role.Shared && first.curve.Method == learn.ByRatio && v.known.Peak < trickle {
+	if first.Role != nil && first.Role.Shared && first.curve.Method == learn.ByRatio && v.known.Peak() < trickle {
 		least = LeastSteadyLoad
 	}
 	if first.Reached*first.Demand < least*min(first.Servers, mostServers) {
@@ -201,10 +202,35 @@ func (v *Verdict) heldThroughCalls(hold float64) bool {
 	return calling > 0 && hold+calling/2 > v.known.Response.Calm.Or(0)
 }
 
+// weight returns what the stretch's requests count for against the capacity. Failures that are more than usual count for what
+// they cost. And the load must agree with the bottleneck's measured use: a count that runs ahead of its CPU time is late, not high.
+func (v *Verdict) weight() float64 {
+	o, first, weight := &v.Overload, v.Ceiling(), 1.0
+	if o.Carried < o.Offered {
+		weight = o.Carried / o.Offered
+		if first.curve != nil && first.Via == nil {
+			weight += (1 - weight) * min(1, first.curve.Failed/first.curve.Demand(&v.Mix))
+		}
+	}
+	used, known := first.Used.Get()
+	if !known || first.curve == nil || first.Via != nil || o.Offered == 0 {
+		return weight
+	}
+	expected := v.Throughput() * weight / first.Throughput
+	measured := (first.Busy.Or(0) - first.Background) / (first.Servers - first.Background)
+	switch {
+	case used >= learn.Crowded && !v.swamps(first) && measured > expected && expected > 0:
+		return weight * min(1, measured) / expected
+	case used < learn.Crowded && first.Role.Computes && expected > sameLimit*used:
+		return weight * sameLimit * used / expected
+	}
+	return weight
+}
+
 func (v *Verdict) setLoadRatio(ceiling float64) {
 	requests := &v.Over.Requests
 	// The replicas that serve without being counted are as full as the rest.
-	perRequest := 1 / (ceiling * v.system.CountedShare())
+	perRequest := v.weight() / (ceiling * v.system.CountedShare())
 	byThroughput := running.Throughput(requests).Scale(perRequest)
 	v.Knee = collect.Known((v.BaseResponseTime + v.ThinkTime) * ceiling)
 	switch byPopulation := v.Population.Div(v.Knee); {

@@ -119,7 +119,7 @@ func (v *Verdict) limitOf(r *running.Role, curve *learn.Curve) (Limit, bool) {
 		}
 	}
 	l.Scaled = v.scale(&l)
-	if len(l.Parts) > 0 && r.Parallel && l.Known() {
+	if len(l.Parts) > 0 && r.Parallel && l.Known() && curve.DiskWork != nil {
 		l.curve = curve.DiskWork
 	}
 	return l, len(l.Parts) > 0
@@ -138,6 +138,9 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 	p := v.measure(in, usage)
 	background, factor := v.known.Deviation(in)
 	p.Basis, p.Background = Extrapolated, max(0, curve.Background+background)+curve.Steal
+	if p.Used.Or(0) >= learn.Full && in.Role.Machine && !in.Role.Node {
+		p.Background = min(p.Background, p.Servers/2) // the scheduler shares out a full machine
+	}
 	if p.Used.Or(0) >= learn.Crowded {
 		// Steal that lasts while the CPUs are crowded is not going to fade.
 		p.Background += max(0, usage.Rate(collect.Stolen).Or(0)-curve.Steal)
@@ -153,30 +156,46 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 	if !(demand > 0) {
 		return p, false
 	}
-	// Other work yields some of the station when it is full, so the requests keep at least what they were seen to get.
-	p.Background = min(p.Background, max(p.Servers-reached, background), p.Servers*learn.Full)
+	p.Background = min(p.Background, p.Servers*learn.Full)
 	room := p.Servers - p.Background
-	p.Reached = min(reached, room) / demand
-	p.Demand = demand * curve.Growth(math.Log(room/reached)/(1+curve.Bend), 1, in.HasSiblings())
-	p.Throughput = room / p.Demand
+	if !curve.Unbounded { // the curve's highest load trails one that rises in small steps
+		reached = max(reached, min(v.Overload.Carried*demand, p.Busy.Or(0)-p.Background))
+	}
+	p.Throughput = room / (demand * curve.Growth(math.Log(room/reached), (p.Background+reached)/p.Servers, 1, in.HasSiblings()))
 	p.Rank = p.Throughput
-	switch {
-	case in.Role.Parallel && !onPlateau:
-		p.Basis, p.Throughput = LowerBound, v.known.Peak
-	case p.Reached >= learn.Crowded*p.Throughput && (curve.Saturated || onPlateau):
+	switch plateau := curve.Plateau; {
+	case onPlateau:
+		if reached >= learn.Crowded*room {
+			p.Basis = Observed
+		}
+	case curve.Unbounded && plateau.Load > 0:
+		p.Basis, p.Throughput = Observed, plateau.Load/in.Share
+		p.Used = collect.Known(min(1, v.Throughput()/p.Throughput))
+	case curve.Unbounded:
+		p.Basis, p.Throughput, p.Demand, p.Reached = LowerBound, max(v.known.Peak(), v.Overload.Carried), demand, v.known.Peak()
+		return p, true
+	case plateau.Use*p.Servers > p.Background:
+		p.Basis, p.Throughput = Observed, (plateau.Use*p.Servers-p.Background)/demand
+		p.Used = collect.Known(min(1, p.Used.Or(math.NaN())/max(plateau.Use, learn.Crowded*learn.Full)))
+	case curve.Fullness >= learn.Full && reached >= learn.Crowded*room:
 		p.Basis = Observed
 	}
+	if p.Used.Or(0) >= learn.Full {
+		p.Throughput = max(p.Throughput, v.Overload.Carried)
+	}
+	p.Rank, p.Demand, p.Reached = p.Throughput, room/p.Throughput, min(reached/demand, p.Throughput)
 	return p, true
 }
 
 // hiddenLimit returns the limit of the station that nobody measures.
 func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
+	most := max(h.Throughput, min(v.Overload.Carried, v.known.Peak()))
 	p := Part{
-		Name: cmp.Or(h.Callee, hiddenName), Basis: Extrapolated, Rank: h.Throughput, Throughput: h.Throughput,
-		Demand: h.Servers / h.Throughput, Servers: h.Servers, Reached: min(v.known.Peak, h.Throughput),
+		Name: cmp.Or(h.Callee, hiddenName), Basis: Extrapolated, Rank: most, Throughput: most,
+		Demand: h.Servers / most, Servers: h.Servers, Reached: min(v.known.Peak(), most),
 	}
 	x := running.Throughput(&v.Over.Requests)
-	used := x.Or(math.NaN()) / h.Throughput
+	used := min(x.Or(math.NaN()), v.Overload.Carried) / most
 	if h.Observed {
 		p.Basis = Observed
 		// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
@@ -184,7 +203,10 @@ func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
 			used = max(used, queue/(queue+h.Servers/2))
 		}
 	}
-	p.Used = collect.Known(min(1, used))
+	if p.Used = collect.Known(min(1, used)); v.Overload.PastKnee() {
+		p.Used = collect.Known(1)
+	}
+
 	l := Limit{Kind: collect.Unmeasured, Part: p, Parts: []Part{p}, Scaled: p.Throughput}
 	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
 		l.Fullest = p

@@ -9,12 +9,8 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-const (
-	// Two limits are as good as the same within sameLimit.
-	sameLimit = 1.1
-	// A pool whose hold time has grown by victimGrowth looks tight only because its holders wait in a hidden queue.
-	victimGrowth = 2
-)
+// Two limits are as good as the same within sameLimit. It is a judgement.
+const sameLimit = 1.1
 
 // rankLimits finds the limit of every role that has one, the first to give out first.
 func (v *Verdict) rankLimits() {
@@ -63,16 +59,23 @@ func (v *Verdict) Suspect() (suspect *Limit) {
 	return suspect
 }
 
-// Swamped returns a machine's CPUs that are crowded now, mostly by work that is neither the requests' nor usual, or nil.
+// Swamped returns a machine's CPUs that are crowded now, mostly by other work, or nil.
 func (v *Verdict) Swamped() *Limit {
 	for i := range v.Limits {
-		l := &v.Limits[i]
-		if used := l.Used.Or(0); v.Lack == LacksNothing && l.Via == nil && l.Role != nil && l.Role.Machine && used >= learn.Crowded &&
-			l.Background+v.Throughput()*l.Demand < used*l.Servers/2 {
+		if l := &v.Limits[i]; v.swamps(l) {
 			return l
 		}
 	}
 	return nil
+}
+
+func (v *Verdict) swamps(l *Limit) bool {
+	if l.Via != nil || l.Role == nil || !l.Role.Machine || l.Used.Or(0) < learn.Crowded || v.Lack != LacksNothing {
+		return v.Lack == LacksLoad && l.Role.Machine && l.Used.Or(0) >= learn.Crowded
+	}
+	// Requests that are slow may be wasting the CPUs themselves.
+	half := l.Busy.Or(0) / 2
+	return v.Overload.Carried*l.Demand < half && (!v.known.Slow() || l.curve.Background > half)
 }
 
 // ranks reports whether an instance can be the bottleneck.
@@ -88,15 +91,13 @@ func (v *Verdict) ranks(in *running.Instance) bool {
 	})
 }
 
-// placeHidden ranks the hidden station, unless a measured one gives out at about the same load and so explains it.
+// placeHidden ranks the hidden station, unless it is only inferred and a measured one gives out at about the same load.
 func (v *Verdict) placeHidden(h *learn.Hidden) {
-	if slices.ContainsFunc(v.Limits, func(l Limit) bool {
-		return l.Known() && (!l.Role.Holds || h.GrowthFactor < victimGrowth) && learn.Crowded*l.Throughput < h.Throughput
-	}) {
+	if !h.Observed && slices.ContainsFunc(v.Limits, func(l Limit) bool { return l.Known() && learn.Crowded*l.Throughput < h.Throughput }) {
 		return
 	}
 	at := 0
-	for at < len(v.Limits) && v.Limits[at].Known() && sameLimit*v.Limits[at].Rank < h.Throughput {
+	for !h.Observed && at < len(v.Limits) && v.Limits[at].Known() && sameLimit*v.Limits[at].Rank < h.Throughput {
 		at++
 	}
 	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
@@ -142,7 +143,7 @@ func (v *Verdict) rankByUse(ranked *running.Stretch) {
 				now := v.measure(in, &usage)
 				p.Used, p.Busy = now.Used, now.Busy
 			}
-			if p.Used.Or(-1) >= v.LoadRatio.Or(0) {
+			if p.Used.Or(-1) >= v.LoadRatio.Or(0) && !v.swamps(&Limit{Role: r, Part: p}) {
 				v.LoadRatio = p.Used
 			}
 			if 1/p.Rank > 0 {

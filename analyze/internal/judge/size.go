@@ -38,7 +38,7 @@ func (g *Graph) Peak(v *Verdict) float64 {
 	if v.Lack == LacksCounter {
 		return g.Called(v)
 	}
-	return max(v.known.Peak, v.Throughput())
+	return max(v.known.Peak(), v.Throughput())
 }
 
 // SizeFrom sizes a system for a throughput, which is the scale, and all that it reaches for the calls that follow.

@@ -4,124 +4,124 @@ import (
 	"math"
 	"time"
 
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/config"
 )
 
+// These say what is reported, never what is believed. They are judgements.
 const (
-	// A restated level counts for restatedSeconds at most, so that it yields to what is seen after the step.
-	restatedSeconds = 30
-	maxChanges      = 32
+	// A demand is settled once it is known to settledError, under a load that uses leastWork of the station.
+	settledError, leastWork = 0.1, 0.03
+	// A change must last changeWindows windows, or at most changeSeconds. That outlasts a warm-up, and with alerts.for is under five minutes.
+	changeWindows, changeSeconds = 3, 180
+	// It is reported from leastChance, and sure from sureChance.
+	leastChance, sureChance = 0.3, 0.9
+	// A load is a new high at newHigh times the last.
+	newHigh = 1.15
+	// So many of each are remembered.
+	maxChanges, maxTrials = 32, 8
 )
 
-// A Change is a step in what a request costs at one role, at the same mix and load.
+// A Change is one in what a request costs at one role, at the same mix and load.
 type Change struct {
-	Station string
+	Station string `json:"station"`
 	// Calls is set where the change is in the number of calls to Station.
-	Calls bool
+	Calls bool `json:"calls"`
 	// Release is the one that came with it, if any did.
-	Release string
+	Release string `json:"release"`
 	// At and Age are when it was noticed.
-	At  time.Time
-	Age float64
+	At  time.Time `json:"at"`
+	Age float64   `json:"age"`
 	// Before and After are the demands, in seconds.
-	Before, After float64
+	Before float64 `json:"before"`
+	After  float64 `json:"after"`
 	// Sure is false where other work starting on the host would look the same.
-	Sure bool
+	Sure bool `json:"sure"`
 }
 
-// watchDemands looks for a step in any role's demand, and restates what was learned before one.
-func (l *Learner) watchDemands(block *level, cfg *config.Config) {
-	for r := range l.eachRole {
-		if block.use(r).seconds > 0 && r.curve != nil && !r.Parallel && !r.Layered && !r.curve.Unrelated {
-			l.compare(r, block, cfg.Alerts.DemandChange/2)
+// A baseline is the demand that changes are reported against.
+type baseline struct {
+	// Load is the highest at which the demand was settled, or 0.
+	Load float64 `json:"load"`
+	// Moved is the seconds for which the demand has differed, and Release the one that served before that.
+	Moved   float64 `json:"moved"`
+	Release string  `json:"release"`
+}
+
+// watchDemand reports a demand that has moved from its baseline and stayed there. What it does at a new high of load is no change.
+func (l *Learner) watchDemand(r *role, cfg *config.Config) {
+	b, c, u := &r.Baseline, r.curve, &r.use
+	before, after, chance := r.Model.Change(1 + cfg.Alerts.DemandChange)
+	lasting := running.DurationTolerance * min(changeWindows*cfg.Window.Seconds(), changeSeconds)
+	switch {
+	case u.load == 0 || c.Unrelated || c.Unbounded || r.Layered:
+	case r.Model.Load > newHigh*b.Load && b.Moved == 0 && !u.Restarted || b.Load == 0:
+		if r.Model.Rebase(); c.DemandError < settledError && c.Demand(&r.Model.Mix)*u.load >= leastWork*r.Model.Size && l.Seconds >= lasting {
+			b.Load = r.Model.Load
 		}
-	}
-	var stepped []*role
-	for r := range l.eachRole {
-		step, since := r.watch.step(l.system.Age, cfg)
-		if step == nil {
-			continue
-		}
-		stepped = append(stepped, r)
-		l.discard(r, since, step.since)
-		own, sure := l.ownRatio(r)
-		if r.Shared && (step.additive() || l.bystanderExplains(r, step, block) || sure && math.Abs(own) < math.Abs(step.ratio.Value())/3) {
-			l.restate(r, since, func(u *use) { u.busy = max(0, u.busy+step.miss.Value()) })
-			continue
-		}
-		// The same use of the station would now come at another load.
-		factor, before := max(1+step.ratio.Value(), leastWork), step.work.Value()/step.load.Value()
-		l.restate(r, since, func(u *use) { u.load, u.seconds, u.restated = u.load/factor, min(u.seconds, restatedSeconds), true })
-		change := Change{Station: r.Title(), Calls: r.Calls, At: l.system.Now.To, Age: l.system.Age, Before: before, After: before * factor, Sure: sure || !r.Machine}
-		if release := l.system.Release(); release != r.watch.release {
+	case chance < leastChance:
+		b.Moved, b.Release = 0, l.system.Release()
+	case after > before && u.Busy-c.Background < c.Work(u.Rates)*(1-cfg.Alerts.DemandChange/2): // it is fading, as a warm-up does
+	case b.Moved+u.Seconds < lasting || b.Moved == 0:
+		b.Moved += u.Seconds
+	default:
+		change := Change{Station: r.Title(), Calls: r.Calls, At: l.system.Now.To, Age: l.system.Age, Before: before, After: after, Sure: chance >= sureChance}
+		if release := l.system.Release(); release != b.Release {
 			change.Release = release
 		}
 		l.Changes = append(l.Changes[max(0, len(l.Changes)+1-maxChanges):], change)
+		b.Moved, r.trial = 0, openTrial{}
+		r.Model.Rebase()
 	}
-	if len(stepped) == 0 {
+}
+
+// A Trial compares what was measured at a new high of load with what had been predicted before it.
+type Trial struct {
+	At time.Time `json:"at"`
+	// Throughput is the system's, and Distance the log of how far beyond the forecast's highest load it lay.
+	Throughput float64 `json:"throughput"`
+	Distance   float64 `json:"distance"`
+	// Predicted and Measured are the mean instance's use.
+	Predicted float64 `json:"predicted"`
+	Measured  float64 `json:"measured"`
+}
+
+// An openTrial holds a role's forecast until the load has gone well past it, and then gathers the blocks there.
+type openTrial struct {
+	forecast                                  *Curve
+	throughput, distance, predicted, measured stats.Mean
+}
+
+// Trials returns a role's latest trials, oldest first.
+func (k *Knowledge) Trials(r *running.Role) []Trial { return k.roles[r.Slot].Trials }
+
+// test holds a block against the role's forecast, if its load is a new high.
+func (l *Learner) test(r *role, now *level) {
+	t, u := &r.trial, &r.use
+	c := t.forecast
+	if c == nil || c.Unrelated || !(c.Reached >= leastWork*u.Servers) || u.Servers == 0 || u.Restarted {
+		*t = openTrial{forecast: r.curve}
 		return
 	}
-	for _, r := range stepped {
-		r.watch.restart()
-	}
-	l.fit()
-	for _, r := range stepped {
-		// The watch goes on at once, so that a spell that ends is restated back.
-		r.watch = watch{misses: r.watch.misses, reference: r.curve, next: r.curve, rotatedAt: l.system.Age, release: l.system.Release()}
-		r.record = trackRecord{trials: r.record.trials}
-	}
-}
-
-// restate changes what a role did before a step into what it would do now, which keeps all that it taught.
-func (l *Learner) restate(r *role, since float64, change func(*use)) {
-	for level := range l.past.all() {
-		switch {
-		case level.use(r).seconds == 0:
-		case level.seen <= since:
-			change(&level.uses[r.Slot])
-		case level.blocks > 1 || level.seen-level.seconds <= since:
-			level.uses[r.Slot] = use{} // it has some of before and some of after
+	work := c.Demands.Dot(&u.Rates) / (1 - l.Failing)
+	if work < newHigh*c.Reached {
+		// A forecast gains from more data at the same load, but must not creep up with a load that rises slowly.
+		if r.curve.Reached <= sameLoad*c.Reached {
+			reached := c.Reached
+			c = new(*r.curve)
+			c.Reached = reached
 		}
+		*t = openTrial{forecast: c}
+		return
 	}
-}
-
-// discard drops what a role did between two ages, as evidence of its demand.
-func (l *Learner) discard(r *role, from, to float64) {
-	for i := range l.past.recent {
-		if block := &l.past.recent[i]; block.seen > from && block.seen <= to && block.use(r).seconds > 0 {
-			block.uses[r.Slot].seconds, l.due = 0, true
-		}
+	distance := math.Log(work / c.Reached)
+	work *= c.Growth(distance, c.Fullness, min(1, (c.Background+work)/u.Servers), r.Instances[0].HasSiblings())
+	t.throughput.Add(now.Carried, now.Seconds)
+	t.distance.Add(distance, now.Seconds)
+	t.predicted.Add(min(c.Background+work, u.Servers-u.stolen)/u.Servers, now.Seconds)
+	if t.measured.Add(min(1, u.Busy/u.Servers), now.Seconds); t.measured.Weight >= min(leastBlocks*now.Seconds, longestBlock) {
+		trial := Trial{l.system.Now.To, t.throughput.Value(), t.distance.Value(), t.predicted.Value(), t.measured.Value()}
+		*t, r.Trials = openTrial{}, append(r.Trials[max(0, len(r.Trials)+1-maxTrials):], trial)
 	}
-}
-
-// bystanderExplains reports whether a machine's extra work is about that of a thread or container that is not the requests'.
-func (l *Learner) bystanderExplains(machine *role, step *run, block *level) bool {
-	const tolerance = 0.25
-	for r := range l.eachRole {
-		if machine.Machine && r.Site == machine.Site && r.Computes && l.Unrelated(r.Role) && r.curve.Method == ByRatio &&
-			math.Abs(block.use(r).busy/step.miss.Value()-1) < tolerance {
-			return true
-		}
-	}
-	return false
-}
-
-// ownRatio returns how far the service's own counters on a machine have strayed, if there are any.
-func (l *Learner) ownRatio(machine *role) (ratio float64, ok bool) {
-	for _, own := range l.OwnCounters(machine.Role) {
-		w := &l.roles[own.Slot].watch
-		ok = ok || w.reference != nil && w.stretch.blocks > 0
-		for _, r := range []*run{&w.up, &w.down} {
-			if r.blocks >= leastBlocks && math.Abs(r.ratio.Value()) > math.Abs(ratio) {
-				ratio = r.ratio.Value()
-			}
-		}
-		// It may have been the first to show the step.
-		for _, c := range l.Changes {
-			if c.Station == own.Title() && l.system.Age-c.Age <= recentBlocks*l.blockSeconds() {
-				ratio, ok = c.After/c.Before-1, true
-			}
-		}
-	}
-	return ratio, ok
 }

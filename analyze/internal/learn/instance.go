@@ -3,7 +3,6 @@ package learn
 import (
 	"math"
 
-	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
@@ -11,100 +10,95 @@ import (
 )
 
 const (
-	// deviationMemory is the number of blocks over which an instance is compared with its peers.
-	deviationMemory = 30
-	// An instance differs from its peers at deviationScore standard errors, which none of a thousand
-	// reaches by chance, and by leastDeviation of its work.
+	// deviationMemory is the number of blocks over which an instance is compared with its peers. It is a judgement.
+	deviationMemory = 12
+	// An instance differs from its peers at deviationScore standard errors, which none of a thousand reaches by chance, and by leastExcess of its work.
 	deviationScore = 4.5
-	leastDeviation = 0.05
+	// A disk is near no plateau with under leastDepth in its queue. Operations within a factor of likeSize are one workload. Both are judgements.
+	leastDepth, likeSize = 4, 1.6
 )
 
 // An instance is the little that is learned of one by itself.
 type instance struct {
-	block instanceBlock
-	// work is what the role's curve expects of it in a block, and excess what it did beyond that and
-	// beyond its peers. product is the two multiplied, and requests the number in a block.
-	work, excess, product, requests stats.Mean
-	// plateau is nil but for a parallel disk.
-	plateau *plateau
-}
-
-// An instanceBlock is one instance's part of the open block. Each mean is over the seconds for which it was known.
-type instanceBlock struct{ load, busy, servers, stolen, inside, work, throttled stats.Mean }
-
-func (b *instanceBlock) add(in *running.Instance, load, loadSeconds float64) {
-	c := in.Latest
-	seconds := c.Duration()
-	add := func(m *stats.Mean, v collect.Value) {
-		if x, ok := v.Get(); ok {
-			m.Add(x, seconds)
-		}
-	}
-	b.load.Add(load, loadSeconds)
-	if in.Role.Calls {
-		add(&b.busy, c.Throughput())
-	} else {
-		add(&b.busy, c.Rate(collect.Busy))
-	}
-	add(&b.throttled, c.Total(collect.ThrottledPeriods).Div(c.Total(collect.Periods)))
-	add(&b.servers, c.Rate(collect.Servers))
-	add(&b.stolen, c.Rate(collect.Stolen))
-	add(&b.inside, c.Population())
-	add(&b.work, collect.Known(workOf(c)))
+	block   instanceBlock
+	warming bool
+	// work is what the role's curve expects of it in a block, excess what it did beyond that and beyond its peers, and requests their number.
+	work, excess, requests stats.Mean
+	// disk is nil but for a parallel disk that has been busy.
+	disk *disk
 }
 
 // compareInstances notes how far each instance strayed from the curve in a block, beyond what all did.
-func compareInstances(c *Curve, block *level, parts []*instance) {
-	works := make([]float64, len(parts))
-	var expected, observed float64
-	for i, own := range parts {
-		works[i] = c.workAt(block, own.block.load.Value())
-		expected, observed = expected+c.Background+works[i], observed+own.block.busy.Value()
-	}
-	if expected <= 0 {
-		return
-	}
-	for i, own := range parts {
-		excess := own.block.busy.Value() - (c.Background+works[i])*observed/expected
-		values := [...]float64{works[i], excess, works[i] * excess, own.block.load.Sum}
-		for j, m := range [...]*stats.Mean{&own.work, &own.excess, &own.product, &own.requests} {
-			m.Fade(deviationMemory)
-			m.Add(values[j], 1)
+func compareInstances(c *Curve, mean *use, parts []*instance) {
+	each := c.Work(mean.Rates) / mean.load
+	scale := mean.Busy / (c.Background + each*mean.load)
+	for _, own := range parts {
+		work := each * own.block.load.Value()
+		values := [...]float64{work, own.block.busy.Value() - (c.Background+work)*scale, own.block.load.Sum}
+		for j, m := range [...]*stats.Mean{&own.work, &own.excess, &own.requests} {
+			if m.Fade(deviationMemory); each > 0 {
+				m.Add(values[j], 1)
+			}
 		}
 	}
 }
 
-// Deviation returns how an instance differs from its role's curve: the further servers that other work
-// takes, and the factor on the cost of a request. One that differs by no more than chance has 0 and 1.
+// Deviation returns how an instance differs from its role's curve: by the servers that other work takes where there
+// can be any, and else by a factor on the cost of a request. One that differs by no more than chance has 0 and 1.
 func (k *Knowledge) Deviation(in *running.Instance) (background, factor float64) {
 	own := k.instances[in]
 	if own == nil || own.excess.Weight < leastBlocks || len(in.Role.Instances) < 2 {
 		return 0, 1
 	}
-	n, work, excess := own.excess.Weight, own.work.Value(), own.excess.Value()
-	scatter := max(own.excess.Deviation(), work*costVariation/math.Sqrt(max(1, own.requests.Value())))
-	if math.Abs(excess) <= max(leastDeviation*work, deviationScore*scatter/math.Sqrt(n)) {
+	work, excess := own.work.Value(), own.excess.Value()
+	scatter := max(own.excess.Deviation(), work/math.Sqrt(max(1, own.requests.Value())))
+	switch {
+	case math.Abs(excess) <= max(leastExcess*work, deviationScore*scatter/math.Sqrt(own.excess.Weight)):
 		return 0, 1
+	case in.Role.Shared && !in.Role.ServiceCounter && excess > -k.Curve(in.Role).Background:
+		return excess, 1
 	}
-	// Fit excess = background + slope·work. Under steady load the priors decide how it is split.
-	backgroundSpread := prior.IdleWork
-	if in.Role.Shared && !in.Role.ServiceCounter {
-		backgroundSpread = prior.ReplicaBackgroundSpread * in.Servers.Or(1)
-	}
-	// The blocks count as one: they follow each other closely, and a slope fitted to chance is mostly timing error.
-	noise, variation := scatter*scatter+math.SmallestNonzeroFloat64, own.work.Deviation()
-	evidence := work*excess/(backgroundSpread*backgroundSpread) + (own.product.Value()-work*excess)/noise
-	precision := stats.Square(work/backgroundSpread) + math.Pow(prior.ReplicaCostSpread, -2) + variation*variation/noise
-	slope := max(evidence/precision, leastDeviation-1)
-	return excess - slope*work, 1 + slope
+	return 0, max(1+excess/work, leastExcess)
 }
+
+// A disk is watched for saturation as a system is: what it carries is its work, and more is asked when its queue deepens.
+type disk struct {
+	saturation
+	// open gathers short intervals. size is the work in one operation.
+	open derive.Counters
+	size float64
+}
+
+func (in *instance) watchDisk(c *derive.Counters, age float64) {
+	if in.disk == nil && c.Population().Or(0) < 1 {
+		return // as most disks always do
+	} else if in.disk == nil {
+		in.disk = &disk{}
+	}
+	d := in.disk
+	if d.open.Append(c); d.open.Duration() < running.DurationTolerance {
+		return
+	}
+	block := level{Seconds: d.open.Duration(), Blocks: 1, Seen: age, Carried: workOf(&d.open), Inside: d.open.Population().Or(0), Fullness: d.open.Rate(collect.Busy).Or(0)}
+	size, busy := block.Carried/d.open.Throughput().Or(0), block.Fullness
+	if d.open = (derive.Counters{}); busy >= Crowded && !d.alike(size) {
+		*d = disk{size: size}
+	}
+	if d.alike(size) {
+		block.Users = block.Inside * math.Floor(busy/Crowded) // nothing else keeps a disk's callers waiting
+		d.add(block)
+	}
+}
+
+func (d *disk) alike(size float64) bool { return size < likeSize*d.size && d.size < likeSize*size }
 
 // PlateauWork returns the most work a second that a parallel disk can do, if it has shown that
 // with operations like those of a stretch, and the share of it that the stretch used.
 func (k *Knowledge) PlateauWork(in *running.Instance, c *derive.Counters) (most float64, used collect.Value) {
-	own := k.instances[in]
-	if own == nil || own.plateau == nil {
+	own, work := k.instances[in], workOf(c)
+	if own == nil || own.disk == nil || own.disk.Limit == nil || own.disk.Limit.Fullness < Full || own.disk.Levels[len(own.disk.Levels)-1].Inside < leastDepth ||
+		work > 0 && !own.disk.alike(work/c.Throughput().Or(0)) {
 		return 0, used
 	}
-	return own.plateau.work, own.plateau.use(c)
+	return own.disk.Limit.Carried, collect.Known(min(1, work/own.disk.Limit.Carried))
 }

@@ -1,13 +1,12 @@
-// Package learn finds what a system's requests cost at each role, and what its response time says of stations
-// that nobody measures. What it learns belongs to roles, and so outlives the replicas that taught it.
+// Package learn finds what a system's requests cost at each role, and at what load the system has been seen to saturate.
+// What it learns belongs to roles, and so outlives the replicas that taught it.
 //
-// Intervals are gathered into blocks, in which a role's instances are pooled. Blocks are kept as levels of load.
-// Each role's Curve, and the system's Response, are fitted to the levels. A step in a cost restates them.
+// Intervals are gathered into blocks, in which a role's instances are pooled. Each block goes to every role's
+// cost model, and to the test for saturation.
 package learn
 
 import (
 	"math"
-	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
@@ -20,141 +19,46 @@ const (
 	Full = 0.95
 	// Crowded is the use from which requests mostly wait for a station.
 	Crowded = 0.85
-
-	// Everything is fitted again after refitShare of the time seen so far, but within calmRefit seconds,
-	// or strainedRefit under strain; and at once when throughput or population passes its high by these factors.
-	refitShare       = 0.02
-	calmRefit        = 300
-	strainedRefit    = 20
-	higherThroughput = 1.03
-	higherPopulation = 1.2
-	// sustainedFor is the seconds over which a throughput must be kept up to count as reached.
-	sustainedFor = 10
 )
 
 // Knowledge is everything learned. Judging reads it and changes nothing.
 type Knowledge struct {
-	// Seconds and Requests are what it rests on.
-	Seconds, Requests float64
-	// Peak is the best sustained throughput.
-	Peak float64
+	memory
 	// ThinkTime is Z, from counted users.
 	ThinkTime collect.Value
 	Response  Response
-	// Changes are the latest steps in demand, oldest first.
-	Changes []Change
 
-	summit summit
-	errors errorWatch
+	// inside is N in the latest interval.
+	inside float64
 	// roles is by slot.
 	roles     []*role
 	instances map[*running.Instance]*instance
 }
 
-// A role is what has been learned of one.
-type role struct {
-	*running.Role
-	// curve is nil until the role has been seen beside requests.
-	curve  *Curve
-	watch  watch
-	record trackRecord
-	// calmCall is the seconds that one of its calls takes when the callee is not slow.
-	calmCall float64
-	echo     echo
-	// steals is the servers stolen from an instance in each of the last blocks.
-	steals []float64
+// A memory is what is kept of a system as a whole.
+type memory struct {
+	// Seconds and Requests are what it rests on.
+	Seconds  float64 `json:"seconds"`
+	Requests float64 `json:"requests"`
+	// Failing is the usual share of the requests that fail or are rejected.
+	Failing float64 `json:"failing"`
+	// Timed is set once a timer, not a sampled gauge, has given the number inside.
+	Timed    bool       `json:"timed"`
+	Thinking stats.Mean `json:"thinking"`
+	Load     saturation `json:"load"`
+	// Unexplained is set if no measured station is behind the limit, as found in the episode Placed. Callee names the unmeasured one that held the last queue.
+	Placed      int    `json:"placed"`
+	Unexplained bool   `json:"unexplained"`
+	Callee      string `json:"callee"`
+	// Changes are the latest changes in demand, oldest first.
+	Changes []Change `json:"changes"`
 }
 
-// Curve returns a role's cost against load, or nil if it has not been seen beside requests.
-func (k *Knowledge) Curve(r *running.Role) *Curve {
-	if r.Slot >= len(k.roles) || k.roles[r.Slot] == nil {
-		return nil
-	}
-	return k.roles[r.Slot].curve
-}
+// Slow reports whether the last block's requests were slow or went unserved.
+func (k *Knowledge) Slow() bool { return k.Load.Strained > 0 }
 
-// Unrelated reports whether a role's work is known not to follow the requests.
-func (k *Knowledge) Unrelated(r *running.Role) bool {
-	c := k.Curve(r)
-	return c != nil && c.Unrelated
-}
-
-// A Learner gathers the Knowledge of one system. Its memory does not grow with time.
-type Learner struct {
-	Knowledge
-	system *running.System
-	block  block
-	past   history
-	// timed is set once a timer, not a sampled gauge, has given the number inside.
-	timed bool
-	// fittedAt is the age at the last fit, and due asks for another.
-	fittedAt float64
-	due      bool
-	// mostThroughput and mostInside are the highest X and N of any level at the last fit.
-	mostThroughput, mostInside float64
-}
-
-// New returns a Learner that knows nothing.
-func New(system *running.System) *Learner {
-	return &Learner{system: system, Knowledge: Knowledge{instances: map[*running.Instance]*instance{}}}
-}
-
-// Add learns from the system's latest step.
-func (l *Learner) Add(step *running.Step, cfg *config.Config) {
-	l.follow(step)
-	if l.system.Untimed {
-		return
-	}
-	if l.gather(step); l.block.complete(l.system.Age) {
-		l.closeBlock(cfg)
-	}
-}
-
-// Finish learns from the last few seconds of a trace, too short though they are for a block.
-func (l *Learner) Finish(cfg *config.Config) {
-	if l.block.seconds >= shortestBlock/2.0 || l.block.seconds > 0 && len(l.past.recent) == 0 {
-		l.closeBlock(cfg)
-	}
-	l.fit()
-}
-
-// Young reports whether so little has been learned that none of it has settled into levels.
-func (l *Learner) Young() bool { return len(l.past.levels) == 0 }
-
-// follow keeps up with the roles, instances and classes that came and went.
-func (l *Learner) follow(step *running.Step) {
-	for _, in := range step.Stopped {
-		delete(l.instances, in)
-	}
-	for _, slot := range step.FreedRoles {
-		l.roles[slot] = nil
-		for level := range l.past.all() {
-			if slot < len(level.uses) {
-				level.uses[slot] = use{}
-			}
-		}
-	}
-	for slot, r := range l.system.Roles {
-		if slot == len(l.roles) {
-			l.roles = append(l.roles, nil)
-		}
-		if r != nil && l.roles[slot] == nil {
-			l.roles[slot] = &role{Role: r}
-		}
-	}
-	for _, slot := range step.FreedClasses {
-		for level := range l.past.all() {
-			level.classes[running.Pooled], level.classes[slot] = level.classes[running.Pooled]+level.classes[slot], 0
-		}
-		l.block.Classes[running.Pooled].Completions += l.block.Classes[slot].Completions
-		l.block.Classes[slot] = running.ClassCount{}
-		for r := range l.eachRole {
-			r.watch.restart()
-			r.record.forecast = nil
-		}
-		l.due = true
-	}
-}
+// Peak returns the best sustained throughput.
+func (k *Knowledge) Peak() float64 { return k.Load.Peak }
 
 func (k *Knowledge) eachRole(yield func(*role) bool) {
 	for _, r := range k.roles {
@@ -164,67 +68,178 @@ func (k *Knowledge) eachRole(yield func(*role) bool) {
 	}
 }
 
-func (l *Learner) closeBlock(cfg *config.Config) {
-	block := l.takeBlock()
-	l.past.add(block)
-	l.watchDemands(&block, cfg)
-	for r := range l.eachRole {
-		l.test(r, &block)
+// A Learner gathers the Knowledge of one system. Its memory does not grow with time.
+type Learner struct {
+	Knowledge
+	system *running.System
+	block  block
+	// pace is the throughput of the last interval that had any, and stalled the seconds since.
+	pace, stalled float64
+	// warmAt is the age at which the service will have warmed up, if requests went uncounted because it restarted.
+	warmAt float64
+	// parts is used again for each role.
+	parts []*instance
+	restored
+}
+
+// New returns a Learner that knows nothing.
+func New(system *running.System) *Learner {
+	return &Learner{system: system, Knowledge: Knowledge{instances: map[*running.Instance]*instance{}}}
+}
+
+// Add learns from the system's latest step.
+func (l *Learner) Add(step *running.Step, cfg *config.Config) {
+	if l.follow(step); l.system.Untimed || !step.To.After(l.until) {
+		return
 	}
-	every := min(refitShare*l.Seconds, calmRefit)
-	if l.strained(&block) {
-		every = min(every, strainedRefit)
-	}
-	if l.due || l.system.Age-l.fittedAt >= every || block.throughput > higherThroughput*l.mostThroughput || block.inside > higherPopulation*l.mostInside {
-		l.fit()
+	if l.gather(step); l.block.complete(l.system) {
+		l.closeBlock(cfg)
 	}
 }
 
-func (l *Learner) strained(block *level) bool {
-	return block.shedding > 0 || block.inside > (1+leastGrowth)*l.Response.Calm.Or(0)*block.throughput && l.Response.Hidden != nil ||
-		block.inside > 2*l.Response.Calm.Or(0)*block.throughput ||
-		slices.ContainsFunc(block.uses, func(u use) bool { return u.fullness >= Full })
+// Finish learns from the last few seconds of a trace, too short though they are for a block.
+func (l *Learner) Finish(cfg *config.Config) {
+	if l.block.seconds >= shortestBlock/2.0 || l.block.seconds > 0 && l.Seconds == 0 {
+		l.closeBlock(cfg)
+	}
 }
 
-// fit works everything out again from the levels.
-func (l *Learner) fit() {
-	l.fittedAt, l.due = l.system.Age, false
-	l.Seconds, l.Requests, l.mostThroughput, l.mostInside = 0, 0, 0, 0
-	var thinking stats.Mean
-	for level := range l.past.all() {
-		l.Seconds, l.Requests = l.Seconds+level.seconds, l.Requests+level.requests()
-		l.mostThroughput = max(l.mostThroughput, level.throughput)
-		if level.inside > l.mostInside {
-			l.mostInside = level.inside
-		}
-		if z := (level.users - level.inside) / level.throughput; !math.IsNaN(z) && level.throughput > 0 {
-			thinking.Add(z, level.requests())
-		}
+// Young reports whether only a few blocks have been learned from.
+func (l *Learner) Young() bool { return l.Seconds < 2*longestBlock }
+
+// follow keeps up with the roles, instances and classes that came and went.
+func (l *Learner) follow(step *running.Step) {
+	for _, in := range step.Stopped {
+		delete(l.instances, in)
 	}
-	if thinking.Weight > 0 {
-		l.ThinkTime = collect.Known(max(0, thinking.Value()))
+	for _, slot := range step.FreedRoles {
+		l.roles[slot] = nil
 	}
-	l.Peak = l.past.peak()
-	for r := range l.eachRole {
-		if r.Calls {
-			r.calmCall = l.calmCall(r)
+	for slot, r := range l.system.Roles {
+		if slot == len(l.roles) {
+			l.roles = append(l.roles, nil)
+		}
+		if r != nil && l.roles[slot] == nil {
+			l.roles[slot] = l.newRole(r)
 		}
 	}
-	// A machine comes last, since it may fall back on the service's own counters.
-	for _, machines := range []bool{false, true} {
+	for _, slot := range step.FreedClasses {
+		l.block.PoolClass(slot)
 		for r := range l.eachRole {
-			if r.Machine == machines {
-				r.curve = l.fitRole(r)
+			r.Model.Forget(slot)
+		}
+	}
+}
+
+// catchesUp reports whether a step's count holds the requests of the time before it, in which the counter stood still.
+func (l *Learner) catchesUp(step *running.Step) (late bool) {
+	if x, ok := running.Throughput(&step.Traffic.Requests).Get(); ok && x == 0 {
+		l.stalled += step.Seconds
+	} else if ok {
+		late = l.pace > 0 && l.stalled > 0 && (x-l.pace)*step.Seconds > max(blockRequests, l.pace*l.stalled/2)
+		l.pace, l.stalled = x, 0
+	}
+	return late
+}
+
+// gather adds a step to the open block.
+func (l *Learner) gather(step *running.Step) {
+	counted := !l.catchesUp(step) && !step.Partial && running.Throughput(&step.Traffic.Requests).IsKnown()
+	if step.Partial && l.Seconds > 0 {
+		l.warmAt = l.system.Age + running.WarmUp
+	}
+	if counted {
+		l.block.Add(&step.Traffic)
+		l.block.seconds += step.Seconds
+	}
+	if l.Load.Limit != nil {
+		l.inside = l.measure(&step.Traffic, &l.system.Classes).Inside
+	}
+	l.correlate(step, counted)
+	requestSeconds := step.Traffic.Requests.Duration()
+	for r := range l.eachRole {
+		for _, in := range r.Instances {
+			if in.Latest == nil {
+				continue
+			}
+			own := l.instances[in]
+			if own == nil {
+				own = &instance{}
+				l.instances[in] = own
+			}
+			if r.Parallel {
+				own.watchDisk(in.Latest, l.system.Age)
+			}
+			if load, ok := in.Load.Get(); ok && counted {
+				own.block.add(in, load, requestSeconds)
 			}
 		}
 	}
-	l.dismissBystanders()
-	l.vetFound()
-	l.Response = l.fitResponse()
-	if shedding := l.sheddingLimit(); shedding != nil {
-		shedding.Servers = max(1, math.Round(shedding.Throughput*l.Response.Delay.Or(0)))
-		l.Response.Hidden, l.Response.ClientLimit = shedding, 0
+}
+
+func (l *Learner) closeBlock(cfg *config.Config) {
+	c := &l.block.Requests
+	now, x := l.measure(&l.block.Traffic, &l.system.Classes), running.Throughput(c).Or(0)
+	// A step of a sweep is one long block, and stands alone.
+	now.Seconds, now.Blocks, now.Seen, now.Replicas = l.block.seconds, max(1, math.Round(leastBlocks*l.block.seconds/longestBlock-0.4)), l.system.Age, float64(max(1, len(l.system.Replicas)))
+	if l.Timed = l.Timed || c.Population().IsKnown() || now.Users > 0; now.Inside == 0 && now.Users > 0 && !c.Population().IsKnown() {
+		now.Inside = max(0, now.Users-x*l.system.ThinkTime.Or(0))
 	}
+	if now.Users > 0 && x > 0 {
+		l.Thinking.Add((now.Users-now.Inside)/x, x*now.Seconds)
+	}
+	mix := l.block.SuccessShares()
+	for r := range l.eachRole {
+		l.pool(r, &mix, x)
+	}
+	l.account(&now)
+	limited := l.Load.add(now)
+	l.followFailures(c, &now, limited && l.Load.Sheds)
+	l.Seconds, l.Requests, l.inside = l.Seconds+now.Seconds, l.Requests+x*now.Seconds, now.Inside
+	// A machine comes last, since it goes by the service's own counters too.
+	for _, machines := range [...]bool{false, true} {
+		for r := range l.eachRole {
+			if r.Machine == machines && r.use.Seconds > 0 {
+				l.learnRole(r, &now, cfg)
+			}
+		}
+	}
+	l.placeLimit(&now, limited)
+	l.block = block{}
+	l.conclude()
+}
+
+// placeLimit puts a limit that has just been seen down to a role, if it can.
+func (l *Learner) placeLimit(now *level, seen bool) {
+	var culprit *role
+	if l.Load.Strained > 0 {
+		if culprit, l.Callee = l.culprit(now), ""; culprit != nil && culprit.Calls && culprit.Callee == nil {
+			culprit, l.Callee = nil, culprit.Name
+		}
+	}
+	// What gives out is what was full near the limit, not what a collapse has left.
+	if seen = seen && (now.Carried >= collapseFall*l.Load.Limit.Carried || l.Placed != l.Load.Episode); seen {
+		l.Unexplained, l.Placed = culprit == nil, l.Load.Episode
+	}
+	for r := range l.eachRole {
+		if r == culprit && seen && !r.use.Restarted && r.curve != nil && now.Carried > 0 {
+			r.Plateau.Load = r.use.load * l.Load.Limit.Carried / now.Carried
+			r.Plateau.Use = min(1, collect.Known((r.curve.Background+r.curve.Steal+r.curve.Demand(&r.Model.Mix)*r.Plateau.Load)/r.use.Servers).Or(1))
+		} else if seen || l.Load.Limit == nil {
+			r.Plateau = Plateau{}
+		}
+		if r.curve != nil {
+			r.curve.Plateau = r.Plateau
+		}
+	}
+}
+
+// conclude works out what follows from the memory.
+func (l *Learner) conclude() {
+	if l.Thinking.Weight > 0 {
+		l.ThinkTime = collect.Known(max(0, l.Thinking.Value()))
+	}
+	l.Response = l.fitResponse()
 }
 
 // A Level is what was measured at one level of load.
@@ -235,14 +250,16 @@ type Level struct {
 }
 
 // Levels returns the levels that had requests.
-func (l *Learner) Levels() []Level {
-	var levels []Level
-	for level := range l.past.all() {
-		if level.throughput > 0 {
-			out := Level{Seconds: level.seconds, Throughput: level.throughput, Users: collect.Known(level.users)}
-			if l.timed {
-				out.ResponseTime = collect.Known(level.inside / level.throughput)
-			}
+func (l *Learner) Levels() (levels []Level) {
+	for _, level := range l.Load.Levels {
+		out := Level{Seconds: level.Seconds, Throughput: level.Carried}
+		if l.Timed {
+			out.ResponseTime = collect.Known(level.responseTime())
+		}
+		if level.Users > 0 {
+			out.Users = collect.Known(level.Users)
+		}
+		if level.Carried > 0 {
 			levels = append(levels, out)
 		}
 	}

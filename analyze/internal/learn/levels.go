@@ -2,7 +2,6 @@ package learn
 
 import (
 	"cmp"
-	"iter"
 	"math"
 	"slices"
 
@@ -10,239 +9,148 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 )
 
+// These bound what is remembered, and are judgements.
 const (
-	// maxLevels bounds what is remembered. When it is reached the two most alike are merged, so
-	// a night of idleness ends up as one level and the last peak stays as it was.
 	maxLevels = 48
-	// recentBlocks is how many blocks are kept apart before they join the levels, so that
-	// when a step is noticed, what came before it can be told from what came after.
-	recentBlocks = 24
-	// levelMemory is the seconds after which new data outweighs old within a level.
-	levelMemory = 1800
-	// levelLife is the seconds after which a level that has not been seen again is forgotten.
-	levelLife = 35 * 24 * 3600
+	// Blocks are one level within throughputGrain of each other's throughput and insideGrain of the number inside. Levels are one step within stepGrain of that number.
+	throughputGrain, insideGrain, stepGrain = 0.05, 0.2, 0.25
+	// After levelMemory seconds new blocks outweigh old ones in a level. After levelLife without one, which outlasts a monthly peak, it is forgotten.
+	levelMemory, levelLife = 1800, 35 * 24 * 3600
+	// sustained is the seconds for which a throughput must be kept up to count as reached.
+	sustained = 10 * running.DurationTolerance
+	// The lightest levels are merged until they have a quarter of the requests or baseRequests, which gives a mean to about 3%, and then while they are alike.
+	baseRequests = 1000
 )
 
 // A level is the mean of some blocks with a like load. Means keep every linear law exact.
 type level struct {
-	seconds, blocks float64
-	// seen is the age at the end of its latest block.
-	seen float64
-	// throughput is X less the errors that were more than usual, and classes is its split.
-	throughput float64
-	classes    running.PerClass
-	replicas   float64
-	// inside is N, or NaN if it was not measured.
-	inside float64
-	// users is the population of a closed load, or NaN.
-	users float64
-	// shedding is the share of its time in which load was turned away, and fall the throughput lost to a collapse.
-	shedding, fall float64
-	// uses is by the slot of the role.
-	uses []use
+	Seconds float64 `json:"seconds"`
+	Blocks  float64 `json:"blocks"`
+	// Seen is the age at the end of its latest block, and Episode the spell of strain that this was in, or 0.
+	Seen    float64 `json:"seen"`
+	Episode int     `json:"episode"`
+	// Carried is X less the failures that were more than usual. Refused is the requests a second that got an error instead, and Backlog those that stayed inside.
+	Carried  float64 `json:"carried"`
+	Refused  float64 `json:"refused"`
+	Backlog  float64 `json:"backlog"`
+	Replicas float64 `json:"replicas"`
+	// Inside is N, and Users the population of a closed load. Each is 0 if unknown.
+	Inside float64 `json:"inside"`
+	Users  float64 `json:"users"`
+	// Serving is the number in service at measured stations, and Calling that in measured callees.
+	Serving float64 `json:"serving"`
+	Calling float64 `json:"calling"`
+	// Waiting is the likely number waiting at measured stations, and MostWaiting the most that they could be to blame for.
+	Waiting     float64 `json:"waiting"`
+	MostWaiting float64 `json:"most_waiting"`
+	// Fullness is that of the fullest station but a pool.
+	Fullness float64 `json:"fullness"`
 }
 
-// A use is what one role did at a level.
-type use struct {
-	// seconds is its weight as evidence of demand, or 0 if it is none.
-	seconds   float64
-	instances float64
-	// load is the throughput that could reach the mean instance.
-	load float64
-	// busy, servers and stolen are the mean instance's, in servers. servers is 0 where m is unknown.
-	busy, servers, stolen float64
-	// work is the mean instance's bytes a second, or else its operations.
-	work float64
-	// fullness is the used share of the fullest instance, or 0 where m is unknown.
-	fullness float64
-	// waiting is the likely number waiting at all instances (or inside calls), and mostWaiting the most that they could be to blame for.
-	waiting, mostWaiting float64
-	// throttled is the share of a quota's periods in which it ran out.
-	throttled float64
-	// warming is set for a block in which most of the load went to replicas that had only just started.
-	warming bool
-	// restated is set while the use is as it would be after a step in demand, not as it was seen.
-	restated bool
+func (l *level) means() [11]*float64 {
+	return [...]*float64{&l.Carried, &l.Refused, &l.Backlog, &l.Replicas, &l.Inside, &l.Users, &l.Serving, &l.Calling, &l.Waiting, &l.MostWaiting, &l.Fullness}
 }
 
-func (l *level) use(r *role) use {
-	if r.Slot >= len(l.uses) {
-		return use{}
-	}
-	return l.uses[r.Slot]
-}
-
-// split gives each class its part of a load, at the level's mix.
-func (l *level) split(load float64, rates *running.PerClass) {
-	scale := 0.0
-	if l.throughput != 0 {
-		scale = load / l.throughput
-	}
-	for c := range rates {
-		rates[c] = l.classes[c] * scale
-	}
-}
-
-// work returns Σ D_c·X_c for a load, at the level's mix.
-func (l *level) work(demands *running.PerClass, load float64) float64 {
-	if l.throughput == 0 {
-		return 0
-	}
-	return demands.Dot(&l.classes) * (load / l.throughput)
-}
-
-func (l *level) requests() float64 { return l.throughput * l.seconds }
-
-// evidence returns how many blocks the level counts as. A step of a sweep is one long block, and stands alone.
-func (l *level) evidence() float64 { return max(l.blocks, leastBlocks*l.seconds/longestBlock) }
-
-// blender returns a function that moves a mean toward another, by their weights. NaN is unknown.
-func blender(mine, theirs float64) func(x *float64, y float64) {
-	mine, theirs = min(mine, levelMemory), min(theirs, levelMemory)
-	return func(x *float64, y float64) {
-		switch {
-		case math.IsNaN(*x):
-			*x = y
-		case !math.IsNaN(y):
-			*x += (y - *x) * theirs / (mine + theirs)
-		}
-	}
-}
-
-// absorb merges another level into l.
 func (l *level) absorb(o *level) {
-	blend := blender(l.seconds, o.seconds)
-	blend(&l.throughput, o.throughput)
-	blend(&l.replicas, o.replicas)
-	blend(&l.inside, o.inside)
-	blend(&l.users, o.users)
-	blend(&l.shedding, o.shedding)
-	blend(&l.fall, o.fall)
-	for c := range l.classes {
-		blend(&l.classes[c], o.classes[c])
+	mine, theirs, others := min(l.Seconds, levelMemory), min(o.Seconds, levelMemory), o.means()
+	for i, mean := range l.means() {
+		*mean += (*others[i] - *mean) * theirs / (mine + theirs)
 	}
-	for slot := range o.uses {
-		if slot == len(l.uses) {
-			l.uses = append(l.uses, use{})
+	if l.Seconds, l.Blocks = l.Seconds+o.Seconds, l.Blocks+o.Blocks; o.Seen > l.Seen {
+		l.Seen, l.Episode = o.Seen, o.Episode
+	}
+}
+
+func (l *level) requests() float64 { return l.Carried * l.Seconds }
+
+func (l *level) offered() float64 { return l.Carried + l.Refused + l.Backlog }
+
+// responseTime is R, by Little's law.
+func (l *level) responseTime() float64 { return l.Inside / l.Carried }
+
+// apart returns how far two figures differ, relative to their mean and a floor.
+func apart(a, b, floor float64) float64 {
+	return math.Abs(a-b) / ((a+b)/2 + floor + math.SmallestNonzeroFloat64)
+}
+
+// levels holds every block that is remembered, in order of the number inside.
+type levels []level
+
+// add puts a block in the most alike level, or in one of its own. Light loads are told apart less finely than heavy ones.
+func (ls *levels) add(block *level, peak float64) {
+	all := slices.DeleteFunc(*ls, func(l level) bool { return block.Seen-l.Seen > levelLife })
+	nearest, least := -1, 1.0
+	for i := range all {
+		l := &all[i]
+		distance := max(apart(l.Carried, block.Carried, max(0, peak-l.Carried))/throughputGrain, apart(l.Inside, block.Inside, 1)/insideGrain,
+			apart(l.offered(), block.offered(), peak)/throughputGrain, apart(l.Users, block.Users, 0)/throughputGrain, apart(l.Replicas, block.Replicas, 0)/stepGrain)
+		if distance < least {
+			nearest, least = i, distance
 		}
-		l.uses[slot].absorb(&o.uses[slot])
 	}
-	l.seconds, l.blocks, l.seen = l.seconds+o.seconds, l.blocks+o.blocks, max(l.seen, o.seen)
-}
-
-func (u *use) absorb(o *use) {
-	if o.seconds == 0 {
-		return
-	}
-	blend := blender(u.seconds, o.seconds)
-	blend(&u.instances, o.instances)
-	blend(&u.load, o.load)
-	blend(&u.busy, o.busy)
-	blend(&u.servers, o.servers)
-	blend(&u.stolen, o.stolen)
-	blend(&u.work, o.work)
-	blend(&u.fullness, o.fullness)
-	blend(&u.throttled, o.throttled)
-	blend(&u.waiting, o.waiting)
-	blend(&u.mostWaiting, o.mostWaiting)
-	u.seconds, u.restated = u.seconds+o.seconds, o.restated && (u.restated || u.seconds == 0)
-}
-
-// A history is every block that is remembered: the recent ones as they are, and the rest as levels.
-type history struct {
-	recent []level
-	levels []level
-	// grain is the distance at which levels were last merged.
-	grain float64
-}
-
-func (h *history) all() iter.Seq[*level] {
-	return func(yield func(*level) bool) {
-		for _, levels := range [...][]level{h.levels, h.recent} {
-			for i := range levels {
-				if !yield(&levels[i]) {
-					return
-				}
+	if nearest >= 0 {
+		all[nearest].absorb(block)
+	} else {
+		if len(all) >= maxLevels {
+			// The briefest for its age makes way, unless it is a peak.
+			worth := func(l level) float64 {
+				return l.Seconds/(block.Seen-l.Seen+levelMemory) + math.Floor(l.Carried/peak+throughputGrain)
 			}
+			i := slices.Index(all, slices.MinFunc(all, func(a, b level) int { return cmp.Compare(worth(a), worth(b)) }))
+			all = slices.Delete(all, i, i+1)
 		}
+		all = append(all, *block)
 	}
+	slices.SortFunc(all, func(a, b level) int {
+		return cmp.Or(cmp.Compare(a.Inside, b.Inside), cmp.Compare(a.Carried, b.Carried))
+	})
+	*ls = all
 }
 
-func (h *history) add(block level) {
-	if len(h.recent) == recentBlocks {
-		h.settle(h.recent[0])
-		h.recent = slices.Delete(h.recent, 0, 1)
-	}
-	h.recent = append(h.recent, block)
-}
-
-// settle makes a block a level, or part of one.
-func (h *history) settle(block level) {
-	for i := len(h.levels) - 1; i >= 0; i-- {
-		if block.seen-h.levels[i].seen > levelLife {
-			h.levels = slices.Delete(h.levels, i, i+1)
-		}
-	}
-	if len(h.levels) < maxLevels {
-		h.levels = append(h.levels, block)
-		return
-	}
-	// Differences count against a quarter of the highest load too, or idleness would take most of the levels.
-	floor := math.SmallestNonzeroFloat64
-	for i := range h.levels {
-		floor = max(floor, h.levels[i].throughput/4)
-	}
-	near, distance := nearest(h.levels, &block, floor)
-	if distance > h.grain {
-		i, j := 0, 0
-		h.grain = math.Inf(1)
-		for k := 1; k < len(h.levels); k++ {
-			if other, d := nearest(h.levels[:k], &h.levels[k], floor); d < h.grain {
-				i, j, h.grain = other, k, d
-			}
-		}
-		if h.grain < distance {
-			h.levels[i].absorb(&h.levels[j])
-			h.levels[j] = block
-			return
-		}
-	}
-	h.levels[near].absorb(&block)
-}
-
-// nearest returns which of some levels is most like l. Levels differ by their throughput class by class,
-// by their replicas, and by their population, which alone tells the points of a plateau apart.
-func nearest(levels []level, l *level, floor float64) (best int, least float64) {
-	const populationWeight = 0.25 // it scatters more than throughput does
-	least = math.Inf(1)
-	for i := range levels {
-		o := &levels[i]
-		scale := max(l.throughput, o.throughput) + floor
-		if math.Abs(l.throughput-o.throughput) > least*scale {
-			continue // their classes differ by at least as much
-		}
-		d := 0.0
-		for c := range l.classes {
-			d += math.Abs(l.classes[c] - o.classes[c])
-		}
-		d = d/scale + math.Abs(l.replicas-o.replicas)/(l.replicas+o.replicas)
-		if gap := math.Abs(l.inside-o.inside) / (max(l.inside, o.inside) + standingQueue); gap > 0 {
-			d += populationWeight * gap
-		}
-		if d < least {
-			best, least = i, d
-		}
-	}
-	return best, least
-}
-
-// peak returns the mean throughput of the busiest sustainedFor seconds.
-func (h *history) peak() float64 {
-	busiestFirst := slices.AppendSeq(make([]*level, 0, maxRows), h.all())
-	slices.SortFunc(busiestFirst, func(a, b *level) int { return cmp.Compare(b.throughput, a.throughput) })
+// peak returns the mean throughput of the busiest sustained seconds.
+func (ls levels) peak() float64 {
 	var best stats.Mean
-	for _, l := range busiestFirst {
-		best.Add(l.throughput, min(l.seconds, sustainedFor-best.Weight))
+	for under := math.Inf(1); best.Weight < sustained; {
+		next := level{Carried: -1}
+		for i := range ls {
+			if ls[i].Carried < under && ls[i].Carried > next.Carried {
+				next = ls[i]
+			}
+		}
+		if under = next.Carried; under < 0 {
+			break
+		}
+		best.Add(under, min(next.Seconds, sustained-best.Weight))
 	}
 	return best.Value()
+}
+
+// base returns the lightest levels as one.
+func (ls levels) base() (base level) {
+	total := 0.0
+	for i := range ls {
+		total += ls[i].requests()
+	}
+	for i := 0; i < len(ls) && base.requests() < total/4; i++ {
+		if l := &ls[i]; l.Inside > 0 && l.Carried > 0 && (base.requests() < baseRequests || l.Carried < (1+stepGrain)*base.Carried && l.Inside < slowFactor*base.Inside) {
+			base.absorb(l)
+		}
+	}
+	return base
+}
+
+// steps merges the chosen levels into steps of load, whose throughput is not picked by luck.
+func (ls levels) steps(chosen func(*level) bool) (steps levels) {
+	var first *level
+	for i := range ls {
+		l := &ls[i]
+		switch {
+		case !chosen(l):
+		case first != nil && apart(first.Inside, l.Inside, 0) < stepGrain && apart(first.Refused, l.Refused, l.Carried) < throughputGrain:
+			steps[len(steps)-1].absorb(l)
+		default:
+			first, steps = l, append(steps, *l)
+		}
+	}
+	return steps
 }

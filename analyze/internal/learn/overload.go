@@ -8,21 +8,12 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
+// These are judgements.
 const (
-	// Errors are more than usual when their share is up by excessErrors, and by errorScore standard errors.
-	excessErrors = 0.05
-	errorScore   = 3
-	// errorMemory is the seconds over which a share of errors that does not come with load becomes the usual one.
-	errorMemory = 600
-	// Errors come with load when more is offered than pastPeak times the most ever carried, or pastSummit times what was carried before them.
-	pastPeak   = 1.05
-	pastSummit = 1.15
-	// In a collapse throughput is under collapseFall of the summit's, with collapseGrowth times its population and response time.
-	collapseFall   = 0.8
-	collapseGrowth = 1.5
-	// The summit moves summitGain of the way to each block that it follows. After summitLife seconds without one, the workload has changed.
-	summitGain = 0.3
-	summitLife = 6 * 3600
+	// A share of the requests is more than usual when it is up by leastExcess, and by chanceScore standard errors.
+	leastExcess, chanceScore = 0.05, 3
+	// A share of failures that is more than usual becomes the usual one over failureMemory seconds, which outlasts floods and outages.
+	failureMemory = 12 * 3600
 )
 
 // A Strain is a way in which a system fails to carry its load.
@@ -31,127 +22,82 @@ type Strain int
 // The strains.
 const (
 	Coping Strain = iota
-	// Failing is more errors than usual at a load that is not: an outage, which says nothing of capacity.
-	Failing
-	// Shedding is errors that rise with load: the excess is turned away.
+	// Shedding is a load past the limit, whose excess is turned away.
 	Shedding
-	// Collapsed is throughput that fell while the number inside rose.
+	// Collapsed is throughput that fell from the limit while the number inside rose.
 	Collapsed
 )
 
-// An Overload is how a system stood in a stretch, against what it carried before.
+// An Overload is how a system stood in a stretch, against the limit that it has shown.
 type Overload struct {
 	Strain Strain
-	// Offered is X, and Carried what is left of it without the errors that are more than usual.
+	// Offered is X, and Carried what is left of it without the failures and rejections that are more than usual.
 	Offered, Carried float64
-	// Before is the throughput that was carried before the strain.
+	// Before is the limit.
 	Before float64
 	// Inside is N, and Ratio how many times too much the load is.
 	Inside, Ratio float64
 }
 
 // PastKnee reports whether the system has shown that it has more load than it can carry.
-func (o Overload) PastKnee() bool { return o.Strain == Shedding || o.Strain == Collapsed }
+func (o Overload) PastKnee() bool { return o.Strain != Coping }
 
-// A summit is the best that the system has done since its population last eased.
-type summit struct {
-	throughput, inside float64
-	// thinking is the users who were not inside, for each request a second.
-	thinking float64
-	seen     float64
-}
-
-// An errorWatch follows the share of requests that fail whatever the load, which is part of the mix.
-type errorWatch struct {
-	usual float64
-	known bool
-	// onsetShare and onsetGoodput are those at which errors last became more than usual.
-	onsetShare, onsetGoodput float64
-}
-
-// errorShare returns the share of a stretch's requests that failed, and how far chance may move it.
-func errorShare(c *derive.Counters) (share, chance float64) {
+// failing returns the share of a stretch's requests that failed or were rejected, and whether that is far from the usual one.
+func (k *Knowledge) failing(c *derive.Counters) (share float64, unusual bool) {
 	n := max(1, c.Total(collect.Completions).Or(0))
-	share = min(1, c.Total(collect.Errors).Or(0)/n)
-	return share, errorScore * math.Sqrt(max(share*(1-share), 1/n)/n)
+	share = min(1, running.Unsuccessful(c)/n)
+	return share, k.Requests > 0 && math.Abs(share-k.Failing) > max(leastExcess, chanceScore*math.Sqrt(max(share*(1-share), 1/n)/n))
 }
 
-// Overload judges a stretch of requests.
-func (k *Knowledge) Overload(c *derive.Counters) Overload {
-	x, s := running.Throughput(c).Or(0), &k.summit
-	o := Overload{Offered: x, Carried: x, Before: s.throughput}
+// followFailures moves the usual share of failures on by a block. It rises slowly, and never while they are the sign of a limit.
+func (k *Knowledge) followFailures(c *derive.Counters, block *level, shedding bool) {
+	switch share, unusual := k.failing(c); {
+	case block.Carried == 0 || share == 1 || shedding:
+	case k.Requests == 0 || unusual && share < k.Failing:
+		k.Failing = share
+	case unusual:
+		k.Failing += (share - k.Failing) * min(1, block.Seconds/failureMemory)
+	default:
+		k.Failing += (share - k.Failing) * block.requests() / min(k.Requests+block.requests(), block.requests()+baseRequests/leastExcess)
+	}
+}
+
+// measure returns a stretch of traffic as a level, less what the stations did.
+func (k *Knowledge) measure(t *running.Traffic, classes *running.Classes) level {
+	c := &t.Requests
+	x := running.Throughput(c).Or(0)
+	l := level{Carried: x, Users: c.Rate(collect.Users).Or(0), Inside: classes.Population(t).Else(c.Rate(collect.InFlight)).Or(0)}
+	if share, unusual := k.failing(c); unusual && share > k.Failing {
+		l.Carried = x * (1 - share) / (1 - k.Failing)
+		if l.Refused = (x - l.Carried) * c.Total(collect.Errors).Or(0) / running.Unsuccessful(c); l.Refused < leastExcess*l.Carried {
+			l.Refused = 0
+		}
+	}
+	if gap := c.ArrivalRate().Sub(c.Throughput()).Or(0); gap*c.Duration() > chanceScore*math.Sqrt(l.Inside+1) {
+		l.Backlog = gap
+	}
 	// Requests that have not completed are not yet in W, but they are in a gauge, and their users are not thinking.
-	stuck := c.Rate(collect.Users).Sub(collect.Known(x * s.thinking)).Or(0)
-	o.Inside = max(c.Population().Or(0), c.Rate(collect.InFlight).Or(0))
-	if share, chance := errorShare(c); k.errors.known && share-k.errors.usual > max(excessErrors, chance) {
-		o.Strain, o.Carried = Failing, x*(1-share)/(1-k.errors.usual)
-		if most := min(pastPeak*k.Peak, pastSummit*s.throughput); x > most && most > 0 {
-			o.Strain, o.Ratio = Shedding, x/max(o.Carried, min(k.Peak, s.throughput))
-			return o
-		}
+	base := &k.Load.Base
+	if r := c.ResponseTime(); base.Carried > 0 && x < collapseFall*k.Load.Best.Carried && r.Or(math.Inf(1)) > slowFactor*k.Load.Best.responseTime() {
+		l.Inside = max(l.Inside, c.Rate(collect.InFlight).Or(0), l.Users-x*(k.Load.Best.Users-k.Load.Best.Inside)/k.Load.Best.Carried)
 	}
-	slower := c.ResponseTime().Else(collect.Known(o.Inside/x)).Or(math.Inf(1)) > collapseGrowth*s.inside/s.throughput
-	if slower && x < collapseFall*s.throughput && running.Throughput(c).IsKnown() {
-		if o.Inside = max(o.Inside, stuck); o.Inside > collapseGrowth*s.inside+standingQueue && o.Inside > 2*standingQueue {
-			o.Strain, o.Ratio = Collapsed, max(1, o.Inside/(s.inside+standingQueue))
-		}
-	}
-	return o
+	return l
 }
 
-// followStrain moves the summit and the usual errors on by a block, and returns how the block stood.
-func (l *Learner) followStrain(c *derive.Counters, seconds float64) Overload {
-	o := l.Overload(c)
-	l.errors.follow(c, o, seconds)
-	s := &l.summit
-	gain := summitGain
-	if s.throughput == 0 || l.system.Age-s.seen > summitLife || seconds >= longestBlock/2 {
-		gain = 1
-	}
-	erring := o.Carried < o.Offered
-	better := o.Carried >= s.throughput || l.system.Age-s.seen > summitLife
-	if !better && (erring || o.Inside > plateauGain*s.inside) {
+// Overload judges a stretch of traffic.
+func (k *Knowledge) Overload(t *running.Traffic, classes *running.Classes) Overload {
+	now, limit := k.measure(t, classes), k.Load.Limit
+	o := Overload{Offered: running.Throughput(&t.Requests).Or(0), Carried: now.Carried, Inside: now.Inside}
+	if limit == nil || !running.Throughput(&t.Requests).IsKnown() {
 		return o
 	}
-	s.throughput += gain * (o.Carried - s.throughput)
-	if better || o.Inside < s.inside { // or a slow collapse would take the summit with it
-		s.inside += gain * (o.Inside - s.inside)
-	}
-	s.thinking, s.seen = c.ThinkTime().Or(l.system.ThinkTime.Or(0)), l.system.Age
-	return o
-}
-
-func (w *errorWatch) follow(c *derive.Counters, o Overload, seconds float64) {
-	share, chance := errorShare(c)
-	goodput := o.Offered * (1 - share)
+	o.Before = limit.Carried
+	ongoing := k.Load.Strained > 0 && limit.Episode == k.Load.Episode
 	switch {
-	case goodput == 0: // an outage, or nothing at all
-	case !w.known || share < w.usual-chance:
-		*w = errorWatch{usual: share, known: true}
-	case o.Carried == o.Offered:
-		w.usual, w.onsetGoodput = w.usual+(share-w.usual)*min(1, seconds/errorMemory), 0
-	case w.onsetGoodput == 0 || share > w.onsetShare+max(excessErrors, chance):
-		w.onsetShare, w.onsetGoodput = share, goodput
-	case goodput > plateauGain*w.onsetGoodput:
-		*w = errorWatch{usual: share, known: true} // the successes rise with the load, so the errors are no limit
-	case o.Strain != Shedding:
-		w.usual += (share - w.usual) * min(1, seconds/errorMemory)
+	case now.Refused > 0 && now.offered() > sameLoad*limit.Carried && (ongoing || now.Carried >= collapseFall*limit.Carried):
+		o.Strain, o.Ratio = Shedding, now.offered()/max(now.Carried, limit.Carried)
+	case ongoing && now.Carried < collapseFall*limit.Carried && min(now.Inside, k.inside) > slowFactor*limit.Inside+standingQueue:
+		o.Strain, o.Ratio = Collapsed, max(1, now.Inside/(limit.Inside+standingQueue))
 	}
-}
-
-// sheddingLimit returns the throughput past which the system has been seen to turn requests away, or nil.
-func (l *Learner) sheddingLimit() *Hidden {
-	var carried, blocks, replicas float64
-	for level := range l.past.all() {
-		// Where it served far less than its best meanwhile, it had failed, and did not merely shed.
-		if level.shedding > 0.5 && level.throughput >= collapseFall*l.Peak {
-			carried, replicas, blocks = max(carried, level.throughput), level.replicas, blocks+level.evidence()
-		}
-	}
-	if blocks < leastBlocks || l.Peak > plateauGain*carried {
-		return nil
-	}
-	h := plateauAt(l.Peak)
-	h.Sheds, h.Replicas = true, replicas
-	return h
+	return o
 }

@@ -29,20 +29,20 @@ type queuePoint struct{ throughput, inside, variance float64 }
 //
 // A point is compared at its population, not its throughput: X(N) is smooth and bounded, whereas
 // R(X) runs to infinity just where the evidence is.
-func fitQueue(points []point, base *point, known bool) *Hidden {
+func fitQueue(points levels, base *level, known bool) *Hidden {
 	curve, best := make([]queuePoint, 0, len(points)), 0.0
 	for i := range points {
 		p := &points[i]
-		best = max(best, p.throughput)
-		if inside := p.throughput * (base.responseTime() + p.unexplained(base, p.waiting)); inside > 0 {
-			curve = append(curve, queuePoint{p.throughput, inside, prior.QueueError*prior.QueueError + 1/p.requests})
+		best = max(best, p.Carried)
+		if inside := p.Carried * (base.responseTime() + p.unexplained(base, p.Waiting)); inside > 0 {
+			curve = append(curve, queuePoint{p.Carried, inside, prior.QueueError*prior.QueueError + 1/p.requests()})
 		}
 	}
 	slices.SortFunc(curve, func(p, q queuePoint) int { return cmp.Compare(p.inside, q.inside) })
 	least := best
-	if points[len(points)-1].inside < standingQueue {
+	if points[len(points)-1].Inside < standingQueue {
 		// Until a queue stands, one server held for a whole light-load response is the slowest that the station can be.
-		least = max(best, 1/(plateauGain*base.responseTime()))
+		least = max(best, 1/(flatGain*base.responseTime()))
 	}
 	// The steps are finest near the least, and each weighs as much as it is wide.
 	capacityAt := func(step float64) float64 { return least * math.Pow(farthest, stats.Square(step/capacitySteps)) }
@@ -67,14 +67,14 @@ func fitQueue(points []point, base *point, known bool) *Hidden {
 		return nil
 	}
 	distance, model := math.Log(likely/best), prior.Queue
-	return &Hidden{Throughput: likely, Spread: prior.Spread{
+	return &Hidden{Throughput: likely, Replicas: points[len(points)-1].Replicas, Spread: prior.Spread{
 		Below: math.Log(likely/quantile(0.05)) + model.Near.Below + model.PerDistance.Below*distance,
 		Above: math.Log(quantile(0.95)/likely) + model.Near.Above + model.PerDistance.Above*distance,
 	}}
 }
 
 // weighCapacity returns the log of a capacity's weight, summed over kinds of queue.
-func weighCapacity(curve []queuePoint, base *point, capacity float64) float64 {
+func weighCapacity(curve []queuePoint, base *level, capacity float64) float64 {
 	// If a server is held for the whole response time, there are this many.
 	most, total := max(1, capacity*base.responseTime()), math.SmallestNonzeroFloat64
 	for _, shape := range prior.QueueShapes {
@@ -84,9 +84,9 @@ func weighCapacity(curve []queuePoint, base *point, capacity float64) float64 {
 		for i, rho := range loadSteps {
 			waiting[i] = queues * queueLength(servers/queues, rho)
 		}
-		atBase := queues * queueLength(servers/queues, min(nearlyFull, base.throughput/capacity))
+		atBase := queues * queueLength(servers/queues, min(nearlyFull, base.Carried/capacity))
 		for _, v := range prior.Variabilities {
-			delay := max(0, base.inside-v.Factor*atBase) / base.throughput
+			delay := max(0, base.Inside-v.Factor*atBase) / base.Carried
 			total += shape.Weight * v.Weight * math.Exp(logLikelihood(curve, capacity, delay, v.Factor, &waiting))
 		}
 	}

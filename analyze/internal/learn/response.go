@@ -1,21 +1,20 @@
 package learn
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
-	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 )
 
+// These are judgements, held against the ramps with a hidden lock.
 const (
-	// The lightest points are merged until they have a quarter of the requests or leastBase, and then while their load is alike, up to mostBase.
-	leastBase = 1000
-	mostBase  = 20_000
-	// A role's service at a level counts up to otherWorkFactor times what its curve gives. More is other work.
-	otherWorkFactor = 1.5
+	// Response time has grown when it is up by leastGrowth of itself and by leastRise seconds, beyond chance.
+	leastGrowth, leastRise = 0.2, 0.0003
+	// From a use of explainsQueue, a measured station could be to blame for any queue.
+	explainsQueue = 0.75
 )
 
 // A Response is what the system's response time has shown.
@@ -30,146 +29,153 @@ type Response struct {
 	ClientLimit float64
 }
 
-// A point is the population at one load, and how much of it the measured stations account for.
-type point struct {
-	// seconds is the weight of the means, and seen the age at the end of its latest block.
-	seconds, seen, blocks, requests float64
-	throughput, inside, replicas    float64
-	// users is the population of a closed load, or NaN.
-	users float64
-	// serving is the number in service, and calling the number in calls.
-	serving, calling float64
-	// waiting is the likely number waiting, and mostWaiting the most that the stations could be to blame for.
-	waiting, mostWaiting float64
-	// poolWaiting is the part of waiting that is in front of pools.
-	poolWaiting float64
-	// byMix is the number that a mix of slower routes than usual adds.
-	byMix float64
-	// fullness is that of the fullest station but a pool.
-	fullness float64
-	// collapsed is set where throughput is the one that the system fell from: its queue stood at that load.
-	collapsed bool
+// A Hidden is a station that nobody measures, inferred from response time.
+type Hidden struct {
+	Throughput float64
+	Spread     prior.Spread
+	// Servers is how many it behaves like.
+	Servers float64
+	// Observed is set where more was asked and no more was carried, and Sheds where the excess was turned away.
+	Observed, Sheds bool
+	// Callee names it, where the time grew in calls to something that nobody measures.
+	Callee string
+	// Replicas is the number that the system had when it was seen.
+	Replicas float64
 }
 
-func (p *point) means() [11]*float64 {
-	return [...]*float64{
-		&p.throughput, &p.inside, &p.replicas, &p.users, &p.serving, &p.calling, &p.waiting, &p.mostWaiting, &p.poolWaiting, &p.byMix, &p.fullness,
+// account notes in a block how many of the requests inside the measured stations explain.
+// A pool's holders are somewhere else, and their time may hide a queue.
+func (l *Learner) account(block *level) {
+	var serving, waiting, mostWaiting running.TimeSum
+	for r := range l.eachRole {
+		switch u := &r.use; {
+		case u.Busy == 0 || r.Layered || l.Unrelated(r.Role):
+		case r.Calls && r.Callee != nil: // a queue in a callee that is measured is the callee's; calls in parallel overlap
+			block.Calling = min(block.Calling+u.waiting, block.Inside)
+		case !r.Calls:
+			mine := r.ownShare()
+			serving.Add(r.Role, mine*u.Busy*u.instances)
+			waiting.AddWait(r.Role, mine*u.waiting)
+			mostWaiting.AddWait(r.Role, u.mostWaiting)
+			if !r.Holds {
+				block.Fullness = max(block.Fullness, u.fullness)
+			}
+		}
 	}
+	sum := func(a, b float64) float64 { return a + b }
+	block.Serving, _ = serving.Totals()
+	block.Serving = min(block.Serving, block.Inside)
+	block.Waiting, block.MostWaiting = min(sum(waiting.Totals()), block.Inside-block.Serving), sum(mostWaiting.Totals())
 }
 
-func (p *point) merge(q *point) {
-	theirs := q.means()
-	for i, mine := range p.means() {
-		*mine += (*theirs[i] - *mine) * q.seconds / (p.seconds + q.seconds)
+// culprit returns the role that a block's queue is for, or nil: a station that the requests crowd, or else whatever holds most of the queue.
+// A pool whose holders have themselves become slow is only where the rest wait.
+func (l *Learner) culprit(block *level) (culprit *role) {
+	calm, most := l.Load.Base.responseTime()*block.Carried, 0.0
+	for r := range l.eachRole {
+		u, claim := &r.use, 0.0
+		switch {
+		case u.Busy == 0 || r.Layered || l.Unrelated(r.Role) || r.curve != nil && r.Shared && r.curve.Background > u.Busy/2:
+		case r.Holds && u.Busy*u.instances > 2*calm:
+		case u.fullness >= explainsQueue && !r.Holds:
+			claim = 2 + u.fullness
+		case r.Calls && u.waiting-calm > (block.Inside-calm)/2 || r.Parallel && u.waiting > (block.Inside-calm)/2:
+			claim = 2
+		case u.fullness >= Crowded:
+			claim = u.fullness
+		}
+		if claim > most {
+			culprit, most = r, claim
+		}
 	}
-	p.collapsed = p.collapsed || q.collapsed
-	p.seconds, p.blocks, p.requests, p.seen = p.seconds+q.seconds, p.blocks+q.blocks, p.requests+q.requests, max(p.seen, q.seen)
+	return culprit
 }
 
-// responseTime is R, by Little's law.
-func (p *point) responseTime() float64 { return p.inside / p.throughput }
+// WaitsForCallees reports whether the time that a request spends in calls has grown by a good part of its calm response time.
+func (k *Knowledge) WaitsForCallees(seconds float64) bool {
+	return seconds-k.Response.Calling.Or(0) > leastGrowth*k.Response.Calm.Or(math.Inf(1))
+}
 
 // unexplained returns how far R has risen from the base's beyond what the stations explain, given the number waiting at them.
 // Explained time that fell is not credited, since other work at light load would then look like a queue at heavy load.
-func (p *point) unexplained(base *point, waiting float64) float64 {
-	rise := func(now, before float64) float64 { return now/p.throughput - before/base.throughput }
-	explained := max(0, rise(p.serving+p.calling, base.serving+base.calling), rise(p.byMix, base.byMix)) + max(0, rise(waiting, base.waiting))
-	return rise(p.inside, base.inside) - explained
+func (l *level) unexplained(base *level, waiting float64) float64 {
+	rise := func(now, before float64) float64 { return now/l.Carried - before/base.Carried }
+	return rise(l.Inside, base.Inside) - max(0, rise(l.Serving+l.Calling, base.Serving+base.Calling)) - max(0, rise(waiting, base.Waiting))
 }
 
-// points returns the levels with requests and a population, by that population.
-func (l *Learner) points() []point {
-	var slowness running.PerClass
-	var usual stats.Mean
-	for _, life := range l.system.Classes.Lifetime {
-		usual.Add(life.ResponseTime().Or(0), life.Timed)
-	}
-	for c, life := range l.system.Classes.Lifetime {
-		slowness[c] = life.ResponseTime().Or(usual.Value()) - usual.Value()
-	}
-	points := make([]point, 0, maxRows)
-	for level := range l.past.all() {
-		if level.throughput+level.fall > 0 && !math.IsNaN(level.inside) {
-			p := l.account(level)
-			p.byMix = slowness.Dot(&level.classes)
-			points = append(points, p)
-		}
-	}
-	slices.SortFunc(points, func(p, q point) int { return cmp.Compare(p.inside, q.inside) })
-	return points
-}
-
-// account adds up the stations at a level. A pool counts only by its waiters: its holders are
-// somewhere else, and their time may hide a queue.
-func (l *Learner) account(level *level) point {
-	p := point{
-		seconds: min(level.seconds, levelMemory), seen: level.seen, requests: level.requests(),
-		blocks: level.evidence(), throughput: level.throughput + level.fall, collapsed: level.fall > 0,
-		inside: level.inside, replicas: level.replicas, users: level.users,
-	}
-	var serving, waiting, mostWaiting running.TimeSum
-	for r := range l.eachRole {
-		u := level.use(r)
-		if u.busy == 0 || r.Layered || l.Unrelated(r.Role) {
-			continue
-		}
-		if r.Calls {
-			// A queue in a callee that is measured is the callee's. Calls in parallel overlap.
-			if r.Callee != nil {
-				p.calling = min(p.calling+u.waiting, p.inside)
-			}
-			continue
-		}
-		mine := u.busy
-		if c := r.curve; c != nil && !r.Parallel {
-			mine = stats.Clamp(u.busy-c.Background, 0, otherWorkFactor*c.workAt(level, u.load))
-		}
-		serving.Add(r.Role, mine*u.instances)
-		waiting.AddWait(r.Role, u.waiting*mine/u.busy)
-		mostWaiting.AddWait(r.Role, u.mostWaiting)
-		if !r.Holds {
-			p.fullness = max(p.fullness, u.fullness)
-		}
-	}
-	p.serving, _ = serving.Totals()
-	p.waiting, p.poolWaiting = waiting.Totals()
-	atStations, atPools := mostWaiting.Totals()
-	p.waiting, p.mostWaiting = p.waiting+p.poolWaiting, atStations+atPools
-	return p
-}
-
-// lightest merges the first points, until they are enough to give a response time.
-func lightest(points []point) point {
-	total := 0.0
-	for i := range points {
-		total += points[i].requests
-	}
-	base := points[0]
-	for i := 1; i < len(points) && base.requests < min(total/4, mostBase); i++ {
-		if base.requests < leastBase || points[i].throughput < pastLoad*base.throughput {
-			base.merge(&points[i])
-		}
-	}
-	return base
+// queued reports whether the level's response time is above the base's by a share of it, beyond all that the stations could explain.
+func (l *level) queued(base *level, share float64) bool {
+	chance := chanceScore / math.Sqrt(min(base.requests(), l.requests()))
+	return l.unexplained(base, l.MostWaiting) >= max(leastRise, (share+chance)*base.responseTime())
 }
 
 func (l *Learner) fitResponse() (r Response) {
-	points := l.points()
-	if len(points) == 0 {
-		return r
-	}
-	base := lightest(points)
+	load := &l.Load
+	base := &load.Base
+	delay := max(0, base.Inside-base.Serving-base.Waiting) / base.Carried
 	// One interval cannot tell service from waiting.
-	if l.timed && (len(l.past.recent) > 1 || l.system.Whole.Intervals != 1) {
-		delay := max(0, base.inside-base.serving-base.waiting)
-		r.Calm, r.Delay = collect.Known(base.responseTime()), collect.Known(delay/base.throughput)
-		r.Calling = collect.Known(min(delay, base.calling) / base.throughput)
+	if l.Timed && base.Carried > 0 && l.system.Whole.Intervals != 1 {
+		r.Calm, r.Delay, r.Calling = collect.Known(base.responseTime()), collect.Known(delay), collect.Known(min(delay, base.Calling/base.Carried))
 	}
-	if r.ClientLimit = clientLimit(points); r.ClientLimit == 0 {
-		r.Hidden = findHidden(points, &base, l.Response.Hidden != nil)
+	switch r.ClientLimit = load.clientLimit(); {
+	case load.Limit != nil && l.Unexplained:
+		r.Hidden = &Hidden{
+			Throughput: load.Limit.Carried, Spread: prior.Spread{Below: prior.Plateau, Above: prior.Plateau},
+			Observed: true, Sheds: load.Sheds, Replicas: load.Limit.Replicas,
+		}
+	case load.Limit == nil && r.ClientLimit == 0:
+		r.Hidden = load.risingQueue(l.Response.Hidden != nil)
 	}
-	if r.Hidden != nil {
-		r.Hidden.Callee = l.queueingCallee(base.responseTime())
+	if h := r.Hidden; h != nil {
+		h.Servers, h.Callee = max(1, math.Round(h.Throughput*(r.Delay.Or(0)-r.Calling.Or(0)))), l.Callee
 	}
 	return r
+}
+
+// risingQueue returns the limit that response time points to, where it has grown at the highest loads and at no others.
+func (s *saturation) risingQueue(known bool) *Hidden {
+	base, share := &s.Base, leastGrowth
+	if known {
+		share = 0 // so that the verdict does not come and go at a threshold
+	}
+	if !slices.ContainsFunc(s.Levels, func(l level) bool { return l.queued(base, share) }) {
+		return nil
+	}
+	// A level is no limit's doing if as much was carried in half the time.
+	slowSpell := func(l *level) bool {
+		return l.Users == 0 && slices.ContainsFunc(s.Levels, func(o level) bool {
+			return o.Seconds >= sustained/2 && o.responseTime() < l.responseTime()/2 && o.Carried > flatGain*l.Carried
+		})
+	}
+	spells := map[int]float64{}
+	for i := range s.Levels {
+		if l := &s.Levels[i]; slowSpell(l) {
+			spells[l.Episode] += l.Seconds
+		} else {
+			spells[l.Episode] -= l.Seconds / 4
+		}
+	}
+	steps := s.Levels.steps(func(l *level) bool {
+		return l.Carried > 0 && l.Inside > 0 && !slowSpell(l) && (l.Episode == 0 || spells[l.Episode] < 0)
+	})
+	queued, loads := level{}, 0
+	for i := range steps {
+		if steps[i].queued(base, share) {
+			loads++
+			queued.absorb(&steps[i])
+		}
+	}
+	if loads == 0 || !known && queued.Blocks < leastBlocks {
+		return nil
+	}
+	// One step up that brought the root of its population in throughput cannot tell a queue from a response time that
+	// merely grows, as under group commit. And one that rose under a load that was also served calmly is a slow spell.
+	top, before := &steps[len(steps)-1], &steps[max(0, len(steps)-2)]
+	climbing := loads == 1 && top.Inside > moreInside*before.Inside && top.Carried/before.Carried >= math.Sqrt(top.Inside/before.Inside)
+	if !known && (!top.queued(base, share) || climbing) || top.Fullness >= explainsQueue || slices.ContainsFunc(steps, func(l level) bool {
+		return sameLoad*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < (share+leastGrowth)/2*base.responseTime()
+	}) {
+		return nil
+	}
+	return fitQueue(steps, base, known)
 }

@@ -27,18 +27,66 @@ var (
 	Declared = ModelError{Spread{0.02, 0.02}, Spread{0.03, 0.03}}
 )
 
-// A Normal is a normal distribution.
-type Normal struct{ Mean, Deviation float64 }
-
-// A bend is the power of the load by which the cost of a request grows, where it is not simply 0.
-var (
-	// SmallBend is for few CPUs, where work gets cheaper. The services of the ramps have from 0 to −0.14.
-	SmallBend = Normal{-0.07, 0.06}
-	// LargeBend is for many, where threads contend. The outside ramps have from 0 to 0.25.
-	LargeBend = Normal{0.04, 0.1}
-	// CallBend is for the calls that a request makes, which retries raise with load and caches lower. It is a judgement.
-	CallBend = Normal{0, 0.1}
+// The cost model's numbers. The drifts and the chances are those that hold the capacity on simulated days with mishaps. The rest are judgements, or say where they came from.
+const (
+	// In an hour the background drifts by BackgroundDrift of the servers, and a demand by DemandDrift of itself. A class's own step is ClassStep of the common one.
+	BackgroundDrift = 0.001
+	DemandDrift     = 0.015
+	ClassStep       = 0.3
+	// A block tells nothing with OutlierChance, and has each kind of jump with JumpChance. That of the background is OwnJumpChance
+	// where other work has no place, and that of the demand is LikelyJumpChance after a restart or at a new high of load.
+	OutlierChance    = 0.003
+	JumpChance       = 0.001
+	OwnJumpChance    = 0.0001
+	LikelyJumpChance = 0.03
+	// A jump is on average BackgroundJump of the servers, or DemandJump in the log of a demand. Within LongestMishap seconds it may well be undone.
+	BackgroundJump = 0.3
+	DemandJump     = 0.35
+	LongestMishap  = 6 * 3600
+	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3. A jump past that is UnseenJump times as likely.
+	MostOverlap = 1.2
+	UnseenJump  = 0.01
+	// A block of AmpleRequests tells a cost or a response time to a tenth.
+	AmpleRequests = 100
+	// A block of the ramps strays from a curve by chance, and by BlockScatter of its work, BackgroundScatter of its background
+	// and LeastScatter of the servers. That counts as NoiseBlocks of a role's own.
+	BlockScatter      = 0.02
+	BackgroundScatter = 0.05
+	LeastScatter      = 0.001
+	NoiseBlocks       = 3
+	// The work also wanders and comes back within WanderSeconds, by from LeastWander to MostWander, which hours of a real JVM reach.
+	// Its log moves by WanderGain times the correlation of two misses less WanderBias.
+	WanderSeconds = 200
+	LeastWander   = 0.01
+	MostWander    = 0.08
+	WanderGain    = 0.2
+	WanderBias    = 0.1
+	// A change shows at ChangeScore standard errors, and WanderScore times the wander. Less reports one on that JVM.
+	ChangeScore = 3
+	WanderScore = 4.5
+	// Bend is the standard deviation of the bend at first, and BendStep that of its change over a unit of distance. The ramps have from −0.2 to 0.25.
+	Bend     = 0.12
+	BendStep = 0.12
+	// A bend shows at BendScore standard errors. It is taken to go on for a distance of BendReach, and at MostBend or less: on the ramps, costs level off.
+	BendScore = 2
+	BendReach = 1
+	MostBend  = 0.06
+	// FirstDemand is the standard deviation of the first demand, over the plain law's. The requests cause at least LeastWork of a busy time or of its jump.
+	FirstDemand = 2
+	LeastWork   = 0.1
+	// ClassSpread is how far a class's demand lies from the mean demand, in units of that mean: routes of one service commonly differ tenfold.
+	// It is told from the others' once it is known to ClassError.
+	ClassSpread = 1.5
+	ClassError  = 0.25
 )
+
+// A Start is one of a role's first beliefs. The standard deviation of its background is the lesser of Background times the
+// busy time and Servers times the servers. That of the demand outside the service's own counter is Outside times the counter's.
+type Start struct{ Chance, Background, Servers, Outside float64 }
+
+// Starts are the first beliefs: the plain law, and one that is open to much background. With a greater chance for the second,
+// two loads of the published ramps give capacities that are further off than the plain law's.
+var Starts = [...]Start{{0.97, 0.1, 0.02, 0.2}, {0.03, 1, 1, 2}}
 
 // The doubts about hardware.
 var (
@@ -52,8 +100,6 @@ var (
 const (
 	// Plateau is how far two measurements of one plateau differed on the ramps.
 	Plateau = 0.07
-	// ModelTrials is how many of a role's own trials at new highs of load a ModelError counts as. It is a judgement.
-	ModelTrials = 2
 	// NearDistance is the distance within which a curve is nearly a measurement.
 	NearDistance = 0.25
 
@@ -72,8 +118,6 @@ const (
 	ThrottledCost = 0.92
 	// ThrottledWait is the seconds that a request waits for a quota that runs out in every period: a quarter of the kernel's 100 ms.
 	ThrottledWait = 0.025
-	// MostThrottledWait is how many times that a quota may be to blame for, since requests come in the bursts that it throttles.
-	MostThrottledWait = 8
 
 	// OneThreadChance is the chance that a process never seen on more than one CPU cannot use more. It is a judgement.
 	OneThreadChance = 0.3
@@ -93,33 +137,8 @@ const (
 	// ramps on 48 CPUs or more gave out before their CPUs did, mostly for reasons that their response time had shown.
 	ContentionHazard = 0.01
 
-	// SmallMachine is the most servers for which SmallBend holds.
+	// SmallMachine is the most CPUs that are taken not to contend.
 	SmallMachine = 4
-	// BendReach is the distance over which a bend is taken to go on. On the ramps, costs level off.
-	BendReach = 1
-	// PointError is how far a band of load strays from any smooth curve on the ramps, however long it is measured.
-	PointError = 0.015
-	// IdleWork is about the CPUs that a service uses by itself with no requests: timers, collectors and scrapes.
-	IdleWork = 0.02
-
-	// ClassSpread is how far a class's demand lies from the mean demand, in units of that mean.
-	// Routes of one service commonly differ tenfold.
-	ClassSpread = 1.5
-	// BlockScatter is how far a block of a few seconds strays from a curve on the ramps.
-	BlockScatter = 0.03
-	// MinuteScatter is the same for a block of a minute.
-	MinuteScatter = 0.01
-
-	// Wander is how far the cost of a request moves by itself over two minutes, as a share of a block's scatter.
-	// Blocks that err by chance alone would give 0.3; on three hours of a real JVM they err together.
-	Wander = 0.7
-	// WanderStretches is how many stretches of a role's own that counts as. It is a judgement.
-	WanderStretches = 6
-
-	// ReplicaCostSpread is how far a request's cost in one replica differs from that in the others, as between CPU generations.
-	ReplicaCostSpread = 0.3
-	// ReplicaBackgroundSpread is how far other work on one replica's shared station differs, as a share of its servers.
-	ReplicaBackgroundSpread = 0.25
 
 	// Burstiness is how many times the textbook wait a measured station may be to blame for, given bursts and long jobs.
 	Burstiness = 8

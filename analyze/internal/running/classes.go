@@ -24,6 +24,8 @@ const (
 	evictionMargin = 10
 	// maxContenders bounds the classes without a slot whose volume is followed.
 	maxContenders = 64
+	// A class is connections, such as WebSockets or long polls, if they last longLived seconds and longLivedFactor times as long as most requests. Both are judgements.
+	longLived, longLivedFactor = 10, 30
 )
 
 // PerClass holds a number for each class slot.
@@ -53,13 +55,16 @@ func (p PerClass) Scaled(k float64) PerClass {
 	return p
 }
 
-// A ClassCount is C and W of one class, and the number of requests that W covers.
-type ClassCount struct{ Completions, Residence, Timed float64 }
+// A ClassCount is C and W of one class, the number of requests that W covers, and the number that failed or were rejected.
+type ClassCount struct{ Completions, Residence, Timed, Unsuccessful float64 }
+
+func (c *ClassCount) succeeded() float64 { return max(0, c.Completions-c.Unsuccessful) }
 
 func (c *ClassCount) add(d ClassCount) {
 	c.Completions += d.Completions
 	c.Residence += d.Residence
 	c.Timed += d.Timed
+	c.Unsuccessful += d.Unsuccessful
 }
 
 // ResponseTime returns R = W/C.
@@ -86,14 +91,14 @@ func (t *Classes) place(iv *derive.Interval, pool func(slot int)) (counts [Class
 	rest := total
 	for _, c := range iv.Classes {
 		slot := max(Pooled, slices.Index(t.names[:], c.Name))
-		counts[slot].add(ClassCount{c.Completions, c.Residence, c.Timed})
+		counts[slot].add(ClassCount{c.Completions, c.Residence, c.Timed, c.Unsuccessful})
 		rest -= c.Completions
 	}
 	if rest > 1e-6*total {
 		counts[Pooled].Completions += rest
 	}
 	for slot, c := range counts {
-		t.recent[slot] = t.recent[slot]/(1+total/mixMemory) + c.Completions
+		t.recent[slot] = t.recent[slot]/(1+total/mixMemory) + c.succeeded()
 		t.volume[slot] = t.volume[slot]/(1+total/volumeMemory) + c.Completions
 		t.Lifetime[slot].add(c)
 	}
@@ -156,7 +161,7 @@ func (t *Classes) contend(name string, volume float64) {
 	t.contenders[name] = volume
 }
 
-// Mix returns each class's share of a stretch. A few requests' worth of the running mix is
+// Mix returns each class's share of a stretch's successful requests. A few requests' worth of the running mix is
 // added, so that an idle stretch keeps the mix of the last busy one.
 func (t *Classes) Mix(over *Stretch) (mix PerClass) {
 	const fewRequests = 20
@@ -166,7 +171,7 @@ func (t *Classes) Mix(over *Stretch) (mix PerClass) {
 		return mix
 	}
 	for c := range mix {
-		mix[c] = over.Classes[c].Completions
+		mix[c] = over.Classes[c].succeeded()
 	}
 	lacking := max(0, fewRequests-mix.Total())
 	for c := range mix {
@@ -177,6 +182,37 @@ func (t *Classes) Mix(over *Stretch) (mix PerClass) {
 		mix[c] /= total
 	}
 	return mix
+}
+
+// Population returns N = W/T of some traffic, less the connections that stay open by design.
+func (t *Classes) Population(of *Traffic) collect.Value {
+	n := of.Requests.Population()
+	for c := range of.Classes[:of.used] {
+		if lasts := t.Lifetime[c].ResponseTime().Or(0); lasts >= longLived {
+			var quicker, all float64
+			for _, other := range t.Lifetime {
+				if all += other.Timed; longLivedFactor*other.ResponseTime().Or(0) < lasts {
+					quicker += other.Timed
+				}
+			}
+			if quicker > all/2 {
+				n = n.Scale(max(0, 1-of.Classes[c].Residence/of.Requests.Duration()/n.Or(0)))
+			}
+		}
+	}
+	return n
+}
+
+// Names returns the name of the class in each slot.
+func (t *Classes) Names() [ClassSlots]string { return t.names }
+
+// Restore gives classes the slots that they had, before any has been seen.
+func (t *Classes) Restore(names [ClassSlots]string) {
+	for slot, name := range names[1:] {
+		if t.names[1+slot] = name; name != "" {
+			t.volume[1+slot] = evictionMargin
+		}
+	}
 }
 
 // Name returns the name of the class in a slot.

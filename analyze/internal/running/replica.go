@@ -16,6 +16,8 @@ const (
 	// A replica's share differs from the others' at shareScore standard errors, which none of
 	// a thousand reaches by chance. Otherwise the luckiest would always set the capacity.
 	shareScore = 4.5
+	// A load has fallen at unheardScore standard errors.
+	unheardScore = 2
 	// WarmUp is the seconds for which a new replica may be slow, while it compiles its code and fills its caches.
 	WarmUp = 240
 )
@@ -33,6 +35,8 @@ type Replica struct {
 	reaches []*reach
 	// warmAt is the age at which it has warmed up. seen is that at which it was last known to serve, and counted that of its last count.
 	warmAt, seen, counted float64
+	// unheard is set while it is silent, and the others have not taken over its load.
+	unheard bool
 	// recent is its requests over those of an average replica, weighted by the latter.
 	recent stats.Mean
 	served sums[Served, *Served]
@@ -98,7 +102,7 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]*reach {
 			s.reaches = nil
 		}
 		even := total * m.Seconds / seconds
-		r.Name, r.Placement, r.seen, r.counted, heard[i] = m.Name, m.Placement, s.Age, s.Age, r
+		r.Name, r.Placement, r.seen, r.counted, r.unheard, heard[i] = m.Name, m.Placement, s.Age, s.Age, false, r
 		r.served.add(&Served{m.Completions, even, m.Seconds}, &s.window, s.Trace)
 		if even > 0 {
 			r.recent.Fade(shareMemory)
@@ -107,6 +111,12 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]*reach {
 	}
 	if len(iv.Members) < len(s.Replicas) {
 		s.keepWorking(iv)
+		s.partLoad.Add(total/iv.Duration(), iv.Duration())
+		s.keepUnheard()
+	} else if seconds > 0 {
+		s.partLoad = stats.Mean{}
+		s.wholeLoad.Fade(WarmUp / 4)
+		s.wholeLoad.Add(total/iv.Duration(), iv.Duration())
 	}
 	if len(iv.Members) > 0 { // while all are silent, none is known to have gone
 		s.Replicas = slices.DeleteFunc(s.Replicas, func(r *Replica) bool {
@@ -183,6 +193,26 @@ func (s *System) keepWorking(iv *derive.Interval) {
 	}
 	for _, r := range s.Replicas {
 		if own := busy[r.place]; own > 0 && own >= usual.Value()/2 {
+			r.seen = s.Age
+		}
+	}
+}
+
+// keepUnheard keeps the replicas that have fallen silent and whose load did not move to the others, as it does when one stops.
+// They count until a new replica comes, or for RoleLife.
+func (s *System) keepUnheard() {
+	heard, joined := 0.0, false
+	for _, r := range s.Replicas {
+		if r.counted == s.Age {
+			heard, joined = heard+r.Share, joined || s.Age < r.warmAt
+		}
+	}
+	whole := s.wholeLoad.Value()
+	lost := whole - s.partLoad.Value()
+	missing := heard > 0 && lost > whole*(1-heard)/2 && lost > unheardScore*math.Sqrt(s.partLoad.Value()/s.partLoad.Weight+whole/s.wholeLoad.Weight)
+	for _, r := range s.Replicas {
+		r.unheard = r.counted < s.Age && !joined && s.Age-r.counted < RoleLife && (r.unheard && s.Age-r.counted > WarmUp || missing)
+		if r.unheard {
 			r.seen = s.Age
 		}
 	}

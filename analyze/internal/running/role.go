@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
@@ -92,6 +93,11 @@ type roleKey struct {
 	kind collect.Kind
 	// place is empty for a replicated role.
 	place place
+}
+
+// Key returns a name that tells the role from the system's others, and is the same after a restart.
+func (r *Role) Key() string {
+	return strings.Join([]string{string(r.Kind), r.key.place.host, r.key.place.service, r.Name}, "|")
 }
 
 // Title returns the name by which people know the role: that of its instance if it has only one.
@@ -185,7 +191,7 @@ func (s *System) placeStations(step *Step, reaches map[place]*reach) {
 	for slot, r := range s.Roles {
 		switch {
 		case r == nil:
-		case !s.Trace && s.Age-r.seen > roleLife:
+		case !s.Trace && s.Age-r.seen > RoleLife:
 			delete(s.roles, r.key)
 			s.Roles[slot], step.FreedRoles, step.Stopped = nil, append(step.FreedRoles, slot), append(step.Stopped, r.Instances...)
 		case r.Replicated && reaches != nil:

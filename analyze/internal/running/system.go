@@ -5,6 +5,7 @@ package running
 import (
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 )
@@ -12,8 +13,8 @@ import (
 const (
 	// MaxRoles bounds a system. Further ones are left out, with a caveat.
 	MaxRoles = 4096
-	// roleLife is the seconds for which a live system remembers a role that is no longer reported.
-	roleLife = 3600
+	// RoleLife is the seconds for which a live system remembers a role that is no longer reported.
+	RoleLife = 3600
 	// An instance or a replica has stopped when it has been silent for stopAfter usual intervals.
 	// One interval without data is a restart or a failed scrape.
 	stopAfter = 1.5
@@ -48,6 +49,8 @@ type System struct {
 	step    Step
 	window  window
 	traffic sums[Traffic, *Traffic]
+	// wholeLoad is the throughput when every replica was last heard, and partLoad that since.
+	wholeLoad, partLoad stats.Mean
 	// period is about the usual length of an interval.
 	period float64
 }
@@ -80,7 +83,7 @@ func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	*step = Step{Interval: iv, Seconds: seconds, Traffic: Traffic{Requests: iv.Requests}}
 	step.Traffic.Classes = s.Classes.place(iv, func(slot int) {
 		step.FreedClasses = append(step.FreedClasses, slot)
-		s.traffic.each(func(t *Traffic) { t.poolClass(slot) })
+		s.traffic.each(func(t *Traffic) { t.PoolClass(slot) })
 	})
 	for slot := range step.Traffic.Classes {
 		if step.Traffic.Classes[slot] != (ClassCount{}) {

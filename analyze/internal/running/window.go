@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 )
 
@@ -45,7 +46,25 @@ func (t *Traffic) Add(u *Traffic) {
 	}
 }
 
-func (t *Traffic) poolClass(slot int) {
+// Unsuccessful returns the number of requests that failed or were rejected.
+func Unsuccessful(c *derive.Counters) float64 {
+	return c.Total(collect.Errors).Or(0) + c.Total(collect.Rejected).Or(0)
+}
+
+// SuccessShares returns each class's successful requests as a share of all requests. Failures that have no class are spread evenly.
+func (t *Traffic) SuccessShares() (shares PerClass) {
+	var all float64
+	for c := range shares {
+		shares[c], all = t.Classes[c].succeeded(), all+t.Classes[c].Completions
+	}
+	if shares.Total() == 0 {
+		return shares
+	}
+	return shares.Scaled(max(0, 1-Unsuccessful(&t.Requests)/all) / shares.Total())
+}
+
+// PoolClass moves a class's requests to the pooled slot.
+func (t *Traffic) PoolClass(slot int) {
 	t.Classes[Pooled].add(t.Classes[slot])
 	t.Classes[slot] = ClassCount{}
 }

@@ -1,13 +1,14 @@
 // Package stats holds the few statistical tools that learning and judging share.
 package stats
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
 // A Mean gathers weighted values.
-type Mean struct{ Weight, Sum, Squares float64 }
+type Mean struct {
+	Weight  float64 `json:"weight"`
+	Sum     float64 `json:"sum"`
+	Squares float64 `json:"squares"`
+}
 
 // Add takes one value.
 func (m *Mean) Add(x, weight float64) {
@@ -48,17 +49,6 @@ func (m Mean) MeanSquare() float64 {
 
 // Deviation returns the standard deviation of the values.
 func (m Mean) Deviation() float64 { return math.Sqrt(max(0, m.MeanSquare()-m.Value()*m.Value())) }
-
-// RobustDeviation returns a standard deviation from the median of the sizes of some misses, so that a few wild ones do not move it.
-func RobustDeviation(sizes []float64) float64 {
-	const deviationsPerMedian = 1.48 // of a normal distribution
-	if len(sizes) == 0 {
-		return 0
-	}
-	sorted := slices.Clone(sizes)
-	slices.Sort(sorted)
-	return deviationsPerMedian * sorted[len(sizes)/2]
-}
 
 // Square returns x·x.
 func Square(x float64) float64 { return x * x }

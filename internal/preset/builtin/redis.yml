@@ -11,13 +11,13 @@ metrics:
     from_zero: true
     skip:
       - cmd=~"(info|config|client|slowlog|latency)([|].*)?" # what the exporter sends
-      - cmd=~"eval(sha)?(_ro)?|fcall(_ro)?|exec" # the commands that these run are counted and timed too
     completions: redis_commands_total or redis_commands_processed_total
     errors: redis_commands_failed_calls_total
-    busy: redis_commands_duration_seconds_total
+    # The commands that a script or a transaction runs are timed too. A script may run none, so its call still counts.
+    busy: redis_commands_duration_seconds_total{cmd!~"eval(sha)?(_ro)?|fcall(_ro)?|exec"}
     caveat: >-
-      Redis counts each command that a script runs, so its requests are those commands, not the calls of scripts.
-      Divide its throughput and capacity by the commands in a script to get calls.
+      Redis counts each command that a script runs, as well as the call of the script, and each is a request here.
+      The classes give the rate of each.
     clues:
       caveat: redis_commands_total{cmd=~"eval(sha)?(_ro)?|fcall(_ro)?"}
 

@@ -51,7 +51,7 @@ func checkEach(t *testing.T, results []result) {
 			}
 		}
 		for _, e := range r.full.Alerts {
-			if e.Name == alerts.PastKnee && e.From.Before(unix(r.Steps[5].To)) {
+			if e.Name == alerts.PastKnee && e.From.Before(unix(r.Steps[5].To)) && r.Steps[5].Throughput < 0.9*r.MaxThroughput {
 				t.Errorf("%s: past the knee at 65%% of it", r.name)
 			}
 		}

@@ -46,6 +46,8 @@ type Day struct {
 	// Checks are the times by which the capacity should be right: an hour after each mishap has
 	// ended, unless another is then under way, and last the start of the surge.
 	Checks []Check
+	// Loads say what the users' requests did, every five minutes.
+	Loads []Load
 	// CostRose is set if the measurements cannot be told from those of requests that became more expensive.
 	CostRose bool
 }
@@ -62,6 +64,30 @@ type Check struct {
 	Capacity float64
 }
 
+// A Load is the least that the users' requests did in the minutes up to a time.
+type Load struct {
+	At time.Time
+	// Served is those that succeeded in a second, and Use the share of the CPUs that they kept busy.
+	Served, Use float64
+}
+
+func loads(moments []moment) (loads []Load) {
+	// They look back over a window, and the scrapes at its two ends.
+	const every, lookBack = int(5 * minute / step), int(3 * minute / step)
+	for end := every; end <= len(moments); end += every {
+		l := Load{after(float64(end)*step + moments[end-1].clockOffset), math.Inf(1), math.Inf(1)}
+		for _, m := range moments[end-lookBack : end] {
+			m.extra = nil
+			_, busy := m.totals()
+			l.Served, l.Use = min(l.Served, m.load*(1-m.failing)), min(l.Use, m.load*busy/float64(m.cpus))
+		}
+		if len(loads) == 0 || l.At.After(loads[len(loads)-1].At) {
+			loads = append(loads, l)
+		}
+	}
+	return loads
+}
+
 // Surge returns when the load begins to rise towards the capacity.
 func (d *Day) Surge() time.Time { return d.Checks[len(d.Checks)-1].At }
 
@@ -74,7 +100,7 @@ func NewDay(seed uint64, mishaps ...string) (*Day, error) {
 	}
 	moments := s.moments(newRandom(seed, 2), planned)
 	d := &Day{Scenario: Scenario{System: "app", Config: config.Default()}, Metrics: s.scrape(newRandom(seed, 3), moments)}
-	d.Config.ThreadsPerCore = 1
+	d.Config.ThreadsPerCore, d.Loads = 1, loads(moments)
 	at := func(t float64) Check {
 		m := &moments[int(t/step)]
 		return Check{after(t + m.clockOffset), m.capacity()}

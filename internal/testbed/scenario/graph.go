@@ -36,7 +36,22 @@ type Graph struct {
 }
 
 // NewGraph returns the graph of a seed. Odd seeds have a cycle, and every third is limited by a pool.
-func NewGraph(seed uint64) *Graph {
+func NewGraph(seed uint64) *Graph { return FindGraph(seed, func(*Graph) bool { return true }) }
+
+// FindGraph returns the first graph from a seed on that is wanted, which is asked before it has samples.
+func FindGraph(seed uint64, wanted func(*Graph) bool) *Graph {
+	g := layOut(seed)
+	for ; !wanted(g); g = layOut(seed) {
+		seed++
+	}
+	cluster := sim.Cluster{Seed: seed, Duration: after(graphCalmFor + graphOverloadFor).Sub(Start), Workloads: g.Workloads}
+	for _, sample := range cluster.Run().Samples {
+		g.Samples = append(g.Samples, splitSources(sample)...)
+	}
+	return g
+}
+
+func layOut(seed uint64) *Graph {
 	r := newRandom(seed, 6)
 	g := &Graph{Scenario: Scenario{Config: config.Default()}, Capacity: r.between(25, 50), Bottleneck: collect.CPUQuota, Overload: after(graphCalmFor)}
 	g.Config.ThreadsPerCore = 1
@@ -63,10 +78,6 @@ func NewGraph(seed uint64) *Graph {
 	}
 	g.System, g.Limit = front.Name, g.Workloads[limit]
 	g.Name = fmt.Sprintf("graph %d (%d workloads, limited by the %s of %s)", seed, len(g.Workloads), g.Bottleneck, g.Limit.Name)
-	cluster := sim.Cluster{Seed: seed, Duration: after(graphCalmFor + graphOverloadFor).Sub(Start), Workloads: g.Workloads}
-	for _, sample := range cluster.Run().Samples {
-		g.Samples = append(g.Samples, splitSources(sample)...)
-	}
 	return g
 }
 

@@ -1,0 +1,156 @@
+package cost
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+)
+
+// The explanations of a block.
+const (
+	ordinary = iota
+	outlier
+	backgroundJump
+	demandJump
+)
+
+// An observation is a block's busy time or, if rest is set, only the part that the own counter does not show.
+type observation struct {
+	*Block
+	rest bool
+	// work is the requests' by the likeliest belief, and noise the variance of a block about the truth.
+	// They are the same for all beliefs, or the noise would choose among those that the busy time cannot.
+	work, noise float64
+	// scale is the factor in noise that is learned.
+	scale *stats.Mean
+}
+
+func (m *Model) observation(b *Block, rest bool) observation {
+	h, o := rates(&b.Rates, b.Failed), observation{Block: b, rest: rest, scale: &m.Noise[0]}
+	if o.work = max(0, m.Beliefs[0].expect(&h)); rest {
+		o.scale = &m.Noise[1]
+	}
+	o.noise = o.scale.Value() * (o.work*o.work*(1/max(1, b.Requests)+stats.Square(prior.BlockScatter)) +
+		stats.Square(prior.BackgroundScatter*m.Beliefs[0].Mean[background]) + stats.Square(prior.LeastScatter*m.Size))
+	return o
+}
+
+// A forecast is what one belief expects of a block.
+type forecast struct {
+	// h is the slope of the observation in each part of the state.
+	h vector
+	// work is the requests' part of the expected busy time, miss what was seen beyond the whole, and variance that of the miss.
+	work, miss, variance float64
+}
+
+func (m *Model) forecast(b *belief, o *observation) (f forecast) {
+	block := o.Block
+	f.h = rates(&block.Rates, block.Failed)
+	all, load := b.expect(&f.h), block.Rates.Total()+block.Failed
+	distance := stats.Clamp(math.Log(all/m.Reached), lowestBend, highestBend)
+	growth, seen := math.Exp(distance*b.Mean[bend]), block.Busy
+	for part := range f.h {
+		f.h[part] *= growth
+	}
+	f.work = all*growth + o.work*b.Mean[wander]
+	f.h[bend], f.h[wander] = all*growth*distance, o.work
+	if o.rest {
+		f.h, f.work, seen = vector{outside: load}, load*b.Mean[outside], seen-block.Own
+	}
+	f.h[background], f.miss = 1, seen-b.Mean[background]-f.work
+	_, f.variance = b.covariance(&f.h)
+	f.variance += o.noise
+	return f
+}
+
+// weigh returns the log of each explanation's chance times its density at the miss. Outliers and jumps have Laplace's distribution.
+func (m *Model) weigh(f *forecast, block *Block) (weights [4]float64) {
+	deviation := math.Sqrt(f.variance)
+	laplace := func(chance, x, scale float64) float64 { return math.Log(chance/(2*scale)) - math.Abs(x)/scale }
+	ofBackground, ofDemand := prior.OwnJumpChance, prior.JumpChance
+	if block.Shared {
+		ofBackground = prior.JumpChance
+	}
+	if block.Restarted && block.Requests >= prior.AmpleRequests || m.Raised < newBlocks {
+		ofDemand = prior.LikelyJumpChance
+	}
+	weights[ordinary] = -(f.miss*f.miss/f.variance + math.Log(2*math.Pi*f.variance)) / 2
+	weights[outlier] = laplace(prior.OutlierChance, f.miss, max(math.Abs(f.miss), m.Size*prior.BackgroundJump, deviation))
+	weights[backgroundJump] = laplace(ofBackground, f.miss, max(m.Size*prior.BackgroundJump, deviation))
+	before, after := f.work+deviation, max(f.work+f.miss, 0)+deviation
+	weights[demandJump] = laplace(ofDemand, math.Log(after/before), prior.DemandJump) - math.Log(after)
+	if most := prior.MostOverlap * block.Inside; block.Requests == 0 {
+		weights[demandJump] = math.Inf(-1)
+	} else if block.Shared && f.work <= most && f.work+f.miss > most {
+		weights[demandJump] += math.Log(prior.UnseenJump)
+	}
+	return weights
+}
+
+// observe updates every belief under every explanation, and keeps the likeliest that differ.
+func (m *Model) observe(o observation) {
+	type candidate struct {
+		parent, explanation int
+		weight              float64
+	}
+	forecasts, candidates := make([]forecast, 0, maxBeliefs+1), make([]candidate, 0, 4*(maxBeliefs+1))
+	for i := range m.Beliefs {
+		forecasts = append(forecasts, m.forecast(&m.Beliefs[i], &o))
+		for explanation, weight := range m.weigh(&forecasts[i], o.Block) {
+			candidates = append(candidates, candidate{i, explanation, m.Beliefs[i].Weight + weight})
+		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.weight, a.weight) })
+	likeliest := &forecasts[candidates[0].parent]
+	o.scale.Fade(noiseMemory)
+	o.scale.Add(max(leastNoise, o.scale.Value()*min(likeliest.miss*likeliest.miss/likeliest.variance, mostMiss*mostMiss)), o.noise/likeliest.variance)
+	if miss := stats.Clamp(likeliest.miss/math.Sqrt(likeliest.variance), -1, 1); !o.rest && !o.Restarted {
+		// Misses that come in runs show more wander than was allowed for.
+		m.Wander, m.Miss = stats.Clamp(m.Wander+prior.WanderGain*(miss*m.Miss-prior.WanderBias*min(1, o.work*m.wander()/math.Sqrt(o.noise))), 0, math.Log(prior.MostWander/prior.LeastWander)), miss
+	}
+
+	kept, outlines := make([]belief, 0, maxBeliefs), make([]outline, 0, maxBeliefs)
+	for _, c := range candidates {
+		if c.weight -= candidates[0].weight; len(kept) == maxBeliefs || !(c.weight > leastWeight) {
+			break
+		}
+		b := m.Beliefs[c.parent].clone()
+		b.Weight = c.weight
+		m.explain(&b, &forecasts[c.parent], c.explanation, &o)
+		outlined := b.outline(&likeliest.h)
+		if i := slices.IndexFunc(outlines, func(p outline) bool { return outlined.alike(&p) }); i >= 0 {
+			kept[i].Weight = max(kept[i].Weight, b.Weight) + math.Log1p(math.Exp(-math.Abs(kept[i].Weight-b.Weight)))
+		} else {
+			kept, outlines = append(kept, b), append(outlines, outlined)
+		}
+	}
+	slices.SortStableFunc(kept, func(a, b belief) int { return cmp.Compare(b.Weight, a.Weight) })
+	if len(kept) > 0 {
+		m.Beliefs = kept
+	}
+}
+
+// explain updates a belief under one explanation. A jump is wide enough to take up nearly all of the miss.
+func (m *Model) explain(b *belief, f *forecast, explanation int, o *observation) {
+	load, room := o.Rates.Total()+o.Failed, mostMiss*mostMiss*(f.miss*f.miss+f.variance)
+	switch {
+	case explanation == outlier:
+		return
+	case explanation == backgroundJump:
+		b.widen(unit(background), room)
+	case explanation == demandJump && o.rest:
+		var all vector
+		for part := drift; part < len(all); part++ {
+			all[part], all[outside] = 1, 1
+		}
+		b.widen(&all, room/(load*load))
+	case explanation == demandJump:
+		least := prior.LeastWork * max(math.Abs(f.miss), math.Sqrt(f.variance))
+		m.moveDemands(b, room/stats.Square(max(f.work, least)), least/load)
+	}
+	b.update(&f.h, f.miss, o.noise)
+	b.keepPositive()
+}

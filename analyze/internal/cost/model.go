@@ -1,0 +1,258 @@
+// Package cost learns what requests cost at one role, from blocks of its busy time and their throughput.
+//
+// With w = Σ D_c·X_c, the busy servers are b + w·(w/Reached)^bend. A Kalman filter follows b, the D_c and the bend.
+// Each block has four explanations: ordinary, an outlier, a jump in b, a jump in D. Every belief is updated under
+// all four, and the likeliest few are kept, so later load tells a release from a batch job or a stale counter.
+package cost
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+)
+
+// These bound the work and keep the arithmetic sound. They are judgements.
+const (
+	// maxBeliefs are kept, of those whose weight is at least e^leastWeight of the likeliest's.
+	maxBeliefs  = 8
+	leastWeight = -14.0
+	// The bend holds from e^lowestBend to e^highestBend times the highest work seen, and for one step of at most e^longestStep.
+	lowestBend, highestBend, longestStep = -2.0, 0.3, 1.0
+	// The noise is learned over noiseMemory blocks, of which none counts for more than mostMiss standard deviations.
+	// It stays over leastNoise of what is expected.
+	noiseMemory, mostMiss, leastNoise = 60.0, 3.0, 0.25
+	// A step of load is leastStep of it, and loadScore standard deviations of chance.
+	// Its recent mean moves recentGain of the way to each block.
+	leastStep, loadScore, recentGain = 0.1, 3.0, 0.25
+	// The usual mix is that of usualBlocks.
+	usualBlocks = 1000.0
+	// A load is well past the highest at newHigh times it, and is new for newBlocks.
+	newHigh, newBlocks = 1.1, 3
+)
+
+// A Block is what a role's mean instance did for some seconds.
+type Block struct {
+	Seconds float64
+	// Rates are the successful requests a second of each class that could reach it, and Failed the rest.
+	Rates  running.PerClass
+	Failed float64
+	// Requests is the number that all instances had.
+	Requests float64
+	// Busy is its busy servers, and Servers is m, or 0 if that is unknown.
+	Busy, Servers float64
+	// Own is the part of Busy that the service's own counter puts down to the requests, and Inside their number in the system for each instance. Each is 0 if unknown.
+	Own, Inside float64
+	// Shared is set where other work may use the station, Full where it is saturated, and Restarted where the service has just started.
+	Shared, Full, Restarted bool
+}
+
+// A Model is what is believed of one role. Its zero value has seen nothing.
+type Model struct {
+	// Beliefs has the likeliest first. It is empty until there has been load.
+	Beliefs []belief `json:"beliefs"`
+	// Earlier is the likeliest belief before the last surprise, or nil, and Since the seconds since. Most surprises end.
+	Earlier *belief `json:"earlier"`
+	Since   float64 `json:"since"`
+	// Idle is the busy servers with no load, before that.
+	Idle stats.Mean `json:"idle"`
+	// Reached is the requests' work at the highest load seen, and Size the servers, or else the most that were busy.
+	Reached float64 `json:"reached"`
+	Size    float64 `json:"size"`
+	// Top is the throughput of each class at that load, and Raised the blocks since it was last well exceeded.
+	Top    running.PerClass `json:"top"`
+	Raised int              `json:"raised"`
+	// Load is the throughput less its chance variation, Recent its recent mean, and Mix that of the last block with successful requests.
+	Load   float64          `json:"load"`
+	Recent float64          `json:"recent"`
+	Mix    running.PerClass `json:"mix"`
+	// Usual is the mix of the last Requests, at most those of usualBlocks.
+	Usual    running.PerClass `json:"usual"`
+	Requests float64          `json:"requests"`
+	// Known marks the classes that have had requests.
+	Known [running.ClassSlots]bool `json:"known"`
+	// Noise is the variance of the misses over what was expected of them: for busy time, and for its part outside the own counter.
+	Noise [2]stats.Mean `json:"noise"`
+	// Wander is the log of the wander's standard deviation over its least, and Miss the last miss in standard deviations.
+	Wander float64 `json:"wander"`
+	Miss   float64 `json:"miss"`
+}
+
+// Add learns from a block, which it may change.
+func (m *Model) Add(b *Block) {
+	load := b.Rates.Total() + b.Failed
+	m.Size = cmp.Or(b.Servers, max(m.Size, b.Busy))
+	if len(m.Beliefs) == 0 {
+		if load == 0 {
+			m.Idle.Add(b.Busy, b.Seconds)
+			return
+		}
+		m.start(b, load)
+	}
+	m.admit(b)
+	hours, left := b.Seconds/3600, math.Exp(-b.Seconds/prior.WanderSeconds)
+	for i := range m.Beliefs {
+		m.Beliefs[i].replace(wander, &vector{wander: left}, left*m.Beliefs[i].Mean[wander])
+		m.Beliefs[i].widen(unit(wander), stats.Square(m.wander())*(1-left*left))
+		m.Beliefs[i].widen(unit(background), stats.Square(prior.BackgroundDrift*m.Size)*hours)
+		m.moveDemands(&m.Beliefs[i], stats.Square(prior.DemandDrift)*hours, 0)
+		if b.Full { // busy time that cannot rise has no slope to tell the background by
+			m.Beliefs[i].update(unit(background), 0, stats.Square(prior.BackgroundScatter*m.Size/10))
+		}
+	}
+	if load > 0 {
+		// A slope fitted to small changes of load is mostly the timing of the counters, and would pass work off as background.
+		// So a block is restated at the last load that was a clear step from the one before.
+		step := max(leastStep, loadScore*math.Sqrt(max(1, m.Noise[0].Value())/max(1, b.Requests)))
+		if m.Recent += (load - m.Recent) * recentGain; math.Abs(load-m.Recent) > step*max(load, m.Recent) {
+			m.Load, m.Recent = load, load
+		} else if math.Abs(m.Recent-m.Load) > max(leastStep, step/2)*m.Load {
+			m.Load = m.Recent
+		}
+		m.restate(b, m.Recent)
+		m.raise(b)
+		m.restate(b, m.Load)
+	}
+	m.recall(b)
+	if b.Own > 0 {
+		m.observe(m.observation(b, true))
+	}
+	m.observe(m.observation(b, false))
+}
+
+func (m *Model) wander() float64 { return prior.LeastWander * math.Exp(m.Wander) }
+
+// recall keeps the likeliest belief when a block surprises it, and brings it back as the equal of the likeliest once a block fits it again.
+// A jump forgets what came before it, and so could not tell by itself that the jump back undoes it.
+func (m *Model) recall(b *Block) {
+	o := m.observation(b, false)
+	misses := func(belief *belief) float64 {
+		f := m.forecast(belief, &o)
+		return math.Abs(f.miss) / math.Sqrt(f.variance)
+	}
+	if m.Since += b.Seconds; m.Earlier != nil && (m.Since > prior.LongestMishap || len(m.Earlier.Mean) != len(m.Beliefs[0].Mean)) {
+		m.Earlier = nil
+	}
+	switch {
+	case m.Earlier == nil && m.Raised >= newBlocks && misses(&m.Beliefs[0]) > mostMiss:
+		m.Earlier, m.Since = new(m.Beliefs[0].clone()), 0
+	case m.Earlier != nil && b.Requests > 0 && misses(m.Earlier) < 1:
+		m.moveDemands(m.Earlier, stats.Square(prior.DemandDrift)*m.Since/3600, 0)
+		m.Earlier.Weight = m.Beliefs[0].Weight
+		m.Beliefs, m.Earlier = append(m.Beliefs, *m.Earlier), nil
+	}
+}
+
+// restate makes a block what it would have been at another load, by the likeliest belief.
+func (m *Model) restate(b *Block, load float64) {
+	h, was := rates(&b.Rates, b.Failed), b.Rates.Total()+b.Failed
+	more := (load/was - 1) * min(m.Beliefs[0].expect(&h), b.Busy)
+	if b.Rates, b.Failed, b.Busy = b.Rates.Scaled(load/was), b.Failed*load/was, b.Busy+more; b.Own > 0 {
+		b.Own = max(b.Own+more-(load-was)*m.Beliefs[0].Mean[outside], math.SmallestNonzeroFloat64)
+	}
+}
+
+// start makes the first beliefs. Both hold the plain law, D = B/C; the second is open to much background.
+func (m *Model) start(b *Block, load float64) {
+	work := max(b.Busy-m.Idle.Value(), b.Busy*prior.LeastWork)
+	if b.Own > 0 {
+		work = min(work, b.Own)
+	} else if b.Shared && b.Inside > 0 && b.Requests >= prior.AmpleRequests {
+		work = min(work, prior.MostOverlap*b.Inside)
+	}
+	m.Reached, m.Load, m.Recent, m.Mix[running.Pooled], m.Known[running.Pooled] = work, load, load, 1, true
+	for _, start := range prior.Starts {
+		first := belief{Weight: math.Log(start.Chance)}
+		first.replace(classes, &vector{}, work/load)
+		first.Mean[background] = b.Busy - work
+		first.widen(unit(background), stats.Square(max(min(start.Background*b.Busy, start.Servers*m.Size), b.Busy-work)))
+		first.widen(unit(outside), stats.Square(start.Outside*work/load))
+		first.widen(unit(bend), stats.Square(prior.Bend))
+		first.widen(unit(classes), stats.Square(prior.FirstDemand*b.Busy/load))
+		m.adopt(&first, failed)
+		m.Beliefs = append(m.Beliefs, first)
+	}
+	for i := range m.Noise {
+		m.Noise[i].Add(1, prior.NoiseBlocks)
+	}
+}
+
+// admit makes room for the classes that a block is the first to have.
+func (m *Model) admit(b *Block) {
+	for c, rate := range b.Rates {
+		for i := 0; rate > 0 && !m.Known[c] && i < len(m.Beliefs); i++ {
+			m.adopt(&m.Beliefs[i], classes+c)
+		}
+		m.Known[c] = m.Known[c] || rate > 0
+	}
+	if total := b.Rates.Total(); total > 0 {
+		m.Mix, m.Requests = b.Rates.Scaled(1/total), min(m.Requests, usualBlocks*b.Requests)+b.Requests
+		for c := range m.Usual {
+			m.Usual[c] += (m.Mix[c] - m.Usual[c]) * b.Requests / m.Requests
+		}
+	}
+}
+
+// adopt makes a new class's demand that of the mean request, give or take the usual spread between classes.
+func (m *Model) adopt(b *belief, part int) {
+	mean := rates(&m.Mix, 0)
+	b.replace(part, &mean, b.expect(&mean))
+	b.widen(unit(part), stats.Square(prior.ClassSpread*b.Mean[part]))
+}
+
+// Forget drops a class whose slot has gone to another.
+func (m *Model) Forget(slot int) { m.Known[slot] = false }
+
+func rates(succeeded *running.PerClass, unsuccessful float64) (h vector) {
+	h[failed] = unsuccessful
+	copy(h[classes:], succeeded[:])
+	return h
+}
+
+// moveDemands lets the demands take a random step of some relative variance: mostly all together, and partly each by itself.
+// A step is in proportion to a demand, or to least if that is more.
+func (m *Model) moveDemands(b *belief, variance, least float64) {
+	var together vector
+	for part := failed; part < len(b.Mean); part++ {
+		var alone vector
+		if alone[part] = max(b.Mean[part], least); part >= classes {
+			alone[drift] = alone[part] * m.Usual[part-classes]
+		}
+		together[part], together[drift] = alone[part], together[drift]+alone[drift]
+		b.widen(&alone, variance*stats.Square(prior.ClassStep))
+	}
+	b.widen(&together, variance)
+}
+
+// raise restates the demands at a new high of load, where the bend is less sure than it was.
+// The work must be both expected and seen, so that neither a batch job nor a counter that catches up makes a high.
+func (m *Model) raise(b *Block) {
+	h, likeliest := rates(&b.Rates, b.Failed), &m.Beliefs[0]
+	work := min(likeliest.expect(&h), b.Busy-likeliest.Mean[background])
+	top := rates(&m.Top, 0)
+	highest := likeliest.expect(&top)
+	if m.Raised++; likeliest.expect(&h) > highest && 2*work > highest {
+		if m.Top = b.Rates; likeliest.expect(&h) > newHigh*highest {
+			m.Raised = 0
+		}
+	} else if highest > 0 && newHigh*newHigh*highest < m.Reached {
+		m.Reached = highest // requests have become cheaper
+	}
+	if !(work > m.Reached) {
+		return
+	}
+	step := min(math.Log(work/m.Reached), longestStep)
+	m.Reached = work
+	for i := range m.Beliefs {
+		belief := &m.Beliefs[i]
+		belief.widen(unit(bend), stats.Square(prior.BendStep)*step)
+		growth := math.Exp(step * belief.Mean[bend])
+		for part := failed; part < len(belief.Mean); part++ {
+			var restated vector
+			restated[part], restated[bend] = growth, growth*step*belief.Mean[part]
+			belief.replace(part, &restated, growth*belief.Mean[part])
+		}
+	}
+}

@@ -1,0 +1,162 @@
+package learn
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// These are judgements, held against the recorded ramps and the simulated days.
+const (
+	// Requests are slow at slowFactor times their response time at light load. Under standingQueue inside, nothing is saturated.
+	slowFactor, standingQueue = 1.5, 1.5
+	// More was asked at moreInside times the number inside, or moreOffered times the requests or users. No more was carried under flatGain times the throughput.
+	moreInside, moreOffered, flatGain = 1.8, 1.15, 1.1
+	// A throughput is that of another within sameLoad. One that was served calmly for usualSeconds is no limit.
+	sameLoad, usualSeconds = 1.03, 1800
+	// A queue is a passing one if as much was carried without it for rareFactor times as long.
+	rareFactor = 10
+	// Throughput has collapsed under collapseFall of the limit.
+	collapseFall = 0.8
+	// leastBlocks is the fewest that are evidence of anything.
+	leastBlocks = 3
+)
+
+// A saturation watches one flow for a limit: a load at which more was asked, and no more was carried.
+// Requests that all got slower while the same load was served show a slow dependency, and no limit.
+type saturation struct {
+	Levels levels `json:"levels"`
+	// Peak is the best sustained throughput, and Base the lightest load.
+	Peak float64 `json:"peak"`
+	Base level   `json:"base"`
+	// Episode counts the spells of strain, and Strained the blocks of the present one. Best is its block of most throughput, or the one before it.
+	Episode  int   `json:"episode"`
+	Strained int   `json:"strained"`
+	Best     level `json:"best"`
+	// Limit is the step of most throughput on a plateau, or nil. It was last seen in its Episode. Sheds is set if the excess failed.
+	Limit *level `json:"limit"`
+	Sheds bool   `json:"sheds"`
+}
+
+func (s *saturation) strained(l *level) bool {
+	return l.offered() > sameLoad*l.Carried || l.Inside > standingQueue && l.Inside > slowFactor*s.Base.responseTime()*l.Carried
+}
+
+// add takes a block, and reports whether it shows a limit.
+func (s *saturation) add(block level) bool {
+	if !s.strained(&block) {
+		s.Strained = 0
+	} else if s.Strained++; s.Strained == 1 {
+		s.Episode++
+	}
+	// An episode's first block is part calm, and would pass for a step. A backlog is one by itself.
+	if s.Strained > 1 || s.Strained > 0 && block.Backlog > 0 {
+		block.Episode = s.Episode
+	}
+	if s.Strained == 0 || block.Carried > s.Best.Carried {
+		s.Best = block
+	}
+	s.Levels.add(&block, s.Peak)
+	s.Peak, s.Base = s.Levels.peak(), s.Levels.base()
+	if l := s.Limit; l != nil && (s.bestStep(block.Replicas) > flatGain*flatGain*l.Carried || s.calmSeconds(l.Carried*sameLoad, l.Seen) >= longestBlock || block.Seen-l.Seen > levelLife) {
+		s.Limit = nil
+	}
+	if s.Strained == 0 && block.Users == 0 {
+		return false
+	}
+	limit, sheds := s.plateau(&block)
+	if limit != nil {
+		s.Limit, s.Sheds, limit.Seen, limit.Episode = limit, sheds, block.Seen, s.Episode
+	}
+	return limit != nil && s.Strained > 0
+}
+
+// calmSeconds returns how long about a throughput or more was served without strain, at the levels that were seen after an age.
+func (s *saturation) calmSeconds(throughput, after float64) float64 {
+	return s.seconds(func(l *level) bool { return sameLoad*l.Carried >= throughput && l.Seen > after && !s.strained(l) })
+}
+
+func (s *saturation) seconds(chosen func(*level) bool) (seconds float64) {
+	for i := range s.Levels {
+		if chosen(&s.Levels[i]) {
+			seconds += s.Levels[i].Seconds
+		}
+	}
+	return seconds
+}
+
+// plateau returns the best step of the present episode, if more was asked than at some step as good. Counted users
+// tell what was asked at any time. Without them it is told by refusals, a backlog, or a number inside that went on rising.
+func (s *saturation) plateau(now *level) (best *level, sheds bool) {
+	steps := s.Levels.steps(func(l *level) bool { return l.Users > 0 || l.Episode == s.Episode && s.Strained > 0 })
+	if steps = slices.DeleteFunc(steps, func(l level) bool {
+		return l.Blocks < 2 && (l.Users == 0 || l.Seconds < sustained/2)
+	}); len(steps) == 0 {
+		return nil, false
+	}
+	best = new(slices.MaxFunc(steps, func(a, b level) int { return cmp.Compare(a.Carried, b.Carried) }))
+	if entry := s.Best; s.Strained > 0 && entry.Carried > flatGain*best.Carried && !s.strained(&entry) {
+		best = &entry // throughput fell as soon as there was a queue
+	}
+	if flatGain*best.Carried < s.bestStep(now.Replicas) || now.Users == 0 && s.calmSeconds(best.Carried, 0) >= usualSeconds {
+		return nil, false
+	}
+	// Errors that begin well under the best load are not its doing.
+	erring := slices.ContainsFunc(steps, func(l level) bool {
+		return l.Refused > 0 && flatGain*l.Carried < best.Carried && l.offered() < best.offered()
+	})
+	queues := false
+	for i := range steps {
+		more := &steps[i]
+		// A queue that stations with room explain is no limit.
+		full := more.Fullness >= Full || more.Fullness < explainsQueue && more.Waiting+more.Calling > more.Inside/2 || more.queued(&s.Base, leastGrowth)
+		// Nor is one that is rare at its throughput.
+		usual := s.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
+		full = full && (more.Users > 0 || usual < rareFactor*more.Seconds)
+		queues = queues || more.Backlog > (sameLoad-1)*best.Carried && more.Blocks >= leastBlocks
+		// A load that is more than was ever served calmly is partly carried; a flood that is turned away is not.
+		sheds = sheds || more.Refused > 0 && more.Blocks >= leastBlocks && s.calmSeconds(more.Carried/sameLoad, 0) == 0
+		for j := range steps {
+			less := &steps[j]
+			if flatGain*less.Carried < more.Carried || less.Inside < best.Inside && flatGain*less.Carried < best.Carried || apart(less.Replicas, more.Replicas, 0) > throughputGrain {
+				continue
+			}
+			sheds = sheds || more.Refused > 0 && more.offered() >= moreOffered*less.offered() && more.Seen > less.Seen
+			asked := more.Users >= moreOffered*less.Users && (more.Users > 0 || more.Seen > less.Seen)
+			queues = queues || asked && full && more.Inside >= max(standingQueue, moreInside*less.Inside) && more.Inside-less.Inside >= (more.Users-less.Users)/2
+		}
+	}
+	if sheds = sheds && !erring; !sheds && !queues {
+		return nil, false
+	}
+	return best, sheds
+}
+
+// bestStep returns the most that any step carried with about so many replicas or fewer.
+func (s *saturation) bestStep(replicas float64) float64 {
+	return s.Levels.steps(func(l *level) bool { return l.Replicas <= (1+stepGrain)*replicas }).peak()
+}
+
+// pastBest reports whether a block carried less than its episode has, near the peak, with more inside. Its work is partly wasted.
+func (s *saturation) pastBest(block *level) bool {
+	return s.Strained > 0 && flatGain*s.Best.Carried >= s.Peak && sameLoad*block.Carried < s.Best.Carried && block.Inside > slowFactor*s.Best.Inside
+}
+
+// clientLimit returns the throughput at which the clients of a load test stopped it from rising, or 0.
+// Past a server's limit the users who are added wait inside it. Where they do not, the test is paced, or its generator cannot keep up.
+func (s *saturation) clientLimit() float64 {
+	var most level
+	for _, l := range s.Levels {
+		if l.Users > most.Users {
+			most = l
+		}
+	}
+	if s.Limit == nil && most.Carried >= collapseFall*s.Peak && slices.ContainsFunc(s.Levels, func(l level) bool {
+		added := most.Users - l.Users
+		return l.Users > 0 && most.Users >= (1+stepGrain)*l.Users && most.Inside-l.Inside < added/2 &&
+			math.Log(most.Carried/l.Carried) < min(math.Log(flatGain), math.Log(most.Users/l.Users)/3)
+	}) {
+		return most.Carried
+	}
+	return 0
+}
