@@ -34,6 +34,7 @@ type Config struct {
 	Alertmanagers []Receiver `yaml:"alertmanagers"`
 	Webhooks      []Receiver `yaml:"webhooks"`
 	Record        Record     `yaml:"record"`
+	State         State      `yaml:"state"`
 
 	// MetricsByWorkload leaves the series of single pods out of oplawd's own /metrics.
 	MetricsByWorkload bool `yaml:"metrics_by_workload"`
@@ -117,6 +118,13 @@ type Record struct {
 	Dir      string        `yaml:"dir"`
 	MaxAge   time.Duration `yaml:"max_age"`
 	MaxBytes Bytes         `yaml:"max_size"`
+}
+
+// State says where the daemon keeps what it has learned.
+type State struct {
+	// Dir is empty for the unit's StateDirectory under systemd, and elsewhere for no saved state.
+	Dir      string `yaml:"dir"`
+	Disabled bool   `yaml:"disabled"`
 }
 
 // Bytes is a size, written as a number with an optional unit: 500MB, 1GiB.

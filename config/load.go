@@ -50,7 +50,7 @@ func readFile(path, what string) ([]byte, error) {
 
 // setDirectory leaves cgroups alone: their paths are relative to the cgroup mount.
 func (c *Config) setDirectory(dir string) {
-	for _, path := range []*string{&c.Host.Procfs, &c.Host.Sysfs, &c.Record.Dir, &c.Presets} {
+	for _, path := range []*string{&c.Host.Procfs, &c.Host.Sysfs, &c.Record.Dir, &c.State.Dir, &c.Presets} {
 		*path = promconfig.JoinDir(dir, *path)
 	}
 	for i := range c.AccessLogs {

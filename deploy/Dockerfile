@@ -11,7 +11,7 @@ RUN GOARCH=$TARGETARCH GOFLAGS='-trimpath -tags=timetzdata' make build BIN=/out/
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /out/oplawd /usr/bin/oplawd
-# A new volume mounted here takes this owner, so --record=/var/lib/oplawd can write to it.
+# A new volume mounted here takes this owner, so --state.dir and --record can write to it.
 COPY --from=build --chown=65534:65534 /out/state /var/lib/oplawd
 # Large answers and files are sorted in /tmp. It is copied inside a folder, which keeps its mode.
 COPY --from=build /out/root/ /

@@ -92,7 +92,12 @@
 # webhooks:
 #   - url: http://localhost:8000/hooks/oplawd
 
-## Keep raw counters, to replay them and to remember the last peak across a restart.
+## Keep what is learned, so that a restart has its capacities and peaks at once.
+## Under systemd this is the unit's StateDirectory, unless disabled is true.
+# state:
+#   dir: /var/lib/oplawd
+
+## Keep raw counters, to replay them with oplawd analyze.
 ## The systemd unit sets the folder with --record; it can write nowhere else.
 # record:
 #   dir: /var/lib/oplawd

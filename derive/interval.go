@@ -135,6 +135,9 @@ type System struct {
 	width, members int
 }
 
+// ID returns what identifies the system from one run to the next. Unlike its name, it does not depend on which others there are.
+func (s *System) ID() string { return s.id }
+
 // HasRequests reports whether the system has a request counter.
 func (s *System) HasRequests() bool { return s.services > 0 }
 

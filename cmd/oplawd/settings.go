@@ -84,6 +84,8 @@ func (s *settings) addSources() {
 		func(c *config.Config, url string) { c.Webhooks = withReceiver(c.Webhooks, url) })
 	s.text("record", "DIR", "record.dir", "Keep raw samples here, for analyze and to relearn from at the next start.",
 		func(c *config.Config, dir string) { c.Record.Dir = dir })
+	s.text("state.dir", "DIR", "state.dir", "Keep what is learned here, so that a restart has it at once. Default: systemd's StateDirectory.",
+		func(c *config.Config, dir string) { c.State.Dir = dir })
 }
 
 func (s *settings) addHost() {

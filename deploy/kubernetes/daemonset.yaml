@@ -14,6 +14,8 @@ data:
     record:
       dir: /var/lib/oplawd
       max_size: 200MB
+    state:
+      dir: /var/lib/oplawd
 ---
 apiVersion: apps/v1
 kind: DaemonSet

@@ -44,6 +44,9 @@ type Pipeline struct {
 	changes []alerts.Alert
 	// status is room for that of each interval.
 	status analyze.Status
+	// saved is what was restored, by ID, until there is newer. refused hears of what cannot be restored.
+	saved   map[string]Learned
+	refused func(system string, err error)
 }
 
 type system struct {
@@ -157,7 +160,7 @@ func (p *Pipeline) follow() {
 		state := cmp.Or(before[s], p.dormant[s])
 		delete(before, s)
 		if state == nil {
-			state = &system{analyzer: analyze.New(s, p.cfg, p.mode == Trace), watch: watch{tracker: alerts.NewTracker(s.Name, p.cfg)}}
+			state = &system{analyzer: p.newAnalyzer(s), watch: watch{tracker: alerts.NewTracker(s.Name, p.cfg)}}
 		} else if state.tracker.System() != s.Name {
 			ended = append(ended, state.tracker.Close(p.now)...)
 			state.tracker, state.window = alerts.NewTracker(s.Name, p.cfg), 0

@@ -53,6 +53,9 @@ resources:
     memory: 2Gi
 # Room in /tmp, where large answers are sorted: 20 bytes a sample.
 tmpSize: 1Gi
+# A PersistentVolumeClaim of yours for what oplawd has learned; 200Mi will do. Without one,
+# that outlasts a restart of the container, but not a new pod.
+stateClaim: ""
 
 podLabels: {}
 podAnnotations: {}

@@ -47,7 +47,7 @@ func TestTheDaemonSetsConfigLoadsAndItsPathsAreMounted(t *testing.T) {
 	text := readFile(t, deployPath(t, "kubernetes/daemonset.yaml"))
 	must(t, yaml.Unmarshal([]byte(text), &configMap)) // the first document
 	cfg := loadConfig(t, configMap.Data["oplawd.yml"])
-	for _, path := range []string{cfg.Host.Procfs, cfg.Host.Sysfs, cfg.Record.Dir} {
+	for _, path := range []string{cfg.Host.Procfs, cfg.Host.Sysfs, cfg.Record.Dir, cfg.State.Dir} {
 		if !regexp.MustCompile(`mountPath: ` + regexp.QuoteMeta(path) + `[,}]`).MatchString(text) {
 			t.Errorf("nothing is mounted at %q", path)
 		}

@@ -34,6 +34,7 @@ prometheusRule: {enabled: true, labels: {release: "123"}, systemAlerts: false}
 dashboard: {labels: {team: a}, annotations: {grafana_folder: Capacity}}
 resources: {limits: {cpu: 2}}
 tmpSize: 2Gi
+stateClaim: oplawd-state
 podLabels: {team: a}
 podAnnotations: {sidecar.istio.io/inject: "false"}
 nodeSelector: {pool: tools}
@@ -206,10 +207,12 @@ func TestTheChartsCommandLineJudgesAWorkload(t *testing.T) {
 	for _, mount := range container.Mounts {
 		mounted = append(mounted, mount.Path)
 	}
-	if !slices.Contains(mounted, "/tmp") || !slices.Contains(mounted, "/etc/oplawd") {
+	if !slices.Contains(mounted, "/tmp") || !slices.Contains(mounted, "/etc/oplawd") || !slices.Contains(mounted, "/var/lib/oplawd") {
 		t.Errorf("only %v are mounted", mounted)
 	}
+	stateDir := t.TempDir()
 	for _, arg := range container.Args {
+		arg = strings.Replace(arg, "/var/lib/oplawd", stateDir, 1)
 		if !strings.HasPrefix(arg, "--web.listen-address=") { // the rig gives one on loopback
 			args = append(args, strings.Replace(arg, "/etc/oplawd/oplawd.yml", testrig.WriteFile(t, "oplawd.yml", objects["Secret"].StringData["oplawd.yml"]), 1))
 		}
@@ -224,5 +227,8 @@ func TestTheChartsCommandLineJudgesAWorkload(t *testing.T) {
 	})
 	if page, err := testrig.Get(daemon.URL + "/metrics"); err != nil || !strings.Contains(page, "oplawd_system_max_throughput_per_second{") || strings.Contains(page, "oplawd_source_up{") {
 		t.Errorf("want series by workload only, got %v\n%s", err, page)
+	}
+	if !strings.Contains(strings.Join(args, " "), "--state.dir="+stateDir) {
+		t.Errorf("%v keeps no state", args)
 	}
 }

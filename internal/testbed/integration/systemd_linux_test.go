@@ -173,6 +173,7 @@ func TestThePackageRunsUnderARealSystemd(t *testing.T) {
 	if _, err := system.report("oplawd", "analyze", "--format=json", "/var/lib/oplawd"); err != nil {
 		t.Errorf("the recording: %v", err)
 	}
+	run("test", "-s", "/var/lib/oplawd/oplawd-state.json.gz")
 	if journal := run("journalctl", "--unit=oplawd"); strings.Contains(journal, "WARN") || strings.Contains(journal, "ERROR") || strings.Contains(journal, "Failed") {
 		t.Errorf("the journal has:\n%s", journal)
 	}

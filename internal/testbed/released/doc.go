@@ -9,4 +9,5 @@
 // the other JSON answers are found by asking, so a new one needs a row in routes or questions.
 //
 // When a release writes a new format of recording or model file, add its own files to testdata/saved.
+// The state file has its fixtures in cmd/oplawd/internal/statefile.
 package released

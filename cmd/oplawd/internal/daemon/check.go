@@ -32,7 +32,7 @@ type Finding struct {
 	Err error
 }
 
-// Check opens what New would, apart from the recording, and reads each source once. It sends nothing.
+// Check opens what New would, apart from the recording and the saved state, and reads each source once. It sends nothing.
 func Check(ctx context.Context, cfg config.Config) ([]Finding, error) {
 	notifier := notify.New(zap.NewNop())
 	if err := notifier.Configure(cfg); err != nil {
@@ -137,8 +137,13 @@ func outputs(cfg config.Config, receivers []notify.Stats) Finding {
 	if len(receivers) == 0 {
 		f.Lines = append(f.Lines, "alerts go only to the log, /metrics and the report; --alertmanager.url or --webhook.url delivers them")
 	}
+	if dir := stateDir(cfg.State); dir == "" {
+		f.Lines = append(f.Lines, "no state is saved; with --state.dir DIR a restart keeps its capacities and peaks")
+	} else {
+		f.Lines = append(f.Lines, "what is learned is saved in "+dir)
+	}
 	if cfg.Record.Dir == "" {
-		f.Lines = append(f.Lines, "nothing is recorded; with --record DIR a restart remembers the last peak")
+		f.Lines = append(f.Lines, "nothing is recorded; --record DIR keeps the samples for analyze")
 	} else {
 		f.Lines = append(f.Lines, "samples are recorded in "+cfg.Record.Dir)
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/oplawd/oplawd/alerts/notify"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/pipeline"
 	"github.com/oplawd/oplawd/internal/recording"
 )
 
@@ -28,6 +29,7 @@ type Daemon struct {
 	web      Web
 	notifier *notify.Notifier
 	recorder *recording.Writer // nil without a recording
+	saver    *saver            // nil without saved state
 	ticker   *ticker
 	reloads  chan reload
 	counts   counts
@@ -49,8 +51,13 @@ type Daemon struct {
 // New opens the sources and the recording of a validated config, which Run closes. It starts nothing.
 func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 	cfg = withUsableWindow(cfg, log)
+	saver, newPipeline, err := openState(cfg, log)
+	if err != nil {
+		return nil, err
+	}
 	d := &Daemon{
-		sharedPipeline: newSharedPipeline(cfg),
+		sharedPipeline: newSharedPipeline(cfg, newPipeline()),
+		saver:          saver,
 		log:            log,
 		web:            web,
 		notifier:       notify.New(log),
@@ -65,15 +72,14 @@ func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 	if err := d.notifier.Configure(cfg); err != nil {
 		return nil, err
 	}
-	var err error
 	if d.sources, err = openSources(cfg, sources{}); err != nil {
 		return nil, err
 	}
 	if p := d.sources.poller; p != nil {
 		d.verdicts.since = p.liveFrom.Add(-cfg.Window)
-		d.remembering = &remembering{standby: newStandby(cfg), poller: p}
+		d.remembering = &remembering{standby: newStandby(newPipeline()), poller: p}
 	}
-	if err := d.openRecording(); err != nil {
+	if err := d.openRecording(newPipeline); err != nil {
 		d.sources.discard(sources{})
 		return nil, err
 	}
@@ -89,7 +95,7 @@ func withUsableWindow(cfg config.Config, log *zap.Logger) config.Config {
 	return cfg
 }
 
-func (d *Daemon) openRecording() (err error) {
+func (d *Daemon) openRecording(newPipeline func() *pipeline.Pipeline) (err error) {
 	dir := d.config.Record.Dir
 	if dir == "" {
 		return nil
@@ -100,7 +106,7 @@ func (d *Daemon) openRecording() (err error) {
 	d.recorder.SetConfig(d.config)
 	switch past, err := recording.OpenDir(dir); {
 	case err == nil:
-		d.relearning = newRelearning(past, d.config)
+		d.relearning = &relearning{standby: newStandby(newPipeline()), past: past, dir: dir}
 		if d.remembering != nil {
 			d.remembering.recording, err = recording.OpenDir(dir) // now, so that it has none of this run
 			return err
@@ -132,6 +138,9 @@ func (d *Daemon) Run(ctx context.Context) error {
 	if d.recorder != nil {
 		go d.recorder.Run(outputs)
 	}
+	if d.saver != nil {
+		go d.saver.run()
+	}
 	if d.relearning != nil {
 		go d.relearning.run(ctx, d.log)
 	}
@@ -141,6 +150,9 @@ func (d *Daemon) Run(ctx context.Context) error {
 	d.loop(ctx)
 
 	stopOutputs()
+	if d.saver != nil {
+		workers.Go(d.saveLastState)
+	}
 	if d.recorder != nil {
 		if err := d.recorder.Close(); err != nil {
 			d.log.Warn("The last samples were not recorded", zap.Error(err))
@@ -190,6 +202,10 @@ func (d *Daemon) apply(ctx context.Context, cfg config.Config) error {
 	if cfg.Record != d.config.Record {
 		d.log.Warn("The record section changes only at a restart")
 		cfg.Record = d.config.Record
+	}
+	if cfg.State != d.config.State {
+		d.log.Warn("The state section changes only at a restart")
+		cfg.State = d.config.State
 	}
 	d.sources.discard(next)
 	d.config, d.sources = cfg, next

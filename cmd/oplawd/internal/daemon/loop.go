@@ -19,6 +19,10 @@ const pollerWarmUp = 2 * time.Minute
 func (d *Daemon) loop(ctx context.Context) {
 	readyTimer := time.NewTimer(readyTimeout)
 	defer readyTimer.Stop()
+	var saves <-chan time.Time
+	if d.saver != nil {
+		saves = time.Tick(min(savePeriod, saveWindows*d.config.Window))
+	}
 	for {
 		var learned, remembered <-chan struct{}
 		var polled <-chan collect.Sample
@@ -44,6 +48,8 @@ func (d *Daemon) loop(ctx context.Context) {
 			d.finishRemembering()
 		case r := <-d.reloads:
 			r.done <- d.apply(ctx, r.config)
+		case <-saves:
+			d.saveState()
 		case <-readyTimer.C:
 			d.ready.Store(true)
 		}

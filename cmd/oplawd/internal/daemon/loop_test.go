@@ -10,6 +10,7 @@ import (
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
 // A polledHost is a daemon on Prometheus whose samples, of one CPU every 15 s, are made here.
@@ -79,7 +80,7 @@ func TestAPodOfTheRecordingDoesNotHoldBackHistory(t *testing.T) {
 	h := newPolledHost(t)
 	disk := collect.Station{Host: "box", Name: "sda", Kind: collect.Disk}
 	series := &collect.Series{Station: disk, Quantity: collect.Busy}
-	past := newStandby(h.config)
+	past := newStandby(pipeline.New(h.config, pipeline.Live))
 	for i := range 3 {
 		past.learn(collect.Sample{Source: "gone", Time: h.at.Add(time.Duration(i-60) * time.Minute), Readings: []collect.Reading{{Series: series}}})
 	}

@@ -51,6 +51,10 @@ func (d *Daemon) describeOutputs(e *exposition.Text) {
 		e.Single("oplawd_recording_errors_total", "Failures of the recording's disk.", float64(s.Errors))
 		e.Single("oplawd_recording_written_bytes_total", "Bytes written to the recording, after compression.", float64(s.Bytes))
 	}
+	if s := d.saver; s != nil {
+		e.Single("oplawd_state_errors_total", "Saves of the state that failed.", float64(s.failures.Load()))
+		e.Single("oplawd_state_systems_left_out", "Systems that the state file had no room for at the last save.", float64(s.leftOut.Load()))
+	}
 	receivers := d.notifier.Stats()
 	if len(receivers) == 0 {
 		return

@@ -9,7 +9,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/config"
 )
 
 // relearning reads the recording into a second pipeline.
@@ -17,10 +16,6 @@ type relearning struct {
 	*standby
 	past collect.Source
 	dir  string
-}
-
-func newRelearning(past collect.Source, cfg config.Config) *relearning {
-	return &relearning{standby: newStandby(cfg), past: past, dir: cfg.Record.Dir}
 }
 
 func (r *relearning) run(ctx context.Context, log *zap.Logger) {

@@ -50,8 +50,8 @@ type snapshot struct {
 	metrics func() [][]byte
 }
 
-func newSharedPipeline(cfg config.Config) *sharedPipeline {
-	return &sharedPipeline{pipeline: pipeline.New(cfg, pipeline.Live), encodeMetrics: exporters.NewMetricsEncoder(), metricsByWorkload: cfg.MetricsByWorkload}
+func newSharedPipeline(cfg config.Config, p *pipeline.Pipeline) *sharedPipeline {
+	return &sharedPipeline{pipeline: p, encodeMetrics: exporters.NewMetricsEncoder(), metricsByWorkload: cfg.MetricsByWorkload}
 }
 
 // Report returns the present verdict on every system.
@@ -121,6 +121,12 @@ func (k *sharedPipeline) firing() []alerts.Alert {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return k.pipeline.Firing()
+}
+
+func (k *sharedPipeline) learned() ([]pipeline.Learned, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.pipeline.Learned()
 }
 
 func (k *sharedPipeline) reconfigure(cfg config.Config) {

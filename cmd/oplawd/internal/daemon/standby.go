@@ -6,7 +6,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
@@ -32,8 +31,8 @@ type standby struct {
 	notes []collect.Sample
 }
 
-func newStandby(cfg config.Config) *standby {
-	return &standby{done: make(chan struct{}), pipeline: pipeline.New(cfg, pipeline.Live)}
+func newStandby(p *pipeline.Pipeline) *standby {
+	return &standby{done: make(chan struct{}), pipeline: p}
 }
 
 func (b *standby) learn(s collect.Sample) {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/pipeline"
 )
 
 // unstarted returns a daemon with every optional part. It is never run, so nothing is contacted.
@@ -96,7 +97,7 @@ func TestOnlyLargeBodiesAreCompressed(t *testing.T) {
 
 func TestReportIsBuiltOncePerSample(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		k := newSharedPipeline(config.Default())
+		k := newSharedPipeline(config.Default(), pipeline.New(config.Default(), pipeline.Live))
 		first := k.snapshot()
 		if k.snapshot() != first {
 			t.Error("the report was built again with no new sample")

@@ -31,6 +31,7 @@ spec:
           args:
             - run
             - --config.file=/etc/oplawd/oplawd.yml
+            - --state.dir=/var/lib/oplawd
             - --web.listen-address=:10961
             {{- range .Values.extraArgs }}
             - {{ quote . }}
@@ -57,6 +58,7 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/oplawd, readOnly: true}
             - {name: tmp, mountPath: /tmp}
+            - {name: state, mountPath: /var/lib/oplawd}
             {{- range .Values.extraVolumeMounts }}
             - {{ toJson . }}
             {{- end }}
@@ -67,6 +69,12 @@ spec:
         - name: tmp
           emptyDir:
             sizeLimit: {{ quote .Values.tmpSize }}
+        - name: state
+          {{- with .Values.stateClaim }}
+          persistentVolumeClaim: {claimName: {{ quote . }}}
+          {{- else }}
+          emptyDir: {}
+          {{- end }}
         {{- range .Values.extraVolumes }}
         - {{ toJson . }}
         {{- end }}
