@@ -46,6 +46,9 @@
 #   url: http://localhost:9090
 #   selector: '{job=~"shop|node"}'
 
+## A folder of files that add to the built-in presets, or replace them.
+# presets: /etc/oplawd/presets
+
 ## Metrics with names of your own: a service's requests, and a pool of 16 workers that they use.
 # metrics:
 #   - completions: jobs_finished_total
