@@ -76,7 +76,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	callees := a.callees()
 	a.learner.Add(a.system.Add(iv, a.cfg.Window.Seconds()), &a.cfg)
 	if !slices.Equal(callees, a.callees()) {
-		a.graph.callers = nil
+		a.graph.callers, a.graph.full = nil, nil
 	}
 	now := &a.system.Now
 	v := a.graph.latest.Judge(a.system, &a.learner.Knowledge, now, now)

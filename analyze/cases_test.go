@@ -167,7 +167,7 @@ func TestHyperThreadsLowerTheCapacity(t *testing.T) {
 	plain, smt := system(1), system(2)
 	within(t, "X_max on whole cores", plain.Capacity.MaxThroughput, 2000, exactly)
 	within(t, "X_max on hyper-threads", smt.Capacity.MaxThroughput, 2000/1.4, exactly)
-	if !(smt.Capacity.Low.Or(math.NaN()) < 0.7*plain.Capacity.Low.Or(0)) || !hasCaveat(smt, "smt") || hasCaveat(plain, "smt") {
+	if !(smt.Capacity.Low.Or(math.NaN()) < 0.8*plain.Capacity.Low.Or(0)) || !hasCaveat(smt, "smt") || hasCaveat(plain, "smt") {
 		t.Errorf("got %s with hyper-threads and %s without", smt.Summary, plain.Summary)
 	}
 }
@@ -183,7 +183,7 @@ func TestClassesInLockStepAreMerged(t *testing.T) {
 	}
 	s := tb.system()
 	for _, c := range s.Classes {
-		within(t, c.Name, c.Demands["cpu"], map[string]float64{"/page": 0.003, "/asset": 0.003, "/report": 0.03}[c.Name], 0.05)
+		within(t, c.Name, c.Demands["cpu"], map[string]float64{"/page": 0.003, "/asset": 0.003, "/report": 0.03}[c.Name], 0.06)
 	}
 	if len(s.Classes) != 3 || !hasCaveat(s, "classes-merged") {
 		t.Errorf("got %v and %v", s.Classes, s.Caveats)

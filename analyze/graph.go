@@ -17,6 +17,9 @@ type Graph struct {
 	own    map[*Analyzer]*judge.Verdict
 	// callers is by callee. It is made when first needed, and dropped when any system's callees change.
 	callers map[*Analyzer][]*Analyzer
+	// full has, for each system, up to two that it reaches and that are near their knees, nearest first.
+	// It is made when first needed, and dropped when that or the calls change.
+	full map[*Analyzer][]*Analyzer
 	// latest is the verdict on the last interval of any system. Nothing keeps it.
 	latest judge.Verdict
 }
@@ -139,14 +142,44 @@ func (a *Analyzer) frontDoors() (names []string) {
 	return names
 }
 
-// fullCallee returns the furthest system that it reaches and that is near its own knee, or nil.
+// fullCallee returns the last in a chain of systems near their knees that it reaches, or nil.
 func (a *Analyzer) fullCallee() *Analyzer {
-	for _, callee := range slices.Backward(a.walk((*Analyzer).callees)) {
-		if callee.nearKnee {
-			return callee
+	g := a.graph
+	if g.full == nil {
+		g.findFull()
+	}
+	chain := []*Analyzer{a}
+	for {
+		next := g.full[chain[len(chain)-1]]
+		i := slices.IndexFunc(next, func(callee *Analyzer) bool { return !slices.Contains(chain, callee) })
+		switch {
+		case i >= 0:
+			chain = append(chain, next[i])
+		case len(chain) > 1:
+			return chain[len(chain)-1]
+		default:
+			return nil
 		}
 	}
-	return nil
+}
+
+// findFull goes once from the systems that are near their knees to all their callers. Each keeps two, since in a cycle one may be itself.
+func (g *Graph) findFull() {
+	type step struct{ at, full *Analyzer }
+	var steps []step
+	for _, a := range g.analyzers {
+		if a.nearKnee {
+			steps = append(steps, step{a, a})
+		}
+	}
+	g.full = map[*Analyzer][]*Analyzer{}
+	for i := 0; i < len(steps); i++ {
+		for _, caller := range steps[i].at.callers() {
+			if known := g.full[caller]; len(known) < 2 && !slices.Contains(known, steps[i].full) {
+				g.full[caller], steps = append(known, steps[i].full), append(steps, step{caller, steps[i].full})
+			}
+		}
+	}
 }
 
 // isVictim reports whether the system queues or fails because of a callee that is full, which then has the alert.

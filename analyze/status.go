@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
@@ -102,7 +103,9 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 		s.Overload, s.Capacity.LoadRatio, s.Scales, ratio = "", collect.Known(s.Station.Used.Or(0)), false, s.Station.Used
 		s.Capacity.Closed = false
 	}
-	a.nearKnee = crowded || ratio.Or(0) >= a.cfg.Alerts.Approaching || s.Fullest.Used.Or(0) >= a.cfg.Alerts.Saturated || s.Overload != ""
+	if near := crowded || ratio.Or(0) >= a.cfg.Alerts.Approaching || s.Fullest.Used.Or(0) >= a.cfg.Alerts.Saturated || s.Overload != ""; near != a.nearKnee {
+		a.nearKnee, a.graph.full = near, nil
+	}
 	if !crowded && (a.nearKnee || ratio.Or(0) >= a.cfg.Alerts.Clear) {
 		if doors := a.frontDoors(); len(doors) > 0 {
 			s.FrontDoors = listOf(doors)
@@ -129,13 +132,20 @@ type Change struct {
 	Release string
 }
 
+// undoesFall reports whether a rise only brings a demand back to what it was before a recent fall, as after an outage.
+func (a *Analyzer) undoesFall(earlier []learn.Change, rise *learn.Change) bool {
+	return slices.ContainsFunc(earlier, func(c learn.Change) bool {
+		return c.Station == rise.Station && rise.Age-c.Age < 2*changeLife && c.After < c.Before && rise.After < c.Before*(1+a.cfg.Alerts.DemandChange)
+	})
+}
+
 // freshRise returns the largest rise of the latest step, if it is recent and large enough to alert on.
 func (a *Analyzer) freshRise() *Change {
 	var rise *Change
 	changes := a.learner.Changes
 	for i := len(changes) - 1; i >= 0 && changes[i].Age == changes[len(changes)-1].Age; i-- {
 		c := changes[i]
-		if a.system.Age-c.Age <= changeLife && c.After >= c.Before*(1+a.cfg.Alerts.DemandChange) &&
+		if a.system.Age-c.Age <= changeLife && c.After >= c.Before*(1+a.cfg.Alerts.DemandChange) && !a.undoesFall(changes[:i], &c) &&
 			(rise == nil || c.After/c.Before > rise.After/rise.Before) {
 			rise = &Change{c.Station, c.At, c.Before, c.After, c.Sure, c.Calls, c.Release}
 		}

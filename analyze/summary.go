@@ -199,7 +199,7 @@ func subject(l *judge.Limit) string {
 		name = l.Role.Name // which of another system's replicas it is does not matter here
 	}
 	depth := "one call"
-	if n := len(l.Via.Path); n > 1 {
+	if n := l.Via.Depth; n > 1 {
 		depth = units.Count(float64(n)) + " calls"
 	}
 	return fmt.Sprintf("%s in %s, %s down,", Gauge{Name: name, Kind: l.Kind}.Subject(), owner, depth)

@@ -18,7 +18,7 @@ var layers = [][]string{
 		"collect", "analyze/queueing", "internal/units", "internal/textfile", "internal/strictyaml",
 		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/label", "internal/testbed/testrig",
 	},
-	{"config", "internal/demoload", "internal/testbed/sim"},
+	{"config", "internal/doubt", "internal/demoload", "internal/testbed/sim"},
 	{"collect/", "internal/preset", "internal/recording"},
 	{"derive", "derive/"},
 	{"analyze", "analyze/"},

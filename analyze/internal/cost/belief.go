@@ -43,11 +43,15 @@ func (b *belief) expect(h *vector) (sum float64) {
 // covariance returns that of each part of the state with h·state, and the variance of the latter.
 func (b *belief) covariance(h *vector) (with vector, variance float64) {
 	n := len(b.Mean)
-	for i := range n {
-		for j, p := range b.Covariance[i*n : i*n+n] {
-			with[i] += p * h[j]
+	for i, x := range h[:n] {
+		if x != 0 {
+			for j, p := range b.Covariance[i*n : i*n+n] {
+				with[j] += x * p
+			}
 		}
-		variance += h[i] * with[i]
+	}
+	for i, x := range h[:n] {
+		variance += x * with[i]
 	}
 	return with, max(0, variance)
 }
@@ -93,6 +97,17 @@ func (b *belief) replace(part int, h *vector, mean float64) {
 		b.Covariance[i*n+part], b.Covariance[part*n+i] = with[i], with[i]
 	}
 	b.Mean[part], b.Covariance[part*n+part] = mean, variance
+}
+
+// fade leaves a share of one part of the state, and adds as much doubt as keeps it at a standard deviation in the long run.
+func (b *belief) fade(part int, left, deviation float64) {
+	n := len(b.Mean)
+	for i := range n {
+		b.Covariance[i*n+part] *= left
+		b.Covariance[part*n+i] *= left
+	}
+	b.Mean[part] *= left
+	b.Covariance[part*n+part] += deviation * deviation * (1 - left*left)
 }
 
 // keepPositive moves the mean to the likeliest state in which no time is negative, and charges the weight for the distance.

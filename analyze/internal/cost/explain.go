@@ -35,6 +35,9 @@ func (m *Model) observation(b *Block, rest bool) observation {
 	}
 	o.noise = o.scale.Value() * (o.work*o.work*(1/max(1, b.Requests)+stats.Square(prior.BlockScatter)) +
 		stats.Square(prior.BackgroundScatter*m.Beliefs[0].Mean[background]) + stats.Square(prior.LeastScatter*m.Size))
+	if b.Restarted {
+		o.noise += stats.Square(prior.WarmUpScatter * o.work)
+	}
 	return o
 }
 
@@ -50,7 +53,11 @@ func (m *Model) forecast(b *belief, o *observation) (f forecast) {
 	block := o.Block
 	f.h = rates(&block.Rates, block.Failed)
 	all, load := b.expect(&f.h), block.Rates.Total()+block.Failed
-	distance := stats.Clamp(math.Log(all/m.Reached), lowestBend, highestBend)
+	// The demands cancel from the distance, or a lower demand and a steeper bend could stand in for each other.
+	top, distance := rates(&m.Top, 0), 0.0
+	if succeeded, highest := all-block.Failed*b.Mean[failed], b.expect(&top); highest > 0 {
+		distance = stats.Clamp(math.Log(max(0, succeeded)/highest), lowestBend, highestBend)
+	}
 	growth, seen := math.Exp(distance*b.Mean[bend]), block.Busy
 	for part := range f.h {
 		f.h[part] *= growth
@@ -76,6 +83,10 @@ func (m *Model) weigh(f *forecast, block *Block) (weights [4]float64) {
 	}
 	if block.Restarted && block.Requests >= prior.AmpleRequests || m.Raised < newBlocks {
 		ofDemand = prior.LikelyJumpChance
+	}
+	// A request that costs more takes that much longer. Other work need not slow it.
+	if slower := block.Inside - m.Response*(block.Rates.Total()+block.Failed); block.Inside > 0 && math.Abs(f.miss) > prior.ResponseScatter*block.Inside && slower/f.miss > 0.5 {
+		ofBackground *= prior.SlowingJump
 	}
 	weights[ordinary] = -(f.miss*f.miss/f.variance + math.Log(2*math.Pi*f.variance)) / 2
 	weights[outlier] = laplace(prior.OutlierChance, f.miss, max(math.Abs(f.miss), m.Size*prior.BackgroundJump, deviation))

@@ -1,6 +1,6 @@
 // Package cost learns what requests cost at one role, from blocks of its busy time and their throughput.
 //
-// With w = Σ D_c·X_c, the busy servers are b + w·(w/Reached)^bend. A Kalman filter follows b, the D_c and the bend.
+// With w = Σ D_c·X_c, the busy servers are b + w·(w/top)^bend, where top is w at the highest load seen. A Kalman filter follows b, the D_c and the bend.
 // Each block has four explanations: ordinary, an outlier, a jump in b, a jump in D. Every belief is updated under
 // all four, and the likeliest few are kept, so later load tells a release from a batch job or a stale counter.
 package cost
@@ -24,9 +24,9 @@ const (
 	// The noise is learned over noiseMemory blocks, of which none counts for more than mostMiss standard deviations.
 	// It stays over leastNoise of what is expected.
 	noiseMemory, mostMiss, leastNoise = 60.0, 3.0, 0.25
-	// A step of load is leastStep of it, and loadScore standard deviations of chance.
+	// A step of load is leastStep of it, and loadScore standard deviations of chance; recentStep of that will do in its recent mean.
 	// Its recent mean moves recentGain of the way to each block.
-	leastStep, loadScore, recentGain = 0.1, 3.0, 0.25
+	leastStep, loadScore, recentStep, recentGain = 0.15, 3.0, 0.6, 0.25
 	// The usual mix is that of usualBlocks.
 	usualBlocks = 1000.0
 	// A load is well past the highest at newHigh times it, and is new for newBlocks.
@@ -68,6 +68,8 @@ type Model struct {
 	Load   float64          `json:"load"`
 	Recent float64          `json:"recent"`
 	Mix    running.PerClass `json:"mix"`
+	// Response is the recent response time.
+	Response float64 `json:"response"`
 	// Usual is the mix of the last Requests, at most those of usualBlocks.
 	Usual    running.PerClass `json:"usual"`
 	Requests float64          `json:"requests"`
@@ -92,10 +94,10 @@ func (m *Model) Add(b *Block) {
 		m.start(b, load)
 	}
 	m.admit(b)
-	hours, left := b.Seconds/3600, math.Exp(-b.Seconds/prior.WanderSeconds)
+	hours := b.Seconds / 3600
 	for i := range m.Beliefs {
-		m.Beliefs[i].replace(wander, &vector{wander: left}, left*m.Beliefs[i].Mean[wander])
-		m.Beliefs[i].widen(unit(wander), stats.Square(m.wander())*(1-left*left))
+		m.Beliefs[i].fade(wander, math.Exp(-b.Seconds/prior.WanderSeconds), m.wander())
+		m.Beliefs[i].fade(bend, math.Exp(-b.Seconds/prior.BendSeconds), prior.Bend/2)
 		m.Beliefs[i].widen(unit(background), stats.Square(prior.BackgroundDrift*m.Size)*hours)
 		m.moveDemands(&m.Beliefs[i], stats.Square(prior.DemandDrift)*hours, 0)
 		if b.Full { // busy time that cannot rise has no slope to tell the background by
@@ -106,9 +108,9 @@ func (m *Model) Add(b *Block) {
 		// A slope fitted to small changes of load is mostly the timing of the counters, and would pass work off as background.
 		// So a block is restated at the last load that was a clear step from the one before.
 		step := max(leastStep, loadScore*math.Sqrt(max(1, m.Noise[0].Value())/max(1, b.Requests)))
-		if m.Recent += (load - m.Recent) * recentGain; math.Abs(load-m.Recent) > step*max(load, m.Recent) {
+		if math.Abs(load-m.Recent) > step*max(load, m.Recent) {
 			m.Load, m.Recent = load, load
-		} else if math.Abs(m.Recent-m.Load) > max(leastStep, step/2)*m.Load {
+		} else if m.Recent += (load - m.Recent) * recentGain; math.Abs(m.Recent-m.Load) > recentStep*step*m.Load {
 			m.Load = m.Recent
 		}
 		m.restate(b, m.Recent)
@@ -120,6 +122,9 @@ func (m *Model) Add(b *Block) {
 		m.observe(m.observation(b, true))
 	}
 	m.observe(m.observation(b, false))
+	if load := b.Rates.Total() + b.Failed; load > 0 {
+		m.Response += (b.Inside/load - m.Response) * recentGain
+	}
 }
 
 func (m *Model) wander() float64 { return prior.LeastWander * math.Exp(m.Wander) }
@@ -136,7 +141,7 @@ func (m *Model) recall(b *Block) {
 		m.Earlier = nil
 	}
 	switch {
-	case m.Earlier == nil && m.Raised >= newBlocks && misses(&m.Beliefs[0]) > mostMiss:
+	case m.Earlier == nil && misses(&m.Beliefs[0]) > mostMiss:
 		m.Earlier, m.Since = new(m.Beliefs[0].clone()), 0
 	case m.Earlier != nil && b.Requests > 0 && misses(m.Earlier) < 1:
 		m.moveDemands(m.Earlier, stats.Square(prior.DemandDrift)*m.Since/3600, 0)
@@ -149,7 +154,7 @@ func (m *Model) recall(b *Block) {
 func (m *Model) restate(b *Block, load float64) {
 	h, was := rates(&b.Rates, b.Failed), b.Rates.Total()+b.Failed
 	more := (load/was - 1) * min(m.Beliefs[0].expect(&h), b.Busy)
-	if b.Rates, b.Failed, b.Busy = b.Rates.Scaled(load/was), b.Failed*load/was, b.Busy+more; b.Own > 0 {
+	if b.Rates, b.Failed, b.Busy, b.Inside = b.Rates.Scaled(load/was), b.Failed*load/was, b.Busy+more, b.Inside*load/was; b.Own > 0 {
 		b.Own = max(b.Own+more-(load-was)*m.Beliefs[0].Mean[outside], math.SmallestNonzeroFloat64)
 	}
 }
@@ -226,28 +231,34 @@ func (m *Model) moveDemands(b *belief, variance, least float64) {
 	b.widen(&together, variance)
 }
 
-// raise restates the demands at a new high of load, where the bend is less sure than it was.
+// raise follows the highest load seen.
 // The work must be both expected and seen, so that neither a batch job nor a counter that catches up makes a high.
 func (m *Model) raise(b *Block) {
-	h, likeliest := rates(&b.Rates, b.Failed), &m.Beliefs[0]
-	work := min(likeliest.expect(&h), b.Busy-likeliest.Mean[background])
-	top := rates(&m.Top, 0)
-	highest := likeliest.expect(&top)
-	if m.Raised++; likeliest.expect(&h) > highest && 2*work > highest {
-		if m.Top = b.Rates; likeliest.expect(&h) > newHigh*highest {
+	h, top, likeliest := rates(&b.Rates, 0), rates(&m.Top, 0), &m.Beliefs[0]
+	expected, highest := likeliest.expect(&h), likeliest.expect(&top)
+	work := min(expected, b.Busy-likeliest.Mean[background])
+	if m.Reached = max(m.Reached, work); highest > 0 && newHigh*newHigh*max(highest, expected) < m.Reached {
+		m.Reached = max(highest, expected) // requests have become cheaper
+	}
+	switch m.Raised++; {
+	case expected > highest && newHigh*work >= highest:
+		if m.Top = b.Rates; expected > newHigh*highest {
 			m.Raised = 0
 		}
-	} else if highest > 0 && newHigh*newHigh*highest < m.Reached {
-		m.Reached = highest // requests have become cheaper
+		if highest > 0 {
+			m.refer(min(math.Log(expected/highest), longestStep))
+		}
+	case b.Servers > 0 && highest > newHigh*b.Servers && expected < b.Servers && m.Earlier == nil: // requests have become too dear for that load
+		m.Top = m.Top.Scaled(b.Servers / highest)
+		m.refer(math.Log(b.Servers / highest))
 	}
-	if !(work > m.Reached) {
-		return
-	}
-	step := min(math.Log(work/m.Reached), longestStep)
-	m.Reached = work
+}
+
+// refer restates the demands at a load that lies some distance from the last highest. Further up, the bend is less sure.
+func (m *Model) refer(step float64) {
 	for i := range m.Beliefs {
 		belief := &m.Beliefs[i]
-		belief.widen(unit(bend), stats.Square(prior.BendStep)*step)
+		belief.widen(unit(bend), stats.Square(prior.BendStep)*max(0, step))
 		growth := math.Exp(step * belief.Mean[bend])
 		for part := failed; part < len(belief.Mean); part++ {
 			var restated vector

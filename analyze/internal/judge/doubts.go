@@ -8,6 +8,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/doubt"
 )
 
 const (
@@ -51,8 +52,12 @@ func (v *Verdict) Distributions() []Distribution {
 	if first.Kind != collect.Unmeasured && first.Known() {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
 		// And the more CPUs that work together, the likelier they are to contend for something.
-		hazard := prior.UnmeasuredHazard*stats.Square(v.UnmeasuredShare()) + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
-		all = append(all, Distribution{hazard: hazard, from: min(first.Reached, v.known.Peak())})
+		share := v.UnmeasuredShare()
+		if first.Role != nil && first.Role.Node && share > 0 { // a node's demand holds that of the callees on it, which its limit covers
+			share = stats.Clamp(1-first.Demand/v.BaseResponseTime, share/2, share)
+		}
+		hazard := prior.UnmeasuredHazard*share*share + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
+		all = append(all, Distribution{hazard: hazard, from: min(first.Throughput, v.known.Peak())})
 	}
 	return all
 }
@@ -88,31 +93,24 @@ func (v *Verdict) distributionOf(l *Limit) Distribution {
 	if !(sampling < mostSampling) {
 		sampling = mostSampling
 	}
-	spread := combine(prior.Spread{Below: sampling, Above: sampling}, l.modelSpread())
+	// The misses behind the table include the error of the fit.
+	spread := wider(prior.Spread{Below: sampling, Above: sampling}, l.modelSpread())
 	if l.Basis == Observed {
 		d.outcomes = []outcome{{1, l.Throughput, spread}}
 		return d
 	}
-	spread = combine(spread, l.backgroundSpread(), wider(l.bendSpread(), l.hardwareSpread()))
-	d.outcomes = append([]outcome{{1, l.Throughput, spread}}, v.alternatives(l, spread)...)
+	// These doubts are about the same change in cost as the table is, so they count only where they are wider.
+	d.outcomes = append([]outcome{{1, l.Throughput, wider(spread, combine(l.backgroundSpread(), l.hardwareSpread()))}}, v.alternatives(l, spread)...)
 	return d
 }
 
 // modelSpread returns how far the curve may be from the truth, given how far it is extrapolated.
 func (l *Limit) modelSpread() prior.Spread {
-	model := prior.Timed
-	switch r := l.Role; {
-	case r.Machine:
-		model = prior.Machine
-	case r.Computes:
-		model = prior.Confined
-	case r.Declared:
-		model = prior.Declared
+	if l.Role != nil && l.Role.Declared {
+		return prior.Declared.At(l.distance())
 	}
-	distance := l.distance()
-	// What makes work cheaper has all been met by the time that the station is full.
-	cheaper := max(model.Near.Above*math.Sqrt(min(1, distance/prior.NearDistance)), min(model.Near.Above, prior.Plateau))
-	spread := prior.Spread{Below: model.Near.Below + model.PerDistance.Below*distance, Above: cheaper + model.PerDistance.Above*distance}
+	row := doubt.Fitted[doubt.ClassOf(l.Kind)]
+	spread := prior.Spread{Below: row.Below.At(l.distance()), Above: row.Above.At(l.distance())}
 	if l.Basis == Observed {
 		return prior.Spread{Below: prior.Plateau, Above: max(prior.Plateau, spread.Above/2)}
 	}
@@ -121,12 +119,6 @@ func (l *Limit) modelSpread() prior.Spread {
 
 func (l *Limit) distance() float64 {
 	return stats.Clamp(math.Log(l.Throughput/l.Reached), 0, mostDistance)
-}
-
-// bendSpread allows that a bend may end where the data does.
-func (l *Limit) bendSpread() prior.Spread {
-	growth := math.Log(l.curve.Growth(l.distance(), l.curve.Fullness, 1, false))
-	return scaled(prior.Spread{Below: max(0, -growth), Above: max(0, growth)}, z90)
 }
 
 // backgroundSpread returns the doubt about the servers that the requests will have.
@@ -153,7 +145,9 @@ func (l *Limit) hardwareSpread() (spread prior.Spread) {
 }
 
 // alternatives returns the lower limits that a role may have, each if something is so that is not known.
+// Each is one of the ways in which the table's ramps fell short, so it has no more of that doubt than a plateau has.
 func (v *Verdict) alternatives(l *Limit, spread prior.Spread) (outcomes []outcome) {
+	spread.Below = prior.Plateau
 	if l.curve.Method == learn.ByOwnCounter {
 		outcomes = append(outcomes, outcome{prior.HiddenWorkChance, l.Servers / (l.Demand + l.Background/l.Reached), spread})
 	}

@@ -13,18 +13,16 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
-const (
-	// A callee's requests and its callers' calls are counted at different moments, and may differ by countSlack for that alone.
-	countSlack = 0.1
-	// Flows round a cycle are added up until they change by under settled, or for at most maxSweeps.
-	settled   = 1e-9
-	maxSweeps = 200
-)
+// A callee's requests and its callers' calls are counted at different moments, and may differ by countSlack for that alone. It is a judgement.
+const countSlack = 0.1
 
 // A Graph joins the verdicts on some systems by the forced flow law.
 type Graph struct {
 	// calls and callers are the edges from and to each system.
 	calls, callers map[*Verdict][]*edge
+	// outside is each system's requests a second from no known caller, and urgency the most that one more request
+	// a second to it takes of the room that is left at any system that it reaches.
+	outside, urgency map[*Verdict]float64
 }
 
 // An edge is one system's calls to another.
@@ -57,6 +55,7 @@ func NewGraph(verdicts []*Verdict) *Graph {
 			}
 		}
 	}
+	g.solve(verdicts)
 	return g
 }
 
@@ -91,66 +90,15 @@ func (g *Graph) Outside(v *Verdict) float64 {
 	return max(0, x-called)
 }
 
-// A Reach is a system as another reaches it, over all paths.
-type Reach struct {
-	*Verdict
-	// Visits is V, and Other the requests a second that it has from elsewhere.
-	Visits, Other float64
-	// Path is the systems on the shortest way to it, itself included.
-	Path []*Verdict
-
-	// standardError is that of Visits, relative to it, and called the calls a second that all its callers make.
-	standardError, called float64
-}
-
-// Reach returns the systems that one calls, directly or not, nearest first, with V as it will be at a distance past the highest load seen.
-func (g *Graph) Reach(from *Verdict, distance float64) []*Reach {
-	start := &Reach{Verdict: from, Visits: 1}
-	reached, order := map[*Verdict]*Reach{from: start}, []*Reach{start}
-	for i := 0; i < len(order); i++ {
-		for _, e := range g.calls[order[i].Verdict] {
-			if reached[e.to] == nil {
-				reached[e.to] = &Reach{Verdict: e.to, Path: append(slices.Clip(order[i].Path), e.to), called: g.Called(e.to)}
-				order = append(order, reached[e.to])
-			}
-		}
-	}
-	// A call that comes back to the start is among its requests already, so no path goes through it again.
-	for sweep, change := 0, 1.0; sweep < maxSweeps && change > settled; sweep++ {
-		change = 0
-		for _, r := range order[1:] {
-			before := r.Visits + r.Other
-			g.gather(r, reached, distance)
-			change = max(change, math.Abs(r.Visits+r.Other-before)/(r.Visits+r.Other))
-		}
-	}
-	return order[1:]
-}
-
-// gather adds up what flows into a system from its callers.
-func (g *Graph) gather(r *Reach, reached map[*Verdict]*Reach, distance float64) {
-	visits, other, deviation := 0.0, g.Outside(r.Verdict), 0.0
-	for _, e := range g.callers[r.Verdict] {
-		caller := reached[e.from]
-		if caller == nil {
-			other += e.rate
-			continue
-		}
-		v := e.visits * e.curve.Growth(distance, 0, 0, false)
-		visits, other = visits+caller.Visits*v, other+e.curve.Background+caller.Other*e.visits
-		deviation += caller.Visits * v * math.Hypot(caller.standardError, e.standardError)
-	}
-	r.Visits, r.Other, r.standardError = visits, other, deviation/visits
-}
-
-// Through returns the verdict on a system with the limits of all that it reaches among its own.
+// Through returns the verdict on a system with the limits of those that it reaches among its own.
 func (g *Graph) Through(own *Verdict) *Verdict {
 	if len(g.calls[own]) == 0 || own.Lack == LacksTime || own.Lack == LacksCounter {
 		return own
 	}
-	v := own.through(g.Reach(own, 0))
+	chosen := g.choose(own)
+	v := own.through(g.reach(own, 0, chosen))
 	if ceiling := v.Ceiling(); v.Lack == LacksNothing && ceiling != nil && ceiling.Throughput > own.known.Peak() && own.known.Peak() > 0 {
-		v = own.through(g.Reach(own, math.Log(ceiling.Throughput/own.known.Peak())))
+		v = own.through(g.reach(own, math.Log(ceiling.Throughput/own.known.Peak()), chosen))
 	}
 	return v
 }

@@ -34,6 +34,8 @@ type Curve struct {
 	DiskWork  *Curve
 	// Steal is the servers that the hypervisor always takes, and Fullness the role's use at the highest load seen.
 	Steal, Fullness float64
+	// Trend is the part of Bend that is taken to go on past the highest load.
+	Trend float64
 	// Throttled is set for a quota that ran out in some periods at that load.
 	Throttled bool
 	Plateau   Plateau
@@ -60,7 +62,7 @@ func (c *Curve) Work(rates running.PerClass) float64 {
 // Growth returns the factor by which a request's cost is expected to grow past the highest load seen,
 // at a distance from it, as the station goes from one fullness to another. siblings says that its servers are hyper-threads.
 func (c *Curve) Growth(distance, from, to float64, siblings bool) float64 {
-	bend := math.Exp(stats.Clamp(c.Bend, -prior.MostBend, prior.MostBend) * stats.Clamp(distance, 0, prior.BendReach))
+	bend := math.Exp(c.Trend * stats.Clamp(distance, 0, prior.BendReach))
 	if c.Throttled {
 		// What is cheaper already is mostly the same batching.
 		bend = min(bend, math.Pow(prior.ThrottledCost, stats.Clamp(2*(to-from), 0, 1)))

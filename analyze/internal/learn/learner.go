@@ -30,6 +30,7 @@ type Knowledge struct {
 
 	// inside is N in the latest interval.
 	inside float64
+	slow   bool
 	// roles is by slot.
 	roles     []*role
 	instances map[*running.Instance]*instance
@@ -54,8 +55,8 @@ type memory struct {
 	Changes []Change `json:"changes"`
 }
 
-// Slow reports whether the last block's requests were slow or went unserved.
-func (k *Knowledge) Slow() bool { return k.Load.Strained > 0 }
+// Slow reports whether the last block's requests were slow.
+func (k *Knowledge) Slow() bool { return k.slow }
 
 // Peak returns the best sustained throughput.
 func (k *Knowledge) Peak() float64 { return k.Load.Peak }
@@ -97,9 +98,9 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 	}
 }
 
-// Finish learns from the last few seconds of a trace, too short though they are for a block.
+// Finish learns from the last few seconds of a trace, too short though they are for a block. Less than a response time would be a wave of answers.
 func (l *Learner) Finish(cfg *config.Config) {
-	if l.block.seconds >= shortestBlock/2.0 || l.block.seconds > 0 && l.Seconds == 0 {
+	if l.block.seconds >= max(shortestBlock/2.0, l.block.Requests.ResponseTime().Or(0)) || l.block.seconds > 0 && l.Seconds == 0 {
 		l.closeBlock(cfg)
 	}
 }
@@ -194,6 +195,7 @@ func (l *Learner) closeBlock(cfg *config.Config) {
 	}
 	l.account(&now)
 	limited := l.Load.add(now)
+	l.slow = l.Load.slow(&now)
 	l.followFailures(c, &now, limited && l.Load.Sheds)
 	l.Seconds, l.Requests, l.inside = l.Seconds+now.Seconds, l.Requests+x*now.Seconds, now.Inside
 	// A machine comes last, since it goes by the service's own counters too.

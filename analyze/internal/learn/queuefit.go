@@ -66,10 +66,10 @@ func fitQueue(points levels, base *level, known bool) *Hidden {
 	if !(likely <= within*least) {
 		return nil
 	}
-	distance, model := math.Log(likely/best), prior.Queue
+	model := prior.Queue.At(math.Log(likely / best))
 	return &Hidden{Throughput: likely, Replicas: points[len(points)-1].Replicas, Spread: prior.Spread{
-		Below: math.Log(likely/quantile(0.05)) + model.Near.Below + model.PerDistance.Below*distance,
-		Above: math.Log(quantile(0.95)/likely) + model.Near.Above + model.PerDistance.Above*distance,
+		Below: math.Log(likely/quantile(0.05)) + model.Below,
+		Above: math.Log(quantile(0.95)/likely) + model.Above,
 	}}
 }
 

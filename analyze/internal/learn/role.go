@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/cost"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/config"
@@ -100,6 +101,8 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 		return
 	case learned && r.Computes && u.Busy < leastWork*r.curve.Work(u.Rates) && r.curve.Work(u.Rates) > leastWork*r.Model.Size:
 		return // the counter has stopped
+	case learned && u.Full && r.Machine && r.curve.Background > u.Busy/2:
+		return // other work takes whatever the requests leave
 	case learned && l.givesWay(r, now):
 		// The other work began in the block before, which the one before that shows to have been an outlier.
 		if block, r.earlier = r.earlier[0], [2]cost.Block{}; block.Seconds == 0 {
@@ -160,8 +163,11 @@ func (l *Learner) setCurve(r *role) {
 	case r.use.Own > 0:
 		c.Method = ByOwnCounter
 	}
-	if !r.Computes && !r.Calls {
-		c.Bend = 0 // a pool's or a disk's time grows with waits that the other stations account for
+	// A pool's or a disk's time grows with waits that the other stations account for.
+	if r.Computes {
+		c.Trend = stats.Clamp(c.Bend, -prior.MostBend, prior.MostBend)
+	} else if r.Calls {
+		c.Trend = c.Bend
 	}
 	// A station that was busy under the lightest load, and had no queue or went on to carry far more, may work on many requests at once.
 	light := &r.Lightest

@@ -38,9 +38,11 @@ type saturation struct {
 	Sheds bool   `json:"sheds"`
 }
 
-func (s *saturation) strained(l *level) bool {
-	return l.offered() > sameLoad*l.Carried || l.Inside > standingQueue && l.Inside > slowFactor*s.Base.responseTime()*l.Carried
+func (s *saturation) slow(l *level) bool {
+	return l.Inside > standingQueue && l.Inside > slowFactor*s.Base.responseTime()*l.Carried
 }
+
+func (s *saturation) strained(l *level) bool { return l.offered() > sameLoad*l.Carried || s.slow(l) }
 
 // add takes a block, and reports whether it shows a limit.
 func (s *saturation) add(block level) bool {
@@ -153,7 +155,7 @@ func (s *saturation) clientLimit() float64 {
 	}
 	if s.Limit == nil && most.Carried >= collapseFall*s.Peak && slices.ContainsFunc(s.Levels, func(l level) bool {
 		added := most.Users - l.Users
-		return l.Users > 0 && most.Users >= (1+stepGrain)*l.Users && most.Inside-l.Inside < added/2 &&
+		return l.Users > 0 && most.Users >= slowFactor*l.Users && most.Inside-l.Inside < added/2 &&
 			math.Log(most.Carried/l.Carried) < min(math.Log(flatGain), math.Log(most.Users/l.Users)/3)
 	}) {
 		return most.Carried

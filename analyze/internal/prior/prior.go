@@ -6,20 +6,17 @@ package prior
 // A Spread is how far, as a log, a figure may lie below and above its estimate, nine times in ten.
 type Spread struct{ Below, Above float64 }
 
-// A ModelError is how far a capacity may be off although the curve fits what was seen. Near is reached
-// at a distance of NearDistance, and PerDistance is added for each unit of distance.
+// A ModelError is a spread that grows with the distance.
 type ModelError struct{ Near, PerDistance Spread }
 
-// The errors of the model, by what a station's busy time is.
+// At returns the spread at a distance.
+func (e ModelError) At(distance float64) Spread {
+	return Spread{e.Near.Below + e.PerDistance.Below*distance, e.Near.Above + e.PerDistance.Above*distance}
+}
+
+// The errors that the ramps are too few to fit. Those of measured stations are in package doubt.
 var (
-	// Machine is for the CPUs of a machine. On the ramps work got up to a sixth cheaper than the curve said: fewer wake-ups, warmer caches.
-	Machine = ModelError{Spread{0.08, 0.13}, Spread{0.10, 0.12}}
-	// Confined is for CPU time in a quota or one thread. Behind a throttle or in a busy event loop
-	// requests are served in batches, which made them up to a third cheaper on the ramps.
-	Confined = ModelError{Spread{0.06, 0.36}, Spread{0.10, 0.15}}
-	// Timed is for pools, disks and links. Their time a request stayed within 6% on the ramps, and tends to grow.
-	Timed = ModelError{Spread{0.06, 0.06}, Spread{0.12, 0.08}}
-	// Queue is for a hidden station, on top of the spread among the queues that fit: no real lock is quite any of them.
+	// Queue is for a hidden station, on top of the spread among the queues that fit: no real lock is quite any of them. It is a judgement.
 	Queue = ModelError{Spread{0.05, 0.1}, Spread{0.2, 0.2}}
 	// Visits is for the number of calls that a request makes. Counts are exact, and gave V within 1% on the recorded clusters; the rest allows for another mix.
 	Visits = ModelError{Spread{0.03, 0.03}, Spread{0.03, 0.03}}
@@ -37,7 +34,7 @@ const (
 	// where other work has no place, and that of the demand is LikelyJumpChance after a restart or at a new high of load.
 	OutlierChance    = 0.003
 	JumpChance       = 0.001
-	OwnJumpChance    = 0.0001
+	OwnJumpChance    = 0.00001
 	LikelyJumpChance = 0.03
 	// A jump is on average BackgroundJump of the servers, or DemandJump in the log of a demand. Within LongestMishap seconds it may well be undone.
 	BackgroundJump = 0.3
@@ -46,14 +43,19 @@ const (
 	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3. A jump past that is UnseenJump times as likely.
 	MostOverlap = 1.2
 	UnseenJump  = 0.01
-	// A block of AmpleRequests tells a cost or a response time to a tenth.
-	AmpleRequests = 100
+	// A jump in background is SlowingJump times as likely if the response time follows it, by more than its ResponseScatter.
+	SlowingJump     = 0.3
+	ResponseScatter = 0.05
+	// A block of AmpleRequests tells a cost or a response time to a seventh.
+	AmpleRequests = 50
 	// A block of the ramps strays from a curve by chance, and by BlockScatter of its work, BackgroundScatter of its background
 	// and LeastScatter of the servers. That counts as NoiseBlocks of a role's own.
 	BlockScatter      = 0.02
 	BackgroundScatter = 0.05
 	LeastScatter      = 0.001
 	NoiseBlocks       = 3
+	// While a service warms up, its cost moves by WarmUpScatter more.
+	WarmUpScatter = 0.04
 	// The work also wanders and comes back within WanderSeconds, by from LeastWander to MostWander, which hours of a real JVM reach.
 	// Its log moves by WanderGain times the correlation of two misses less WanderBias.
 	WanderSeconds = 200
@@ -67,7 +69,9 @@ const (
 	// Bend is the standard deviation of the bend at first, and BendStep that of its change over a unit of distance. The ramps have from −0.2 to 0.25.
 	Bend     = 0.12
 	BendStep = 0.12
-	// A bend shows at BendScore standard errors. It is taken to go on for a distance of BendReach, and at MostBend or less: on the ramps, costs level off.
+	// A bend that the data does not keep showing fades over BendSeconds, or weeks of it would pass part of the background off as one.
+	BendSeconds = 24 * 3600
+	// A bend shows at BendScore standard errors. It is taken to go on for a distance of BendReach, and for CPU time at MostBend or less: on the ramps, costs level off.
 	BendScore = 2
 	BendReach = 1
 	MostBend  = 0.06
@@ -100,8 +104,6 @@ var (
 const (
 	// Plateau is how far two measurements of one plateau differed on the ramps.
 	Plateau = 0.07
-	// NearDistance is the distance within which a curve is nearly a measurement.
-	NearDistance = 0.25
 
 	// SiblingCost is what a request costs with all hyper-threads busy, over its cost with one a core.
 	// Published gains of 1.2 to 1.65 from the second thread make it 1.2 to 1.65; the outside ramps' median is 1.4.

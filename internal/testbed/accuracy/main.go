@@ -59,18 +59,7 @@ func printAll(w io.Writer) error {
 		fmt.Fprintf(w, "%s:\n\n", outsideFolder)
 		printOutside(w, outside)
 	}
-	studies, err := findPublished(studiesFolder)
-	if err != nil || len(studies) == 0 {
-		return err
-	}
-	trials, err := runTrials(studies, halfLoad)
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(w, "%s, from half load:\n\n", studiesFolder)
-	printTrials(w, trials)
-	printByStudy(w, trials)
-	return nil
+	return printLeftOut(w)
 }
 
 func printCuts(w io.Writer) error {
