@@ -21,7 +21,6 @@ import (
 	"github.com/oplawd/oplawd/internal/preset"
 )
 
-
 const (
 	defaultTimeout = time.Minute
 	defaultStep    = time.Minute

@@ -14,7 +14,6 @@ import (
 	"github.com/oplawd/oplawd/internal/label"
 )
 
-
 // A request is what to ask of the API.
 type request struct {
 	endpoint string

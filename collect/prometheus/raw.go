@@ -12,7 +12,6 @@ import (
 	"github.com/oplawd/oplawd/internal/exposition"
 )
 
-
 // Prometheus answers a query on one CPU, so a large poll would take as long as all its queries together.
 const queriesAtOnce = 3
 

@@ -11,7 +11,6 @@ import (
 	"github.com/oplawd/oplawd/internal/label"
 )
 
-
 // isLocal reports whether a host is this machine, by its name or one of its own addresses. It fails if those cannot be listed.
 func isLocal(host, localHost string, ownAddresses func() ([]net.Addr, error)) (bool, error) {
 	short := func(name string) string { name, _, _ = strings.Cut(name, "."); return name }

@@ -16,7 +16,6 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-
 type point struct {
 	input *targets.Input
 	value float64

@@ -19,7 +19,7 @@ const (
 	// maxBeliefs are kept, of those whose weight is at least e^leastWeight of the likeliest's.
 	maxBeliefs  = 8
 	leastWeight = -14.0
-	// The bend holds from e^lowestBend to e^highestBend times the highest work seen, and for one step of at most e^longestStep.
+	// The bend holds from e^lowestBend to e^highestBend times the highest load seen, and for one step of at most e^longestStep.
 	lowestBend, highestBend, longestStep = -2.0, 0.3, 1.0
 	// The noise is learned over noiseMemory blocks, of which none counts for more than mostMiss standard deviations.
 	// It stays over leastNoise of what is expected.
@@ -27,11 +27,15 @@ const (
 	// A step of load is leastStep of it, and loadScore standard deviations of chance; recentStep of that will do in its recent mean.
 	// Its recent mean moves recentGain of the way to each block.
 	leastStep, loadScore, recentStep, recentGain = 0.15, 3.0, 0.6, 0.25
+	// While a station is full, its background is held to pinned of the servers.
+	pinned = 0.005
 	// The usual mix is that of usualBlocks.
 	usualBlocks = 1000.0
 	// A load is well past the highest at newHigh times it, and is new for newBlocks.
 	newHigh, newBlocks = 1.1, 3
 )
+
+const hour = 3600 // seconds
 
 // A Block is what a role's mean instance did for some seconds.
 type Block struct {
@@ -94,14 +98,14 @@ func (m *Model) Add(b *Block) {
 		m.start(b, load)
 	}
 	m.admit(b)
-	hours := b.Seconds / 3600
+	hours := b.Seconds / hour
 	for i := range m.Beliefs {
 		m.Beliefs[i].fade(wander, math.Exp(-b.Seconds/prior.WanderSeconds), m.wander())
 		m.Beliefs[i].fade(bend, math.Exp(-b.Seconds/prior.BendSeconds), prior.Bend/2)
 		m.Beliefs[i].widen(unit(background), stats.Square(prior.BackgroundDrift*m.Size)*hours)
 		m.moveDemands(&m.Beliefs[i], stats.Square(prior.DemandDrift)*hours, 0)
 		if b.Full { // busy time that cannot rise has no slope to tell the background by
-			m.Beliefs[i].update(unit(background), 0, stats.Square(prior.BackgroundScatter*m.Size/10))
+			m.Beliefs[i].update(unit(background), 0, stats.Square(pinned*m.Size))
 		}
 	}
 	if load > 0 {
@@ -122,8 +126,8 @@ func (m *Model) Add(b *Block) {
 		m.observe(m.observation(b, true))
 	}
 	m.observe(m.observation(b, false))
-	if load := b.Rates.Total() + b.Failed; load > 0 {
-		m.Response += (b.Inside/load - m.Response) * recentGain
+	if load > 0 {
+		m.Response += (b.Inside/m.Load - m.Response) * recentGain
 	}
 }
 
@@ -144,7 +148,7 @@ func (m *Model) recall(b *Block) {
 	case m.Earlier == nil && misses(&m.Beliefs[0]) > mostMiss:
 		m.Earlier, m.Since = new(m.Beliefs[0].clone()), 0
 	case m.Earlier != nil && b.Requests > 0 && misses(m.Earlier) < 1:
-		m.moveDemands(m.Earlier, stats.Square(prior.DemandDrift)*m.Since/3600, 0)
+		m.moveDemands(m.Earlier, stats.Square(prior.DemandDrift)*m.Since/hour, 0)
 		m.Earlier.Weight = m.Beliefs[0].Weight
 		m.Beliefs, m.Earlier = append(m.Beliefs, *m.Earlier), nil
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/oplawd/oplawd/internal/doubt"
 )
 
+// These are judgements.
 const (
 	// No doubt grows past these logs: mostDistance for extrapolation, mostSampling for the error of a fit.
 	mostDistance = 5

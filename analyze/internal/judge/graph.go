@@ -13,8 +13,9 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
-// A callee's requests and its callers' calls are counted at different moments, and may differ by countSlack for that alone. It is a judgement.
-const countSlack = 0.1
+// A callee's requests and its callers' calls are counted at different moments, and may differ by countSlack for that alone,
+// and by countScore standard errors. Both are judgements.
+const countSlack, countScore = 0.1, 3
 
 // A Graph joins the verdicts on some systems by the forced flow law.
 type Graph struct {
@@ -84,7 +85,7 @@ func (g *Graph) Called(v *Verdict) (rate float64) {
 // Outside returns the requests a second that come to a system from no known caller: those of which it is the front door.
 func (g *Graph) Outside(v *Verdict) float64 {
 	x, called := v.Throughput(), g.Called(v)
-	if called > 0 && x-called < countSlack*x+3*math.Sqrt(x/v.Over.Seconds) {
+	if called > 0 && x-called < countSlack*x+countScore*math.Sqrt(x/v.Over.Seconds) {
 		return 0
 	}
 	return max(0, x-called)

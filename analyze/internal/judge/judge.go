@@ -11,6 +11,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
+// These are judgements.
 const (
 	// A capacity needs leastRequests, and a bottleneck of which they used leastLoad at their peak, or of mostServers if it has more.
 	leastRequests = 20

@@ -10,8 +10,8 @@ import (
 	"github.com/oplawd/oplawd/analyze/queueing"
 )
 
-// mostRounds bounds the search for the replicas that meet a response time.
-const mostRounds = 300
+// mostRounds bounds the search for the replicas that meet a response time, in which a workload grows by roundStep at a time.
+const mostRounds, roundStep = 300, 0.05
 
 // A Size is what one system needs to carry a planned load.
 type Size struct {
@@ -201,7 +201,7 @@ func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, f
 	}
 	sizes = slices.DeleteFunc(slices.Clone(sizes), func(s *Size) bool { return visits[s.Verdict] == 0 })
 	base := g.Through(front).BaseResponseTime
-	step := func(s *Size) float64 { return math.Ceil(s.Needed() / 20) }
+	step := func(s *Size) float64 { return math.Ceil(s.Needed() * roundStep) }
 	type offer struct {
 		*Size
 		saved float64 // by each replica of its next step

@@ -22,6 +22,8 @@ const (
 	mostChange = 2
 	// Nothing is concluded from fewer than leastChanges changes, and changeMemory of them are remembered.
 	leastChanges, changeMemory = 5, 720
+	// Load is paced if the variance of its changes is under pacedVariance of what chance gives.
+	pacedVariance = 0.1
 	// A pool holds the system's requests if the numbers inside the two differ by under sameInside.
 	sameInside = 0.25
 	// poolSuffix makes the name of a server's pool from that of its CPU time.
@@ -65,6 +67,8 @@ func (c *correlation) add(load, busy, seconds float64) {
 	evidence := -math.Log1p(-min(1, c.XY.Sum*c.XY.Sum/(c.XX.Sum*c.YY.Sum))) * (c.XX.Weight - 1) / 2 / changeOverlap
 	c.Follows = c.XX.Weight >= leastChanges && share >= margin*leastShare && evidence >= margin*leastEvidence
 }
+
+func (c *correlation) paced() bool { return c.XX.Sum <= pacedVariance*c.Chance.Sum }
 
 // share returns the part of the role's work that moves with the load, and its standard error.
 func (c *correlation) share() (share, deviation float64) {
@@ -114,13 +118,13 @@ func (l *Learner) serves(r *role) bool {
 	}
 	c := &r.Correlation
 	return l.either(r, func(c *correlation) bool { return c.Follows }) ||
-		matches(r) && (c.XX.Sum <= c.Chance.Sum/2/leastChanges || r.use.fullness >= Full) && !slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o) })
+		matches(r) && (c.paced() || r.use.fullness >= Full) && !slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o) })
 }
 
 // disproved reports whether a found role has been shown not to: it stays still while the load moves, or it serves more at once than twice the number inside.
 func (l *Learner) disproved(r *role) bool {
 	return r.Correlation.Held.Value() > 2 || l.either(r, func(c *correlation) bool {
 		share, deviation := c.share()
-		return c.XX.Weight >= leastChanges && c.XX.Sum > c.Chance.Sum/2/leastChanges && share+unrelatedScore*deviation < leastShare
+		return c.XX.Weight >= leastChanges && !c.paced() && share+unrelatedScore*deviation < leastShare
 	})
 }

@@ -182,7 +182,7 @@ func (l *Learner) closeBlock(cfg *config.Config) {
 	c := &l.block.Requests
 	now, x := l.measure(&l.block.Traffic, &l.system.Classes), running.Throughput(c).Or(0)
 	// A step of a sweep is one long block, and stands alone.
-	now.Seconds, now.Blocks, now.Seen, now.Replicas = l.block.seconds, max(1, math.Round(leastBlocks*l.block.seconds/longestBlock-0.4)), l.system.Age, float64(max(1, len(l.system.Replicas)))
+	now.Seconds, now.Blocks, now.Seen, now.Replicas = l.block.seconds, max(1, math.Floor(leastBlocks*l.block.seconds/longestBlock/running.DurationTolerance)), l.system.Age, float64(max(1, len(l.system.Replicas)))
 	if l.Timed = l.Timed || c.Population().IsKnown() || now.Users > 0; now.Inside == 0 && now.Users > 0 && !c.Population().IsKnown() {
 		now.Inside = max(0, now.Users-x*l.system.ThinkTime.Or(0))
 	}

@@ -12,6 +12,7 @@ import (
 // loadSteps are the utilisations at which a candidate's curve is tabulated.
 var loadSteps = [...]float64{0, .02, .05, .1, .15, .2, .3, .4, .5, .6, .65, .7, .75, .8, .85, .88, .91, .94, .96, .98, .99, .999}
 
+// These are judgements, held against the ramps with a hidden lock.
 const (
 	// capacitySteps is the number of capacities tried, from the least possible to farthest times it.
 	capacitySteps = 36

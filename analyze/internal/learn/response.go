@@ -13,6 +13,10 @@ import (
 const (
 	// Response time has grown when it is up by leastGrowth of itself and by leastRise seconds, beyond chance.
 	leastGrowth, leastRise = 0.2, 0.0003
+	// An episode is a slow spell if, for each second of it that a limit could explain, spellShare of one could not be.
+	spellShare = 0.25
+	// A pool's holders are themselves slow at slowHolders times the calm response time.
+	slowHolders = 2
 	// From a use of explainsQueue, a measured station could be to blame for any queue.
 	explainsQueue = 0.75
 )
@@ -76,7 +80,7 @@ func (l *Learner) culprit(block *level) (culprit *role) {
 		u, claim := &r.use, 0.0
 		switch {
 		case u.Busy == 0 || r.Layered || l.Unrelated(r.Role) || r.curve != nil && r.Shared && r.curve.Background > u.Busy/2:
-		case r.Holds && u.Busy*u.instances > 2*calm:
+		case r.Holds && u.Busy*u.instances > slowHolders*calm:
 		case u.fullness >= explainsQueue && !r.Holds:
 			claim = 2 + u.fullness
 		case r.Calls && u.waiting-calm > (block.Inside-calm)/2 || r.Parallel && u.waiting > (block.Inside-calm)/2:
@@ -152,7 +156,7 @@ func (s *saturation) risingQueue(known bool) *Hidden {
 		if l := &s.Levels[i]; slowSpell(l) {
 			spells[l.Episode] += l.Seconds
 		} else {
-			spells[l.Episode] -= l.Seconds / 4
+			spells[l.Episode] -= l.Seconds * spellShare
 		}
 	}
 	steps := s.Levels.steps(func(l *level) bool {

@@ -18,6 +18,8 @@ const (
 	rareFactor = 10
 	// Throughput has collapsed under collapseFall of the limit.
 	collapseFall = 0.8
+	// Added users bring no more load if throughput grows by under the pacedPower of their number.
+	pacedPower = 1.0 / 3
 	// leastBlocks is the fewest that are evidence of anything.
 	leastBlocks = 3
 )
@@ -156,7 +158,7 @@ func (s *saturation) clientLimit() float64 {
 	if s.Limit == nil && most.Carried >= collapseFall*s.Peak && slices.ContainsFunc(s.Levels, func(l level) bool {
 		added := most.Users - l.Users
 		return l.Users > 0 && most.Users >= slowFactor*l.Users && most.Inside-l.Inside < added/2 &&
-			math.Log(most.Carried/l.Carried) < min(math.Log(flatGain), math.Log(most.Users/l.Users)/3)
+			math.Log(most.Carried/l.Carried) < min(math.Log(flatGain), pacedPower*math.Log(most.Users/l.Users))
 	}) {
 		return most.Carried
 	}

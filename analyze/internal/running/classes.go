@@ -8,6 +8,7 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
+// These bound memory, or are judgements.
 const (
 	// ClassSlots has room for twelve classes of their own, and the pooled rest.
 	ClassSlots = 13
