@@ -199,7 +199,7 @@ func (s *System) keepWorking(iv *derive.Interval) {
 }
 
 // keepUnheard keeps the replicas that have fallen silent and whose load did not move to the others, as it does when one stops.
-// They count until a new replica comes, or for RoleLife.
+// They count while a source is down, until a new replica comes, and for RoleLife at most.
 func (s *System) keepUnheard() {
 	heard, joined := 0.0, false
 	for _, r := range s.Replicas {
@@ -211,7 +211,7 @@ func (s *System) keepUnheard() {
 	lost := whole - s.partLoad.Value()
 	missing := heard > 0 && lost > whole*(1-heard)/2 && lost > unheardScore*math.Sqrt(s.partLoad.Value()/s.partLoad.Weight+whole/s.wholeLoad.Weight)
 	for _, r := range s.Replicas {
-		r.unheard = r.counted < s.Age && !joined && s.Age-r.counted < RoleLife && (r.unheard && s.Age-r.counted > WarmUp || missing)
+		r.unheard = r.counted < s.Age && !joined && s.Down() != nil && s.Age-r.counted < RoleLife && (r.unheard && s.Age-r.counted > WarmUp || missing)
 		if r.unheard {
 			r.seen = s.Age
 		}

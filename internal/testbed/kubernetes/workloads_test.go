@@ -45,8 +45,8 @@ func churning(on chart, noState bool) *cluster {
 	c.deploy("mailer", "9b846d5f7c", 2, 0, 1000, 0.5)
 	c.deploy("mailer", "b846d5f7c9", 2, 990, forEver, 0.5)
 	c.pods = append(c.pods,
-		pod{name: "db-0", workload: "db", ownerKind: "StatefulSet", owner: "db", node: 2, address: 100, to: 1600, limit: 2},
-		pod{name: "db-0", workload: "db", ownerKind: "StatefulSet", owner: "db", node: 1, address: 101, from: 1670, to: forEver, limit: 2},
+		pod{name: "db-0", workload: "db", ownerKind: "StatefulSet", owner: "db", node: 2, address: 100, to: 1600, limit: 1},
+		pod{name: "db-0", workload: "db", ownerKind: "StatefulSet", owner: "db", node: 1, address: 101, from: 1670, to: forEver, limit: 1},
 		pod{name: "backup-29460010-x7k2p", ownerKind: "Job", owner: "backup-29460010", address: 102, from: 2700, to: 2900, limit: 1},
 		pod{name: "migrate-x7k2p", ownerKind: "Job", owner: "migrate", address: 103, from: 700, to: 900, limit: 1},
 	)
@@ -70,7 +70,7 @@ func checkShop(t *testing.T, c *cluster, o outcome) {
 		station  string
 	}{
 		"cart":   {3 / demand, "cart-7c9b846d5f-.*/server"},
-		"db":     {2 / demand, "db-0/server"},
+		"db":     {1 / demand, "db-0/server"},
 		"api":    {2 * 0.2 / sidecarDemand, "api-846d5f7c9b-.*/istio-proxy"},
 		"search": {0, "node-./cpu"},
 	} {
