@@ -89,6 +89,17 @@ func TestAnOutageTeachesNothing(t *testing.T) {
 	within(t, "X_max", s.Capacity.MaxThroughput, 500, nearly)
 }
 
+func TestACountThatCatchesUpIsNoLoadThatWasCarried(t *testing.T) {
+	tb := newTable(nil)
+	tb.requests(100, 0.01).repeat(30)
+	tb.requests(0, 0).repeat(12)
+	tb.requests(1300, 0.01).repeat(1)
+	tb.requests(100, 0.01).repeat(30)
+	if s := tb.system(); !strings.Contains(s.Summary, "at least 100/s") {
+		t.Error(s.Summary)
+	}
+}
+
 func TestTheClientsLimitIsNotTheServers(t *testing.T) {
 	load := func(responseTime func(users float64) float64) analyze.System {
 		tb := newTable(nil)

@@ -27,8 +27,6 @@ const (
 	// A step of load is leastStep of it, and loadScore standard deviations of chance; recentStep of that will do in its recent mean.
 	// Its recent mean moves recentGain of the way to each block.
 	leastStep, loadScore, recentStep, recentGain = 0.15, 3.0, 0.6, 0.25
-	// While a station is full, its background is held to pinned of the servers.
-	pinned = 0.005
 	// The usual mix is that of usualBlocks.
 	usualBlocks = 1000.0
 	// A load is well past the highest at newHigh times it, and is new for newBlocks.
@@ -49,8 +47,8 @@ type Block struct {
 	Busy, Servers float64
 	// Own is the part of Busy that the service's own counter puts down to the requests, and Inside their number in the system for each instance. Each is 0 if unknown.
 	Own, Inside float64
-	// Shared is set where other work may use the station, Full where it is saturated, and Restarted where the service has just started.
-	Shared, Full, Restarted bool
+	// Shared is set where other work may use the station, and Restarted where the service has just started.
+	Shared, Restarted bool
 }
 
 // A Model is what is believed of one role. Its zero value has seen nothing.
@@ -104,9 +102,6 @@ func (m *Model) Add(b *Block) {
 		m.Beliefs[i].fade(bend, math.Exp(-b.Seconds/prior.BendSeconds), prior.Bend/2)
 		m.Beliefs[i].widen(unit(background), stats.Square(prior.BackgroundDrift*m.Size)*hours)
 		m.moveDemands(&m.Beliefs[i], stats.Square(prior.DemandDrift)*hours, 0)
-		if b.Full { // busy time that cannot rise has no slope to tell the background by
-			m.Beliefs[i].update(unit(background), 0, stats.Square(pinned*m.Size))
-		}
 	}
 	if load > 0 {
 		// A slope fitted to small changes of load is mostly the timing of the counters, and would pass work off as background.

@@ -90,7 +90,7 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 			u.Own += max(0, own.use.Busy-own.curve.Background) * own.use.instances / u.instances
 		}
 	}
-	u.Inside, u.Full = now.Inside/u.instances, u.fullness >= Full
+	u.Inside = now.Inside / u.instances
 	block := u.Block
 	if r.Parallel {
 		block.Busy, block.Inside = u.work, 0
@@ -101,7 +101,7 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 		return
 	case learned && r.Computes && u.Busy < leastWork*r.curve.Work(u.Rates) && r.curve.Work(u.Rates) > leastWork*r.Model.Size:
 		return // the counter has stopped
-	case learned && u.Full && r.Machine && r.curve.Background > u.Busy/2:
+	case learned && u.fullness >= Full && r.Machine && r.curve.Background > u.Busy/2:
 		return // other work takes whatever the requests leave
 	case learned && l.givesWay(r, now):
 		// The other work began in the block before, which the one before that shows to have been an outlier.
