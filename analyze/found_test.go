@@ -24,6 +24,8 @@ type sharedHost struct {
 	load, neighbour, backup func(float64) float64
 	// paced requests come at an exact rate, and untimed ones are logged without their duration.
 	paced, untimed bool
+	// late requests are counted an interval after they were served.
+	late bool
 	// otherWork is the CPUs that no station accounts for, and notes are the source's.
 	otherWork float64
 	notes     []collect.Note
@@ -41,7 +43,7 @@ func (h sharedHost) run(seed uint64, seconds float64, each func(t float64, s ana
 	random := rand.New(rand.NewPCG(seed, 13))
 	// about returns a sum of n things that each vary by their own size.
 	about := func(n float64) float64 { return max(0, n+math.Sqrt(n)*random.NormFloat64()) }
-	p := pipeline.New(config.Default(), pipeline.Live)
+	p, waiting := pipeline.New(config.Default(), pipeline.Live), [2]float64{h.load(0) * interval, h.load(0) * interval * hold}
 	for t := interval; t <= seconds; t += interval {
 		s := collect.Sample{Source: "host", Time: simStart.Add(time.Duration(t) * time.Second), Span: interval * time.Second, Notes: h.notes}
 		add := func(name string, kind collect.Kind, q collect.Quantity, v float64) {
@@ -65,6 +67,9 @@ func (h sharedHost) run(seed uint64, seconds float64, each func(t float64, s ana
 			requests = math.Round(about(requests))
 		}
 		held := serve("gunicorn:shop", requests)
+		if now := [2]float64{requests, held}; h.late {
+			requests, held, waiting = waiting[0], waiting[1], now
+		}
 		if add("", collect.Requests, collect.Completions, requests); !h.untimed {
 			add("", collect.Requests, collect.Residence, 1.05*held)
 		}
@@ -120,6 +125,13 @@ func TestOnlyAServicesOwnFoundStationsLimitIt(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestBehindALateCountOnlyThePoolThatHoldsTheRequestsIsRanked(t *testing.T) {
+	var last analyze.System
+	sharedHost{load: level(100), backup: level(0.8), late: true}.run(*seed, 600, func(_ float64, s analyze.System) { last = s })
+	bottleneck(t, last, "gunicorn:shop:workers", analyze.BasisExtrapolated)
+	within(t, "X_max", last.Capacity.MaxThroughput, 200, 0.1)
 }
 
 func TestAnUnprovenStationWidensTheInterval(t *testing.T) {

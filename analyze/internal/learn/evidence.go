@@ -22,6 +22,8 @@ const (
 	mostChange = 2
 	// Nothing is concluded from fewer than leastChanges changes, and changeMemory of them are remembered.
 	leastChanges, changeMemory = 5, 720
+	// Requests are counted too coarsely or too late if nothing has moved with them in patience changes.
+	patience = 60
 	// Load is paced if the variance of its changes is under pacedVariance of what chance gives.
 	pacedVariance = 0.1
 	// A pool holds the system's requests if the numbers inside the two differ by under sameInside.
@@ -110,20 +112,25 @@ func (l *Learner) either(r *role, holds func(*correlation) bool) bool {
 	})
 }
 
+// anyFollows reports whether some role moves with the requests, which shows that they are counted finely enough for that.
+func (l *Learner) anyFollows() bool {
+	return slices.ContainsFunc(l.roles, func(r *role) bool { return r != nil && r.Correlation.Follows })
+}
+
 // serves reports whether a found role has been shown to work for the requests: it moves with them or, where they are
-// paced or fill it, it is the one pool that holds as many as the system does.
+// paced, fill it or are counted too coarsely, it is the one pool that holds as many as the system does.
 func (l *Learner) serves(r *role) bool {
 	matches := func(pool *role) bool {
 		return pool != nil && pool.Found && pool.Holds && pool.Correlation.Held.Weight >= leastChanges && math.Abs(pool.Correlation.Held.Value()-1) < sameInside
 	}
 	c := &r.Correlation
 	return l.either(r, func(c *correlation) bool { return c.Follows }) ||
-		matches(r) && (c.paced() || r.use.fullness >= Full) && !slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o) })
+		matches(r) && (c.paced() || r.use.fullness >= Full || c.XX.Weight >= patience && !l.anyFollows()) && !slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o) })
 }
 
-// disproved reports whether a found role has been shown not to: it stays still while the load moves, or it serves more at once than twice the number inside.
+// disproved reports whether a found role has been shown not to: it stays still while another moves with the load, or it serves more at once than twice the number inside.
 func (l *Learner) disproved(r *role) bool {
-	return r.Correlation.Held.Value() > 2 || l.either(r, func(c *correlation) bool {
+	return r.Correlation.Held.Value() > 2 || l.anyFollows() && l.either(r, func(c *correlation) bool {
 		share, deviation := c.share()
 		return c.XX.Weight >= leastChanges && !c.paced() && share+unrelatedScore*deviation < leastShare
 	})
