@@ -70,8 +70,11 @@ func (v *Verdict) Swamped() *Limit {
 }
 
 func (v *Verdict) swamps(l *Limit) bool {
-	if l.Via != nil || l.Role == nil || !l.Role.Machine || l.Used.Or(0) < learn.Crowded || v.Lack != LacksNothing {
-		return v.Lack == LacksLoad && l.Role.Machine && l.Used.Or(0) >= learn.Crowded
+	if l.Role == nil || !l.Role.Machine || l.Used.Or(0) < learn.Crowded {
+		return false
+	}
+	if l.Via != nil || v.Lack != LacksNothing {
+		return v.Lack == LacksLoad
 	}
 	// Requests that are slow may be wasting the CPUs themselves.
 	half := l.Busy.Or(0) / 2

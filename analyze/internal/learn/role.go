@@ -99,8 +99,8 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 	case !learned && u.Busy < leastUse && (u.load > 0 || r.curve != nil):
 		r.curve = &Curve{Unrelated: r.Optional}
 		return
-	case learned && r.Computes && u.Busy < leastWork*r.curve.Work(u.Rates) && r.curve.Work(u.Rates) > leastWork*r.Model.Size:
-		return // the counter has stopped
+	case learned && r.Computes && r.counterStopped():
+		return
 	case learned && u.fullness >= Full && r.Machine && r.curve.Background > u.Busy/2:
 		return // other work takes whatever the requests leave
 	case learned && l.givesWay(r, now):
@@ -125,6 +125,12 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 	if l.setCurve(r); r.curve != nil {
 		l.watchDemand(r, cfg)
 	}
+}
+
+// counterStopped reports whether a role shows next to none of the work that its requests should cause.
+func (r *role) counterStopped() bool {
+	expected := r.curve.Work(r.use.Rates)
+	return r.use.Busy < leastWork*expected && expected > leastWork*r.Model.Size
 }
 
 // givesWay reports whether other work fills a machine and yet does not slow the requests. It is no loss of capacity.
