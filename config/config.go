@@ -13,6 +13,8 @@ type Config struct {
 	WindowGiven bool `yaml:"-"`
 	// ThinkTime is Z. Giving one, even 0, makes every system closed.
 	ThinkTime *time.Duration `yaml:"think_time"`
+	// Objective is that of every system that has none of its own.
+	Objective Objective `yaml:"objective"`
 	// ThreadsPerCore is how many CPUs share a physical core, for the machines whose source cannot tell. 0 is unknown.
 	ThreadsPerCore int `yaml:"threads_per_core"`
 

@@ -18,6 +18,7 @@ type System struct {
 	// With ForEach, one that carries that label joins only the system with the same value.
 	Tiers     []Match        `yaml:"tiers"`
 	ThinkTime *time.Duration `yaml:"think_time"`
+	Objective Objective      `yaml:"objective,omitempty"`
 	// TargetThroughput is the load, in requests a second, for which the report counts replicas.
 	TargetThroughput float64 `yaml:"target_throughput"`
 }

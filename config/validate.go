@@ -28,6 +28,7 @@ func (c *Config) Validate() error {
 		validateDuration("interval", c.Interval, minInterval, time.Hour),
 		validateDuration("window", c.Window, minInterval, 7*day),
 		validateThinkTime(c.ThinkTime),
+		underKey("objective", c.Objective.Validate()),
 		validateThreadsPerCore(c.ThreadsPerCore),
 		validateEach("calls", c.Calls),
 		underKey("host", c.Host.Validate()),
@@ -112,7 +113,8 @@ func (s *System) Validate() error {
 			return strictyaml.Errorf(fmt.Sprint("tiers.", i), "an empty tier would select every host; give a label, as in {host: db1}")
 		}
 	}
-	return firstError(validateThinkTime(s.ThinkTime), underKey("match", s.Match.Validate()), validateEach("tiers", s.Tiers))
+	return firstError(validateThinkTime(s.ThinkTime), underKey("objective", s.Objective.Validate()),
+		underKey("match", s.Match.Validate()), validateEach("tiers", s.Tiers))
 }
 
 // Validate checks that every value is a regular expression.

@@ -16,9 +16,9 @@ import (
 var layers = [][]string{
 	{
 		"collect", "analyze/queueing", "internal/units", "internal/textfile", "internal/strictyaml",
-		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/label", "internal/testbed/testrig",
+		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/label", "internal/latency", "internal/testbed/testrig",
 	},
-	{"config", "internal/doubt", "internal/demoload", "internal/testbed/sim"},
+	{"config", "internal/doubt", "internal/percentile", "internal/demoload", "internal/testbed/sim"},
 	{"collect/", "internal/preset", "internal/recording"},
 	{"derive", "derive/"},
 	{"analyze", "analyze/"},

@@ -41,6 +41,13 @@ func newSettings(clause *kingpin.CmdClause) *settings {
 				c.Systems[i].ThinkTime = nil
 			}
 		})
+	s.text("objective", "p99=TIME", "objective", "Response time to keep, as in p99=300ms or mean=50ms. Headroom then goes by the load that misses it.",
+		func(c *config.Config, objective string) {
+			c.Objective, c.Systems = config.Objective(objective), slices.Clone(c.Systems)
+			for i := range c.Systems {
+				c.Systems[i].Objective = ""
+			}
+		})
 	onFlag(clause.Flag("threads-per-core", "CPUs that share a core, where the source cannot tell: 2 for hyper-threads, else 1.").PlaceHolder("N"),
 		func(text string) error {
 			threads, err := strconv.Atoi(text)
