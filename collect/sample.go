@@ -69,6 +69,9 @@ type Sample struct {
 	// Placement says which pod they are in, if any.
 	Placement Placement
 	Readings  []Reading
+	// Excerpts are single requests of the first station of kind Requests among the readings, oldest first.
+	// Each is given once. They may lie before the sample's own time, since a source waits for lines that come late.
+	Excerpts []Excerpt
 	// Notes are doubts about the source that belong in the report. Each stands until the
 	// source's next note with the same Code; one with an empty Message withdraws it.
 	Notes []Note
@@ -78,6 +81,15 @@ type Sample struct {
 	// End marks a source that has finished or was removed, so that nothing waits for it.
 	// Such a sample has no readings, but may have notes.
 	End bool
+}
+
+// Size returns the number of readings and single requests, by which queues of samples are bounded. They take about the same room.
+func (s *Sample) Size() int {
+	n := len(s.Readings)
+	for _, e := range s.Excerpts {
+		n += len(e.Requests)
+	}
+	return n
 }
 
 // A Note is a caveat: a doubt, and what would remove it.

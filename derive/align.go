@@ -163,6 +163,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 			if p.rest = end; end.Before(p.to) {
 				break
 			}
+			a.addExcerpts(f, p.span)
 			p.release()
 			used++
 		}

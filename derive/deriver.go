@@ -205,6 +205,7 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	}
 	if sp != nil {
 		sp.addHotCores(nodeFor)
+		sp.excerpts = sample.Excerpts
 	}
 	return sp
 }

@@ -39,6 +39,8 @@ type Interval struct {
 	Members []Member
 	// Calls are the system's uses of others, summed over its replicas.
 	Calls []Call
+	// Excerpts are single requests, oldest first. Each is in one interval only, and may lie before its From.
+	Excerpts []Excerpt
 }
 
 // A Member is what one replica served in an interval.

@@ -3,6 +3,8 @@ package derive
 import (
 	"sync"
 	"time"
+
+	"github.com/oplawd/oplawd/collect"
 )
 
 // A span is what one source measured between two times.
@@ -10,6 +12,8 @@ type span struct {
 	from, to time.Time
 	length   time.Duration
 	entries  []entry
+	// excerpts belong to the first entry of kind Requests.
+	excerpts []collect.Excerpt
 	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
 	stepped bool
 	// holders counts the queues that have it, and its source while it is the latest.

@@ -41,7 +41,7 @@ func (r *readAhead) run(ctx context.Context, source collect.Source) {
 			r.send()
 			return
 		}
-		r.next.samples, r.readings = append(r.next.samples, sample), r.readings+len(sample.Readings)
+		r.next.samples, r.readings = append(r.next.samples, sample), r.readings+sample.Size()
 		if len(r.next.samples) == batchSamples || r.readings >= batchReadings {
 			r.send()
 		}

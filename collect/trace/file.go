@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"slices"
+	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format/table"
@@ -155,6 +156,7 @@ func (f *file) finish() error {
 
 // cut trims s to the window, and reports whether anything is left of it.
 func cut(s *collect.Sample, window period) bool {
+	s.Excerpts = cutExcerpts(s.Excerpts, window)
 	whole := periodOf(*s)
 	part := whole.within(window)
 	if s.Span == 0 || part == whole {
@@ -171,4 +173,27 @@ func cut(s *collect.Sample, window period) bool {
 		}
 	}
 	return true
+}
+
+// cutExcerpts keeps the requests that ended within the window.
+func cutExcerpts(excerpts []collect.Excerpt, window period) (kept []collect.Excerpt) {
+	if window.isZero() {
+		return excerpts
+	}
+	for _, e := range excerpts {
+		part := period{e.From, e.To}.within(window)
+		if part.length() <= 0 {
+			continue
+		}
+		shift := part.from.Sub(e.From).Truncate(time.Microsecond)
+		inside := collect.Excerpt{From: e.From.Add(shift).UTC(), To: part.to.UTC()}
+		for _, r := range e.Requests {
+			r.Start -= collect.Microseconds(shift.Microseconds())
+			if end := (r.Start + r.Duration).Duration(); end >= 0 && end < inside.To.Sub(inside.From) {
+				inside.Requests = append(inside.Requests, r)
+			}
+		}
+		kept = append(kept, inside)
+	}
+	return kept
 }

@@ -99,7 +99,7 @@ func (f *file) detect(raw *meteredReader, options Options) error {
 	f.family = family
 	f.source, err = found.Open(format.Input{Name: f.name, Reader: text, Options: format.Options{
 		Location: options.Location, Interval: options.Interval, Start: options.Start, Columns: f.columns, CPUs: options.CPUs,
-		DurationUnit: options.DurationUnit, DateOrder: options.DateOrder, Config: options.Config,
+		DurationUnit: options.DurationUnit, DateOrder: options.DateOrder, Config: options.Config, From: options.From, To: options.To,
 	}})
 	return err
 }

@@ -219,7 +219,9 @@ func (d *decoder) sample(text []byte) (collect.Sample, error) {
 			return s, errMalformed
 		}
 	}
-	if string(text) != "]" {
+	tail := cursor{text: text}
+	tail.expect("]")
+	if s.Excerpts = tail.excerpts(s.Time); tail.failed || len(tail.text) > 0 {
 		return s, errMalformed
 	}
 	return s, nil

@@ -56,6 +56,9 @@ func recordable(s collect.Sample) error {
 	if len(s.Readings) > maxDefinitions/2 {
 		return fmt.Errorf("a sample of %s has %d series, and at most %d can be recorded", s.Source, len(s.Readings), maxDefinitions/2)
 	}
+	if n := s.Size() - len(s.Readings); n > maxTimings {
+		return fmt.Errorf("a sample of %s has %d single requests, and at most %d can be recorded", s.Source, n, maxTimings)
+	}
 	if x := s.Placement.CPURequest + s.Placement.Autoscaler.CPUTarget; math.IsNaN(x) || math.IsInf(x, 0) {
 		return fmt.Errorf("a sample of %s has an invalid placement", s.Source)
 	}
@@ -85,8 +88,7 @@ func (e *encoder) sample(s collect.Sample) {
 		}
 		out = appendValue(out, &e.last[stream.Readings[i]], r.Value)
 	}
-	out = append(out, ']')
-	e.out = out
+	e.out = appendExcerpts(append(out, ']'), s)
 	e.endLine(start)
 }
 

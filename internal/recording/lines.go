@@ -11,7 +11,7 @@ import (
 )
 
 // version is that of the format. Any change to the lines below, a new key included, needs a new one.
-const version = 2
+const version = 3
 
 const (
 	maxLine = 16 << 20

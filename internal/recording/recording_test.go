@@ -96,8 +96,21 @@ func ticks(n int, apart time.Duration) (samples []collect.Sample) {
 	return samples
 }
 
-// everyField is also what testdata/v2 holds, so it must not change.
 func everyField() []collect.Sample {
+	samples := version2Fields()
+	samples[2].Excerpts = []collect.Excerpt{
+		{From: origin.Add(-time.Minute), To: origin, Requests: []collect.Timing{
+			{Start: 5000, Duration: 12000, Route: 65535, Flags: collect.TimingFailed | collect.TimingStatic},
+			{Start: -1_800_000_000, Duration: 1_800_001_000, Flags: collect.TimingRejected | collect.TimingNoUpstream},
+		}},
+		{From: origin, To: origin.Add(time.Second)},
+		{From: origin.Add(time.Second + 1), To: origin.Add(time.Hour), Requests: []collect.Timing{{Start: 1, Duration: 250, Route: 7}}},
+	}
+	return samples
+}
+
+// version2Fields is what testdata/v2 holds.
+func version2Fields() []collect.Sample {
 	samples := version1Fields()
 	samples[0].Hardware = collect.Hardware{ThreadsPerCore: 2, FrequencyScaling: true}
 	samples[0].Placement = collect.Placement{
@@ -133,7 +146,7 @@ func TestEveryFieldComesBack(t *testing.T) {
 	for _, v := range []struct {
 		value  any
 		fields int
-	}{{collect.Sample{}, 13}, {collect.Placement{}, 7}, {collect.Autoscaler{}, 3}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6}} {
+	}{{collect.Sample{}, 14}, {collect.Excerpt{}, 3}, {collect.Timing{}, 4}, {collect.Placement{}, 7}, {collect.Autoscaler{}, 3}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6}} {
 		if n := reflect.TypeOf(v.value).NumField(); n != v.fields {
 			t.Errorf("%T has %d fields, and the format holds %d", v.value, n, v.fields)
 		}
@@ -153,7 +166,7 @@ func TestVersion1StaysReadable(t *testing.T) {
 	}
 }
 
-func TestVersion2StaysReadable(t *testing.T) { expect(t, "testdata/v2", everyField(), "") }
+func TestVersion2StaysReadable(t *testing.T) { expect(t, "testdata/v2", version2Fields(), "") }
 
 func TestVersion1NotesBecomeHardware(t *testing.T) {
 	const sample = `{"s":0,"time":"2026-01-05T10:00:00Z","v":[]}` + "\n"
@@ -236,8 +249,8 @@ func TestSegmentsArePlainGzipWhileTheyGrow(t *testing.T) {
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	_, _, err := readAll(openText(`{"oplawd_recording":3,"novel":true}`+"\n"), nil)
-	if err == nil || !strings.Contains(err.Error(), "version 3") || !strings.Contains(err.Error(), "upgrade") {
+	_, _, err := readAll(openText(`{"oplawd_recording":4,"novel":true}`+"\n"), nil)
+	if err == nil || !strings.Contains(err.Error(), "version 4") || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("got %v", err)
 	}
 }

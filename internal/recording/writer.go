@@ -99,7 +99,7 @@ func (w *Writer) SetConfig(c config.Config) {
 func (w *Writer) Add(s collect.Sample) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	weight := len(s.Readings) + sampleWeight
+	weight := s.Size() + sampleWeight
 	if w.weight+weight > queueLimit || w.isClosed() {
 		w.stats.Dropped++
 		w.skipped++

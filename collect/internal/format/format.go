@@ -26,6 +26,8 @@ type Options struct {
 	DurationUnit time.Duration
 	// DateOrder is "dmy" or "mdy", for dates that could be either (--date-order).
 	DateOrder string
+	// From and To are the time that is wanted (--from, --to). A reader need not cut its samples to it.
+	From, To time.Time
 	// Config holds metric mappings and access-log formats.
 	Config config.Config
 }

@@ -46,10 +46,10 @@ func (b *standby) learn(s collect.Sample) {
 
 // addToBacklog holds a live sample for the second pipeline. Past the limit the oldest go, which leaves it a gap.
 func (b *standby) addToBacklog(s collect.Sample) {
-	b.backlog, b.backlogSize = append(b.backlog, s), b.backlogSize+len(s.Readings)+1
+	b.backlog, b.backlogSize = append(b.backlog, s), b.backlogSize+s.Size()+1
 	for b.backlogSize > maxBacklog {
 		b.keepNotes(b.backlog[0])
-		b.backlogSize -= len(b.backlog[0].Readings) + 1
+		b.backlogSize -= b.backlog[0].Size() + 1
 		b.backlog[0], b.backlog, b.dropped = collect.Sample{}, b.backlog[1:], b.dropped+1
 	}
 }

@@ -35,6 +35,7 @@ func (c *counter) survey(p *parser, text []byte) {
 func (c *counter) classify(e *entry, route []byte) requestlog.Request {
 	r := e.Request
 	r.Class = c.routes.class(route, e.status)
+	r.Route += c.routes.classes.Route(r.Class)
 	switch c.requests++; {
 	case r.Seconds < 0:
 		c.untimed++

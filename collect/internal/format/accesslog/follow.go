@@ -47,6 +47,7 @@ type Follower struct {
 
 	epoch     int64
 	totals    requestlog.Tally
+	excerpts  requestlog.LiveExcerpter
 	bad       int
 	firstBad  error
 	skipped   bool
@@ -71,10 +72,11 @@ func Follow(conf config.AccessLog, host string) (*Follower, error) {
 // Read returns the counters since the first Read, which starts at the end of the file. A request counts when its line is read.
 func (f *Follower) Read(ctx context.Context) collect.Sample {
 	s := collect.Sample{Source: f.conf.Path, Time: time.Now().Round(0)}
+	f.excerpts.ReadAt(s.Time)
 	if err := f.catchUp(ctx, s.Time); err != nil {
 		s.Down = err.Error()
 	} else {
-		s.Readings = f.classes.Readings(f.totals)
+		s.Readings, s.Excerpts = f.classes.Readings(f.totals), f.excerpts.Take(s.Time)
 	}
 	s.Epoch, s.Notes = strconv.FormatInt(f.epoch, 36), f.changedNotes()
 	return s
@@ -167,6 +169,7 @@ func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
 		// Catching up later would show as load that never was. The new epoch drops this interval instead.
 		f.skipped = true
 		f.epoch++
+		f.excerpts.Break()
 		return true, nil
 	}
 	if !f.settled {
@@ -176,6 +179,7 @@ func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
 	}
 	b := f.count(ctx, t.lines(from, end))
 	if f.mayHaveNewFormat(b) && f.learn(t.recent(from, end)) == nil {
+		f.excerpts.Break()
 		b = f.count(ctx, t.lines(from, end))
 	}
 	return true, f.accept(b)
@@ -209,7 +213,9 @@ func (f *Follower) count(ctx context.Context, lines *textfile.Lines) (b batch) {
 			b.bad, b.firstBad = b.bad+1, cmp.Or(b.firstBad, err)
 		} else if e.isRequest {
 			b.good++
-			b.tally.Add(f.counter.classify(&e, f.route))
+			r := f.counter.classify(&e, f.route)
+			b.tally.Add(r)
+			f.excerpts.Add(&r)
 		}
 	}
 	b.err = cmp.Or(lines.Err(), ctx.Err())
@@ -222,6 +228,7 @@ func (f *Follower) accept(b batch) error {
 	}
 	if b.err != nil {
 		f.epoch++ // requests went uncounted
+		f.excerpts.Break()
 		return b.err
 	}
 	f.totals.Merge(b.tally)

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
 	"github.com/oplawd/oplawd/internal/logformat"
 )
@@ -51,7 +52,21 @@ func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err erro
 	if p.stampsStart && e.Seconds > 0 {
 		e.End += p.length(e.Seconds)
 	}
-	return appendRoute(routes, p.fields[logformat.Target]), nil
+	target, start := p.fields[logformat.Target], len(routes)
+	routes = appendRoute(routes, target)
+	e.Route, e.Flags, e.Inside, e.After = methodNumber(target), 0, 0, 0
+	if requestlog.IsStatic(routes[start:]) {
+		e.Flags = collect.TimingStatic
+	}
+	return routes, nil
+}
+
+// methodNumber is added to the hash of a route, since reading a thing and writing it differ in cost. It is 0 for GET, and for a bare path.
+func methodNumber(target []byte) uint16 {
+	if len(target) < 2 || target[0] < 'A' || target[0] > 'Z' || target[0] == 'G' {
+		return 0
+	}
+	return uint16(target[0])<<8 | uint16(target[1])
 }
 
 // length is what to add to a start to get the end. A start in whole seconds is on average half a second

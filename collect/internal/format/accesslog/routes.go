@@ -56,7 +56,7 @@ func (r *routes) class(route []byte, status int) int {
 		}
 	}
 	if len(route) == 0 || isUnknownPath(status) {
-		return r.classes.Define(requestlog.Other)
+		return r.classes.Unnamed()
 	}
 	return r.classes.Number(route)
 }

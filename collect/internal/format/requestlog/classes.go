@@ -3,6 +3,7 @@ package requestlog
 import (
 	"bytes"
 	"fmt"
+	"hash/fnv"
 	"strings"
 
 	"github.com/oplawd/oplawd/collect"
@@ -32,6 +33,8 @@ type Classes struct {
 	candidates map[string]*int
 	pooled     int
 	route      []byte
+	// lastPooled is the hash of the last name that had no class of its own.
+	lastPooled uint16
 
 	series      []classSeries
 	whole       classSeries
@@ -44,6 +47,8 @@ type Classes struct {
 type classSeries struct {
 	completions, errors, rejections, timed, residence, squares *collect.Series
 	used, failed, rejected                                     bool
+	hash                                                       uint16
+	isOther                                                    bool
 }
 
 // NewClasses returns an empty set for the requests of a station.
@@ -82,8 +87,29 @@ func (c *Classes) Number(name []byte) int {
 	if len(c.series) < MaxClasses/2 || c.hasRoom() && c.isRegular(name) {
 		return c.Define(string(name))
 	}
-	c.pooled++
+	c.pooled, c.lastPooled = c.pooled+1, Hash(name)
 	return c.Define(Other)
+}
+
+// Unnamed returns the class of a request whose name is not worth keeping.
+func (c *Classes) Unnamed() int {
+	c.lastPooled = 0
+	return c.Define(Other)
+}
+
+// Route returns the hash of the name that has just been given a class.
+func (c *Classes) Route(class int) uint16 {
+	if s := &c.series[class]; !s.isOther {
+		return s.hash
+	}
+	return c.lastPooled
+}
+
+// Hash returns 16 bits of the FNV-1a hash of a name: enough to tell routes apart, and too few to tell what they are.
+func Hash(name []byte) uint16 {
+	h := fnv.New32a()
+	h.Write(name)
+	return uint16(h.Sum32()>>16 ^ h.Sum32())
 }
 
 // Label is Number for the name that a load script gives a request. A path or URL in it is merged: "GET /item/123" is "GET /item/:id".
@@ -127,7 +153,9 @@ func (c *Classes) Define(name string) int {
 		field = fmt.Sprint(len(c.series)) // two names may be shown alike
 	}
 	c.numbers[name] = len(c.series)
-	c.series = append(c.series, c.newSeries(shown, field))
+	s := c.newSeries(shown, field)
+	s.hash, s.isOther = Hash([]byte(name)), name == Other
+	c.series = append(c.series, s)
 	return len(c.series) - 1
 }
 

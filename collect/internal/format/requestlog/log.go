@@ -33,6 +33,7 @@ type Log struct {
 
 	name     string
 	timeline timeline
+	excerpts Excerpter
 	ready    []collect.Sample
 	taken    int       // of ready
 	last     time.Time // the end of the latest span
@@ -48,6 +49,13 @@ func New(in format.Input, service string) *Log {
 		Bad:     textfile.BadLines{Name: in.Name},
 		name:    in.Name,
 	}
+	l.excerpts.IsFile = true
+	if !in.From.IsZero() {
+		l.excerpts.From = in.From.UnixNano()
+	}
+	if !in.To.IsZero() {
+		l.excerpts.To = in.To.UnixNano()
+	}
 	l.timeline.emit, l.timeline.longest = l.Emit, int64(min(in.Config.Window/2, time.Minute))
 	return l
 }
@@ -62,8 +70,14 @@ func NewTest(in format.Input) *Log {
 // CountPause tells of a pause between two runs that a format which is counted already has left out.
 func (l *Log) CountPause() { l.timeline.pauses++ }
 
-// Add counts a request in the second in which it ended.
-func (l *Log) Add(r Request) { l.timeline.add(r) }
+// Add counts a request in the second in which it ended. It must be the last that was given a class.
+func (l *Log) Add(r Request) {
+	if r.Route == 0 {
+		r.Route = l.Classes.Route(r.Class)
+	}
+	l.excerpts.Add(&r)
+	l.timeline.add(r)
+}
 
 // Users takes one observation of the number of users.
 func (l *Log) Users(at int64, users float64) { l.timeline.observeUsers(at, users) }
@@ -82,7 +96,7 @@ func (l *Log) Reject(line int, why error) error {
 // Emit yields a span as it stands, for a format that is counted already. It keeps nothing of s.
 func (l *Log) Emit(s *Span) {
 	sample := s.sample(l.Classes)
-	sample.Source = l.name
+	sample.Source, sample.Excerpts = l.name, l.excerpts.TakeUntil(s.To)
 	if !l.begun && l.Clock.Zoneless {
 		sample.Notes = []collect.Note{textfile.ZonelessNote(l.name)}
 	}
@@ -138,6 +152,9 @@ func (l *Log) finish() error {
 	}
 	if !l.begun {
 		return fmt.Errorf("%s holds no requests", l.name)
+	}
+	if n := len(l.ready); n > 0 {
+		l.ready[n-1].Excerpts = append(l.ready[n-1].Excerpts, l.excerpts.TakeAll()...)
 	}
 	notes := append(l.Bad.Notes(), l.Parser.Notes()...)
 	notes = append(append(notes, l.timeline.notes(l.name)...), l.Classes.Notes(l.name)...)

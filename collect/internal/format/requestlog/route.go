@@ -86,6 +86,12 @@ func AppendRoute(route, target []byte) []byte {
 	return route
 }
 
+// IsStatic reports whether a route from AppendRoute is that of files such as scripts and images.
+func IsStatic(route []byte) bool {
+	const longest = len("*.woff2")
+	return bytes.IndexByte(route[max(0, len(route)-longest):], '*') >= 0
+}
+
 // Rules of thumb for telling a word from a parameter.
 const (
 	maxWordLength = 48

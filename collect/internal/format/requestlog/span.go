@@ -16,6 +16,23 @@ type Request struct {
 	Class   int
 	// Failed is the server's fault, and Rejected the client's.
 	Failed, Rejected bool
+	// Route tells routes apart even where they share a class. Log.Add gives one to a request that has none.
+	Route uint16
+	// Flags are those beside Failed and Rejected.
+	Flags collect.TimingFlags
+	// Inside is the part of the response time that was spent in the service behind a proxy, or 0 if the log does not tell.
+	// After is how long before End that part was over.
+	Inside, After int64
+}
+
+func (r *Request) flags() collect.TimingFlags {
+	switch {
+	case r.Failed:
+		return r.Flags | collect.TimingFailed
+	case r.Rejected:
+		return r.Flags | collect.TimingRejected
+	}
+	return r.Flags
 }
 
 // clientClosed is nginx's status for a request that the client gave up on. The server worked on it like any other.

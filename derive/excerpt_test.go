@@ -1,0 +1,40 @@
+package derive_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive"
+)
+
+// The CPU's spans of 3 s split the log's spans of 2 s.
+func TestEachExcerptIsInOneInterval(t *testing.T) {
+	counts := []collect.Series{of(collect.Station{Kind: collect.Requests, Service: "shop"}, collect.Completions)}
+	var samples []collect.Sample
+	for second := range 12 {
+		if from := float64(second); second%2 == 0 {
+			s := sample("log", from+2, counts, 1)
+			s.Span, s.Excerpts = 2*time.Second, []collect.Excerpt{{From: at(from), To: at(from + 2)}}
+			samples = append(samples, s)
+		}
+		if second%3 == 0 {
+			s := sample("sar", float64(second+3), oneCPU, 1, 2)
+			s.Span = 3 * time.Second
+			samples = append(samples, s)
+		}
+	}
+	until := at(0)
+	for _, iv := range run(derive.New(config.Default(), true), samples...) {
+		for _, e := range iv.Excerpts {
+			if !e.From.Equal(until) || e.Source != "log" || e.Replica == "" {
+				t.Errorf("after %v comes %+v", until, e)
+			}
+			until = e.To
+		}
+	}
+	if !until.Equal(at(12)) {
+		t.Errorf("the excerpts end at %v", until)
+	}
+}
