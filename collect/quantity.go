@@ -61,16 +61,30 @@ const (
 	// Elapsed is a pool's Waiting plus Busy by a timer that may miss some requests, or time some while they hold no server.
 	// It gives Busy for as long as InFlight does not contradict it.
 	Elapsed
+
+	// Memory is given on the station of the CPUs that use it: a machine's, a container's or a process's. Sizes are gauges, in bytes.
+
+	// MemoryUsed is the working set: what is in use, less the page cache that has not been used lately.
+	MemoryUsed
+	// MemoryHeld is the part of it that the kernel cannot take back: no page cache at all.
+	MemoryHeld
+	// MemoryLimit is where the kernel kills a process: a container's limit, or all that a machine has.
+	MemoryLimit
+	// HeapLimit is the size to which a runtime lets its heap grow by design.
+	HeapLimit
+	// OOMKills counts the processes that were killed for lack of memory.
+	OOMKills
 )
 
 var quantityNames = [...]string{
 	"arrivals", "completions", "errors", "busy", "residence", "timed", "waiting", "squares", "idle", "stolen",
 	"pressure", "periods", "throttled_periods", "throttled", "bytes",
 	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait", "rejected", "elapsed",
+	"memory_used", "memory_held", "memory_limit", "heap_limit", "oom_kills",
 }
 
 // IsGauge reports whether q is read as it stands instead of being differenced.
-func (q Quantity) IsGauge() bool { return q >= InFlight && q < IOWait }
+func (q Quantity) IsGauge() bool { return q >= InFlight && q < IOWait || q >= MemoryUsed && q < OOMKills }
 
 // String returns the name of q in recordings and config, or "" if there is no such quantity.
 func (q Quantity) String() string {

@@ -16,6 +16,8 @@ const (
 	Unmeasured Kind = "unmeasured"
 	Generic    Kind = "generic"
 	Call       Kind = "call"
+	// Memory is the kind of a limit or an alert. No source reports a station of it.
+	Memory Kind = "memory"
 )
 
 // A Station identifies something that is measured: a resource, or the requests of a service.
