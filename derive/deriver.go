@@ -15,7 +15,8 @@ import (
 // A Deriver follows any number of sources and cuts their samples into the intervals of systems.
 type Deriver struct {
 	rules topology.Rules
-	// thinkTime is the config's, for the systems that have none of their own.
+	// thinkTime and objective are the config's, for the systems that have none of their own.
+	objective config.Objective
 	thinkTime collect.Value
 	// threadsPerCore is the config's, for the sources that do not say.
 	threadsPerCore int
@@ -46,6 +47,7 @@ func New(cfg config.Config, trace bool) *Deriver {
 // Reconfigure applies another config from the next sample on.
 func (d *Deriver) Reconfigure(cfg config.Config) {
 	d.rules, d.thinkTime, d.threadsPerCore = topology.Compile(cfg), secondsOf(cfg.ThinkTime), cfg.ThreadsPerCore
+	d.objective = cfg.Objective
 	d.regroup, d.formedAt = true, -len(d.sources) // at the next sample, however many sources there are
 	for _, s := range d.sources {
 		for _, n := range s.nodes {

@@ -50,7 +50,8 @@ func (d *Deriver) form() {
 		delete(d.dormant, t.ID)
 		s.dormantSince = time.Time{}
 		s.Workload, s.ThinkTime, s.Target, s.peers = t.Workload, d.thinkTime, collect.Value{}, systems
-		if t.Entry != nil {
+		if s.Objective = d.objective; t.Entry != nil {
+			s.Objective = cmp.Or(t.Entry.Objective, s.Objective)
 			s.ThinkTime = secondsOf(t.Entry.ThinkTime).Else(s.ThinkTime)
 			if t.Entry.TargetThroughput > 0 {
 				s.Target = collect.Known(t.Entry.TargetThroughput)

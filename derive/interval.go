@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
 )
 
 // An Interval is what one system did between two times.
@@ -113,6 +114,8 @@ type System struct {
 	Workload string
 	// ThinkTime is Z, if one is configured.
 	ThinkTime collect.Value
+	// Objective is the promise about its response times, if one is configured.
+	Objective config.Objective
 	// Target is the throughput to size replicas for, if one is configured.
 	Target collect.Value
 

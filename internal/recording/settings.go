@@ -15,6 +15,7 @@ type Settings struct {
 	Interval        time.Duration    `yaml:"interval"`
 	Window          time.Duration    `yaml:"window"`
 	ThinkTime       *time.Duration   `yaml:"think_time,omitempty"`
+	Objective       config.Objective `yaml:"objective,omitempty"`
 	ThreadsPerCore  int              `yaml:"threads_per_core,omitempty"`
 	Alerts          config.Alerts    `yaml:"alerts"`
 	SystemPerTarget bool             `yaml:"system_per_target,omitempty"`
@@ -26,7 +27,7 @@ type Settings struct {
 
 func settingsOf(c config.Config) Settings {
 	return Settings{
-		Interval: c.Interval, Window: c.Window, ThinkTime: c.ThinkTime, ThreadsPerCore: c.ThreadsPerCore,
+		Interval: c.Interval, Window: c.Window, ThinkTime: c.ThinkTime, Objective: c.Objective, ThreadsPerCore: c.ThreadsPerCore,
 		Alerts: c.Alerts, SystemPerTarget: c.SystemPerTarget, Systems: c.Systems, Stations: c.Stations, Calls: c.Calls, WindowGiven: c.WindowGiven,
 	}
 }
@@ -35,7 +36,7 @@ func settingsOf(c config.Config) Settings {
 func (s Settings) Apply(c config.Config) config.Config {
 	c.Interval, c.Window, c.ThinkTime, c.Alerts, c.Systems, c.Stations = s.Interval, s.Window, s.ThinkTime, s.Alerts, s.Systems, s.Stations
 	c.ThreadsPerCore, c.SystemPerTarget = s.ThreadsPerCore, s.SystemPerTarget
-	c.Calls, c.WindowGiven = s.Calls, s.WindowGiven
+	c.Calls, c.WindowGiven, c.Objective = s.Calls, s.WindowGiven, s.Objective
 	return c
 }
 
