@@ -74,17 +74,24 @@ const (
 	HeapLimit
 	// OOMKills counts the processes that were killed for lack of memory.
 	OOMKills
+
+	// Consumers is a gauge of those that take from a Queue. Unlike Servers, it may be 0.
+	Consumers
+	// OldestAge is a gauge of the seconds for which the oldest in a Queue has waited.
+	OldestAge
 )
 
 var quantityNames = [...]string{
 	"arrivals", "completions", "errors", "busy", "residence", "timed", "waiting", "squares", "idle", "stolen",
 	"pressure", "periods", "throttled_periods", "throttled", "bytes",
 	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait", "rejected", "elapsed",
-	"memory_used", "memory_held", "memory_limit", "heap_limit", "oom_kills",
+	"memory_used", "memory_held", "memory_limit", "heap_limit", "oom_kills", "consumers", "oldest_age",
 }
 
 // IsGauge reports whether q is read as it stands instead of being differenced.
-func (q Quantity) IsGauge() bool { return q >= InFlight && q < IOWait || q >= MemoryUsed && q < OOMKills }
+func (q Quantity) IsGauge() bool {
+	return q >= InFlight && q < IOWait || q >= MemoryUsed && q < OOMKills || q == Consumers || q == OldestAge
+}
 
 // String returns the name of q in recordings and config, or "" if there is no such quantity.
 func (q Quantity) String() string {

@@ -5,6 +5,7 @@ type Kind string
 
 // The kinds of station. Requests is the boundary of a service, not a resource.
 // Call is a service's use of another, and is named for the callee.
+// Queue is a queue of jobs or messages, or one partition of it. Its Service is a system even with no Requests.
 const (
 	Requests   Kind = "system"
 	CPU        Kind = "cpu"
@@ -18,6 +19,7 @@ const (
 	Call       Kind = "call"
 	// Memory is the kind of a limit or an alert. No source reports a station of it.
 	Memory Kind = "memory"
+	Queue  Kind = "queue"
 )
 
 // A Station identifies something that is measured: a resource, or the requests of a service.

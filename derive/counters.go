@@ -8,7 +8,7 @@ import (
 
 // After the slots of the quantities, growth holds the change in the number in flight, and backlogGrowth that in the backlog.
 const (
-	growth        = collect.Elapsed + 1
+	growth        = collect.OldestAge + 1
 	backlogGrowth = growth + 1
 	slots         = backlogGrowth + 1
 )
@@ -24,11 +24,11 @@ type Counters struct {
 }
 
 // A slotSet has a bit for each slot.
-type slotSet uint32
+type slotSet uint64
 
 const _ slotSet = 1 << (slots - 1) // they all fit
 
-func (s slotSet) first() int    { return bits.TrailingZeros32(uint32(s)) }
+func (s slotSet) first() int    { return bits.TrailingZeros64(uint64(s)) }
 func (s slotSet) rest() slotSet { return s & (s - 1) }
 
 func (c *Counters) set(q collect.Quantity, amount, seconds float64) {
