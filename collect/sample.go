@@ -72,6 +72,11 @@ type Sample struct {
 	// Excerpts are single requests of the first station of kind Requests among the readings, oldest first.
 	// Each is given once. They may lie before the sample's own time, since a source waits for lines that come late.
 	Excerpts []Excerpt
+	// Histograms are the response times of the requests that ended within Span, or since the source's last sample.
+	// They are never running totals.
+	Histograms []Histogram
+	// Nodes lists all the machines of one cluster. Any of its pods' samples may carry the list; it stands until the next.
+	Nodes []Node
 	// Notes are doubts about the source that belong in the report. Each stands until the
 	// source's next note with the same Code; one with an empty Message withdraws it.
 	Notes []Note
@@ -83,11 +88,14 @@ type Sample struct {
 	End bool
 }
 
-// Size returns the number of readings and single requests, by which queues of samples are bounded. They take about the same room.
+// Size returns the number of readings, single requests and buckets, by which queues of samples are bounded.
 func (s *Sample) Size() int {
 	n := len(s.Readings)
 	for _, e := range s.Excerpts {
 		n += len(e.Requests)
+	}
+	for _, h := range s.Histograms {
+		n += len(h.Buckets)
 	}
 	return n
 }

@@ -159,7 +159,9 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 				}
 				end = to
 			}
-			a.add(f, p.span, float64(end.Sub(p.rest))/float64(p.length))
+			share := float64(end.Sub(p.rest)) / float64(p.length)
+			a.add(f, p.span, share)
+			a.addLatencies(f, p.span, share)
 			if p.rest = end; end.Before(p.to) {
 				break
 			}

@@ -207,7 +207,7 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	}
 	if sp != nil {
 		sp.addHotCores(nodeFor)
-		sp.excerpts = sample.Excerpts
+		sp.excerpts, sp.histograms = sample.Excerpts, sample.Histograms
 	}
 	return sp
 }

@@ -10,13 +10,14 @@ import (
 )
 
 // The CPU's spans of 3 s split the log's spans of 2 s.
-func TestEachExcerptIsInOneInterval(t *testing.T) {
+func TestExcerptsComeOnceAndHistogramsAreShared(t *testing.T) {
 	counts := []collect.Series{of(collect.Station{Kind: collect.Requests, Service: "shop"}, collect.Completions)}
 	var samples []collect.Sample
 	for second := range 12 {
 		if from := float64(second); second%2 == 0 {
 			s := sample("log", from+2, counts, 1)
 			s.Span, s.Excerpts = 2*time.Second, []collect.Excerpt{{From: at(from), To: at(from + 2)}}
+			s.Histograms = []collect.Histogram{{Station: counts[0].Station, Buckets: []collect.Bucket{{High: 1, Count: 4}}}}
 			samples = append(samples, s)
 		}
 		if second%3 == 0 {
@@ -27,6 +28,7 @@ func TestEachExcerptIsInOneInterval(t *testing.T) {
 	}
 	until := at(0)
 	for _, iv := range run(derive.New(config.Default(), true), samples...) {
+		equal(t, "requests in the histogram", collect.Known(iv.Latencies[0].Count), 2*iv.Duration())
 		for _, e := range iv.Excerpts {
 			if !e.From.Equal(until) || e.Source != "log" || e.Replica == "" {
 				t.Errorf("after %v comes %+v", until, e)

@@ -42,6 +42,8 @@ type Interval struct {
 	Calls []Call
 	// Excerpts are single requests, oldest first. Each is in one interval only, and may lie before its From.
 	Excerpts []Excerpt
+	// Latencies is the distribution of the response times, summed over the replicas that give one.
+	Latencies []collect.Bucket
 	// Queue is nil unless the requests are jobs or messages that wait in one.
 	Queue *Queue
 }

@@ -13,7 +13,8 @@ type span struct {
 	length   time.Duration
 	entries  []entry
 	// excerpts belong to the first entry of kind Requests.
-	excerpts []collect.Excerpt
+	excerpts   []collect.Excerpt
+	histograms []collect.Histogram
 	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
 	stepped bool
 	// holders counts the queues that have it, and its source while it is the latest.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format/table"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -171,6 +172,10 @@ func cut(s *collect.Sample, window period) bool {
 		if !r.Series.Quantity.IsGauge() {
 			s.Readings[i].Value *= share
 		}
+	}
+	s.Histograms = slices.Clone(s.Histograms)
+	for i, h := range s.Histograms {
+		s.Histograms[i].Buckets = latency.MergeShare(nil, h.Buckets, share)
 	}
 	return true
 }

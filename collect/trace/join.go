@@ -188,6 +188,11 @@ func (j *joiner) continueService(f *file, s *collect.Sample) {
 		}
 		s.Readings[i].Series = m.renamed[r.Series]
 	}
+	for i := range s.Histograms {
+		if station := &s.Histograms[i].Station; m.renamed != nil && station.Host == "" && station.Service == m.ownService {
+			station.Service = m.service
+		}
+	}
 }
 
 // predecessor returns the service of the files of f's family that came before it, if they

@@ -28,6 +28,7 @@ type decoder struct {
 	noted   map[string]collect.Hardware
 	series  []decodedSeries
 	streams []decodedStream
+	buckets []collect.Bucket
 	// shared holds one pointer for each series of this segment.
 	shared map[seriesKey]*collect.Series
 	// sharedBefore holds those of the segment before. A series that a whole segment did not use is forgotten.
@@ -66,6 +67,8 @@ func (d *decoder) line(text []byte) (s collect.Sample, isSample bool, err error)
 		err = d.defineSeries(body)
 	case `{"stream"`:
 		err = d.defineStream(body)
+	case `{"bucket"`:
+		err = d.defineBucket(body)
 	case `{"dropped"`:
 		var l droppedLine
 		err = unmarshal(body, &l)
@@ -119,7 +122,7 @@ func (d *decoder) header(text []byte) error {
 	if unmarshal(body, &h) != nil || h.Version < 1 {
 		return errMalformed
 	}
-	d.started, d.version, d.series, d.streams = true, h.Version, d.series[:0], d.streams[:0]
+	d.started, d.version, d.series, d.streams, d.buckets = true, h.Version, d.series[:0], d.streams[:0], d.buckets[:0]
 	if len(d.shared) > 0 || d.shared == nil {
 		d.sharedBefore, d.shared = d.shared, map[seriesKey]*collect.Series{}
 	}
@@ -192,7 +195,7 @@ func (d *decoder) sample(text []byte) (collect.Sample, error) {
 	st := &d.streams[id.digits]
 	s := collect.Sample{
 		Source: st.Source, Labels: st.Labels, Epoch: st.Epoch, Hardware: st.Hardware, Placement: st.Placement, Span: st.Span,
-		Notes: slices.Clone(st.Notes), Down: st.Down, End: st.End,
+		Nodes: st.Nodes, Notes: slices.Clone(st.Notes), Down: st.Down, End: st.End,
 	}
 	text, hasTime := bytes.CutPrefix(text, []byte(`,"time":"`))
 	stamp, text, _ := bytes.Cut(text, []byte(`"`))
@@ -221,7 +224,7 @@ func (d *decoder) sample(text []byte) (collect.Sample, error) {
 	}
 	tail := cursor{text: text}
 	tail.expect("]")
-	if s.Excerpts = tail.excerpts(s.Time); tail.failed || len(tail.text) > 0 {
+	if s.Excerpts, s.Histograms = tail.excerpts(s.Time), d.histograms(&tail); tail.failed || len(tail.text) > 0 {
 		return s, errMalformed
 	}
 	return s, nil

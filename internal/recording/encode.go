@@ -18,6 +18,7 @@ type encoder struct {
 	ids     map[seriesKey]int
 	last    []decimal // by series
 	streams map[string]*encodedStream
+	buckets map[bucketKey]int
 }
 
 type encodedStream struct {
@@ -26,13 +27,15 @@ type encodedStream struct {
 }
 
 func newEncoder(settings json.RawMessage) *encoder {
-	e := &encoder{ids: map[seriesKey]int{}, streams: map[string]*encodedStream{}}
+	e := &encoder{ids: map[seriesKey]int{}, streams: map[string]*encodedStream{}, buckets: map[bucketKey]int{}}
 	e.line(headerLine{Version: version, Settings: settings})
 	return e
 }
 
-// isFull reports whether the segment has so many series or streams that a new one must start.
-func (e *encoder) isFull() bool { return max(len(e.last), len(e.streams)) >= maxDefinitions/2 }
+// isFull reports whether the segment has so many definitions that a new one must start.
+func (e *encoder) isFull() bool {
+	return max(len(e.last), len(e.streams), len(e.buckets)) >= maxDefinitions/2
+}
 
 // line writes one of the line types, none of which can fail to marshal once recordable has passed the sample.
 func (e *encoder) line(v any) {
@@ -57,9 +60,13 @@ func recordable(s collect.Sample) error {
 		return fmt.Errorf("a sample of %s has %d series, and at most %d can be recorded", s.Source, len(s.Readings), maxDefinitions/2)
 	}
 	if n := s.Size() - len(s.Readings); n > maxTimings {
-		return fmt.Errorf("a sample of %s has %d single requests, and at most %d can be recorded", s.Source, n, maxTimings)
+		return fmt.Errorf("a sample of %s has %d single requests and buckets, and at most %d can be recorded", s.Source, n, maxTimings)
 	}
-	if x := s.Placement.CPURequest + s.Placement.Autoscaler.CPUTarget; math.IsNaN(x) || math.IsInf(x, 0) {
+	x := s.Placement.CPURequest + s.Placement.MemoryRequest + s.Placement.Autoscaler.CPUTarget
+	for _, n := range s.Nodes {
+		x += n.CPUs + n.Memory + n.CPURequest + n.MemoryRequest
+	}
+	if math.IsNaN(x) || math.IsInf(x, 0) {
 		return fmt.Errorf("a sample of %s has an invalid placement", s.Source)
 	}
 	for _, r := range s.Readings {
@@ -71,7 +78,7 @@ func recordable(s collect.Sample) error {
 }
 
 func (e *encoder) sample(s collect.Sample) {
-	stream := e.stream(s)
+	stream, histograms := e.stream(s), e.histograms(s)
 	start := len(e.out)
 	out := strconv.AppendInt(append(e.out, `{"s":`...), int64(stream.ID), 10)
 	out = append(s.Time.UTC().AppendFormat(append(out, `,"time":"`...), time.RFC3339Nano), '"')
@@ -88,7 +95,7 @@ func (e *encoder) sample(s collect.Sample) {
 		}
 		out = appendValue(out, &e.last[stream.Readings[i]], r.Value)
 	}
-	e.out = appendExcerpts(append(out, ']'), s)
+	e.out = append(appendExcerpts(append(out, ']'), s), histograms...)
 	e.endLine(start)
 }
 
@@ -125,11 +132,11 @@ func (e *encoder) stream(s collect.Sample) *streamLine {
 	}
 	if known && sameSeries && l.Epoch == s.Epoch && l.Hardware == s.Hardware && l.Placement == s.Placement &&
 		l.Span == s.Span && l.Down == s.Down && l.End == s.End &&
-		slices.Equal(l.Notes, s.Notes) && maps.Equal(l.Labels, s.Labels) {
+		slices.Equal(l.Notes, s.Notes) && slices.Equal(l.Nodes, s.Nodes) && maps.Equal(l.Labels, s.Labels) {
 		return l
 	}
 	l.Source, l.Labels, l.Epoch, l.Span, l.Notes, l.Down, l.End = s.Source, s.Labels, s.Epoch, s.Span, s.Notes, s.Down, s.End
-	l.Hardware, l.Placement = s.Hardware, s.Placement
+	l.Hardware, l.Placement, l.Nodes = s.Hardware, s.Placement, s.Nodes
 	e.line(l)
 	return l
 }

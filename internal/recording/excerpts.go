@@ -8,7 +8,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// maxTimings keeps a sample's line within maxLine, at up to 34 bytes a request.
+// maxTimings keeps a sample's line within maxLine, at up to 38 bytes for a request or a bucket.
 const maxTimings = 400_000
 
 // appendExcerpts writes `,"x":[{"from":-5000,"to":0,"unit":1000,"ends":[…],"durations":[…],"routes":[…],"flags":[…]}]`.

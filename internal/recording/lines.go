@@ -52,6 +52,7 @@ type streamLine struct {
 	Hardware  collect.Hardware  `json:"hardware,omitzero"`
 	Placement collect.Placement `json:"placement,omitzero"`
 	Span      time.Duration     `json:"span,omitempty"`
+	Nodes     []collect.Node    `json:"nodes,omitempty"`
 	Notes     []collect.Note    `json:"notes,omitempty"`
 	Down      string            `json:"down,omitempty"`
 	End       bool              `json:"end,omitempty"`

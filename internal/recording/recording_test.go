@@ -106,6 +106,17 @@ func everyField() []collect.Sample {
 		{From: origin, To: origin.Add(time.Second)},
 		{From: origin.Add(time.Second + 1), To: origin.Add(time.Hour), Requests: []collect.Timing{{Start: 1, Duration: 250, Route: 7}}},
 	}
+	samples[2].Histograms = []collect.Histogram{
+		{Station: counter.Station, Buckets: []collect.Bucket{{High: 0.1, Count: 25}, {Low: 0.1, High: math.Inf(1), Count: 1. / 3}, {High: 1}}},
+		{Station: collect.Station{Kind: collect.Requests, Service: "idle"}},
+	}
+	samples[4].Histograms = samples[2].Histograms[:1]
+	p := &samples[0].Placement
+	p.Controller, p.MemoryRequest = "Deployment", 1<<30
+	p.Autoscaler.Name, p.Autoscaler.MinReplicas, p.Autoscaler.Inactive, p.Autoscaler.Pending = "cart", 2, true, true
+	samples[0].Nodes = []collect.Node{{
+		Cluster: "eu", Name: "node-1", Host: "eu/node-1", Zone: "a", Closed: true, Tainted: true, CPUs: 4, Memory: 8e9, CPURequest: 1.5, MemoryRequest: 2e9,
+	}}
 	return samples
 }
 
@@ -146,7 +157,10 @@ func TestEveryFieldComesBack(t *testing.T) {
 	for _, v := range []struct {
 		value  any
 		fields int
-	}{{collect.Sample{}, 14}, {collect.Excerpt{}, 3}, {collect.Timing{}, 4}, {collect.Placement{}, 7}, {collect.Autoscaler{}, 3}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6}} {
+	}{
+		{collect.Sample{}, 16}, {collect.Excerpt{}, 3}, {collect.Timing{}, 4}, {collect.Histogram{}, 2}, {collect.Bucket{}, 3}, {collect.Node{}, 10},
+		{collect.Placement{}, 9}, {collect.Autoscaler{}, 7}, {collect.Hardware{}, 2}, {collect.Series{}, 7}, {collect.Station{}, 6},
+	} {
 		if n := reflect.TypeOf(v.value).NumField(); n != v.fields {
 			t.Errorf("%T has %d fields, and the format holds %d", v.value, n, v.fields)
 		}

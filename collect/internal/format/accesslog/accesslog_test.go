@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -19,6 +20,7 @@ import (
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog/logtest"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
@@ -117,6 +119,9 @@ func TestLayouts(t *testing.T) {
 			} else if timed {
 				logtest.Near(t, "mean", got.Mean(), 0.25)
 				logtest.Near(t, "squares", got.Sums[collect.Squares], 0.125)
+				if median := latency.Quantile(got.Latencies, 0.5).Estimate.Or(0); latency.Count(got.Latencies) != 2 || math.Abs(median-0.25) > 0.005 {
+					t.Errorf("the histogram is %v", got.Latencies)
+				}
 			}
 			if _, ok := got.Notes[c.note]; len(got.Notes) > 1 || ok != (c.note != "") || !ok && len(got.Notes) > 0 {
 				t.Errorf("notes %v, want %q", got.Notes, c.note)

@@ -17,8 +17,8 @@ func TestFollowGivesSingleRequests(t *testing.T) {
 		for i, request := range []string{"GET /item/1", "GET /item/2", "POST /item/3", "GET /img/a.png", "GET /cart"} {
 			f.append("", fmt.Sprintf(`{"msec":1767607201.%d01,"request":%q,"status":%d,"request_time":0.012}`+"\n", i, request, 200+i/4*303))
 		}
-		if s := f.expect(5); len(s.Excerpts) > 0 {
-			t.Error("there is an excerpt while lines may yet come")
+		if s := f.expect(5); len(s.Excerpts) > 0 || s.Histograms[0].Buckets[0].Count != 5 {
+			t.Errorf("while lines may yet come, the excerpts are %v and the histograms %v", s.Excerpts, s.Histograms)
 		}
 		time.Sleep(10 * time.Second)
 		excerpts := f.expect(5).Excerpts

@@ -14,6 +14,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -47,6 +48,7 @@ type Follower struct {
 
 	epoch     int64
 	totals    requestlog.Tally
+	latencies latency.Sketch // of the present read
 	excerpts  requestlog.LiveExcerpter
 	bad       int
 	firstBad  error
@@ -73,10 +75,12 @@ func Follow(conf config.AccessLog, host string) (*Follower, error) {
 func (f *Follower) Read(ctx context.Context) collect.Sample {
 	s := collect.Sample{Source: f.conf.Path, Time: time.Now().Round(0)}
 	f.excerpts.ReadAt(s.Time)
+	f.latencies.Reset()
 	if err := f.catchUp(ctx, s.Time); err != nil {
 		s.Down = err.Error()
 	} else {
 		s.Readings, s.Excerpts = f.classes.Readings(f.totals), f.excerpts.Take(s.Time)
+		s.Histograms = f.classes.Histograms(f.latencies.Buckets())
 	}
 	s.Epoch, s.Notes = strconv.FormatInt(f.epoch, 36), f.changedNotes()
 	return s
@@ -198,6 +202,7 @@ func (f *Follower) mayHaveNewFormat(b batch) bool {
 // A batch is what one stretch of a log holds.
 type batch struct {
 	tally         requestlog.Tally
+	latencies     latency.Sketch
 	good, bad     int
 	firstBad, err error
 }
@@ -215,6 +220,7 @@ func (f *Follower) count(ctx context.Context, lines *textfile.Lines) (b batch) {
 			b.good++
 			r := f.counter.classify(&e, f.route)
 			b.tally.Add(r)
+			b.latencies.Add(r.Seconds)
 			f.excerpts.Add(&r)
 		}
 	}
@@ -232,6 +238,7 @@ func (f *Follower) accept(b batch) error {
 		return b.err
 	}
 	f.totals.Merge(b.tally)
+	f.latencies.Merge(&b.latencies)
 	f.bad, f.firstBad = f.bad+b.bad, cmp.Or(f.firstBad, b.firstBad)
 	f.settled = f.totals.Completions() >= settledAfter
 	return nil

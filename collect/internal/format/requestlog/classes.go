@@ -196,6 +196,14 @@ func (c *Classes) Readings(t Tally) []collect.Reading {
 	return out
 }
 
+// Histograms returns response times as a sample has them.
+func (c *Classes) Histograms(buckets []collect.Bucket) []collect.Histogram {
+	if len(buckets) == 0 || c.NoTimes {
+		return nil
+	}
+	return []collect.Histogram{{Station: c.station, Buckets: buckets}}
+}
+
 // Notes tells of the requests that found no room.
 func (c *Classes) Notes(name string) []collect.Note {
 	if c.pooled == 0 || c.hasRoom() {

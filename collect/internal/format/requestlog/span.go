@@ -2,9 +2,11 @@ package requestlog
 
 import (
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/latency"
 )
 
 // A Request is one line of a log. Times are in Unix nanoseconds.
@@ -110,6 +112,8 @@ type Span struct {
 	Users collect.Value
 	// Arrivals is the requests that were sent, where the tool counts them apart.
 	Arrivals collect.Value
+	// Latencies is the distribution of the response times. It must be nil or fit to merge into.
+	Latencies []collect.Bucket
 }
 
 func (s *Span) length() int64 { return s.To - s.From }
@@ -117,6 +121,7 @@ func (s *Span) length() int64 { return s.To - s.From }
 // Absorb extends s by the span that follows it.
 func (s *Span) Absorb(next *Span) {
 	s.Merge(next.Tally)
+	s.Latencies = latency.Merge(s.Latencies, next.Latencies)
 	a, b := float64(s.length()), float64(next.length())
 	s.Users = s.Users.Scale(a / (a + b)).Add(next.Users.Scale(b / (a + b))).Else(next.Users).Else(s.Users)
 	s.To, s.Arrivals = next.To, s.Arrivals.Add(next.Arrivals)
@@ -130,5 +135,7 @@ func (s *Span) sample(classes *Classes) collect.Sample {
 	if arrivals, ok := s.Arrivals.Get(); ok {
 		readings = append(readings, collect.Reading{Series: classes.arrivals, Value: arrivals})
 	}
-	return collect.Sample{Time: time.Unix(0, s.To).UTC(), Span: time.Duration(s.length()), Readings: readings}
+	return collect.Sample{
+		Time: time.Unix(0, s.To).UTC(), Span: time.Duration(s.length()), Readings: readings, Histograms: classes.Histograms(slices.Clone(s.Latencies)),
+	}
 }

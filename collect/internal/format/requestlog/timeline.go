@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/latency"
 )
 
 const (
@@ -39,6 +40,7 @@ const (
 type bucket struct {
 	from         int64
 	tally        Tally
+	latencies    latency.Sketch
 	users        float64 // the sum of the observed numbers of users
 	observations float64 // the number of those observations
 	fewestUsers  float64
@@ -87,6 +89,7 @@ func (t *timeline) add(r Request) {
 	b.first, b.last = min(b.first, r.Start), max(b.last, r.End)
 	t.subsecond = t.subsecond || r.End%second != 0
 	b.tally.Add(r)
+	b.latencies.Add(r.Seconds)
 	t.closeOldest()
 }
 
@@ -117,7 +120,8 @@ func (t *timeline) bucket(at int64) *bucket {
 		if t.spare = nil; b == nil {
 			b = new(bucket)
 		}
-		*b = bucket{from: from, tally: b.tally[:0], first: from + second, last: from, fewestUsers: math.Inf(1)}
+		b.latencies.Reset()
+		*b = bucket{from: from, tally: b.tally[:0], latencies: b.latencies, first: from + second, last: from, fewestUsers: math.Inf(1)}
 		t.open = slices.Insert(t.open, i, b)
 	}
 	t.current = t.open[i]
@@ -151,7 +155,7 @@ func (t *timeline) closeNext(isLast bool) {
 	}
 	t.pushGap(b.from)
 	t.users = observed.Else(t.users)
-	s := Span{From: t.held.To, To: b.from + second, Tally: b.tally, Users: t.users}
+	s := Span{From: t.held.To, To: b.from + second, Tally: b.tally, Users: t.users, Latencies: b.latencies.Buckets()}
 	switch {
 	case isLast:
 		t.pushLast(&s, t.last)
@@ -229,7 +233,7 @@ func (t *timeline) push(s *Span) {
 		t.emit(&t.held)
 		t.spans++
 	}
-	t.held = Span{From: s.From, To: s.To, Tally: append(t.held.Tally[:0], s.Tally...), Users: s.Users}
+	t.held = Span{From: s.From, To: s.To, Tally: append(t.held.Tally[:0], s.Tally...), Users: s.Users, Latencies: s.Latencies}
 }
 
 // pushLast ends the log at its last request. With stamps in whole seconds the log is as long as from the first

@@ -16,6 +16,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
@@ -25,10 +26,11 @@ type Totals struct {
 	Spans           []collect.Sample
 	From, To        time.Time
 	// Sums has the counters, and the highest value of Users.
-	Sums    map[collect.Quantity]float64
-	Classes map[string]float64
-	Notes   map[string]string
-	timed   float64
+	Sums      map[collect.Quantity]float64
+	Classes   map[string]float64
+	Notes     map[string]string
+	Latencies []collect.Bucket
+	timed     float64
 }
 
 // Seconds returns the time covered.
@@ -118,6 +120,9 @@ func (t *Totals) add(tb testing.TB, s collect.Sample) {
 		timed, _ = Sum(s, collect.Completions)
 	}
 	t.timed += timed
+	for _, h := range s.Histograms {
+		t.Latencies = latency.Merge(t.Latencies, h.Buckets)
+	}
 }
 
 // Near fails the test unless got is within a part in ten thousand of want.
