@@ -14,7 +14,7 @@ type Packed struct {
 
 type cell struct{ sum, seconds float64 }
 
-func (s slotSet) count() int { return bits.OnesCount32(uint32(s)) }
+func (s slotSet) count() int { return bits.OnesCount64(uint64(s)) }
 
 // Append adds a stretch to the ith Counters.
 func (p *Packed) Append(i int, c *Counters) {
