@@ -153,6 +153,7 @@ func (s *Scraper) gather(into *collect.Sample) error {
 		into.Epoch += part.Epoch
 		into.Hardware = cmp.Or(into.Hardware, part.Hardware)
 		into.Notes = append(into.Notes, part.Notes...)
+		into.Histograms = append(into.Histograms, part.Histograms...)
 		if into.Readings == nil {
 			into.Readings = part.Readings
 		} else {
