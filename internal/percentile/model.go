@@ -1,0 +1,261 @@
+// Package percentile predicts the distribution of response times at a load that has not been seen.
+//
+// It starts from what was measured at lighter loads, and adds the waits that the stations will have gained since.
+// How bursty the arrivals are is fitted to how the mean has risen so far. The stations and the capacity are taken as given.
+package percentile
+
+import (
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/latency"
+)
+
+// These are judgements.
+const (
+	// No distribution is made of fewer than leastRequests.
+	leastRequests = 100
+	// Past a share steadyUpTo of the capacity, a queue does not settle in the time for which a load lasts.
+	steadyUpTo = 0.9
+	// Before any data, the log of the burstiness has this mean and standard deviation: from 0.5 to 3.2, nine times in ten.
+	// Paced and closed loads lie under 1, and requests that come in clumps of two to five above it.
+	burstinessMean, burstinessDeviation = 0.2, 0.58
+	// From one load to the next the mean response time wanders by drift, for reasons other than queueing.
+	drift = 0.05
+	// A level counts for 1/e as much as one that is nearer by a share reach of the capacity.
+	reach = 0.15
+	// mostVariability bounds the C² that is put down to a station whose own is not measured.
+	mostVariability = 4
+)
+
+// A Model is a system's stations, and its response times at the loads seen.
+type Model struct {
+	stations []Station
+	steps    []step
+	// capacity is infinite with no stations.
+	capacity float64
+	// burstiness is how many times longer the waits are than under random arrivals, and doubt the standard deviation of its log.
+	burstiness, doubt float64
+}
+
+// A step is a level with its shape.
+type step struct {
+	Level
+	requests float64
+	shape    shape
+}
+
+// New returns the model of some stations and the Steps that were measured with them, or nil if those have too few requests.
+func New(stations []Station, levels []Level) *Model {
+	m := &Model{stations: slices.Clone(stations), capacity: capacityOf(stations)}
+	total := 0.0
+	for _, l := range levels {
+		m.steps = append(m.steps, step{l, l.Requests(), shapeOf(l.Buckets, l.Mean)})
+		total += l.Requests()
+	}
+	if total < leastRequests {
+		return nil
+	}
+	m.guessVariability()
+	m.fit()
+	return m
+}
+
+func capacityOf(stations []Station) float64 {
+	capacity := math.Inf(1)
+	for _, s := range stations {
+		capacity = min(capacity, s.Saturation())
+	}
+	return capacity
+}
+
+// steady returns the steps up to a throughput at which the queues had settled. If there is none so light, it returns the lightest that had.
+func (m *Model) steady(upTo float64) []step {
+	n, requests := 0, 0.0
+	for ; n < len(m.steps) && m.steps[n].Throughput <= steadyUpTo*m.capacity && (m.steps[n].Throughput <= upTo || requests < leastRequests); n++ {
+		requests += m.steps[n].requests
+	}
+	return m.steps[:n]
+}
+
+// guessVariability gives a C² to the stations that have none: 1, unless the response times at light load vary too little
+// for that, or vary more and are mostly spent there.
+func (m *Model) guessVariability() {
+	light := m.steps[0].shape.moments()
+	if steps := m.steady(m.steps[len(m.steps)-1].Throughput / 2); len(steps) > 0 {
+		light = pool(steps, func(s *step) float64 { return s.requests }).shape.moments()
+	}
+	for i := range m.stations {
+		if s := &m.stations[i]; s.Variability == Unknown {
+			share := min(1, s.Demand/light.mean)
+			excess := max(0, light.variance()/(light.mean*light.mean)-1)
+			s.Variability = min(1+share*share*excess, light.variance()*s.Visits/(s.Demand*s.Demand), mostVariability)
+		}
+	}
+}
+
+func (m *Model) meanWait(throughput, burstiness float64) (seconds float64) {
+	for _, s := range m.stations {
+		seconds += s.wait(throughput, burstiness).mean
+	}
+	return seconds
+}
+
+// service returns the least that a request can take: its longest demand, since the others may overlap that.
+func (m *Model) service() (seconds float64) {
+	for _, s := range m.stations {
+		seconds = max(seconds, s.Demand/max(1, s.Visits))
+	}
+	return seconds
+}
+
+// independent returns the number of independent requests that a step is worth. In M/M/1 the variance of a mean grows as (1+ρ)²/(1−ρ)².
+func (m *Model) independent(s *step) float64 {
+	used := min(s.Throughput/m.capacity, steadyUpTo)
+	return s.requests * (1 - used) * (1 - used) / ((1 + used) * (1 + used))
+}
+
+// fit finds the burstiness from R = R₀ + W(X), over a grid. The errors are Student's, so that a poor fit says little.
+func (m *Model) fit() {
+	const freedom, points, width = 4, 12, 3
+	steps := m.steady(math.Inf(1))
+	weights, rests := make([]float64, len(steps)), make([]float64, len(steps))
+	var total float64
+	for i := range steps {
+		s := &steps[i]
+		weights[i] = 1 / (s.shape.moments().variance()/m.independent(s) + drift*drift*s.Mean*s.Mean)
+		total += weights[i]
+	}
+	var sum float64
+	var logs moments
+	for j := -points; j <= points; j++ {
+		score := width * float64(j) / points
+		log := burstinessMean + score*burstinessDeviation
+		var base, misfit float64
+		for i, s := range steps {
+			rests[i] = s.Mean - m.meanWait(s.Throughput, math.Exp(log))
+			base += rests[i] * weights[i] / total
+		}
+		for i, s := range steps {
+			off := rests[i] - max(base, min(m.service(), s.Mean)/2)
+			misfit += weights[i] * off * off
+		}
+		belief := math.Exp(-score*score/2) * math.Pow(1+misfit/freedom, -float64(freedom+len(steps)-1)/2)
+		sum, logs = sum+belief, moments{logs.mean + belief*log, logs.square + belief*log*log}
+	}
+	logs = moments{logs.mean / sum, logs.square / sum}
+	m.burstiness, m.doubt = math.Exp(logs.mean), math.Sqrt(max(0, logs.variance()))
+}
+
+// pool returns steps as one, each with a weight.
+func pool(steps []step, weight func(*step) float64) (all step) {
+	var total float64
+	for i := range steps {
+		total += weight(&steps[i])
+	}
+	for i := range steps {
+		s, share := &steps[i], weight(&steps[i])/total
+		all.Buckets = latency.MergeShare(all.Buckets, s.Buckets, share/s.requests)
+		all.Throughput, all.Mean, all.requests = all.Throughput+share*s.Throughput, all.Mean+share*s.Mean, all.requests+share*share/s.requests
+	}
+	all.shape, all.requests = shapeOf(all.Buckets, all.Mean), 1/all.requests
+	return all
+}
+
+// A start is the measured distribution from which others are predicted: a mixture of steps.
+type start struct {
+	step
+	steps  []step
+	shares []float64
+}
+
+// startFrom mixes steps, with most weight on the heaviest.
+func (m *Model) startFrom(steps []step) *start {
+	weight := func(s *step) float64 { return m.independent(s) * math.Exp(s.Throughput/(reach*m.capacity)) }
+	st := &start{step: pool(steps, weight), steps: steps}
+	var total float64
+	for i := range steps {
+		total += weight(&steps[i])
+	}
+	for i := range steps {
+		st.shares = append(st.shares, weight(&steps[i])/total)
+	}
+	return st
+}
+
+// A curve gives a quantile of the response time at a throughput.
+type curve func(throughput, q float64) float64
+
+// curve returns the one from a start, for the stations of another system or the same.
+func (m *Model) curve(from *start, stations []Station) curve {
+	before, waited := make([]moments, len(m.stations)), 0.0
+	for i, s := range m.stations {
+		for j, share := range from.shares {
+			w := s.wait(from.steps[j].Throughput, m.burstiness)
+			before[i] = moments{before[i].mean + share*w.mean, before[i].square + share*w.square}
+		}
+		waited += before[i].mean
+	}
+	mean := from.shape.mean()
+	// No more can be taken off than is there.
+	removable := min(1, max(0, mean-m.service())/(waited+math.SmallestNonzeroFloat64))
+	return func(throughput, q float64) float64 {
+		var delays []delay
+		var saved float64
+		for i, s := range stations {
+			if s.utilization(throughput) >= 1 {
+				return math.Inf(1)
+			}
+			w := s.wait(throughput, m.burstiness)
+			if gained := w.mean - before[i].mean; gained > mean/1e4 {
+				delays = append(delays, delaysOf(gained, w.variance()-before[i].variance())...)
+			} else if gained < 0 {
+				saved -= gained
+			}
+		}
+		// A wait cannot be taken out of a distribution, so a shorter one shrinks all times alike, as it does in M/M/1.
+		kept := 1 - removable*saved/mean
+		for i := range delays {
+			delays[i].fixed, delays[i].mean = delays[i].fixed/kept, delays[i].mean/kept
+		}
+		return kept * quantileWith(from.shape, delays, q)
+	}
+}
+
+// Curve returns a function that predicts a quantile of the response time, or its latency.Mean, at a throughput.
+// It starts from the loads at which an objective was not missed, or from all if that is not set.
+func (m *Model) Curve(o latency.Objective) func(throughput, q float64) collect.Value {
+	steps := m.steady(math.Inf(1))
+	if o.IsSet() {
+		steps, _, _ = m.bracket(o)
+	}
+	if len(steps) == 0 || len(m.stations) == 0 {
+		return func(float64, float64) collect.Value { return collect.Value{} }
+	}
+	from := m.startFrom(steps)
+	at := m.curve(from, m.stations)
+	return func(throughput, q float64) collect.Value {
+		if isUnbounded(&from.step, latency.Objective{Quantile: q, Seconds: math.Inf(1)}) {
+			return collect.Value{}
+		}
+		return collect.Known(at(throughput, q))
+	}
+}
+
+// Resized returns a function that predicts a quantile at a throughput once the stations have changed. It is given a function
+// that changes the ith. It is nil if only saturation was measured.
+func (m *Model) Resized() func(change func(i int, s *Station), throughput, q float64) float64 {
+	steps := m.steady(calmUpTo * m.capacity)
+	if len(steps) == 0 {
+		return nil
+	}
+	from := m.startFrom(steps)
+	return func(change func(int, *Station), throughput, q float64) float64 {
+		stations := slices.Clone(m.stations)
+		for i := range stations {
+			change(i, &stations[i])
+		}
+		return m.curve(from, stations)(throughput, q)
+	}
+}
