@@ -16,11 +16,14 @@ import (
 
 func main() {
 	everyCut := flag.Bool("cuts", false, "give every study's figures from 30%, 50%, 70% and 85% of the capacity")
+	outlook := flag.Bool("outlook", false, "give only the backtest of the outlook")
 	flag.Parse()
 	var err error
 	switch {
 	case *everyCut:
 		err = printCuts(os.Stdout)
+	case *outlook:
+		err = printBacktest(os.Stdout, trafficFolder)
 	case flag.NArg() > 0:
 		err = printFolders(os.Stdout, flag.Args())
 	default:
@@ -59,7 +62,10 @@ func printAll(w io.Writer) error {
 		fmt.Fprintf(w, "%s:\n\n", outsideFolder)
 		printOutside(w, outside)
 	}
-	return printLeftOut(w)
+	if err := printLeftOut(w); err != nil {
+		return err
+	}
+	return printBacktest(w, trafficFolder)
 }
 
 func printCuts(w io.Writer) error {
