@@ -34,6 +34,7 @@ type Analyzer struct {
 	flow     flowWatch
 	trend    trend
 	timeline timeline
+	weeks    weeks
 	// busiest is the station that was the fullest of any window.
 	busiest Gauge
 }
@@ -41,7 +42,7 @@ type Analyzer struct {
 // New returns an Analyzer for one system. The report of a trace covers all of it, not the last window.
 func New(system *derive.System, cfg config.Config, trace bool) *Analyzer {
 	s := running.New(system, trace)
-	a := &Analyzer{cfg: cfg, system: s, learner: learn.New(s), timeline: timeline{endless: !trace}}
+	a := &Analyzer{cfg: cfg, system: s, learner: learn.New(s), timeline: timeline{endless: !trace}, weeks: newWeeks()}
 	NewGraph([]*Analyzer{a})
 	return a
 }
@@ -84,6 +85,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, v))
 	status := a.status(iv, v)
 	a.timeline.add(iv, momentaryRatio(&iv.Requests, &status.Capacity))
+	a.recordWeeks(iv, v, &status)
 	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && now.Seconds >= a.cfg.Window.Seconds()/2 {
 		a.busiest = status.Fullest
 	}
@@ -96,16 +98,25 @@ func (a *Analyzer) Finish() {
 	a.graph.moved()
 }
 
+// savedState is a stored format. A state from before the weeks were kept has none.
+type savedState struct {
+	learn.State
+	Weeks weeks `json:"weeks"`
+}
+
 // MarshalState returns what has been learned, as JSON.
-func (a *Analyzer) MarshalState() ([]byte, error) { return json.Marshal(a.learner.State()) }
+func (a *Analyzer) MarshalState() ([]byte, error) {
+	return json.Marshal(savedState{a.learner.State(), a.weeks})
+}
 
 // RestoreState takes up what MarshalState gave, before the first interval. Intervals that it had learned from are not learned from again.
 func (a *Analyzer) RestoreState(data []byte) error {
-	var state learn.State
+	state := savedState{Weeks: newWeeks()}
 	if err := json.Unmarshal(data, &state); err != nil {
 		return err
 	}
-	return a.learner.Restore(state)
+	a.weeks, a.weeks.restored = state.Weeks, state.Weeks.Until
+	return a.learner.Restore(state.State)
 }
 
 // Until returns the end of the last interval, or the zero time if there was none.

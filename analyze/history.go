@@ -107,6 +107,7 @@ func (a *Analyzer) History() History {
 	if a.system.Untimed {
 		return h
 	}
+	h.Hours, h.Ahead = a.weeksHistory()
 	ratio := func(x, y float32) collect.Value { return collect.Known(float64(x) / float64(y)) }
 	for _, m := range a.timeline.moments {
 		h.Timeline = append(h.Timeline, Moment{

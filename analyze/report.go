@@ -47,6 +47,10 @@ type System struct {
 	// Bottleneck is nil for an idle system.
 	Bottleneck *Bottleneck `json:"bottleneck"`
 	Capacity   Capacity    `json:"capacity"`
+	// Peak and Worst are nil for an idle system, and Outlook with under about two weeks of load.
+	Peak    *Peak    `json:"peak"`
+	Worst   *Worst   `json:"worst"`
+	Outlook *Outlook `json:"outlook"`
 	// Ranking lists the stations in the order in which they give out, the bottleneck first.
 	Ranking []Limit `json:"ranking"`
 	// Replicas is nil unless the system's requests are served by several services.
@@ -273,12 +277,15 @@ type Episode struct {
 	Message string `json:"message"`
 }
 
-// History is what the plots of a system need beyond its report. Both lists are bounded.
+// History is what the plots of a system need beyond its report. Its lists are bounded.
 type History struct {
 	// Timeline is oldest first, at most 360 moments, which grow longer as the history does.
 	Timeline []Moment
 	// Curve is throughput and response time by load level, lightest first, at most 100 points.
 	Curve []Point
+	// Hours has the busiest quarter of each hour of up to eight weeks, and Ahead the forecast from now on, a week apart.
+	Hours []Moment
+	Ahead []Forecast
 	// DemandChanges are the times at which the cost of a request was found to have changed.
 	DemandChanges []time.Time
 	// Episodes holds past alerts as well as those firing.

@@ -10,6 +10,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/forecast"
 )
 
 const (
@@ -90,13 +91,16 @@ func (t *trend) fit(ends, loads []float64) bool {
 	return true
 }
 
-// timeToKnee returns the seconds until the trend brings the load ratio to 1.
+// timeToKnee returns the seconds until the trend brings the load ratio to 1. A rise that levelled off on earlier days never does.
 func (a *Analyzer) timeToKnee(knee, ratio collect.Value) collect.Value {
 	if !a.system.HasRequests() {
 		knee = collect.Known(1)
 	}
 	t := &a.trend
 	if t.slope == 0 || !knee.IsKnown() || ratio.Or(1) >= 1 {
+		return collect.Value{}
+	}
+	if forecast.LevelsOff(&a.weeks.Loads, a.Until(), t.level, knee.Or(0)) {
 		return collect.Value{}
 	}
 	return collect.Known(max(0, (knee.Or(0)-t.level)/t.slope-t.open.Weight))
