@@ -14,13 +14,16 @@ import (
 // A Role is what a field tells of a request.
 type Role uint8
 
-// The roles. Target is a path, a URL or a whole request line.
+// The roles. Target is a path, a URL or a whole request line. Upstream is the part of the Duration that a proxy
+// waited for the service, and Size the bytes of the response.
 const (
 	Ignored Role = iota
 	Time
 	Target
 	Status
 	Duration
+	Upstream
+	Size
 	roles
 )
 
@@ -195,6 +198,15 @@ func (f *Format) choose() error {
 	f.StampsStart, f.HasStatus = best[Time].start, best[Status] != nil
 	if d := best[Duration]; d != nil {
 		f.Unit = d.unit
+	}
+	for i := range f.parts {
+		switch p := &f.parts[i]; {
+		case p.role != Ignored:
+		case p.name == "$upstream_response_time":
+			p.role = Upstream
+		case p.name == "$body_bytes_sent", p.name == "$bytes_sent":
+			p.role = Size
+		}
 	}
 	return nil
 }

@@ -164,18 +164,24 @@ SetHandler application/x-httpd-php
 // Tomcat starts Tomcat with a page that computes. The host's CPU gives out first.
 func Tomcat(t T) Stack {
 	t.Helper()
+	return newSite(t).tomcat("work.jsp", "", "common")
+}
+
+// tomcat serves a page on every path, with more attributes for the connector and a pattern for the log.
+func (s site) tomcat(page, attributes, pattern string) Stack {
+	s.t.Helper()
 	const home = "/usr/share/tomcat10"
-	s, addr := newSite(t), FreeAddr(t)
+	t, addr := s.t, FreeAddr(s.t)
 	defaults, err := os.ReadFile(needFile(t, home+"/etc/web.xml"))
 	check(t, err)
 	s.write("conf/web.xml", "%s", defaults)
-	s.write("conf/server.xml", `<Server port="-1"><Service name="Catalina"><Connector address="127.0.0.1" port="%s"/>
+	s.write("conf/server.xml", `<Server port="-1"><Service name="Catalina"><Connector address="127.0.0.1" port="%s" %s/>
 <Engine name="Catalina" defaultHost="localhost"><Host name="localhost" appBase="webapps">
-<Valve className="org.apache.catalina.valves.AccessLogValve" directory="." prefix="access" suffix=".log" rotatable="false" buffered="false" pattern="common"/>
-</Host></Engine></Service></Server>`, portOf(addr))
+<Valve className="org.apache.catalina.valves.AccessLogValve" directory="." prefix="access" suffix=".log" rotatable="false" buffered="false" pattern="%s"/>
+</Host></Engine></Service></Server>`, portOf(addr), attributes, pattern)
 	s.write("webapps/ROOT/WEB-INF/web.xml", `<web-app><servlet><servlet-name>work</servlet-name><jsp-file>/work.jsp</jsp-file></servlet>
-<servlet-mapping><servlet-name>work</servlet-name><url-pattern>/work</url-pattern></servlet-mapping></web-app>`)
-	check(t, os.Rename(s.path("work.jsp"), s.path("webapps/ROOT/work.jsp")))
+<servlet-mapping><servlet-name>work</servlet-name><url-pattern>/</url-pattern></servlet-mapping></web-app>`)
+	check(t, os.Rename(s.path(page), s.path("webapps/ROOT/work.jsp")))
 	s.start(nil, Need(t, "java"), "-cp", home+"/bin/bootstrap.jar:"+home+"/bin/tomcat-juli.jar", "-Dcatalina.home="+home, "-Dcatalina.base="+s.dir,
 		"org.apache.catalina.startup.Bootstrap", "start")
 	return s.ready(addr, "--access-log", s.path("access.log"))

@@ -127,7 +127,7 @@ func afterKey(key []byte) finder {
 			var token []byte
 			token, tail = cutToken(tail)
 			if value, ok := bytes.CutPrefix(token, key); ok {
-				return bytes.Trim(value, `",;`)
+				return unquote(value)
 			}
 		}
 		return nil
@@ -136,10 +136,12 @@ func afterKey(key []byte) finder {
 
 func learnCombined(lines [][]byte) *layout {
 	var rows [][][]byte
+	var stamps [][]byte
 	envoy := true
 	for _, line := range lines {
-		if tail, err := cutCommon(line, new(logformat.Fields)); err == nil {
-			rows = append(rows, tokens(tail))
+		var f logformat.Fields
+		if tail, err := cutCommon(line, &f); err == nil {
+			rows, stamps = append(rows, tokens(tail)), append(stamps, f[logformat.Time])
 			envoy = envoy && line[0] == '[' && line[5] == '-'
 		}
 	}
@@ -147,6 +149,7 @@ func learnCombined(lines [][]byte) *layout {
 		return nil
 	}
 	l := &layout{}
+	stamp, isStart, hasStamp := learnStamp(rows, stamps)
 	find := learnKeyed(l, rows)
 	if find == nil && envoy {
 		find = learnEnvoy(l, rows)
@@ -154,8 +157,18 @@ func learnCombined(lines [][]byte) *layout {
 	if find == nil {
 		find = learnColumn(l, rows)
 	}
+	var extras []extra
+	if hasStamp {
+		extras, l.stampsStart, l.startsIfMicro = append(extras, stamp), isStart, false
+	}
+	if upstream, found := learnUpstream(rows); found {
+		extras = append(extras, upstream)
+	}
 	l.cut = func(line []byte, into *logformat.Fields) error {
 		tail, err := cutCommon(line, into)
+		if len(extras) > 0 {
+			cutExtras(extras, tail, into)
+		}
 		into[logformat.Duration] = find(tail)
 		return err
 	}
@@ -166,11 +179,8 @@ func learnKeyed(l *layout, rows [][][]byte) finder {
 	stats, best, bestRank := map[string]*fieldStats{}, "", len(durationNames)
 	for _, row := range rows {
 		for _, token := range row {
-			end := bytes.IndexAny(token, "=:")
-			if end < 1 || end > 40 {
-				continue
-			}
-			key := string(token[:end+1])
+			name, value := cutKey(token)
+			key := string(name)
 			rank := rankDuration(textfile.Key(key))
 			if rank < 0 {
 				continue
@@ -179,7 +189,7 @@ func learnKeyed(l *layout, rows [][][]byte) finder {
 				stats[key] = new(fieldStats)
 			}
 			s := stats[key]
-			if s.add(bytes.Trim(token[end+1:], `",;`)); rank < bestRank && s.readable()*4 >= len(rows) {
+			if s.add(value); rank < bestRank && s.readable()*4 >= len(rows) {
 				best, bestRank = key, rank
 			}
 		}
@@ -217,7 +227,7 @@ func learnEnvoy(l *layout, rows [][][]byte) finder {
 			run = 0
 		}
 		if run == 3 && i > 2 {
-			l.unit, l.stampsStart = time.Millisecond, true
+			l.unit, l.stampsStart, l.server = time.Millisecond, true, "Envoy"
 			return inColumn(i)
 		}
 	}
@@ -247,7 +257,7 @@ func learnColumn(l *layout, rows [][][]byte) finder {
 	}
 	switch {
 	case column >= 0:
-		l.stampsStart = true // Traefik
+		l.stampsStart, l.server = true, "Traefik"
 	case nginx >= 0:
 		column, l.unit = nginx, time.Second
 	case len(fractional) > 0:

@@ -13,8 +13,9 @@ const statusUpgraded = 101
 
 // A counter gives the entries of a log their classes, and keeps track of how many have a duration.
 type counter struct {
-	routes            *routes
-	caveat            string
+	routes *routes
+	// layout is the latest that was learned.
+	layout            *layout
 	requests, untimed int
 }
 
@@ -29,7 +30,7 @@ func (c *counter) survey(p *parser, text []byte) {
 		}
 	}
 	c.routes.learn(counts)
-	c.caveat, c.routes.classes.NoErrors, c.routes.classes.NoTimes = p.caveat, p.noStatus, true
+	c.layout, c.routes.classes.NoErrors, c.routes.classes.NoTimes = p.layout, p.noStatus, true
 }
 
 func (c *counter) classify(e *entry, route []byte) requestlog.Request {
@@ -47,18 +48,26 @@ func (c *counter) classify(e *entry, route []byte) requestlog.Request {
 	return r
 }
 
+// leastToJudge is how many requests it takes to say that their times are rounded.
+const leastToJudge = 10
+
 // durationNote returns the caveat on the response times; its message is empty if there is none.
-func (c *counter) durationNote(name, setting string) collect.Note {
+func (c *counter) durationNote(name, setting string, isFine bool) collect.Note {
 	note := collect.Note{Code: "log-durations"}
 	switch {
-	case c.caveat != "":
+	case c.layout == nil:
+	case c.layout.caveat != "":
 		note.Code = "duration-unit"
-		note.Message = fmt.Sprintf("%s: %s. Give the unit with %s (s, ms, us or ns).", name, c.caveat, setting)
+		note.Message = fmt.Sprintf("%s: %s. Give the unit with %s (s, ms, us or ns).", name, c.layout.caveat, setting)
 	case c.untimed > 0 && c.untimed == c.requests:
-		note.Message = name + " has no request durations, so it gives throughput but no response time; " +
-			"add $request_time to nginx's log_format, or %D to Apache's LogFormat."
+		note.Message = name + " has no request durations, so it gives throughput but no response time, and shows no hidden pool or lock. " +
+			"To add them: " + adviceFor(c.layout.server, name)
 	case c.untimed*100 > c.requests:
 		note.Message = "Some requests in " + name + " have no duration; response times are those of the rest."
+	case !isFine && c.requests >= leastToJudge && !c.layout.fixedFormat:
+		note.Code = "log-precision"
+		note.Message = name + " does not time its requests to the millisecond, so it cannot show a hidden pool or lock. " +
+			"To find those: " + adviceFor(c.layout.server, name)
 	}
 	return note
 }

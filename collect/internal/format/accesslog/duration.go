@@ -50,6 +50,12 @@ func rankDuration(key string) int {
 	})
 }
 
+// isUpstreamName reports whether a key is that of an upstream's time in seconds.
+func isUpstreamName(key string) bool {
+	rank := rankDuration(key)
+	return rank >= rankDuration("upstreamresponsetime") && durationNames[rank].key == key
+}
+
 // earliestUnix, in 1973, is the number above which a value with a fraction is a timestamp and not a duration.
 const earliestUnix = 1e8
 

@@ -22,7 +22,7 @@ func learnELB(lines [][]byte) *layout {
 	e := &elb{}
 	for _, line := range lines {
 		if e.cut(line, new(logformat.Fields)) == nil {
-			return &layout{cut: e.cut, timing: timing{unit: time.Second}, stampsStart: line[0] <= '9'}
+			return &layout{cut: e.cut, timing: timing{unit: time.Second}, stampsStart: line[0] <= '9', fixedFormat: true}
 		}
 	}
 	return nil
@@ -51,7 +51,7 @@ func (e *elb) cut(line []byte, into *logformat.Fields) error {
 	into[logformat.Time], into[logformat.Status], into[logformat.Target] = values[0], values[7], values[11]
 	if answered {
 		e.duration = strconv.AppendFloat(e.duration[:0], total, 'f', 6, 64)
-		into[logformat.Duration] = e.duration
+		into[logformat.Duration], into[logformat.Upstream], into[logformat.Size] = e.duration, values[5], values[10]
 	}
 	return nil
 }

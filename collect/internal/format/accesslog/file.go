@@ -123,7 +123,7 @@ func (c *chunk) parse() {
 }
 
 func (f *file) Notes() []collect.Note {
-	if note := f.durationNote(f.name, "--duration-unit"); note.Message != "" {
+	if note := f.durationNote(f.name, "--duration-unit", f.log.IsFine()); note.Message != "" {
 		return []collect.Note{note}
 	}
 	return nil

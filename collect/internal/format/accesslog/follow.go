@@ -25,7 +25,7 @@ const (
 	rotatedGrace = 5 * time.Minute
 	// A layout learned from fewer than settledAfter lines is learned again as more come.
 	settledAfter = 20
-	// A log with no durations is looked at anew after every recheckEvery reads.
+	// A log with no durations, or with rounded times, is looked at anew after every recheckEvery reads.
 	recheckEvery = 10
 	// Bad lines are reported once there is more than one in badLineRarity requests.
 	badLineRarity = 1000
@@ -39,7 +39,7 @@ type Follower struct {
 	parser     parser // has no layout until there are lines to learn from
 	route      []byte
 	settled    bool
-	untimedRun int // reads in a row with requests but no duration
+	untimedRun int // reads in a row with requests but no fine times
 
 	current, rotated *tail
 	rotatedAt        time.Time // when rotated last grew
@@ -189,9 +189,9 @@ func (f *Follower) drain(ctx context.Context, t *tail) (grew bool, err error) {
 	return true, f.accept(b)
 }
 
-// mayHaveNewFormat reports whether the server may have been reloaded with another format, or with a duration added.
+// mayHaveNewFormat reports whether the server may have been reloaded with another format, or with times added.
 func (f *Follower) mayHaveNewFormat(b batch) bool {
-	if b.good == 0 || slices.ContainsFunc(b.tally, func(c requestlog.Counts) bool { return c.Timed > 0 }) {
+	if b.good == 0 || f.excerpts.IsFine() && slices.ContainsFunc(b.tally, func(c requestlog.Counts) bool { return c.Timed > 0 }) {
 		f.untimedRun = 0
 		return b.bad > b.good
 	}
@@ -251,7 +251,7 @@ func (f *Follower) learn(text []byte) error {
 	}
 	l.overrideUnit(f.conf.Unit())
 	isFirst := f.parser.layout == nil
-	if f.parser.layout, f.counter.caveat = l, l.caveat; isFirst {
+	if f.parser.layout, f.counter.layout = l, l; isFirst {
 		f.counter.survey(&f.parser, text)
 	}
 	return nil
@@ -259,7 +259,7 @@ func (f *Follower) learn(text []byte) error {
 
 // changedNotes returns the notes that differ from those last given, so that a recording need not repeat them.
 func (f *Follower) changedNotes() (changed []collect.Note) {
-	note := f.counter.durationNote(f.conf.Path, "duration_unit in the config")
+	note := f.counter.durationNote(f.conf.Path, "duration_unit in the config", f.excerpts.IsFine())
 	now := map[string]string{note.Code: note.Message}
 	if f.bad > 0 && float64(f.bad)*badLineRarity > f.totals.Completions() {
 		now["bad-lines"] = fmt.Sprintf("Some lines of %s could not be read, and are not counted. The first: %v.", f.conf.Path, f.firstBad)
@@ -267,7 +267,7 @@ func (f *Follower) changedNotes() (changed []collect.Note) {
 	if f.skipped {
 		now["log-backlog"] = fmt.Sprintf("%s grew by more than %d MiB between two samples, and that interval was left out; a shorter --interval avoids this.", f.conf.Path, f.backlog>>20)
 	}
-	for _, code := range []string{"duration-unit", "log-durations", "bad-lines", "log-backlog"} {
+	for _, code := range []string{"duration-unit", "log-durations", "log-precision", "bad-lines", "log-backlog"} {
 		if now[code] != f.sentNotes[code] {
 			changed = append(changed, collect.Note{Code: code, Message: now[code]})
 		}

@@ -3,29 +3,33 @@ package accesslog
 import (
 	"bytes"
 	"errors"
+	"strconv"
 	"time"
 
+	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
 	"github.com/oplawd/oplawd/internal/logformat"
 )
 
 var errNotHAProxy = errors.New("want [date] frontend backend/server timers, as HAProxy's httplog and tcplog write")
 
 func learnHAProxy(lines [][]byte) *layout {
-	l := &layout{cut: cutHAProxy, timing: timing{unit: time.Millisecond}, stampsStart: true, noStatus: true}
+	l := &layout{cut: new(haproxy).cut, timing: timing{unit: time.Millisecond}, stampsStart: true, noStatus: true, server: "HAProxy"}
 	for _, line := range lines {
 		var f logformat.Fields
-		if cutHAProxy(line, &f) == nil && len(f[logformat.Status]) > 0 {
+		if l.cut(line, &f) == nil && len(f[logformat.Status]) > 0 {
 			l.noStatus = false
 		}
 	}
 	return l
 }
 
-// cutHAProxy reads the default formats, with or without syslog's prefix. The last timer is the total, in
+type haproxy struct{ upstream []byte }
+
+// cut reads the default formats, with or without syslog's prefix. The last timer is the total, in
 // milliseconds. A TCP line has three timers, and neither status nor request.
 //
 //	haproxy[7]: 10.0.0.1:4000 [05/Jan/2026:10:00:00.250] web app/a1 0/0/1/40/42 200 512 - - ---- 1/1/0/0/0 0/0 "GET / HTTP/1.1"
-func cutHAProxy(line []byte, into *logformat.Fields) error {
+func (h *haproxy) cut(line []byte, into *logformat.Fields) error {
 	const dateLength = len("05/Jan/2026:10:00:00.250")
 	rest := line
 	for len(rest) < dateLength+2 || rest[dateLength] != ']' || rest[2] != '/' {
@@ -49,6 +53,14 @@ func cutHAProxy(line []byte, into *logformat.Fields) error {
 	into[logformat.Duration] = bytes.TrimPrefix(timers[bytes.LastIndexByte(timers, '/')+1:], []byte("+"))
 	if slashes == 2 {
 		return nil
+	}
+	// The first timer is the wait for the client's headers. HAProxy holds little of a body, so the server is in use for all the rest.
+	if server[len(server)-1] == '>' { // <NOSRV>, <STATS> or <CACHE>
+		into[logformat.Upstream] = noUpstream
+	} else if headers, _ := requestlog.Decimal(timers[:bytes.IndexByte(timers, '/')]); headers > 0 {
+		total, _ := requestlog.Decimal(into[logformat.Duration])
+		h.upstream = strconv.AppendFloat(h.upstream[:0], (total-headers)/1000, 'f', 3, 64)
+		into[logformat.Upstream] = h.upstream
 	}
 	if into[logformat.Status], rest = cutToken(rest); len(rest) == 0 {
 		return errNotHAProxy

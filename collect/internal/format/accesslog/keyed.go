@@ -22,6 +22,7 @@ var keyNames = map[logformat.Role][]string{
 	logformat.Status: {
 		"status", "downstreamstatus", "responsecode", "statuscode", "responsestatus", "httpstatus", "httpstatuscode", "response", "code",
 	},
+	logformat.Size: {"bodybytessent", "bytessent", "size", "bytes"},
 }
 
 var startKeys = []string{"startutc", "startlocal", "starttime"}
@@ -30,13 +31,14 @@ var startKeys = []string{"startutc", "startlocal", "starttime"}
 var servers = []struct {
 	key  string
 	unit time.Duration
+	name string
 }{
-	{"DownstreamStatus", time.Nanosecond}, // Traefik
-	{"resp_headers", time.Second},         // Caddy
-	{"http.log.access", time.Second},      // Caddy
-	{"response_flags", time.Millisecond},  // Envoy and Istio
-	{"upstream_cluster", time.Millisecond},
-	{"upstream_service_time", time.Millisecond},
+	{"DownstreamStatus", time.Nanosecond, "Traefik"},
+	{"resp_headers", time.Second, "Caddy"},
+	{"http.log.access", time.Second, "Caddy"},
+	{"response_flags", time.Millisecond, "Envoy"},
+	{"upstream_cluster", time.Millisecond, "Envoy"},
+	{"upstream_service_time", time.Millisecond, "Envoy"},
 }
 
 // A walker calls visit for each value of a line, and reports whether the line was well formed.
@@ -109,6 +111,8 @@ func (c *keySurvey) visit(parent, key, value []byte) {
 	case logformat.Status:
 		_, err := parseStatus(value)
 		usable = err == nil
+	case logformat.Size:
+		usable = true
 	case logformat.Duration:
 		s := c.stats[at]
 		before := s.readable()
@@ -154,35 +158,41 @@ func learnKeys(lines [][]byte, walk walker, malformed error) *layout {
 	}
 	k.visitor = k.visit
 	l := &layout{cut: k.cut, noStatus: !found[logformat.Status], stampsStart: slices.Contains(startKeys, textfile.Key(k.places[logformat.Time].key))}
+	var unit time.Duration
+	l.server, unit = serverOf(lines)
 	if at := k.places[logformat.Duration]; found[logformat.Duration] {
+		if i := slices.IndexFunc(c.order, func(other place) bool { return other != at && isUpstreamName(textfile.Key(other.key)) }); i >= 0 && c.stats[c.order[i]].whole == 0 {
+			k.places[logformat.Upstream] = c.order[i]
+			k.places[logformat.Size], _ = c.best(logformat.Size)
+		}
 		l.timing = namedTiming(at.key, c.stats[at])
-		if unit := serverUnit(lines); unit != 0 && textfile.Key(at.key) == "duration" {
+		if unit != 0 && textfile.Key(at.key) == "duration" {
 			l.timing = timing{unit: unit}
 		}
 	}
 	return l
 }
 
-func serverUnit(lines [][]byte) time.Duration {
+func serverOf(lines [][]byte) (name string, unit time.Duration) {
 	for _, server := range servers {
 		if slices.ContainsFunc(lines, func(line []byte) bool { return bytes.Contains(line, []byte(`"`+server.key)) }) {
-			return server.unit
+			return server.name, server.unit
 		}
 	}
-	return 0
+	return "", 0
 }
 
 // keyed cuts lines whose values have names.
 type keyed struct {
 	walk      walker
 	malformed error
-	places    [logformat.Duration + 1]place
+	places    [len(logformat.Fields{})]place
 	visitor   func(parent, key, value []byte)
 	into      *logformat.Fields
 }
 
 func (k *keyed) visit(parent, key, value []byte) {
-	for role := logformat.Time; role <= logformat.Duration; role++ {
+	for role := range k.places {
 		if at := &k.places[role]; string(key) == at.key && string(parent) == at.parent && len(key) > 0 {
 			k.into[role] = value
 		}

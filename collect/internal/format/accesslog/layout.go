@@ -17,6 +17,9 @@ type layout struct {
 	// stampsStart says that a line's time is when its request began.
 	stampsStart bool
 	noStatus    bool
+	// server is its name among timingAdvices, if the lines show it, and fixedFormat says that its owner cannot add to it.
+	server      string
+	fixedFormat bool
 	// startsIfMicro is set for a combined log with whole-number durations. If they are in
 	// microseconds the server is Apache, whose time is when the request began.
 	startsIfMicro bool

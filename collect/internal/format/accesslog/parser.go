@@ -58,7 +58,36 @@ func (p *parser) parse(line []byte, e *entry, routes []byte) (_ []byte, err erro
 	if requestlog.IsStatic(routes[start:]) {
 		e.Flags = collect.TimingStatic
 	}
+	if upstream := p.fields[logformat.Upstream]; upstream != nil {
+		placeUpstream(&e.Request, upstream, p.fields[logformat.Size])
+	}
 	return routes, nil
+}
+
+var noUpstream = []byte("-")
+
+const (
+	// Some releases of nginx time the upstream by a clock that ticks every 4 ms. Up to leastClientTime, the whole duration is the more exact.
+	leastClientTime = 0.005
+	// A response under socketBuffer bytes goes to the kernel at once, however slowly the client reads. Linux starts a socket with about that much.
+	socketBuffer = 64 << 10
+)
+
+// placeUpstream works out when a slow client's request was inside the service. A log does not say whether the client
+// was slow to send or to receive, but a small response cannot have been slow to receive.
+func placeUpstream(r *requestlog.Request, upstream, size []byte) {
+	if len(upstream) == 0 || bytes.Equal(upstream, noUpstream) {
+		r.Flags |= collect.TimingNoUpstream
+		return
+	}
+	inside := timing{unit: time.Second}.seconds(upstream)
+	if inside < 0 || r.Seconds-inside <= leastClientTime {
+		return
+	}
+	r.Inside = max(1, int64(math.Round(inside*1e6))) * int64(time.Microsecond)
+	if sent, _ := requestlog.Decimal(size); sent >= socketBuffer {
+		r.After = int64(math.Round((r.Seconds-inside)*1e6)) * int64(time.Microsecond)
+	}
 }
 
 // methodNumber is added to the hash of a route, since reading a thing and writing it differ in cost. It is 0 for GET, and for a bare path.

@@ -49,7 +49,7 @@ func learnW3C(lines [][]byte) *layout {
 		}
 	}
 	w.setFields(lines[first])
-	l := &layout{cut: w.cut, noStatus: w.status < 0}
+	l := &layout{cut: w.cut, noStatus: w.status < 0, fixedFormat: true}
 	// The standard has seconds with a fraction. IIS writes whole milliseconds.
 	switch has := func(name string) bool { return bytes.Contains(lines[first], []byte(" "+name)) }; {
 	case taken.whole < taken.readable() || has("x-edge-location"):

@@ -84,10 +84,9 @@ func (x *Excerpter) Add(r *Request) {
 		x.coarse++
 	}
 	x.lastEnd = end
-	if r.Inside > 0 {
+	if x.fineDurations = x.fineDurations || length%coarseUnit != 0; r.Inside > 0 {
 		end, length = end-r.After, r.Inside
 	}
-	x.fineDurations = x.fineDurations || length%coarseUnit != 0
 	if end < x.From || x.To != 0 && end >= x.To {
 		return
 	}
@@ -112,6 +111,9 @@ func (x *Excerpter) Add(r *Request) {
 	})
 	x.owed, x.held, x.kept = x.owed+1, x.held+1, x.kept+1
 }
+
+// IsFine reports whether some times and durations have been to the millisecond.
+func (x *Excerpter) IsFine() bool { return x.fineStamps && x.fineDurations }
 
 func (x *Excerpter) share() float64 {
 	if x.IsFile && x.kept > longFile {
@@ -177,7 +179,7 @@ func (x *Excerpter) take(isDue func(*keptSecond) bool, isEnd bool) (out []collec
 		} else if x.closed == 0 || s.from-x.closed > maxSilence {
 			from = s.first - s.first%micro // the log may have begun within the second
 		}
-		if x.closed, x.unbroken = to, !s.leftOut && x.fineStamps && x.fineDurations; !x.unbroken {
+		if x.closed, x.unbroken = to, !s.leftOut && x.IsFine(); !x.unbroken {
 			continue
 		}
 		if isEnd && len(x.open) == 0 {
@@ -232,4 +234,6 @@ func (x *LiveExcerpter) Take(now time.Time) []collect.Excerpt {
 func (x *LiveExcerpter) ReadAt(now time.Time) { x.now = now }
 
 // Break drops the open seconds, after lines went unread.
-func (x *LiveExcerpter) Break() { x.Excerpter = Excerpter{now: x.now} }
+func (x *LiveExcerpter) Break() {
+	x.Excerpter = Excerpter{now: x.now, fineStamps: x.fineStamps, fineDurations: x.fineDurations}
+}

@@ -79,6 +79,9 @@ func (l *Log) Add(r Request) {
 	l.timeline.add(r)
 }
 
+// IsFine reports whether the requests are timed to the millisecond.
+func (l *Log) IsFine() bool { return l.excerpts.IsFine() }
+
 // Users takes one observation of the number of users.
 func (l *Log) Users(at int64, users float64) { l.timeline.observeUsers(at, users) }
 
