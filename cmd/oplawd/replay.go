@@ -45,7 +45,11 @@ func (f *inputFlags) replay(ctx context.Context, s streams) (*pipeline.Pipeline,
 	}
 	defer source.Close()
 	go ahead.run(ctx, source)
-	return p, f.feed(ahead.batches, p)
+	if err := f.feed(ahead.batches, p); err != nil {
+		return nil, err
+	}
+	p.AddPast(source)
+	return p, nil
 }
 
 // checkSystems says why a report has no system, if it has none.

@@ -185,7 +185,7 @@ func (c *cluster) checkSurvey(t *testing.T, url string, file []collect.Sample) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s, err := a.takeSurvey(t.Context(), counted, end-3*slot, end+slot)
+	s, err := a.takeSurvey(t.Context(), counted, end-3*slot, end+slot, end-3*slot, &progress{})
 	serving := 0
 	for _, system := range c.answers(file, pipeline.Trace, c.to) {
 		if system.Throughput > 0 {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/forecast"
 )
 
 const (
@@ -35,6 +36,9 @@ type Digest struct {
 	// source reads one stretch after another.
 	source   *Source
 	from, to int64
+	// surveyFrom is how far before from the loads are surveyed, if the budget allows, and past is what was found.
+	surveyFrom int64
+	past       []*forecast.Past
 	// tail is the least of the range's end that is read.
 	tail int64
 	// background is set for the daemon's: it goes easy on the server, leaves out what fails, and ends no target.
@@ -69,7 +73,7 @@ func NewDigest(server config.Prometheus, mappings []config.Mapping, from, to tim
 		return nil, err
 	}
 	s.piecemeal = true
-	d := &Digest{source: s, from: s.start - 1, to: s.end, tail: shortestTail, progress: progress{out: terminal, began: time.Now()}, stitcher: newStitcher()}
+	d := &Digest{source: s, from: s.start - 1, surveyFrom: s.start - 1, to: s.end, tail: shortestTail, progress: progress{out: terminal, began: time.Now()}, stitcher: newStitcher()}
 	if d.to-s.start <= wholeUpTo+slot || server.Remember != nil && *server.Remember == 0 {
 		d.setStretches([]stretch{{d.from, d.to}})
 	}
@@ -89,6 +93,9 @@ func Remember(server config.Prometheus, mappings []config.Mapping, until time.Ti
 		return nil, err
 	}
 	d.background, d.source.api.gentle, d.tail = true, true, max(shortestTail, learn.Milliseconds())
+	if server.Remember == nil {
+		d.surveyFrom = d.to - maxLooks*slot // two weeks are too few to show any but the fastest growth
+	}
 	if d.planned = false; d.to-d.from <= d.tail+slot {
 		d.setStretches([]stretch{{d.from, d.to}})
 	}
@@ -156,7 +163,8 @@ func (d *Digest) advance(ctx context.Context) error {
 	sample, err := s.Next(ctx)
 	if s.cursor != d.shown {
 		d.shown = s.cursor
-		d.progress.show(fmt.Sprintf("Reading: %s of %s", roughly(d.read+min(s.cursor, present.to)-present.from), roughly(d.total)))
+		read := d.read + min(s.cursor, present.to) - present.from
+		d.progress.show(fmt.Sprintf("Reading: %s of %s", roughly(read), roughly(d.total)), float64(read)/float64(d.total))
 	}
 	switch {
 	case err == nil:

@@ -187,7 +187,7 @@ func TestASurveyStaysWithin32DaysAQuery(t *testing.T) {
 	}}
 	a, _ := newAPI(config.Prometheus{URL: "http://fake"}, nil)
 	a.client.Transport = f
-	if s, err := a.takeSurvey(t.Context(), census{}, epoch*second-35*day, epoch*second); err != nil || s.looks < maxLooks-1 || longest*second > 32*day {
+	if s, err := a.takeSurvey(t.Context(), census{}, epoch*second-35*day, epoch*second, epoch*second-35*day, &progress{}); err != nil || s.looks < maxLooks-1 || longest*second > 32*day {
 		t.Errorf("%d looks, with %d s in one query: %v", s.looks, longest, err)
 	}
 }

@@ -18,11 +18,12 @@ func (d *Digest) plan(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.progress.show("Looking for the peaks")
-	s, surveyErr := a.takeSurvey(ctx, c, d.from, d.to)
+	s, surveyErr := a.takeSurvey(ctx, c, d.from, d.to, d.surveyFrom, &d.progress)
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	d.past = s.past()
+	s.dropBefore(int(min(max(0, (d.from+slot-s.first+s.step-1)/s.step), int64(s.looks))))
 	tail := stretch{max(d.from, (d.to-d.tail)/slot*slot), d.to}
 	budget := int(max(1, min(maxStretches, stretchSamples/max(1, c.samplesPerSecond*slot/second))))
 	recent := int(min(max(0, (tail.from-s.first+s.step)/s.step), int64(s.looks))) // the first look inside the tail
@@ -56,7 +57,7 @@ func (d *Digest) plan(ctx context.Context) error {
 		d.account += fmt.Sprintf(" A query for the loads failed (%v).", surveyErr)
 	}
 	if !d.background {
-		d.account += " Totals, means and alerts cover only what was read; a range of up to a day is read whole."
+		d.account += " Totals, means, alerts and the worst stretch cover only what was read; a range of up to a day is read whole."
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package prometheus
 import (
 	"fmt"
 	"io"
+	"strings"
 	"time"
 )
 
@@ -16,8 +17,11 @@ type progress struct {
 	width int // of the line on show
 }
 
-func (p *progress) show(line string) {
+// show writes a line, and a bar that is filled to a share.
+func (p *progress) show(line string, done float64) {
+	const cells = 20
 	if p.out != nil && time.Since(p.began) >= quietFor {
+		line = fmt.Sprintf("%-30s [%-*s]", line, cells, strings.Repeat("#", min(max(int(done*cells), 0), cells)))
 		p.width = max(p.width, len(line))
 		fmt.Fprintf(p.out, "\r%-*s", p.width, line)
 	}

@@ -154,12 +154,12 @@ func TestEveryKindOfSurveyInRealServers(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				s, err := a.takeSurvey(t.Context(), census{}, end-4*slot, end+4*slot)
+				s, err := a.takeSurvey(t.Context(), census{}, end-4*slot, end+4*slot, end-4*slot, &progress{})
 				if err != nil || len(s.loads) != 1 || len(s.choose(s.looks, 1)) != 1 {
 					t.Errorf("%s: got %v, %v", what, s.loads, err)
 				}
 				if name == "Prometheus" && mappings == nil { // promtool cannot store one, but the server must take the query
-					if _, err := a.takeSurvey(t.Context(), census{counters: []*counter{{name: "native", native: true}}}, end-slot, end+slot); err != nil {
+					if _, err := a.takeSurvey(t.Context(), census{counters: []*counter{{name: "native", native: true}}}, end-slot, end+slot, end-slot, &progress{}); err != nil {
 						t.Errorf("a native histogram: %v", err)
 					}
 				}

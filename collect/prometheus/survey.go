@@ -51,7 +51,7 @@ func planSurvey(from, to int64, samplesPerLook float64) *survey {
 const podsWorkload = `(.+?)(-[bcdfghjklmnpqrstvwxz2-9]{6,10})?-([bcdfghjklmnpqrstvwxz2-9]{5}|[0-9]+)`
 
 // loadQueries returns PromQL for the load of each workload, and how many samples a second of it rests on.
-// The workloads need only be about right, since they do no more than choose what is read.
+// The workloads need only be about right, since they choose what is read, and are checked against that before an outlook rests on them.
 func (a *api) loadQueries(c census) (queries []string, samplesPerSecond float64) {
 	var rates []string
 	over := "[" + seconds(slot) + "s]"
@@ -86,14 +86,16 @@ func (a *api) loadQueries(c census) (queries []string, samplesPerSecond float64)
 	return joinWithin(a.querySize(), rates, " or "), samplesPerSecond
 }
 
-// takeSurvey finds the loads between two times, the latest first. After an error, the survey holds those found so far.
-func (a *api) takeSurvey(ctx context.Context, c census, from, to int64) (*survey, error) {
+// takeSurvey finds the loads between two times, the latest first, and back to further as far as the budget allows every slot.
+// After an error, the survey holds those found so far.
+func (a *api) takeSurvey(ctx context.Context, c census, from, to, further int64, shown *progress) (*survey, error) {
 	queries, samplesPerSecond := a.loadQueries(c)
 	samplesPerLook := max(1, samplesPerSecond*slot/second)
-	s := planSurvey(from, to, samplesPerLook)
+	s := planSurvey(min(from, max(further, to-int64(min(maxLooks, surveySamples/samplesPerLook))*slot)), to, samplesPerLook)
 	perQuery := int(max(1, min(float64(longestSurveyQuery/s.step), surveyQuerySamples/samplesPerLook)))
 	const mostShortenings = 2
 	for end, shortened := s.looks, 0; end > 0; {
+		shown.show("Looking for the peaks", 1-float64(end)/float64(s.looks))
 		start := max(0, end-perQuery)
 		var err error
 		for _, query := range queries {

@@ -52,6 +52,7 @@ var sections = []section{
 	{"fleet", measureFleet},
 	{"cluster", measureCluster},
 	{"churn", measureChurn},
+	{"weeks", measureWeeks},
 }
 
 func main() {

@@ -4,6 +4,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"io"
 	"maps"
@@ -22,6 +23,8 @@ type remoteWriter struct {
 	url     string
 	pending []byte
 	series  int
+	// every is the time between scrapes, if not podScrapeInterval.
+	every time.Duration
 }
 
 // appendField appends a protocol buffer's field of bytes.
@@ -29,7 +32,7 @@ func appendField(b []byte, number byte, content []byte) []byte {
 	return append(binary.AppendUvarint(append(b, number<<3|2), uint64(len(content))), content...)
 }
 
-// add writes a series that is scraped every podScrapeInterval from a time on.
+// add writes a series that is scraped from a time on.
 func (w *remoteWriter) add(name string, labels map[string]string, from time.Time, values []float64) {
 	const batchBytes = 4 << 20
 	all := maps.Clone(labels)
@@ -40,7 +43,7 @@ func (w *remoteWriter) add(name string, labels map[string]string, from time.Time
 	}
 	for i, value := range values {
 		sample = binary.LittleEndian.AppendUint64(append(sample[:0], 1<<3|1), math.Float64bits(value))
-		sample = binary.AppendUvarint(append(sample, 2<<3), uint64(from.Add(time.Duration(i)*podScrapeInterval).UnixMilli()))
+		sample = binary.AppendUvarint(append(sample, 2<<3), uint64(from.Add(time.Duration(i)*cmp.Or(w.every, podScrapeInterval)).UnixMilli()))
 		series = appendField(series, 2, sample)
 	}
 	if w.pending, w.series = appendField(w.pending, 1, series), w.series+1; len(w.pending) > batchBytes {

@@ -80,6 +80,7 @@ func (r *remembering) run(ctx context.Context, past collect.Source, log *zap.Log
 			return
 		case errors.Is(err, io.EOF):
 			if r.learned = samples > 0; r.learned {
+				r.pipeline.AddPast(past)
 				recorded.catchUp(ctx, time.Now())
 			}
 			log.Info("Read Prometheus's past", zap.Strings("detail", details), zap.Int("samples", samples),
