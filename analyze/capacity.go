@@ -24,6 +24,9 @@ func (a *Analyzer) capacity(v *judge.Verdict) (c Capacity) {
 	if v.Lack == judge.LacksNothing {
 		first, r0, z := &v.Limits[0], v.BaseResponseTime, v.ThinkTime
 		c.MaxThroughput, c.Basis, c.BaseResponseTime, c.Doubled = collect.Known(first.Throughput), bases[first.Basis], collect.Known(r0), v.Doubled()
+		if v.FloorLeads() {
+			c.MaxThroughput, c.Basis, c.Doubled = collect.Known(v.Floor()), BasisLowerBound, collect.Value{}
+		}
 		if ceiling := v.Ceiling(); ceiling != nil {
 			c.Ceiling = collect.Known(ceiling.Throughput)
 			if n, ok := c.Population.Get(); ok {

@@ -141,12 +141,15 @@ func (a *Analyzer) clusterCaveats(n *notes, v *judge.Verdict) {
 func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 	first := &v.Limits[0]
 	switch {
-	case first.Role == nil && first.Via == nil:
+	case first.Hidden() != nil && first.Via == nil:
 		evidence := "Response time grows with load by more than the measured stations explain"
+		if first.Hidden().Bursts != nil {
+			evidence = "Requests that come in a burst wait for those before them, and no measured station explains it"
+		}
 		if first.Basis == judge.Observed {
 			evidence = "Throughput stays flat while the population rises, and no measured station is full"
 		}
-		if a.learner.Response.Hidden.Sheds {
+		if first.Hidden().Sheds {
 			evidence = "Past this load the excess fails instead of being served, and no measured station is full"
 		}
 		servers := "one server"
@@ -157,8 +160,8 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 			"or a back end, and map its metrics in the config.", evidence, servers, units.Seconds(first.Demand))
 	case v.OnlyCeiling():
 		n.add("unmeasured-time", "%s of the response time at light load is spent where nothing is measured, such as in a lock or a back end. "+
-			"That may give out first, so the measured stations give only a ceiling. Measure it, or let oplawd see a higher load.",
-			units.Percent(v.UnmeasuredShare()))
+			"That may give out first, so the measured stations give only a ceiling. %sMeasure it, or let oplawd see a higher load.",
+			units.Percent(v.UnmeasuredShare()), a.floorInWords(v))
 	}
 	if l := v.Suspect(); l != nil {
 		n.add("found-station-unproven", "It is not known yet whether the requests use %s. If all its work is theirs, it gives out first, near %s. "+
@@ -172,7 +175,7 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 		n.add("threads-unknown", "The service has not been seen to use more than one CPU. If it has only one busy thread it gives out near %s: "+
 			"then declare servers: 1 for %q under stations in the config.", units.Rate(alone), process.Name)
 	}
-	if first.Via == nil && first.Basis == judge.Extrapolated && first.Throughput > 3*first.Reached && (first.Role == nil || !first.Role.Declared) {
+	if first.Via == nil && first.Basis == judge.Extrapolated && first.Throughput > 3*first.Reached && !v.FloorLeads() && (first.Role == nil || !first.Role.Declared) {
 		n.add("far-extrapolation", "The capacity is %s times the highest load seen, and a limit that does not show yet may come first. "+
 			"The interval narrows as higher load is seen.", units.Number(first.Throughput/first.Reached))
 	}

@@ -78,7 +78,7 @@ func (a *Analyzer) Report(stale bool) System {
 		s.Bottleneck = &Bottleneck{s.Ranking[0].Station, s.Ranking[0].Kind, s.Ranking[0].System}
 	}
 	s.Replicas, s.Advice = a.replicas(v), a.advice(v)
-	s.TrackRecord = a.trackRecord(v)
+	s.TrackRecord, s.Bursts = a.trackRecord(v), a.describeBursts(v)
 	s.Scalability = a.scalability(a.isSweep())
 	if a.system.Untimed {
 		withoutRates(&s)

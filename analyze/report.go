@@ -55,6 +55,8 @@ type System struct {
 	Ranking []Limit `json:"ranking"`
 	// Replicas is nil unless the system's requests are served by several services.
 	Replicas *Replicas `json:"replicas"`
+	// Bursts is nil unless single requests were seen under open load.
+	Bursts *Bursts `json:"bursts"`
 	// Scalability is nil unless throughput was seen to fall as the population rose.
 	Scalability *Scalability `json:"scalability"`
 	// TrackRecord holds the bottleneck's predictions against what was measured at each new high of load, oldest first.
@@ -286,6 +288,8 @@ type History struct {
 	// Hours has the busiest quarter of each hour of up to eight weeks, and Ahead the forecast from now on, a week apart.
 	Hours []Moment
 	Ahead []Forecast
+	// Bursts is the duration of requests by the number that they met inside, fewest first, at most 256 points.
+	Bursts []BurstPoint
 	// DemandChanges are the times at which the cost of a request was found to have changed.
 	DemandChanges []time.Time
 	// Episodes holds past alerts as well as those firing.

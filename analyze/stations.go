@@ -37,8 +37,8 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 		}
 	}
 	all := make([]described, 0, 1+max(len(parts), len(a.system.Roles)))
-	if p := parts[nil]; p != nil && a.learner.Response.Hidden.Callee == "" {
-		x := running.Throughput(&covered.Requests)
+	if i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Via == nil && l.Hidden() != nil }); i >= 0 && v.Limits[i].Hidden().Name == "" {
+		p, x := &v.Limits[i], running.Throughput(&covered.Requests)
 		all = append(all, described{Station: Station{
 			Name: p.Name, Kind: collect.Unmeasured, Servers: collect.Known(p.Servers), Demand: collect.Known(p.Demand),
 			Utilization: collect.Known(min(1, x.Or(math.NaN())/p.Throughput)), BusyServers: x.Scale(p.Demand),
@@ -228,7 +228,7 @@ func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
 		}
 		for i := range v.Limits {
 			// These have a demand only as a limit.
-			if l := &v.Limits[i]; v.Lack == judge.LacksNothing && l.Via == nil && (l.Role == nil || l.Role.Parallel) {
+			if l := &v.Limits[i]; v.Lack == judge.LacksNothing && l.Via == nil && (l.Hidden() != nil || l.Role != nil && l.Role.Parallel) {
 				class.Demands[l.Name] = collect.Known(l.ClassDemand(&l.Part, c, &v.Mix))
 			}
 		}

@@ -83,7 +83,7 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	for i := range v.Limits {
 		l := &v.Limits[i]
 		// A victim's pools and hidden queue are full of requests that wait for the callee.
-		if !l.Known() || s.Victim && (l.Role == nil || l.Holds() || crowded && l.Role.Node) || l == swamped && s.Host != nil {
+		if !l.Known() || s.Victim && (l.Hidden() != nil || l.Holds() || crowded && l.Role != nil && l.Role.Node) || l == swamped && s.Host != nil {
 			continue
 		}
 		if s.Station.Name == "" {

@@ -84,6 +84,9 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 		}
 		return text
 	}
+	if v.FloorLeads() || v.OnlyCeiling() && first.Throughput >= farPastLoad*v.Floor() {
+		return a.summaryOfFloor(s, v)
+	}
 	verb := "tops out near"
 	if first.Basis == judge.Observed {
 		verb = "was seen to top out at"
@@ -92,6 +95,9 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 	text := fmt.Sprintf("%s %s %s: %s gives out first.", s.Name, verb, best, subject(first))
 	if v.OnlyCeiling() {
 		text = fmt.Sprintf("%s could reach %s before %s gives out, but %s may do so sooner.", s.Name, best, subject(first), a.unmeasuredSuspect(s))
+	}
+	if h := first.Hidden(); h != nil && h.Bursts != nil && first.Via == nil {
+		text += " " + queueInWords(h)
 	}
 	if scaled, ok := c.ScaledThroughput.Get(); ok && scaled > first.Throughput {
 		text += fmt.Sprintf(" With autoscaling it can reach %s.", units.Rate(scaled))
@@ -107,6 +113,9 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 			units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)))
 	default:
 		of := "that"
+		if first.Hidden() != nil && first.Hidden().Bursts != nil {
+			of = "its capacity"
+		}
 		if c.ScaledThroughput.Or(0) > first.Throughput {
 			of = "its present capacity"
 		}

@@ -6,9 +6,6 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 )
 
-// z90 is the number of standard deviations in half of a 90% interval.
-const z90 = 1.645
-
 // A Distribution is what is believed of the throughput at which something gives out.
 type Distribution struct {
 	// outcomes has the limit as estimated, and then the lower ones that take its place if they come true.
@@ -66,7 +63,7 @@ func (d *Distribution) survival(x float64) float64 {
 		if away < 0 {
 			width = o.spread.Below
 		}
-		chance -= o.chance * max(0, chance-math.Erfc(z90*away/width/math.Sqrt2)/2)
+		chance -= o.chance * max(0, chance-math.Erfc(prior.Z90*away/width/math.Sqrt2)/2)
 	}
 	if d.hazard > 0 && x > d.from {
 		chance *= math.Pow(d.from/x, d.hazard)

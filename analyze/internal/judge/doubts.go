@@ -28,6 +28,9 @@ func (v *Verdict) Interval() (low, high float64) {
 		carried := v.Overload.Offered * min(v.weight(), v.Overload.Carried/v.Overload.Offered)
 		low = min(low, max(leastQuantile(limits, 0.05, first.Throughput), (1-prior.Plateau)*collect.Known(carried).Or(0)))
 	}
+	if v.FloorLeads() {
+		low = min(low, v.Floor())
+	}
 	if ceiling := v.Ceiling(); ceiling != nil {
 		high = max(first.Throughput, leastQuantile(limits, 0.95, ceiling.Throughput))
 	}
@@ -39,18 +42,18 @@ func (v *Verdict) Distributions() []Distribution {
 	first := &v.Limits[0]
 	if first.Basis == Observed && first.Via == nil {
 		// A plateau is what the whole system did, whatever is extrapolated for its other stations.
-		return []Distribution{v.distributionOf(first)}
+		return []Distribution{first.distribution(v, first)}
 	}
 	var all []Distribution
 	for i := range v.Limits {
 		if l := &v.Limits[i]; l.Known() && l.Via == nil {
-			all = append(all, v.distributionOf(l))
+			all = append(all, l.distribution(v, l))
 		}
 	}
 	for _, r := range v.Reached {
 		all = append(all, r.distributions(v)...)
 	}
-	if first.Kind != collect.Unmeasured && first.Known() {
+	if !v.queueSeen() && first.Known() {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
 		// And the more CPUs that work together, the likelier they are to contend for something.
 		share := v.UnmeasuredShare()
@@ -58,7 +61,7 @@ func (v *Verdict) Distributions() []Distribution {
 			share = stats.Clamp(1-first.Demand/v.BaseResponseTime, share/2, share)
 		}
 		hazard := prior.UnmeasuredHazard*share*share + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
-		all = append(all, Distribution{hazard: hazard, from: min(first.Throughput, v.known.Peak())})
+		all = append(all, Distribution{hazard: hazard, from: min(first.Throughput, v.Floor())})
 	}
 	return all
 }
@@ -73,24 +76,16 @@ func (v *Verdict) mostCPUs() (most float64) {
 	return most
 }
 
-// distributionOf gathers the doubts about one limit.
-func (v *Verdict) distributionOf(l *Limit) Distribution {
-	d := Distribution{floor: min(l.Throughput, l.Reached*(1-prior.Plateau))}
-	if l.Role == nil {
-		h := v.known.Response.Hidden
-		// Nothing tells whether it is in each replica or shared by them all.
-		grown := math.Log(float64(max(1, len(v.system.Replicas))) / h.Replicas)
-		d.floor *= math.Exp(min(0, grown))
-		d.outcomes = []outcome{{1, l.Throughput, combine(h.Spread, prior.Spread{Below: max(0, -grown), Above: max(0, grown)})}}
-		return d
-	}
+// distribution gathers the doubts about a measured limit.
+func (measured) distribution(v *Verdict, l *Limit) Distribution {
+	d := Distribution{floor: l.floor()}
 	if l.Role.Computes {
 		d.together = v.system.Name + "\x00" + l.Role.Site
 	}
 	if l.Role.Node {
 		d.together = l.Instance.Host // the same CPUs limit its neighbours
 	}
-	sampling := z90 * l.curve.Error
+	sampling := prior.Z90 * l.curve.Error
 	if !(sampling < mostSampling) {
 		sampling = mostSampling
 	}

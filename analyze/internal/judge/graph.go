@@ -134,7 +134,7 @@ func (v *Verdict) through(reached []*Reach) *Verdict {
 // and a pool that gives out with a callee is its victim. A node is listed once, and its own curve has its callees' work there.
 func mergeLimits(own, callees []Limit) []Limit {
 	first := callees[0].Throughput
-	own = slices.DeleteFunc(slices.Clone(own), func(l Limit) bool { return l.Role == nil && learn.Crowded*first < l.Throughput })
+	own = slices.DeleteFunc(slices.Clone(own), func(l Limit) bool { return l.Hidden() != nil && learn.Crowded*first < l.Throughput })
 	nodes := map[string]bool{}
 	listed := func(l Limit) bool {
 		if l.Role == nil || !l.Role.Node {
@@ -220,6 +220,6 @@ func (r *Reach) distributions(caller *Verdict) []Distribution {
 
 // visitsSpread returns the doubt about V, at a distance past the highest load seen.
 func (r *Reach) visitsSpread(distance float64) prior.Spread {
-	sampling := prior.Spread{Below: z90 * r.standardError, Above: z90 * r.standardError}
+	sampling := prior.Spread{Below: prior.Z90 * r.standardError, Above: prior.Z90 * r.standardError}
 	return combine(sampling, prior.Visits.Near, scaled(prior.Visits.PerDistance, distance))
 }

@@ -23,6 +23,8 @@ const (
 	trickle         = 10
 	// From a share of largeShare of R₀ on, unmeasured time makes the stations' capacity a mere ceiling.
 	largeShare = 0.25
+	// Past farCeiling times the floor, a limit in the unmeasured time is likelier than not to come first.
+	farCeiling = 2.5
 )
 
 // A Lack is why there is no capacity.
@@ -60,6 +62,9 @@ type Verdict struct {
 	Reached []*Reach
 	// Overload says whether the system is failing to carry its load, whatever the limits say.
 	Overload learn.Overload
+
+	// Queued names the measured station that is the queue which bursts show, if one is.
+	Queued string
 
 	// unproven has the limits of the found stations that may or may not be the requests' own.
 	unproven []Limit
@@ -145,7 +150,20 @@ func (v *Verdict) UnmeasuredShare() float64 {
 
 // OnlyCeiling reports whether much of the response time is spent where nothing is measured, with no limit seen there yet.
 func (v *Verdict) OnlyCeiling() bool {
-	return v.Lack == LacksNothing && v.UnmeasuredShare() >= largeShare && v.Limits[0].Basis == Extrapolated && v.Limits[0].Kind != collect.Unmeasured
+	return v.Lack == LacksNothing && v.UnmeasuredShare() >= largeShare && v.Limits[0].Basis == Extrapolated && !v.queueSeen()
+}
+
+// queueSeen reports whether requests have been seen to wait for the first limit, so that no other lies hidden before it.
+func (v *Verdict) queueSeen() bool {
+	return v.Limits[0].Kind == collect.Unmeasured || v.Limits[0].Name == v.Queued
+}
+
+// Floor returns the throughput up to which nothing unmeasured gives out: the best sustained, or what bursts rule out.
+func (v *Verdict) Floor() float64 { return max(v.known.Peak(), v.known.Bursts.Found.Floor) }
+
+// FloorLeads reports whether bursts give a floor that is so far under the measured stations' ceiling that it is the better answer.
+func (v *Verdict) FloorLeads() bool {
+	return v.known.Bursts.Found.Floor > 0 && v.OnlyCeiling() && v.Limits[0].Throughput > farCeiling*v.Floor()
 }
 
 func (v *Verdict) lack() Lack {

@@ -1,16 +1,12 @@
 package judge
 
 import (
-	"cmp"
 	"math"
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 )
-
-// hiddenName is the name of the station that nobody measures.
-const hiddenName = "unmeasured"
 
 // A Basis says what a limit rests on.
 type Basis int
@@ -29,7 +25,8 @@ const (
 
 // A Limit is the system throughput at which one role gives out: that at which the first of its instances does.
 type Limit struct {
-	// Role is nil for the hidden station.
+	resource
+	// Role is nil unless the resource is measured.
 	Role *running.Role
 	Kind collect.Kind
 	// Part is the instance that gives out first.
@@ -107,7 +104,7 @@ func (v *Verdict) roomFor(r *running.Role) []Part {
 
 // limitOf returns a role's limit, if its curve gives one.
 func (v *Verdict) limitOf(r *running.Role, curve *learn.Curve) (Limit, bool) {
-	l := Limit{Role: r, Kind: r.Kind, curve: curve, Parts: v.roomFor(r)}
+	l := Limit{resource: measured{}, Role: r, Kind: r.Kind, curve: curve, Parts: v.roomFor(r)}
 	var usage running.Usage
 	for _, in := range r.Instances {
 		if !v.ranks(in) {
@@ -185,31 +182,4 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 	}
 	p.Rank, p.Demand, p.Reached = p.Throughput, room/p.Throughput, min(reached/demand, p.Throughput)
 	return p, true
-}
-
-// hiddenLimit returns the limit of the station that nobody measures.
-func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
-	most := max(h.Throughput, min(v.Overload.Carried, v.known.Peak()))
-	p := Part{
-		Name: cmp.Or(h.Callee, hiddenName), Basis: Extrapolated, Rank: most, Throughput: most,
-		Demand: h.Servers / most, Servers: h.Servers, Reached: min(v.known.Peak(), most),
-	}
-	x := running.Throughput(&v.Over.Requests)
-	used := min(x.Or(math.NaN()), v.Overload.Carried) / most
-	if h.Observed {
-		p.Basis = Observed
-		// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
-		if queue, ok := v.Over.Requests.ResponseTime().Sub(v.known.Response.Calm).Mul(x).Get(); ok && used >= learn.Crowded && queue > h.Servers {
-			used = max(used, queue/(queue+h.Servers/2))
-		}
-	}
-	if p.Used = collect.Known(min(1, used)); v.Overload.PastKnee() {
-		p.Used = collect.Known(1)
-	}
-
-	l := Limit{Kind: collect.Unmeasured, Part: p, Parts: []Part{p}, Scaled: p.Throughput}
-	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
-		l.Fullest = p
-	}
-	return l
 }

@@ -27,12 +27,17 @@ func (v *Verdict) rankLimits() {
 		}
 	}
 	v.dropExplainedCores()
-	slices.SortStableFunc(v.Limits, func(a, b Limit) int { return cmp.Compare(a.Rank, b.Rank) })
+	for i := range v.known.Bounds {
+		v.Limits = append(v.Limits, v.boundLimit(&v.known.Bounds[i]))
+	}
+	slices.SortStableFunc(v.Limits, byRank)
 	if h := v.known.Response.Hidden; h != nil {
 		v.placeHidden(h)
 	}
 	v.promoteCause()
 }
+
+func byRank(a, b Limit) int { return cmp.Compare(a.Rank, b.Rank) }
 
 // dropExplainedCores leaves out a hot core where a process of one thread gives out with it. The core is only where that runs.
 func (v *Verdict) dropExplainedCores() {
@@ -94,18 +99,6 @@ func (v *Verdict) ranks(in *running.Instance) bool {
 	})
 }
 
-// placeHidden ranks the hidden station, unless it is only inferred and a measured one gives out at about the same load.
-func (v *Verdict) placeHidden(h *learn.Hidden) {
-	if !h.Observed && slices.ContainsFunc(v.Limits, func(l Limit) bool { return l.Known() && learn.Crowded*l.Throughput < h.Throughput }) {
-		return
-	}
-	at := 0
-	for !h.Observed && at < len(v.Limits) && v.Limits[at].Known() && sameLimit*v.Limits[at].Rank < h.Throughput {
-		at++
-	}
-	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
-}
-
 // promoteCause puts first a plateau that was seen, before a disk's X/U, and a full station before a pool that fills beside it.
 func (v *Verdict) promoteCause() {
 	i := slices.IndexFunc(v.Limits, func(l Limit) bool { return l.Known() && !l.Holds() })
@@ -131,7 +124,7 @@ func (v *Verdict) rankByUse(ranked *running.Stretch) {
 	var fullest float64
 	var usage running.Usage
 	for _, r := range v.Roles {
-		l, busy := Limit{Role: r, Kind: r.Kind, Parts: v.roomFor(r)}, 0.0
+		l, busy := Limit{resource: measured{}, Role: r, Kind: r.Kind, Parts: v.roomFor(r)}, 0.0
 		for _, in := range r.Instances {
 			in.Over(ranked, &usage)
 			p := v.measure(in, &usage)
@@ -157,7 +150,7 @@ func (v *Verdict) rankByUse(ranked *running.Stretch) {
 			v.Limits = append(v.Limits, l)
 		}
 	}
-	slices.SortStableFunc(v.Limits, func(a, b Limit) int { return cmp.Compare(a.Rank, b.Rank) })
+	slices.SortStableFunc(v.Limits, byRank)
 	if served, held := sum.Totals(); v.Lack == LacksCounter {
 		v.Knee = collect.Known(max(served, held) / fullest)
 	}

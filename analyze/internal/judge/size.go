@@ -130,7 +130,7 @@ func (s *Size) Interval() (low, high float64) {
 		if l.Role == nil || l.Role.Tier || l.Role.Node != (s.By == nil) {
 			continue
 		}
-		d := s.distributionOf(&l)
+		d := l.distribution(s.Verdict, &l)
 		if d.widen(s.ofVisits); s.By == nil {
 			d.visits = l.Throughput / s.Each
 		} else {

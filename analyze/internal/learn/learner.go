@@ -8,6 +8,7 @@ package learn
 import (
 	"math"
 
+	"github.com/oplawd/oplawd/analyze/internal/burst"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
@@ -27,6 +28,8 @@ type Knowledge struct {
 	// ThinkTime is Z, from counted users.
 	ThinkTime collect.Value
 	Response  Response
+	// Bounds are the limits that others have worked out, such as that of memory. They set them before each verdict.
+	Bounds []Bound
 
 	// inside is N in the latest interval.
 	inside float64
@@ -53,6 +56,8 @@ type memory struct {
 	Callee      string `json:"callee"`
 	// Changes are the latest changes in demand, oldest first.
 	Changes []Change `json:"changes"`
+	// Bursts is what single requests have shown.
+	Bursts burst.Evidence `json:"bursts,omitzero"`
 }
 
 // Slow reports whether the last block's requests were slow.
@@ -74,6 +79,7 @@ type Learner struct {
 	Knowledge
 	system *running.System
 	block  block
+	bursts *burst.Watch
 	// pace is the throughput of the last interval that had any, and stalled the seconds since.
 	pace, stalled float64
 	// warmAt is the age at which the service will have warmed up, if requests went uncounted because it restarted.
@@ -85,13 +91,19 @@ type Learner struct {
 
 // New returns a Learner that knows nothing.
 func New(system *running.System) *Learner {
-	return &Learner{system: system, Knowledge: Knowledge{instances: map[*running.Instance]*instance{}}}
+	l := &Learner{system: system, Knowledge: Knowledge{instances: map[*running.Instance]*instance{}}}
+	l.bursts = burst.NewWatch(system, &l.Bursts)
+	return l
 }
 
 // Add learns from the system's latest step.
 func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 	if l.follow(step); l.system.Untimed || !step.To.After(l.until) {
 		return
+	}
+	// At a limit every request waits, so none shows what it takes when it does not.
+	for i := 0; i < len(step.Excerpts) && (l.Load.Limit == nil || l.Load.Strained == 0); i++ {
+		l.bursts.Add(&step.Excerpts[i])
 	}
 	if l.gather(step); l.block.complete(l.system) {
 		l.closeBlock(cfg)
@@ -100,9 +112,10 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 
 // Finish learns from the last few seconds of a trace, too short though they are for a block. Less than a response time would be a wave of answers.
 func (l *Learner) Finish(cfg *config.Config) {
-	if l.block.seconds >= max(shortestBlock/2.0, l.block.Requests.ResponseTime().Or(0)) || l.block.seconds > 0 && l.Seconds == 0 {
+	if l.bursts.Finish(); l.block.seconds >= max(shortestBlock/2.0, l.block.Requests.ResponseTime().Or(0)) || l.block.seconds > 0 && l.Seconds == 0 {
 		l.closeBlock(cfg)
 	}
+	l.conclude()
 }
 
 // Young reports whether only a few blocks have been learned from.

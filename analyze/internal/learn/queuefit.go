@@ -68,10 +68,10 @@ func fitQueue(points levels, base *level, known bool) *Hidden {
 		return nil
 	}
 	model := prior.Queue.At(math.Log(likely / best))
-	return &Hidden{Throughput: likely, Replicas: points[len(points)-1].Replicas, Spread: prior.Spread{
+	return &Hidden{Replicas: points[len(points)-1].Replicas, Bound: Bound{Throughput: likely, Spread: prior.Spread{
 		Below: math.Log(likely/quantile(0.05)) + model.Below,
 		Above: math.Log(quantile(0.95)/likely) + model.Above,
-	}}
+	}}}
 }
 
 // weighCapacity returns the log of a capacity's weight, summed over kinds of queue.

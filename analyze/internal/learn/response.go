@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/burst"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
@@ -19,6 +20,8 @@ const (
 	slowHolders = 2
 	// From a use of explainsQueue, a measured station could be to blame for any queue.
 	explainsQueue = 0.75
+	// Two estimates within SameQueue of each other may be of one queue: that is how far a sampled pool's is off at worst.
+	SameQueue = 1.5
 )
 
 // A Response is what the system's response time has shown.
@@ -33,16 +36,23 @@ type Response struct {
 	ClientLimit float64
 }
 
+// A Bound is a limit that rests on no station's busy time.
+type Bound struct {
+	Name string
+	Kind collect.Kind
+	// Throughput is the system's when it gives out, and Servers how many it behaves like, or 0.
+	Throughput, Servers float64
+	Spread              prior.Spread
+}
+
 // A Hidden is a station that nobody measures, inferred from response time.
 type Hidden struct {
-	Throughput float64
-	Spread     prior.Spread
-	// Servers is how many it behaves like.
-	Servers float64
+	// Bound has the name of a callee that nobody measures, where the time grew in calls to one.
+	Bound
 	// Observed is set where more was asked and no more was carried, and Sheds where the excess was turned away.
 	Observed, Sheds bool
-	// Callee names it, where the time grew in calls to something that nobody measures.
-	Callee string
+	// Bursts is what single requests show of it, or nil.
+	Bursts *burst.Finding
 	// Replicas is the number that the system had when it was seen.
 	Replicas float64
 }
@@ -121,17 +131,28 @@ func (l *Learner) fitResponse() (r Response) {
 	if l.Timed && base.Carried > 0 && l.system.Whole.Intervals != 1 {
 		r.Calm, r.Delay, r.Calling = collect.Known(base.responseTime()), collect.Known(delay), collect.Known(min(delay, base.Calling/base.Carried))
 	}
+	found := new(l.Bursts.Found)
 	switch r.ClientLimit = load.clientLimit(); {
 	case load.Limit != nil && l.Unexplained:
 		r.Hidden = &Hidden{
-			Throughput: load.Limit.Carried, Spread: prior.Spread{Below: prior.Plateau, Above: prior.Plateau},
+			Bound:    Bound{Throughput: load.Limit.Carried, Spread: prior.Spread{Below: prior.Plateau, Above: prior.Plateau}},
 			Observed: true, Sheds: load.Sheds, Replicas: load.Limit.Replicas,
 		}
-	case load.Limit == nil && r.ClientLimit == 0:
+	case load.Limit != nil || r.ClientLimit > 0:
+	case found.Capacity*SameQueue > load.Peak:
+		model, fit := prior.Bursts.At(max(0, math.Log(found.Capacity/l.Bursts.Load))), prior.Z90*found.Deviation
+		r.Hidden = &Hidden{
+			Bound:    Bound{Throughput: found.Capacity, Spread: prior.Spread{Below: math.Hypot(fit, model.Below), Above: math.Hypot(fit, model.Above)}},
+			Replicas: float64(max(1, len(l.system.Replicas))),
+		}
+	default:
 		r.Hidden = load.risingQueue(l.Response.Hidden != nil)
 	}
 	if h := r.Hidden; h != nil {
-		h.Servers, h.Callee = max(1, math.Round(h.Throughput*(r.Delay.Or(0)-r.Calling.Or(0)))), l.Callee
+		h.Name, h.Kind, h.Servers = l.Callee, collect.Unmeasured, max(1, math.Round(h.Throughput*(r.Delay.Or(0)-r.Calling.Or(0))))
+		if found.Capacity*SameQueue > h.Throughput && h.Throughput*SameQueue > found.Capacity {
+			h.Bursts, h.Servers = found, math.Round(found.Servers*l.Bursts.Scale)
+		}
 	}
 	return r
 }

@@ -49,6 +49,9 @@ func (l *Learner) Restore(s State) error {
 			return errors.New("a role's model has the wrong size")
 		}
 	}
+	if !s.System.Bursts.Restore() {
+		return errors.New("a hidden queue has no servers, or too many")
+	}
 	l.system.Age, l.memory, l.restored = s.Age, s.System, restored{s.Until, s.Roles}
 	l.system.Classes.Restore(s.Classes)
 	l.conclude()

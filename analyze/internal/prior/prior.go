@@ -3,6 +3,9 @@
 // "The ramps" are the recorded load ramps of docs/accuracy.md. Distance is the log of the capacity over the highest load seen.
 package prior
 
+// Z90 is the number of standard deviations in half of a 90% interval.
+const Z90 = 1.645
+
 // A Spread is how far, as a log, a figure may lie below and above its estimate, nine times in ten.
 type Spread struct{ Below, Above float64 }
 
@@ -18,6 +21,9 @@ func (e ModelError) At(distance float64) Spread {
 var (
 	// Queue is for a hidden station, on top of the spread among the queues that fit: no real lock is quite any of them. It is a judgement.
 	Queue = ModelError{Spread{0.05, 0.1}, Spread{0.2, 0.2}}
+	// Bursts is for a queue that single requests show, on top of the spread among those that fit. On the real stacks and the simulated services,
+	// nine estimates in ten from half load were within 15%. The rest allows for a time held that grows with the load.
+	Bursts = ModelError{Spread{0.08, 0.08}, Spread{0.2, 0.12}}
 	// Visits is for the number of calls that a request makes. Counts are exact, and gave V within 1% on the recorded clusters; the rest allows for another mix.
 	Visits = ModelError{Spread{0.03, 0.03}, Spread{0.03, 0.03}}
 	// Declared is for typed figures, which are taken at their word but for rounding.

@@ -1,0 +1,96 @@
+package analyze
+
+import (
+	"fmt"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// Bursts is what single requests show of a pool or lock, by how long they take when several come at once.
+type Bursts struct {
+	// Floor is the throughput under which they rule out any such queue.
+	Floor collect.Value `json:"floor"`
+	// Throughput is that at which the queue that they show saturates. It and the rest are unknown if they show none.
+	Throughput collect.Value `json:"throughput"`
+	// Servers is that of each replica, and is unknown if the requests do not tell. HoldTime is how long a request holds one.
+	Servers  collect.Value `json:"servers"`
+	HoldTime collect.Value `json:"hold_time"`
+	// Station is the measured one that is that queue, or nil.
+	Station *string `json:"station"`
+}
+
+// A BurstPoint is the requests that met one number of others inside when they arrived.
+type BurstPoint struct {
+	Inside int
+	// Requests is their recent number. Duration is their mean, as if every route had the mean one's cost, and Deviation its standard deviation.
+	Requests, Duration, Deviation float64
+}
+
+// A ceiling of farPastLoad times all that is known to be possible does not lead a summary.
+const farPastLoad = 5
+
+func (a *Analyzer) describeBursts(v *judge.Verdict) *Bursts {
+	found := &a.learner.Bursts.Found
+	if found.Floor == 0 {
+		return nil
+	}
+	b := &Bursts{Floor: collect.Known(found.Floor)}
+	if found.Capacity > 0 {
+		b.Throughput = collect.Known(found.Capacity)
+	}
+	if found.Sure {
+		b.Servers, b.HoldTime = collect.Known(found.Servers), collect.Known(found.Servers*a.learner.Bursts.Scale/found.Capacity)
+	}
+	if v.Queued != "" {
+		b.Station = new(v.Queued)
+	}
+	return b
+}
+
+func (a *Analyzer) burstProfile() (points []BurstPoint) {
+	for inside, m := range a.learner.Bursts.Profile {
+		if m.Weight > 0 {
+			points = append(points, BurstPoint{inside, m.Weight, m.Value(), m.Deviation()})
+		}
+	}
+	return points
+}
+
+// queueInWords says what bursts show of a hidden queue. Time outside it blurs the number of its servers by about one.
+func queueInWords(h *learn.Hidden) string {
+	servers, held := units.Count(h.Bursts.Servers), units.Seconds(h.Servers/h.Throughput)
+	switch {
+	case !h.Bursts.Sure:
+		return "Requests that come together wait for each other: probably a lock or a pool."
+	case h.Bursts.Servers == 1:
+		return fmt.Sprintf("Requests wait their turn, for %s each: probably a lock, or a pool of 1.", held)
+	case h.Bursts.Whole && !h.Bursts.Exact:
+		return fmt.Sprintf("Requests queue when about %s are inside: probably a pool of threads or workers of about that size.", servers)
+	case h.Bursts.Whole:
+		return fmt.Sprintf("Requests queue when more than %s are inside: probably a pool of %[1]s.", servers)
+	case h.Bursts.Servers == 2:
+		return fmt.Sprintf("Requests that come together wait for each other: probably a lock held for %s, or a small pool.", units.Seconds(1/h.Throughput))
+	default:
+		return fmt.Sprintf("Requests that come together wait for each other: probably a pool of about %s connections, each held for %s.", servers, held)
+	}
+}
+
+func (a *Analyzer) floorInWords(v *judge.Verdict) string {
+	if a.learner.Bursts.Found.Floor <= a.learner.Peak() {
+		return ""
+	}
+	return fmt.Sprintf("Bursts of requests show no hidden limit under %s. ", units.Rate(v.Floor()))
+}
+
+// summaryOfFloor leads with what is known to be possible, where the measured stations would allow far more.
+func (a *Analyzer) summaryOfFloor(s *System, v *judge.Verdict) string {
+	first, why := &v.Limits[0], "the most that it has sustained"
+	if v.Floor() > a.learner.Peak() {
+		why = "since bursts of requests show no hidden limit under that"
+	}
+	return fmt.Sprintf("%s can take at least %s, %s. %s would allow %s, but %s may give out sooner. %s %s.", s.Name, units.Rate(v.Floor()), why,
+		capitalized(subject(first)), units.Rate(first.Throughput), a.unmeasuredSuspect(s), a.itIsAt(), units.Rate(s.Capacity.Throughput.Or(0)))
+}

@@ -1,0 +1,68 @@
+package burst
+
+import (
+	"math"
+	"math/rand/v2"
+)
+
+// A route that takes under cheapShare of the mean time may pass the queue by, as static files do.
+// It costs a queue no more than bypassLoss in a run that such a route does not wait for it. Both are judgements.
+const cheapShare, bypassLoss = 0.5, 0.5
+
+// draws are exponential with a mean of 1, and always the same.
+var draws = func() (all [1 << 12]float64) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for i := range all {
+		all[i] = random.ExpFloat64()
+	}
+	return all
+}()
+
+// A cell gathers the effects of a queue's waits on the requests of one route in one block.
+type cell struct{ sum, squares, products float64 }
+
+// replay sends the arrivals through a queue, first come first served. Each holds a server for a share of its route's mean time,
+// or if own is set of the time that it took itself, less its wait. replay returns the mean of those times,
+// and the gain: the log of the queue's likelihood over that of no queue.
+func (s *sample) replay(servers int, share float64, own bool) (mean, gain float64) {
+	free, cells := make([]float64, servers), make([]cell, len(s.sizes)) // the times at which the servers come free, the soonest first
+	for i := range free {
+		free[i] = math.Inf(-1)
+	}
+	for i := range s.points {
+		p := &s.points[i]
+		begins, time := p.start, p.route.mean
+		if free[0] > begins {
+			if begins = free[0]; p.cell != skipped {
+				c, effect := &cells[p.cell], p.route.effect[min(effectSteps, int(math.Sqrt(begins-p.start)*s.perStep+0.5))]
+				c.sum, c.squares, c.products = c.sum+effect, c.squares+effect*effect, c.products+effect*p.excess
+			}
+		}
+		if own {
+			if time = p.start + p.duration - begins; time > p.route.longest {
+				time = p.route.longest
+			} else if time < 0 {
+				time = 0
+			}
+		}
+		end, k := begins+share*time, 1
+		for ; k < len(free) && free[k] < end; k++ {
+			free[k-1] = free[k]
+		}
+		free[k-1], mean = end, mean+time
+	}
+	for _, r := range s.routes {
+		explained, n := 0.0, max(1, r.excesses.Weight)
+		for i := r.index; i < len(cells); i += len(s.routes) {
+			if c := &cells[i]; c.sum > 0 {
+				explained += 2*c.products - c.squares + c.sum*c.sum/s.sizes[i]
+			}
+		}
+		ofRoute := -n / 2 * math.Log1p(-explained/n/(r.excesses.MeanSquare()+leastVariance))
+		if r.mean < cheapShare*s.mean {
+			ofRoute = max(ofRoute, -bypassLoss)
+		}
+		gain += ofRoute
+	}
+	return mean / float64(len(s.points)), gain
+}

@@ -1,0 +1,133 @@
+package judge
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
+)
+
+// hiddenName is the name of the station that nobody measures.
+const hiddenName = "unmeasured"
+
+// A resource is what is behind a Limit, which says how full it is and when it saturates.
+type resource interface {
+	// distribution returns what is believed of its limit.
+	distribution(v *Verdict, l *Limit) Distribution
+}
+
+type (
+	// measured is a role, whose limit follows from its curve.
+	measured struct{}
+	// bounded is one whose limit was worked out elsewhere, such as memory.
+	bounded struct{ *learn.Bound }
+	// hidden is a queue that only the response times show.
+	hidden struct{ *learn.Hidden }
+)
+
+// Hidden returns what is known of the limit's queue, if that is a hidden one.
+func (l *Limit) Hidden() *learn.Hidden {
+	h, _ := l.resource.(hidden)
+	return h.Hidden
+}
+
+// floor returns a throughput that the resource is known to allow.
+func (l *Limit) floor() float64 { return min(l.Throughput, l.Reached*(1-prior.Plateau)) }
+
+func (b bounded) distribution(_ *Verdict, l *Limit) Distribution {
+	return Distribution{floor: l.floor(), outcomes: []outcome{{1, l.Throughput, b.Spread}}}
+}
+
+func (h hidden) distribution(v *Verdict, l *Limit) Distribution {
+	// Nothing tells whether it is in each replica or shared by them all.
+	grown := math.Log(float64(max(1, len(v.system.Replicas))) / h.Replicas)
+	spread := combine(h.Spread, prior.Spread{Below: max(0, -grown), Above: max(0, grown)})
+	return Distribution{floor: l.floor() * math.Exp(min(0, grown)), outcomes: []outcome{{1, l.Throughput, spread}}}
+}
+
+// boundLimit returns the limit of a bound, which is no less than what is being carried.
+func (v *Verdict) boundLimit(b *learn.Bound) Limit {
+	most, servers := max(b.Throughput, min(v.Overload.Carried, v.known.Peak())), max(1, b.Servers)
+	p := Part{
+		Name: cmp.Or(b.Name, hiddenName), Basis: Extrapolated, Rank: most, Throughput: most, Demand: servers / most, Servers: servers, Reached: min(v.known.Peak(), most),
+		Used: collect.Known(min(1, min(running.Throughput(&v.Over.Requests).Or(math.NaN()), v.Overload.Carried)/most)),
+	}
+	return Limit{resource: bounded{b}, Kind: b.Kind, Part: p, Parts: []Part{p}, Scaled: most}
+}
+
+func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
+	l := v.boundLimit(&h.Bound)
+	if l.resource = (hidden{h}); v.Overload.PastKnee() {
+		l.Used = collect.Known(1)
+	}
+	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
+		// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
+		queue := v.Over.Requests.ResponseTime().Sub(v.known.Response.Calm).Mul(running.Throughput(&v.Over.Requests)).Or(0)
+		if used := l.Used.Or(0); used >= learn.Crowded && queue > h.Servers {
+			l.Used = collect.Known(max(used, queue/(queue+h.Servers/2)))
+		}
+		l.Basis = Observed
+		l.Fullest = l.Part
+	}
+	l.Parts[0] = l.Part
+	return l
+}
+
+// placeHidden ranks the hidden station, unless it is only inferred and a measured one gives out at about the same load or sooner.
+func (v *Verdict) placeHidden(h *learn.Hidden) {
+	if !h.Observed {
+		if same := v.sameQueue(h); same != nil {
+			same.weigh(v, &h.Bound)
+			v.Queued = same.Name
+			slices.SortStableFunc(v.Limits, byRank)
+			return
+		}
+		if h.Bursts == nil && slices.ContainsFunc(v.Limits, func(l Limit) bool { return l.Known() && learn.Crowded*l.Throughput < h.Throughput }) {
+			return
+		}
+	}
+	at := 0
+	for !h.Observed && at < len(v.Limits) && v.Limits[at].Known() && v.Limits[at].Rank < h.Throughput {
+		at++
+	}
+	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
+}
+
+// sameQueue returns the measured limit that is the queue which bursts show, or nil: a pool with about its servers, or else
+// a station that gives out no later than it and has as many servers or more, since shared CPUs queue as fewer servers would.
+func (v *Verdict) sameQueue(h *learn.Hidden) (same *Limit) {
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		if h.Bursts == nil || l.Role == nil || !l.Known() || max(l.Throughput/h.Throughput, h.Throughput/l.Throughput) > learn.SameQueue {
+			continue
+		}
+		if l.Holds() && math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4 {
+			return l
+		}
+		if same == nil && learn.Crowded*l.Throughput < h.Throughput && (!h.Bursts.Sure || h.Bursts.Servers <= l.Servers+1) {
+			same = l
+		}
+	}
+	return same
+}
+
+// weigh moves an extrapolated limit toward another estimate of it, as far as that is the surer.
+func (l *Limit) weigh(v *Verdict, other *learn.Bound) {
+	if l.Basis != Extrapolated {
+		return
+	}
+	width := func(s prior.Spread) float64 { return stats.Square(s.Below + s.Above) }
+	own := width(l.distribution(v, l).outcomes[0].spread)
+	factor := max(math.Pow(other.Throughput/l.Throughput, own/(own+width(other.Spread))), l.Reached/l.Throughput)
+	move := func(p *Part) { p.Throughput, p.Rank, p.Demand = p.Throughput*factor, p.Rank*factor, p.Demand/factor }
+	for i := range l.Parts {
+		move(&l.Parts[i])
+	}
+	move(&l.Part)
+	l.Scaled *= factor
+}
