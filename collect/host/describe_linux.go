@@ -61,7 +61,7 @@ func (s *server) describe() string {
 	var what string
 	switch {
 	case s.pool != nil && s.pool.size() == 0:
-		what = fmt.Sprintf("a pool that grows on demand, now to %d; declare its limit with  stations: [{name: %q, servers: N}]", len(s.workers), s.name+workersSuffix)
+		what = fmt.Sprintf("a pool that grows on demand, now to %d; declare its limit with  stations: [{name: %q, servers: N}]", max(len(s.workers), max(1, len(s.workers))*s.threadsSeen), s.name+workersSuffix)
 	case s.pool != nil:
 		what = fmt.Sprintf("a pool of %d", s.pool.size())
 	case s.hasWorkers():

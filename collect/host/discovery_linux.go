@@ -155,6 +155,9 @@ func (d *discovery) admit(now time.Time) {
 		if s.name == "" {
 			continue
 		}
+		if s.settings.CountsThreads {
+			s.countThreads(&d.buf)
+		}
 		fits := followed+len(s.workers) < maxFollowed
 		if s.makeStations(fits && !d.named.has(s.master.id)); s.cpu != nil {
 			followed += len(s.workers) + 1

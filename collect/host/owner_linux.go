@@ -65,7 +65,11 @@ func (s *server) findListeners(atHome bool) (settled bool) {
 	s.settings = s.master.Settings(s.key.pool, processFiles{s.dir(s.master), atHome && s.proc == defaultProcfs})
 	// The master of a pool has sockets that its workers do not: those of other pools, or one for control.
 	if files, ok := openFiles(s.dir(s.processes()[0])); ok && (len(s.workers) > 0 || s.key.pool == "") {
-		s.foundBy, s.addresses = byOpenFiles, s.space.addressesOf(func(l *sockets.Listener) bool { return files[socketLink(l.Inode)] })
+		s.foundBy, s.addresses = byOpenFiles, s.space.addressesOf(func(l *sockets.Listener) bool {
+			// A unix socket's path may be relative, and so cannot be compared.
+			excluded := s.settings.OnlyAddresses && len(s.settings.Addresses) > 0 && l.Path == "" && !slices.ContainsFunc(s.settings.Addresses, l.Overlaps)
+			return files[socketLink(l.Inode)] && !excluded
+		})
 		return true
 	}
 	users := s.users()

@@ -36,6 +36,8 @@ type pool struct {
 	gauge
 	settings servers.Settings
 	workers  []*worker
+	// threads is how many requests each takes at once, or 0 if that is not known.
+	threads int
 	// glanced is the workers that the latest glance found busy, and correction what the last census found beyond them.
 	glanced, correction int
 	// canGlance is set where the kernel shows the number of open files, as from Linux 6.2, and that tells who is busy.
@@ -85,7 +87,7 @@ func (p *pool) adopt(s *server) {
 	if len(s.workers) != len(p.workers) {
 		p.fullSince = time.Time{}
 	}
-	p.settings, p.workers, p.grown = s.settings, p.workers[:0], false
+	p.settings, p.threads, p.workers, p.grown = s.settings, s.threads(), p.workers[:0], false
 	for _, process := range s.workers {
 		w := old[process.taskID]
 		if w == nil {
@@ -101,7 +103,7 @@ func (p *pool) adopt(s *server) {
 
 // size returns the requests that the pool can serve at once, or 0 if that is unknown.
 func (p *pool) size() int {
-	return cmp.Or(p.settings.MostWorkers(len(p.workers)), p.reached) * max(1, p.settings.Threads)
+	return cmp.Or(p.settings.MostWorkers(len(p.workers)), p.reached) * p.threads
 }
 
 // glance counts the workers with more files open than when idle. The size of /proc/PID/fd is their number, and anyone may ask it.
@@ -157,7 +159,7 @@ func (p *pool) takeCensus(now time.Time) {
 	p.correction = open - agreed
 	p.countIdle()
 
-	slots := len(p.workers) * max(1, p.settings.Threads)
+	slots := len(p.workers) * p.threads
 	if p.settings.Buffers || open <= slots {
 		return
 	}

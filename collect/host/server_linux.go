@@ -33,6 +33,9 @@ type server struct {
 	foundBy   string
 	// async is set once it has been seen to hold more connections than it has workers.
 	async bool
+	// threadsSeen is those of one worker, where they are counted, and threadsGrow is set once it has started any on demand.
+	threadsSeen int
+	threadsGrow bool
 
 	// name is empty while it has no station.
 	name string
@@ -140,7 +143,7 @@ func (s *server) readCPU(b *batch, buf *buffer, online int, w *watcher) (worked 
 		return false
 	}
 	// A worker that serves one request at a time is busy whenever it computes, so its pool shows that limit.
-	limited := s.master.OneCPU && (s.pool == nil || s.settings.Threads > 1)
+	limited := s.master.OneCPU && (s.pool == nil || s.threads() != 1)
 	if limited && len(s.workers) <= 1 && w.isScraped(float64(s.cpu.members[len(s.cpu.members)-1].ticks)/ticksPerSecond) {
 		limited = false
 	}

@@ -54,6 +54,8 @@ var (
 		{"uwsgi", limitedBy("uwsgi:store:workers", testrig.NginxOnUWSGI), collect.Pool, 4},
 		{"unicorn", limitedBy("unicorn:workers", testrig.NginxOnUnicorn), collect.Pool, 3},
 		{"apache", limitedBy("apache2:workers", testrig.PreforkApache), collect.Pool, 12},
+		{"puma", limitedBy("puma:shop:workers", testrig.NginxOnPuma), collect.Pool, 6},
+		{"tomcat-threads", limitedBy("tomcat:workers", testrig.NginxOnTomcat), collect.Pool, 7},
 	}
 )
 

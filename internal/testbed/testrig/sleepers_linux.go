@@ -1,6 +1,9 @@
 package testrig
 
-import "strconv"
+import (
+	"strconv"
+	"strings"
+)
 
 // The servers here sleep for as many milliseconds as the query's "wait" says, on any path. So they use
 // little CPU, and the client decides what a request costs.
@@ -49,4 +52,23 @@ http {
 `, workers, directives, addr, upstream.URL, s.dir)
 	s.start(nil, Need(t, "nginx"), "-p", s.dir, "-e", "stderr", "-c", conf)
 	return s.ready(addr, "--access-log", s.path("access.log"))
+}
+
+// withWait has nginx ask a sleeping server for 30 ms.
+func withWait(t T, upstream Stack) Stack {
+	t.Helper()
+	return newSite(t).nginx("server "+strings.TrimPrefix(upstream.URL, "http://")+"; keepalive 8;",
+		`proxy_pass http://app/work?wait=30; proxy_http_version 1.1; proxy_set_header Connection "";`, true)
+}
+
+// NginxOnPuma starts nginx in front of 2 Puma workers of 3 threads that mostly wait, with connections kept alive.
+func NginxOnPuma(t T) Stack {
+	t.Helper()
+	return withWait(t, SleepingPuma(t, "-w", "2", "-t", "3:3", "--tag", "shop"))
+}
+
+// NginxOnTomcat starts nginx in front of 7 Tomcat threads that mostly wait, with connections kept alive.
+func NginxOnTomcat(t T) Stack {
+	t.Helper()
+	return withWait(t, SleepingTomcat(t, 7, "common"))
 }

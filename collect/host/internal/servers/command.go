@@ -3,6 +3,7 @@
 package servers
 
 import (
+	"bytes"
 	"cmp"
 	"path"
 	"slices"
@@ -16,7 +17,7 @@ type Program struct {
 	Name string
 	// OneCPU is set where a process computes on one CPU at a time: an event loop, or an interpreter with a global lock.
 	OneCPU bool
-	// Preforks is set where a master keeps workers that, unless told otherwise, serve one connection each.
+	// Preforks is set where a master keeps workers, or is the only one, that, unless told otherwise, serve one connection each.
 	Preforks bool
 	// NamedPools is set where one master keeps several pools, and a worker's App is the name of its own.
 	NamedPools bool
@@ -39,7 +40,7 @@ var programs = map[string]*Program{
 	"uvicorn":   {Name: "uvicorn", OneCPU: true, app: moduleOf},
 	"hypercorn": {Name: "hypercorn", OneCPU: true, app: moduleOf},
 	"daphne":    {Name: "daphne", OneCPU: true, app: moduleOf},
-	"puma":      {Name: "puma", OneCPU: true, app: titleTag},
+	"puma":      {Name: "puma", OneCPU: true, Preforks: true, app: titleTag, settings: pumaSettings},
 	"sidekiq":   {Name: "sidekiq", OneCPU: true},
 	"next":      {Name: "next", OneCPU: true},
 	"node":      {Name: "node", OneCPU: true, Runtime: true, app: scriptOf},
@@ -78,7 +79,9 @@ func Recognize(cmdline []byte) (c Command, ok bool) {
 	if end < 0 {
 		end = len(cmdline)
 	}
-	if c.Program = programOf(string(cmdline[:end])); c.Program == nil {
+	if c.Program = programOf(string(cmdline[:end])); bytes.HasSuffix(cmdline[:end], []byte("java")) && bytes.Contains(cmdline, []byte(tomcatMain)) {
+		c.Program = tomcat
+	} else if c.Program == nil {
 		return c, false
 	}
 	c.args = words(string(cmdline[end:]))

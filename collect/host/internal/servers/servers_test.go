@@ -58,6 +58,8 @@ func TestRecognize(t *testing.T) {
 		"puma: cluster worker 0: 812 [shop]":                                        "puma shop worker",
 		"/usr/bin/uwsgi_python311|--ini|/etc/uwsgi/apps-enabled/shop.ini":           "uwsgi shop",
 		"/usr/sbin/apache2|-k|start":                                                "apache2",
+		"/usr/bin/java|-Xmx1g|" + tomcatMain + "|start":                             "tomcat",
+		"java|-jar|shop.jar":                                                        "",
 		"/usr/bin/vim|gunicorn":                                                     "",
 		"nodemon":                                                                   "",
 		"":                                                                          "",
@@ -117,7 +119,12 @@ func TestSettings(t *testing.T) {
 		"/etc/apache2/ports.conf":   "Listen 80\n<IfModule ssl_module>\n\tListen [::1]:443 https\n</IfModule>\n",
 		"/etc/apache2/mods/m.conf":  "<IfModule mpm_prefork_module>\nMaxRequestWorkers 150\n</IfModule>\n<IfModule mpm_event_module>\nMaxRequestWorkers 25\n</IfModule>\n",
 		"/etc/nginx/nginx.conf":     "http { include nginx.conf; }",
-		"/etc/n.conf":               "http { server { listen 127.0.0.1:82 backlog=9; } # listen 83;\n}",
+		"/a/conf/server.xml": `<?xml version="1.0" encoding="ISO-8859-1"?><Server port="8005"><Service>
+			<!-- <Connector port="81" maxThreads="9"/> --><Connector port="8080"/><Connector port="8443" maxThreads="150"/></Service></Server>`,
+		"/b/conf/server.xml": `<Server><Service><Executor name="all" maxThreads="${threads:-40}"/>
+			<Connector executor="all" address="::1" port="${port}" maxThreads="9"/><Connector executor="all" port="82"/></Service></Server>`,
+		"/c/conf/server.xml": `<Server><Service><Connector port="81" useVirtualThreads="true"/></Service></Server>`,
+		"/etc/n.conf":        "http { server { listen 127.0.0.1:82 backlog=9; } # listen 83;\n}",
 	}
 	for _, tt := range []struct{ cmdline, app, want string }{
 		{"gunicorn|app:app", "", "127.0.0.1:8000 0x0"},
@@ -133,6 +140,11 @@ func TestSettings(t *testing.T) {
 		{"php-fpm: master process (/etc/closed.conf)", "www", "0x0 grows"},
 		{"/usr/sbin/apache2|-k|start", "", "*:80 [::1]:443 150x0 grows"},
 		{"httpd|-f|/etc/closed.conf", "", "0x0 grows"},
+		{"java|-Dcatalina.base=/a|-Dcatalina.home=/b|" + tomcatMain, "", "*:8080 1x200"},
+		{"java|-Dcatalina.home=/b|-Dport=81|" + tomcatMain, "", "[::1]:81 *:82 1x40"},
+		{"java|-Dcatalina.home=/c|" + tomcatMain, "", "*:81 1x200 async"},
+		{"java|-Dcatalina.home=/closed|" + tomcatMain, "", "0x0 async"},
+		{"puma 6.4.2 (ssl://127.0.0.1:81?key=k,unix:///run/p.sock) [shop]", "", "127.0.0.1:81 /run/p.sock 1x0"},
 		{"nginx: master process nginx -c /etc/n.conf", "", "127.0.0.1:82 0x0"},
 		{"nginx: master process nginx", "", "0x0"}, // its config includes itself
 	} {
@@ -182,13 +194,41 @@ func TestTheSizeOfAPool(t *testing.T) {
 	}
 }
 
+func TestPumasThreads(t *testing.T) {
+	const (
+		rails7 = "most = ENV.fetch(\"RAILS_MAX_THREADS\") { 5 }\nleast = ENV.fetch(\"RAILS_MIN_THREADS\") { most }\nthreads least, most\n"
+		rails8 = "threads_count = ENV.fetch(\"RAILS_MAX_THREADS\", 3)\nthreads threads_count, threads_count\n"
+	)
+	for _, tt := range []struct {
+		file, environment string
+		seen              int
+		grows             bool
+		want              int
+	}{
+		{rails7, "", 5, false, 5},
+		{rails7, "RAILS_MIN_THREADS=2\nRAILS_MAX_THREADS=12", 2, false, 12},
+		{rails8, "", 7, false, 7}, // -t 7:7
+		{rails8, "", 3, true, 0},  // -t 0:16
+		{"threads ENV.fetch('LEAST', 1), Integer(ENV['MOST'] || 16) # 4", "", 6, true, 16},
+		{"threads 0, 4", "", 6, true, 0},
+		{"threads 0, 4 * cpus", "", 2, true, 0},
+		{"", "PUMA_MAX_THREADS=9", 0, true, 9},
+	} {
+		c, _ := parse("puma 6.4.2 (tcp://0.0.0.0:3000) [shop]")
+		s := c.Settings("", tree{"config/puma.rb": tt.file, "environ": tt.environment})
+		if got := s.FitThreads(tt.seen, tt.grows); got != tt.want {
+			t.Errorf("%+v: got %d", tt, got)
+		}
+	}
+}
+
 func FuzzSettings(f *testing.F) {
-	for _, cmdline := range []string{"gunicorn|-c|/f|a:b", "uwsgi|--ini|/f", "php-fpm: master process (/f)", "httpd|-f|/f", "unicorn master -c /f"} {
+	for _, cmdline := range []string{"gunicorn|-c|/f|a:b", "uwsgi|--ini|/f", "php-fpm: master process (/f)", "httpd|-f|/f", "unicorn master -c /f", "puma 6 (tcp://:80)", "java|" + tomcatMain} {
 		f.Add(cmdline, "[www]\nlisten = 80\ninclude /f\nListen 80")
 	}
 	f.Fuzz(func(t *testing.T, cmdline, text string) {
 		if c, ok := parse(cmdline); ok {
-			if s := c.Settings("www", tree{"/f": text, "environ": text}); s.Workers < 0 || strings.ContainsAny(c.App, " =:\x1b") {
+			if s := c.Settings("www", tree{"/f": text, "config/puma.rb": text, "./conf/server.xml": text, "environ": text}); s.Workers < 0 || strings.ContainsAny(c.App, " =:\x1b") {
 				t.Errorf("%q: %v", c.App, s)
 			}
 		}

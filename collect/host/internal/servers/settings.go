@@ -32,6 +32,12 @@ type Settings struct {
 	KeepsAlive bool
 	// Buffers is set if connections are accepted before there is a worker for them.
 	Buffers bool
+	// OnlyAddresses is set if its other listeners, such as one for control, are not served by its workers.
+	OnlyAddresses bool
+	// CountsThreads is set if Threads may have been overridden, and FitThreads must be asked.
+	CountsThreads bool
+
+	leastThreads int
 }
 
 // MostWorkers sets the workers that were read against the children that its master has. It returns 0 if the number is not known.
