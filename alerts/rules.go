@@ -39,11 +39,11 @@ var rules = [...]rule{
 	{ApproachingKnee, "warning", findApproaching, describeApproaching, loadRatio},
 	{PastKnee, "critical", findPast, describePast, func(s *analyze.Status) float64 { return loadRatio(s) + s.Fullest.Used.Or(0) }},
 	{FlowImbalance, "critical", findImbalance, describeImbalance, shortfall},
-	{KneeForecast, "info", findForecast, describeForecast, func(s *analyze.Status) float64 { return -s.Capacity.TimeToKnee.Or(math.Inf(1)) }},
+	{KneeForecast, "info", findForecast, describeForecast, func(s *analyze.Status) float64 { return -timeAhead(s).Or(math.Inf(1)) }},
 	{DemandChanged, "warning", findRise, describeRise, func(s *analyze.Status) float64 { return s.Rise.After / s.Rise.Before }},
 }
 
-func loadRatio(s *analyze.Status) float64 { return s.Capacity.LoadRatio.Or(0) }
+func loadRatio(s *analyze.Status) float64 { return s.Capacity.LoadRatio.Else(byObjective(s)).Or(0) }
 
 // shortfall is the share of the arrivals that do not complete. A hang is worse than any, and worse for each request inside.
 func shortfall(s *analyze.Status) float64 {
@@ -70,7 +70,7 @@ func against(v collect.Value, fire, end float64) finding {
 
 func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
 	_, ratio := ahead(s)
-	return against(ratio, cfg.Approaching, cfg.Clear)
+	return against(byObjective(s).Else(ratio), cfg.Approaching, cfg.Clear)
 }
 
 // ahead returns the capacity and load ratio that warnings go by: those at the autoscaler's maximum, if it will get there.
@@ -104,11 +104,11 @@ func findImbalance(s *analyze.Status, _ *config.Alerts) finding {
 }
 
 func findForecast(s *analyze.Status, cfg *config.Alerts) finding {
-	if !s.Capacity.LoadRatio.IsKnown() {
+	if !byObjective(s).Else(s.Capacity.LoadRatio).IsKnown() {
 		return unknown
 	}
 	horizon := cfg.Horizon.Seconds()
-	return max(absent, against(s.Capacity.TimeToKnee.Scale(-1), -horizon, -1.5*horizon))
+	return max(absent, against(timeAhead(s).Scale(-1), -horizon, -1.5*horizon))
 }
 
 func findRise(s *analyze.Status, _ *config.Alerts) finding {
@@ -143,6 +143,9 @@ func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, messag
 	}
 	if isHostAlert(s) {
 		return describeHost(s)
+	}
+	if byObjective(s).IsKnown() {
+		return describeObjective(s, false)
 	}
 	ceiling, loadRatio := ahead(s)
 	ratio := loadRatio.Or(0)
@@ -225,6 +228,9 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 }
 
 func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message string) {
+	if byObjective(s).IsKnown() {
+		return describeObjective(s, true)
+	}
 	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
 	_, ratio := ahead(s)
 	return s.Station.Name, fmt.Sprintf("The load is at %s of %s and at its present rise gets there in about %.0f min, when %s gives out: %s.",

@@ -35,6 +35,8 @@ type Analyzer struct {
 	trend    trend
 	timeline timeline
 	weeks    weeks
+	// latencies are the response times, by load.
+	latencies latencies
 	// busiest is the station that was the fullest of any window.
 	busiest Gauge
 }
@@ -83,6 +85,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	v := a.graph.latest.Judge(a.system, &a.learner.Knowledge, now, now)
 	a.flow.observe(&iv.Requests)
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, v))
+	a.addLatencies(iv, v)
 	status := a.status(iv, v)
 	a.timeline.add(iv, momentaryRatio(&iv.Requests, &status.Capacity))
 	a.recordWeeks(iv, v, &status)

@@ -83,8 +83,10 @@ func (a *Analyzer) Report(stale bool) System {
 	if a.system.Untimed {
 		withoutRates(&s)
 	}
+	s.Summary, s.Caveats = a.summary(&s, v), a.caveats(&s, v)
+	a.describeLatency(&s, v)
 	a.describeWeeks(&s, v)
-	s.Summary, s.Caveats = a.withWeeks(a.summary(&s, v), &s), a.caveats(&s, v)
+	s.Summary = a.withWeeks(s.Summary, &s)
 	return s
 }
 

@@ -103,7 +103,7 @@ func (t *timeline) coarsen() {
 
 // History returns what the plots of the system need, less the alert episodes.
 func (a *Analyzer) History() History {
-	h := History{Curve: a.curve(), Bursts: a.burstProfile()}
+	h := History{Curve: a.curve(), Bursts: a.burstProfile(), Latencies: a.latencyCurves()}
 	if a.system.Untimed {
 		return h
 	}

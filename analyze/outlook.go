@@ -100,7 +100,11 @@ func (a *Analyzer) full(v *judge.Verdict) (limit forecast.Range, creep forecast.
 		return limit, creep, false
 	}
 	scale := most / c.Ceiling.Or(most)
-	limit = forecast.Range{Mid: most, Low: min(most, scale*c.Low.Or(most)), High: max(most, scale*c.High.Or(most))}
+	planned, low, high := a.plannedThroughput(&c, v)
+	if planned != c.Ceiling {
+		most = scale * planned.Or(0)
+	}
+	limit = forecast.Range{Mid: most, Low: min(most, scale*low.Or(most)), High: max(most, scale*high.Or(most))}
 	owner := a
 	if via := v.Ceiling().Via; via != nil {
 		owner = a.graph.bySystem[via.System().System]

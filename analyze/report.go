@@ -47,6 +47,9 @@ type System struct {
 	// Bottleneck is nil for an idle system.
 	Bottleneck *Bottleneck `json:"bottleneck"`
 	Capacity   Capacity    `json:"capacity"`
+	// Objective is nil unless one is configured. Without one, P99Doubles has the load at which the p99 is twice that at light load, if that is known.
+	Objective  *Objective `json:"objective"`
+	P99Doubles *Objective `json:"p99_doubles"`
 	// Peak and Worst are nil for an idle system, and Outlook with under about two weeks of load.
 	Peak    *Peak    `json:"peak"`
 	Worst   *Worst   `json:"worst"`
@@ -79,6 +82,10 @@ type Observed struct {
 	Goodput      collect.Value `json:"goodput"`       // the part of X that succeeded
 	ResponseTime collect.Value `json:"response_time"` // R = W/C
 	InSystem     collect.Value `json:"in_system"`     // N = W/T
+	// Percentiles are nil unless a histogram, a summary or single requests give them. Each lies between its low and its high for certain.
+	Percentiles     *Percentiles `json:"percentiles"`
+	PercentilesLow  *Percentiles `json:"percentiles_low"`
+	PercentilesHigh *Percentiles `json:"percentiles_high"`
 	// Users is the mean population that a load tool reported.
 	Users collect.Value `json:"users"`
 	// ThinkTime is Z, as given or from Z = N/X − R. It is unknown for open traffic.
@@ -285,6 +292,8 @@ type History struct {
 	Timeline []Moment
 	// Curve is throughput and response time by load level, lightest first, at most 100 points.
 	Curve []Point
+	// Latencies is the percentiles of the response time by load.
+	Latencies Latencies
 	// Hours has the busiest quarter of each hour of up to eight weeks, and Ahead the forecast from now on, a week apart.
 	Hours []Moment
 	Ahead []Forecast

@@ -19,6 +19,10 @@ type Status struct {
 	// Window is the seconds that it covers, and Counted those for which the requests, if it has a counter, are known.
 	Window, Counted float64
 	Capacity        Capacity
+	// Objective has the load against that at which the system's objective is missed. It is nil if it has none.
+	Objective *Objective
+	// Waits is the bottleneck behind Objective, which may be a callee's.
+	Waits Gauge
 	// Station is the first to give out among those of known capacity, and Fullest the most used of them now.
 	Station, Fullest Gauge
 	// Backlog is nil where flow balance cannot be judged.
@@ -68,6 +72,7 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	if a.system.HasRequests() {
 		s.Counted = a.system.Now.Requests.Duration()
 	}
+	s.Objective, s.Waits = a.objectiveStatus(&s.Capacity, v)
 	ceiling, ratio := outlook(&s.Capacity, v)
 	a.node = limitingNode(v)
 	crowded := a.crowdedNode() != nil

@@ -114,6 +114,7 @@ func (o scrape) system(name string, s *analyze.System) {
 		return
 	}
 	emit(o, o.ofSystem, s, name)
+	o.percentiles(name, s.Observed.Percentiles)
 	if s.Capacity.Basis != "" {
 		o.gauge(o.basis, oneIf(true), name, label(string(s.Capacity.Basis)))
 	}

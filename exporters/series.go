@@ -33,6 +33,7 @@ type series struct {
 	classThroughput, classResponseTime, classDemand *family
 	callVisits, callResponseTime                    *family
 	replicaShare, replicaUnbalanced                 *family
+	percentile                                      *family
 	alertFiring, sourceUp, sourceDropped            *family
 }
 
@@ -46,6 +47,7 @@ func (m *series) describe(name, help string, labels ...string) *family {
 func newSeries() *series {
 	m := &series{}
 	m.describeSystem()
+	m.describeLatency()
 	m.describeStation()
 	m.stale = m.describe("system_stale",
 		"1 while the system has had no data for a window. Its other series are then absent.", "system")

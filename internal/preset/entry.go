@@ -240,8 +240,11 @@ func (r *Rule) addTimer(timer exposition.Term, tick float64) {
 	}
 	r.choose(collect.Completions, exposition.Formula{Terms: part("_count", 1)})
 	r.choose(r.TimeQuantity(), exposition.Formula{Terms: sum})
-	if r.Call == nil {
+	if r.Kind != collect.Call {
 		r.choose(collect.Squares, exposition.Formula{Terms: part("_bucket", timer.Factor)})
+	}
+	if r.Kind == collect.Requests {
+		r.choose(Quantile, exposition.Formula{Terms: part("", timer.Factor)})
 	}
 	if r.TimeQuantity() == collect.Residence {
 		r.choose(collect.Timed, exposition.Formula{Terms: part("_count", 1)})

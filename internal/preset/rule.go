@@ -52,6 +52,8 @@ const (
 	Scraped
 	// Clue is a series that is there for a rule's amendment to look at.
 	Clue
+	// Quantile is one of a summary's.
+	Quantile
 )
 
 // Served is the kind of a rule for another service's requests, which say nothing of its own target.

@@ -45,7 +45,7 @@ type Binding struct {
 	// Call is set by a rule that reads one, and Cluster by the caller if that rule is second-hand.
 	Call    unique.Handle[preset.Call]
 	Cluster string
-	// bound is a bucket's upper bound in seconds.
+	// bound is a bucket's upper bound in seconds, or the share that a quantile is for.
 	bound float64
 	// Skipped is set for what is not the station's work, such as probes.
 	Skipped bool
@@ -88,6 +88,11 @@ func Bind(t *preset.Term, ls labels) (Binding, bool) {
 	if r.Outcome != nil && (q == collect.Completions || q == collect.Timed) {
 		b.Outcome = r.Outcome(ls)
 	}
+	if q == preset.Quantile {
+		var err error
+		b.bound, err = strconv.ParseFloat(ls.Get("quantile"), 64)
+		return b, err == nil
+	}
 	if q == collect.Squares {
 		bound, err := strconv.ParseFloat(ls.Get("le"), 64)
 		b.bound = bound * t.Factor
@@ -116,7 +121,7 @@ func partOf(r *preset.Rule, ls labels) string {
 	digest, n, only := fnv.New64a(), 0, ""
 	for _, l := range ls {
 		switch {
-		case l.Name == exposition.NameLabel, l.Name == "job", l.Name == "instance", l.Name == "le":
+		case l.Name == exposition.NameLabel, l.Name == "job", l.Name == "instance", l.Name == "le", l.Name == "quantile":
 		case r.Kind == collect.CPU && slices.Contains(modeLabels, l.Name), label.IsReplica(l.Name):
 		default:
 			n, only = n+1, l.Value

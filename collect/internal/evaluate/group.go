@@ -104,7 +104,7 @@ func (g *Group) HasOutcomes(q collect.Quantity) bool {
 func (g *Group) pick() {
 	g.keepOneSpelling()
 	for q, choices := range g.Rule.Choices {
-		if i := slices.IndexFunc(choices, g.offers); i >= 0 && q != preset.Clue {
+		if i := slices.IndexFunc(choices, g.offers); i >= 0 && q != preset.Clue && q != preset.Quantile {
 			g.Picked[q] = choices[i]
 		}
 	}

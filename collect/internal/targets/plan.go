@@ -29,6 +29,7 @@ func (f *Fleet) plan(s *stream) {
 			p.AddStation(g, s.stationOf(g, serves))
 		}
 	}
+	s.timers = p.PlanTimers(s.timers, groups, func(g *evaluate.Group) collect.Station { return s.stationOf(g, serves) })
 	s.outputs, s.facts, s.needsPlan = p.Outputs, p.Facts, false
 }
 

@@ -33,6 +33,7 @@ type stream struct {
 	routes
 	counting
 	cadence
+	latencies
 
 	inputs  map[uint64]*Input // by their labels
 	listed  []*Input          // those that have had a value, in order of appearance
@@ -131,6 +132,7 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 		sample.Readings = nil
 	default:
 		s.measuredAt = at
+		s.addLatencies(&sample)
 	}
 	sample.Placement = f.compose.placement(s)
 	s.addPod(&sample)

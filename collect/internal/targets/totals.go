@@ -50,6 +50,7 @@ func (f *Fleet) Totals(sample collect.Sample, stamped bool) collect.Sample {
 	sample.Readings = slices.DeleteFunc(sample.Readings, func(r collect.Reading) bool {
 		return r.Series.Quantity == collect.InFlight || r.Series.Quantity == collect.Queued
 	})
+	sample.Histograms = s.totalLatencies()
 	sample.Notes = append(sample.Notes, s.skippedNotes()...)
 	return sample
 }

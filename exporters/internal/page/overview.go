@@ -69,6 +69,11 @@ func (t overviewTable) Scales() bool {
 	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.Scaled != "" })
 }
 
+// Objectives reports whether any row has one.
+func (t overviewTable) Objectives() bool {
+	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.Objective != "" })
+}
+
 func (a atlas) table(systems []*analyze.System) (t overviewTable) {
 	for _, s := range systems {
 		t = append(t, newOverviewRow(s, a.link(s)))
@@ -77,12 +82,12 @@ func (a atlas) table(systems []*analyze.System) (t overviewTable) {
 }
 
 type overviewRow struct {
-	Name, Link, Load, Bar, Throughput, Capacity, Scaled, Bottleneck, State, Severity string
+	Name, Link, Objective, Load, Bar, Throughput, Capacity, Scaled, Bottleneck, State, Severity string
 }
 
 func newOverviewRow(s *analyze.System, link string) overviewRow {
 	row := overviewRow{
-		Name: s.Name, Link: link, Load: present.Load(s), Throughput: present.Rate(s.Capacity.Throughput),
+		Name: s.Name, Link: link, Objective: present.ObjectiveLoad(s), Load: present.Load(s), Throughput: present.Rate(s.Capacity.Throughput),
 		Capacity: present.Capacity(s), Scaled: present.Scaled(s), Bottleneck: present.Bottleneck(s), State: present.State(s), Severity: severity(s),
 	}
 	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {

@@ -30,6 +30,7 @@ type systemView struct {
 	Advice              []collect.Note
 
 	Map       *mapView
+	Latency   *latencyView
 	Knee      *kneeView
 	Ranking   *rankingView
 	Breakdown *breakdownView
@@ -85,7 +86,8 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		ID: id, model: m,
 		Name: s.Name, Span: present.Span(s), Summary: s.Summary,
 		Firing: episodes(s, firing), Figures: keyFigures(s), NextStep: newNextStep(s), Advice: s.Advice,
-		Knee: newKneeView(s, history.Curve, m), Ranking: newRankingView(s), Breakdown: newBreakdownView(s),
+		Latency: newLatencyView(s, &history.Latencies),
+		Knee:    newKneeView(s, history.Curve, m), Ranking: newRankingView(s), Breakdown: newBreakdownView(s),
 		Timeline: newTimelineView(s, history), Ended: episodes(s, ended[:min(len(ended), maxEnded)]), AllEnded: len(ended),
 		Facts: []factGroup{
 			{"Observed", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
@@ -133,6 +135,9 @@ func keyFigures(s *analyze.System) []present.Fact {
 	}
 	scaled := present.Fact{Label: "Fully scaled", Value: present.ScaledCapacity(s), Note: "load ratio " + present.ScaledLoad(s) + " at the autoscalers' maximum"}
 	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, scaled, now, first}
+	if s.Objective != nil {
+		figures = append(present.ObjectiveFacts(s), figures...)
+	}
 	return slices.DeleteFunc(figures, func(f present.Fact) bool { return f.Value == units.Unknown })
 }
 

@@ -93,6 +93,10 @@ func LoadMeaning(s *analyze.System) string {
 
 // CapacityFacts lists what is known of the limit and how near it was in the last window.
 func CapacityFacts(s *analyze.System) []Fact {
+	return append(ObjectiveFacts(s), saturationFacts(s)...)
+}
+
+func saturationFacts(s *analyze.System) []Fact {
 	c := s.Capacity
 	return knownFacts(
 		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The throughput at which the first station saturates."},
@@ -125,6 +129,10 @@ func goodput(o analyze.Observed) string {
 
 // ObservedFacts lists what was measured at the system's boundary.
 func ObservedFacts(s *analyze.System) []Fact {
+	return append(meanFacts(s), percentileFacts(&s.Observed)...)
+}
+
+func meanFacts(s *analyze.System) []Fact {
 	o := s.Observed
 	return knownFacts(
 		Fact{"Arrival rate", "λ", Rate(o.ArrivalRate), total(o.Arrivals, "arrived"), "Requests that arrive each second."},

@@ -71,6 +71,9 @@ func Headline(sorted []*analyze.System) string {
 		text += " and " + units.Count(float64(stale)) + " with no data"
 	}
 	for _, s := range sorted {
+		if words := objectiveHeadline(s); words != "" {
+			return text + ". " + words + "."
+		}
 		if s.Capacity.LoadRatio.IsKnown() {
 			text += ". The least headroom is on " + s.Name + ", with a load ratio of " + Load(s)
 			if Scales(s) {

@@ -17,9 +17,9 @@ const (
 	leastListed = 10
 )
 
-// Outlook returns the load ratio that headroom goes by: that at the autoscalers' maximum, if there are any.
+// Outlook returns the load ratio that headroom goes by: that against the objective and at the autoscalers' maximum, if there are any.
 func Outlook(s *analyze.System) collect.Value {
-	return s.Capacity.ScaledLoadRatio.Else(s.Capacity.LoadRatio)
+	return objectiveOutlook(s).Else(s.Capacity.ScaledLoadRatio).Else(s.Capacity.LoadRatio)
 }
 
 // ByHeadroom returns the systems with the least headroom first. Those with no load ratio come last.

@@ -120,6 +120,7 @@ func (l overviewLayout) table(systems []*analyze.System) string {
 		cell         func(*analyze.System) string
 	}{
 		{"System", "l", true, func(s *analyze.System) string { return s.Name }},
+		{"Objective", "r", slices.ContainsFunc(systems, present.HasObjective), present.ObjectiveLoad},
 		{"Load ratio", "r", true, l.load},
 		{"Throughput", "r", !l.noThroughput, func(s *analyze.System) string { return present.Rate(s.Capacity.Throughput) }},
 		{"Capacity", "r", true, present.Capacity},

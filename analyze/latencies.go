@@ -1,0 +1,346 @@
+package analyze
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/latency"
+	"github.com/oplawd/oplawd/internal/percentile"
+)
+
+// These are judgements.
+const (
+	// Response times are set against the load in blocks of leastBlockSeconds and leastBlockRequests, which gives the load to 10%.
+	// A block is cut short at a quarter of the window.
+	leastBlockSeconds, leastBlockRequests = 5, 100
+	// A Prometheus server is asked for histograms less often than for counters. One covers about the last histogramCover
+	// seconds, and stands for the window until it is histogramLife old.
+	histogramCover, histogramLife = 90, 300
+	// A request that computes for longer than a scheduler's timeSlice shares the CPU with those that come meanwhile.
+	timeSlice = 0.003
+	// A pool that gives out no sooner than heldFor times another station only moves that one's queue.
+	heldFor = 0.85
+)
+
+// latencies keeps the distribution of a system's response times: lately, in all, and by load.
+type latencies struct {
+	open latencyBlock
+	// recent are the blocks of the window, and whole is all the blocks of a trace.
+	recent []percentile.Level
+	whole  []collect.Bucket
+	levels percentile.Levels
+	// measured is set once a source has given a distribution.
+	measured bool
+
+	// The levels hold for so many servers in the role that gives out first, and for the cost since changedAt.
+	bottleneck *running.Role
+	servers    float64
+	changedAt  time.Time
+	warning    objectiveWatch
+}
+
+type latencyBlock struct {
+	load, response stats.Mean
+	buckets        []collect.Bucket
+	// spoiled is set if the load is not known, or requests were turned away.
+	spoiled bool
+}
+
+func (b *latencyBlock) level(age float64) percentile.Level {
+	l := percentile.Level{Throughput: b.load.Value(), Seconds: b.load.Weight, Mean: b.response.Value(), Buckets: b.buckets, Seen: age}
+	if b.spoiled {
+		l.Throughput = 0
+	}
+	return l
+}
+
+// addLatencies takes an interval, and the verdict on the system's own stations at its end.
+func (a *Analyzer) addLatencies(iv *derive.Interval, v *judge.Verdict) {
+	ls, buckets := &a.latencies, iv.Latencies
+	requests, response := iv.Requests.Total(collect.Completions).Or(0), iv.Requests.ResponseTime()
+	if ls.measured = ls.measured || len(buckets) > 0; !ls.measured {
+		if o := a.objective(); !o.IsSet() || o.Quantile != latency.Mean {
+			return
+		}
+		buckets = aroundMean(response.Or(0), requests)
+	}
+	b := &ls.open
+	if len(b.buckets) == 0 && b.load.Weight+iv.Duration() > histogramCover {
+		*b = latencyBlock{}
+	}
+	x, counted := running.Throughput(&iv.Requests).Get()
+	b.load.Add(x/a.system.CountedShare(), iv.Duration())
+	if r, ok := response.Get(); ok {
+		b.response.Add(r, requests)
+	}
+	b.spoiled = b.spoiled || !counted || iv.Partial || iv.Untimed || v.Overload.Strain == learn.Shedding
+	b.buckets = latency.Merge(b.buckets, buckets)
+	seconds := b.load.Weight / running.DurationTolerance
+	if len(buckets) > 0 && (seconds >= a.cfg.Window.Seconds()/4 || seconds >= leastBlockSeconds && b.load.Sum >= leastBlockRequests) {
+		a.closeLatencies(v)
+	}
+}
+
+// aroundMean stands in for the distribution where only its mean is known, and only its mean is asked about: an exponential one.
+func aroundMean(mean, requests float64) (buckets []collect.Bucket) {
+	low := 0.0
+	for high := 0.25; high <= 16 && mean > 0; low, high = high, 2*high {
+		// The bounds are powers of two, so that those of different means add up.
+		unit := math.Exp2(math.Round(math.Log2(mean)))
+		buckets = append(buckets, collect.Bucket{Low: low * unit, High: high * unit, Count: requests * (math.Exp(-low*unit/mean) - math.Exp(-high*unit/mean))})
+	}
+	return buckets
+}
+
+func (a *Analyzer) closeLatencies(v *judge.Verdict) {
+	ls := &a.latencies
+	block := ls.open.level(a.system.Age)
+	if ls.open = (latencyBlock{}); a.system.Trace {
+		ls.whole = latency.Merge(ls.whole, block.Buckets)
+	}
+	ls.recent = append(slices.DeleteFunc(ls.recent, func(l percentile.Level) bool { return !a.inWindow(&l) }), block)
+	capacity := ls.warning.capacity.Or(math.Inf(1))
+	if !ls.warning.inCallee {
+		capacity = capacityOf(v)
+		a.followChanges(v, len(a.callees()) == 0 || ls.warning.capacity.IsKnown())
+	}
+	ls.levels.Add(block, capacity)
+}
+
+func (a *Analyzer) inWindow(l *percentile.Level) bool {
+	return a.system.Age-l.Seen+l.Seconds/2 <= a.cfg.Window.Seconds()
+}
+
+// capacityOf returns a verdict's capacity, or infinity if it has none.
+func capacityOf(v *judge.Verdict) float64 {
+	if v.Lack != judge.LacksNothing || !v.Limits[0].Known() {
+		return math.Inf(1)
+	}
+	return v.Limits[0].Throughput
+}
+
+// followChanges keeps the levels true to the system as it is now. With more servers at the bottleneck, each stands for that much more
+// throughput. After a change in cost they are void, and so after any change if the verdict is not sure to have the bottleneck.
+func (a *Analyzer) followChanges(v *judge.Verdict, sure bool) {
+	ls := &a.latencies
+	serversOf := func(l *judge.Limit) (servers float64) {
+		for i := range l.Parts {
+			servers += l.Parts[i].Servers
+		}
+		return servers
+	}
+	changedAt, resized := a.lastChange(), 1.0
+	for _, r := range v.Reached {
+		if at := a.graph.analyzerOf(r.Verdict).lastChange(); at.After(changedAt) {
+			changedAt = at
+		}
+	}
+	if i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Role == ls.bottleneck }); i >= 0 && ls.bottleneck != nil {
+		resized = serversOf(&v.Limits[i]) / ls.servers
+	}
+	const noticeable = 0.01 // the servers of a machine are a mean, which rounding moves
+	switch resize := math.Abs(resized-1) > noticeable; {
+	case changedAt.After(ls.changedAt) || resize && !sure:
+		ls.levels, ls.changedAt, ls.warning.due = percentile.Levels{}, changedAt, 0
+	case resize:
+		ls.levels.Rescale(resized)
+		ls.warning.throughput = ls.warning.throughput.Scale(resized)
+	}
+	if first := v.Ceiling(); first != nil && serversOf(first) > 0 {
+		ls.bottleneck, ls.servers = first.Role, serversOf(first)
+	}
+}
+
+func (a *Analyzer) lastChange() (at time.Time) {
+	if changes := a.learner.Changes; len(changes) > 0 {
+		return changes[len(changes)-1].At
+	}
+	return at
+}
+
+// window returns the requests of the last window as one level.
+func (a *Analyzer) window() (all percentile.Level) {
+	ls := &a.latencies
+	all.Buckets, all.Mean = latency.Merge(nil, ls.open.buckets), a.system.Now.Requests.ResponseTime().Or(0)
+	for i, l := range slices.Backward(ls.recent) {
+		stands := i == len(ls.recent)-1 && len(all.Buckets) == 0 && a.system.Age-l.Seen < histogramLife && all.Mean > 0
+		if a.inWindow(&l) || stands {
+			all.Buckets = latency.Merge(all.Buckets, l.Buckets)
+		}
+	}
+	return all
+}
+
+// Percentiles are the response times within which so many in a hundred requests ended.
+type Percentiles struct {
+	P50 collect.Value `json:"p50"`
+	P90 collect.Value `json:"p90"`
+	P95 collect.Value `json:"p95"`
+	P99 collect.Value `json:"p99"`
+}
+
+func percentilesOf(at func(q float64) collect.Value) *Percentiles {
+	return &Percentiles{at(0.5), at(0.9), at(0.95), at(0.99)}
+}
+
+// setPercentiles gives those of the whole trace, or of the window.
+func (a *Analyzer) setPercentiles(o *Observed) {
+	ls := &a.latencies
+	if !ls.measured {
+		return
+	}
+	buckets := a.window().Buckets
+	if a.system.Trace {
+		buckets = latency.Merge(slices.Clone(ls.whole), ls.open.buckets)
+	}
+	if len(buckets) == 0 {
+		return
+	}
+	found := map[float64]latency.Percentile{}
+	o.Percentiles = percentilesOf(func(q float64) collect.Value { found[q] = latency.Quantile(buckets, q); return found[q].Estimate })
+	o.PercentilesLow = percentilesOf(func(q float64) collect.Value { return found[q].Low })
+	o.PercentilesHigh = percentilesOf(func(q float64) collect.Value { return found[q].High })
+}
+
+// latencyModel returns the model that predicts percentiles, and the limit that each of its stations is of. It is nil with too few requests.
+func (a *Analyzer) latencyModel(v *judge.Verdict) (*percentile.Model, []*judge.Limit) {
+	steps := a.latencies.levels.Steps(capacityOf(v))
+	if len(steps) == 0 {
+		return nil, nil
+	}
+	stations, limits := a.queues(v)
+	return percentile.New(stations, steps), limits
+}
+
+// queues returns the stations at which a verdict's requests wait, each wait once, and the limit that each is of.
+func (a *Analyzer) queues(v *judge.Verdict) (stations []percentile.Station, limits []*judge.Limit) {
+	if math.IsInf(capacityOf(v), 1) {
+		return nil, nil
+	}
+	type machine struct {
+		via  *judge.Reach
+		site string
+	}
+	computing := map[machine]bool{}
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		if !l.Known() || !(l.Demand > 0) || l.Role != nil && (l.Role.Layered || l.Role.Computes && computing[machine{l.Via, l.Role.Site}]) || movesQueue(l, v) {
+			continue
+		}
+		if l.Role != nil && l.Role.Computes {
+			computing[machine{l.Via, l.Role.Site}] = true
+		}
+		for _, s := range a.queuesOf(l) {
+			stations, limits = append(stations, s), append(limits, l)
+		}
+	}
+	// The verdict's capacity stands, even where a station that was left out is what gives it.
+	if i := slices.IndexFunc(limits, func(l *judge.Limit) bool { return l.Throughput*heldFor <= v.Limits[0].Throughput }); i >= 0 {
+		stations[i].Demand *= stations[i].Saturation() / min(stations[i].Saturation(), v.Limits[0].Throughput)
+	}
+	return stations, limits
+}
+
+// movesQueue reports whether a limit is a pool that fills because its holders wait at another station.
+func movesQueue(pool *judge.Limit, v *judge.Verdict) bool {
+	return pool.Holds() && slices.ContainsFunc(v.Limits, func(l judge.Limit) bool {
+		inside := l.Via == pool.Via || l.Via != nil && (pool.Via == nil || l.Via.Depth > pool.Via.Depth)
+		return l.Known() && !l.Holds() && inside && heldFor*l.Throughput <= pool.Throughput && l.Demand < pool.Demand*float64(len(pool.Parts))
+	})
+}
+
+// queuesOf returns a limit's instance that gives out first, and the mean of its others if it has any.
+func (a *Analyzer) queuesOf(l *judge.Limit) []percentile.Station {
+	var all percentile.Station
+	for i := range l.Parts {
+		p := &l.Parts[i]
+		all.Demand, all.Servers, all.Background = all.Demand+p.Demand, all.Servers+p.Servers, all.Background+p.Background
+	}
+	first := percentile.Station{Servers: l.Servers, Background: l.Background, Demand: l.Demand, Visits: l.Demand / all.Demand, Variability: percentile.Unknown}
+	owner := a.system
+	if l.Via != nil {
+		owner = l.Via.System()
+	}
+	if l.Instance != nil {
+		var u running.Usage
+		l.Instance.Over(owner.Covered(), &u)
+		if visits := u.PerRequest(u.Throughput()).Or(0); visits > 0 && !l.Role.Parallel {
+			first.Visits = visits
+		}
+		first.Variability = l.Role.Variability().Or(percentile.Unknown)
+	}
+	if l.Via != nil {
+		first.Visits *= l.Via.Visits
+	}
+	first.Shared = l.Role != nil && l.Role.Machine && first.Demand/first.Visits > timeSlice
+	rest, others := first, float64(len(l.Parts)-1)
+	if others == 0 || !(all.Demand > l.Demand) {
+		return []percentile.Station{first}
+	}
+	rest.Copies, rest.Demand = others, all.Demand-l.Demand
+	rest.Servers, rest.Background, rest.Visits = (all.Servers-l.Servers)/others, (all.Background-l.Background)/others, first.Visits*rest.Demand/l.Demand
+	return []percentile.Station{first, rest}
+}
+
+// A LatencyPoint is the percentiles at one throughput.
+type LatencyPoint struct {
+	Throughput float64
+	Percentiles
+	// Objective is the percentile, or the mean, that the objective is about.
+	Objective collect.Value
+}
+
+// Latencies is the percentiles against throughput, lightest first.
+type Latencies struct {
+	// Measured has a point for each level of load. Low and High say how far the buckets leave each open.
+	Measured, Low, High []LatencyPoint
+	// Predicted runs from no load to near the capacity.
+	Predicted []LatencyPoint
+}
+
+// latencyCurves returns what the plot of percentiles needs.
+func (a *Analyzer) latencyCurves() (curves Latencies) {
+	if !a.latencies.measured || a.system.Untimed {
+		return curves
+	}
+	v, o := a.verdict(), a.objective()
+	point := func(x float64, at func(q float64) collect.Value) LatencyPoint {
+		p := LatencyPoint{Throughput: x, Percentiles: *percentilesOf(at)}
+		if o.IsSet() {
+			p.Objective = at(o.Quantile)
+		}
+		return p
+	}
+	for _, l := range a.latencies.levels.Steps(capacityOf(v)) {
+		if l.Requests() < leastBlockRequests {
+			continue
+		}
+		of := func(q float64) latency.Percentile {
+			if mean := collect.Known(l.Mean); q == latency.Mean {
+				return latency.Percentile{Low: mean, Estimate: mean, High: mean}
+			}
+			p := latency.Quantile(l.Buckets, q)
+			p.Estimate = percentile.Likeliest(l, q)
+			return p
+		}
+		curves.Measured = append(curves.Measured, point(l.Throughput, func(q float64) collect.Value { return of(q).Estimate }))
+		curves.Low = append(curves.Low, point(l.Throughput, func(q float64) collect.Value { return of(q).Low }))
+		curves.High = append(curves.High, point(l.Throughput, func(q float64) collect.Value { return of(q).High }))
+	}
+	if model, limits := a.latencyModel(v); model != nil && len(limits) > 0 {
+		const points = 50
+		predict := model.Curve(o)
+		for i := range points {
+			x := capacityOf(v) * float64(i) / points
+			curves.Predicted = append(curves.Predicted, point(x, func(q float64) collect.Value { return predict(x, q) }))
+		}
+	}
+	return curves
+}

@@ -1,0 +1,348 @@
+package analyze
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/latency"
+	"github.com/oplawd/oplawd/internal/percentile"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// An Objective is a promise about response times, and the load at which it is broken.
+type Objective struct {
+	// Quantile is a share such as 0.99. It is unknown for an objective on the mean.
+	Quantile collect.Value `json:"quantile"`
+	Seconds  float64       `json:"seconds"`
+	// Throughput is that at which it is missed, or 0 if it is even at light load. Low and High are a 90% interval.
+	Throughput collect.Value `json:"throughput"`
+	Low        collect.Value `json:"low"`
+	High       collect.Value `json:"high"`
+	Basis      Basis         `json:"basis"`
+	// LoadRatio is the load of the last window over Throughput, and ScaledLoadRatio the same with every autoscaler at its maximum.
+	LoadRatio       collect.Value `json:"load_ratio"`
+	ScaledLoadRatio collect.Value `json:"scaled_load_ratio"`
+	// Met is whether it held in the last window. It is nil if the buckets cannot tell.
+	Met *bool `json:"met"`
+	// TimeToMiss is the seconds until the trend of the load reaches Throughput, if it is rising.
+	TimeToMiss collect.Value `json:"time_to_miss"`
+}
+
+// Name returns what the promise is about: "p99" or "mean".
+func (o *Objective) Name() string {
+	return latency.Objective{Quantile: o.Quantile.Or(latency.Mean)}.Name()
+}
+
+// String returns the promise in words: "p99 under 300 ms".
+func (o *Objective) String() string {
+	return latency.Objective{Quantile: o.Quantile.Or(latency.Mean), Seconds: o.Seconds}.String()
+}
+
+// plannedThroughput returns the throughput that the system is planned against at its present size, with its 90% interval:
+// that at which its objective is missed, or else its capacity. An objective that no load meets cannot be planned against.
+func (a *Analyzer) plannedThroughput(c *Capacity, v *judge.Verdict) (throughput, low, high collect.Value) {
+	if goal := a.objective(); goal.IsSet() {
+		model, _ := a.latencyModel(v)
+		if o, _ := a.limitOf(goal, model, c, v); o.Throughput.Or(0) > 0 {
+			return o.Throughput, o.Low, o.High
+		}
+	}
+	return c.Ceiling, c.Low, c.High
+}
+
+// objective returns the system's, which is not set if it has none or counts no requests.
+func (a *Analyzer) objective() latency.Objective {
+	if w := &a.latencies.warning; a.system.Objective != w.text {
+		*w = objectiveWatch{text: a.system.Objective}
+		w.goal, _ = latency.ParseObjective(string(w.text))
+	}
+	if !a.system.HasRequests() {
+		return latency.Objective{}
+	}
+	return a.latencies.warning.goal
+}
+
+func newObjective(goal latency.Objective) *Objective {
+	o := &Objective{Seconds: goal.Seconds}
+	if goal.Quantile != latency.Mean {
+		o.Quantile = collect.Known(goal.Quantile)
+	}
+	return o
+}
+
+// setLoad sets the figures that follow from the throughput at which the objective is missed, and from the load now.
+func (a *Analyzer) setLoad(o *Objective, c *Capacity, v *judge.Verdict) {
+	load := collect.Known(v.Throughput())
+	if !c.Closed {
+		load = c.LoadRatio.Mul(c.Ceiling).Else(load)
+	}
+	if o.LoadRatio = load.Div(o.Throughput); o.LoadRatio.IsKnown() && c.Closed && c.LoadRatio.Or(0) > 1 {
+		o.LoadRatio = collect.Known(max(o.LoadRatio.Or(0), c.LoadRatio.Or(0))) // more users add nothing to the throughput
+	}
+	o.ScaledLoadRatio = o.LoadRatio.Mul(c.Ceiling).Div(c.ScaledThroughput)
+	ceiling, _ := outlook(c, v)
+	growth := ceiling.Div(c.Ceiling).Or(1)
+	o.TimeToMiss = a.timeToKnee(o.Throughput.Scale(growth), o.LoadRatio.Scale(1/growth))
+}
+
+// describeLatency adds the percentiles and the objective to a report that has all else.
+func (a *Analyzer) describeLatency(s *System, v *judge.Verdict) {
+	a.setPercentiles(&s.Observed)
+	goal := a.objective()
+	if !goal.IsSet() && !a.latencies.measured {
+		return
+	}
+	model, _ := a.latencyModel(v)
+	if !goal.IsSet() {
+		if model != nil {
+			s.P99Doubles = a.doubling(model, s, v)
+		}
+		return
+	}
+	o, basis := a.limitOf(goal, model, &s.Capacity, v)
+	s.Objective = o
+	s.Summary = a.withObjective(s, v, basis, model)
+	s.Caveats = append(a.objectiveCaveats(s, basis), s.Caveats...)
+}
+
+// doubling returns the load at which the p99 is twice that at light load, if that is known.
+func (a *Analyzer) doubling(model *percentile.Model, s *System, v *judge.Verdict) *Objective {
+	const p99 = 0.99
+	if light, ok := model.Light(p99).Get(); ok && light > 0 {
+		if o, _ := a.limitOf(latency.Objective{Quantile: p99, Seconds: 2 * light}, model, &s.Capacity, v); o.Throughput.Or(0) > 0 {
+			return o
+		}
+	}
+	return nil
+}
+
+func (a *Analyzer) limitOf(goal latency.Objective, model *percentile.Model, c *Capacity, v *judge.Verdict) (*Objective, percentile.Basis) {
+	o := newObjective(goal)
+	if met, known := percentile.Meets(a.window(), goal); known && (a.latencies.measured || goal.Quantile == latency.Mean) {
+		o.Met = &met
+	}
+	if model == nil || !a.latencies.measured && goal.Quantile != latency.Mean {
+		return o, percentile.TooFew
+	}
+	// An interval of no width would save the work on the other doubts too.
+	l := model.Limit(goal, min(c.Low.Div(c.MaxThroughput).Or(1), 1-1e-6), max(1, c.High.Div(c.MaxThroughput).Or(1)))
+	o.Throughput, o.Low, o.High = l.Throughput, l.Low, l.High
+	switch l.Basis {
+	case percentile.Predicted:
+		o.Basis = BasisExtrapolated
+	case percentile.Measured:
+		o.Basis = BasisObserved
+	case percentile.Never:
+		o.Basis, o.Throughput = BasisObserved, collect.Known(0)
+	case percentile.AtLeast:
+		o.Basis = BasisLowerBound
+	default:
+	}
+	a.setLoad(o, c, v)
+	return o, l.Basis
+}
+
+// withObjective returns the summary, with the objective ahead of what it said of saturation.
+func (a *Analyzer) withObjective(s *System, v *judge.Verdict, basis percentile.Basis, model *percentile.Model) string {
+	o, goal := s.Objective, a.objective()
+	missedNow := o.Met != nil && !*o.Met
+	var text string
+	switch basis {
+	case percentile.Never:
+		text = fmt.Sprintf("%s misses %s even at light load", s.Name, o)
+		if light, ok := model.Light(goal.Quantile).Get(); ok && light > o.Seconds {
+			text += fmt.Sprintf(", where it takes about %s", units.Seconds(light))
+		}
+		text += ", so more capacity will not help." + whereTimeGoes(s)
+	case percentile.Predicted, percentile.Measured:
+		text = fmt.Sprintf("%s keeps %s up to about %s (%s to %s)", s.Name, o, units.Rate(o.Throughput.Or(0)), units.Number(o.Low.Or(0)), units.Number(o.High.Or(0)))
+		if basis == percentile.Measured {
+			text = strings.Replace(text, " keeps "+o.String(), " was seen to keep "+o.String(), 1)
+		}
+		if ratio, ok := o.LoadRatio.Get(); ok {
+			text += fmt.Sprintf(", and %s %s of that", strings.TrimPrefix(a.itIsAt(), "It "), units.RoughPercent(ratio))
+		}
+		text += "."
+		if missedNow {
+			text += a.whyMissed(s, v)
+		}
+	case percentile.AtLeast:
+		text = fmt.Sprintf("%s has kept %s up to %s, the most at which that is sure.", s.Name, o, units.Rate(o.Low.Or(0)))
+		if missedNow {
+			text += a.whyMissed(s, v)
+		}
+	case percentile.AtMost:
+		text = fmt.Sprintf("%s missed %s at every load seen, from %s up.", s.Name, o, units.Rate(o.High.Or(0)))
+	default:
+		if !missedNow {
+			return s.Summary
+		}
+		text = fmt.Sprintf("%s missed %s in the last window.", s.Name, o)
+	}
+	if rest, ok := strings.CutPrefix(s.Summary, s.Name+" "); ok {
+		return text + " It " + rest
+	}
+	return text + " " + s.Summary
+}
+
+// whyMissed says of an objective that is missed now whether the load is to blame.
+func (a *Analyzer) whyMissed(s *System, v *judge.Verdict) string {
+	o := s.Objective
+	load := o.LoadRatio.Mul(o.Throughput).Or(v.Throughput())
+	if load >= min(o.Low.Or(0), a.cfg.Alerts.Approaching*o.Throughput.Or(math.Inf(1))) && !a.latencies.levels.InSpell() || v.Overload.PastKnee() {
+		return " The objective is missed now."
+	}
+	suspect := "look for a slow dependency"
+	if calls := a.callsOver(v); calls != "" {
+		suspect = calls
+	}
+	return " The objective is missed now, but not for the load: " + suspect + "."
+}
+
+// callsOver names the callee in which the requests of the last window spent most of their time, if there is one.
+func (a *Analyzer) callsOver(v *judge.Verdict) string {
+	name, seconds := slowestCall(v)
+	if seconds < v.Over.Requests.ResponseTime().Or(math.Inf(1))/2 {
+		return ""
+	}
+	return fmt.Sprintf("calls to %s take %s a request", name, units.Seconds(seconds))
+}
+
+// whereTimeGoes names what takes the most of a request's time.
+func whereTimeGoes(s *System) string {
+	total, ok := s.Observed.ResponseTime.Get()
+	if !ok {
+		return ""
+	}
+	// The replicas of one station are one place.
+	seconds, names := map[string]float64{"something unmeasured": s.Observed.UnmeasuredTime.Or(total)}, []string{"something unmeasured"}
+	for _, d := range s.Stations {
+		name := d.Name
+		if d.Kind != collect.Call && s.Replicas != nil {
+			name = name[strings.LastIndexByte(name, '/')+1:]
+		}
+		if name = (Gauge{Name: name, Kind: d.Kind}).Subject(); d.Kind == collect.Call {
+			name = "calls to " + d.Name
+		}
+		if _, listed := seconds[name]; !listed {
+			names = append(names, name)
+		}
+		seconds[name] += d.Residence.Or(0)
+	}
+	slices.SortStableFunc(names, func(a, b string) int { return int(math.Copysign(1, seconds[b]-seconds[a])) })
+	var parts []string
+	for _, name := range names[:min(len(names), 2)] {
+		if seconds[name] >= total/10 {
+			parts = append(parts, fmt.Sprintf("%s to %s", units.Seconds(min(total, seconds[name])), name))
+		}
+	}
+	if len(parts) == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" Of a mean of %s, %s.", units.Seconds(total), strings.Replace(strings.Join(parts, " and "), " to ", " goes to ", 1))
+}
+
+// objectiveCaveats says what keeps the objective from being judged well.
+func (a *Analyzer) objectiveCaveats(s *System, basis percentile.Basis) notes {
+	n, o, goal := notes{}, s.Objective, a.objective()
+	switch {
+	case goal.Quantile == latency.Mean && !s.Observed.ResponseTime.IsKnown():
+		n.add("objective-unmeasured", "The objective, %s, cannot be judged, as no response time is measured. Add a timer to the service, or durations to its log.", o)
+		return n
+	case goal.Quantile != latency.Mean && !a.latencies.measured:
+		n.add("objective-unmeasured", "The objective, %s, cannot be judged, as only means are measured. Export a histogram of response times, "+
+			"give a log with durations, or set an objective for the mean.", o)
+		return n
+	case basis == percentile.TooFew && !a.system.Untimed:
+		n.add("objective-few-requests", "There are too few requests yet to say at what load %s is missed. It takes about %s at loads short of saturation.",
+			o, units.Count(percentile.RequestsNeeded(goal.Quantile)))
+	}
+	buckets := a.window().Buckets
+	i := slices.IndexFunc(buckets, func(b collect.Bucket) bool { return b.Low*closeBound < o.Seconds && b.High > o.Seconds*closeBound })
+	bound := fmt.Sprintf("Add a bucket at %s (le=%q in seconds)", units.Seconds(o.Seconds), collect.Known(o.Seconds))
+	switch {
+	case goal.Quantile == latency.Mean:
+	case i >= 0 && math.IsInf(buckets[i].High, 1) || basis == percentile.Unbounded:
+		n.add("objective-past-buckets", "The objective lies past the histogram's last bound, so it cannot tell which slow requests miss it. %s.", bound)
+	case i >= 0:
+		n.add("objective-between-buckets", "The objective lies inside the bucket from %s to %s, so the share that misses it is an estimate. %s.",
+			units.Seconds(buckets[i].Low), units.Seconds(buckets[i].High), bound)
+	}
+	return n
+}
+
+// A bound within the ratio closeBound of an objective is as good as on it.
+const closeBound = 1.05
+
+// An objectiveWatch holds the throughput at which the objective is missed, for alerts. It takes too long to work out for each interval.
+type objectiveWatch struct {
+	text config.Objective
+	goal latency.Objective
+	// throughput, capacity and the scaled capacity are as of the last review. first is the bottleneck then, and inCallee is set if that was another system's.
+	throughput, capacity, scaled collect.Value
+	first                        Gauge
+	inCallee                     bool
+	// due is the system's age at the next review.
+	due float64
+}
+
+// A review comes after reviewShare of the time seen so far, within these seconds.
+const reviewShare, shortestReview, longestReview = 0.05, leastBlockSeconds, 300
+
+// objectiveStatus returns what alerts need of the objective, or nil, and where the requests wait. v is the verdict on the system's own stations.
+func (a *Analyzer) objectiveStatus(c *Capacity, v *judge.Verdict) (*Objective, Gauge) {
+	goal, w := a.objective(), &a.latencies.warning
+	switch {
+	case !goal.IsSet():
+		return nil, Gauge{}
+	case a.system.Age < w.due:
+	case len(a.callees()) == 0:
+		a.review(v)
+	default:
+		// A verdict through callees needs those on all systems, so all that need one take it now.
+		for _, other := range a.graph.analyzers {
+			if other.objective().IsSet() && len(other.callees()) > 0 && other.system.Now.Intervals > 0 {
+				through := other.verdict()
+				other.followChanges(through, true)
+				other.review(through)
+			}
+		}
+	}
+	o := newObjective(goal)
+	o.Throughput = w.throughput
+	if a.setLoad(o, c, v); w.inCallee {
+		o.ScaledLoadRatio = o.LoadRatio.Mul(w.capacity).Div(w.scaled)
+		o.TimeToMiss = a.timeToKnee(o.Throughput.Mul(w.scaled.Div(w.capacity).Else(collect.Known(1))), o.ScaledLoadRatio.Else(o.LoadRatio))
+	}
+	return o, w.first
+}
+
+func (a *Analyzer) review(v *judge.Verdict) {
+	w := &a.latencies.warning
+	w.due = a.system.Age + stats.Clamp(reviewShare*a.system.Age, shortestReview, longestReview)
+	w.throughput, w.capacity, w.scaled = collect.Value{}, collect.Known(capacityOf(v)), a.capacity(v).ScaledThroughput
+	if w.first, w.inCallee = (Gauge{}), false; w.capacity.IsKnown() {
+		w.first, w.inCallee = Gauge{Name: v.Limits[0].Name, Kind: v.Limits[0].Kind}, v.Limits[0].Via != nil
+	}
+	if model, _ := a.latencyModel(v); model != nil && (a.latencies.measured || w.goal.Quantile == latency.Mean) {
+		w.throughput = model.Limit(w.goal, 1, 1).Throughput
+	}
+}
+
+// slowestCall returns the callee that a request of the last window spent the most time in.
+func slowestCall(v *judge.Verdict) (name string, seconds float64) {
+	var u running.Usage
+	for _, r := range v.Roles {
+		if r.Instances[0].Over(v.Over, &u); r.Calls && u.PerRequest(u.Population()).Or(0) > seconds {
+			name, seconds = r.Name, u.PerRequest(u.Population()).Or(0)
+		}
+	}
+	return name, seconds
+}
