@@ -11,11 +11,12 @@ const (
 	KneeForecast    = "OplawdKneeForecast"
 	DemandChanged   = "OplawdDemandChanged"
 	SourceDown      = "OplawdSourceDown"
+	LowMemory       = "OplawdLowMemory"
 )
 
 // Names returns the name of every alert.
 func Names() []string {
-	return []string{ApproachingKnee, PastKnee, FlowImbalance, KneeForecast, DemandChanged, SourceDown}
+	return []string{ApproachingKnee, PastKnee, FlowImbalance, KneeForecast, DemandChanged, SourceDown, LowMemory}
 }
 
 // An Alert is one spell of one alert on one system. Name, System and Severity identify it

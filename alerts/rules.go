@@ -41,6 +41,7 @@ var rules = [...]rule{
 	{FlowImbalance, "critical", findImbalance, describeImbalance, shortfall},
 	{KneeForecast, "info", findForecast, describeForecast, func(s *analyze.Status) float64 { return -timeAhead(s).Or(math.Inf(1)) }},
 	{DemandChanged, "warning", findRise, describeRise, func(s *analyze.Status) float64 { return s.Rise.After / s.Rise.Before }},
+	{LowMemory, "warning", findShortage, describeShortage, kills},
 }
 
 func loadRatio(s *analyze.Status) float64 { return s.Capacity.LoadRatio.Else(byObjective(s)).Or(0) }
@@ -127,6 +128,7 @@ var remedies = map[collect.Kind]string{
 	collect.Network:    "use a faster link or send less",
 	collect.Pool:       "enlarge the pool or hold it for less time",
 	collect.Unmeasured: "look for a lock, a pool or a slow back end",
+	collect.Memory:     "raise the memory limit, add replicas, or let fewer requests in at once",
 	collect.Generic:    "add servers there or speed it up",
 }
 

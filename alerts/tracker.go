@@ -41,7 +41,7 @@ type state struct {
 // describe gives the firing alert the figures of a status.
 func (st *state) describe(r *rule, s *analyze.Status, cfg *config.Alerts) {
 	st.firing.Station, st.firing.Message = r.describe(s, cfg)
-	if s.FrontDoors != "" && r.name != DemandChanged {
+	if s.FrontDoors != "" && r.name != DemandChanged && r.name != LowMemory {
 		st.firing.Message += " It limits " + s.FrontDoors + "."
 	}
 	if gravity := r.gravity(s); st.worst.Message == "" || gravity > st.gravity {

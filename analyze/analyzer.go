@@ -16,6 +16,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/memory"
 )
 
 // An Analyzer learns one system from its intervals.
@@ -31,6 +32,7 @@ type Analyzer struct {
 	// response is R in the latest interval that had one.
 	response collect.Value
 
+	memory   memory.Watch
 	flow     flowWatch
 	trend    trend
 	timeline timeline
@@ -81,6 +83,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	if !slices.Equal(callees, a.callees()) {
 		a.graph.callers, a.graph.full = nil, nil
 	}
+	a.watchMemory(iv)
 	now := &a.system.Now
 	v := a.graph.latest.Judge(a.system, &a.learner.Knowledge, now, now)
 	a.flow.observe(&iv.Requests)

@@ -51,6 +51,7 @@ func (a *Analyzer) Report(stale bool) System {
 	s.From, s.To, s.Stale = covered.From.UTC(), covered.To.UTC(), stale
 	if stale || covered.Intervals == 0 {
 		s.Summary, s.Caveats = a.silence(stale), a.sourceNotes()
+		a.reportMemory(&s)
 		return s
 	}
 	v := a.verdict()
@@ -87,6 +88,8 @@ func (a *Analyzer) Report(stale bool) System {
 	a.describeLatency(&s, v)
 	a.describeWeeks(&s, v)
 	s.Summary = a.withWeeks(s.Summary, &s)
+	a.reportCluster(&s, v)
+	a.reportMemory(&s)
 	return s
 }
 

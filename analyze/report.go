@@ -60,6 +60,10 @@ type System struct {
 	Replicas *Replicas `json:"replicas"`
 	// Bursts is nil unless single requests were seen under open load.
 	Bursts *Bursts `json:"bursts"`
+	// Memory is nil unless it is measured.
+	Memory *Memory `json:"memory"`
+	// Losses has the worst of a node and of a zone, for a front door whose pods are known to be on them.
+	Losses []Loss `json:"losses,omitempty"`
 	// Scalability is nil unless throughput was seen to fall as the population rose.
 	Scalability *Scalability `json:"scalability"`
 	// TrackRecord holds the bottleneck's predictions against what was measured at each new high of load, oldest first.

@@ -29,6 +29,8 @@ type Status struct {
 	Backlog *Backlog
 	// Rise is a recent rise in the cost of a request, or nil.
 	Rise *Change
+	// Shortage is nil while there is memory enough.
+	Shortage *Shortage
 	// Overload says in a sentence how the system has collapsed or is shedding load. It is empty while it does neither.
 	Overload string
 	// Scales is set while an autoscaler will add replicas in time, so that the knee ahead is that of Capacity.ScaledThroughput.
@@ -67,7 +69,7 @@ type Backlog struct {
 func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	s := Status{
 		Time: iv.To, Length: iv.To.Sub(iv.From), Gap: iv.Gap, Window: a.system.Now.Seconds, Counted: a.system.Now.Seconds,
-		Capacity: a.capacity(v), Backlog: a.backlog(), Rise: a.freshRise(), Overload: overloadInWords(v.Overload),
+		Capacity: a.capacity(v), Backlog: a.backlog(), Rise: a.freshRise(), Shortage: a.ownShortage(), Overload: overloadInWords(v.Overload),
 	}
 	if a.system.HasRequests() {
 		s.Counted = a.system.Now.Requests.Duration()

@@ -166,6 +166,7 @@ func (s *System) take(from, to time.Time, trace bool, out []Interval) []Interval
 				break
 			}
 			a.addExcerpts(f, p.span)
+			a.addMemory(f, p.span)
 			p.release()
 			used++
 		}

@@ -42,6 +42,8 @@ type workspace struct {
 	// intervals and stations are room that the caller has given back.
 	intervals []Interval
 	stations  []Station
+	// clusters has the nodes of each, which all systems share.
+	clusters map[string][]collect.Node
 }
 
 // takeStations returns an empty list with room for n stations.

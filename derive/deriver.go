@@ -60,6 +60,7 @@ func (d *Deriver) Reconfigure(cfg config.Config) {
 func (d *Deriver) Add(sample collect.Sample) []Interval {
 	sample.Time = sample.Time.Round(0) // a replay has no monotonic reading, and must come out the same
 	s := d.source(&sample)
+	d.workspace.listNodes(sample.Nodes)
 	if sample.Span < 0 {
 		s.untimed, sample.Span = true, time.Second
 	}
@@ -207,7 +208,7 @@ func (d *Deriver) read(s *Source, sample *collect.Sample) *span {
 	}
 	if sp != nil {
 		sp.addHotCores(nodeFor)
-		sp.excerpts, sp.histograms = sample.Excerpts, sample.Histograms
+		sp.excerpts, sp.histograms, sp.memory = sample.Excerpts, sample.Histograms, s.memoryIn(sample)
 	}
 	return sp
 }

@@ -34,6 +34,8 @@ type Interval struct {
 	Stateful bool
 	Classes  []Class
 	Stations []Station
+	// Memory has the readings of the spans in it. One that ends later may be given again.
+	Memory []Memory
 	// Replicas splits the requests by service, where there are several.
 	Replicas []Class
 	// Members are the replicas that gave data, in a system whose services may come and go.

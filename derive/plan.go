@@ -22,6 +22,8 @@ type plan struct {
 	created    []bool
 	anyCreated bool
 	groups     []group
+	// memory has the places of the readings of memory, which are in no group.
+	memory []int
 }
 
 const noClass = -1
@@ -74,7 +76,9 @@ func (s *Source) replan(sample *collect.Sample, nodeFor func(collect.Station) *n
 				p.anyCreated = p.anyCreated || p.created[i]
 			}
 		}
-		if r.Series.Quantity < growth {
+		if isMemory(r.Series.Quantity) {
+			p.memory = append(p.memory, i)
+		} else if r.Series.Quantity < growth {
 			index.place(&p, i, nodeFor)
 		}
 	}

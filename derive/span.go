@@ -15,6 +15,8 @@ type span struct {
 	// excerpts belong to the first entry of kind Requests.
 	excerpts   []collect.Excerpt
 	histograms []collect.Histogram
+	// memory is as it stood at the end.
+	memory []Memory
 	// stepped marks a span that follows the last without a gap, whatever the wall clock says.
 	stepped bool
 	// holders counts the queues that have it, and its source while it is the latest.

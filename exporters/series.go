@@ -1,6 +1,7 @@
 package exporters
 
 import (
+	"cmp"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -126,6 +127,11 @@ func (m *series) describeSystem() {
 		func(s *analyze.System) collect.Value { return s.Capacity.TimeToKnee })
 	add("flow_imbalance_ratio", "Share of the arrivals that did not complete, (A-C)/A.",
 		func(s *analyze.System) collect.Value { return s.FlowBalance.Imbalance })
+	memory := func(s *analyze.System) *analyze.Memory { return cmp.Or(s.Memory, &analyze.Memory{}) }
+	add("memory_used_ratio", "Working set of the fullest container, or else of the machine, over its limit.",
+		func(s *analyze.System) collect.Value { return memory(s).Used.Div(memory(s).Limit) })
+	add("memory_time_to_limit_seconds", "Time until a leak meets the memory limit.",
+		func(s *analyze.System) collect.Value { return memory(s).TimeToLimit })
 }
 
 func (m *series) describeStation() {

@@ -19,7 +19,7 @@ var layers = [][]string{
 		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/label", "internal/latency", "internal/testbed/testrig",
 	},
 	{"internal/forecast", "internal/change"},
-	{"config", "internal/doubt", "internal/percentile", "internal/demoload", "internal/testbed/sim"},
+	{"config", "internal/doubt", "internal/memory", "internal/schedule", "internal/percentile", "internal/demoload", "internal/testbed/sim"},
 	{"collect/", "internal/preset", "internal/recording"},
 	{"derive", "derive/"},
 	{"analyze", "analyze/"},

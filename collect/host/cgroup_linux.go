@@ -30,6 +30,7 @@ type cgroup struct {
 
 	identity                                            cgroupIdentity
 	busy, servers, periods, throttled, throttledPeriods *collect.Series
+	memory                                              *memory
 }
 
 // A cgroupIdentity changes when the counters are no longer the same ones.
@@ -88,6 +89,7 @@ func (g *cgroup) read(b *batch, online int) (used float64, ok bool) {
 	if limiter != "" {
 		g.readThrottling(b, limiter)
 	}
+	g.memory.readGroup(b, &g.hierarchy, g.group)
 	return used, true
 }
 
@@ -98,7 +100,7 @@ func (g *cgroup) identify(id cgroupIdentity) {
 	g.identity = id
 	use := newPart(g.host, g.name, id.kind, strconv.FormatUint(id.inode, 10))
 	use.station.Discovered = g.discovered
-	g.busy, g.servers = use.series(collect.Busy), use.series(collect.Servers)
+	g.busy, g.servers, g.memory = use.series(collect.Busy), use.series(collect.Servers), newMemory(use.station)
 	quota := part{use.station, use.name + " " + strings.TrimPrefix(id.limiter, g.cpu)}
 	g.periods, g.throttledPeriods, g.throttled = quota.series(collect.Periods), quota.series(collect.ThrottledPeriods), quota.series(collect.Throttled)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/shirou/gopsutil/v3/common"
 
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
 )
 
@@ -25,6 +26,7 @@ type platform struct {
 
 	cpus      *cpus
 	scheduler *scheduler
+	memory    *memory
 	disks     *disks
 	network   *network
 	cgroups   []*cgroup
@@ -43,6 +45,7 @@ func newPlatform(cfg config.Host) (*platform, error) {
 		env:       common.EnvMap{common.HostProcEnvKey: r.proc, common.HostSysEnvKey: r.sys},
 		cpus:      newCPUs(r.host),
 		scheduler: newScheduler(r),
+		memory:    newMemory(collect.Station{Host: r.host, Name: cpuStation, Kind: collect.CPU}),
 		disks:     newDisks(r),
 		network:   newNetwork(r),
 		cgroups:   newCgroups(r, cfg.Cgroups),
@@ -69,6 +72,7 @@ func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error)
 		return p.bootID, fmt.Errorf("cannot read %s/stat: %w", p.proc, err)
 	}
 	p.scheduler.read(b)
+	p.memory.readMachine(b, p.proc)
 	p.disks.read(b)
 	p.network.read(ctx, b)
 	for _, g := range p.cgroups {

@@ -31,7 +31,7 @@ func TestOnlyStoredNamesAreAskedFor(t *testing.T) {
 	if _, err := f.history(t, config.Prometheus{}, 59); err != nil {
 		t.Fatal(err)
 	}
-	const want = `{__name__=~"http_requests_total|node\\.cpu\\.seconds_total|up",quantile="",unit!="byte",phase!="Unknown"}[60s]`
+	const want = `{__name__=~"http_requests_total|node\\.cpu\\.seconds_total|up",quantile="",phase!="Unknown"}[60s]`
 	if got := f.requests[0].FormValue("query"); got != want || len(f.requests) != 1 {
 		t.Errorf("the first of %d queries is %s", len(f.requests), got)
 	}

@@ -49,8 +49,8 @@ func usefulMatchers(mappings []config.Mapping) string {
 	if len(mappings) > 0 {
 		return noQuantiles // a mapping may want anything
 	}
-	// kube-state-metrics's memory limits and its phase of no meaning are a tenth of a cluster's series.
-	return noQuantiles + `,unit!="byte",phase!="Unknown"`
+	// kube-state-metrics has this phase of no meaning for every pod.
+	return noQuantiles + `,phase!="Unknown"`
 }
 
 // selector returns PromQL for the user's series of the names that an operator and a value pick, with any more matchers.

@@ -34,6 +34,12 @@ groups:
         annotations:
           summary: "A request to {{ $labels.system }} costs more than it did."
 
+      - alert: OplawdLowMemory
+        expr: last_over_time(oplawd_alert_firing{alertname="OplawdLowMemory"}[5m]) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.system }} has run out of memory, or soon will."
+
       - alert: OplawdSourceDown
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdSourceDown"}[5m]) == 1
         labels: {severity: warning}

@@ -54,6 +54,12 @@ type entry struct {
 	Throttled        string `yaml:"throttled"`
 	Bytes            string `yaml:"bytes"`
 	ByteLimit        string `yaml:"byte_limit"`
+
+	MemoryUsed  string `yaml:"memory_used"`
+	MemoryHeld  string `yaml:"memory_held"`
+	MemoryLimit string `yaml:"memory_limit"`
+	HeapLimit   string `yaml:"heap_limit"`
+	OOMKills    string `yaml:"oom_kills"`
 }
 
 // Validate stands in place of the mapping's own, which knows too few keys. The file's Validate checks its entries.
@@ -65,6 +71,7 @@ func (e *entry) quantities() []given {
 		collect.Backlog: e.Backlog, collect.LikelyServers: e.LikelyServers, collect.Idle: e.Idle, collect.IOWait: e.IOWait, collect.Stolen: e.Stolen,
 		collect.Pressure: e.Pressure, collect.Periods: e.Periods, collect.ThrottledPeriods: e.ThrottledPeriods, collect.Throttled: e.Throttled,
 		collect.Bytes: e.Bytes, collect.ByteLimit: e.ByteLimit, collect.Elapsed: e.Elapsed,
+		collect.MemoryUsed: e.MemoryUsed, collect.MemoryHeld: e.MemoryHeld, collect.MemoryLimit: e.MemoryLimit, collect.HeapLimit: e.HeapLimit, collect.OOMKills: e.OOMKills,
 	} {
 		all = append(all, given{q.String(), q, text})
 	}

@@ -61,7 +61,7 @@ const Served collect.Kind = "served"
 
 // IsLimit reports whether a quantity is a station's limit, which holds until it is next given.
 func IsLimit(q collect.Quantity) bool {
-	return q == collect.Servers || q == collect.LikelyServers || q == collect.ByteLimit
+	return q == collect.Servers || q == collect.LikelyServers || q == collect.ByteLimit || q == collect.MemoryLimit || q == collect.HeapLimit
 }
 
 // A Rule says how to make one station, or one for each value of a label. One with no Kind holds a server's facts.

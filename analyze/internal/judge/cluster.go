@@ -1,6 +1,7 @@
 package judge
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -45,8 +46,17 @@ func (v *Verdict) guarantee(p Part) Part {
 	return p
 }
 
+// scales reports whether the system has an autoscaler that is able to add replicas.
+func scales(s *running.System) bool {
+	a := s.Placement().Autoscaler
+	return a.MaxReplicas > 0 && !a.Inactive && !a.Pending
+}
+
 // growth returns how many times its present replicas the autoscaler may give the system, or 1.
 func (v *Verdict) growth() float64 {
+	if !scales(v.system) {
+		return 1
+	}
 	return max(1, float64(v.system.Placement().Autoscaler.MaxReplicas)/float64(max(1, len(v.system.Replicas))))
 }
 
@@ -68,12 +78,11 @@ func (v *Verdict) scale(l *Limit) float64 {
 
 // Scaled returns the limit that gives out first with every autoscaler at its maximum, or nil if there is no autoscaler.
 func (v *Verdict) Scaled() (first *Limit) {
-	scales := v.system.Placement().Autoscaler.MaxReplicas > 0
-	for _, r := range v.Reached {
-		scales = scales || r.system.Placement().Autoscaler.MaxReplicas > 0
+	if !scales(v.system) && !slices.ContainsFunc(v.Reached, func(r *Reach) bool { return scales(r.system) }) {
+		return nil
 	}
 	for i := range v.Limits {
-		if l := &v.Limits[i]; scales && v.Lack == LacksNothing && l.Known() && (first == nil || l.Scaled < first.Scaled) {
+		if l := &v.Limits[i]; v.Lack == LacksNothing && l.Known() && (first == nil || l.Scaled < first.Scaled) {
 			first = l
 		}
 	}
@@ -86,7 +95,7 @@ func (v *Verdict) LateAutoscaler() (atCapacity, target float64, late bool) {
 	scaler := v.system.Placement().Autoscaler
 	i := slices.IndexFunc(v.Limits, func(l Limit) bool { return l.Via == nil && l.Known() })
 	demand, background := v.ownCPU()
-	if scaler.CPUTarget == 0 || scaler.OtherMetrics || v.Lack != LacksNothing || i < 0 || demand == 0 {
+	if !scales(v.system) || scaler.CPUTarget == 0 || scaler.OtherMetrics || v.Lack != LacksNothing || i < 0 || demand == 0 {
 		return 0, 0, false
 	}
 	l := &v.Limits[i]
@@ -125,6 +134,34 @@ func (l *Limit) typical() float64 {
 	}
 	slices.Sort(parts)
 	return parts[(len(parts)-1)/2]
+}
+
+// Without returns the capacity once some machines are lost, with a share of each system's requests, and the system that then limits it.
+func (v *Verdict) Without(lost map[*running.System]float64, isLost func(host string) bool) (throughput float64, system string) {
+	throughput = math.Inf(1)
+	for i := range v.Limits {
+		l := &v.Limits[i]
+		via := cmp.Or(l.Via, &Reach{Verdict: v, Visits: 1})
+		own := l.Throughput*via.Visits + via.Other
+		if l.Role != nil && l.Role.Replicated {
+			own *= (1 - lost[via.system]) * l.withoutNodes(isLost)
+		}
+		if left := via.CallerThroughput(own); l.Known() && left < throughput {
+			throughput, system = left, via.system.Name
+		}
+	}
+	return throughput, system
+}
+
+// withoutNodes returns the factor by which a limit rises if it is that of nodes, and the first to give out are lost.
+func (l *Limit) withoutNodes(isLost func(host string) bool) float64 {
+	first, left := math.Inf(1), math.Inf(1)
+	for _, p := range l.Parts {
+		if first = min(first, p.Throughput); !l.Role.Node || !isLost(p.Instance.Host) {
+			left = min(left, p.Throughput)
+		}
+	}
+	return collect.Known(left / first).Or(1)
 }
 
 func isNode(r *running.Role) bool { return r.Node }

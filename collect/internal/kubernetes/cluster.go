@@ -57,13 +57,16 @@ type Cluster struct {
 	nodeNames, nodeHosts memory[string, string]
 	// drained holds the nodes that are being emptied.
 	drained memory[string, bool]
+	// nodes are those that kube-state-metrics lists, by name.
+	nodes  map[string]*node
+	survey survey
 
 	pods map[Object]*Pod
 	// podAt gives the pod that has an address, and podBehind the one that an OpenTelemetry resource is in.
 	podAt     memory[string, Object]
 	podBehind memory[Target, Object]
-	// setOwners gives the name of a ReplicaSet's workload.
-	setOwners memory[Object, string]
+	// setOwners gives a ReplicaSet's workload.
+	setOwners memory[Object, owner]
 	// autoscalers are by their own names, and autoscalerOf gives the one that a workload has.
 	autoscalers  map[Object]*autoscaler
 	autoscalerOf memory[Object, Object]
@@ -113,7 +116,7 @@ func (all *Clusters) Named(name string) *Cluster {
 			all: all, name: name, machines: map[string]*machine{}, pods: map[Object]*Pod{}, autoscalers: map[Object]*autoscaler{},
 			nodeNames: memory[string, string]{}, nodeHosts: memory[string, string]{}, drained: memory[string, bool]{},
 			podAt: memory[string, Object]{}, podBehind: memory[Target, Object]{},
-			setOwners: memory[Object, string]{}, autoscalerOf: memory[Object, Object]{},
+			nodes: map[string]*node{}, setOwners: memory[Object, owner]{}, autoscalerOf: memory[Object, Object]{},
 		}
 		all.byName[name] = c
 	}
@@ -167,6 +170,8 @@ func (c *Cluster) NodeAt(address string, pod Object, ls labels) string {
 // SetNodeHost notes the Host of the stations of a node's CPUs.
 func (c *Cluster) SetNodeHost(node, host string) { c.nodeHosts.put(node, host, c.now()) }
 
+func (c *Cluster) hostOf(node string) string { return cmp.Or(c.nodeHosts.get(node), node) }
+
 // DrainedSince reports whether a node was marked to be emptied after a time.
 func (c *Cluster) DrainedSince(node string, since int64) bool {
 	drained, ok := c.drained[node]
@@ -178,7 +183,8 @@ func (c *Cluster) forget(before int64) bool {
 	maps.DeleteFunc(c.machines, func(_ string, m *machine) bool { return m.seen < before })
 	maps.DeleteFunc(c.pods, func(_ Object, p *Pod) bool { return p.seen < before && p.Users == 0 })
 	maps.DeleteFunc(c.autoscalers, func(_ Object, a *autoscaler) bool { return a.seen < before })
-	left := len(c.machines) + len(c.pods) + len(c.autoscalers) +
+	maps.DeleteFunc(c.nodes, func(_ string, n *node) bool { return n.seen < before })
+	left := len(c.machines) + len(c.nodes) + len(c.pods) + len(c.autoscalers) +
 		c.nodeNames.forget(before) + c.nodeHosts.forget(before) + c.drained.forget(before) + c.podAt.forget(before) +
 		c.podBehind.forget(before) + c.setOwners.forget(before) + c.autoscalerOf.forget(before)
 	return left == 0 && c.seen < before

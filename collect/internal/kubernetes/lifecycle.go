@@ -34,7 +34,7 @@ func (p *Pod) IsUnlisted(at int64) bool {
 
 // IsOwnerGuessed reports whether nothing but the pod's name or its Service tells its workload.
 func (p *Pod) IsOwnerGuessed() bool {
-	return (p.owner.name == "" || p.owner.kind == "Service") && p.Cluster.setOwners.get(Object{p.Namespace, p.release}) == ""
+	return (p.owner.name == "" || p.owner.kind == "Service") && p.Cluster.setOwners.get(Object{p.Namespace, p.release}).name == ""
 }
 
 // IsInitializing reports whether a container is one that runs before the pod has started.

@@ -41,21 +41,27 @@ type Pod struct {
 	// anything else or as being deleted. Each is 0 if it never did.
 	firstListed, listedAt, runningAt, stoppedAt int64
 	hasPhase, pending, finished                 bool
+	// pendingSince is when it was first listed as Pending, while it still is.
+	pendingSince int64
 }
 
 // A Container is one of a pod's.
 type Container struct {
-	Name           string
-	limit, request amount
+	Name string
+	// limit and request are in CPUs, and the other two in bytes.
+	limit, request, memoryLimit, memoryRequest amount
+	kills                                      kills
 	// shares is the request as cAdvisor has it.
 	shares float64
 	// isInit is set for an init container, which is how a native sidecar is declared too.
 	isInit bool
+	// reportedAt is when it was last seen to run.
+	reportedAt int64
 }
 
 // An amount is a limit or a request. It is promised if its series is known but has had no value yet.
 type amount struct {
-	cores    float64
+	value    float64
 	at       int64
 	promised bool
 }
@@ -87,12 +93,12 @@ func (p *Pod) Container(name string) *Container {
 	return p.containers[i]
 }
 
-// current returns an amount's CPUs, or 0 if the pod has since been listed without it.
+// current returns an amount, or 0 if the pod has since been listed without it.
 func (p *Pod) current(a amount) float64 {
-	if a.at < p.listedAt-DescribedWithin || !(a.cores > 0) || math.IsInf(a.cores, 0) {
+	if a.at < p.listedAt-DescribedWithin || !(a.value > 0 && a.value < math.MaxInt64) {
 		return 0
 	}
-	return a.cores
+	return a.value
 }
 
 // Node returns the name of the pod's node, or "".
@@ -103,18 +109,24 @@ func (p *Pod) Node() string {
 
 // Placement says where the pod runs. An init container's request counts only while it is running.
 func (p *Pod) Placement(isRunning func(*Container) bool) collect.Placement {
-	var request float64
-	for _, c := range p.containers {
-		if !c.isInit || isRunning(c) {
-			request += cmp.Or(p.current(c.request), c.shares)
-		}
-	}
-	node := p.Cluster.nameNode("", p.Node())
+	cpus, memory := p.requests(isRunning)
 	return collect.Placement{
-		Workload: p.qualified, Pod: p.Name, Release: p.release, Node: cmp.Or(p.Cluster.nodeHosts.get(node), node),
-		CPURequest: request, Autoscaler: p.autoscaling(request),
+		Workload: p.qualified, Controller: p.controller, Pod: p.Name, Release: p.release, Node: p.Cluster.hostOf(p.Cluster.nameNode("", p.Node())),
+		CPURequest: cpus, MemoryRequest: memory, Autoscaler: p.autoscaling(cpus),
 	}
 }
+
+func (p *Pod) requests(isRunning func(*Container) bool) (cpus, memory float64) {
+	for _, c := range p.containers {
+		if !c.isInit || isRunning(c) {
+			cpus, memory = cpus+requestInForce(p.current(c.request), c.shares), memory+p.current(c.memoryRequest)
+		}
+	}
+	return cpus, memory
+}
+
+// MemoryLimit returns the bytes to which kube-state-metrics says that one of the pod's containers is limited, or 0.
+func (p *Pod) MemoryLimit(c *Container) float64 { return p.current(c.memoryLimit) }
 
 // Limit returns the CPUs to which kube-state-metrics says that one of the pod's containers is limited, or 0.
 func (p *Pod) Limit(c *Container) float64 { return p.current(c.limit) }

@@ -2,7 +2,6 @@ package kubernetes
 
 import (
 	"cmp"
-	"strings"
 
 	"github.com/oplawd/oplawd/internal/label"
 )
@@ -19,21 +18,28 @@ var stateDescribers = map[string]describer{
 	"kube_replicaset_owner":       describeReplicaSet,
 	"target_info":                 describeResource,
 
-	"kube_pod_container_resource_limits":                  describeCPU(cpuLimit, false),
-	"kube_pod_container_resource_limits_cpu_cores":        describeCPU(cpuLimit, false),
-	"kube_pod_init_container_resource_limits":             describeCPU(cpuLimit, true),
-	"kube_pod_init_container_resource_limits_cpu_cores":   describeCPU(cpuLimit, true),
-	"k8s_container_cpu_limit":                             describeCPU(cpuLimit, false),
-	"kube_pod_container_resource_requests":                describeCPU(cpuRequest, false),
-	"kube_pod_container_resource_requests_cpu_cores":      describeCPU(cpuRequest, false),
-	"kube_pod_init_container_resource_requests":           describeCPU(cpuRequest, true),
-	"kube_pod_init_container_resource_requests_cpu_cores": describeCPU(cpuRequest, true),
-	"k8s_container_cpu_request":                           describeCPU(cpuRequest, false),
+	"kube_pod_container_resource_limits":                  describeAmount(limits, false),
+	"kube_pod_container_resource_limits_cpu_cores":        describeAmount(limits, false),
+	"kube_pod_init_container_resource_limits":             describeAmount(limits, true),
+	"kube_pod_init_container_resource_limits_cpu_cores":   describeAmount(limits, true),
+	"k8s_container_cpu_limit":                             describeAmount(limits, false),
+	"kube_pod_container_resource_requests":                describeAmount(requests, false),
+	"kube_pod_container_resource_requests_cpu_cores":      describeAmount(requests, false),
+	"kube_pod_init_container_resource_requests":           describeAmount(requests, true),
+	"kube_pod_init_container_resource_requests_cpu_cores": describeAmount(requests, true),
+	"k8s_container_cpu_request":                           describeAmount(requests, false),
 	"container_spec_cpu_shares":                           describeShares,
+
+	"kube_pod_container_status_restarts_total":              describeRestarts,
+	"kube_pod_init_container_status_restarts_total":         describeRestarts,
+	"kube_pod_container_status_last_terminated_reason":      describeLastEnd,
+	"kube_pod_init_container_status_last_terminated_reason": describeLastEnd,
 
 	"kube_node_info":               describeNode,
 	"kube_node_spec_unschedulable": describeDrain,
 	"kube_node_spec_taint":         describeDrain,
+	"kube_node_status_allocatable": describeAllocatable,
+	"kube_node_labels":             describeZone,
 }
 
 // own returns one of kube-state-metrics's own labels, which a scrape that does not honour them renames.
@@ -96,12 +102,12 @@ func describeOwner(c *Cluster, ls labels) func(float64) {
 }
 
 func describeReplicaSet(c *Cluster, ls labels) func(float64) {
-	set, workload := Object{own(ls, "namespace"), own(ls, "replicaset")}, own(ls, "owner_name")
+	set, workload := Object{own(ls, "namespace"), own(ls, "replicaset")}, owner{own(ls, "owner_kind"), own(ls, "owner_name")}
 	if ls.Get("owner_is_controller") == "false" {
 		return nil
 	}
-	if workload == "" || workload == none {
-		workload = set.Name
+	if workload.name == "" || workload.name == none {
+		workload = owner{"ReplicaSet", set.Name}
 	}
 	c.setOwners.offer(set, workload, c.now())
 	return func(float64) { c.setOwners.put(set, workload, c.now()) }
@@ -119,6 +125,9 @@ func describePhase(c *Cluster, ls labels) func(float64) {
 			return
 		}
 		p := c.listed(name)
+		if !p.pending {
+			p.pendingSince = c.now()
+		}
 		p.hasPhase, p.pending, p.finished = true, phase == "Pending", phase == "Succeeded" || phase == "Failed"
 		if phase == "Running" {
 			p.runningAt = c.now()
@@ -140,21 +149,29 @@ func describeDeletion(c *Cluster, ls labels) func(float64) {
 	}
 }
 
-func cpuLimit(c *Container) *amount   { return &c.limit }
-func cpuRequest(c *Container) *amount { return &c.request }
+// These find a container's amounts by the resource label, which the series that are only about CPUs lack.
+var (
+	limits = map[string]func(*Container) *amount{
+		"cpu": func(c *Container) *amount { return &c.limit }, "memory": func(c *Container) *amount { return &c.memoryLimit },
+	}
+	requests = map[string]func(*Container) *amount{
+		"cpu": func(c *Container) *amount { return &c.request }, "memory": func(c *Container) *amount { return &c.memoryRequest },
+	}
+)
 
-func describeCPU(field func(*Container) *amount, isInit bool) describer {
+func describeAmount(fields map[string]func(*Container) *amount, isInit bool) describer {
 	return func(c *Cluster, ls labels) func(float64) {
 		name, ok := describedPod(ls)
-		if resource := ls.Get("resource"); !ok || resource != "" && resource != "cpu" {
+		field := fields[cmp.Or(ls.Get("resource"), "cpu")]
+		if !ok || field == nil {
 			return nil
 		}
 		within := cmp.Or(own(ls, "container"), label.Clean(ls.Get("k8s_container_name")))
 		known := c.Pod(name).Container(within)
 		known.isInit, field(known).promised = isInit, true
-		return func(cores float64) {
+		return func(value float64) {
 			known := c.listed(name).Container(within)
-			known.isInit, *field(known) = isInit, amount{cores: cores, at: c.now()}
+			known.isInit, *field(known) = isInit, amount{value: value, at: c.now()}
 		}
 	}
 }
@@ -183,28 +200,4 @@ func describeResource(c *Cluster, ls labels) func(float64) {
 	c.Pod(name).LearnLabels(ls)
 	c.podBehind.offer(key, name, c.now())
 	return func(float64) { c.podBehind.put(key, c.Pod(name).Object, c.now()) }
-}
-
-func describeNode(c *Cluster, ls labels) func(float64) {
-	node, ip := own(ls, "node"), own(ls, "internal_ip")
-	return func(float64) { c.nameNode(ip, node) }
-}
-
-// drainTaints end the keys with which Kubernetes, the cluster autoscaler, Karpenter and the clouds mark a node that is to go.
-var drainTaints = []string{"/unschedulable", "ToBeDeletedByClusterAutoscaler", "karpenter.sh/disrupted", "karpenter.sh/disruption", "/shutdown", "/impending-node-termination", "/spot-itn"}
-
-func describeDrain(c *Cluster, ls labels) func(float64) {
-	node, key := own(ls, "node"), ls.Get("key")
-	drains := key == ""
-	for _, taint := range drainTaints {
-		drains = drains || strings.HasSuffix(key, taint)
-	}
-	if !drains {
-		return nil
-	}
-	return func(value float64) {
-		if value > 0 {
-			c.drained.put(node, true, c.now())
-		}
-	}
 }

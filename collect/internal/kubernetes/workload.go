@@ -18,8 +18,8 @@ type owner struct{ kind, name string }
 // A naming says what a pod is a replica of.
 type naming struct {
 	workload, release string
-	// qualified is "namespace/workload".
-	qualified string
+	// qualified is "namespace/workload", and controller its kind, if that is known.
+	qualified, controller string
 	// runsOnce is set for a pod that does one task and ends, and perNode for one that comes and goes with its node.
 	runsOnce, perNode bool
 }
@@ -84,11 +84,11 @@ func (p *Pod) LearnLabels(ls labels) {
 // FindWorkload names the pod's workload: by its owner, else by labels, else by its name.
 func (p *Pod) FindWorkload() {
 	p.seen = p.Cluster.now()
-	setOwner := ""
+	var setOwner owner
 	if !p.settled && p.owner.kind == "ReplicaSet" {
 		setOwner = p.Cluster.setOwners.get(Object{p.Namespace, p.owner.name})
 	}
-	if p.workload != "" && setOwner == "" {
+	if p.workload != "" && setOwner.name == "" {
 		return
 	}
 	n := p.guess()
@@ -97,7 +97,7 @@ func (p *Pod) FindWorkload() {
 	switch o := p.owner; {
 	case o.name == "" || o.name == none:
 	case o.kind == "ReplicaSet":
-		n = naming{workload: cmp.Or(setOwner, p.labelled.workload, stem(replicaSetName, o.name)), release: o.name}
+		n = naming{workload: cmp.Or(setOwner.name, p.labelled.workload, stem(replicaSetName, o.name)), release: o.name, controller: setOwner.kind}
 	case o.kind == "ReplicationController": // OpenShift numbers those of a DeploymentConfig
 		n = naming{workload: stem(numberedName, o.name), release: o.name}
 	case o.kind == "Node": // a static pod
@@ -106,9 +106,12 @@ func (p *Pod) FindWorkload() {
 		n = naming{workload: stem(cronJobName, o.name), runsOnce: true}
 	default:
 		n = naming{workload: o.name, release: p.labelled.release, perNode: o.kind == "DaemonSet"}
+		if o.kind != "Service" {
+			n.controller = o.kind
+		}
 	}
 	n.qualified = Object{p.Namespace, n.workload}.String()
-	p.naming, p.settled = n, setOwner != ""
+	p.naming, p.settled = n, setOwner.name != ""
 }
 
 // Workload returns the name that FindWorkload last found, without its namespace.

@@ -47,14 +47,14 @@ func TestACaveatComesWithItsClue(t *testing.T) {
 	}
 }
 
-func TestAnAutoscalerThatCannotScaleIsNone(t *testing.T) {
+func TestAnAutoscalerThatCannotScaleIsInactive(t *testing.T) {
 	const hpa = state + `,horizontalpodautoscaler="web"`
 	page := requestsOf("web-0", "") + "kube_horizontalpodautoscaler_spec_max_replicas{" + hpa + "} 12\n" +
 		"kube_horizontalpodautoscaler_status_condition{" + hpa + `,condition="ScalingActive",status="false"} `
 	f := newFeeder(t)
-	for i, want := range []int{12, 0, 12} {
-		if got := f.page(page + fmt.Sprint(i%2)).Placement.Autoscaler.MaxReplicas; got != want {
-			t.Errorf("scrape %d: at most %d replicas, want %d", i, got, want)
+	for i, want := range []bool{false, true, false} {
+		if got := f.page(page + fmt.Sprint(i%2)).Placement.Autoscaler; got.Inactive != want {
+			t.Errorf("scrape %d: %+v", i, got)
 		}
 	}
 }

@@ -23,8 +23,8 @@ type routes struct {
 	routeHeardAt int64
 	// plainAt is the time of the last reading with no maybeReplica, or 0.
 	plainAt int64
-	// hasCAdvisor is set if a container's CPU time is known from cAdvisor, which has the throttling too.
-	hasCAdvisor bool
+	// cAdvisorPage is set if a container's CPU time is known from cAdvisor, which has the throttling too, and summaryPage if from the kubelet's summary.
+	cAdvisorPage, summaryPage string
 }
 
 // learnRoute notes how a new input came.
@@ -46,7 +46,11 @@ func (s *stream) learnRoute(in *Input, ls labels, scraped bool) {
 		r.page = label.Clean(ls.Get("job") + " " + ls.Get("instance") + " " + path)
 		if in.bindings[0].Term.Choice.Quantity == collect.Busy {
 			in.summary = strings.Contains(path, "resource") || !strings.Contains(path, "cadvisor") && ls.First("cpu", "id", "image", "name") == ""
-			s.hasCAdvisor = s.hasCAdvisor || !in.summary
+			if in.summary {
+				s.summaryPage = r.page
+			} else {
+				s.cAdvisorPage = r.page
+			}
 		}
 	case in.Name() == "up" && r.service != "":
 		if s.services == nil {
@@ -59,7 +63,7 @@ func (s *stream) learnRoute(in *Input, ls labels, scraped bool) {
 
 // follows reports whether a point came by the route in use. Another takes over when that one falls silent.
 func (s *stream) follows(in *Input, at int64, value float64) bool {
-	if in.summary && s.hasCAdvisor {
+	if page := in.route.Value().page; s.cAdvisorPage != "" && (in.summary || page == s.summaryPage && page != s.cAdvisorPage) {
 		return false
 	}
 	if in.route.Value().maybeReplica == "" {

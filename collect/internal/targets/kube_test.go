@@ -73,8 +73,8 @@ kube_horizontalpodautoscaler_spec_target_metric{` + hpa + `,metric_name="memory"
 `
 	f := newFeeder(t)
 	want := collect.Placement{
-		Workload: "n/web", Pod: "web-0", Node: "n1", CPURequest: 0.75,
-		Autoscaler: collect.Autoscaler{MaxReplicas: 12, CPUTarget: 0.6, OtherMetrics: true},
+		Workload: "n/web", Pod: "web-0", Node: "n1", CPURequest: 0.75, MemoryRequest: 1e9,
+		Autoscaler: collect.Autoscaler{Name: "h", MaxReplicas: 12, CPUTarget: 0.6, OtherMetrics: true},
 	}
 	if diff := cmp.Diff(want, f.page(always+scaled).Placement); diff != "" {
 		t.Error(diff)

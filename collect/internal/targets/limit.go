@@ -19,7 +19,10 @@ func (s *stream) addPod(sample *collect.Sample) {
 	if s.pod == nil {
 		return
 	}
-	sample.Placement = s.pod.Placement(s.pod.isRunning)
+	if s.within != nil && len(sample.Readings) > 0 {
+		s.addMemory(sample)
+	}
+	sample.Placement, sample.Nodes = s.pod.Placement(s.pod.isRunning), s.pod.Cluster.Nodes()
 	switch {
 	case len(sample.Readings) == 0:
 	case s.within != nil && !s.has(collect.Servers):
@@ -66,6 +69,27 @@ func (s *stream) addLimit(sample *collect.Sample, c *kubernetes.Container) {
 			s.limit = &collect.Series{Station: station, Quantity: collect.Servers, Part: "gauges"}
 		}
 		sample.Readings = append(sample.Readings, collect.Reading{Series: s.limit, Value: cores})
+	}
+}
+
+// addMemory gives a container the limit that kube-state-metrics has, unless cAdvisor gives the one in force, and one count of its kills.
+func (s *stream) addMemory(sample *collect.Sample) {
+	events := -1.0
+	sample.Readings = slices.DeleteFunc(sample.Readings, func(r collect.Reading) bool {
+		if r.Series.Quantity == collect.OOMKills {
+			events = max(0, events) + r.Value
+		}
+		return r.Series.Quantity == collect.OOMKills
+	})
+	if station := s.containerStation(s.within); s.kills == nil || s.kills.Station != station {
+		s.kills = &collect.Series{Station: station, Quantity: collect.OOMKills}
+		s.memoryLimit = &collect.Series{Station: station, Quantity: collect.MemoryLimit, Part: "gauges"}
+	}
+	if kills, ok := s.within.Sampled(sample.Time.UnixMilli(), events); ok {
+		sample.Readings = append(sample.Readings, collect.Reading{Series: s.kills, Value: kills})
+	}
+	if bytes := s.pod.MemoryLimit(s.within); bytes > 0 && !s.has(collect.MemoryLimit) {
+		sample.Readings = append(sample.Readings, collect.Reading{Series: s.memoryLimit, Value: bytes})
 	}
 }
 

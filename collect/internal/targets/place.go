@@ -18,6 +18,8 @@ type place struct {
 	node   string
 	// limit is the series of a container's limit, where cAdvisor does not give it.
 	limit *collect.Series
+	// memoryLimit is the same for its memory, and kills counts the times that it ran out.
+	memoryLimit, kills *collect.Series
 	// resize follows changes of that limit, and resizeRefused is set while a note says that the last was not applied.
 	resize        kubernetes.Resize
 	resizeRefused bool

@@ -7,7 +7,7 @@ metrics:
       or container or container_name or name or id
     station: container
     kind: cpu-quota
-    needs: [servers, periods]
+    needs: [servers, periods, memory_limit]
     skip:
       # A pod's cgroup and its pause container repeat the work of the containers in it.
       - (container|container_name|container_label_io_kubernetes_container_name)="POD"
@@ -23,3 +23,7 @@ metrics:
     periods: container_cpu_cfs_periods_total
     throttled_periods: container_cpu_cfs_throttled_periods_total
     throttled: container_cpu_cfs_throttled_seconds_total
+    memory_used: container_memory_working_set_bytes
+    memory_held: container_memory_rss or container_memory_rss_bytes
+    memory_limit: container_spec_memory_limit_bytes
+    oom_kills: container_oom_events_total

@@ -14,6 +14,9 @@ metrics:
     stolen: node_cpu_seconds_total{mode="steal"}
     pressure: node_pressure_cpu_waiting_seconds_total
     queued: node_procs_running - 1 # one is the exporter
+    memory_held: node_memory_MemTotal_bytes - node_memory_MemAvailable_bytes
+    memory_limit: node_memory_MemTotal_bytes
+    oom_kills: node_vmstat_oom_kill
 
   # Flushes are left out: each is caused by a write, which is counted and timed already.
   - station_label: device

@@ -35,3 +35,10 @@ metrics:
       node: nodejs_version_info
       user_time: process_cpu_user_seconds_total
       start_time: process_start_time_seconds
+
+  - station: heap
+    kind: process
+    # The young generations of G1 and ZGC lie within the old one's maximum.
+    heap_limit: >-
+      jvm_memory_max_bytes{area="heap",id!~"G1 (Eden|Survivor).*|ZGC Young.*"} or jvm_memory_bytes_max{area="heap"}
+      or jvm.memory.limit(_bytes|){jvm_memory_type="heap",jvm_memory_pool_name!~"ZGC Young.*"} or go_gc_gomemlimit_bytes

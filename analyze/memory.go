@@ -1,0 +1,221 @@
+package analyze
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/memory"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// Memory is that of a system's fullest container, or of its machine if no container has a limit. Sizes are in bytes.
+type Memory struct {
+	Name string `json:"name"`
+	// Used is the working set.
+	Used  collect.Value `json:"used"`
+	Limit collect.Value `json:"limit"`
+	// TimeToLimit is the seconds until the first leak, in any of them, meets its limit.
+	TimeToLimit collect.Value `json:"time_to_limit"`
+	// OOMKills counts the kills for lack of memory that were seen in all of them.
+	OOMKills collect.Value `json:"oom_kills"`
+	// PerRequest is what each request in flight takes, where that shows.
+	PerRequest collect.Value `json:"per_request"`
+}
+
+// A Shortage is memory that has run out, or is about to.
+type Shortage struct {
+	// Name is the container's or the machine's. Message gives the finding, the evidence and the action.
+	Name, Message string
+	// Kills counts those seen. Easing is set once it is too little to start an alert.
+	Kills  float64
+	Easing bool
+}
+
+const (
+	// killLife is the seconds for which a kill is news: three of the kubelet's longest waits before a restart.
+	killLife = 900
+	// A live report mentions one for killMemory, a day.
+	killMemory = 86400
+	// A shortage is easing until the limit is easingHorizon times the horizon away, or the machine is easingShare less full.
+	easingHorizon, easingShare = 1.5, 0.05
+	// nearlyFull is the share of its limit from which memory is worth a word.
+	nearlyFull = 0.9
+)
+
+func unixSeconds(t time.Time) float64 { return float64(t.UnixMilli()) / 1000 }
+
+// watchMemory takes an interval's readings, each with the requests that were in its replica.
+func (a *Analyzer) watchMemory(iv *derive.Interval) {
+	if a.memory.Advance(unixSeconds(iv.To)); len(iv.Memory) == 0 {
+		return
+	}
+	x := running.Throughput(&iv.Requests)
+	inFlight := iv.Requests.Population().Else(iv.Requests.Rate(collect.InFlight)).Else(x) // with no timer, each is taken to stay a second
+	shares, heaps := make(map[string]float64, len(iv.Members)), map[string]float64{}
+	for _, m := range iv.Members {
+		shares[m.Host] += collect.Known(m.Completions).Div(iv.Requests.Total(collect.Completions)).Or(0)
+	}
+	for _, m := range iv.Memory {
+		heaps[m.Host] = max(heaps[m.Host], m.Heap.Or(0))
+	}
+	for _, m := range iv.Memory {
+		if !m.Used.Else(m.Held).Else(m.Kills).IsKnown() {
+			continue
+		}
+		r := memory.Reading{
+			Name: m.Name, Role: m.Name, Machine: m.Kind == collect.CPU, At: unixSeconds(m.At), CPUTime: m.Busy, Share: 1,
+			Used: m.Used.Or(0), Held: m.Held.Or(0), Limit: m.Limit.Or(0), Heap: heaps[m.Host],
+		}
+		if r.Kills, r.CountsKills = m.Kills.Get(); len(iv.Members) > 0 {
+			r.Share = shares[m.Host]
+		}
+		switch r.InFlight, r.Throughput = r.Share*inFlight.Or(0), r.Share*x.Or(0); {
+		case r.Machine:
+			r.Name = cmp.Or(m.Host, "host")
+		case m.Pod != "":
+			r.Name = m.Pod + "/" + m.Name
+		case m.Host != "" && m.Host != m.Name:
+			r.Name = m.Host + "/" + m.Name
+		}
+		a.memory.Add(r)
+	}
+}
+
+// firstLeak returns the container or machine whose leak meets its limit first, or nil.
+func (a *Analyzer) firstLeak(counts func(memory.Leak) bool) (first *memory.Unit) {
+	for u := range a.memory.Running {
+		if counts(u.Leak) && (first == nil || u.Leak.TimeToLimit < first.Leak.TimeToLimit) {
+			first = u
+		}
+	}
+	return first
+}
+
+func isLeak(l memory.Leak) bool { return l.Rate > 0 }
+
+// shortage returns the worst that is wrong with the system's memory now, or nil. A working set near a container's limit is none: caches and heaps fill by design.
+func (a *Analyzer) shortage() *Shortage {
+	kills, _ := a.memory.Kills()
+	// A machine also counts the kills at its containers' limits, which are theirs to report.
+	if u := a.memory.LastKilled(); u != nil && unixSeconds(a.system.Now.To)-u.KilledAt < killLife && !a.holdsContainers(u) {
+		return &Shortage{Name: u.Name, Message: killInWords(u, kills), Kills: kills}
+	}
+	var easing *Shortage
+	horizon := a.cfg.Alerts.Horizon.Seconds()
+	for _, counts := range [...]func(memory.Leak) bool{isLeak, memory.Leak.Sure} {
+		if u := a.firstLeak(counts); u != nil && u.Leak.TimeToLimit <= easingHorizon*horizon {
+			easing = &Shortage{u.Name, leakInWords(u), kills, !u.Leak.Sure() || u.Leak.TimeToLimit > horizon}
+		}
+	}
+	for u := range a.memory.Running {
+		if full := a.cfg.Alerts.Saturated; u.Machine && u.Fullness() >= full-easingShare && (easing == nil || easing.Easing) {
+			easing = &Shortage{u.Name, fullnessInWords(u) + " Find the largest processes with top, and stop or move one.", kills, u.Fullness() < full}
+		}
+	}
+	return easing
+}
+
+func (a *Analyzer) holdsContainers(u *memory.Unit) bool {
+	return u.Machine && u.Fullness() < a.cfg.Alerts.Clear && slices.ContainsFunc(a.graph.analyzers, func(other *Analyzer) bool { return other.system.Workload != "" })
+}
+
+// ownShortage is shortage, unless an earlier system has the same machine or container. That one has the alert.
+func (a *Analyzer) ownShortage() *Shortage {
+	s := a.shortage()
+	if s == nil || a.system.Workload != "" {
+		return s
+	}
+	for _, other := range a.graph.analyzers {
+		if other == a {
+			break
+		}
+		if other.memory.Has(s.Name) && a.system.Now.To.Sub(other.system.Now.To) < a.cfg.Window {
+			return nil
+		}
+	}
+	return s
+}
+
+func killInWords(u *memory.Unit, kills float64) string {
+	times := "once"
+	if kills > 1 {
+		times = units.Count(kills) + " times"
+	}
+	when := time.Unix(int64(u.KilledAt), 0).UTC().Format("2006-01-02 15:04 MST")
+	if u.Machine {
+		return fmt.Sprintf("The kernel killed a process for lack of memory %s, last on %s by %s: journalctl -k names it.", times, u.Name, when)
+	}
+	if u.Limit == 0 {
+		return fmt.Sprintf("It was killed for lack of memory %s, last in %s by %s: check its memory limit, and its node's memory.", times, u.Name, when)
+	}
+	cure := "raise the limit, or find what takes the memory"
+	if u.Leaked {
+		cure = "it leaks, so a higher limit would only put that off"
+	}
+	return fmt.Sprintf("It was killed for lack of memory %s, last in %s by %s, at a limit of %s: %s.", times, u.Name, when, units.Bytes(u.Limit), cure)
+}
+
+func leakInWords(u *memory.Unit) string {
+	cure := "look for a leak, and restart it before then"
+	switch {
+	case !u.Leak.Sure():
+		cure = "it leaks, or is still warming up"
+	case u.Held == 0:
+		cure += ". Page cache would look the same, which container_memory_rss rules out"
+	}
+	minutes := func(seconds float64) string { return units.Seconds(60 * max(1, math.Round(seconds/60))) }
+	return fmt.Sprintf("The memory of %s will reach its limit of %s in about %s. It is at %s, and has grown by %s an hour for %s: %s.",
+		u.Name, units.Bytes(u.Limit), minutes(u.Leak.TimeToLimit), units.Bytes(u.Used), units.Bytes(3600*u.Leak.Rate), minutes(u.Leak.Lasted), cure)
+}
+
+func fullnessInWords(u *memory.Unit) string {
+	return fmt.Sprintf("The memory of %s is %s used: %s of %s.", u.Name, units.RoughPercent(u.Fullness()), units.Bytes(u.Used), units.Bytes(u.Limit))
+}
+
+// reportMemory adds the memory to a report. A shortage goes in the summary, and anything less among the caveats.
+func (a *Analyzer) reportMemory(s *System) {
+	fullest, killed, leaking := a.memory.Fullest(), a.memory.LastKilled(), a.firstLeak(isLeak)
+	if fullest = cmp.Or(fullest, killed); fullest == nil {
+		return
+	}
+	positive := func(x float64) collect.Value { return collect.Known(cmp.Or(x, math.NaN())) }
+	s.Memory = &Memory{Name: fullest.Name}
+	kills, counted := a.memory.Kills()
+	if counted {
+		s.Memory.OOMKills = collect.Known(kills)
+	}
+	if !s.Stale {
+		s.Memory.Used, s.Memory.Limit = positive(fullest.Used), positive(fullest.Limit)
+		if s.Observed.InSystem.IsKnown() {
+			s.Memory.PerRequest = positive(fullest.Slope().PerRequest)
+		}
+	}
+	var n notes
+	if killed != nil && !a.holdsContainers(killed) && (a.system.Trace || unixSeconds(a.system.Now.To)-killed.KilledAt < killMemory) {
+		n.add("oom-killed", "%s", killInWords(killed, kills))
+	}
+	switch {
+	case s.Stale:
+	case leaking != nil:
+		s.Memory.TimeToLimit = collect.Known(leaking.Leak.TimeToLimit)
+		n.add("memory-grows", "%s", leakInWords(leaking))
+	case fullest != killed && fullest.Fullness() >= nearlyFull && (fullest.Held == 0 || fullest.Held >= nearlyFull*fullest.Limit):
+		n.add("memory-full", "%s It is not growing, but leaves little room for a burst.", fullnessInWords(fullest))
+	}
+	var headline string
+	switch short := a.shortage(); {
+	case short != nil && !short.Easing && (!s.Stale || short.Kills > 0):
+		headline = short.Message
+	case len(n) > 0 && (n[0].Code == "oom-killed" && a.system.Trace || n[0].Code == "memory-grows" && leaking.Leak.Sure()):
+		headline = n[0].Message
+	}
+	s.Summary = strings.TrimSpace(s.Summary + " " + headline)
+	s.Caveats = append(s.Caveats, slices.DeleteFunc(n, func(note collect.Note) bool { return note.Message == headline })...)
+}
