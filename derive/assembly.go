@@ -30,6 +30,8 @@ type assembly struct {
 	estimated []string
 	// queues holds the backlogs of the sources that count no requests.
 	queues []queue
+	// jobQueues holds what each source says of each station of the kind Queue.
+	jobQueues []jobQueue
 	// firstServed and firstStation are where the present feed's entries start. index finds a station among them.
 	firstServed, firstStation int
 	index                     map[string]int
@@ -82,6 +84,8 @@ func (a *assembly) add(f *feed, sp *span, share float64) {
 			a.addQueue(e, share)
 		case m.Node.Kind == collect.Requests:
 			a.addRequests(e, m, share)
+		case m.Node.Kind == collect.Queue:
+			a.addJobQueue(e, m, share)
 		case m.Node.Kind == collect.Call:
 			a.addCall(e, m, share)
 		default:
@@ -154,6 +158,7 @@ func (a *assembly) addRequests(e *entry, m topology.Member, share float64) {
 }
 
 func (a *assembly) finish() Interval {
+	a.sumJobQueues()
 	a.addUnscraped()
 	a.shareAmongPods()
 	length := a.Duration()
@@ -181,6 +186,7 @@ func (a *assembly) finish() Interval {
 		a.Requests.join(&a.queues[i].Counters)
 	}
 	a.includeBacklog()
+	a.shareJobQueue()
 	a.sumCalls()
 	if len(a.System.feeds) > 1 {
 		a.dropRepeats()

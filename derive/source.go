@@ -261,10 +261,11 @@ func (s *Source) noteUnusable() {
 }
 
 // placement says where the station runs. A collector of traces counts the requests of other services, each under its own
-// name as the host, and the collector's pod says nothing of where those run.
+// name as the host, and the collector's pod says nothing of where those run. Nor does a broker's of its queues' consumers.
 func (n *node) placement() collect.Placement {
 	s, at := &n.station, n.source.placement
-	if at.Pod != "" && s.Kind == collect.Requests && s.Host != "" && s.Host == s.Service && !strings.HasSuffix(s.Host, "/"+at.Pod) {
+	ofOthers := s.Kind == collect.Requests && s.Host != "" && s.Host == s.Service || s.Kind == collect.Queue
+	if at.Pod != "" && ofOthers && !strings.HasSuffix(s.Host, "/"+at.Pod) {
 		return collect.Placement{}
 	}
 	return at

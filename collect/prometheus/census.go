@@ -88,7 +88,8 @@ func (a *api) countsRequests(name string, labels []exposition.Label) bool {
 	fleet.EndAll()
 	sample, _ := fleet.Pop()
 	return slices.ContainsFunc(sample.Readings, func(r collect.Reading) bool {
-		return r.Series.Station.Kind == collect.Requests && r.Series.Quantity == collect.Completions
+		kind := r.Series.Station.Kind
+		return (kind == collect.Requests || kind == collect.Queue) && r.Series.Quantity == collect.Completions
 	})
 }
 

@@ -122,6 +122,7 @@ func (s *Scraper) Read(ctx context.Context) collect.Sample {
 	}
 	page, err := s.fetch(ctx, s.fleet, s.catalog.Wants)
 	if sample.Time = page.time; err == nil {
+		s.fleet.ScrapedAt(page.time.UnixMilli())
 		s.add(s.fleet, now)
 		err = s.gather(&sample)
 	}

@@ -56,7 +56,7 @@ func NewCatalog(mappings []config.Mapping) (*Catalog, error) {
 	if err != nil || !slices.ContainsFunc(mappings, func(m config.Mapping) bool { return m.Preset.Path == "" }) {
 		return presets, err
 	}
-	c := &Catalog{byName: map[string][]*Term{}, rules: -len(mappings)}
+	c := &Catalog{byName: map[string][]*Term{}, rules: -2 * len(mappings)} // each makes two at most
 	for i := range mappings {
 		if mappings[i].Preset.Path != "" {
 			continue
@@ -230,6 +230,14 @@ func (c *Catalog) addMapping(i int, m *config.Mapping) error {
 	}
 	r.applyUnit(m.Seconds())
 	c.add(r)
+	if waiting := r.Choices[collect.Queued]; r.Kind == collect.Requests && len(waiting) > 0 {
+		queue := newRule(r.Server, collect.Queue)
+		queue.Service = r.Service
+		for _, ch := range waiting {
+			queue.choose(collect.Backlog, ch.Formula)
+		}
+		c.add(queue)
+	}
 	c.own = append(c.own, r.Server)
 	return nil
 }

@@ -35,6 +35,12 @@ type entry struct {
 	SecondHand bool   `yaml:"second_hand"`
 	Discovered bool   `yaml:"discovered"`
 
+	QueueLabel     string        `yaml:"queue_label"`
+	PartitionLabel string        `yaml:"partition_label"`
+	Period         time.Duration `yaml:"period"`
+	Consumers      string        `yaml:"consumers"`
+	OldestAge      string        `yaml:"oldest_age"`
+
 	Amend  Amendment         `yaml:"amend"`
 	Per    string            `yaml:"per"`
 	Clues  map[string]string `yaml:"clues"`
@@ -70,8 +76,8 @@ func (e *entry) quantities() []given {
 	for q, text := range map[collect.Quantity]string{
 		collect.Backlog: e.Backlog, collect.LikelyServers: e.LikelyServers, collect.Idle: e.Idle, collect.IOWait: e.IOWait, collect.Stolen: e.Stolen,
 		collect.Pressure: e.Pressure, collect.Periods: e.Periods, collect.ThrottledPeriods: e.ThrottledPeriods, collect.Throttled: e.Throttled,
-		collect.Bytes: e.Bytes, collect.ByteLimit: e.ByteLimit, collect.Elapsed: e.Elapsed,
 		collect.MemoryUsed: e.MemoryUsed, collect.MemoryHeld: e.MemoryHeld, collect.MemoryLimit: e.MemoryLimit, collect.HeapLimit: e.HeapLimit, collect.OOMKills: e.OOMKills,
+		collect.Bytes: e.Bytes, collect.ByteLimit: e.ByteLimit, collect.Elapsed: e.Elapsed, collect.Consumers: e.Consumers, collect.OldestAge: e.OldestAge,
 	} {
 		all = append(all, given{q.String(), q, text})
 	}
@@ -111,6 +117,9 @@ func (r *Rule) applyUnit(seconds float64) {
 func (e *entry) compile(s *Server) (*Rule, error) {
 	// The keys that say what the station is are checked as a mapping's are.
 	shape := config.Mapping{Station: e.Station, StationLabel: e.StationLabel, Kind: e.Kind, ClassLabel: e.ClassLabel, Unit: e.Unit, Completions: "up"}
+	if e.isQueue() {
+		shape.Kind = ""
+	}
 	if err := shape.Validate(); err != nil {
 		return nil, err
 	}
@@ -126,12 +135,29 @@ func (e *entry) compile(s *Server) (*Rule, error) {
 	}
 	r := ruleOf(&e.Mapping, s)
 	r.Suffix, r.Wrap, r.Discovered, r.Amend, r.Per, r.Caveat = e.Suffix, e.Wrap, e.Discovered, e.Amend, e.Per, e.Caveat
-	for _, step := range []func(*Rule) error{e.compileCall, e.compileLabels, e.compileFormulas, e.compileNeeds} {
+	for _, step := range []func(*Rule) error{e.compileQueue, e.compileCall, e.compileLabels, e.compileFormulas, e.compileNeeds} {
 		if err := step(r); err != nil {
 			return nil, err
 		}
 	}
 	return r, nil
+}
+
+func (e *entry) isQueue() bool { return strings.EqualFold(e.Kind, string(collect.Queue)) }
+
+func (e *entry) compileQueue(r *Rule) error {
+	switch {
+	case !e.isQueue() && e.QueueLabel+e.PartitionLabel+e.Consumers+e.OldestAge == "" && e.Period == 0:
+		return nil
+	case !e.isQueue():
+		return errors.New(`queue_label, partition_label, consumers, oldest_age and period need "kind: queue"`)
+	case !e.IsRequests() || e.Call+e.ServedBy+e.Timer != "":
+		return errors.New("a queue is named by queue_label, and has no station, station_label, call, served_by or timer")
+	case e.Period < 0:
+		return strictyaml.Errorf("period", "must be above 0")
+	}
+	r.Kind, r.QueueFrom, r.NameFrom, r.Period = collect.Queue, labelNames(e.QueueLabel), labelNames(e.PartitionLabel), e.Period.Seconds()
+	return nil
 }
 
 func (e *entry) compileCall(r *Rule) (err error) {

@@ -16,8 +16,10 @@ import (
 // groups are in the order in which their presets win. Programs that stand for themselves come before those that stand in front.
 // A file that names no group comes before them all.
 var groups = []string{
-	"hosts", "containers", "databases", "gateways", "libraries", "job-queues", "app-servers", "meshes", "pools", "calls", "traces", "runtimes",
+	"hosts", "containers", "databases", "gateways", "libraries", jobQueues, "app-servers", "meshes", "pools", "calls", "traces", "runtimes",
 }
+
+const jobQueues = "job-queues"
 
 var roles = map[string]Role{"in-process": InProcess, "alongside": Alongside, "external": External, "own-process": OwnProcess}
 
@@ -67,7 +69,7 @@ func (f *file) Validate() error {
 	if err != nil {
 		return err
 	}
-	*f.server = Server{Name: f.Name, File: f.server.File, Role: role, Hint: f.Hint, StandsAlone: f.StandsAlone, Stateful: f.Stateful}
+	*f.server = Server{Name: f.Name, File: f.server.File, Role: role, Hint: f.Hint, StandsAlone: f.StandsAlone, Stateful: f.Stateful, RunsJobs: f.Group == jobQueues}
 	for i := range f.Metrics {
 		r, err := f.Metrics[i].compile(f.server)
 		if err != nil {

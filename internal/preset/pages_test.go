@@ -86,6 +86,9 @@ func figuresOf(t *testing.T, text string, files ...config.Mapping) figures {
 		if st.Kind == collect.Requests {
 			name = "requests"
 		}
+		if st.Kind == collect.Queue {
+			name = strings.TrimSpace("queue " + name)
+		}
 		if st.Service != "" && st.Service != "app" {
 			name += " of " + st.Service
 		}

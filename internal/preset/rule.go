@@ -18,6 +18,8 @@ type Server struct {
 	Hint string
 	// StandsAlone drops all its stations where another server counts the target's requests.
 	StandsAlone bool
+	// RunsJobs marks one whose requests are jobs or messages. A process that serves other requests too has both counted.
+	RunsJobs bool
 	// Stateful marks a database, whose load a new replica would not share.
 	Stateful bool
 }
@@ -73,6 +75,11 @@ type Rule struct {
 	// The station's name is the value of the first of NameFrom that is there, or else Name, and then Suffix.
 	NameFrom     []string
 	Name, Suffix string
+	// QueueFrom are the labels whose values, joined by slashes, name a queue that is a system of its own. With none,
+	// a queue is that of the server's requests. Either way all of NameFrom, joined likewise, name its partition.
+	QueueFrom []string
+	// Period is the seconds that each value of its counters covers, or 0 if they are running totals.
+	Period float64
 	// Service replaces the target's own.
 	Service string
 	// ClassFrom are labels, the first of which that is there names a request's class.
@@ -163,6 +170,7 @@ const (
 	ExecutorSize   Amendment = "executor-size"
 	HAProxyServers Amendment = "haproxy-servers"
 	JettyThreads   Amendment = "jetty-threads"
+	KafkaTopics    Amendment = "kafka-topics"
 	PgBouncerPool  Amendment = "pgbouncer-pool"
 	PHPFPMLimit    Amendment = "php-fpm-limit"
 	RuntimeSize    Amendment = "runtime-size"
@@ -172,5 +180,5 @@ const (
 
 // Amendments lists them.
 var Amendments = []Amendment{
-	CaddyHandlers, CeleryWorkers, CPUsTogether, ExecutorSize, HAProxyServers, JettyThreads, PgBouncerPool, PHPFPMLimit, RuntimeSize, SidekiqBacklog, UWSGIThreads,
+	CaddyHandlers, CeleryWorkers, CPUsTogether, ExecutorSize, HAProxyServers, JettyThreads, KafkaTopics, PgBouncerPool, PHPFPMLimit, RuntimeSize, SidekiqBacklog, UWSGIThreads,
 }

@@ -2,8 +2,10 @@ package evaluate
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/preset"
@@ -17,6 +19,7 @@ var amendments = map[preset.Amendment]func(*Group){
 	preset.ExecutorSize:   sizeExecutor,
 	preset.HAProxyServers: keepServersInService,
 	preset.JettyThreads:   amendJetty,
+	preset.KafkaTopics:    keepOneTopicName,
 	preset.PgBouncerPool:  amendPgBouncer,
 	preset.PHPFPMLimit:    sizePHPPool,
 	preset.RuntimeSize:    sizeRuntime,
@@ -196,7 +199,30 @@ func shareSidekiqBacklog(g *Group) {
 		}
 	}
 	served := tenants(g.Members(collect.Completions))
-	if ch := g.Picked[collect.Backlog]; ch != nil && !served[""] {
-		g.found[ch] = slices.DeleteFunc(g.found[ch], func(m Member) bool { return m.Term.Index != preset.Divisor && !served[m.tenant] })
+	for _, q := range []collect.Quantity{collect.Backlog, collect.OldestAge} {
+		if ch := g.Picked[q]; ch != nil && !served[""] {
+			g.found[ch] = slices.DeleteFunc(g.found[ch], func(m Member) bool { return m.Term.Index != preset.Divisor && !served[m.tenant] })
+		}
 	}
+	if !g.IsRequests() {
+		delete(g.Picked, collect.Completions) // they only told which queues are served
+	}
+}
+
+// keepOneTopicName counts a topic once where Kafka's client also reports it under its old spelling, with underscores for dots.
+func keepOneTopicName(g *Group) {
+	for ch, members := range g.found {
+		repeated := oldSpellings(maps.Keys(tenants(members)))
+		g.found[ch] = slices.DeleteFunc(members, func(m Member) bool { return repeated[m.tenant] })
+	}
+}
+
+func oldSpellings(topics iter.Seq[string]) map[string]bool {
+	old := map[string]bool{}
+	for topic := range topics {
+		if strings.Contains(topic, ".") {
+			old[strings.ReplaceAll(topic, ".", "_")] = true
+		}
+	}
+	return old
 }

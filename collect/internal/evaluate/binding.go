@@ -37,6 +37,8 @@ type Binding struct {
 	Term *preset.Term
 	// Station is the name that the labels give.
 	Station string
+	// queue names the system, for a rule that makes one of each queue.
+	queue string
 	// Class is the route or command of a request.
 	Class string
 	// tenant is the value of the rule's Per label.
@@ -73,6 +75,10 @@ func Bind(t *preset.Term, ls labels) (Binding, bool) {
 			return b, false
 		}
 		b.Station, b.Call = c.Name, unique.Make(c)
+	} else if r.Kind == collect.Queue {
+		if b.queue, b.Station = joinLabels(ls, r.QueueFrom), joinLabels(ls, r.NameFrom); b.queue == "" && len(r.QueueFrom) > 0 {
+			return b, false
+		}
 	} else if r.Kind != collect.Requests && r.Kind != "" {
 		name := cmp.Or(strings.Trim(ls.First(r.NameFrom...), `"`), r.Name) // JMX keeps the quotes of a name
 		if name == "" {
@@ -99,6 +105,17 @@ func Bind(t *preset.Term, ls labels) (Binding, bool) {
 		return b, err == nil && !math.IsNaN(bound)
 	}
 	return b, true
+}
+
+// joinLabels joins the values that some labels have with slashes. One that is only a slash is RabbitMQ's default virtual host.
+func joinLabels(ls labels, names []string) string {
+	var values []string
+	for _, name := range names {
+		if value := ls.Get(name); value != "" && value != "/" {
+			values = append(values, value)
+		}
+	}
+	return label.Clean(strings.Join(values, "/"))
 }
 
 // modeLabels say what a CPU's seconds were spent on.

@@ -10,6 +10,7 @@ import (
 
 // rest keeps the running seconds that a counter did not count: a disk's busy time, from its idle time.
 type rest struct {
+	clock          Clock
 	at             int64
 	counted, total float64
 	begun          bool
@@ -20,11 +21,11 @@ func (r *rest) update(m Member) (float64, bool) {
 	begun, grown := r.begun, m.Amount()-r.counted
 	switch {
 	case begun && grown >= 0:
-		r.total += max(0, float64(m.At-r.at)/1000-grown)
+		r.total += max(0, float64(r.clock(m.Point)-r.at)/1000-grown)
 	case begun:
 		r.total = 0 // it starts again when the counter does
 	}
-	r.at, r.counted, r.begun = m.At, m.Amount(), true
+	r.at, r.counted, r.begun = r.clock(m.Point), m.Amount(), true
 	return r.total, begun
 }
 

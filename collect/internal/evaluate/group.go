@@ -27,7 +27,7 @@ func (m Member) Amount() float64 {
 type Group struct {
 	Rule *preset.Rule
 	Name string
-	// Owner is the service whose station it is, if the rule is second-hand.
+	// Owner is the service whose station it is, if the rule is second-hand or makes a system of each queue.
 	Owner               string
 	Layered, Discovered bool
 	found               map[*preset.Choice][]Member
@@ -47,7 +47,7 @@ func Gather(members iter.Seq[Member]) []*Group {
 	var groups []*Group
 	for m := range members {
 		ch := m.Term.Choice
-		k := key{rule: ch.Rule, name: m.Station}
+		k := key{rule: ch.Rule, name: m.Station, owner: m.queue}
 		if ch.Rule.SecondHand {
 			k.owner = m.Call.Value().Owner
 		}

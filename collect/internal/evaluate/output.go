@@ -19,6 +19,7 @@ type Output struct {
 	formula *preset.Choice
 	squares *squares
 	rest    *rest
+	periods *periods
 	// SecondHand is set if the output is about another service, which may report the same itself.
 	SecondHand *Binding
 	// fromZero is the rule's. The series has it only when it is known to have just started.
@@ -50,6 +51,8 @@ func (o *Output) Read(n int) (value float64, ok bool) {
 		value, ok = o.squares.update(o.members)
 	case o.rest != nil:
 		value, ok = o.rest.update(o.members[0])
+	case o.periods != nil:
+		value, ok = o.periods.update(o.members), true
 	default:
 		for _, m := range o.members {
 			value += m.Value * m.Term.Factor
@@ -86,6 +89,8 @@ func (o *Output) Gauge(n int) (float64, bool) {
 			return Unknown, true
 		case m.Term.Index == preset.Divisor:
 			denominator += m.Amount()
+		case o.formula.Quantity == collect.OldestAge:
+			sum = max(sum, m.Amount())
 		default:
 			sum += m.Amount()
 		}

@@ -18,6 +18,8 @@ type Planner struct {
 	Capped bool
 	// LostBuckets is set once histogram buckets have been refused.
 	LostBuckets bool
+	// Clock tells when a point was read.
+	Clock Clock
 
 	Outputs []*Output
 	Facts   map[collect.Quantity]*Output
@@ -117,7 +119,9 @@ func (p *Planner) addCounters(g *Group, series collect.Series, members []Member)
 			series.Wrap = g.Rule.Wrap
 		}
 		if o := p.add(series, g.Rule.FromZero, m); m.Term.Rest && o.rest == nil {
-			o.rest = &rest{}
+			o.rest = &rest{clock: p.Clock}
+		} else if g.Rule.Period > 0 && o.periods == nil {
+			o.periods = &periods{clock: p.Clock}
 		}
 	}
 }

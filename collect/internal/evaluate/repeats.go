@@ -9,8 +9,17 @@ import (
 
 // DropRepeats keeps the first of the rules that measure one pool or device, as two libraries in one process may.
 func DropRepeats(groups []*Group) []*Group {
-	seen := map[collect.Station]bool{}
+	var partitions []string
+	for _, g := range groups {
+		if g.Rule.Amend == preset.KafkaTopics {
+			partitions = append(partitions, g.Name)
+		}
+	}
+	seen, repeated := map[collect.Station]bool{}, oldSpellings(slices.Values(partitions))
 	return slices.DeleteFunc(groups, func(g *Group) bool {
+		if g.Rule.Amend == preset.KafkaTopics {
+			return repeated[g.Name]
+		}
 		st := collect.Station{Kind: g.Rule.Kind, Name: g.Name}
 		if g.Role() == preset.Mapped || !slices.Contains([]collect.Kind{collect.Pool, collect.CPU, collect.Disk, collect.Network}, st.Kind) {
 			return false

@@ -60,7 +60,7 @@ func (f *Fleet) Describe() []string {
 var quantityWords = map[collect.Quantity]string{
 	collect.Busy: "busy time", collect.Residence: "response time", collect.Waiting: "waiting time", collect.Squares: "histogram",
 	collect.Stolen: "steal", collect.Throttled: "throttling", collect.InFlight: "in flight", collect.ByteLimit: "speed",
-	collect.LikelyServers: "likely servers", collect.Elapsed: "busy time",
+	collect.LikelyServers: "likely servers", collect.Elapsed: "busy time", collect.OldestAge: "age of the oldest",
 	collect.Timed: "", collect.Idle: "", collect.Periods: "", collect.ThrottledPeriods: "",
 }
 
@@ -79,6 +79,8 @@ func (f *Fleet) describeStream(s *stream, groups []*evaluate.Group, detailed boo
 		switch {
 		case g.IsRequests():
 			kind = "requests"
+		case g.Rule.Kind == collect.Queue:
+			name = strings.Trim(g.Owner+"/"+g.Name, "/")
 		case g.Rule.SecondHand && f.isSuperseded(g.Witness()):
 			continue
 		case g.Rule.Kind == preset.Served:
@@ -216,6 +218,6 @@ func abridge(names []string, few int) string {
 // CountsRequests reports whether any target has a request counter.
 func (f *Fleet) CountsRequests() bool {
 	return slices.ContainsFunc(f.streams, func(s *stream) bool {
-		return s.servesRequests || slices.ContainsFunc(s.resolve(), func(g *evaluate.Group) bool { return g.Rule.Kind == preset.Served })
+		return s.servesRequests || slices.ContainsFunc(s.resolve(), func(g *evaluate.Group) bool { return g.Owner != "" && g.Rule.Kind != collect.Call })
 	})
 }

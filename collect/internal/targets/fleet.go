@@ -1,6 +1,7 @@
 package targets
 
 import (
+	"cmp"
 	"fmt"
 	"hash/maphash"
 	"maps"
@@ -60,6 +61,8 @@ type Fleet struct {
 
 	// now is the latest time given.
 	now int64
+	// scrapedAt is the wall clock at the last scrape, for a fleet whose times only count the scrapes.
+	scrapedAt int64
 	// addedAt is the time of the last point.
 	addedAt int64
 	// failedAt is the time of the last Fail.
@@ -79,6 +82,11 @@ func (c *Catalog) NewFleet(origin Origin) *Fleet {
 	f.described = kubernetes.New(locator{f})
 	return f
 }
+
+// ScrapedAt gives the wall clock's time for the points that follow, whatever time they are added with.
+func (f *Fleet) ScrapedAt(at int64) { f.scrapedAt = at }
+
+func (f *Fleet) readAt(p *evaluate.Point) int64 { return cmp.Or(f.scrapedAt, p.At) }
 
 // Lookup returns the input for the series whose text is key, or nil if it is of no use or over a limit.
 // It calls parse only for a key that it has not seen.

@@ -1,6 +1,7 @@
 package targets
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -12,25 +13,44 @@ import (
 // plan works out the stream's outputs. It runs only when inputs have come or gone.
 func (f *Fleet) plan(s *stream) {
 	p := evaluate.NewPlanner(s.outputs)
-	p.Sample, p.Capped, p.LostBuckets = s.sampleNumber, s.capped, s.lostBuckets
+	p.Sample, p.Capped, p.LostBuckets, p.Clock = s.sampleNumber, s.capped, s.lostBuckets, f.readAt
 	groups := s.resolve()
 	s.tellNeighbours(groups)
 	boundCallees(groups, s.outputs)
 	serves := slices.ContainsFunc(groups, (*evaluate.Group).IsRequests)
 	s.stateful = slices.ContainsFunc(groups, func(g *evaluate.Group) bool { return g.IsRequests() && g.Rule.Server.Stateful })
 	s.caveat = ""
+	jobs := jobsApart(groups)
 	for _, g := range groups {
 		if caveat := g.Caveat(); !strings.Contains(s.caveat, caveat) && (!g.Rule.SecondHand || !f.isSuperseded(g.Witness())) {
 			s.caveat = strings.TrimSpace(s.caveat + " " + caveat)
 		}
 		if g.Rule.Kind == "" {
 			p.AddFacts(g)
-		} else {
-			p.AddStation(g, s.stationOf(g, serves))
+			continue
 		}
+		st := s.stationOf(g, serves)
+		if g.Rule.Server == jobs {
+			st.Service += "/jobs"
+		}
+		p.AddStation(g, st)
 	}
 	s.timers = p.PlanTimers(s.timers, groups, func(g *evaluate.Group) collect.Station { return s.stationOf(g, serves) })
 	s.outputs, s.facts, s.needsPlan = p.Outputs, p.Facts, false
+}
+
+// jobsApart returns the server whose jobs are counted beside another's requests, and so are a service of their own, or nil.
+func jobsApart(groups []*evaluate.Group) *preset.Server {
+	counted := false
+	for _, g := range groups {
+		if g.IsRequests() && g.Has(collect.Completions) {
+			if counted && g.Rule.Server.RunsJobs {
+				return g.Rule.Server
+			}
+			counted = true
+		}
+	}
+	return nil
 }
 
 // stationOf says whose station a group is. serves says that the stream's own groups count requests.
@@ -43,6 +63,9 @@ func (s *stream) stationOf(g *evaluate.Group, serves bool) collect.Station {
 			name = s.Cluster + "/" + name
 		}
 		return collect.Station{Host: name, Service: name, Kind: collect.Requests}
+	case len(r.QueueFrom) > 0: // the same for all of a broker's nodes and exporters, and no machine's
+		broker := slices.DeleteFunc([]string{s.Cluster, s.Namespace, cmp.Or(s.Job, s.service)}, func(name string) bool { return name == "" })
+		return collect.Station{Host: strings.Join(broker, ":"), Service: g.Owner, Name: g.Name, Kind: collect.Queue}
 	case r.SecondHand:
 		return collect.Station{Service: g.Owner, Name: g.Name, Kind: collect.Call}
 	}

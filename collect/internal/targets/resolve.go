@@ -50,14 +50,25 @@ func (s *stream) chooseRequests(groups []*evaluate.Group) []*evaluate.Group {
 	}
 	counting = slices.Clone(counting)
 	evaluate.DropPartial(counting)
+	// Jobs come on top of web requests, though not of a mapping's, which may be those jobs.
+	if len(counting) > 0 && counting[0].Role() != preset.Mapped && !counting[0].Rule.Server.RunsJobs {
+		if i := slices.IndexFunc(groups, func(g *evaluate.Group) bool { return g.IsRequests() && g.Rule.Server.RunsJobs }); i >= 0 {
+			counting = append(counting, groups[i])
+		}
+	}
+	counts := func(server *preset.Server) bool {
+		return slices.ContainsFunc(counting, func(g *evaluate.Group) bool { return g.Rule.Server == server })
+	}
 	servesItself := slices.ContainsFunc(counting, func(g *evaluate.Group) bool { return g.Role() == preset.InProcess || g.Role() == preset.Alongside })
 	foreign := !servesItself && slices.ContainsFunc(groups, isExternal)
 	return slices.DeleteFunc(groups, func(g *evaluate.Group) bool {
 		switch {
 		case g.Role() == preset.OwnProcess:
 			return foreign || g.Rule.Kind != "" && (len(counting) == 0 && !s.countedElsewhere() || s.isBystander())
-		case g.Rule.Server.StandsAlone && len(counting) > 0 && counting[0].Rule.Server != g.Rule.Server:
+		case g.Rule.Server.StandsAlone && len(counting) > 0 && !counts(g.Rule.Server):
 			return true
+		case g.Rule.Kind == collect.Queue && len(g.Rule.QueueFrom) == 0 && g.Role() != preset.Mapped:
+			return !counts(g.Rule.Server)
 		case g.IsQueue() && g.Role() != preset.Mapped:
 			return len(counting) == 0 && !s.countedElsewhere()
 		case g.IsRequests() && g.Role() != preset.Mapped:

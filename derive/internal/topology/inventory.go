@@ -16,6 +16,7 @@ func (n *Node) service() service { return service{n.Host, n.Service} }
 type inventory struct {
 	all      []*Node
 	services []service
+	// requests are a service's stations of that kind, or else the queues that a broker reports for it.
 	requests map[service][]*Node
 	// owned are the stations of a service, and shared those of a host.
 	owned  map[service][]*Node
@@ -56,6 +57,11 @@ func newInventory(nodes []*Node) inventory {
 		}
 		switch {
 		case n.Kind == collect.Requests:
+		case n.Kind == collect.Queue && (inv.requests[key] == nil || inv.isQueue(key)):
+			if inv.requests[key] == nil {
+				inv.services = append(inv.services, key)
+			}
+			inv.requests[key] = append(inv.requests[key], n)
 		case inv.requests[key] != nil && (key.name != "" || key.host == ""):
 			inv.owned[key] = append(inv.owned[key], n)
 		case n.Kind != collect.Call: // a call means nothing without the caller's own requests
@@ -73,6 +79,9 @@ func newInventory(nodes []*Node) inventory {
 
 // stationsOf returns what a service's requests use. An empty host stands for every host.
 func (inv *inventory) stationsOf(key service) []*Node {
+	if inv.isQueue(key) {
+		return nil // its host is the broker's name
+	}
 	if key.host != "" {
 		return slices.Concat(inv.shared[key.host], inv.shared[""], inv.owned[key])
 	}

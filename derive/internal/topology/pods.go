@@ -67,7 +67,7 @@ func (inv *inventory) countedForPods(taken map[service]bool) map[workload]servic
 		if n := inv.shared[host][0]; n.inPod() {
 			w := n.workload()
 			name := strings.TrimPrefix(w.cluster+"/"+w.name, "/")
-			if key := (service{name, name}); inv.requests[key] != nil && !taken[key] {
+			if key := (service{name, name}); inv.requests[key] != nil && !taken[key] && !inv.isQueue(key) {
 				found[w] = key
 			}
 		}

@@ -58,6 +58,8 @@ type Member struct {
 	Foreign bool
 	// ForPods marks requests that are counted for a whole workload, from outside its pods.
 	ForPods bool
+	// Counts marks a queue whose completions are the system's requests.
+	Counts bool
 	// Call is set for a station of that kind.
 	Call *Call
 }
@@ -71,7 +73,7 @@ func (r Rules) Form(nodes []*Node) []System {
 	for i := range r.systems {
 		drafts = append(drafts, inv.expand(&r.systems[i], i, taken)...)
 	}
-	var inPods []service
+	var inPods, queues []service
 	podNames, forPods := map[[2]string]bool{}, map[workload]service{}
 	if !r.perTarget {
 		forPods = inv.countedForPods(taken)
@@ -80,6 +82,9 @@ func (r Rules) Form(nodes []*Node) []System {
 		s := System{ID: "service\x00" + key.host + "\x00" + key.name, Name: cmp.Or(key.name, key.host, "system"), Qualifier: key.host}
 		switch n := inv.requests[key][0]; {
 		case taken[key]:
+			continue
+		case inv.isQueue(key):
+			queues = append(queues, key)
 			continue
 		case n.inPod() && !r.perTarget:
 			inPods = append(inPods, key)
@@ -91,7 +96,7 @@ func (r Rules) Form(nodes []*Node) []System {
 		d.addService(&inv, key)
 		drafts = append(drafts, d)
 	}
-	drafts = inv.addWorkloads(drafts, inPods, forPods)
+	drafts = inv.addWorkloads(inv.addQueues(drafts, queues), inPods, forPods)
 	used := map[*Node]bool{}
 	for _, d := range drafts {
 		for _, m := range d.Members {
@@ -148,6 +153,11 @@ func (d *draft) addService(inv *inventory, key service) {
 	d.Services++
 	d.servedOn[key.host] = true
 	d.add(inv.requests[key], false)
+	if inv.isQueue(key) {
+		for i := len(d.Members) - len(inv.requests[key]); i < len(d.Members); i++ {
+			d.Members[i].Counts = true
+		}
+	}
 	d.add(inv.stationsOf(key), false)
 	n := inv.requests[key][0]
 	if d.first == nil {
@@ -175,7 +185,7 @@ func (d *draft) finish() System {
 	podHosts, podsAlike := make(map[string]string, d.Services), false
 	for _, m := range d.Members {
 		n := m.Node
-		if n.Kind == collect.Call {
+		if n.Kind == collect.Call || n.Kind == collect.Queue {
 			continue
 		}
 		if n.Host != "" && !m.Foreign {
@@ -194,7 +204,7 @@ func (d *draft) finish() System {
 	for i := range d.Members {
 		m := &d.Members[i]
 		n := m.Node
-		if n.Kind == collect.Call {
+		if n.Kind == collect.Call || n.Kind == collect.Queue {
 			continue
 		}
 		site, shares := n.Host, ambiguous[nameOnHost{n.Host, n.Name}]

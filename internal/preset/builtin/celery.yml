@@ -23,3 +23,6 @@ metrics:
     clues:
       workers_of_queue: celery_active_worker_count
       workers: celery_worker_up
+
+  - kind: queue
+    backlog: celery_queue_length

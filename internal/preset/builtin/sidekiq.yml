@@ -22,3 +22,11 @@ metrics:
     needs: busy
     timer: *timer
     servers: (ruby_|)sidekiq_process_concurrency
+
+  - kind: queue
+    completions: (ruby_|)sidekiq_jobs_total or sidekiq_jobs_executed_total
+    backlog: (ruby_|)sidekiq_queue_backlog or sidekiq_jobs_waiting_count
+    oldest_age: (ruby_|)sidekiq_queue_latency(_seconds|)
+    needs: backlog
+    amend: sidekiq-backlog
+    per: queue
