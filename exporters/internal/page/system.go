@@ -31,6 +31,7 @@ type systemView struct {
 
 	Map       *mapView
 	Latency   *latencyView
+	Weeks     *weeksView
 	Knee      *kneeView
 	Ranking   *rankingView
 	Breakdown *breakdownView

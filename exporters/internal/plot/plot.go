@@ -68,6 +68,13 @@ func (p *Plot) Line(class string, points ...Point) {
 	p.paths.WriteString(`"/>`)
 }
 
+// Shade fills the shape that has these corners. Labels may cover it.
+func (p *Plot) Shade(class string, corners ...Point) {
+	strokes := len(p.strokes)
+	p.Line(class, corners...)
+	p.strokes = p.strokes[:strokes]
+}
+
 // Horizontal draws a line across the chart at y.
 func (p *Plot) Horizontal(class string, y float64) {
 	p.Line(class, Point{p.X.Min, y}, Point{p.X.Max, y})
