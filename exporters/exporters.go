@@ -7,6 +7,7 @@ import (
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/exporters/internal/text"
+	"github.com/oplawd/oplawd/internal/comparison"
 )
 
 // WriteText writes the report in lines of width columns, or 100 if width is not positive: a screen with the answer, and the figures under it.
@@ -47,7 +48,7 @@ func WriteJSON(w io.Writer, r analyze.Report) error {
 	return writeIndented(w, r)
 }
 
-func writeIndented[T analyze.Report | analyze.Plan](w io.Writer, document T) error {
+func writeIndented[T analyze.Report | analyze.Plan | comparison.Report](w io.Writer, document T) error {
 	e := json.NewEncoder(w)
 	e.SetIndent("", "  ")
 	return e.Encode(document)

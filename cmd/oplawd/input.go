@@ -19,6 +19,7 @@ import (
 	"github.com/oplawd/oplawd/collect/prometheus"
 	"github.com/oplawd/oplawd/collect/trace"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/recording"
 	"github.com/oplawd/oplawd/internal/units"
@@ -27,7 +28,7 @@ import (
 // defaultHistory is how far back Prometheus is read without --from.
 const defaultHistory = 6 * time.Hour
 
-// inputFlags say what analyze and plan read, and what the files cannot tell by themselves.
+// inputFlags say what analyze, plan and compare read, and what the files cannot tell by themselves.
 type inputFlags struct {
 	settings        *settings
 	files           []string
@@ -36,6 +37,8 @@ type inputFlags struct {
 	unit, dateOrder *string
 	users           float64
 	command         string
+	// observe, if set, is shown each interval.
+	observe func(*derive.Interval)
 }
 
 func newInputFlags(clause *kingpin.CmdClause) *inputFlags {

@@ -61,13 +61,17 @@ func run(ctx context.Context, args []string, s streams) int {
 	if errors.As(err, new(usageError)) {
 		return 2
 	}
+	if errors.As(err, new(lossError)) {
+		return 3
+	}
 	return 1
 }
 
 func newApplication() (*kingpin.Application, []subcommand) {
 	app := kingpin.New("oplawd", "oplawd says how much more load a system can take, what gives out first, and how sure that is.")
 	return app, []subcommand{
-		runCommand(app), analyzeCommand(app), planCommand(app), queueCommand(app), predictCommand(app), checkConfigCommand(app), demoCommand(app),
+		runCommand(app), analyzeCommand(app), planCommand(app), compareCommand(app),
+		queueCommand(app), predictCommand(app), checkConfigCommand(app), demoCommand(app),
 	}
 }
 

@@ -38,6 +38,7 @@ func (f *inputFlags) replay(ctx context.Context, s streams) (*pipeline.Pipeline,
 		return nil, err
 	}
 	p := pipeline.New(cfg, pipeline.Trace)
+	p.Observe = f.observe
 	ahead := newReadAhead()
 	source, err := f.open(cfg, s, ahead.reconfigure)
 	if err != nil {

@@ -26,6 +26,9 @@ const (
 // A Pipeline turns samples into reports and alerts. It does no I/O, reads no clock, and is not safe
 // for concurrent use. What its methods return is not changed afterwards.
 type Pipeline struct {
+	// Observe, if set, is shown each interval, which it may not keep.
+	Observe func(*derive.Interval)
+
 	cfg     config.Config
 	mode    Mode
 	deriver *derive.Deriver
@@ -137,6 +140,9 @@ func (p *Pipeline) take(intervals []derive.Interval) {
 		if s := p.systems[iv.System]; s != nil {
 			if s.period = cmp.Or(iv.Period, s.period); s.window != p.cfg.WindowFor(s.period) {
 				s.reconfigure(p.cfg)
+			}
+			if p.Observe != nil {
+				p.Observe(iv)
 			}
 			p.status = s.analyzer.Observe(iv)
 			p.changes = append(p.changes, s.tracker.Judge(&p.status, iv.System.Down() != nil)...)

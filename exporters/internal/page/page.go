@@ -84,6 +84,8 @@ type document struct {
 	// Traffic is the live page's control, and Plan what a plan's file holds.
 	Traffic *trafficView
 	Plan    *planView
+	// Comparison is what the file of one holds.
+	Comparison *comparisonView
 	// Missing is set when the system asked for is not in the report.
 	Missing bool
 	// Empty is set when the report has no system.

@@ -1,0 +1,173 @@
+package comparison
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/change"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+func (s *System) add(q Quantity, station *string, means [2]float64, r change.Ratio) {
+	s.Changes = append(s.Changes, Change{
+		q, station, collect.Known(means[before]), collect.Known(means[after]), collect.Known(r.Mid), collect.Known(r.Low), collect.Known(r.High), r.Shown(),
+	})
+	s.judged = s.judged || q != Throughput
+}
+
+// lose notes a loss, if it is shown and the largest so far.
+func (s *System) lose(isShown bool, share float64, what string) {
+	if isShown && share > s.Loss.Or(0) {
+		s.Loss, s.Lost = collect.Known(share), what
+	}
+}
+
+func (p *pair) describe(figures int) System {
+	s := System{Name: p.name, reaches: len(p.reached())}
+	s.add(Throughput, nil, p.throughput.means, p.throughput.Ratio(1))
+	if p.response.Known() {
+		r := p.responseTime(figures)
+		s.add(ResponseTime, nil, p.response.means, r)
+		s.lose(r.Low > 1, r.Mid-1, "its response time is "+upOrDown(r.Mid))
+	}
+	capacity, limited := p.capacity(figures)
+	if limited {
+		s.add(Capacity, nil, [2]float64{p.reports[before].Capacity.MaxThroughput.Or(math.NaN()), p.reports[after].Capacity.MaxThroughput.Or(math.NaN())}, capacity)
+		s.lose(capacity.High < 1, 1-capacity.Mid, "its capacity is "+upOrDown(capacity.Mid))
+	}
+	for _, at := range p.stations {
+		if at.demand.Known() {
+			r := p.cost(at, &at.demand, figures)
+			s.add(Demand, &at.name, at.demand.means, r)
+			s.lose(r.Low > 1 && !limited, r.Mid-1, "its demand at "+at.name+" is "+upOrDown(r.Mid))
+		}
+		if at.visits.Known() {
+			s.add(Visits, &at.name, at.visits.means, p.cost(at, &at.visits, figures))
+		}
+	}
+	failing := p.failsMore(figures)
+	s.lose(failing, 1-p.succeeded.means[after]/p.succeeded.means[before], units.Percent(1-p.succeeded.means[after])+" of its requests fail")
+
+	c := p.findCause(figures, map[*pair]bool{})
+	s.Summary = p.speedInWords(figures, c != nil) + " " + p.loadInWords()
+	if c != nil {
+		s.Cause = &Cause{c.name, string(collect.Unmeasured)}
+		if c.station != nil {
+			s.Cause.Station = c.station.name
+		}
+		s.Summary += "; " + c.inWords(figures)
+	} else if dearest := p.dearest(figures); dearest != nil {
+		s.Summary += "; " + dearest.inWords(figures)
+	}
+	s.Summary += "."
+	if limited && capacity.Shown() {
+		s.Summary += " Its capacity is " + upOrDown(capacity.Mid) + "."
+	}
+	if failing {
+		s.Summary += fmt.Sprintf(" %s of its requests fail, where %s did.", units.Percent(1-p.succeeded.means[after]), units.Percent(1-p.succeeded.means[before]))
+	}
+	return s
+}
+
+func (p *pair) failsMore(figures int) bool {
+	if f := &p.succeeded; !f.Known() {
+		return f.means[before] > 0 && f.means[after] == 0
+	}
+	return p.succeeded.Ratio(figures).High < 1
+}
+
+// dearest returns the fullest station whose demand is shown to have changed.
+func (p *pair) dearest(figures int) *cause {
+	for _, s := range p.stations {
+		if s.demand.Known() && p.cost(s, &s.demand, figures).Shown() {
+			return &cause{p, s, &s.demand}
+		}
+	}
+	return nil
+}
+
+// Up to percentUpTo, a factor is easier to read as a percentage.
+const percentUpTo = 1.95
+
+func times(factor float64) string {
+	if factor >= 10 {
+		return units.Count(factor) + " times"
+	}
+	return fmt.Sprintf("%.1f times", factor)
+}
+
+func upOrDown(factor float64) string {
+	switch {
+	case factor >= percentUpTo:
+		return times(factor) + " what it was"
+	case factor >= 1:
+		return "up " + units.RoughPercent(factor-1)
+	}
+	return "down " + units.RoughPercent(1-factor)
+}
+
+// compared words a factor, as in "2.9 times as long", "12% longer" or "8% less".
+func compared(factor float64, as, more, less string) string {
+	switch {
+	case factor >= percentUpTo:
+		return times(factor) + " " + as
+	case factor >= 1:
+		return units.RoughPercent(factor-1) + " " + more
+	}
+	return units.RoughPercent(1-factor) + " " + less
+}
+
+func (p *pair) speedInWords(figures int, caused bool) string {
+	if !p.response.Known() {
+		return p.name + "'s response time is not measured in both runs."
+	}
+	r, measured := p.responseTime(figures), p.response.means[after]/p.response.means[before]
+	switch {
+	case r.Shown():
+		return fmt.Sprintf("%s is %s.", p.name, compared(r.Mid, "slower", "slower", "faster"))
+	case caused:
+		return fmt.Sprintf("%s is %s, of which the load may explain some.", p.name, compared(math.Exp(p.response.Log), "slower", "slower", "faster"))
+	case p.response.Ratio(figures).Shown() || p.mixShown() && math.Abs(p.mix) > p.response.Error*2:
+		return fmt.Sprintf("%s's requests take %s, which another load or mix can explain.", p.name, compared(measured, "as long", "longer", "less time"))
+	}
+	return p.name + " shows no change in response time."
+}
+
+func (p *pair) loadInWords() string {
+	r := p.throughput.Ratio(1)
+	switch {
+	case !r.Shown() && p.served == 0:
+		return "Its load is the same"
+	case !r.Shown():
+		return "Its mean load is about the same"
+	case p.closed && p.load == 0:
+		return "With as many users, its throughput is " + upOrDown(r.Mid)
+	}
+	return "Its load is " + upOrDown(r.Mid)
+}
+
+func (c *cause) inWords(figures int) string {
+	s := c.station
+	switch {
+	case s == nil:
+		return "the time is added in " + c.name + ", and no measured station explains it, so look for a lock, a pool or a back end"
+	case c.what == nil && s.kind == collect.Call:
+		return fmt.Sprintf("%s waits %s for %s", c.name, compared(s.timeIn(after)/s.timeIn(before), "as long", "longer", "less"), s.name)
+	case c.what == nil:
+		return fmt.Sprintf("%s's %s has %s servers, where it had %s", c.name, s.name, units.Number(s.servers[after]), units.Number(s.servers[before]))
+	case !c.what.Known():
+		return fmt.Sprintf("%s now calls %s", c.name, s.name)
+	}
+	factor, subject := c.cost(s, c.what, figures).Mid, analyze.Gauge{Name: s.name, Kind: s.kind}.Subject()
+	switch {
+	case s.kind == collect.Call:
+		return fmt.Sprintf("%s calls %s %s", c.name, s.name, compared(factor, "as often", "more often", "less often"))
+	case c.what == &s.visits:
+		return fmt.Sprintf("%s uses %s %s", c.name, subject, compared(factor, "as often", "more often", "less often"))
+	case s.kind == collect.Pool:
+		return fmt.Sprintf("%s holds %s %s for each request", c.name, subject, compared(factor, "as long", "longer", "less"))
+	}
+	return fmt.Sprintf("a request to %s costs %s at %s", c.name, compared(factor, "as much", "more", "less"), subject)
+}
