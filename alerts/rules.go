@@ -8,6 +8,7 @@ import (
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/derive"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -25,6 +26,9 @@ const (
 
 // margin is how far under its threshold a knee or a saturation must fall for the alert to end.
 const margin = 0.05
+
+// fullEnough is the use from which a station is named as the place where a backlog grows.
+const fullEnough = 0.8
 
 // A rule is one alert that is judged on a status.
 type rule struct {
@@ -69,7 +73,13 @@ func against(v collect.Value, fire, end float64) finding {
 	}
 }
 
+// excused reports whether the system is only working off a backlog that is no cause for alarm. Its consumers are meant to be full then.
+func excused(s *analyze.Status) bool { return s.Backlog != nil && s.Backlog.Excused }
+
 func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
+	if excused(s) {
+		return absent
+	}
 	_, ratio := ahead(s)
 	return against(byObjective(s).Else(ratio), cfg.Approaching, cfg.Clear)
 }
@@ -83,6 +93,9 @@ func ahead(s *analyze.Status) (ceiling, ratio collect.Value) {
 }
 
 func findPast(s *analyze.Status, cfg *config.Alerts) finding {
+	if excused(s) {
+		return absent
+	}
 	if s.Overload != "" {
 		return present
 	}
@@ -105,6 +118,9 @@ func findImbalance(s *analyze.Status, _ *config.Alerts) finding {
 }
 
 func findForecast(s *analyze.Status, cfg *config.Alerts) finding {
+	if excused(s) {
+		return absent
+	}
 	if !byObjective(s).Else(s.Capacity.LoadRatio).IsKnown() {
 		return unknown
 	}
@@ -133,6 +149,9 @@ var remedies = map[collect.Kind]string{
 }
 
 func remedy(g analyze.Gauge) string {
+	if g.Name == derive.ConsumersName {
+		return "add consumers, or make them faster"
+	}
 	if g.Kind == collect.CPU && strings.HasPrefix(g.Subject(), "one CPU core") {
 		return "spread that core's thread or interrupts over the others"
 	}
@@ -194,6 +213,9 @@ func describePast(s *analyze.Status, cfg *config.Alerts) (station, message strin
 		return describeHost(s)
 	}
 	c := &s.Capacity
+	if s.Backlog != nil && s.Backlog.Finding != "" {
+		return describeImbalance(s, cfg)
+	}
 	if s.Overload != "" {
 		if s.Station.Used.Or(0) >= cfg.Clear && s.Station.Kind != collect.Unmeasured {
 			return s.Station.Name, fmt.Sprintf("No room is left. %s, as %s gives out: %s.", s.Overload, s.Station.Subject(), remedy(s.Station))
@@ -214,7 +236,12 @@ func describePast(s *analyze.Status, cfg *config.Alerts) (station, message strin
 
 func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	b := s.Backlog
-	if b.Hung {
+	switch {
+	case b.Finding != "" && (b.Hung || s.Station.Used.Or(0) < fullEnough || s.Station.Name == derive.ConsumersName):
+		return "", b.Finding
+	case b.Finding != "":
+		return s.Station.Name, fmt.Sprintf("%s The bottleneck is %s.", b.Finding, s.Station.Subject())
+	case b.Hung:
 		inside := "requests"
 		if n, ok := b.InFlight.Get(); ok {
 			inside = units.Count(n) + " requests"
@@ -223,7 +250,7 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 			units.Seconds(math.Round(s.Window)), inside)
 	}
 	text := fmt.Sprintf("Requests arrive at %s but complete at %s, so the backlog grows", units.Rate(b.ArrivalRate.Or(0)), units.Rate(b.Throughput.Or(0)))
-	if s.Station.Used.Or(0) < 0.8 {
+	if s.Station.Used.Or(0) < fullEnough {
 		return "", text + ": no measured station is full, so look for a lock or a slow back end, or shed load."
 	}
 	return s.Station.Name, fmt.Sprintf("%s at %s: %s.", text, s.Station.Subject(), remedy(s.Station))

@@ -34,6 +34,7 @@ type Analyzer struct {
 
 	memory   memory.Watch
 	flow     flowWatch
+	queue    queueWatch
 	trend    trend
 	timeline timeline
 	weeks    weeks
@@ -73,7 +74,7 @@ func (a *Analyzer) Observe(iv *derive.Interval) Status {
 
 func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	a.graph.moved()
-	iv, a.response = a.withDeclaredCalls(iv), iv.Requests.ResponseTime().Else(a.response)
+	iv, a.response = a.withQueue(a.withDeclaredCalls(iv)), iv.Requests.ResponseTime().Else(a.response)
 	if iv.Unusable && a.learner.Young() {
 		a.system.ForgetRequests()
 		a.learner = learn.New(a.system)
@@ -90,6 +91,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	a.trend.add(iv.Duration(), a.loadOf(&iv.Requests, v))
 	a.addLatencies(iv, v)
 	status := a.status(iv, v)
+	a.judgeQueue(&status)
 	a.timeline.add(iv, momentaryRatio(&iv.Requests, &status.Capacity))
 	a.recordWeeks(iv, v, &status)
 	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && now.Seconds >= a.cfg.Window.Seconds()/2 {

@@ -90,6 +90,7 @@ func (a *Analyzer) Report(stale bool) System {
 	s.Summary = a.withWeeks(s.Summary, &s)
 	a.reportCluster(&s, v)
 	a.reportMemory(&s)
+	a.describeQueue(&s)
 	return s
 }
 

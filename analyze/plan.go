@@ -39,6 +39,9 @@ type planner struct {
 
 // Plan sizes the systems for a goal. An error says why they cannot be, and what would help.
 func (g *Graph) Plan(goal Goal) (Plan, error) {
+	if goal.DrainIn != 0 {
+		return g.planDrain(goal)
+	}
 	goal.Utilization = cmp.Or(goal.Utilization, replicaLoad)
 	if err := goal.validate(); err != nil {
 		return Plan{}, err

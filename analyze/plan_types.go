@@ -16,6 +16,8 @@ type Goal struct {
 	Utilization float64
 	// ResponseTime is the mean, in seconds, that each front door must keep under. Zero means any.
 	ResponseTime float64
+	// DrainIn is the seconds in which each queue's backlog must be gone. With it the plan is for consumers, and needs neither Throughput nor Growth.
+	DrainIn float64
 }
 
 // A Plan says what it takes to carry more load, or less.

@@ -64,6 +64,8 @@ type System struct {
 	Memory *Memory `json:"memory"`
 	// Losses has the worst of a node and of a zone, for a front door whose pods are known to be on them.
 	Losses []Loss `json:"losses,omitempty"`
+	// Backlog is nil unless the requests are jobs or messages that wait in a queue.
+	Backlog *Queue `json:"backlog"`
 	// Scalability is nil unless throughput was seen to fall as the population rose.
 	Scalability *Scalability `json:"scalability"`
 	// TrackRecord holds the bottleneck's predictions against what was measured at each new high of load, oldest first.

@@ -64,6 +64,9 @@ type Backlog struct {
 	Growing, Hung bool
 	// ArrivalRate and Throughput are λ and X, and InFlight is the latest number inside.
 	ArrivalRate, Throughput, InFlight collect.Value
+	// Finding describes the backlog of a job queue, while it has one. Excused is set if that drains in good time, or is a usual batch.
+	Finding string
+	Excused bool
 }
 
 func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {

@@ -174,7 +174,7 @@ func (s *System) connect(members []topology.Member, nodes []*node) {
 		}
 		f.members[n] = m
 		f.foreign = f.foreign && m.Foreign
-		f.counts = f.counts || n.station.Kind == collect.Requests
+		f.counts = f.counts || n.station.Kind == collect.Requests || m.Counts
 	}
 	for _, f := range old {
 		f.source.connecting = nil

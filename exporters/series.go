@@ -49,6 +49,7 @@ func newSeries() *series {
 	m := &series{}
 	m.describeSystem()
 	m.describeLatency()
+	m.describeBacklog()
 	m.describeStation()
 	m.stale = m.describe("system_stale",
 		"1 while the system has had no data for a window. Its other series are then absent.", "system")

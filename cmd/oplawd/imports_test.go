@@ -18,7 +18,7 @@ var layers = [][]string{
 		"collect", "analyze/queueing", "internal/units", "internal/textfile", "internal/strictyaml",
 		"internal/exposition", "internal/httpclient", "internal/logformat", "internal/lazyregexp", "internal/label", "internal/latency", "internal/testbed/testrig",
 	},
-	{"internal/forecast", "internal/change"},
+	{"internal/backlog", "internal/forecast", "internal/change"},
 	{"config", "internal/doubt", "internal/memory", "internal/schedule", "internal/percentile", "internal/demoload", "internal/testbed/sim"},
 	{"collect/", "internal/preset", "internal/recording"},
 	{"derive", "derive/"},

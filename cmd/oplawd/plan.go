@@ -16,6 +16,7 @@ const planHelp = `Give --throughput or --growth. It reads what analyze reads, an
 needs, the order in which things give out, and what more replicas will not cure.
 
 Examples:
+  oplawd plan --prometheus.url http://localhost:9090 --from -1h --drain-in 10m
   oplawd plan --prometheus.url http://localhost:9090 --from -7d --growth 2
   oplawd plan /var/lib/oplawd/recording --system checkout --throughput 2k --response-time 200ms
   oplawd plan metrics.om.gz --growth +50% --utilization 70% --format html > plan.html`
@@ -41,7 +42,7 @@ func planCommand(app *kingpin.Application) subcommand {
 
 func (f *planFlags) run(ctx context.Context, s streams) error {
 	switch {
-	case f.goal.Throughput == 0 && f.goal.Growth == 0:
+	case f.goal.Throughput == 0 && f.goal.Growth == 0 && f.goal.DrainIn == 0:
 		return usagef("plan needs the load to plan for: --throughput 2000, or --growth 2 for twice the highest seen")
 	case f.goal.Throughput > 0 && f.goal.Growth > 0:
 		return usagef("give --throughput or --growth, not both")

@@ -134,7 +134,7 @@ func ObservedFacts(s *analyze.System) []Fact {
 
 func meanFacts(s *analyze.System) []Fact {
 	o := s.Observed
-	return knownFacts(
+	return append(knownFacts(
 		Fact{"Arrival rate", "λ", Rate(o.ArrivalRate), total(o.Arrivals, "arrived"), "Requests that arrive each second."},
 		Fact{"Throughput", "X", Rate(o.Throughput), total(o.Completions, "completed"), "Requests that complete each second, failed ones included."},
 		Fact{"Goodput", "", goodput(o), "", "Requests that succeed each second."},
@@ -146,7 +146,7 @@ func meanFacts(s *analyze.System) []Fact {
 		Fact{"In flight", "N", Number(o.InSystem), "", "The mean number of requests inside the system."},
 		Fact{"Users", "", Number(o.Users), "", "The mean number of users that the load tool ran."},
 		Fact{"Think time", "Z", Seconds(o.ThinkTime), "", "A user's pause between a response and the next request."},
-	)
+	), backlogFacts(s)...)
 }
 
 // A Check is the outcome of testing one law against the data.

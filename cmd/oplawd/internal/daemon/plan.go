@@ -56,7 +56,7 @@ func readGoal(query url.Values) (analyze.Goal, error) {
 			}
 		}
 	}
-	if (goal.Growth > 0) == (goal.Throughput > 0) {
+	if (goal.Growth > 0) == (goal.Throughput > 0) && (goal.Growth > 0 || goal.DrainIn == 0) {
 		return goal, errors.New("give one of growth and throughput, as in growth=2")
 	}
 	return goal, nil

@@ -30,6 +30,8 @@ var GoalFields = []GoalField{
 		utilization, func(g *analyze.Goal) *float64 { return &g.Utilization }},
 	{"response-time", "DURATION", "Mean response time that each front door must keep under: 200ms.",
 		Positive(modelfile.ParseSeconds), func(g *analyze.Goal) *float64 { return &g.ResponseTime }},
+	{"drain-in", "DURATION", "Size the consumers of each queue so that its backlog is gone in this time: 10m.",
+		Positive(modelfile.ParseSeconds), func(g *analyze.Goal) *float64 { return &g.DrainIn }},
 }
 
 // Set reads the field's value into a goal.

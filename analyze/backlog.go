@@ -1,0 +1,251 @@
+package analyze
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/derive"
+	"github.com/oplawd/oplawd/internal/backlog"
+	"github.com/oplawd/oplawd/internal/units"
+)
+
+// A Queue is the jobs or messages that wait for a system's consumers, at the end of the data.
+type Queue struct {
+	Size collect.Value `json:"size"`
+	// Age is the seconds for which the oldest has waited.
+	Age collect.Value `json:"age"`
+	// DrainTime is the seconds until the backlog is gone: 0 if the consumers keep up, and unknown while it does not shrink.
+	DrainTime collect.Value `json:"drain_time"`
+	// Consumers and Partitions are counted where the broker tells.
+	Consumers  collect.Value `json:"consumers"`
+	Partitions collect.Value `json:"partitions"`
+	// Lagging lists the partitions that are stuck or far behind the rest, the largest first.
+	Lagging []Partition `json:"lagging"`
+}
+
+// A Partition is a part of a queue that has one consumer at a time.
+type Partition struct {
+	Name string        `json:"name"`
+	Size collect.Value `json:"size"`
+	// Stuck is set if nothing is consumed from it.
+	Stuck bool `json:"stuck"`
+}
+
+const (
+	// maxLagging is the most partitions that a report lists.
+	maxLagging = 10
+	// Consumers that keep up with outgrown times what they could do have become faster, by nobody knows how much. It is a judgement.
+	outgrown = 1.1
+)
+
+// A queueWatch follows the queue of a system that has one.
+type queueWatch struct {
+	backlog.Watch
+	// latest is the last that was known of it, or nil.
+	latest *derive.Queue
+	// pool names the one that runs its jobs, once they have queued, and workers is its size if it is measured.
+	pool    string
+	workers collect.Value
+	// consumers is their number by the broker's count, or else that of the workers or the replicas.
+	consumers collect.Value
+	// rate is what one useful consumer completed a second when they were last saturated.
+	rate collect.Value
+	// excused is the seconds for which the window will still hold a backlog that was no cause for an alert.
+	excused float64
+}
+
+// withQueue follows an interval's queue. While a backlog stands its consumers are saturated, which the interval then shows as a full pool.
+func (a *Analyzer) withQueue(iv *derive.Interval) *derive.Interval {
+	w, q := &a.queue, iv.Queue
+	if q == nil || !q.Size.IsKnown() {
+		return iv
+	}
+	r := backlog.Reading{End: iv.To, Seconds: iv.Duration() + iv.Gap.Seconds(), Size: q.Size.Or(0)}
+	r.Completed = iv.Requests.Throughput().Scale(r.Seconds / q.Share)
+	for _, p := range q.Partitions {
+		r.Partitions = append(r.Partitions, backlog.PartitionReading{Name: p.Name, Size: p.Size, Completed: p.Completions.Scale(r.Seconds / iv.Duration())})
+	}
+	w.Add(r, a.cfg.Window.Seconds())
+	switch w.latest = q; {
+	case !w.Behind():
+		w.excused = max(0, w.excused-r.Seconds)
+	case w.Usual() || w.DrainTime().Or(math.Inf(1)) <= a.cfg.Alerts.Horizon.Seconds():
+		w.excused = a.cfg.Window.Seconds() + r.Seconds
+	default:
+		w.excused = 0
+	}
+	if !w.Saturated() {
+		iv = iv.WithoutGrowth(!w.Behind())
+	}
+	if w.findWorkers(iv); w.Saturated() {
+		w.rate = w.Whole().Throughput().Scale(1 / w.usefulConsumers().Or(1))
+	}
+	if x := w.Whole().Throughput().Or(0); !w.Behind() && w.pool == derive.ConsumersName && x > outgrown*w.rate.Or(x)*w.usefulConsumers().Or(1) {
+		w.pool, w.rate = "", collect.Value{}
+	}
+	if w.pool != derive.ConsumersName {
+		return iv
+	}
+	return iv.WithConsumers(w.usefulConsumers().Or(1), w.Saturated())
+}
+
+// findWorkers finds what runs the jobs when they first queue: a pool of the system's own that is full then, or else consumers that nothing measures.
+func (w *queueWatch) findWorkers(iv *derive.Interval) {
+	w.workers = collect.Value{}
+	for i := range iv.Stations {
+		s := &iv.Stations[i]
+		if w.pool == "" && w.Saturated() && s.Kind == collect.Pool && s.Utilization().Or(0) >= learn.Crowded && !iv.Queue.ByBroker && len(iv.Queue.Partitions) == 0 {
+			w.pool = s.Role
+		}
+		if s.Kind == collect.Pool && s.Role == w.pool {
+			w.workers = s.Rate(collect.Servers).Scale(1 / iv.Queue.Share).Add(collect.Known(w.workers.Or(0)))
+		}
+	}
+	if w.pool == "" && w.Saturated() {
+		w.pool = derive.ConsumersName
+	}
+	if w.consumers = iv.Queue.Consumers.Else(w.workers); !w.consumers.IsKnown() && len(iv.Members) > 0 && !iv.Queue.ByBroker {
+		w.consumers = collect.Known(float64(len(iv.Members)))
+	}
+}
+
+// usefulConsumers returns those that can have work: a partition has one at a time.
+func (w *queueWatch) usefulConsumers() collect.Value {
+	n, known := w.consumers.Get()
+	if partitions := len(w.latest.Partitions); known && partitions > 0 {
+		n = min(n, float64(partitions))
+	}
+	if n == 0 {
+		return collect.Value{}
+	}
+	return collect.Known(n)
+}
+
+// judgeQueue puts what a queue shows in place of what the flow of one window does.
+func (a *Analyzer) judgeQueue(s *Status) {
+	w := &a.queue
+	if w.latest == nil {
+		return
+	}
+	b, flow := cmp.Or(s.Backlog, &Backlog{}), w.Whole()
+	b.Excused = w.excused > 0
+	b.Growing = !b.Excused && (w.Growing() || b.Growing && !w.latest.ByBroker && !w.Behind())
+	b.Hung = w.Stopped() || b.Hung && !w.latest.ByBroker && !w.Behind()
+	if w.Behind() {
+		b.ArrivalRate, b.Throughput, b.InFlight, b.Finding = flow.ArrivalRate(), flow.Throughput(), w.latest.Size, a.backlogInWords()
+	}
+	s.Backlog = b
+}
+
+// describeQueue adds a system's backlog to its report, and puts it first in the summary while there is one.
+func (a *Analyzer) describeQueue(s *System) {
+	w := &a.queue
+	if w.latest == nil {
+		return
+	}
+	s.Backlog = &Queue{Size: w.latest.Size, Age: w.age(), DrainTime: w.DrainTime(), Consumers: w.consumers, Lagging: []Partition{}}
+	if n := len(w.latest.Partitions); n > 0 {
+		s.Backlog.Partitions = collect.Known(float64(n))
+	}
+	for _, p := range w.Lagging()[:min(len(w.Lagging()), maxLagging)] {
+		s.Backlog.Lagging = append(s.Backlog.Lagging, Partition{p.Name, collect.Known(p.Size()), p.Stopped()})
+	}
+	if w.Behind() {
+		if rest, ok := strings.CutPrefix(s.Summary, s.Name+" "); ok {
+			s.Summary = "It " + rest
+		}
+		s.Summary = a.backlogInWords() + " " + s.Summary
+	} else if !w.DrainTime().IsKnown() {
+		s.Summary += fmt.Sprintf(" %s wait in its queue, and that number has not been seen to change.", units.Count(w.latest.Size.Or(0)))
+	}
+	// The consumers' busy time is known only while they are saturated, so the utilisation law gives the rest: U = X·D/m.
+	if i := slices.IndexFunc(s.Stations, func(d Station) bool { return d.Name == derive.ConsumersName }); i >= 0 && w.pool == derive.ConsumersName {
+		pool := &s.Stations[i]
+		pool.Utilization = collect.Known(min(1, s.Observed.Throughput.Mul(pool.Demand).Div(pool.Servers).Or(math.NaN())))
+		pool.BusyServers = pool.Utilization.Mul(pool.Servers)
+	}
+	// Jobs are meant to wait, so workers are not sized to keep them from it.
+	s.Advice = slices.DeleteFunc(s.Advice, func(n collect.Note) bool {
+		return n.Code == "pool-size" && w.pool != "" && strings.Contains(n.Message, w.pool+", ")
+	})
+	if idle := w.consumers.Sub(s.Backlog.Partitions).Or(0); idle >= 1 {
+		s.Advice = append(s.Advice, collect.Note{Code: "idle-consumers", Message: fmt.Sprintf("There are %s consumers for %s partitions, so %s can get no work. Add partitions, or remove consumers.",
+			units.Count(w.consumers.Or(0)), units.Count(s.Backlog.Partitions.Or(0)), units.Count(idle))})
+	}
+}
+
+func (w *queueWatch) age() collect.Value { return w.latest.OldestAge.Else(w.Age()) }
+
+// backlogInWords says how large the backlog is and where it is going, and what to do if that is wrong.
+func (a *Analyzer) backlogInWords() string {
+	w := &a.queue
+	flow := w.Whole()
+	text := fmt.Sprintf("%s has a backlog of %s", a.system.Name, units.Count(flow.Size()))
+	if age, ok := w.age().Get(); ok {
+		text += fmt.Sprintf(", the oldest %s old", roughSeconds(age))
+	}
+	rates := ""
+	if x, ok := flow.Throughput().Get(); ok {
+		rates = fmt.Sprintf(": %s arrive and %s are done", units.Rate(flow.ArrivalRate().Or(0)), units.Rate(x))
+	}
+	drain, drains := w.DrainTime().Get()
+	switch {
+	case flow.Stopped() && w.latest.Consumers.Or(1) == 0:
+		return text + fmt.Sprintf(". It has no consumers, and nothing was consumed for %s. Start them.", roughSeconds(flow.Silence()))
+	case flow.Stopped():
+		return text + fmt.Sprintf(". Its consumers have stopped: nothing was consumed for %s. Check their logs, and restart them.", roughSeconds(flow.Silence()))
+	case drains:
+		text += fmt.Sprintf(". It will be gone in about %s%s.", roughSeconds(drain), rates)
+	case flow.Growing():
+		text += fmt.Sprintf(". It grows by %s%s.", units.Rate(flow.Growth()), rates)
+	case len(w.Lagging()) > 0:
+		text += "."
+	default:
+		text += fmt.Sprintf(". It is not shrinking%s.", rates)
+	}
+	switch partitions := float64(len(w.latest.Partitions)); {
+	case len(w.Lagging()) > 0:
+		return text + " " + laggingInWords(w.Lagging())
+	case w.Usual():
+		return text + " One like it drained at this time on an earlier day."
+	case w.excused > 0:
+		return text
+	case partitions > 0 && w.consumers.Or(0) >= partitions:
+		return text + fmt.Sprintf(" Each of its %s partitions has a consumer, so more would be idle: make them faster, or add partitions.", units.Count(partitions))
+	}
+	return text + " Add consumers: oplawd plan --drain-in says how many."
+}
+
+// laggingInWords names the stuck partitions, or if there are none the hot ones.
+func laggingInWords(lagging []*backlog.Partition) string {
+	stuck := slices.ContainsFunc(lagging, (*backlog.Partition).Stopped)
+	var names []string
+	held := 0.0
+	for _, p := range lagging {
+		if p.Stopped() == stuck {
+			names, held = append(names, p.Name), held+p.Size()
+		}
+	}
+	subject := "Partition " + names[0] + " is"
+	if len(names) > 1 {
+		subject = "Partitions " + listOf(names) + " are"
+	}
+	if stuck {
+		return fmt.Sprintf("%s stuck, with %s waiting: look for a message that its consumer cannot process.", subject, units.Count(held))
+	}
+	return fmt.Sprintf("%s far behind the rest, with %s waiting: look for a hot key or a slow consumer, since each partition has only one.", subject, units.Count(held))
+}
+
+// roughSeconds writes a time in whole seconds, and in whole minutes from ten of them on.
+func roughSeconds(seconds float64) string {
+	const minute, wholeMinutesFrom = 60, 600
+	if seconds >= wholeMinutesFrom {
+		return units.Seconds(math.Round(seconds/minute) * minute)
+	}
+	return units.Seconds(max(1, math.Round(seconds)))
+}
