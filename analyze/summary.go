@@ -97,7 +97,7 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 		text = fmt.Sprintf("%s could reach %s before %s gives out, but %s may do so sooner.", s.Name, best, subject(first), a.unmeasuredSuspect(s))
 	}
 	if h := first.Hidden(); h != nil && h.Bursts != nil && first.Via == nil {
-		text += " " + queueInWords(h)
+		text += " " + queueInWords(h) + a.suspectInWords(s.Bursts)
 	}
 	if scaled, ok := c.ScaledThroughput.Get(); ok && scaled > first.Throughput {
 		text += fmt.Sprintf(" With autoscaling it can reach %s.", units.Rate(scaled))

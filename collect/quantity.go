@@ -79,6 +79,15 @@ const (
 	Consumers
 	// OldestAge is a gauge of the seconds for which the oldest in a Queue has waited.
 	OldestAge
+
+	// These name the cause of a queue, and give no capacity.
+
+	// LockWait counts the seconds spent waiting for locks, and LockWaiters is a gauge of those that wait for one.
+	LockWait
+	LockWaiters
+	// Connections is a gauge of a database's clients, idle or not, and ConnectionLimit the most that it takes.
+	Connections
+	ConnectionLimit
 )
 
 var quantityNames = [...]string{
@@ -86,11 +95,12 @@ var quantityNames = [...]string{
 	"pressure", "periods", "throttled_periods", "throttled", "bytes",
 	"in_flight", "queued", "servers", "users", "byte_limit", "likely_servers", "backlog", "iowait", "rejected", "elapsed",
 	"memory_used", "memory_held", "memory_limit", "heap_limit", "oom_kills", "consumers", "oldest_age",
+	"lock_wait", "lock_waiters", "connections", "connection_limit",
 }
 
 // IsGauge reports whether q is read as it stands instead of being differenced.
 func (q Quantity) IsGauge() bool {
-	return q >= InFlight && q < IOWait || q >= MemoryUsed && q < OOMKills || q == Consumers || q == OldestAge
+	return q >= InFlight && q < IOWait || q >= MemoryUsed && q < OOMKills || q == Consumers || q == OldestAge || q >= LockWaiters && q <= ConnectionLimit
 }
 
 // String returns the name of q in recordings and config, or "" if there is no such quantity.

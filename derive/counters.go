@@ -8,7 +8,7 @@ import (
 
 // After the slots of the quantities, growth holds the change in the number in flight, and backlogGrowth that in the backlog.
 const (
-	growth        = collect.OldestAge + 1
+	growth        = collect.ConnectionLimit + 1
 	backlogGrowth = growth + 1
 	slots         = backlogGrowth + 1
 )

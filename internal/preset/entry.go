@@ -35,11 +35,15 @@ type entry struct {
 	SecondHand bool   `yaml:"second_hand"`
 	Discovered bool   `yaml:"discovered"`
 
-	QueueLabel     string        `yaml:"queue_label"`
-	PartitionLabel string        `yaml:"partition_label"`
-	Period         time.Duration `yaml:"period"`
-	Consumers      string        `yaml:"consumers"`
-	OldestAge      string        `yaml:"oldest_age"`
+	QueueLabel      string        `yaml:"queue_label"`
+	PartitionLabel  string        `yaml:"partition_label"`
+	Period          time.Duration `yaml:"period"`
+	Consumers       string        `yaml:"consumers"`
+	OldestAge       string        `yaml:"oldest_age"`
+	LockWait        string        `yaml:"lock_wait"`
+	LockWaiters     string        `yaml:"lock_waiters"`
+	Connections     string        `yaml:"connections"`
+	ConnectionLimit string        `yaml:"connection_limit"`
 
 	Amend  Amendment         `yaml:"amend"`
 	Per    string            `yaml:"per"`
@@ -74,6 +78,7 @@ func (*entry) Validate() error { return nil }
 func (e *entry) quantities() []given {
 	all := []given{{"buckets", collect.Squares, e.Buckets}}
 	for q, text := range map[collect.Quantity]string{
+		collect.LockWait: e.LockWait, collect.LockWaiters: e.LockWaiters, collect.Connections: e.Connections, collect.ConnectionLimit: e.ConnectionLimit,
 		collect.Backlog: e.Backlog, collect.LikelyServers: e.LikelyServers, collect.Idle: e.Idle, collect.IOWait: e.IOWait, collect.Stolen: e.Stolen,
 		collect.Pressure: e.Pressure, collect.Periods: e.Periods, collect.ThrottledPeriods: e.ThrottledPeriods, collect.Throttled: e.Throttled,
 		collect.MemoryUsed: e.MemoryUsed, collect.MemoryHeld: e.MemoryHeld, collect.MemoryLimit: e.MemoryLimit, collect.HeapLimit: e.HeapLimit, collect.OOMKills: e.OOMKills,

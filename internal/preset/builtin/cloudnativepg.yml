@@ -12,3 +12,5 @@ metrics:
     errors: cnpg_pg_stat_database_xact_rollback
     residence: cnpg_pg_stat_database_active_time / 1000
     in_flight: cnpg_backends_total{state="active",usename!="streaming_replica"} - 1 # one is the exporter's query
+    lock_waiters: cnpg_backends_waiting_total
+    connections: cnpg_backends_total{usename!="streaming_replica"}

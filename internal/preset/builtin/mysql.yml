@@ -16,3 +16,6 @@ metrics:
       mysql_global_status_threads_running - mysql_global_variables_event_scheduler - 1
       or mysql_global_status_threads_running - count:mysql_version_info{version=~"([89]|[1-9][0-9])[.].*",version!~"(?i).*mariadb.*"} - 1
       or mysql_global_status_threads_running - 1
+    lock_wait: mysql_global_status_innodb_row_lock_time / 1000
+    connections: mysql_global_status_threads_connected
+    connection_limit: mysql_global_variables_max_connections

@@ -16,3 +16,9 @@ metrics:
       pg_stat_activity_count{state="active",backend_type=~"|client backend"}
       + count:postgres_exporter_build_info{version=~"v?(0[.](1[89]|[2-9][0-9])|[1-9][0-9]*)[.].*"} - 1
       or pg_stat_activity_count{state="active",backend_type=~"|client backend"} - 1
+    # Older exporters do not give wait events. Whoever waits to update a row holds, or waits for, an exclusive lock on its tuple.
+    lock_waiters: >-
+      pg_stat_activity_count{wait_event_type=~".+"} - pg_stat_activity_count{wait_event_type=~".+",wait_event_type!="Lock"}
+      or pg_locks_count{mode="exclusivelock"}
+    connections: pg_stat_database_numbackends
+    connection_limit: pg_settings_max_connections

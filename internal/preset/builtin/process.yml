@@ -22,6 +22,7 @@ metrics:
       or count:nodejs.eventloop.time(_seconds_total|_total|){nodejs_eventloop_state="active"}
       or count:(|ruby_)process_cpu_seconds_total
       or count:(process.cpu.time|process.runtime.cpython.cpu_time)(_seconds_total|_total|){(state|cpu_mode|process_cpu_state|type)=~"user"}
+    lock_wait: go_sync_mutex_wait_total_seconds_total
     amend: runtime-size
     clues:
       # These show a runtime that runs the program on one CPU at a time: Node.js, Python or Ruby.
