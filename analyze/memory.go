@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
@@ -70,13 +72,14 @@ func (a *Analyzer) watchMemory(iv *derive.Interval) {
 			continue
 		}
 		r := memory.Reading{
-			Name: m.Name, Role: m.Name, Machine: m.Kind == collect.CPU, At: unixSeconds(m.At), CPUTime: m.Busy, Share: 1,
+			Name: m.Name, Role: m.Name, Machine: m.Kind == collect.CPU, At: unixSeconds(m.At), CPUTime: m.Busy,
 			Used: m.Used.Or(0), Held: m.Held.Or(0), Limit: m.Limit.Or(0), Heap: heaps[m.Host],
 		}
+		share := 1.0
 		if r.Kills, r.CountsKills = m.Kills.Get(); len(iv.Members) > 0 {
-			r.Share = shares[m.Host]
+			share = shares[m.Host]
 		}
-		switch r.InFlight, r.Throughput = r.Share*inFlight.Or(0), r.Share*x.Or(0); {
+		switch r.InFlight, r.Throughput = share*inFlight.Or(0), share*x.Or(0); {
 		case r.Machine:
 			r.Name = cmp.Or(m.Host, "host")
 		case m.Pod != "":
@@ -85,6 +88,31 @@ func (a *Analyzer) watchMemory(iv *derive.Interval) {
 			r.Name = m.Host + "/" + m.Name
 		}
 		a.memory.Add(r)
+	}
+	a.boundByMemory()
+}
+
+// memorySuffix tells the limit of a container's memory from that of its CPUs.
+const memorySuffix = "/memory"
+
+// memoryDoubt is a judgement. A burst meets the limit before the mean does, and requests stay longer as the load rises.
+var memoryDoubt = prior.Spread{Below: 0.4, Above: 0.15}
+
+// boundByMemory makes a limit of the memory that the requests in flight would fill first. The replicas are taken to share them evenly.
+func (a *Analyzer) boundByMemory() {
+	a.learner.Bounds = a.learner.Bounds[:0]
+	replicas := float64(max(1, len(a.system.Replicas)))
+	for u := range a.memory.Running {
+		if u.Slope().PerRequest == 0 || u.Limit == 0 {
+			continue
+		}
+		if most := replicas * u.Slope().MaxThroughput(u.Limit); len(a.learner.Bounds) == 0 || most < a.learner.Bounds[0].Throughput {
+			name := u.Role
+			if u.Machine {
+				name = u.Name
+			}
+			a.learner.Bounds = append(a.learner.Bounds[:0], learn.Bound{Name: name + memorySuffix, Kind: collect.Memory, Throughput: most, Servers: replicas, Spread: memoryDoubt})
+		}
 	}
 }
 

@@ -37,7 +37,7 @@ func (a *Analyzer) model(v *judge.Verdict) (queueing.Network, bool) {
 	var used []modelled
 	for i := range v.Limits {
 		for j := range v.Limits[i].Parts {
-			if p := &v.Limits[i].Parts[j]; p.Rank < negligible*ceiling.Rank {
+			if p := &v.Limits[i].Parts[j]; p.Rank < negligible*ceiling.Rank && v.Limits[i].Kind != collect.Memory { // nothing queues for that
 				used = append(used, modelled{p, &v.Limits[i]})
 			}
 		}

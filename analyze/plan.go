@@ -35,11 +35,15 @@ type planner struct {
 	notes notes
 	// partial is set once the plan has left out something whose limit is not known.
 	partial bool
+	// spreads says where each sized system runs, for a goal that is to survive a node or a zone.
+	spreads map[*judge.Size]spread
 }
 
 // Plan sizes the systems for a goal. An error says why they cannot be, and what would help.
 func (g *Graph) Plan(goal Goal) (Plan, error) {
-	if goal.DrainIn != 0 {
+	if goal.DrainIn != 0 && goal.Survive != "" {
+		return Plan{}, errors.New("a plan to drain a backlog sizes consumers, not pods, so it cannot allow for a loss; ask for one or the other")
+	} else if goal.DrainIn != 0 {
 		return g.planDrain(goal)
 	}
 	goal.Utilization = cmp.Or(goal.Utilization, replicaLoad)
@@ -47,7 +51,7 @@ func (g *Graph) Plan(goal Goal) (Plan, error) {
 		return Plan{}, err
 	}
 	p := planner{goal: goal, graph: g, joined: g.judge()}
-	p.Plan = Plan{Version: 1, Utilization: collect.Known(goal.Utilization), Order: []Threshold{}, Blockers: []Blocker{}}
+	p.Plan = Plan{Version: 1, Survive: goal.Survive, Utilization: collect.Known(goal.Utilization), Order: []Threshold{}, Blockers: []Blocker{}}
 	if goal.ResponseTime > 0 {
 		p.ResponseTime = collect.Known(goal.ResponseTime)
 	}
@@ -65,12 +69,15 @@ func (g *Graph) Plan(goal Goal) (Plan, error) {
 		return Plan{}, err
 	}
 	p.respond(doors)
+	if err := p.addSpares(); err != nil {
+		return Plan{}, err
+	}
 	for _, s := range p.sizes {
 		p.describe(s)
 		p.findBlockers(s)
 		p.findCaveats(s)
 	}
-	p.findNodeBlocker()
+	p.findNodeBlockers()
 	slices.SortStableFunc(p.Workloads, func(a, b Workload) int { return cmp.Compare(b.LoadRatio.Or(0), a.LoadRatio.Or(0)) })
 	slices.SortStableFunc(p.Order, func(a, b Threshold) int { return cmp.Compare(a.Growth.Or(0), b.Growth.Or(0)) })
 	// A node gives out once, though several workloads run on it.
@@ -92,6 +99,8 @@ func (g Goal) validate() error {
 		return errors.New("a plan needs either a throughput or a growth factor, above 0")
 	case !(g.Utilization > 0 && g.Utilization < 1):
 		return errors.New("the utilization must be between 0 and 1, such as 0.8")
+	case !slices.Contains([]Failure{"", ReplicaFailure, NodeFailure, ZoneFailure}, g.Survive):
+		return fmt.Errorf("a plan can survive the loss of a replica, node or zone, not %q", units.Truncate(string(g.Survive), 30))
 	case !usable(g.ResponseTime):
 		return errors.New("the response time must be above 0")
 	}
@@ -204,15 +213,16 @@ func (p *planner) describe(s *judge.Size) {
 	}
 	if s.Each > 0 {
 		low, high := s.Interval()
-		high = judge.WholeReplicas(high)
-		w.Needed, w.Low, w.High = collect.Known(judge.WholeReplicas(s.Replicas)), collect.Known(judge.WholeReplicas(low)), collect.Known(high)
+		low, high = judge.WholeReplicas(low), judge.WholeReplicas(high)
+		low, high, w.Spare = low+p.spare(s, low), high+p.spare(s, high), s.Spare
+		w.Needed, w.Low, w.High = collect.Known(judge.WholeReplicas(s.Replicas)), collect.Known(low), collect.Known(high)
 		if w.Stateful = system.Stateful; !w.Stateful {
 			w.Needed = collect.Known(s.Needed())
 		}
 		w.ReplicaCapacity, w.LoadRatio = collect.Known(s.Each), collect.Known(s.Load/(s.Each*float64(w.Replicas)))
 		w.Oversized = max(high, spareReplicas) < float64(w.Replicas) && !w.Most.IsKnown() && !w.Stateful
 	}
-	if s.By != nil {
+	if w.Object = objectOf(system); s.By != nil {
 		w.Station = roleName(s.By)
 	}
 	p.Workloads = append(p.Workloads, w)
@@ -239,6 +249,9 @@ func (p *planner) summary() string {
 		fmt.Fprintf(&b, "To carry %s at %s, %s, ", units.Rate(p.sizes[0].Load), p.front.System().Name, growth)
 	} else {
 		fmt.Fprintf(&b, "To carry %s, ", growth)
+	}
+	if p.Survive != "" {
+		fmt.Fprintf(&b, "after the loss of any one %s, ", p.Survive)
 	}
 	var more, oversized []string
 	for _, w := range p.Workloads {

@@ -2,11 +2,11 @@ package analyze
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -29,6 +29,8 @@ func (p *planner) findBlockers(s *judge.Size) {
 		}
 		cure := "Every replica shares it, so it needs more room of its own."
 		switch {
+		case l.Kind == collect.Memory:
+			cure = "Raise its memory limit."
 		case l.Role == nil:
 			cure = "Nothing shows whether each replica has its own: find it and measure it first."
 		case !l.Role.Tier:
@@ -42,6 +44,9 @@ func (p *planner) findBlockers(s *judge.Size) {
 	}
 	if most := placement.Autoscaler.MaxReplicas; most > 0 && s.Needed() > float64(most) {
 		p.block(name, "autoscaler", "%s needs %s replicas, and its autoscaler stops at %d: raise maxReplicas.", name, units.Count(s.Needed()), most)
+	}
+	if why := whyStalled(placement.Autoscaler); why != "" && s.Needed() > float64(len(s.System().Replicas)) {
+		p.notes.add("autoscaler-stalled", "%s's autoscaler will not add the replicas by itself: %s.", name, why)
 	}
 	if s.System().Stateful {
 		p.findConnectionBlocker(s, func(r *running.Role) bool { return !r.Tier })
@@ -89,21 +94,6 @@ func (p *planner) findConnectionBlocker(s *judge.Size, among func(*running.Role)
 	}
 }
 
-func (p *planner) findNodeBlocker() {
-	n := judge.NodesUnder(p.verdicts, p.sizes)
-	if n.Heaviest == nil || n.CPUs == 0 {
-		return
-	}
-	asks := fmt.Sprintf("keep %s CPUs busy", units.Number(n.Busy))
-	if n.Requested > n.Busy/p.goal.Utilization {
-		asks = fmt.Sprintf("have pods request %s CPUs", units.Number(n.Requested))
-	}
-	if needed := max(n.Requested, n.Busy/p.goal.Utilization); needed > n.CPUs {
-		p.block(n.Heaviest.System().Name, "nodes", "The plan would %s, and the nodes (%s) have %s: add nodes, to at least %s CPUs in all.",
-			asks, listOf(n.Names), units.Count(n.CPUs), units.Count(math.Ceil(needed)))
-	}
-}
-
 func (p *planner) findCaveats(s *judge.Size) {
 	a, name := p.graph.analyzerOf(s.Verdict), s.System().Name
 	switch {
@@ -116,6 +106,9 @@ func (p *planner) findCaveats(s *judge.Size) {
 	}
 	if s.Lack == judge.LacksNothing && !s.Verdict.Limits[0].Known() {
 		p.leaveOut("lower-bound", "How much %s in %s can take is not known, and it was left out.", subject(&s.Verdict.Limits[0]), name)
+	}
+	if short := a.shortage(); short != nil && !short.Easing {
+		p.notes.add("low-memory", "%s is short of memory, which the plan does not mend. %s", name, short.Message)
 	}
 	unmeasured := false
 	for _, call := range a.describeCalls(s.Verdict) {

@@ -18,6 +18,8 @@ type Goal struct {
 	ResponseTime float64
 	// DrainIn is the seconds in which each queue's backlog must be gone. With it the plan is for consumers, and needs neither Throughput nor Growth.
 	DrainIn float64
+	// Survive is the worst single loss after which the goal must still be met, or empty.
+	Survive Failure
 }
 
 // A Plan says what it takes to carry more load, or less.
@@ -31,6 +33,7 @@ type Plan struct {
 	Growth       collect.Value `json:"growth"`
 	Utilization  collect.Value `json:"utilization"`
 	ResponseTime collect.Value `json:"response_time"`
+	Survive      Failure       `json:"survive,omitempty"`
 
 	FrontDoors []FrontDoor `json:"front_doors"`
 	// Workloads has the one with the least room first.
@@ -75,6 +78,21 @@ type Workload struct {
 	Stateful bool `json:"stateful"`
 	// Oversized is set where it has more replicas than High and than two, and no autoscaler to take them away.
 	Oversized bool `json:"oversized"`
+	// Spare is the part of Needed that is there to outlast a loss.
+	Spare float64 `json:"spare,omitempty"`
+	// Object is the zero value outside Kubernetes.
+	Object Object `json:"object,omitzero"`
+}
+
+// An Object is what sets a workload's replicas in Kubernetes.
+type Object struct {
+	// Kind is empty if it is not known.
+	Kind      string `json:"kind"`
+	Namespace string `json:"namespace"`
+	Name      string `json:"name"`
+	// Autoscaler is the name of its HorizontalPodAutoscaler, if it has one.
+	Autoscaler  string `json:"autoscaler,omitempty"`
+	MinReplicas int    `json:"min_replicas,omitempty"`
 }
 
 // A Threshold is the load at which one station gives out.

@@ -240,6 +240,8 @@ func (g Gauge) Subject() string {
 		return "what is behind " + g.Name
 	case g.Kind == collect.Unmeasured:
 		return "something unmeasured"
+	case g.Kind == collect.Memory:
+		return "the memory of " + strings.TrimSuffix(g.Name, memorySuffix)
 	case g.Kind == collect.CPU && g.Name == "cpu":
 		return "the CPU"
 	case g.Kind == collect.CPU && strings.HasSuffix(g.Name, "hottest-core"):

@@ -21,6 +21,9 @@ func (w *workspace) listNodes(nodes []collect.Node) {
 
 // Nodes returns those of the cluster that the system's pods are in, if they are known.
 func (s *System) Nodes() []collect.Node {
+	if s.Workload == "" {
+		return nil
+	}
 	for _, f := range s.feeds {
 		at := &f.source.placement
 		namespace, _, _ := strings.Cut(at.Workload, "/")
@@ -30,5 +33,5 @@ func (s *System) Nodes() []collect.Node {
 			}
 		}
 	}
-	return nil
+	return s.workspace.clusters[""]
 }

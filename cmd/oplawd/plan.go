@@ -3,13 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
-	"io"
 
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/cmd/oplawd/internal/whatif"
 	"github.com/oplawd/oplawd/exporters"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 const planHelp = `Give --throughput or --growth. It reads what analyze reads, and says how many replicas each workload
@@ -19,12 +19,13 @@ Examples:
   oplawd plan --prometheus.url http://localhost:9090 --from -1h --drain-in 10m
   oplawd plan --prometheus.url http://localhost:9090 --from -7d --growth 2
   oplawd plan /var/lib/oplawd/recording --system checkout --throughput 2k --response-time 200ms
-  oplawd plan metrics.om.gz --growth +50% --utilization 70% --format html > plan.html`
+  oplawd plan metrics.om.gz --growth +50% --utilization 70% --format html > plan.html
+  oplawd plan metrics.om.gz --growth 2 --survive zone --format patch > replicas.yaml`
 
 type planFlags struct {
-	input  *inputFlags
-	format *string
-	goal   analyze.Goal
+	input           *inputFlags
+	format, survive *string
+	goal            analyze.Goal
 }
 
 func planCommand(app *kingpin.Application) subcommand {
@@ -35,7 +36,8 @@ func planCommand(app *kingpin.Application) subcommand {
 	}
 	clause.Flag("system", "The front door whose load changes. Default: all of them, or for --throughput the only one.").
 		PlaceHolder("NAME").StringVar(&f.goal.System)
-	f.format = choiceFlag(clause.Flag("format", "Form of the plan.").Default("text"), "text", "json", "html")
+	f.survive = choiceFlag(clause.Flag("survive", "Size for the worst single loss."), string(analyze.ReplicaFailure), string(analyze.NodeFailure), string(analyze.ZoneFailure))
+	f.format = choiceFlag(clause.Flag("format", "Form of the plan.").Default("text"), "text", "json", "html", "patch")
 	f.input = newInputFlags(clause)
 	return subcommand{clause, interruptible(f.run)}
 }
@@ -55,20 +57,27 @@ func (f *planFlags) run(ctx context.Context, s streams) error {
 	if err := checkSystems(report); err != nil {
 		return err
 	}
+	f.goal.Survive = analyze.Failure(*f.survive)
 	plan, err := p.Plan(f.goal)
 	if err != nil {
 		return err
 	}
 	// What was wrong with the input is a doubt on the plan too.
 	plan.Caveats = append(plan.Caveats, report.Caveats...)
-	if err := f.write(s.out, plan, conclusion{p, report, report.Systems}); err != nil {
+	if err := f.write(s, plan, conclusion{p, report, report.Systems}); err != nil {
 		return fmt.Errorf("writing the plan: %w", err)
 	}
 	return nil
 }
 
-func (f *planFlags) write(w io.Writer, plan analyze.Plan, src exporters.Source) error {
-	switch *f.format {
+func (f *planFlags) write(s streams, plan analyze.Plan, src exporters.Source) error {
+	switch w := s.out; *f.format {
+	case "patch":
+		undone, err := exporters.WritePlanPatch(w, plan)
+		for _, left := range undone { // the patch may go straight to kubectl
+			fmt.Fprintln(s.err, "Not in this patch:", units.Printable(left))
+		}
+		return err
 	case "json":
 		return exporters.WritePlanJSON(w, plan)
 	case "html":

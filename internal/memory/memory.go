@@ -29,8 +29,8 @@ type Reading struct {
 	// Kills is a running total, if CountsKills is set. So is CPUTime, which falls at a restart.
 	Kills, CPUTime float64
 	CountsKills    bool
-	// InFlight and Throughput are those of the requests that reach it, which are a Share of the system's.
-	InFlight, Throughput, Share float64
+	// InFlight and Throughput are those of the requests that reach it.
+	InFlight, Throughput float64
 }
 
 func (r *Reading) held() float64 { return cmp.Or(r.Held, r.Used) }

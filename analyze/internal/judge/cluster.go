@@ -63,7 +63,9 @@ func (v *Verdict) growth() float64 {
 // scale returns a role's limit with the autoscaler at its maximum.
 func (v *Verdict) scale(l *Limit) float64 {
 	switch {
-	case !l.Role.Replicated:
+	case l.Kind == collect.Memory:
+		return l.Throughput * v.growth()
+	case l.Role == nil || !l.Role.Replicated:
 		return l.Throughput
 	case !l.Role.Node:
 		return l.Throughput * v.growth()
@@ -113,7 +115,7 @@ func (v *Verdict) ReplicaCapacity() (each float64, by *Limit) { return v.replica
 func (v *Verdict) replicaCapacity(limits []Limit) (each float64, by *Limit) {
 	for i := range limits {
 		l := &limits[i]
-		if v.Lack != LacksNothing || !l.Known() || l.Role == nil || l.Via != nil || l.Role.Tier || l.Role.Node {
+		if v.Lack != LacksNothing || !l.Known() || l.Via != nil || !l.InEachReplica() {
 			continue
 		}
 		if typical := l.typical(); by == nil || typical < each {
@@ -126,8 +128,16 @@ func (v *Verdict) replicaCapacity(limits []Limit) (each float64, by *Limit) {
 	return each, by
 }
 
+// InEachReplica reports whether each replica has the resource to itself, so that a new one brings more.
+func (l *Limit) InEachReplica() bool {
+	return l.Kind == collect.Memory || l.Role != nil && !l.Role.Tier && !l.Role.Node
+}
+
 // typical returns the requests a second at which the median instance gives out, of those that reach it.
 func (l *Limit) typical() float64 {
+	if l.Role == nil {
+		return l.Throughput / l.Servers // a bound has a server for each replica
+	}
 	parts := make([]float64, len(l.Parts))
 	for j, p := range l.Parts {
 		parts[j] = p.Throughput * p.Instance.Share
@@ -143,7 +153,9 @@ func (v *Verdict) Without(lost map[*running.System]float64, isLost func(host str
 		l := &v.Limits[i]
 		via := cmp.Or(l.Via, &Reach{Verdict: v, Visits: 1})
 		own := l.Throughput*via.Visits + via.Other
-		if l.Role != nil && l.Role.Replicated {
+		if l.Kind == collect.Memory {
+			own *= 1 - lost[via.system]
+		} else if l.Role != nil && l.Role.Replicated {
 			own *= (1 - lost[via.system]) * l.withoutNodes(isLost)
 		}
 		if left := via.CallerThroughput(own); l.Known() && left < throughput {

@@ -57,7 +57,9 @@ func (v *Verdict) boundLimit(b *learn.Bound) Limit {
 		Name: cmp.Or(b.Name, hiddenName), Basis: Extrapolated, Rank: most, Throughput: most, Demand: servers / most, Servers: servers, Reached: min(v.known.Peak(), most),
 		Used: collect.Known(min(1, min(running.Throughput(&v.Over.Requests).Or(math.NaN()), v.Overload.Carried)/most)),
 	}
-	return Limit{resource: bounded{b}, Kind: b.Kind, Part: p, Parts: []Part{p}, Scaled: most}
+	l := Limit{resource: bounded{b}, Kind: b.Kind, Part: p, Parts: []Part{p}}
+	l.Scaled = v.scale(&l)
+	return l
 }
 
 func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {

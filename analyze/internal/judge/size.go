@@ -8,6 +8,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/analyze/queueing"
+	"github.com/oplawd/oplawd/collect"
 )
 
 // mostRounds bounds the search for the replicas that meet a response time, in which a workload grows by roundStep at a time.
@@ -24,6 +25,8 @@ type Size struct {
 	By   *Limit
 	// Replicas is the number that carry the load, before rounding up.
 	Replicas float64
+	// Spare is the whole number that come on top, to outlast a loss.
+	Spare float64
 
 	utilization float64
 	// ofVisits is the doubt about Load, and least the replicas that a response time asks for.
@@ -127,7 +130,7 @@ func (s *Size) Interval() (low, high float64) {
 	// Each limit's doubts carry over to one replica's part of it. Pods that are sized by their request have their node's.
 	var doubts []Distribution
 	for _, l := range s.limits {
-		if l.Role == nil || l.Role.Tier || l.Role.Node != (s.By == nil) {
+		if onNode := l.Role != nil && l.Role.Node; s.By == nil && !onNode || s.By != nil && !l.InEachReplica() {
 			continue
 		}
 		d := l.distribution(s.Verdict, &l)
@@ -153,7 +156,7 @@ func (s *Size) Needed() float64 {
 	if s.Each == 0 || s.system.Stateful {
 		return float64(max(1, len(s.system.Replicas)))
 	}
-	return WholeReplicas(max(s.Replicas, s.least))
+	return WholeReplicas(max(s.Replicas, s.least)) + s.Spare
 }
 
 // WholeReplicas rounds a number of replicas up, to at least one.
@@ -161,14 +164,14 @@ func WholeReplicas(n float64) float64 { return max(1, math.Ceil(n-1e-6)) }
 
 // Grows reports whether more replicas raise a limit of the system.
 func (s *Size) Grows(l *Limit) bool {
-	return s.Each > 0 && l.Role != nil && !l.Role.Tier && !l.Role.Node && !s.system.Stateful
+	return s.Each > 0 && l.InEachReplica() && !s.system.Stateful
 }
 
 // wait returns the seconds that one of the system's requests waits at its stations, with so many replicas, by the open queueing model.
-// Nodes are left out, since it is not known which will run them.
+// Nodes are left out, since it is not known which will run them, and so is memory, for which nothing queues.
 func (s *Size) wait(replicas float64) (seconds float64) {
 	for _, l := range s.Limits() {
-		if l.Role != nil && l.Role.Node {
+		if l.Role != nil && l.Role.Node || l.Kind == collect.Memory {
 			continue
 		}
 		capacity, load := l.Throughput, s.Load
@@ -236,9 +239,8 @@ func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, f
 
 // Nodes is the CPUs of a cluster's machines under a plan.
 type Nodes struct {
-	// Names are those of the machines that run any workload, and CPUs what they have.
-	Names []string
-	CPUs  float64
+	// CPUs has those of each machine that runs any workload, by its host.
+	CPUs map[string]float64
 	// Busy is the CPUs that would be in use, and Requested those that all pods would request.
 	Busy, Requested float64
 	// Heaviest is the planned system that adds most.
@@ -247,12 +249,13 @@ type Nodes struct {
 
 // NodesUnder adds up what a plan asks of the nodes that run any of the verdicts' systems.
 func NodesUnder(verdicts []*Verdict, sizes []*Size) (n Nodes) {
+	n.CPUs = map[string]float64{}
 	for _, v := range verdicts {
 		n.Requested += v.system.Placement().CPURequest * float64(len(v.system.Replicas))
 		for _, r := range v.Roles {
 			for _, in := range r.Instances {
-				if r.Node && !slices.Contains(n.Names, in.Host) {
-					n.Names, n.CPUs, n.Busy = append(n.Names, in.Host), n.CPUs+in.Servers.Or(0), n.Busy+v.busy(in)
+				if _, listed := n.CPUs[in.Host]; r.Node && !listed {
+					n.CPUs[in.Host], n.Busy = in.Servers.Or(0), n.Busy+v.busy(in)
 				}
 			}
 		}

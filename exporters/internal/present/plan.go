@@ -76,7 +76,9 @@ func NewSizing(w *analyze.Workload) Sizing {
 	} else if s.Change == Grow || s.Change == Shrink {
 		s.Step = s.Now + " → " + Plural(int(needed), "replica")
 	}
-	if s.Remark == "" && w.Most.IsKnown() {
+	if s.Remark == "" && w.Spare > 0 {
+		s.Remark = units.Count(w.Spare) + " spare"
+	} else if s.Remark == "" && w.Most.IsKnown() {
 		s.Remark = "autoscales to " + count(w.Most)
 	}
 	return s
@@ -114,6 +116,9 @@ func PlanRule(p *analyze.Plan) string {
 	rule := "each at most " + Percent(p.Utilization) + " full"
 	if p.ResponseTime.IsKnown() {
 		rule += ", for a mean response under " + Seconds(p.ResponseTime)
+	}
+	if p.Survive != "" {
+		rule += ", after the loss of a " + string(p.Survive)
 	}
 	return rule
 }

@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
@@ -15,6 +16,8 @@ type Cluster struct {
 	Seed               uint64
 	Duration, Interval time.Duration
 	Workloads          []Workload
+	// Nodes get their requests from the pods on them.
+	Nodes []collect.Node
 }
 
 // A Workload is some like pods. A request takes a worker, if there are any, uses the pod's one CPU, and then makes its calls.
@@ -36,6 +39,12 @@ type Workload struct {
 	Hidden, Quiet bool
 	Stateful      bool
 	MaxReplicas   int
+	// On names the nodes, which the replicas take in turn. Each requests MemoryRequest bytes there.
+	On            []string
+	MemoryRequest float64
+	// Memory gives the bytes that a pod holds with so many requests in flight, of MemoryLimit. It may be nil.
+	Memory      func(inFlight float64) float64
+	MemoryLimit float64
 }
 
 // A Call is a workload's use of another.
@@ -109,7 +118,7 @@ type timer struct{ count, seconds float64 }
 
 type pod struct {
 	*Workload
-	name         string
+	name, node   string
 	cpu, workers gate
 	requests     timer
 	calls        []timer
@@ -188,6 +197,13 @@ func (c *cluster) newPod(w *Workload, i int) *pod {
 	if addGate("server", collect.CPUQuota, &p.cpu); w.Workers > 0 {
 		addGate("workers", collect.Pool, &p.workers)
 	}
+	if len(w.On) > 0 {
+		p.node = w.On[i%len(w.On)]
+	}
+	if w.Memory != nil {
+		add("server", collect.CPUQuota, collect.MemoryUsed, func() float64 { return w.Memory(float64(p.workers.held + len(p.workers.waiting))) })
+		add("server", collect.CPUQuota, collect.MemoryLimit, counter(&w.MemoryLimit))
+	}
 	for i, call := range w.Calls {
 		if !w.Quiet {
 			addTimer(call.To, collect.Call, &p.calls[i])
@@ -198,7 +214,7 @@ func (c *cluster) newPod(w *Workload, i int) *pod {
 
 func (p *pod) sample(at time.Time) collect.Sample {
 	s := collect.Sample{Source: p.name, Time: at, Placement: collect.Placement{
-		Workload: p.Name, Pod: p.name, Stateful: p.Stateful, Autoscaler: collect.Autoscaler{MaxReplicas: p.MaxReplicas},
+		Workload: p.Name, Pod: p.name, Node: p.node, MemoryRequest: p.MemoryRequest, Stateful: p.Stateful, Autoscaler: collect.Autoscaler{MaxReplicas: p.MaxReplicas},
 	}}
 	for _, probe := range p.probes {
 		s.Readings = append(s.Readings, collect.Reading{Series: probe.series, Value: probe.read()})
@@ -221,6 +237,12 @@ func (config Cluster) Run() ClusterRun {
 			c.arrivals(&w)
 		}
 	}
+	nodes := slices.Clone(config.Nodes)
+	for _, p := range seen {
+		if i := slices.IndexFunc(nodes, func(n collect.Node) bool { return n.Host == p.node }); i >= 0 {
+			nodes[i].MemoryRequest += p.MemoryRequest
+		}
+	}
 	for elapsed := time.Duration(0); elapsed <= config.Duration; elapsed += cmp.Or(config.Interval, 15*time.Second) {
 		for len(c.events) > 0 && c.events[0].at <= elapsed.Seconds() {
 			e := heap.Pop(&c.events).(event)
@@ -232,6 +254,7 @@ func (config Cluster) Run() ClusterRun {
 			run.Samples = append(run.Samples, p.sample(defaultStart.Add(elapsed)))
 		}
 	}
+	run.Samples[0].Nodes = nodes
 	for name, pods := range c.pods {
 		for _, p := range pods {
 			run.Completions[name] += p.requests.count

@@ -48,7 +48,7 @@ func (k *sharedPipeline) Plan(query url.Values) (analyze.Plan, error) {
 }
 
 func readGoal(query url.Values) (analyze.Goal, error) {
-	goal := analyze.Goal{System: query.Get("system")}
+	goal := analyze.Goal{System: query.Get("system"), Survive: analyze.Failure(query.Get("survive"))}
 	for _, field := range whatif.GoalFields {
 		if text := query.Get(field.Name); text != "" {
 			if err := field.Set(&goal, text); err != nil {
