@@ -128,6 +128,11 @@ func (m *series) describeSystem() {
 		func(s *analyze.System) collect.Value { return s.Capacity.TimeToKnee })
 	add("flow_imbalance_ratio", "Share of the arrivals that did not complete, (A-C)/A.",
 		func(s *analyze.System) collect.Value { return s.FlowBalance.Imbalance })
+	bursts := func(s *analyze.System) *analyze.Bursts { return cmp.Or(s.Bursts, &analyze.Bursts{}) }
+	add("burst_throughput_per_second", "Throughput at which the pool or lock that bursts of requests show saturates.",
+		func(s *analyze.System) collect.Value { return bursts(s).Throughput })
+	add("burst_floor_per_second", "Throughput under which bursts of requests rule out a hidden pool or lock.",
+		func(s *analyze.System) collect.Value { return bursts(s).Floor })
 	memory := func(s *analyze.System) *analyze.Memory { return cmp.Or(s.Memory, &analyze.Memory{}) }
 	add("memory_used_ratio", "Working set of the fullest container, or else of the machine, over its limit.",
 		func(s *analyze.System) collect.Value { return memory(s).Used.Div(memory(s).Limit) })

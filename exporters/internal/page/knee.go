@@ -134,9 +134,13 @@ func (k *knee) band() (low, high float64, ok bool) {
 func (k *knee) notes() []string {
 	var notes []string
 	switch {
+	case present.OnlyFloor(k.system):
+		notes = append(notes, "No knee is drawn: the measured stations allow far more than has been seen, so something else may give out first.")
 	case present.LowerBound(k.system):
 		notes = append(notes, fmt.Sprintf("No knee is drawn: %s has not been seen to saturate, and how busy it looks does not tell its limit. "+
 			"It has carried %s, and may carry much more.", present.Bottleneck(k.system), present.Rate(k.capacity.MaxThroughput)))
+	case k.inferred && k.system.Bursts != nil && k.system.Bursts.Throughput.IsKnown():
+		notes = append(notes, "No counter shows this limit. It is inferred from the waits of requests that came together.")
 	case k.inferred:
 		notes = append(notes, "No counter shows this limit. It is inferred from how the system slowed under load, beyond what the measured stations explain.")
 	}

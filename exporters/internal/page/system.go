@@ -33,6 +33,7 @@ type systemView struct {
 	Latency   *latencyView
 	Weeks     *weeksView
 	Knee      *kneeView
+	Bursts    *burstsView
 	Ranking   *rankingView
 	Breakdown *breakdownView
 	Timeline  *timelineView
@@ -89,6 +90,7 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		Firing: episodes(s, firing), Figures: keyFigures(s), NextStep: newNextStep(s), Advice: s.Advice,
 		Latency: newLatencyView(s, &history.Latencies),
 		Knee:    newKneeView(s, history.Curve, m), Ranking: newRankingView(s), Breakdown: newBreakdownView(s),
+		Bursts:   newBurstsView(s, history.Bursts),
 		Timeline: newTimelineView(s, history), Ended: episodes(s, ended[:min(len(ended), maxEnded)]), AllEnded: len(ended),
 		Facts: []factGroup{
 			{"Observed", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
@@ -125,10 +127,10 @@ func keyFigures(s *analyze.System) []present.Fact {
 	first := present.Fact{Label: "Gives out first", Value: present.Bottleneck(s)}
 	if b := s.Bottleneck; b != nil {
 		first.Note = kindInWords[b.Kind]
-		if present.LowerBound(s) {
-			first.Label, first.Note = "Busiest", "its limit is not known"
-		} else if present.Ceiling(s) {
+		if present.Ceiling(s) || present.OnlyFloor(s) {
 			first.Label, first.Note = "Busiest", "something unmeasured may give out first"
+		} else if present.LowerBound(s) {
+			first.Label, first.Note = "Busiest", "its limit is not known"
 		}
 	}
 	if callee := present.LimitedBy(s); callee != s.Name {

@@ -87,10 +87,10 @@ func newWhatIf(s *analyze.System, m *model, query url.Values) *whatIfView {
 
 func modelCaveat(s *analyze.System) string {
 	switch {
+	case present.Ceiling(s), present.OnlyFloor(s):
+		return "Something that is not measured may give out first, so these are best cases."
 	case present.LowerBound(s):
 		return "The limit of " + present.Bottleneck(s) + " is not known, so these are best cases."
-	case present.Ceiling(s):
-		return "Something that is not measured may give out first, so these are best cases."
 	case s.Bottleneck != nil && s.Bottleneck.Kind == collect.Unmeasured:
 		return "The unmeasured station is inferred, so take what the model says of it as a rough guide."
 	}

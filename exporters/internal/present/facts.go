@@ -20,7 +20,7 @@ func knownFacts(facts ...Fact) []Fact {
 	return slices.DeleteFunc(facts, func(f Fact) bool { return f.Value == units.Unknown })
 }
 
-// LowerBound reports whether the capacity of s is only the best rate seen so far.
+// LowerBound reports whether the capacity of s is only the least that it can be.
 func LowerBound(s *analyze.System) bool { return s.Capacity.Basis == analyze.BasisLowerBound }
 
 // Caveat returns the message of the caveat on s that has the given code, or nothing.
@@ -69,9 +69,9 @@ func Interval(s *analyze.System) string {
 	case !c.MaxThroughput.IsKnown():
 		return ""
 	case LowerBound(s) && c.High.IsKnown():
-		return "the best rate seen; other stations allow up to " + Rate(c.High)
+		return boundOrigin(s) + "; other stations allow up to " + Rate(c.High)
 	case LowerBound(s):
-		return "the best rate seen; no ceiling is known"
+		return boundOrigin(s) + "; no ceiling is known"
 	case Ceiling(s) && c.Low.IsKnown() && c.High.IsKnown():
 		return fmt.Sprintf("a rough ceiling; 90%% interval %s to %s", Number(c.Low), Rate(c.High))
 	case c.Low.IsKnown() && c.High.IsKnown() && Rate(c.Low) != Rate(c.High):
@@ -93,7 +93,7 @@ func LoadMeaning(s *analyze.System) string {
 
 // CapacityFacts lists what is known of the limit and how near it was in the last window.
 func CapacityFacts(s *analyze.System) []Fact {
-	return append(ObjectiveFacts(s), saturationFacts(s)...)
+	return slices.Concat(ObjectiveFacts(s), saturationFacts(s), BurstFacts(s))
 }
 
 func saturationFacts(s *analyze.System) []Fact {

@@ -1,0 +1,33 @@
+package exporters_test
+
+import (
+	"testing"
+
+	"github.com/oplawd/oplawd/analyze"
+)
+
+func withBursts(f *fixture, b analyze.Bursts) *fixture {
+	f.report.Systems[0].Bursts = &b
+	for inside, duration := range []float64{0.01, 0.01, 0.01, 0.014, 0.018, 9} {
+		f.history.Bursts = append(f.history.Bursts, analyze.BurstPoint{Inside: inside, Requests: float64(501 - 100*inside), Duration: duration, Deviation: 0.002})
+	}
+	return f
+}
+
+func TestPageDrawsTheEvidenceOfAHiddenQueue(t *testing.T) {
+	page := live(withBursts(lock(), analyze.Bursts{Floor: k(150), Throughput: k(250), Servers: k(3), HoldTime: k(0.012)}), "")
+	inOrder(t, page, "When requests come together", "18 ms with 4 inside, from about 101 requests", "3 servers", "saturates near 250/s",
+		"Queue saturates at", "like 3 servers held for 12 ms")
+	lacks(t, page, "with 5 inside", "how the system slowed")
+	lacks(t, live(lock(), ""), "When requests come together")
+}
+
+func TestAFloorIsNoRateThatWasSeen(t *testing.T) {
+	f := withBursts(lock(), analyze.Bursts{Floor: k(250)})
+	s := &f.report.Systems[0]
+	s.Capacity.Basis, s.Ranking = analyze.BasisLowerBound, s.Ranking[1:]
+	s.Bottleneck = &analyze.Bottleneck{Station: "cpu", Kind: s.Ranking[0].Kind}
+	page := live(f, "")
+	inOrder(t, page, "bursts show no limit under it", "something unmeasured may give out first", "No pool or lock explains", "No hidden limit under")
+	lacks(t, page, "best rate seen", "has carried", "is not known")
+}
