@@ -53,6 +53,13 @@ func (m *Model) Estimate() Estimate {
 		Error: deviation(&atCapacity, full) / (full.Value() - mean[background].Value()), DemandError: deviation(&mix, demand) / demand.Value(),
 	}
 	e.Bend *= e.Bend * e.Bend / (e.Bend*e.Bend + stats.Square(prior.BendScore*deviation(unit(bend), mean[bend])))
+	// A demand that is lost in its doubt is not next to nothing: of a normal distribution about 0, the positive half has a mean of 0.8 deviations.
+	least := math.Sqrt(2/math.Pi) * deviation(&mix, demand)
+	if m.Response > 0 {
+		least = min(least, prior.MostOverlap*m.Response)
+	}
+	lift := max(0, least-demand.Value())
+	e.Reached += lift * m.Top.Total()
 	var merged stats.Mean
 	for c, known := range m.Known {
 		e.Demands[c] = max(0, mean[classes+c].Value())
@@ -67,6 +74,7 @@ func (m *Model) Estimate() Estimate {
 		if !apart {
 			e.Demands[c] = max(0, merged.Value())
 		}
+		e.Demands[c] += lift
 	}
 	return e
 }

@@ -160,6 +160,9 @@ func (m *Model) restate(b *Block, load float64) {
 
 // start makes the first beliefs. Both hold the plain law, D = B/C; the second is open to much background.
 func (m *Model) start(b *Block, load float64) {
+	if m.Idle.Weight < prior.LongestLag && b.Busy-m.Idle.Value() < b.Busy*prior.LeastWork && b.Requests >= prior.AmpleRequests {
+		m.Idle = stats.Mean{} // the load adds no work, so it was there before its count was
+	}
 	work := max(b.Busy-m.Idle.Value(), b.Busy*prior.LeastWork)
 	if b.Own > 0 {
 		work = min(work, b.Own)

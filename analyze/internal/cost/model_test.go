@@ -88,3 +88,31 @@ func TestJitterInTheCountIsNoBackground(t *testing.T) {
 		t.Errorf("b is %.3f and D %.5f, want the plain law's 0.01", e.Background, e.Demands[0])
 	}
 }
+
+func steadyBlock(x, busy float64) *Block {
+	b := &Block{Seconds: 3, Requests: 3 * x, Servers: 4, Shared: true, Busy: busy}
+	b.Rates[0] = x
+	return b
+}
+
+// 100 requests a second keep one CPU busy, but for the first nine seconds none is counted.
+func TestACountThatStartsLateDoesNotMakeTheWorkBackground(t *testing.T) {
+	var h host
+	for i := range 40 {
+		h.Add(steadyBlock(100*min(1, float64(i/3)), 1))
+	}
+	h.expect(t, 0, 0.01)
+}
+
+// Other work falls just as the load rises, so the fit finds no slope. That does not show that requests cost nothing.
+func TestADemandThatIsLostInItsDoubtIsNotNothing(t *testing.T) {
+	var m Model
+	for _, step := range [][2]float64{{120, 0.35}, {25, 0.35}, {100, 0.25}, {140, 0.15}} {
+		for i := range 7 {
+			m.Add(steadyBlock(step[0], step[1]+0.03*float64(i%3-1)))
+		}
+	}
+	if e := m.Estimate(); e.DemandError < 2 || e.Demands[0] < 0.0001 {
+		t.Errorf("D is %g s, with a relative error of %g; want over 0.0001 s, and much doubt", e.Demands[0], e.DemandError)
+	}
+}

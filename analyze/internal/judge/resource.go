@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/burst"
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
-	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 )
 
@@ -84,7 +84,7 @@ func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
 func (v *Verdict) placeHidden(h *learn.Hidden) {
 	if !h.Observed {
 		if same := v.sameQueue(h); same != nil {
-			same.weigh(v, &h.Bound)
+			same.weigh(h.Bursts)
 			v.Queued = same.Name
 			slices.SortStableFunc(v.Limits, byRank)
 			return
@@ -118,14 +118,19 @@ func (v *Verdict) sameQueue(h *learn.Hidden) (same *Limit) {
 	return same
 }
 
-// weigh moves an extrapolated limit toward another estimate of it, as far as that is the surer.
-func (l *Limit) weigh(v *Verdict, other *learn.Bound) {
+// weigh moves an extrapolated limit toward what bursts show of it, as far as that is the surer.
+// What its time held will do at a higher load is unknown to both, but CPU time may be partly another's, and a pool's may be sampled.
+// So a disagreement that the bursts' doubt does not cover is the limit's doubt.
+func (l *Limit) weigh(found *burst.Finding) {
 	if l.Basis != Extrapolated {
 		return
 	}
-	width := func(s prior.Spread) float64 { return stats.Square(s.Below + s.Above) }
-	own := width(l.distribution(v, l).outcomes[0].spread)
-	factor := max(math.Pow(other.Throughput/l.Throughput, own/(own+width(other.Spread))), l.Reached/l.Throughput)
+	apart, theirs := math.Log(found.Capacity/l.Throughput), math.Hypot(prior.Bursts.Near.Below/prior.Z90, found.Deviation)
+	own := max(collect.Known(l.curve.Error).Or(mostSampling), math.Abs(apart)-prior.Z90*theirs)
+	if !l.Holds() {
+		own = max(own, l.modelSpread().Below/prior.Z90)
+	}
+	factor := max(math.Exp(apart*own*own/(own*own+theirs*theirs)), l.Reached/l.Throughput)
 	move := func(p *Part) { p.Throughput, p.Rank, p.Demand = p.Throughput*factor, p.Rank*factor, p.Demand/factor }
 	for i := range l.Parts {
 		move(&l.Parts[i])

@@ -145,7 +145,7 @@ func (l *Learner) fitResponse() (r Response) {
 			Bound:    Bound{Throughput: found.Capacity, Spread: prior.Spread{Below: math.Hypot(fit, model.Below), Above: math.Hypot(fit, model.Above)}},
 			Replicas: float64(max(1, len(l.system.Replicas))),
 		}
-	default:
+	case l.Bursts.Load < variedLoad*load.Peak: // single requests would have shown any queue that means do
 		r.Hidden = load.risingQueue(l.Response.Hidden != nil)
 	}
 	if h := r.Hidden; h != nil {

@@ -46,6 +46,8 @@ const (
 	BackgroundJump = 0.3
 	DemandJump     = 0.35
 	LongestMishap  = 6 * 3600
+	// A count of requests may start up to LongestLag seconds after they do, as behind a buffered log.
+	LongestLag = 300
 	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3. A jump past that is UnseenJump times as likely.
 	MostOverlap = 1.2
 	UnseenJump  = 0.01
