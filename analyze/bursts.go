@@ -59,7 +59,7 @@ func (a *Analyzer) burstProfile() (points []BurstPoint) {
 	return points
 }
 
-// queueInWords says what bursts show of a hidden queue. Time outside it blurs the number of its servers by about one.
+// queueInWords says what bursts show of a hidden queue. Time before it blurs the number of its servers, and makes a lock look like a pool.
 func queueInWords(h *learn.Hidden) string {
 	servers, held := units.Count(h.Bursts.Servers), units.Seconds(h.Servers/h.Throughput)
 	switch {
@@ -67,14 +67,13 @@ func queueInWords(h *learn.Hidden) string {
 		return "Requests that come together wait for each other: probably a lock or a pool."
 	case h.Bursts.Servers == 1:
 		return fmt.Sprintf("Requests wait their turn, for %s each: probably a lock, or a pool of 1.", held)
-	case h.Bursts.Whole && !h.Bursts.Exact:
-		return fmt.Sprintf("Requests queue when about %s are inside: probably a pool of threads or workers of about that size.", servers)
-	case h.Bursts.Whole:
+	case h.Bursts.Whole && h.Bursts.Exact:
 		return fmt.Sprintf("Requests queue when more than %s are inside: probably a pool of %[1]s.", servers)
-	case h.Bursts.Servers == 2:
-		return fmt.Sprintf("Requests that come together wait for each other: probably a lock held for %s, or a small pool.", units.Seconds(1/h.Throughput))
+	case h.Bursts.Whole:
+		return fmt.Sprintf("Requests queue when about %s are inside: probably a pool of about that size, or a lock.", servers)
 	default:
-		return fmt.Sprintf("Requests that come together wait for each other: probably a pool of about %s connections, each held for %s.", servers, held)
+		return fmt.Sprintf("Requests that come together wait for each other: probably a pool of about %s that each holds for %s, or a lock held for %s.",
+			servers, held, units.Seconds(1/h.Throughput))
 	}
 }
 

@@ -154,8 +154,10 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 			return fmt.Sprintf("%s %s.", s.Name, served)
 		case a.learner.Response.ClientLimit > 0:
 			why = "more users brought no more load, so that limit was the clients', not the server's"
+		case v.Floor() > a.learner.Peak():
+			why = "bursts of requests show no hidden limit under that, and no station of known capacity is measured"
 		}
-		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(a.learner.Peak()), why)
+		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(v.Floor()), why)
 	}
 	if len(v.Limits) == 0 {
 		return s.Name + " is idle."

@@ -99,8 +99,11 @@ func (e *Evidence) add(s *sample, scale float64) {
 		case hopeless || busy >= float64(c.Servers) || held > longestHold:
 			*g = [2]float64{math.Inf(-1), math.Inf(-1)}
 		case float64(c.Servers) < 1+busy+idleScore*math.Sqrt(busy*dispersion):
-			_, g[0] = s.replay(c.Servers, held/s.mean, false)
-			mean, g[1] = s.replay(c.Servers, min(1, held/mean), true)
+			// If the times inside and outside the queue are independent and as scattered, this is the slope of the former on their sum.
+			share := min(1, held/mean)
+			slope := min(share, share*share/(share*share+stats.Square(1-share)))
+			_, g[0] = s.replay(c.Servers, held/s.mean, 0)
+			mean, g[1] = s.replay(c.Servers, (share-slope)*mean/s.mean, slope)
 			best = [2]float64{max(best[0], g[0]), max(best[1], g[1])}
 			hopeless = g[0] < -best[0] && g[1] < -best[1] // and so is any with less capacity
 		}

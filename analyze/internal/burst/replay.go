@@ -21,35 +21,33 @@ var draws = func() (all [1 << 12]float64) {
 // A cell gathers the effects of a queue's waits on the requests of one route in one block.
 type cell struct{ sum, squares, products float64 }
 
-// replay sends the arrivals through a queue, first come first served. Each holds a server for a share of its route's mean time,
-// or if own is set of the time that it took itself, less its wait. replay returns the mean of those times,
-// and the gain: the log of the queue's likelihood over that of no queue.
-func (s *sample) replay(servers int, share float64, own bool) (mean, gain float64) {
+// replay sends the arrivals through a queue, first come first served. Each holds a server for ofRoute times its route's mean time, and ofOwn
+// times the time that it took itself, less its wait. replay returns the mean of the latter, and the gain: the log of the queue's likelihood over that of no queue.
+func (s *sample) replay(servers int, ofRoute, ofOwn float64) (mean, gain float64) {
 	free, cells := make([]float64, servers), make([]cell, len(s.sizes)) // the times at which the servers come free, the soonest first
 	for i := range free {
 		free[i] = math.Inf(-1)
 	}
 	for i := range s.points {
 		p := &s.points[i]
-		begins, time := p.start, p.route.mean
+		begins := p.start
 		if free[0] > begins {
 			if begins = free[0]; p.cell != skipped {
 				c, effect := &cells[p.cell], p.route.effect[min(effectSteps, int(math.Sqrt(begins-p.start)*s.perStep+0.5))]
 				c.sum, c.squares, c.products = c.sum+effect, c.squares+effect*effect, c.products+effect*p.excess
 			}
 		}
-		if own {
-			if time = p.start + p.duration - begins; time > p.route.longest {
-				time = p.route.longest
-			} else if time < 0 {
-				time = 0
-			}
+		own := p.start + p.duration - begins
+		if own > p.route.longest {
+			own = p.route.longest
+		} else if own < 0 {
+			own = 0
 		}
-		end, k := begins+share*time, 1
+		end, k := begins+ofRoute*p.route.mean+ofOwn*own, 1
 		for ; k < len(free) && free[k] < end; k++ {
 			free[k-1] = free[k]
 		}
-		free[k-1], mean = end, mean+time
+		free[k-1], mean = end, mean+own
 	}
 	for _, r := range s.routes {
 		explained, n := 0.0, max(1, r.excesses.Weight)

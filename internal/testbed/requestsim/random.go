@@ -20,6 +20,7 @@ var Troubles = []Trouble{
 	{"workers", func(s *Service) { s.Workers = 3 }},
 	{"slow clients", func(s *Service) { s.SlowClients = 0.02 }},
 	{"pauses", func(s *Service) { s.Pause, s.PauseEvery = 0.12, 3 }},
+	{"a late queue", func(s *Service) { s.Before, s.After = Time{s.Before.Mean + s.After.Mean, 1}, Time{} }},
 	{"slow spells", func(s *Service) { s.Spell, s.SpellEvery = 1.5, 20 }},
 }
 
