@@ -25,8 +25,6 @@ const (
 	histogramCover, histogramLife = 90, 300
 	// A request that computes for longer than a scheduler's timeSlice shares the CPU with those that come meanwhile.
 	timeSlice = 0.003
-	// A pool that gives out no sooner than heldFor times another station only moves that one's queue.
-	heldFor = 0.85
 )
 
 // latencies keeps the distribution of a system's response times: lately, in all, and by load.
@@ -231,62 +229,46 @@ func (a *Analyzer) queues(v *judge.Verdict) (stations []percentile.Station, limi
 	computing := map[machine]bool{}
 	for i := range v.Limits {
 		l := &v.Limits[i]
-		if !l.Known() || !(l.Demand > 0) || l.Role != nil && (l.Role.Layered || l.Role.Computes && computing[machine{l.Via, l.Role.Site}]) || movesQueue(l, v) {
+		if !l.Known() || !(l.Demand > 0) || l.Role != nil && (l.Role.Layered || l.Role.Computes && computing[machine{l.Via, l.Role.Site}]) {
 			continue
 		}
 		if l.Role != nil && l.Role.Computes {
 			computing[machine{l.Via, l.Role.Site}] = true
 		}
-		for _, s := range a.queuesOf(l) {
-			stations, limits = append(stations, s), append(limits, l)
-		}
+		stations, limits = append(stations, a.queueOf(l)), append(limits, l)
 	}
-	// The verdict's capacity stands, even where a station that was left out is what gives it.
-	if i := slices.IndexFunc(limits, func(l *judge.Limit) bool { return l.Throughput*heldFor <= v.Limits[0].Throughput }); i >= 0 {
-		stations[i].Demand *= stations[i].Saturation() / min(stations[i].Saturation(), v.Limits[0].Throughput)
+	for i, pool := range limits {
+		for j, l := range limits {
+			inside := l.Via == pool.Via || l.Via != nil && (pool.Via == nil || l.Via.Depth > pool.Via.Depth)
+			if pool.Holds() && !l.Holds() && inside && stations[j].Demand < stations[i].Demand {
+				stations[i].Around = append(stations[i].Around, j)
+			}
+		}
 	}
 	return stations, limits
 }
 
-// movesQueue reports whether a limit is a pool that fills because its holders wait at another station.
-func movesQueue(pool *judge.Limit, v *judge.Verdict) bool {
-	return pool.Holds() && slices.ContainsFunc(v.Limits, func(l judge.Limit) bool {
-		inside := l.Via == pool.Via || l.Via != nil && (pool.Via == nil || l.Via.Depth > pool.Via.Depth)
-		return l.Known() && !l.Holds() && inside && heldFor*l.Throughput <= pool.Throughput && l.Demand < pool.Demand*float64(len(pool.Parts))
-	})
-}
-
-// queuesOf returns a limit's instance that gives out first, and the mean of its others if it has any.
-func (a *Analyzer) queuesOf(l *judge.Limit) []percentile.Station {
-	var all percentile.Station
+// queueOf returns a limit's instances as copies of the one that gives out first, which carry as much between them.
+func (a *Analyzer) queueOf(l *judge.Limit) percentile.Station {
+	s := percentile.Station{Servers: l.Servers, Background: l.Background, Visits: 1, Copies: float64(len(l.Parts)), Variability: percentile.Unknown}
 	for i := range l.Parts {
-		p := &l.Parts[i]
-		all.Demand, all.Servers, all.Background = all.Demand+p.Demand, all.Servers+p.Servers, all.Background+p.Background
+		s.Demand += (l.Servers - l.Background) / l.Parts[i].Throughput
 	}
-	first := percentile.Station{Servers: l.Servers, Background: l.Background, Demand: l.Demand, Visits: l.Demand / all.Demand, Variability: percentile.Unknown}
+	s.Skew = max(0, (l.Servers-l.Background)/l.Throughput*s.Copies/s.Demand-1)
 	owner := a.system
 	if l.Via != nil {
-		owner = l.Via.System()
+		owner, s.Visits = l.Via.System(), l.Via.Visits
 	}
 	if l.Instance != nil {
 		var u running.Usage
 		l.Instance.Over(owner.Covered(), &u)
 		if visits := u.PerRequest(u.Throughput()).Or(0); visits > 0 && !l.Role.Parallel {
-			first.Visits = visits
+			s.Visits *= visits * s.Copies / (1 + s.Skew)
 		}
-		first.Variability = l.Role.Variability().Or(percentile.Unknown)
+		s.Variability = l.Role.Variability().Or(percentile.Unknown)
 	}
-	if l.Via != nil {
-		first.Visits *= l.Via.Visits
-	}
-	first.Shared = l.Role != nil && l.Role.Machine && first.Demand/first.Visits > timeSlice
-	rest, others := first, float64(len(l.Parts)-1)
-	if others == 0 || !(all.Demand > l.Demand) {
-		return []percentile.Station{first}
-	}
-	rest.Copies, rest.Demand = others, all.Demand-l.Demand
-	rest.Servers, rest.Background, rest.Visits = (all.Servers-l.Servers)/others, (all.Background-l.Background)/others, first.Visits*rest.Demand/l.Demand
-	return []percentile.Station{first, rest}
+	s.Shared = l.Role != nil && l.Role.Machine && s.Demand/s.Visits > timeSlice
+	return s
 }
 
 // A LatencyPoint is the percentiles at one throughput.

@@ -83,7 +83,12 @@ func (m *Model) bracket(o latency.Objective) (under []step, missed *step, met fl
 	if missed == nil {
 		return m.steady(math.Inf(1)), nil, met
 	}
-	return m.steady(math.Nextafter(missed.Throughput, 0)), missed, met
+	under = m.steady(math.Nextafter(missed.Throughput, 0))
+	// Between two loads that were measured, lighter ones have nothing to add.
+	for len(under) > 1 && under[0].Throughput < met {
+		under = under[1:]
+	}
+	return under, missed, met
 }
 
 // RequestsNeeded returns the fewest from which a quantile is predicted.

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/latency"
 )
@@ -18,9 +20,9 @@ const (
 	leastRequests = 100
 	// Past a share steadyUpTo of the capacity, a queue does not settle in the time for which a load lasts.
 	steadyUpTo = 0.9
-	// Before any data, the log of the burstiness has this mean and standard deviation: from 0.5 to 3.2, nine times in ten.
-	// Paced and closed loads lie under 1, and requests that come in clumps of two to five above it.
-	burstinessMean, burstinessDeviation = 0.2, 0.58
+	// Before any data, arrivals are random with a chance ofRandom, as those of many users are. Otherwise the log of the burstiness has this mean
+	// and standard deviation: from 0.5 to 4.3, nine times in ten. Paced and closed loads lie under 1, and requests that come in clumps above it.
+	ofRandom, burstinessMean, burstinessDeviation = 0.4, 0.4, 0.65
 	// From one load to the next the mean response time wanders by drift, for reasons other than queueing.
 	drift = 0.05
 	// A level counts for 1/e as much as one that is nearer by a share reach of the capacity.
@@ -49,6 +51,12 @@ type step struct {
 // New returns the model of some stations and the Steps that were measured with them, or nil if those have too few requests.
 func New(stations []Station, levels []Level) *Model {
 	m := &Model{stations: slices.Clone(stations), capacity: capacityOf(stations)}
+	for i := range stations {
+		// A pool that is full a little sooner than the station inside it gives that one its capacity.
+		if j := moves(stations, i); j >= 0 && stations[i].Saturation() < m.stations[j].Saturation() {
+			m.stations[j].Demand *= m.stations[j].Saturation() / stations[i].Saturation()
+		}
+	}
 	total := 0.0
 	for _, l := range levels {
 		m.steps = append(m.steps, step{l, l.Requests(), shapeOf(l.Buckets, l.Mean)})
@@ -96,8 +104,8 @@ func (m *Model) guessVariability() {
 }
 
 func (m *Model) meanWait(throughput, burstiness float64) (seconds float64) {
-	for _, s := range m.stations {
-		seconds += s.wait(throughput, burstiness).mean
+	for i := range m.stations {
+		seconds += waitAt(m.stations, i, throughput, burstiness).mean
 	}
 	return seconds
 }
@@ -118,7 +126,7 @@ func (m *Model) independent(s *step) float64 {
 
 // fit finds the burstiness from R = R₀ + W(X), over a grid. The errors are Student's, so that a poor fit says little.
 func (m *Model) fit() {
-	const freedom, points, width = 4, 12, 3
+	const freedom, spacing, least, most = 4, 0.15, -10, 16
 	steps := m.steady(math.Inf(1))
 	weights, rests := make([]float64, len(steps)), make([]float64, len(steps))
 	var total float64
@@ -129,9 +137,12 @@ func (m *Model) fit() {
 	}
 	var sum float64
 	var logs moments
-	for j := -points; j <= points; j++ {
-		score := width * float64(j) / points
-		log := burstinessMean + score*burstinessDeviation
+	for j := least; j <= most; j++ {
+		log := spacing * float64(j)
+		prior := (1 - ofRandom) * spacing * distuv.Normal{Mu: burstinessMean, Sigma: burstinessDeviation}.Prob(log)
+		if j == 0 {
+			prior += ofRandom
+		}
 		var base, misfit float64
 		for i, s := range steps {
 			rests[i] = s.Mean - m.meanWait(s.Throughput, math.Exp(log))
@@ -141,7 +152,7 @@ func (m *Model) fit() {
 			off := rests[i] - max(base, min(m.service(), s.Mean)/2)
 			misfit += weights[i] * off * off
 		}
-		belief := math.Exp(-score*score/2) * math.Pow(1+misfit/freedom, -float64(freedom+len(steps)-1)/2)
+		belief := prior * math.Pow(1+misfit/freedom, -float64(freedom+len(steps)-1)/2)
 		sum, logs = sum+belief, moments{logs.mean + belief*log, logs.square + belief*log*log}
 	}
 	logs = moments{logs.mean / sum, logs.square / sum}
@@ -190,9 +201,9 @@ type curve func(throughput, q float64) float64
 // curve returns the one from a start, for the stations of another system or the same.
 func (m *Model) curve(from *start, stations []Station) curve {
 	before, waited := make([]moments, len(m.stations)), 0.0
-	for i, s := range m.stations {
+	for i := range m.stations {
 		for j, share := range from.shares {
-			w := s.wait(from.steps[j].Throughput, m.burstiness)
+			w := waitAt(m.stations, i, from.steps[j].Throughput, m.burstiness)
 			before[i] = moments{before[i].mean + share*w.mean, before[i].square + share*w.square}
 		}
 		waited += before[i].mean
@@ -204,10 +215,10 @@ func (m *Model) curve(from *start, stations []Station) curve {
 		var delays []delay
 		var saved float64
 		for i, s := range stations {
-			if s.utilization(throughput) >= 1 {
+			if throughput >= s.Saturation() {
 				return math.Inf(1)
 			}
-			w := s.wait(throughput, m.burstiness)
+			w := waitAt(stations, i, throughput, m.burstiness)
 			if gained := w.mean - before[i].mean; gained > mean/1e4 {
 				delays = append(delays, delaysOf(gained, w.variance()-before[i].variance())...)
 			} else if gained < 0 {
@@ -217,7 +228,7 @@ func (m *Model) curve(from *start, stations []Station) curve {
 		// A wait cannot be taken out of a distribution, so a shorter one shrinks all times alike, as it does in M/M/1.
 		kept := 1 - removable*saved/mean
 		for i := range delays {
-			delays[i].fixed, delays[i].mean = delays[i].fixed/kept, delays[i].mean/kept
+			delays[i] = delays[i].scaled(1 / kept)
 		}
 		return kept * quantileWith(from.shape, delays, q)
 	}

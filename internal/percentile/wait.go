@@ -1,7 +1,9 @@
 package percentile
 
 import (
+	"cmp"
 	"math"
+	"sort"
 
 	"gonum.org/v1/gonum/mathext"
 
@@ -15,49 +17,88 @@ type Station struct {
 	// Demand is D, the seconds of a server that each of the system's requests takes, in so many Visits.
 	Demand, Visits float64
 	// Copies is the number of such stations among which the visits are divided at random. 0 means 1.
-	Copies float64
+	// Skew is the share by which the busiest has more than its part.
+	Copies, Skew float64
 	// Variability is the C² of its service times, or Unknown.
 	Variability float64
 	// Shared is set where all who are present are served at once, more slowly, as under a CPU's scheduler.
 	Shared bool
+	// Around lists, for a pool, the places in the list of stations of those that may be visited while it is held.
+	Around []int
+}
+
+// fullest stands for a utilisation of 1, at which a queue has no mean.
+const fullest = 0.9999
+
+// A pool only moves the queue of a station inside it, unless it is full before heldFor of the throughput at which that one is.
+const heldFor = 0.85
+
+// moves returns the station whose queue the ith only moves, or -1.
+func moves(stations []Station, i int) int {
+	for _, j := range stations[i].Around {
+		if heldFor*stations[j].Saturation() <= stations[i].Saturation() {
+			return j
+		}
+	}
+	return -1
+}
+
+// waitAt returns the wait at the ith station, unless it is counted at another.
+func waitAt(stations []Station, i int, throughput, burstiness float64) moments {
+	if moves(stations, i) >= 0 {
+		return moments{}
+	}
+	return stations[i].wait(throughput, burstiness)
 }
 
 // Unknown is the Variability of a station at which it is not measured.
 const Unknown = -1
 
-func (s Station) copies() float64 { return max(1, s.Copies) }
+func (s Station) copies() float64 { return cmp.Or(s.Copies, 1) }
 
-func (s Station) utilization(throughput float64) float64 {
-	return (s.Background + throughput*s.Demand/s.copies()) / s.Servers
-}
+// busiest returns the share of the demand that falls on the busiest copy.
+func (s Station) busiest() float64 { return min(1, (1+s.Skew)/s.copies()) }
 
-// Saturation returns the throughput at which the station is full.
-func (s Station) Saturation() float64 { return (s.Servers - s.Background) * s.copies() / s.Demand }
+// Saturation returns the throughput at which the busiest copy is full.
+func (s Station) Saturation() float64 { return (s.Servers - s.Background) / (s.Demand * s.busiest()) }
 
 // moments are E[T] and E[T²] of a time.
 type moments struct{ mean, square float64 }
 
 func (m moments) variance() float64 { return m.square - m.mean*m.mean }
 
-// wait returns the moments of a request's wait over all its visits. Arrivals that are b times as bursty as random ones make
-// it b times as long (Kingman), and make m servers fill as often as m/b would (Hayward). A visit that waits, waits an exponential time.
+// wait returns the moments of a request's wait over all its visits.
 func (s Station) wait(throughput, burstiness float64) moments {
-	const fullest = 0.9999
-	used, servers := min(s.utilization(throughput), fullest), max(1, s.Servers)
-	chance := erlangC(max(1, servers/max(1, burstiness)), used)
-	// With less than one server, service is that much slower.
-	gap := burstiness * s.Demand / s.Visits / (s.Servers * (1 - used))
-	var visit moments
+	share := s.busiest()
+	visit, chance := s.visit(throughput*share, burstiness)
+	if s.Skew > 0 && s.copies() > 1 {
+		others, _ := s.visit(throughput*(1-share)/(s.copies()-1), burstiness)
+		visit = moments{share*visit.mean + (1-share)*others.mean, share*visit.square + (1-share)*others.square}
+	}
+	// A long queue is still there at the request's next visit, if that goes to the same copy.
+	return overVisits(visit, s.Visits, chance*share)
+}
+
+// visit returns the moments of one visit's wait at a copy that has the demand of so many requests a second, and the chance of any.
+// Arrivals that are b times as bursty as random ones make it b times as long (Kingman), and make m servers fill as often as m/b would (Hayward).
+func (s Station) visit(throughput, burstiness float64) (wait moments, chance float64) {
+	used := min((s.Background+throughput*s.Demand)/s.Servers, fullest)
+	chance = erlangC(max(1, s.Servers/max(1, burstiness)), used)
+	// One who waits, waits an exponential time. With less than one server, service is that much slower.
+	mean := burstiness * s.Demand / s.Visits / (s.Servers * (1 - used))
 	if s.Shared {
 		// The mean does not depend on C². The variance is that of M/M/1-PS (Coffman, Muntz and Trotter) for C² = 1, and that of heavy traffic for any.
-		visit = moments{chance * gap, 2 * chance * gap * gap * (1 + s.Variability*chance/(2-chance))}
-	} else {
-		gap *= (1 + s.Variability) / 2
-		visit = moments{chance * gap, 2 * chance * gap * gap}
+		return moments{chance * mean, 2 * chance * mean * mean * (1 + s.Variability/(2-chance))}, chance
 	}
-	// The visits are the whole part of their mean, and one more by chance.
-	whole, part := math.Modf(s.Visits)
-	return moments{s.Visits * visit.mean, s.Visits*visit.square + whole*(whole-1+2*part)*visit.mean*visit.mean}
+	mean *= (1 + s.Variability) / 2
+	return moments{chance * mean, 2 * chance * mean * mean}, chance
+}
+
+// overVisits returns the moments of the sum of some visits' times, which are so correlated. Their number is the whole part of its mean, and one more by chance.
+func overVisits(visit moments, visits, correlation float64) moments {
+	whole, part := math.Modf(visits)
+	pairs := whole * (whole - 1 + 2*part)
+	return moments{visits * visit.mean, visits*visit.square + pairs*(visit.mean*visit.mean+correlation*visit.variance())}
 }
 
 // erlangC returns the chance of waiting at M/M/m, for any m from 1 on.
@@ -91,31 +132,60 @@ func delaysOf(mean, variance float64) []delay {
 	return delays
 }
 
+func (d delay) scaled(factor float64) delay {
+	return delay{factor * d.fixed, d.chance, factor * d.mean}
+}
+
+// A path is the delays that a share of the requests meet.
+type path struct {
+	share  float64
+	delays []delay
+}
+
 // gridPoints puts a quantile within about 0.5%.
 const gridPoints = 256
 
 // quantileWith returns a quantile of the sum of a shape and some independent delays.
 func quantileWith(base shape, delays []delay, q float64) float64 {
-	var fixed, mean float64
+	likely := base.quantile(q)
 	for _, d := range delays {
-		fixed, mean = fixed+d.fixed, mean+d.chance*d.mean
+		likely += d.fixed + d.chance*d.mean
 	}
-	if q == latency.Mean || mean == 0 {
-		return base.quantile(q) + fixed + mean
+	if q == latency.Mean || len(delays) == 0 {
+		return likely
 	}
+	return quantileOfPaths(base, []path{{1, delays}}, q, likely)
+}
+
+// quantileOfPaths returns a quantile of the sum of a shape and the delays of one of some paths. It looks for it around a guess.
+func quantileOfPaths(base shape, paths []path, q, guess float64) float64 {
+	const mostTries, coarsest = 64, gridPoints / 16
 	var grid [gridPoints]float64
-	for step := 2 * (base.quantile(q) + mean) / gridPoints; step < math.MaxFloat64; step *= 2 {
-		base.onGrid(grid[:], step)
-		for _, d := range delays {
-			d.convolve(grid[:], step)
-		}
-		for i := 1; i < gridPoints; i++ {
-			if grid[i] >= q {
-				return fixed + step*(float64(i)-(grid[i]-q)/(grid[i]-grid[i-1]))
+	step := 2 * guess / gridPoints
+	for range mostTries {
+		var sum [gridPoints]float64
+		for _, p := range paths {
+			var fixed float64
+			base.onGrid(grid[:], step)
+			for _, d := range p.delays {
+				fixed += d.fixed
+				d.convolve(grid[:], step)
+			}
+			whole, part := math.Modf(min(fixed/step, gridPoints))
+			for i, before := int(whole), 0.0; i < gridPoints; i++ {
+				sum[i], before = sum[i]+p.share*((1-part)*grid[i-int(whole)]+part*before), grid[i-int(whole)]
 			}
 		}
+		switch i := sort.SearchFloat64s(sum[:], q); {
+		case i == gridPoints:
+			step *= 2
+		case i < coarsest:
+			step /= 8
+		default:
+			return step * (float64(i) - (sum[i]-q)/(sum[i]-sum[i-1]))
+		}
 	}
-	return math.Inf(1)
+	return step * gridPoints
 }
 
 // convolve adds the delay's exponential part to the distribution on a grid. The result G follows G′ = (F − G)/mean, which is solved exactly for each step.
@@ -125,9 +195,11 @@ func (d delay) convolve(grid []float64, step float64) {
 	}
 	forgotten := -math.Expm1(-step / d.mean)
 	ofRise := 1 - forgotten*d.mean/step
-	var delayed, before float64
+	delayed, before := 0.0, grid[0]
 	for i, share := range grid {
-		delayed += forgotten*(before-delayed) + ofRise*(share-before)
+		if i > 0 {
+			delayed += forgotten*(before-delayed) + ofRise*(share-before)
+		}
 		grid[i], before = share+d.chance*(delayed-share), share
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/latency"
 )
 
 // A Cluster is workloads that call each other, each behind a load balancer that picks a pod at random.
@@ -18,6 +19,8 @@ type Cluster struct {
 	Workloads          []Workload
 	// Nodes get their requests from the pods on them.
 	Nodes []collect.Node
+	// ReportHistograms adds the distribution of each pod's response times to its samples.
+	ReportHistograms bool
 }
 
 // A Workload is some like pods. A request takes a worker, if there are any, uses the pod's one CPU, and then makes its calls.
@@ -121,8 +124,10 @@ type pod struct {
 	name, node   string
 	cpu, workers gate
 	requests     timer
-	calls        []timer
-	probes       []probe
+	// latencies are the response times since the last sample, or nil if they are not reported.
+	latencies *latency.Sketch
+	calls     []timer
+	probes    []probe
 }
 
 func (c *cluster) request(workload string, answered func()) {
@@ -130,6 +135,9 @@ func (c *cluster) request(workload string, answered func()) {
 	finish := func() {
 		p.workers.leave(c.now)
 		p.requests = timer{p.requests.count + 1, p.requests.seconds + c.now - began}
+		if p.latencies != nil {
+			p.latencies.Add(c.now - began)
+		}
 		answered()
 	}
 	p.workers.enter(c.now, func() {
@@ -219,6 +227,10 @@ func (p *pod) sample(at time.Time) collect.Sample {
 	for _, probe := range p.probes {
 		s.Readings = append(s.Readings, collect.Reading{Series: probe.series, Value: probe.read()})
 	}
+	if p.latencies != nil {
+		s.Histograms = []collect.Histogram{{Station: p.probes[0].series.Station, Buckets: p.latencies.Buckets()}}
+		p.latencies.Reset()
+	}
 	return s
 }
 
@@ -231,6 +243,9 @@ func (config Cluster) Run() ClusterRun {
 		for i := range max(1, w.Replicas) {
 			if c.pods[w.Name] = append(c.pods[w.Name], c.newPod(&w, i)); !w.Hidden {
 				seen = append(seen, c.pods[w.Name][i])
+			}
+			if config.ReportHistograms {
+				c.pods[w.Name][i].latencies = &latency.Sketch{}
 			}
 		}
 		if w.Rate != nil {
