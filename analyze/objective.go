@@ -22,6 +22,7 @@ type Objective struct {
 	Quantile collect.Value `json:"quantile"`
 	Seconds  float64       `json:"seconds"`
 	// Throughput is that at which it is missed, or 0 if it is even at light load. Low and High are a 90% interval.
+	// As with a capacity, the load ratios of a lower bound are those against the stations that are known.
 	Throughput collect.Value `json:"throughput"`
 	Low        collect.Value `json:"low"`
 	High       collect.Value `json:"high"`
@@ -46,11 +47,11 @@ func (o *Objective) String() string {
 }
 
 // plannedThroughput returns the throughput that the system is planned against at its present size, with its 90% interval:
-// that at which its objective is missed, or else its capacity. An objective that no load meets cannot be planned against.
+// that at which its objective is missed, or else its capacity. An objective that no load meets cannot be planned against, nor can a lower bound.
 func (a *Analyzer) plannedThroughput(c *Capacity, v *judge.Verdict) (throughput, low, high collect.Value) {
 	if goal := a.objective(); goal.IsSet() {
 		model, _ := a.latencyModel(v)
-		if o, _ := a.limitOf(goal, model, c, v); o.Throughput.Or(0) > 0 {
+		if o, _ := a.limitOf(goal, model, c, v); o.Throughput.Or(0) > 0 && o.Basis != BasisLowerBound {
 			return o.Throughput, o.Low, o.High
 		}
 	}
@@ -67,6 +68,11 @@ func (a *Analyzer) objective() latency.Objective {
 		return latency.Objective{}
 	}
 	return a.latencies.warning.goal
+}
+
+// canJudge reports whether what an objective is about has been measured.
+func (a *Analyzer) canJudge(goal latency.Objective) bool {
+	return a.latencies.measured || goal.Quantile == latency.Mean
 }
 
 func newObjective(goal latency.Objective) *Objective {
@@ -125,27 +131,37 @@ func (a *Analyzer) doubling(model *percentile.Model, s *System, v *judge.Verdict
 
 func (a *Analyzer) limitOf(goal latency.Objective, model *percentile.Model, c *Capacity, v *judge.Verdict) (*Objective, percentile.Basis) {
 	o := newObjective(goal)
-	if met, known := percentile.Meets(a.window(), goal); known && (a.latencies.measured || goal.Quantile == latency.Mean) {
+	if met, known := percentile.Meets(a.window(), goal); known && a.canJudge(goal) {
 		o.Met = &met
 	}
-	if model == nil || !a.latencies.measured && goal.Quantile != latency.Mean {
+	if model == nil || !a.canJudge(goal) {
 		return o, percentile.TooFew
 	}
 	// An interval of no width would save the work on the other doubts too.
-	l := model.Limit(goal, min(c.Low.Div(c.MaxThroughput).Or(1), 1-1e-6), max(1, c.High.Div(c.MaxThroughput).Or(1)))
+	capacity := collect.Known(capacityOf(v))
+	l := model.Limit(goal, min(c.Low.Div(capacity).Or(1), 1-1e-6), max(1, c.High.Div(capacity).Or(1)))
 	o.Throughput, o.Low, o.High = l.Throughput, l.Low, l.High
+	if x, ok := capacity.Get(); ok && l.Throughput.Or(0) > x { // a limit at which nothing queues comes first
+		o.Throughput, o.Low, o.High = capacity, collect.Known(min(l.Low.Or(x), c.Low.Or(x))), collect.Known(min(l.High.Or(x), c.High.Or(x)))
+	}
+	a.setLoad(o, c, v)
 	switch l.Basis {
 	case percentile.Predicted:
-		o.Basis = BasisExtrapolated
+		if o.Basis = BasisExtrapolated; v.FloorLeads() {
+			// As with the capacity, the answer is what holds if the unmeasured time is spent at a queue that is full at the floor.
+			servers := max(1, math.Floor(v.Floor()*v.Unmeasured))
+			floor := model.With(percentile.Station{Servers: servers, Demand: servers / v.Floor(), Visits: 1, Variability: percentile.Unknown}).Limit(goal, 1, 1)
+			least := collect.Known(min(floor.Throughput.Else(floor.Low).Or(0), o.Throughput.Or(0)))
+			o.Basis, o.Throughput, o.Low, l.Basis = BasisLowerBound, least, least, percentile.AtLeast
+		}
 	case percentile.Measured:
 		o.Basis = BasisObserved
 	case percentile.Never:
 		o.Basis, o.Throughput = BasisObserved, collect.Known(0)
 	case percentile.AtLeast:
-		o.Basis = BasisLowerBound
+		o.Basis, o.Throughput = BasisLowerBound, o.Low
 	default:
 	}
-	a.setLoad(o, c, v)
 	return o, l.Basis
 }
 
@@ -174,7 +190,7 @@ func (a *Analyzer) withObjective(s *System, v *judge.Verdict, basis percentile.B
 			text += a.whyMissed(s, v)
 		}
 	case percentile.AtLeast:
-		text = fmt.Sprintf("%s has kept %s up to %s, the most at which that is sure.", s.Name, o, units.Rate(o.Low.Or(0)))
+		text = fmt.Sprintf("%s keeps %s up to at least %s.", s.Name, o, units.Rate(o.Low.Or(0)))
 		if missedNow {
 			text += a.whyMissed(s, v)
 		}
@@ -195,8 +211,7 @@ func (a *Analyzer) withObjective(s *System, v *judge.Verdict, basis percentile.B
 // whyMissed says of an objective that is missed now whether the load is to blame.
 func (a *Analyzer) whyMissed(s *System, v *judge.Verdict) string {
 	o := s.Objective
-	load := o.LoadRatio.Mul(o.Throughput).Or(v.Throughput())
-	if load >= min(o.Low.Or(0), a.cfg.Alerts.Approaching*o.Throughput.Or(math.Inf(1))) && !a.latencies.levels.InSpell() || v.Overload.PastKnee() {
+	if v.Throughput() >= min(o.Low.Or(0), a.cfg.Alerts.Approaching*o.Throughput.Or(0)) && !a.latencies.levels.InSpell() || v.Overload.PastKnee() {
 		return " The objective is missed now."
 	}
 	suspect := "look for a slow dependency"
@@ -256,7 +271,7 @@ func (a *Analyzer) objectiveCaveats(s *System, basis percentile.Basis) notes {
 	case goal.Quantile == latency.Mean && !s.Observed.ResponseTime.IsKnown():
 		n.add("objective-unmeasured", "The objective, %s, cannot be judged, as no response time is measured. Add a timer to the service, or durations to its log.", o)
 		return n
-	case goal.Quantile != latency.Mean && !a.latencies.measured:
+	case !a.canJudge(goal):
 		n.add("objective-unmeasured", "The objective, %s, cannot be judged, as only means are measured. Export a histogram of response times, "+
 			"give a log with durations, or set an objective for the mean.", o)
 		return n
@@ -331,7 +346,7 @@ func (a *Analyzer) review(v *judge.Verdict) {
 	if w.first, w.inCallee = (Gauge{}), false; w.capacity.IsKnown() {
 		w.first, w.inCallee = Gauge{Name: v.Limits[0].Name, Kind: v.Limits[0].Kind}, v.Limits[0].Via != nil
 	}
-	if model, _ := a.latencyModel(v); model != nil && (a.latencies.measured || w.goal.Quantile == latency.Mean) {
+	if model, _ := a.latencyModel(v); model != nil && a.canJudge(w.goal) {
 		w.throughput = model.Limit(w.goal, 1, 1).Throughput
 	}
 }

@@ -66,9 +66,10 @@ func TestPredictAnswers(t *testing.T) {
 
 func TestPredictCSV(t *testing.T) {
 	_, got, _ := ask(t, "predict - --users 1..3:2 --format csv", equalStations)
-	const want = `users,throughput,response_time,throughput_bound,response_time_bound,max_throughput,bottleneck,utilization:a,utilization:b
-1,0.5,2,0.5,2,1,a,0.5,0.5
-3,0.75,4,1,3,1,a,0.75,0.75
+	// The response times are Erlang's, of two phases and of four.
+	const want = `users,throughput,response_time,throughput_bound,response_time_bound,max_throughput,bottleneck,utilization:a,utilization:b,p50,p90,p95,p99
+1,0.5,2,0.5,2,1,a,0.5,0.5,1.68,3.89,4.74,6.64
+3,0.75,4,1,3,1,a,0.75,0.75,3.67,6.68,7.75,10
 `
 	if got != want {
 		t.Errorf("got\n%swant\n%s", got, want)

@@ -112,7 +112,7 @@ func (m *Model) Light(q float64) collect.Value {
 	if q != latency.Mean && (from.requests*(1-q) < leastBeyond || !latency.Quantile(from.Buckets, q).High.IsKnown()) {
 		return collect.Value{}
 	}
-	return collect.Known(m.curve(from, m.stations)(0, q))
+	return collect.Known(m.curve(from)(0, q))
 }
 
 // Limit returns the throughput at which an objective is missed. The capacity's own interval is from low to high times it.
@@ -132,7 +132,7 @@ func (m *Model) Limit(o latency.Objective, low, high float64) Limit {
 		return Limit{Basis: TooFew}
 	case isUnbounded(&from.step, o):
 		return Limit{Basis: Unbounded}
-	case met == 0 && m.curve(from, m.stations)(0, o.Quantile) > o.Seconds:
+	case met == 0 && m.curve(from)(0, o.Quantile) > o.Seconds:
 		return Limit{Basis: Never}
 	case len(m.stations) == 0 && (upper == nil || met == 0):
 		return bound(met, upper)
@@ -171,7 +171,7 @@ func bound(met float64, missed *step) Limit {
 
 // crossing returns where the curve from a start reaches an objective. It is stretched to go through a heavier step, if one has missed that.
 func (m *Model) crossing(from *start, upper *step, o latency.Objective) float64 {
-	at, target := m.curve(from, m.stations), o.Seconds
+	at, target := m.curve(from), o.Seconds
 	if upper != nil && upper.Throughput > from.steps[len(from.steps)-1].Throughput && upper.Throughput <= steadyUpTo*m.capacity {
 		first, last := from.shape.quantile(o.Quantile), upper.shape.quantile(o.Quantile)
 		way := min(1, (o.Seconds-first)/(last-first))

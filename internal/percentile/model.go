@@ -195,11 +195,14 @@ func (m *Model) startFrom(steps []step) *start {
 	return st
 }
 
-// A curve gives a quantile of the response time at a throughput.
-type curve func(throughput, q float64) float64
+// curve returns a function that gives a quantile of the response time at a throughput, from a start.
+func (m *Model) curve(from *start) func(throughput, q float64) float64 {
+	at := m.curveOf(from)
+	return func(throughput, q float64) float64 { return at(m.stations, throughput, q) }
+}
 
-// curve returns the one from a start, for the stations of another system or the same.
-func (m *Model) curve(from *start, stations []Station) curve {
+// curveOf is curve for stations that may have been resized.
+func (m *Model) curveOf(from *start) func(stations []Station, throughput, q float64) float64 {
 	before, waited := make([]moments, len(m.stations)), 0.0
 	for i := range m.stations {
 		for j, share := range from.shares {
@@ -211,7 +214,7 @@ func (m *Model) curve(from *start, stations []Station) curve {
 	mean := from.shape.mean()
 	// No more can be taken off than is there.
 	removable := min(1, max(0, mean-m.service())/(waited+math.SmallestNonzeroFloat64))
-	return func(throughput, q float64) float64 {
+	return func(stations []Station, throughput, q float64) float64 {
 		var delays []delay
 		var saved float64
 		for i, s := range stations {
@@ -245,7 +248,7 @@ func (m *Model) Curve(o latency.Objective) func(throughput, q float64) collect.V
 		return func(float64, float64) collect.Value { return collect.Value{} }
 	}
 	from := m.startFrom(steps)
-	at := m.curve(from, m.stations)
+	at := m.curve(from)
 	return func(throughput, q float64) collect.Value {
 		if isUnbounded(&from.step, latency.Objective{Quantile: q, Seconds: math.Inf(1)}) {
 			return collect.Value{}
@@ -254,19 +257,33 @@ func (m *Model) Curve(o latency.Objective) func(throughput, q float64) collect.V
 	}
 }
 
-// Resized returns a function that predicts a quantile at a throughput once the stations have changed. It is given a function
-// that changes the ith. It is nil if only saturation was measured.
-func (m *Model) Resized() func(change func(i int, s *Station), throughput, q float64) float64 {
+// Resized returns a function that predicts the quantile of an objective at a throughput, once each station has been changed.
+// It is nil if the loads short of saturation do not tell that quantile.
+func (m *Model) Resized(o latency.Objective) func(throughput float64, change func(i int, s *Station)) float64 {
 	steps := m.steady(calmUpTo * m.capacity)
 	if len(steps) == 0 {
 		return nil
 	}
 	from := m.startFrom(steps)
-	return func(change func(int, *Station), throughput, q float64) float64 {
+	if from.requests*(1-o.Quantile) < leastBeyond || isUnbounded(&from.step, o) {
+		return nil
+	}
+	at := m.curveOf(from)
+	return func(throughput float64, change func(int, *Station)) float64 {
 		stations := slices.Clone(m.stations)
 		for i := range stations {
 			change(i, &stations[i])
 		}
-		return m.curve(from, stations)(throughput, q)
+		return at(stations, throughput, o.Quantile)
 	}
+}
+
+// With returns the model with one more station.
+func (m *Model) With(s Station) *Model {
+	other := *m
+	other.stations = append(slices.Clone(m.stations), s)
+	other.capacity = capacityOf(other.stations)
+	other.guessVariability()
+	other.fit()
+	return &other
 }

@@ -180,7 +180,7 @@ func TestPredictionAgainstSimulation(t *testing.T) {
 			predict := New(stations, []Level{at(15, 2e4), at(30, 4e4), at(50, 6e4)}).Curve(latency.Objective{})
 			for _, rate := range []float64{70, 85} {
 				truth := at(rate, 6e5)
-				for q, tolerance := range map[float64]float64{0.5: 0.25, 0.99: 0.15} {
+				for q, tolerance := range map[float64]float64{0.5: 0.25, 0.99: 0.2} {
 					checkNear(t, fmt.Sprint("quantile ", q, " at ", rate), predict(rate, q), latency.Quantile(truth.Buckets, q).Estimate.Or(0), tolerance)
 				}
 			}

@@ -6,9 +6,11 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
 	"github.com/oplawd/oplawd/exporters/internal/present"
+	"github.com/oplawd/oplawd/internal/percentile"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -42,6 +44,9 @@ func percentileLines(o *analyze.Objective) []percentileLine {
 func newLatencyView(s *analyze.System, curves *analyze.Latencies) *latencyView {
 	if s.Stale || len(curves.Measured) == 0 || len(curves.Measured) < minPoints && len(curves.Predicted) == 0 {
 		return nil
+	}
+	if present.LowerBound(s) {
+		curves.Predicted = nil // it would promise room that may not be there
 	}
 	lines, limit := percentileLines(s.Objective), cmp.Or(s.Objective, s.P99Doubles)
 	p, unit := latencyPlot(s, curves, &lines[len(lines)-1], limit)
@@ -91,7 +96,7 @@ func drawLimit(p *plot.Plot, s *analyze.System, limit *analyze.Objective) (band 
 	}
 	p.Horizontal("objective", limit.Seconds)
 	p.Label("strong", name, pointsAlong(0, p.X.Max, limit.Seconds), plot.AboveRight, plot.BelowRight)
-	if x := limit.Throughput.Or(0); x > 0 {
+	if x := limit.Throughput.Or(0); x > 0 && limit.Basis != analyze.BasisLowerBound {
 		p.Area("band", plot.Point{X: limit.Low.Or(x)}, plot.Point{X: limit.High.Or(x), Y: p.Y.Max})
 		p.Line("knee", plot.Point{X: x}, plot.Point{X: x, Y: limit.Seconds})
 		p.Label("strong", crossing+units.Rate(x), []plot.Point{{X: x, Y: limit.Seconds}}, aroundMark...)
@@ -121,10 +126,33 @@ func drawPercentile(p *plot.Plot, curves *analyze.Latencies, line percentileLine
 		}
 	}
 	if len(predicted) > 0 {
-		places = predicted[:len(predicted)/2]
+		places = slices.DeleteFunc(predicted, func(at plot.Point) bool { return at.Y > 0.9*p.Y.Max })
 	}
-	if len(places) > 0 {
-		p.Label("", line.name, places, plot.AboveRight, plot.BelowRight, plot.AboveLeft)
+	// The lines are furthest apart at their upper ends.
+	if slices.Reverse(places); len(places) > 0 {
+		p.Label("", line.name, places, plot.Left, plot.AboveLeft, plot.Right)
 	}
 	return ranges
+}
+
+// percentileFacts gives the percentiles of a model that may have been changed. In open traffic they are scaled to agree with the plot,
+// which starts from the measured distribution where the model knows only means.
+func (m *model) percentileFacts(changed *model, s queueing.Solution) (facts []present.Fact) {
+	at := percentile.OfNetwork(changed.Network, s)
+	var plotted *analyze.LatencyPoint
+	var unchanged func(float64) collect.Value
+	if n := len(m.predicted); n > 0 && !m.closed {
+		plotted = &m.predicted[min(n-1, int(float64(n)*s.Throughput/changed.bounds.MaxThroughput))]
+		same, _ := m.Open(plotted.Throughput) // one that fails is not stable, and has no percentiles
+		unchanged = percentile.OfNetwork(m.Network, same)
+	}
+	for i, line := range percentileLines(nil) {
+		q := []float64{0.5, 0.99}[i]
+		seconds := at(q)
+		if plotted != nil {
+			seconds = seconds.Mul(line.read(plotted).Div(unchanged(q))).Else(seconds)
+		}
+		facts = append(facts, present.Fact{Label: line.name, Value: present.Seconds(seconds)})
+	}
+	return facts
 }

@@ -24,6 +24,8 @@ type model struct {
 	queueing.Network
 	closed bool
 	bounds queueing.Bounds
+	// predicted is the percentiles that the measured distribution leads to, at even steps up to the capacity.
+	predicted []analyze.LatencyPoint
 }
 
 // newModel returns nil if the system has no model.
@@ -39,7 +41,7 @@ func newModel(src Source, s *analyze.System) *model {
 	if err != nil {
 		return nil
 	}
-	return &model{network, s.Capacity.Closed, bounds}
+	return &model{Network: network, closed: s.Capacity.Closed, bounds: bounds}
 }
 
 func (m *model) with(c queueing.Change) (*model, error) {
@@ -48,7 +50,7 @@ func (m *model) with(c queueing.Change) (*model, error) {
 		return nil, err
 	}
 	bounds, err := network.Bounds()
-	return &model{network, m.closed, bounds}, err
+	return &model{Network: network, closed: m.closed, bounds: bounds}, err
 }
 
 // knee is the load at which the bounds cross.

@@ -170,6 +170,8 @@ func (v *whatIfView) answer(m *model, now float64, change queueing.Change, load 
 		return err
 	}
 	was, is := outcome(m, now, before), outcome(changed, load, after)
+	const afterMean = 2
+	was, is = slices.Insert(was, afterMean, m.percentileFacts(m, before)...), slices.Insert(is, afterMean, m.percentileFacts(changed, after)...)
 	for i := range was {
 		v.Rows = append(v.Rows, comparison{was[i].Label, was[i].Value, is[i].Value})
 	}

@@ -36,7 +36,7 @@ func ObjectiveLoad(s *analyze.System) string {
 		return ""
 	case Missed(s):
 		return "missed"
-	case o.LoadRatio.IsKnown():
+	case o.LoadRatio.IsKnown() && o.Basis != analyze.BasisLowerBound:
 		return Share(o.LoadRatio) + " of " + Rate(o.Throughput)
 	case o.Met != nil:
 		return "met"
@@ -61,10 +61,10 @@ func limitFact(label string, o *analyze.Objective, help string) Fact {
 	switch {
 	case o.Throughput.Or(1) == 0:
 		f.Value, f.Note = "none", "it is missed even at light load"
+	case o.Basis == analyze.BasisLowerBound:
+		f.Value, f.Note = "≥ "+f.Value, "what gives out first has not been seen"
 	case o.Low.IsKnown() && o.High.IsKnown():
 		f.Note = fmt.Sprintf("90%% interval %s to %s, %s", Number(o.Low), Rate(o.High), o.Basis)
-	case o.Low.IsKnown():
-		f.Value, f.Note = "≥ "+Rate(o.Low), "the best rate at which it was met"
 	case o.High.IsKnown():
 		f.Value, f.Note = "≤ "+Rate(o.High), "it was missed at every load seen"
 	}
@@ -73,7 +73,7 @@ func limitFact(label string, o *analyze.Objective, help string) Fact {
 
 // ObjectiveFacts gives the throughput at which the objective is missed and the load against it, or with no objective that at which the p99 doubles.
 func ObjectiveFacts(s *analyze.System) []Fact {
-	if d := s.P99Doubles; d != nil {
+	if d := s.P99Doubles; d != nil && d.Basis != analyze.BasisLowerBound {
 		f := limitFact("p99 doubles at", d, "The throughput at which the 99th percentile is twice that at light load. --objective sets a limit of your own.")
 		f.Note = "to " + units.Seconds(d.Seconds) + "; " + f.Note
 		return []Fact{f}
@@ -82,7 +82,7 @@ func ObjectiveFacts(s *analyze.System) []Fact {
 	if o == nil {
 		return nil
 	}
-	load := Fact{Label: "Load against that", Value: Share(o.LoadRatio), Help: "The load of the last window over that throughput. Headroom goes by this."}
+	load := Fact{Label: "Load ratio, objective", Value: withBoundSign(o.Basis == analyze.BasisLowerBound, "≥", Share(o.LoadRatio)), Help: "The load of the last window over that throughput. Headroom goes by this."}
 	if o.Met != nil {
 		load.Note = map[bool]string{true: "met", false: "missed"}[*o.Met] + " in the last window"
 	}

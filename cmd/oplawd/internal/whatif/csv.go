@@ -21,6 +21,11 @@ func (p *Prediction) WriteCSV(w io.Writer) error {
 			r.add("before_"+loadColumn(p.open), before.load())
 			r.addOutcome("before_", before)
 		}
+		spread := at.percentiles()
+		r.add("p50", spread.P50)
+		r.add("p90", spread.P90)
+		r.add("p95", spread.P95)
+		r.add("p99", spread.P99)
 		if i == 0 {
 			if err := out.Write(r.headings); err != nil {
 				return err

@@ -6,6 +6,8 @@ import (
 
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/percentile"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 // A point is a model at one load.
@@ -17,6 +19,8 @@ type point struct {
 	Throughput   collect.Value `json:"throughput"`
 	ResponseTime collect.Value `json:"response_time"`
 	InSystem     collect.Value `json:"in_system"`
+	// Percentiles are approximate, and nil where there is no load or no steady state.
+	Percentiles *distribution `json:"percentiles"`
 	// The most throughput and the least response time that the asymptotic bounds allow at this load.
 	ThroughputBound   collect.Value `json:"throughput_bound"`
 	ResponseTimeBound collect.Value `json:"response_time_bound"`
@@ -29,6 +33,25 @@ type point struct {
 	Stations []stationPoint `json:"stations"`
 	Classes  []classPoint   `json:"classes,omitempty"`
 }
+
+type distribution struct {
+	P50 collect.Value `json:"p50"`
+	P90 collect.Value `json:"p90"`
+	P95 collect.Value `json:"p95"`
+	P99 collect.Value `json:"p99"`
+}
+
+func percentilesOf(n queueing.Network, sol queueing.Solution) *distribution {
+	if !sol.Stable {
+		return nil
+	}
+	quantile := percentile.OfNetwork(n, sol)
+	at := func(q float64) collect.Value { return collect.Known(units.Round(orNaN(quantile(q)))) } // more digits would be false precision
+	return &distribution{at(0.5), at(0.9), at(0.95), at(0.99)}
+}
+
+// percentiles returns the point's, which may all be unknown.
+func (p point) percentiles() distribution { return *cmp.Or(p.Percentiles, &distribution{}) }
 
 type stationPoint struct {
 	Name        string        `json:"name"`

@@ -11,6 +11,9 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
+// maxPercentileWork is the most points × stations × classes for which percentiles are given, which takes about a second.
+const maxPercentileWork = 20_000
+
 // A Prediction is the answer of oplawd predict. After a change it describes the changed model.
 type Prediction struct {
 	Summary string `json:"summary"`
@@ -77,6 +80,9 @@ func predict(m modelfile.Model, l load, maxResponse float64) (*Prediction, error
 	}
 	for i, sol := range solutions {
 		p.point = newPoint(m.Network, sol, loads[i])
+		if len(solutions)*len(m.Network.Stations)*max(1, len(m.Network.Classes)) <= maxPercentileWork {
+			p.Percentiles = percentilesOf(m.Network, sol)
+		}
 		p.BaseResponseTime, p.ThinkTime = collect.Known(sol.Bounds.BaseResponseTime), collect.Known(sol.Bounds.ThinkTime)
 		p.Exact = p.Exact && (sol.Exact || l.Values == nil)
 		if l.IsRange {

@@ -16,7 +16,11 @@ func (p *Prediction) Text() string {
 	if len(p.Entries) > 1 {
 		entries = table(entryColumns, before.Entries, p.Entries)
 	}
-	return sections(paragraph(p.Summary), table(stationColumns, before.Stations, p.Stations),
+	var spread string
+	if p.Percentiles != nil {
+		spread = table(percentileColumns, []distribution{before.percentiles()}, []distribution{p.percentiles()})
+	}
+	return sections(paragraph(p.Summary), spread, table(stationColumns, before.Stations, p.Stations),
 		table(classColumns, before.Classes, p.Classes), entries, table(curveColumns, before.Curve, p.Curve), p.notes())
 }
 
@@ -25,6 +29,14 @@ type column[T any] struct {
 	// align is 'l' for names and 'r' for figures.
 	align byte
 	cell  func(T) string
+}
+
+var percentileColumns = []column[distribution]{
+	{"Percentile", 'l', func(distribution) string { return "Response time, about" }},
+	{"50", 'r', func(p distribution) string { return seconds(p.P50) }},
+	{"90", 'r', func(p distribution) string { return seconds(p.P90) }},
+	{"95", 'r', func(p distribution) string { return seconds(p.P95) }},
+	{"99", 'r', func(p distribution) string { return seconds(p.P99) }},
 }
 
 var stationColumns = []column[stationPoint]{
@@ -58,6 +70,7 @@ var curveColumns = []column[point]{
 	{"At most", 'r', func(p point) string { return rate(p.ThroughputBound) }},
 	{"Response time", 'r', point.responseTime},
 	{"At least", 'r', func(p point) string { return seconds(p.ResponseTimeBound) }},
+	{"p99", 'r', func(p point) string { return seconds(p.percentiles().P99) }},
 	{"Bottleneck use", 'r', func(p point) string { return percent(p.bottleneck().Utilization) }},
 }
 
