@@ -171,8 +171,9 @@ func (p *planner) size(doors []*judge.Verdict) error {
 	return nil
 }
 
-// respond meets the goal's response time, and then describes the front doors.
+// respond meets the objectives and the goal's response time, and then describes the front doors.
 func (p *planner) respond(doors []*judge.Verdict) {
+	objectives := p.meetObjectives(doors)
 	for _, door := range doors {
 		if p.goal.ResponseTime == 0 {
 			break
@@ -195,6 +196,7 @@ func (p *planner) respond(doors []*judge.Verdict) {
 			seconds, _ := p.joined.Respond(s.Verdict, p.sizes, 0)
 			door.Capacity, door.ResponseTime = collect.Known(v.Limits[0].Throughput), collect.Known(seconds)
 		}
+		door.Objective = objectives[door.System]
 		p.FrontDoors = append(p.FrontDoors, door)
 	}
 }
@@ -253,6 +255,7 @@ func (p *planner) summary() string {
 	if p.Survive != "" {
 		fmt.Fprintf(&b, "after the loss of any one %s, ", p.Survive)
 	}
+	b.WriteString(p.objectiveWords())
 	var more, oversized []string
 	for _, w := range p.Workloads {
 		if needed := w.Needed.Or(0); needed > float64(w.Replicas) && !w.Stateful {

@@ -54,6 +54,8 @@ type FrontDoor struct {
 	Capacity collect.Value `json:"capacity"`
 	// ResponseTime is the model's mean under the plan. It is unknown if a blocker leaves no steady state.
 	ResponseTime collect.Value `json:"response_time"`
+	// Objective is nil unless it has one that the plan could allow for.
+	Objective *PlannedObjective `json:"objective"`
 }
 
 // A Workload is one system's part in a plan.

@@ -159,6 +159,14 @@ func (s *Size) Needed() float64 {
 	return WholeReplicas(max(s.Replicas, s.least)) + s.Spare
 }
 
+// AtLeast gives some of a plan's systems no fewer than so many replicas.
+func (g *Graph) AtLeast(sizes []*Size, replicas map[*Size]float64) {
+	for s, n := range replicas {
+		s.least = max(s.least, n)
+	}
+	g.settle(sizes)
+}
+
 // WholeReplicas rounds a number of replicas up, to at least one.
 func WholeReplicas(n float64) float64 { return max(1, math.Ceil(n-1e-6)) }
 

@@ -84,6 +84,9 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 	}
 	_, ended := present.Episodes(history.Episodes)
 	m := newModel(src, s)
+	if m != nil {
+		m.predicted = history.Latencies.Predicted
+	}
 	return &systemView{
 		ID: id, model: m,
 		Name: s.Name, Span: present.Span(s), Summary: s.Summary,
@@ -139,7 +142,7 @@ func keyFigures(s *analyze.System) []present.Fact {
 	scaled := present.Fact{Label: "Fully scaled", Value: present.ScaledCapacity(s), Note: "load ratio " + present.ScaledLoad(s) + " at the autoscalers' maximum"}
 	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, scaled, now, first}
 	if s.Objective != nil {
-		figures = append(present.ObjectiveFacts(s), figures...)
+		figures = append(present.ObjectiveFacts(s), slices.DeleteFunc(figures, func(f present.Fact) bool { return f == load && s.Objective.LoadRatio.IsKnown() })...)
 	}
 	return slices.DeleteFunc(figures, func(f present.Fact) bool { return f.Value == units.Unknown })
 }

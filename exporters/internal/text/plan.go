@@ -25,6 +25,11 @@ func RenderPlan(plan *analyze.Plan, width int) string {
 	if doors := plan.FrontDoors; len(doors) == 1 && doors[0].ResponseTime.IsKnown() && plan.ResponseTime.IsKnown() {
 		p.paragraph("", "", "Under this plan a request would take about "+present.Seconds(doors[0].ResponseTime)+".")
 	}
+	for _, door := range plan.FrontDoors[:min(len(plan.FrontDoors), planBlockers)] {
+		if o := door.Objective; o != nil && o.Met {
+			p.paragraph("", "", "Under this plan "+door.System+" would keep "+o.String()+", at about "+present.Seconds(o.Predicted)+".")
+		}
+	}
 	folded := p.sizings(plan)
 	var blockers []collect.Note
 	for _, b := range plan.Blockers {
