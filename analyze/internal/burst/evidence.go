@@ -16,17 +16,17 @@ import (
 const (
 	// Capacities are tried in steps of capacityStep, up to farthest times the load, and servers in steps of serverStep, up to mostServers.
 	capacityStep, farthest, serverStep, mostServers = 1.06, 6.0, 1.12, 512
-	// No request holds a server for longer than it takes, but a run gives the mean of that only to holdScore standard errors.
-	holdScore = 3.0
+	// No request holds a server for longer than it takes. A queue that needs holdScore standard errors more is not replayed.
+	holdScore = 5.0
 	// Nobody waits for servers that are idleScore standard deviations more than the mean number busy.
 	idleScore = 4.0
 	// Load is paced or closed under leastDispersion: half is what even arrivals give.
 	leastDispersion = 0.7
 	// No real queue is quite any of those tried, so gains are scaled down to runGain for the best in a run, and to mostGain for the best in all.
 	// That is also how old evidence fades: only as new evidence comes.
-	runGain, mostGain = 15.0, 30.0
-	// A queue is shown by gains of shownGain together, if some queue has arrivalsGain from the arrivals alone. It is ruled out by a loss of ruledOut.
-	shownGain, arrivalsGain, ruledOut = 12.0, 3.0, 6.0
+	runGain, mostGain = 20.0, 30.0
+	// A queue is shown by either gain of shownGain, if it has arrivalsGain from the arrivals alone. It is ruled out by losses of ruledOut together.
+	shownGain, arrivalsGain, ruledOut = 8.0, 2.5, 6.0
 	// The number of servers is told once sureServers of the weight is within a quarter of it, and exactly once exactServers is on it.
 	sureServers, exactServers = 0.8, 0.9
 	// A queue that is held for wholeShare of a request's time is held to its end.
@@ -78,8 +78,8 @@ func (e *Evidence) add(s *sample, scale float64) {
 	for i := range s.points {
 		durations.Add(s.points[i].capped(s.mean), 1)
 	}
-	longestHold := math.Sqrt(capacityStep)*durations.Value() + holdScore*durations.Deviation()/math.Sqrt(durations.Weight)
-	e.extend(s.load*scale, longestHold/scale)
+	longest, doubt := math.Sqrt(capacityStep)*durations.Value(), (durations.Deviation()+resolution)/math.Sqrt(durations.Weight)
+	e.extend(s.load*scale, (longest+holdScore*doubt)/scale)
 	e.Load, e.Scale, e.Duration = max(e.Load, s.load*scale), scale, s.mean
 	for p := range s.compared {
 		inside := min(p.inside, mostInside)
@@ -95,8 +95,9 @@ func (e *Evidence) add(s *sample, scale float64) {
 			mean, hopeless = s.mean, false
 		}
 		held, g := float64(c.Servers)*scale/c.capacity(), &gains[i]
-		switch busy := held * s.load; {
-		case hopeless || busy >= float64(c.Servers) || held > longestHold:
+		busy, tooLong := held*s.load, max(0, held-longest)/doubt
+		switch {
+		case hopeless || busy >= float64(c.Servers) || tooLong > holdScore:
 			*g = [2]float64{math.Inf(-1), math.Inf(-1)}
 		case float64(c.Servers) < 1+busy+idleScore*math.Sqrt(busy*dispersion):
 			// If the times inside and outside the queue are independent and as scattered, this is the slope of the former on their sum.
@@ -107,6 +108,7 @@ func (e *Evidence) add(s *sample, scale float64) {
 			best = [2]float64{max(best[0], g[0]), max(best[1], g[1])}
 			hopeless = g[0] < -best[0] && g[1] < -best[1] // and so is any with less capacity
 		}
+		g[0], g[1] = g[0]-tooLong*tooLong/2, g[1]-tooLong*tooLong/2
 	}
 	for kind := range best {
 		most := mostGain
@@ -123,12 +125,12 @@ func (e *Evidence) add(s *sample, scale float64) {
 	e.Found = e.finding()
 }
 
-// extend adds the queues that could carry a load, with servers that are held for at most so long. One that could not have carried an earlier load starts out unlikely.
+// extend adds the queues that could carry a load, with servers that are held for at most so long. One that was impossible in the earlier runs starts out unlikely.
 func (e *Evidence) extend(load, longestHold float64) {
 	for m := 1; m <= mostServers; m = max(m+1, int(serverStep*float64(m))) {
 		for step := stepOf(max(load, float64(m)/longestHold)); step <= stepOf(farthest*load); step++ {
 			c := candidate{Servers: m, Step: step}
-			if c.capacity() < e.Load {
+			if c.capacity() < farthest*e.Load {
 				c.Gains[0] = float32(-runGain)
 			}
 			if i, found := slices.BinarySearchFunc(e.Candidates, c, byPlace); !found {
@@ -150,20 +152,20 @@ type Finding struct {
 }
 
 func (e *Evidence) finding() (f Finding) {
-	weights, byArrivals := make([]float64, len(e.Candidates)), 0.0
+	weights := make([]float64, len(e.Candidates))
 	f.Floor = farthest * e.Load
 	for i, c := range e.Candidates {
 		// The two gains are from the same requests, and so count half each. Few servers are likelier than many.
-		weights[i], byArrivals = (c.gain()-math.Log(float64(c.Servers)))/2, max(byArrivals, float64(c.Gains[0]))
+		weights[i] = (c.gain() - math.Log(float64(c.Servers))) / 2
 		if c.gain() > -ruledOut {
 			f.Floor = min(f.Floor, c.capacity())
 		}
 	}
-	if byArrivals < arrivalsGain {
+	if len(weights) == 0 {
 		return f
 	}
 	best := e.Candidates[slices.Index(weights, slices.Max(weights))]
-	if best.gain() < shownGain {
+	if best.Gains[0] < arrivalsGain || max(best.Gains[0], best.Gains[1]) < shownGain {
 		return f
 	}
 	stats.Normalize(weights)
