@@ -100,22 +100,33 @@ func (v *Verdict) placeHidden(h *learn.Hidden) {
 	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
 }
 
-// sameQueue returns the measured limit that is the queue which bursts show, or nil: a pool with about its servers, or else
-// a station that gives out no later than it and has as many servers or more, since shared CPUs queue as fewer servers would.
-func (v *Verdict) sameQueue(h *learn.Hidden) (same *Limit) {
-	for i := range v.Limits {
-		l := &v.Limits[i]
-		if h.Bursts == nil || l.Role == nil || !l.Known() || max(l.Throughput/h.Throughput, h.Throughput/l.Throughput) > learn.SameQueue {
-			continue
-		}
-		if l.Holds() && math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4 {
-			return l
-		}
-		if same == nil && learn.Crowded*l.Throughput < h.Throughput && (!h.Bursts.Sure || h.Bursts.Servers <= l.Servers+1) {
-			same = l
-		}
+// sameQueue returns the measured limit that is the queue which bursts show, or nil: a pool with about its servers, or else a station
+// that gives out no later than it and has as many servers or more, since shared CPUs queue as fewer servers would.
+// Such a pool is the requests' own, and is ranked, even if nothing else has shown that yet.
+func (v *Verdict) sameQueue(h *learn.Hidden) *Limit {
+	if h.Bursts == nil {
+		return nil
 	}
-	return same
+	near := func(l *Limit) bool {
+		return l.Role != nil && l.Known() && max(l.Throughput/h.Throughput, h.Throughput/l.Throughput) < learn.SameQueue
+	}
+	isPool := func(l Limit) bool {
+		return near(&l) && l.Holds() && math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4
+	}
+	if i := slices.IndexFunc(v.unproven, isPool); i >= 0 && !slices.ContainsFunc(v.Limits, isPool) {
+		v.Limits = append(v.Limits, v.unproven[i])
+		v.unproven = slices.Delete(v.unproven, i, i+1)
+	}
+	i := slices.IndexFunc(v.Limits, isPool)
+	if i < 0 {
+		i = slices.IndexFunc(v.Limits, func(l Limit) bool {
+			return near(&l) && learn.Crowded*l.Throughput < h.Throughput && (!h.Bursts.Sure || h.Bursts.Servers <= l.Servers+1)
+		})
+	}
+	if i < 0 {
+		return nil
+	}
+	return &v.Limits[i]
 }
 
 // weigh moves an extrapolated limit toward what bursts show of it, as far as that is the surer.

@@ -172,22 +172,22 @@ func TestBurstsFollowAPoolThatIsResized(t *testing.T) {
 	}
 }
 
+// The pool's samples miss a quarter of the time for which it is held, which alone would give 267 a second. One that was found
+// on the host, and whose samples do not move with the load, is shown to be the requests' own by the bursts alone.
 func TestBurstsCorrectASampledPool(t *testing.T) {
-	s := feedLog(t, pipeline.New(config.Default(), pipeline.Trace), threads().Run(rand.New(rand.NewPCG(4, 1))), func(sample *collect.Sample) {
-		pool, completions := sample.Readings[0].Series.Station, 0.0
-		for _, r := range sample.Readings {
-			if r.Series.Quantity == collect.Completions {
-				completions += r.Value
+	for _, found := range []bool{false, true} {
+		s := feedLog(t, pipeline.New(config.Default(), pipeline.Trace), threads().Run(rand.New(rand.NewPCG(4, 1))), func(sample *collect.Sample) {
+			pool := sample.Readings[0].Series.Station
+			if pool.Name, pool.Kind, pool.Discovered = "workers", collect.Pool, found; found {
+				pool.Host, pool.Service = "web-1", ""
 			}
+			sample.Readings = append(slices.Clip(sample.Readings),
+				collect.Reading{Series: &collect.Series{Station: pool, Quantity: collect.Busy}, Value: 0.75 * 0.03 * 100 * sample.Span.Seconds()},
+				collect.Reading{Series: &collect.Series{Station: pool, Quantity: collect.Servers}, Value: 6})
+		})
+		if checkCapacity(t, "sampled pool", &s, 200, 0.12); len(s.Ranking) != 1 || s.Bursts.Station == nil || *s.Bursts.Station != s.Bottleneck.Station {
+			t.Errorf("the ranking is %+v and the bursts show %+v; want one limit, the pool", s.Ranking, s.Bursts)
 		}
-		// Its samples miss a quarter of the time for which it is held, which alone would give 267 a second.
-		pool.Name, pool.Kind = "workers", collect.Pool
-		sample.Readings = append(slices.Clip(sample.Readings),
-			collect.Reading{Series: &collect.Series{Station: pool, Quantity: collect.Busy}, Value: 0.75 * 0.03 * completions},
-			collect.Reading{Series: &collect.Series{Station: pool, Quantity: collect.Servers}, Value: 6})
-	})
-	if checkCapacity(t, "sampled pool", &s, 200, 0.12); len(s.Ranking) != 1 || s.Bursts.Station == nil || *s.Bursts.Station != s.Bottleneck.Station {
-		t.Errorf("the ranking is %+v and the bursts show %+v; want one limit, the pool", s.Ranking, s.Bursts)
 	}
 }
 
