@@ -14,7 +14,7 @@ import (
 
 var (
 	consoleBlock = regexp.MustCompile("(?s)(<!-- tested -->\n)?```console\n(.*?)```")
-	runnable     = regexp.MustCompile(`^oplawd (analyze|plan|queue|predict|check-config)\b`)
+	runnable     = regexp.MustCompile(`^oplawd (analyze|plan|compare|queue|predict|check-config)\b`)
 	shellWord    = regexp.MustCompile(`'[^']*'|"[^"]*"|#.*|\S+`)
 )
 

@@ -125,6 +125,8 @@ func (p *pair) speedInWords(figures int, caused bool) string {
 	}
 	r, measured := p.responseTime(figures), p.response.means[after]/p.response.means[before]
 	switch {
+	case r.Shown() && 1/r.Mid >= percentUpTo:
+		return fmt.Sprintf("%s is %s faster.", p.name, times(1/r.Mid))
 	case r.Shown():
 		return fmt.Sprintf("%s is %s.", p.name, compared(r.Mid, "slower", "slower", "faster"))
 	case caused:
@@ -169,5 +171,9 @@ func (c *cause) inWords(figures int) string {
 	case s.kind == collect.Pool:
 		return fmt.Sprintf("%s holds %s %s for each request", c.name, subject, compared(factor, "as long", "longer", "less"))
 	}
-	return fmt.Sprintf("a request to %s costs %s at %s", c.name, compared(factor, "as much", "more", "less"), subject)
+	text := fmt.Sprintf("a request to %s costs %s at %s", c.name, compared(factor, "as much", "more", "less"), subject)
+	if s.shared {
+		text += ", unless other work there changed"
+	}
+	return text
 }

@@ -138,7 +138,7 @@ func (s *System) rank() int {
 
 // Judged reports whether any system had a figure that could show a loss.
 func (r *Report) Judged() bool {
-	return slices.ContainsFunc(r.Systems, func(s System) bool { return s.judged })
+	return slices.ContainsFunc(r.Systems, func(s System) bool { return s.judged || s.Loss.IsKnown() })
 }
 
 // measureAll returns the number of figures that may show a loss by chance.
