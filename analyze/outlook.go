@@ -52,7 +52,7 @@ type Outlook struct {
 	High       collect.Value `json:"high"`
 }
 
-// A Forecast is the highest load to expect in the week around a time, with its 90% interval, and the limit then.
+// A Forecast is the usual weekly peak at a time, the 90% interval of that one week's peak, and the limit then.
 type Forecast struct {
 	At                     time.Time
 	Peak, Low, High, Limit collect.Value
@@ -157,7 +157,7 @@ func (a *Analyzer) weeksHistory() (hours []Moment, ahead []Forecast) {
 		for week := range weeks + 1 {
 			at := a.Until().UTC().Add(time.Duration(week) * forecast.Week)
 			peak, left := m.Peak(at), math.Pow(1-o.WeeklyCreep.Or(0), float64(week))
-			ahead = append(ahead, Forecast{at, collect.Known(peak.Mid), collect.Known(peak.Low), collect.Known(peak.High), o.Limit.Scale(left)})
+			ahead = append(ahead, Forecast{at, collect.Known(m.Usual(at).Mid), collect.Known(peak.Low), collect.Known(peak.High), o.Limit.Scale(left)})
 		}
 	}
 	return hours, ahead
@@ -188,7 +188,7 @@ const madeUpYear = 1971
 
 func onDay(t time.Time) string { return t.UTC().Format("on Mon 2 Jan at 15:04 UTC") }
 
-// worstInWords says nothing of a stretch that had much room, that is going on now, or that is the peak at the usual bottleneck.
+// worstInWords says nothing of a stretch that had much room, that is going on now, or that is much like the peak at the usual bottleneck.
 func worstInWords(s *System) string {
 	const leastRatio, samePeak = 0.5, 1.25
 	w := s.Worst
@@ -196,7 +196,7 @@ func worstInWords(s *System) string {
 		return ""
 	}
 	usual := s.Bottleneck != nil && s.Bottleneck.Kind == w.Bottleneck.Kind && s.Bottleneck.System == w.Bottleneck.System
-	if usual && w.At.Sub(s.Peak.At).Abs() <= time.Hour && w.LoadRatio.Or(0) <= samePeak*s.Peak.LoadRatio.Or(0) {
+	if usual && w.LoadRatio.Or(0) <= samePeak*s.Peak.LoadRatio.Or(0) {
 		return ""
 	}
 	text := fmt.Sprintf(" Headroom was least %s, when %s was %s used", onDay(w.At),

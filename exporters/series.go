@@ -126,6 +126,18 @@ func (m *series) describeSystem() {
 		func(s *analyze.System) collect.Value { return s.Capacity.ScaledLoadRatio })
 	add("time_to_knee_seconds", "Time until the trend of a rising load reaches the knee.",
 		func(s *analyze.System) collect.Value { return s.Capacity.TimeToKnee })
+	peak := func(s *analyze.System) *analyze.Peak { return cmp.Or(s.Peak, &analyze.Peak{}) }
+	outlook := func(s *analyze.System) *analyze.Outlook { return cmp.Or(s.Outlook, &analyze.Outlook{}) }
+	add("peak_throughput_per_second", "Highest throughput kept up for five minutes in the last two weeks.",
+		func(s *analyze.System) collect.Value { return peak(s).Throughput })
+	add("peak_load_ratio", "That peak over today's capacity, with every autoscaler at its maximum.",
+		func(s *analyze.System) collect.Value { return peak(s).LoadRatio })
+	add("weekly_growth_ratio", "Growth of the load in a week, as a share.",
+		func(s *analyze.System) collect.Value { return outlook(s).WeeklyGrowth })
+	add("time_to_full_seconds", "Time until the usual weekly peak meets the capacity or the objective, where growth is shown.",
+		func(s *analyze.System) collect.Value { return outlook(s).TimeToFull })
+	add("time_to_full_low_seconds", "Low end of the 90% interval of the time to full.",
+		func(s *analyze.System) collect.Value { return outlook(s).Low })
 	add("flow_imbalance_ratio", "Share of the arrivals that did not complete, (A-C)/A.",
 		func(s *analyze.System) collect.Value { return s.FlowBalance.Imbalance })
 	bursts := func(s *analyze.System) *analyze.Bursts { return cmp.Or(s.Bursts, &analyze.Bursts{}) }

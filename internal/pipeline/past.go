@@ -3,7 +3,9 @@ package pipeline
 import (
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 	"github.com/oplawd/oplawd/internal/forecast"
@@ -40,4 +42,9 @@ func pastOf(target *derive.Source, ofJob []*forecast.Past) (best *forecast.Past)
 		}
 	}
 	return best
+}
+
+// PlanAt sizes the systems for their outlook at a time.
+func (p *Pipeline) PlanAt(goal analyze.Goal, at time.Time) (analyze.Plan, error) {
+	return p.graph.PlanAt(goal, at)
 }

@@ -74,6 +74,11 @@ func (t overviewTable) Objectives() bool {
 	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.Objective != "" })
 }
 
+// Peaks reports whether any row has a peak.
+func (t overviewTable) Peaks() bool {
+	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.AtPeak != "" })
+}
+
 func (a atlas) table(systems []*analyze.System) (t overviewTable) {
 	for _, s := range systems {
 		t = append(t, newOverviewRow(s, a.link(s)))
@@ -82,11 +87,14 @@ func (a atlas) table(systems []*analyze.System) (t overviewTable) {
 }
 
 type overviewRow struct {
+	AtPeak, FullOn string
+
 	Name, Link, Objective, Load, Bar, Throughput, Capacity, Scaled, Bottleneck, State, Severity string
 }
 
 func newOverviewRow(s *analyze.System, link string) overviewRow {
 	row := overviewRow{
+		AtPeak: present.AtPeak(s), FullOn: present.FullOn(s),
 		Name: s.Name, Link: link, Objective: present.ObjectiveLoad(s), Load: present.Load(s), Throughput: present.Rate(s.Capacity.Throughput),
 		Capacity: present.Capacity(s), Scaled: present.Scaled(s), Bottleneck: present.Bottleneck(s), State: present.State(s), Severity: severity(s),
 	}

@@ -88,7 +88,7 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		m.predicted = history.Latencies.Predicted
 	}
 	return &systemView{
-		ID: id, model: m,
+		ID: id, model: m, Weeks: newWeeksView(s, history),
 		Name: s.Name, Span: present.Span(s), Summary: s.Summary,
 		Firing: episodes(s, firing), Figures: keyFigures(s), NextStep: newNextStep(s), Advice: s.Advice,
 		Latency: newLatencyView(s, &history.Latencies),

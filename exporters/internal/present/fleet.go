@@ -71,6 +71,9 @@ func Headline(sorted []*analyze.System) string {
 		text += " and " + units.Count(float64(stale)) + " with no data"
 	}
 	for _, s := range sorted {
+		if leastRoom(s) != Outlook(s) && !slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.To == nil }) {
+			return text + ". The least headroom is on " + s.Name + ", with a load ratio of " + AtPeak(s) + " at its peak."
+		}
 		if words := objectiveHeadline(s); words != "" {
 			return text + ". " + words + "."
 		}

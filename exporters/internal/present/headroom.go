@@ -22,7 +22,7 @@ func Outlook(s *analyze.System) collect.Value {
 	return objectiveOutlook(s).Else(s.Capacity.ScaledLoadRatio).Else(s.Capacity.LoadRatio)
 }
 
-// ByHeadroom returns the systems with the least headroom first. Those with no load ratio come last.
+// ByHeadroom returns the systems with the least headroom at their peak first. Those with no load ratio come last.
 func ByHeadroom(systems []analyze.System) []*analyze.System {
 	sorted := make([]*analyze.System, len(systems))
 	for i := range systems {
@@ -37,15 +37,16 @@ func ByHeadroom(systems []analyze.System) []*analyze.System {
 // urgency is the sort key of ByHeadroom. Higher comes first. Under a critical alert, replicas that
 // are yet to come do not count, and a system that hangs has no ratio, and no room either.
 func urgency(s *analyze.System) float64 {
+	const firing = 1000 // more than any peak of the past
 	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.To == nil && e.Severity == "critical" }) {
-		return s.Capacity.LoadRatio.Or(math.Inf(1))
+		return firing + s.Capacity.LoadRatio.Or(math.Inf(1))
 	}
-	return Outlook(s).Or(-1)
+	return leastRoom(s).Or(-1)
 }
 
 // Notable reports whether s has something to say: an alert, no data, or little headroom.
 func Notable(s *analyze.System) bool {
-	return len(s.Alerts) > 0 || s.Stale || Outlook(s).Or(0) >= notableLoad
+	return len(s.Alerts) > 0 || s.Stale || leastRoom(s).Or(0) >= notableLoad
 }
 
 // Fold splits systems, given in the order of ByHeadroom, into those to list and those with nothing

@@ -122,6 +122,8 @@ func (l overviewLayout) table(systems []*analyze.System) string {
 		{"System", "l", true, func(s *analyze.System) string { return s.Name }},
 		{"Objective", "r", slices.ContainsFunc(systems, present.HasObjective), present.ObjectiveLoad},
 		{"Load ratio", "r", true, l.load},
+		{"At peak", "r", slices.ContainsFunc(systems, present.HasPeak), present.AtPeak},
+		{"Full on", "r", slices.ContainsFunc(systems, present.HasDate), present.FullOn},
 		{"Throughput", "r", !l.noThroughput, func(s *analyze.System) string { return present.Rate(s.Capacity.Throughput) }},
 		{"Capacity", "r", true, present.Capacity},
 		{"Fully scaled", "r", slices.ContainsFunc(systems, present.Scales), present.Scaled},

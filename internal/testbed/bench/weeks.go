@@ -4,6 +4,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -33,7 +34,10 @@ func measureWeeks(s *session) {
 			"--from="+end.Add(-time.Duration(days)*forecast.Day).Format(time.RFC3339), "--to="+end.Format(time.RFC3339))
 	}
 	day, _ := read(1)
+	began, err := cpuTime(server.Pid())
 	all, text := read(days)
+	ended, laterErr := cpuTime(server.Pid())
+	s.check(errors.Join(err, laterErr))
 	var report analyze.Report
 	s.check(json.Unmarshal(text, &report))
 	dated := 0
@@ -49,6 +53,7 @@ func measureWeeks(s *session) {
 	s.add(
 		compare(figure+"time", units.Seconds, all.wall, "one day", day.wall).under(60),
 		compare(figure+"CPU", units.Seconds, all.cpu, "one day", day.cpu).row,
+		row{figure: figure + "Prometheus's CPU", ours: units.Seconds(ended - began)},
 		compare(figure+"peak memory", megabytes, all.peak, "one day", day.peak).under(500e6),
 	)
 }

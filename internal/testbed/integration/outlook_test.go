@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -13,6 +14,9 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/integration/stores"
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
+
+// timeToFull is the metric behind a panel of the dashboard.
+const timeToFull = "oplawd_system_time_to_full_seconds"
 
 // weeklyGrowth is by system. The two workloads share a job, and one's name begins with the other's.
 var weeklyGrowth = map[string]float64{"shop/cart": 0.08, "shop/cart-api": 0, "billing": 0.08}
@@ -77,6 +81,9 @@ func TestTheOutlookComesFromTheStoresSums(t *testing.T) {
 				report, err := testrig.GetJSON[analyze.Report](daemon.URL + "/api/v1/report")
 				return errors.Join(err, checkOutlooks(report))
 			})
+			if page, err := testrig.Get(daemon.URL + "/metrics"); !strings.Contains(page, timeToFull+`{system="billing"}`) {
+				t.Errorf("no %s: %v", timeToFull, err)
+			}
 		})
 	}
 }

@@ -72,6 +72,9 @@ func TestPrometheusScrapesOplawdAndFeedsTheDashboardAndTheRules(t *testing.T) {
 	prometheus := testrig.Prometheus(t, "global: {evaluation_interval: 500ms}\n"+shipped, "")
 
 	queries := dashboardQueries(t, "shop")
+	for i := range queries {
+		queries[i] = strings.ReplaceAll(queries[i], timeToFull, "oplawd_system_load_ratio") // that takes weeks, and has a test of its own
+	}
 	// A rule on a metric that oplawd does not have would never fire, and nothing else would tell.
 	queries = append(queries, regexp.MustCompile(`\boplawd_\w+`).FindAllString(readFile(t, rules), -1)...)
 	queries = append(queries,
