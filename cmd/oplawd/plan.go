@@ -12,12 +12,13 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-const planHelp = `Give --throughput or --growth. It reads what analyze reads, and says how many replicas each workload
-needs, the order in which things give out, and what more replicas will not cure.
+const planHelp = `Give --throughput, --growth or --at. It reads what analyze reads, and says how many replicas each
+workload needs, the order in which things give out, and what more replicas will not cure.
 
 Examples:
   oplawd plan --prometheus.url http://localhost:9090 --from -1h --drain-in 10m
   oplawd plan --prometheus.url http://localhost:9090 --from -7d --growth 2
+  oplawd plan --prometheus.url http://localhost:9090 --from -35d --at +90d
   oplawd plan /var/lib/oplawd/recording --system checkout --throughput 2k --response-time 200ms
   oplawd plan metrics.om.gz --growth +50% --utilization 70% --format html > plan.html
   oplawd plan metrics.om.gz --growth 2 --survive zone --format patch > replicas.yaml`
@@ -26,6 +27,7 @@ type planFlags struct {
 	input           *inputFlags
 	format, survive *string
 	goal            analyze.Goal
+	at              planDate
 }
 
 func planCommand(app *kingpin.Application) subcommand {
@@ -34,6 +36,7 @@ func planCommand(app *kingpin.Application) subcommand {
 	for _, field := range whatif.GoalFields {
 		onFlag(clause.Flag(field.Name, field.Help).PlaceHolder(field.Placeholder), func(text string) error { return field.Set(&f.goal, text) })
 	}
+	onFlag(clause.Flag("at", "Plan for the usual weekly peak on this date, by the outlook: 2027-03-01, or +90d from the end of the data.").PlaceHolder("DATE"), f.at.set)
 	clause.Flag("system", "The front door whose load changes. Default: all of them, or for --throughput the only one.").
 		PlaceHolder("NAME").StringVar(&f.goal.System)
 	f.survive = choiceFlag(clause.Flag("survive", "Size for the worst single loss."), string(analyze.ReplicaFailure), string(analyze.NodeFailure), string(analyze.ZoneFailure))
@@ -44,7 +47,9 @@ func planCommand(app *kingpin.Application) subcommand {
 
 func (f *planFlags) run(ctx context.Context, s streams) error {
 	switch {
-	case f.goal.Throughput == 0 && f.goal.Growth == 0 && f.goal.DrainIn == 0:
+	case f.at != "" && f.goal.Throughput+f.goal.Growth > 0:
+		return usagef("--at sets the load by itself; leave out --throughput and --growth")
+	case f.at == "" && f.goal.Throughput == 0 && f.goal.Growth == 0 && f.goal.DrainIn == 0:
 		return usagef("plan needs the load to plan for: --throughput 2000, or --growth 2 for twice the highest seen")
 	case f.goal.Throughput > 0 && f.goal.Growth > 0:
 		return usagef("give --throughput or --growth, not both")
@@ -58,7 +63,7 @@ func (f *planFlags) run(ctx context.Context, s streams) error {
 		return err
 	}
 	f.goal.Survive = analyze.Failure(*f.survive)
-	plan, err := p.Plan(f.goal)
+	plan, err := f.at.plan(p, report, f.goal, f.input.options.Location)
 	if err != nil {
 		return err
 	}
