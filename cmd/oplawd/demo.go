@@ -2,27 +2,31 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/oplawd/oplawd/cmd/oplawd/internal/demo"
+	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/demoload"
 )
 
-const demoHelp = `It starts a small real service on loopback, raises real load on it in nine steps, and watches it with
+const demoHelp = `It starts a small real service on loopback, raises real load on it in steps, and watches it with
 the ordinary daemon. The capacity predicted from light load is then set beside the one measured. The cpu
 scenario fills every core, and the disk scenario a disk, for about twenty seconds: keep them off production hosts.
 The shop scenario has three services, and the limit lies two calls behind the one that is loaded.
+The lock scenario has a lock that no metric shows, and oplawd finds it in the access log at half load.
 
 Examples:
   oplawd demo
   oplawd demo --scenario shop
-  oplawd demo --scenario lock --step 15s --stay 10m`
+  oplawd demo --scenario lock --stay 10m`
 
 const minDemoStep = time.Second
 
@@ -65,6 +69,9 @@ func (f *demoFlags) run(ctx context.Context, s streams) error {
 func (f *demoFlags) show(ctx context.Context, s streams) error {
 	scenario, _ := demoload.FindScenario(*f.scenario) // The flag allows only their names.
 	scenario.Components[0].Workload.Dir = f.dir
+	if scenario.Limit == collect.Unmeasured { // only single requests show it
+		scenario.Components[0].Workload.AccessLog = filepath.Join(os.TempDir(), "oplawd-demo-"+rand.Text()+".log")
+	}
 	self, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("finding this program, to run it as the service: %w", err)

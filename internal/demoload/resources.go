@@ -3,6 +3,7 @@ package demoload
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -18,6 +19,7 @@ type resources struct {
 	pool          *pool
 	file          *scratchFile
 	caller        *caller
+	log           *accessLog
 }
 
 func newResources(w Workload, registry prometheus.Registerer) (r *resources, err error) {
@@ -31,7 +33,7 @@ func newResources(w Workload, registry prometheus.Registerer) (r *resources, err
 		}
 		r.caller = newCaller(c, registry)
 	}
-	if w.Reads > 0 {
+	if r.log, err = openAccessLog(w.AccessLog); err == nil && w.Reads > 0 {
 		r.file, err = newScratchFile(w.Dir)
 	}
 	return r, err
@@ -58,9 +60,9 @@ func (r *resources) serve(ctx context.Context, rounds int) error {
 
 func (r *resources) close() error {
 	if r.file == nil {
-		return nil
+		return r.log.remove()
 	}
-	return r.file.Close()
+	return errors.Join(r.log.remove(), r.file.Close())
 }
 
 // A semaphore admits as many as its capacity, first come first served, or everyone if that is 0.

@@ -31,7 +31,7 @@ func Scenarios() []Scenario {
 	return []Scenario{
 		{"cpu", fmt.Sprintf("hashes for %v", work), collect.CPU, single(Workload{Work: work, Workers: 2 * cores})},
 		{"pool", "holds one of 8 pooled connections for 20ms", collect.Pool, single(Workload{Work: light, PoolSize: 8, PoolHold: 20 * time.Millisecond})},
-		{"lock", "holds, for 4ms, a lock that no metric shows", collect.Unmeasured, single(Workload{Work: work / 4, LockServers: 1, LockHold: 4 * time.Millisecond})},
+		{"lock", "holds, for 2ms, a lock that no metric shows", collect.Unmeasured, single(Workload{Work: light, LockServers: 1, LockHold: 2 * time.Millisecond})},
 		{"disk", "reads 4 MiB from a disk, past the page cache", collect.Disk, single(Workload{Work: light, Reads: 4})},
 		{"shop", "goes from checkout to cart, and from there once or twice to stock, whose two replicas each have 4 pooled connections", collect.Pool, []Component{
 			{"checkout", 1, Workload{Work: light, Call: Call{Service: "cart", Visits: 1}}},

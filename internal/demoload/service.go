@@ -38,6 +38,8 @@ type Workload struct {
 	// Reads is the number of 1 MiB reads, past the page cache, from a scratch file in Dir.
 	Reads int
 	Dir   string
+	// AccessLog is a file that gets a line for each request, and is removed when the service ends.
+	AccessLog string
 	// Call is made if it names a service.
 	Call Call
 }
@@ -89,13 +91,16 @@ func routes(w Workload, r *resources, registry *prometheus.Registry) http.Handle
 		mux.HandleFunc("GET "+route, func(out http.ResponseWriter, req *http.Request) {
 			began := time.Now()
 			inFlight.Inc()
+			status := http.StatusOK
 			if err := r.serve(req.Context(), rounds); err != nil {
-				http.Error(out, err.Error(), http.StatusInternalServerError)
+				status = http.StatusInternalServerError
+				http.Error(out, err.Error(), status)
 				requests.WithLabelValues("500", route).Inc()
 			} else {
 				served.Inc()
 			}
 			duration.Observe(time.Since(began).Seconds())
+			r.log.write(route, status, began)
 			inFlight.Dec()
 		})
 	}

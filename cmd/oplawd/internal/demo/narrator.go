@@ -7,6 +7,7 @@ import (
 	"math"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -19,8 +20,6 @@ import (
 const (
 	// busyHostUtilization is five times what the ramp's first step can use of the CPUs.
 	busyHostUtilization = 0.5
-	// ceilingExcess is the share by which a prediction must be too high to be told as a ceiling, not as a miss.
-	ceilingExcess = 0.25
 
 	textWidth = 78
 	rowLayout = "%7v %11s %9s   %-14s %9s %11s\n"
@@ -30,6 +29,7 @@ const (
 type narrator struct {
 	out      io.Writer
 	scenario demoload.Scenario
+	isOpen   bool
 	err      error
 
 	// inTable says that the last thing written was a row of the table.
@@ -62,27 +62,37 @@ func (n *narrator) paragraph(format string, args ...any) {
 }
 
 func (n *narrator) opening(url string, length time.Duration) {
-	known := "its metrics, this host's counters"
+	known := "its metrics, this host's counters and the users' think time"
 	if len(n.scenario.Components) > 1 {
-		known = "each replica's metrics"
+		known = "each replica's metrics and the users' think time"
+	} else if n.isOpen {
+		known = "its access log"
 	}
 	n.paragraph("A real service is running at %s. Each request %s. oplawd will watch it for about %s while the load rises, "+
-		"knowing only %s and the users' think time. Ctrl-C stops it all.",
+		"knowing only %s. Ctrl-C stops it all.",
 		url, n.scenario.About, units.Seconds(math.Round(length.Seconds())), known)
 }
 
 func (n *narrator) page(address string, think time.Duration) {
 	n.paragraph("Watch it live: http://%s/", address)
+	if n.isOpen {
+		n.paragraph("Requests arrive at random. The load stays at half until oplawd has seen enough of their bursts, which takes some thousands of requests.")
+		return
+	}
 	n.paragraph("Each user thinks for about %s between requests.", units.Seconds(think.Seconds()))
 }
 
 func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System) {
+	heading, amount := "users", strconv.Itoa(load.Users)
+	if n.isOpen {
+		heading, amount = "offered", units.Rate(load.Rate)
+	}
 	if !n.inTable {
 		n.printf("%29s   %s\n", "measured by the users", "said by oplawd")
-		n.printf(rowLayout, "users", "throughput", "response", "bottleneck", "capacity", "load ratio")
+		n.printf(rowLayout, heading, "throughput", "response", "bottleneck", "capacity", "load ratio")
 		n.inTable = true
 	}
-	n.printf(rowLayout, load.Users, units.Rate(r.Throughput()), units.Seconds(r.ResponseTime()),
+	n.printf(rowLayout, amount, units.Rate(r.Throughput()), units.Seconds(r.ResponseTime()),
 		bottleneck(s), capacity(s.Capacity), orDash(s.Capacity.LoadRatio, units.Percent))
 	n.best, n.last = max(n.best, r.Throughput()), s
 }
@@ -141,7 +151,11 @@ func (n *narrator) closing(stay time.Duration) {
 	for i, p := range n.predictions {
 		n.paragraph("%s", n.comparison(p.Capacity, i > 0))
 	}
-	n.paragraph("For your own service: oplawd --scrape http://localhost:8080/metrics")
+	if n.isOpen {
+		n.paragraph("For your own service: oplawd --access-log /var/log/nginx/access.log")
+	} else {
+		n.paragraph("For your own service: oplawd --scrape http://localhost:8080/metrics")
+	}
 	if stay > 0 {
 		n.paragraph("The page stays up for %s, under half load.", units.Seconds(stay.Seconds()))
 	}
@@ -159,9 +173,7 @@ func (n *narrator) comparison(c analyze.Capacity, revised bool) string {
 	}
 	switch relativeError := predicted/n.best - 1; {
 	case c.Basis == analyze.BasisLowerBound:
-		verdict = "Load short of a plateau shows only the least that such a station can do, so oplawd gave a lower bound"
-	case n.scenario.Limit == collect.Unmeasured && !revised && relativeError > ceilingExcess:
-		verdict = "No metric shows this lock, and light load barely queues for it, so the first figure was only a ceiling"
+		verdict = "Light load showed only the least that it can do, so oplawd gave a lower bound"
 	case relativeError < 0:
 		verdict += " was " + units.Percent(-relativeError) + " too low"
 	default:

@@ -17,19 +17,13 @@ import (
 	"github.com/oplawd/oplawd/internal/demoload"
 )
 
-// shares are the steps of the ramp, as shares of the knee.
-var shares = [...]float64{0.1, 0.2, 0.35, halfLoad, 0.7, 0.85, 1, 1.4, 1.8}
-
-// halfLoad is the step after which the prediction is taken.
-const halfLoad = 0.5
-
 // A Show ramps load on a service while the ordinary daemon watches, and narrates.
 type Show struct {
 	Scenario demoload.Scenario
 	Services demoload.Deployment
 	// Listener serves the daemon's page, and is closed at the end.
 	Listener net.Listener
-	// Step is the length of each of the nine steps. The daemon's timing is scaled to it.
+	// Step is the length of each step. The daemon's timing is scaled to it.
 	Step time.Duration
 	// Stay is how long the page is still served after the ramp, under half load.
 	Stay time.Duration
@@ -39,8 +33,12 @@ type Show struct {
 // Run returns when the show is over or ctx ends.
 func (s Show) Run(ctx context.Context) error {
 	defer s.Listener.Close() //nolint:errcheck // the daemon may have closed it
-	n := narrator{out: s.Out, scenario: s.Scenario}
-	n.opening(s.Services[0].URL, time.Duration(len(shares))*s.Step+s.Step/2)
+	steps := closedRamp
+	if s.accessLog() != "" {
+		steps = openRamp
+	}
+	n := narrator{out: s.Out, scenario: s.Scenario, isOpen: steps.isOpen}
+	n.opening(s.Services[0].URL, steps.usualLength(s.Step))
 	g := demoload.NewGenerator(s.Services.FrontDoor())
 	defer g.Close()
 	// The daemon starts after this, so all it has seen when it predicts is light load.
@@ -58,12 +56,25 @@ func (s Show) Run(ctx context.Context) error {
 	go func() { ended <- d.Run(ctx); stop() }()
 
 	n.page(s.Listener.Addr().String(), think)
-	for i, share := range shares {
-		load := c.Closed(share, think)
+	err = s.climb(ctx, steps, c, g, d, &n)
+	if err == nil {
+		n.closing(s.Stay)
+		g.Set(steps.load(c, halfLoad))
+		demoload.Sleep(ctx, s.Stay)
+	}
+	stop()
+	return errors.Join(<-ended, err, n.err)
+}
+
+// climb goes through the steps of the ramp.
+func (s Show) climb(ctx context.Context, steps ramp, c demoload.Calibration, g *demoload.Generator, d *daemon.Daemon, n *narrator) error {
+	for i := 0; i < len(steps.shares); i++ {
+		share := steps.shares[i]
+		load := steps.load(c, share)
 		g.Set(load)
 		r := g.Measure(ctx, s.Step)
-		if err = errors.Join(ctx.Err(), r.Err); err != nil {
-			break
+		if err := errors.Join(ctx.Err(), r.Err); err != nil {
+			return err
 		}
 		report := d.Report()
 		system := find(report, s.Services[0].Component)
@@ -71,30 +82,28 @@ func (s Show) Run(ctx context.Context) error {
 		switch n.tellAlerts(report); {
 		case i == 0:
 			n.warnIfBusy(system)
+		case share == halfLoad && steps.moreAtHalf > 0 && !showsQueue(system):
+			steps.moreAtHalf -= s.Step
+			i--
 		case share >= halfLoad && share < 1:
 			n.predict(system)
 		}
 	}
-	if err == nil {
-		n.closing(s.Stay)
-		g.Set(c.Closed(halfLoad, think))
-		demoload.Sleep(ctx, s.Stay)
-	}
-	stop()
-	return errors.Join(<-ended, err, n.err)
+	return nil
 }
 
-// thinkTime puts the knee near 60 users, so that a tenth of it is still several and twice it is no crowd.
-func thinkTime(c demoload.Calibration) time.Duration {
-	seconds := max(60/c.Throughput, 2*c.Alone, 0.01)
-	return time.Duration(seconds * float64(time.Second)).Round(10 * time.Millisecond)
-}
+func (s Show) accessLog() string { return s.Scenario.Components[0].Workload.AccessLog }
 
 func (s Show) config(think time.Duration) config.Config {
 	cfg := config.Default()
 	cfg.Interval = min(s.Step/6, cfg.Interval)
 	cfg.Window = min(s.Step*2/3, cfg.Window)
 	cfg.Alerts.For = min(s.Step/3, cfg.Alerts.For)
+	if s.accessLog() != "" {
+		cfg.AccessLogs = []config.AccessLog{{Path: s.accessLog(), Name: s.Services[0].Component}}
+		cfg.Host.Disabled = true // the log alone shows the lock
+		return cfg
+	}
 	if len(s.Services) == 1 {
 		cfg.ThinkTime = &think
 		cfg.Scrape = []config.Target{{URL: s.Services[0].MetricsURL(), Name: s.Services[0].Component}}

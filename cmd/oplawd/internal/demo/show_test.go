@@ -2,6 +2,7 @@ package demo
 
 import (
 	"errors"
+	"os"
 	"os/exec"
 	"regexp"
 	"runtime"
@@ -43,6 +44,26 @@ func TestShopFindsTheLimitTwoCallsDown(t *testing.T) {
 		t.Errorf("no prediction, or no alert for stock that names the front door:\n%s", out)
 	}
 	wantServiceGone(t, out)
+}
+
+// The lock is held for 2 ms, so it carries at most 500/s.
+func TestLockIsPredictedFromHalfLoad(t *testing.T) {
+	cmd, dir := exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "lock", "--step", "2s"), t.TempDir()
+	cmd.Env = append(os.Environ(), "TMPDIR="+dir)
+	out := testrig.Run(t, cmd)
+	m := regexp.MustCompile(`Predicted at ([\d.]+)/s +([\d.]+)/s .*bottleneck: unmeasured\n(?s:.*)Measured at full load`).FindStringSubmatch(out)
+	if m == nil {
+		t.Fatalf("no prediction of the lock:\n%s", out)
+	}
+	at, _ := strconv.ParseFloat(m[1], 64)
+	predicted, _ := strconv.ParseFloat(m[2], 64)
+	// It is not set against the measured capacity, since a busy machine lengthens the sleeps more at one time than at another.
+	if predicted < at || predicted > 1.5*500 {
+		t.Errorf("the prediction is far off:\n%s", out)
+	}
+	if left, _ := os.ReadDir(dir); len(left) > 0 {
+		t.Errorf("%v is left behind", left)
+	}
 }
 
 func TestServiceEndsWithAKilledDemo(t *testing.T) {
