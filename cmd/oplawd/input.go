@@ -170,7 +170,12 @@ func (f *inputFlags) open(cfg config.Config, s streams, reconfigure func(config.
 	if isTerminal(s.err) {
 		terminal = s.err
 	}
-	return prometheus.NewDigest(*cfg.Prometheus, cfg.Metrics, from, to, terminal)
+	digest, err := prometheus.NewDigest(*cfg.Prometheus, cfg.Metrics, from, to, terminal)
+	if err != nil {
+		return nil, err
+	}
+	digest.ReadPercentiles(cfg)
+	return digest, nil
 }
 
 // openRecording replays a whole recording exactly as the daemon met it, reloads included.

@@ -55,8 +55,9 @@ type api struct {
 	// method becomes GET where a proxy refuses POST.
 	method string
 
-	catalog *targets.Catalog
-	names   names
+	catalog   *targets.Catalog
+	names     names
+	latencies latencies
 	// inTurns is set while pods take turns to be described.
 	inTurns bool
 	// matchers is the user's selector and useful oplawd's own, without braces.
@@ -103,7 +104,8 @@ func (a *api) newFleet() *targets.Fleet {
 // fetch reads the points after from and up to to: the raw ones, and those of each PromQL mapping.
 // If canShorten is set, the caller answers an error that isOverLimit with a shorter window.
 func (a *api) fetch(ctx context.Context, b *batch, from, to int64, canShorten bool) error {
-	b.takesLate = a.inTurns
+	b.takesLate, b.nativeTimers = a.inTurns, a.latencies.nativeTimers()
+	began := time.Now()
 	err := a.raw(ctx, from, to, canShorten, func(r *result) error {
 		b.caseless = a.names.singly
 		return b.addRaw(r)
@@ -114,6 +116,7 @@ func (a *api) fetch(ctx context.Context, b *batch, from, to int64, canShorten bo
 	if err := a.evaluateMappings(ctx, b, from, to); err != nil {
 		return err
 	}
+	a.fetchLatencies(ctx, b, from, to, time.Since(began))
 	return b.points.Finish()
 }
 

@@ -3,7 +3,6 @@ package prometheus
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"math"
 
 	"github.com/oplawd/oplawd/collect/internal/targets"
@@ -20,6 +19,8 @@ type batch struct {
 	takesLate bool
 	// caseless is set for a server that may not keep the case of labels.
 	caseless bool
+	// nativeTimers is how many more native histograms may give their buckets.
+	nativeTimers int
 	// inputs are numbered by their place here, which is how a point refers to them.
 	inputs []*targets.Input
 	points timesort.Sorter
@@ -36,7 +37,7 @@ func (b *batch) reset(fleet *targets.Fleet, first, last int64) {
 	b.fleet, b.first, b.last, b.inputs = fleet, first, last, b.inputs[:0]
 }
 
-// addRaw takes a series under its own name. A native histogram becomes the _count and _sum that it has in text.
+// addRaw takes a series under its own name.
 func (b *batch) addRaw(r *result) error {
 	if len(r.Histograms) > 0 {
 		if err := b.addHistograms(r); err != nil {
@@ -78,37 +79,18 @@ func parsePair(stampText, valueText []byte) (at int64, value float64, err error)
 	return int64(math.Round(stamp * second)), value, nil
 }
 
-func (b *batch) addHistograms(r *result) error {
-	var pairs [][2]json.RawMessage
-	if err := json.Unmarshal(r.Histograms, &pairs); err != nil {
-		return err
-	}
-	for _, field := range []string{"count", "sum"} {
-		if ok, err := b.begin(r.Metric, "", "_"+field); !ok {
-			return err
-		}
-		for _, pair := range pairs {
-			var histogram map[string]json.RawMessage
-			if err := json.Unmarshal(pair[1], &histogram); err != nil {
-				return err
-			}
-			if err := b.add(pair[0], histogram[field], 1); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
 // begin makes a series the one that add is about, and reports whether it is of use.
-func (b *batch) begin(metric []byte, name, suffix string) (bool, error) {
+func (b *batch) begin(metric []byte, name, suffix string, more ...exposition.Label) (bool, error) {
 	b.key = append(append(append(b.key[:0], name...), suffix...), metric...)
+	for _, l := range more {
+		b.key = append(b.key, l.Value...)
+	}
 	in, err := b.fleet.Lookup(b.key, func([]byte) (exposition.Labels, error) {
 		own, others, err := b.labels.read(metric)
 		if b.caseless {
 			restoreCase(others)
 		}
-		return named(cmp.Or(name, own+suffix), others), err
+		return named(cmp.Or(name, own+suffix), append(others, more...)), err
 	})
 	if in != nil {
 		b.inputs = append(b.inputs, in)
@@ -126,10 +108,14 @@ func (b *batch) add(stampText, valueText []byte, scale float64) error {
 	if err != nil {
 		return err
 	}
+	return b.addPoint(at, value*scale)
+}
+
+func (b *batch) addPoint(at int64, value float64) error {
 	series := len(b.inputs) - 1
 	if at < b.first && (!b.takesLate || !b.inputs[series].OnlyDescribes()) || at > b.last || math.IsNaN(value) || math.IsInf(value, 0) { // NaN also marks a series as stale
 		return nil
 	}
 	b.size++
-	return b.points.Add(timesort.Point{Time: at, Value: value * scale, Series: uint32(series)})
+	return b.points.Add(timesort.Point{Time: at, Value: value, Series: uint32(series)})
 }

@@ -194,7 +194,7 @@ func (d *Digest) finish() error {
 		}
 		d.ready = d.stitcher.endAll(at)
 	}
-	if notes := s.sentNotes.Changes(collect.Note{Code: "history-sampled", Message: d.account}, d.limit, s.api.warningNote(), s.api.refusalNote()); notes != nil {
+	if notes := s.sentNotes.Changes(collect.Note{Code: "history-sampled", Message: d.account}, d.limit, s.api.warningNote(), s.api.refusalNote(), s.api.latencyNote()); notes != nil {
 		d.ready = append(d.ready, collect.Sample{Source: s.api.name, Time: at, Notes: notes, End: true})
 	}
 	return nil

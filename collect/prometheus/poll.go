@@ -128,7 +128,7 @@ func (s *Source) finishPoll() {
 	if p.historyError != "" {
 		history.Message = fmt.Sprintf("Recent history could not be read from %s (%s), so only load seen since the start is known.", s.api.name, p.historyError)
 	}
-	server := collect.Sample{Source: s.api.name, Notes: s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote(), s.api.refusalNote(), history)}
+	server := collect.Sample{Source: s.api.name, Notes: s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote(), s.api.refusalNote(), s.api.latencyNote(), history)}
 	if s.fleet.Active() == 0 {
 		server.Down = fmt.Sprintf("it has %s as of %s ago; %s", nothingKnown, p.lag, s.api.whyNothing())
 	}

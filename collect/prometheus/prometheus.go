@@ -144,7 +144,7 @@ func (s *Source) nextHistory(ctx context.Context) error {
 		return s.api.nothingFound(s.start, s.end)
 	}
 	s.fleet.EndAll()
-	if notes := s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote(), s.api.refusalNote()); notes != nil {
+	if notes := s.sentNotes.Changes(s.fleet.LimitNote(), s.api.warningNote(), s.api.refusalNote(), s.api.latencyNote()); notes != nil {
 		s.fleet.Push(collect.Sample{Source: s.api.name, Notes: notes, End: true})
 	}
 	return nil

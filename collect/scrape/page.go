@@ -33,6 +33,7 @@ func (s *Scraper) fetch(ctx context.Context, fleet *targets.Fleet, wanted func([
 	ctx, cancel := context.WithDeadline(ctx, began.Add(s.timeout))
 	defer cancel()
 	s.points = s.points[:0]
+	s.native = s.native || fleet.HidesBuckets()
 	response, err := s.get(ctx)
 	// A busy server reads its counters when it gets to the request, just before it answers.
 	p := &page{time: time.Now(), bad: textfile.BadLines{Name: s.Name()}}
@@ -52,6 +53,9 @@ func (s *Scraper) get(ctx context.Context) (*http.Response, error) {
 		return nil, err
 	}
 	request.Header.Set("Accept", "text/plain;version=0.0.4,application/openmetrics-text;version=1.0.0;q=0.5,*/*;q=0.1")
+	if s.native {
+		request.Header.Set("Accept", acceptProtobuf)
+	}
 	if !label.IsLoopback(s.url.Hostname()) { // on one machine, compression is only a cost
 		request.Header.Set("Accept-Encoding", "gzip")
 	}
@@ -64,12 +68,16 @@ func (s *Scraper) parse(response *http.Response, fleet *targets.Fleet, wanted fu
 	if response.StatusCode != http.StatusOK {
 		return httpclient.StatusError(response.StatusCode)
 	}
-	if strings.Contains(response.Header.Get("Content-Type"), "protobuf") {
+	protobuf := strings.Contains(response.Header.Get("Content-Type"), "protobuf")
+	if protobuf && !s.native {
 		return errors.New("the page is protobuf, though text was asked for")
 	}
 	body, err := httpclient.Body(response, s.maxSize)
 	if err != nil {
 		return err
+	}
+	if protobuf {
+		body = newProtobufPage(body)
 	}
 	r := exposition.NewReader(body, wanted, bad)
 	for r.Scan() && !bad.Hopeless() {

@@ -49,6 +49,8 @@ type Scraper struct {
 	fleet   *targets.Fleet
 	scrapes int64
 	points  []point
+	// native is set once the page has shown a native histogram.
+	native bool
 	// measured says that some scrape gave readings.
 	measured  bool
 	sentNotes targets.SentNotes

@@ -23,6 +23,8 @@ type Timer struct {
 	// FromQuantiles is set for a summary, Bare where there are neither buckets nor quantiles, and
 	// Disordered while the buckets' counts are not cumulative.
 	FromQuantiles, Bare, Disordered bool
+	// OnlyInf is set if a histogram has no bucket but +Inf.
+	OnlyInf bool
 
 	parts map[string]*timerPart
 	// order has the same parts, so that sums are the same in every run.
@@ -90,7 +92,8 @@ func (t *Timer) gather(g *Group, q collect.Quantity, suffix string) bool {
 	found := false
 	for _, part := range t.order {
 		slices.SortFunc(part.members, func(a, b Member) int { return cmp.Compare(a.bound, b.bound) })
-		if len(part.members) > 0 && !math.IsInf(part.members[0].bound, 1) && (q == collect.Squares || part.count.Point != nil) {
+		onlyInf := len(part.members) > 0 && math.IsInf(part.members[0].bound, 1)
+		if t.OnlyInf = t.OnlyInf || onlyInf; len(part.members) > 0 && !onlyInf && (q == collect.Squares || part.count.Point != nil) {
 			found = true
 		} else if part.members = nil; part.count.Point == nil || part.count.Value > 0 {
 			return false
@@ -147,7 +150,7 @@ func (t *Timer) buckets(part *timerPart, n int) (added []collect.Bucket, ok bool
 	}
 	switch {
 	case low == 0 && below == 0:
-		return nil, true // it was not on the page
+		return nil, part.count.Point == nil || part.count.Sample != n || part.count.Value == 0 // it was not on the page, or its buckets were not
 	case fallen > raceShare*below+1:
 		t.Disordered, part.known = true, false
 		return nil, false

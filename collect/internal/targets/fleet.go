@@ -56,6 +56,7 @@ type Fleet struct {
 	pods      map[*kubernetes.Pod]*pod
 	// reporters says who reports on the services of each cluster.
 	reporters map[string]*reporters
+	sums      summing
 	// loopback is the first spelling seen of the local machine.
 	loopback string
 

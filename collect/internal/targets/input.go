@@ -81,6 +81,9 @@ func (f *Fleet) newInput(ls labels) *Input {
 		if !ok {
 			continue
 		}
+		if b.Skipped && f.origin.Queried {
+			f.sums.learnSkipped(t.Choice.Rule, ls)
+		}
 		if t.Choice.Rule.SecondHand {
 			b.Cluster = clusterOf(ls)
 		}

@@ -16,10 +16,14 @@ type latencies struct {
 }
 
 // addLatencies gives a sample the response times since the last one.
-func (s *stream) addLatencies(sample *collect.Sample) {
+func (f *Fleet) addLatencies(s *stream, sample *collect.Sample) {
 	doubt := ""
 	for _, t := range s.timers {
-		if buckets := t.Read(s.sampleNumber); len(buckets) > 0 {
+		buckets := t.Read(s.sampleNumber)
+		if summed := f.sums.take(s, t, sample.Time.UnixMilli()); summed != nil {
+			buckets = summed
+		}
+		if len(buckets) > 0 {
 			sample.Histograms = append(sample.Histograms, collect.Histogram{Station: t.Station, Buckets: buckets})
 		}
 		switch name := strings.TrimSuffix(t.Sum.Name, "_sum"); {

@@ -132,7 +132,7 @@ func (f *Fleet) sample(s *stream, at int64) (collect.Sample, bool) {
 		sample.Readings = nil
 	default:
 		s.measuredAt = at
-		s.addLatencies(&sample)
+		f.addLatencies(s, &sample)
 	}
 	sample.Placement = f.compose.placement(s)
 	s.addPod(&sample)

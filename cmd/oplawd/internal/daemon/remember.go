@@ -43,6 +43,7 @@ func (d *Daemon) followRemembering(ctx context.Context) {
 			d.dropRemembering()
 			return
 		}
+		past.ReadPercentiles(d.config)
 		ctx, r.stop = context.WithCancel(ctx)
 		go r.run(ctx, past, d.log)
 	}

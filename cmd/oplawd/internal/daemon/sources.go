@@ -220,6 +220,9 @@ func openPoller(cfg config.Config, old *poller) (*poller, error) {
 		return nil, nil
 	}
 	settings := []any{*cfg.Prometheus, cfg.Metrics, cfg.Interval}
+	if cfg.HasObjective() { // which decides the buckets that are read
+		settings = append(settings, cfg.Objective, cfg.Systems, cfg.SystemPerTarget)
+	}
 	if old != nil && reflect.DeepEqual(old.settings, settings) {
 		return old, nil
 	}
@@ -227,6 +230,7 @@ func openPoller(cfg config.Config, old *poller) (*poller, error) {
 	if err != nil {
 		return nil, fmt.Errorf("prometheus: %w", err)
 	}
+	source.ReadPercentiles(cfg)
 	lag := time.Minute
 	if cfg.Prometheus.Lag != nil {
 		lag = *cfg.Prometheus.Lag
