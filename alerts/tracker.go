@@ -82,6 +82,9 @@ func (t *Tracker) Judge(s *analyze.Status, sourceDown bool) []Alert {
 		}
 		st.judged = s.Time
 		switch {
+		case found == lingering && st.firing == nil && (r.name == PastKnee || r.name == LowMemory):
+			// A window's mean reaches the threshold long after the station filled, and a leak is sure long after it began. That counts toward the wait.
+			st.hold(s.Length, t.window)
 		case found == absent || found == lingering && st.firing == nil:
 			changes = t.end(st, s.Time, changes)
 		case st.firing != nil:

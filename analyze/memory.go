@@ -43,6 +43,8 @@ type Shortage struct {
 const (
 	// killLife is the seconds for which a kill is news: three of the kubelet's longest waits before a restart.
 	killLife = 900
+	// A restart may be seen killDelay before its reason is: two of kube-state-metrics's slowest scrapes.
+	killDelay = 120
 	// A live report mentions one for killMemory, a day.
 	killMemory = 86400
 	// A shortage is easing until the limit is easingHorizon times the horizon away, or the machine is easingShare less full.
@@ -143,6 +145,9 @@ func (a *Analyzer) shortage() *Shortage {
 		}
 	}
 	for u := range a.memory.Running {
+		if u.Leaked && u.Age() < killDelay && easing == nil {
+			easing = &Shortage{u.Name, u.Name + " has restarted while its memory leaked.", kills, true}
+		}
 		if full := a.cfg.Alerts.Saturated; u.Machine && u.Fullness() >= full-easingShare && (easing == nil || easing.Easing) {
 			easing = &Shortage{u.Name, fullnessInWords(u) + " Find the largest processes with top, and stop or move one.", kills, u.Fullness() < full}
 		}

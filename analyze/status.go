@@ -99,7 +99,7 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 		if s.Station.Name == "" {
 			s.Station = Gauge{l.Name, l.Kind, l.Used}
 		}
-		if l.Fullest.Name != "" && l.Fullest.Used.Or(0) > s.Fullest.Used.Or(-1) {
+		if l.Fullest.Name != "" && l.Fullest.Used.Or(0) > s.Fullest.Used.Or(-1) && !v.Guarded(l) {
 			s.Fullest = Gauge{l.Fullest.Name, l.Kind, l.Fullest.Used}
 		}
 	}

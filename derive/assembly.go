@@ -70,7 +70,9 @@ type served struct {
 
 func (a *assembly) add(f *feed, sp *span, share float64) {
 	a.Untimed = a.Untimed || f.source.untimed
-	a.Period = max(a.Period, f.source.clock.usual)
+	if !f.foreign { // a node that is scraped seldom must not widen the window of every workload on it, and so delay their alerts
+		a.Period = max(a.Period, f.source.clock.usual)
+	}
 	if sp.stepped {
 		a.Gap = 0
 	}

@@ -30,6 +30,9 @@ func (s *Source) complete(e *entry, seconds float64) {
 	s.checkTimer(e, seconds)
 	if e.node.station.Kind == collect.Pool && !e.has(collect.Busy) && e.has(collect.InFlight) {
 		e.set(collect.Busy, max(0, e.sum[collect.InFlight]-e.sum[collect.Queued]), seconds)
+		if s.hasBaseline { // among amounts, a gauge is a mean already
+			e.set(sampled, 1, seconds)
+		}
 	}
 	if !e.has(collect.Residence) && e.has(collect.Waiting) && e.has(collect.Busy) {
 		e.set(collect.Residence, e.sum[collect.Waiting]+e.sum[collect.Busy], seconds)

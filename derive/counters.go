@@ -10,7 +10,9 @@ import (
 const (
 	growth        = collect.ConnectionLimit + 1
 	backlogGrowth = growth + 1
-	slots         = backlogGrowth + 1
+	// sampled counts the readings of a gauge that stand in for a pool's busy time.
+	sampled = backlogGrowth + 1
+	slots   = sampled + 1
 )
 
 // Counters is what one station did over a stretch of time.
@@ -84,6 +86,9 @@ func (c *Counters) Duration() float64 {
 	}
 	return longest
 }
+
+// Readings returns the number of a gauge's readings from which the busy time was taken, or 0 if it was timed.
+func (c *Counters) Readings() float64 { return c.sum[sampled] }
 
 // Total returns the amount of a counter.
 func (c *Counters) Total(q collect.Quantity) collect.Value {

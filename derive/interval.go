@@ -20,7 +20,7 @@ type Interval struct {
 	From, To time.Time
 	// Gap is the time without data just before From. A step of the wall clock makes none.
 	Gap time.Duration
-	// Period is the longest time between the reads of one of its sources of cumulative counters, or 0.
+	// Period is the longest time between the reads of one of its own sources of cumulative counters, or 0.
 	Period time.Duration
 	// Requests is the system's boundary. It is empty with no request counter.
 	Requests Counters

@@ -62,6 +62,9 @@ type Unit struct {
 	period  float64
 }
 
+// Age returns the seconds since it was first read, or last restarted.
+func (u *Unit) Age() float64 { return u.At - u.history.began }
+
 // Slope returns how its memory follows the load, as learned from any replica.
 func (u *Unit) Slope() Slope { return u.role.slope }
 

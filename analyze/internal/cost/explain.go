@@ -35,6 +35,11 @@ func (m *Model) observation(b *Block, rest bool) observation {
 	}
 	o.noise = o.scale.Value() * (o.work*o.work*(1/max(1, b.Requests)+stats.Square(prior.BlockScatter)) +
 		stats.Square(prior.BackgroundScatter*m.Beliefs[0].Mean[background]) + stats.Square(prior.LeastScatter*m.Size))
+	if b.Readings > 0 {
+		// Each reading is a count, and so varies as a binomial one does, however many requests there were.
+		busy := (b.Busy + o.work + m.Beliefs[0].Mean[background]) / 2
+		o.noise += busy * max(0, 1-busy/cmp.Or(b.Servers, math.Inf(1))) / b.Readings
+	}
 	if b.Restarted {
 		o.noise += stats.Square(prior.WarmUpScatter * o.work)
 	}

@@ -45,6 +45,8 @@ type Block struct {
 	Requests float64
 	// Busy is its busy servers, and Servers is m, or 0 if that is unknown.
 	Busy, Servers float64
+	// Readings is the number of a gauge's readings that Busy is the mean of, or 0 if it was timed.
+	Readings float64
 	// Own is the part of Busy that the service's own counter puts down to the requests, and Inside their number in the system for each instance. Each is 0 if unknown.
 	Own, Inside float64
 	// Shared is set where other work may use the station, and Restarted where the service has just started.

@@ -116,3 +116,18 @@ func TestADemandThatIsLostInItsDoubtIsNotNothing(t *testing.T) {
 		t.Errorf("D is %g s, with a relative error of %g; want over 0.0001 s, and much doubt", e.Demands[0], e.DemandError)
 	}
 }
+
+// A pool of 2 is read twice a block, and is held for 50 ms at 7 requests a second. Now and then both readings find it full.
+func TestAGaugesChanceReadingsAreNoChange(t *testing.T) {
+	var m Model
+	for i := range 42 {
+		b := Block{Seconds: 30, Requests: 210, Servers: 2, Readings: 2, Busy: []float64{0.5, 0, 0.5, 0.5, 0}[i%5]}
+		if b.Rates[0] = 7; i >= 40 {
+			b.Busy = float64(i - 39) // 1, and then 2
+		}
+		m.Add(&b)
+	}
+	if e := m.Estimate(); (2-e.Background)/e.Demands[0] < 30 {
+		t.Errorf("b is %.2f and D %.3f, want a limit near 40 a second", e.Background, e.Demands[0])
+	}
+}

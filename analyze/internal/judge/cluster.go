@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 )
@@ -44,6 +45,65 @@ func (v *Verdict) guarantee(p Part) Part {
 		p.Reached, p.Used = min(max(p.Reached, x.Or(0)), sure), collect.Known(min(p.Used.Or(1), x.Or(math.NaN())/sure))
 	}
 	return p
+}
+
+// These are judgements.
+const (
+	// Requests cost a node up to mostOnNode times their containers' CPU time, with its kernel, network and agents.
+	mostOnNode = 2
+	// A fit that says more is half believed after coincidence seconds.
+	coincidence = 1800
+)
+
+// withoutNeighbours returns a front door's verdict with less demand at its nodes, where that is more than its containers and its callees' explain.
+// The rest may be a neighbour's work that happened to move with the load, which the fit cannot tell until it has seen more.
+func (v *Verdict) withoutNeighbours(reached []*Reach) *Verdict {
+	own, _ := v.ownCPU()
+	if own == 0 || v.Lack != LacksNothing {
+		return v
+	}
+	for _, r := range reached {
+		demand, _ := r.ownCPU()
+		own += r.Visits * demand
+	}
+	restated := *v
+	restated.Limits = slices.Clone(v.Limits)
+	for i := range restated.Limits {
+		l := &restated.Limits[i]
+		if l.Role == nil || !l.Role.Node || l.Basis != Extrapolated {
+			continue
+		}
+		restate := func(p Part) Part {
+			// What has been carried stays as it is, and the room above it goes further.
+			factor := math.Pow(min(1, mostOnNode*own*p.Instance.Share/p.Demand), coincidence/(coincidence+v.known.Seconds))
+			p.Throughput = p.Reached + (p.Throughput-p.Reached)/factor
+			p.Rank, p.Demand = p.Throughput, (p.Servers-p.Background)/p.Throughput
+			return p
+		}
+		l.Part, l.Parts = restate(l.Part), slices.Clone(l.Parts)
+		for j := range l.Parts {
+			l.Parts[j] = restate(l.Parts[j])
+		}
+		l.Scaled = max(l.Scaled, l.Throughput)
+	}
+	if restated.Limits[0].Throughput != v.Limits[0].Throughput {
+		slices.SortStableFunc(restated.Limits, byRank)
+	}
+	return &restated
+}
+
+// hasNode reports whether one of the verdict's own limits is that of a node, which then covers its callees' work there.
+func (v *Verdict) hasNode(host string) bool {
+	return slices.ContainsFunc(v.Limits, func(l Limit) bool { return l.Via == nil && l.Role != nil && l.Role.Node && l.Instance.Host == host })
+}
+
+// Guarded reports whether a limit is that of nodes on which the pods use less than they request, so that no neighbour can take it from them.
+func (v *Verdict) Guarded(l *Limit) bool {
+	if l.Role == nil || !l.Role.Node || l.Fullest.Instance == nil {
+		return false
+	}
+	demand, _ := v.ownCPU()
+	return demand > 0 && v.Throughput()*demand*l.Fullest.Instance.Share < learn.Full*l.Fullest.Instance.Guaranteed
 }
 
 // scales reports whether the system has an autoscaler that is able to add replicas.

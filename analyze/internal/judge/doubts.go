@@ -2,6 +2,7 @@ package judge
 
 import (
 	"math"
+	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
@@ -51,7 +52,7 @@ func (v *Verdict) Distributions() []Distribution {
 		}
 	}
 	for _, r := range v.Reached {
-		all = append(all, r.distributions(v)...)
+		all = append(all, slices.DeleteFunc(r.distributions(v), func(d Distribution) bool { return v.hasNode(d.together) })...)
 	}
 	if !v.queueSeen() && first.Known() {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.

@@ -97,9 +97,15 @@ func (g *Graph) Through(own *Verdict) *Verdict {
 		return own
 	}
 	chosen := g.choose(own)
-	v := own.through(g.reach(own, 0, chosen))
+	through := func(reached []*Reach) *Verdict {
+		if len(g.callers[own]) == 0 {
+			return own.withoutNeighbours(reached).through(reached)
+		}
+		return own.through(reached)
+	}
+	v := through(g.reach(own, 0, chosen))
 	if ceiling := v.Ceiling(); v.Lack == LacksNothing && ceiling != nil && ceiling.Throughput > own.known.Peak() && own.known.Peak() > 0 {
-		v = own.through(g.reach(own, math.Log(ceiling.Throughput/own.known.Peak()), chosen))
+		v = through(g.reach(own, math.Log(ceiling.Throughput/own.known.Peak()), chosen))
 	}
 	return v
 }

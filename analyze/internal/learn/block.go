@@ -36,7 +36,10 @@ func (b *block) complete(s *running.System) bool {
 }
 
 // An instanceBlock is one instance's part of the open block. Each mean is over the seconds for which it was known.
-type instanceBlock struct{ load, busy, servers, stolen, inside, work, throttled stats.Mean }
+type instanceBlock struct {
+	load, busy, servers, stolen, inside, work, throttled stats.Mean
+	readings                                             float64
+}
 
 func (b *instanceBlock) add(in *running.Instance, load, loadSeconds float64) {
 	c := in.Latest
@@ -47,6 +50,7 @@ func (b *instanceBlock) add(in *running.Instance, load, loadSeconds float64) {
 		}
 	}
 	b.load.Add(load, loadSeconds)
+	b.readings += c.Readings()
 	if in.Role.Calls {
 		add(&b.busy, c.Throughput())
 	} else {
@@ -122,7 +126,7 @@ func (u *use) add(b *instanceBlock, traits running.Traits) {
 		fullness = busy / (servers - stolen)
 	}
 	u.instances, u.load, u.Busy, u.work, u.fullness = u.instances+1, u.load+load, u.Busy+busy, u.work+b.work.Value(), max(u.fullness, fullness)
-	u.Servers, u.stolen, u.throttled = u.Servers+servers, u.stolen+stolen, u.throttled+throttled
+	u.Servers, u.stolen, u.throttled, u.Readings = u.Servers+servers, u.stolen+stolen, u.throttled+throttled, u.Readings+b.readings
 	switch rho := min(fullness, nearlyFull); {
 	case traits.Calls:
 		u.waiting += b.inside.Value()

@@ -1,6 +1,7 @@
 package learn
 
 import (
+	"math"
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/cost"
@@ -157,6 +158,10 @@ func (l *Learner) setCurve(r *role) {
 	c := &Curve{Estimate: r.Model.Estimate(), Plateau: r.Plateau, Throttled: r.Heaviest.Throttled}
 	for class, demand := range c.Demands {
 		c.Demands[class] += (c.Failed - demand) * l.Failing
+	}
+	// A request holds a server for no longer than it lasts, unless a gauge's readings prove otherwise.
+	if share := r.Model.Response / c.Demand(&r.Model.Mix); r.use.Readings > 0 && l.Timed && share < 1 && share > math.Exp(-prior.Z90*c.Error) {
+		c.Demands, c.Reached = c.Demands.Scaled(share), c.Reached*share
 	}
 	if len(r.Steals) > 0 {
 		// Steal comes in bursts, and much of it is the wait to wake an idle CPU. What is always there is what a peak will meet.

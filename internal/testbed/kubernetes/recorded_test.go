@@ -80,3 +80,22 @@ func TestRecordedClustersHaveTheirTrueShape(t *testing.T) {
 		})
 	}
 }
+
+// On a real cluster, other work filled the node at first, and cart's sidecars were saturated from 04:19:30, at 29 a second.
+func TestALiveClustersAlertsAndCapacity(t *testing.T) {
+	until := func(to int64) outcome {
+		file, err := trace.Open([]string{testrig.SharedData(t, "cases/metrics/live-cluster.om.gz")}, trace.Options{To: time.Unix(to, 0)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer file.Close()
+		return judge(readAll(t, file), config.Default(), pipeline.Trace, 0)
+	}
+	if c := until(1798171926).system(t, "front").Capacity; c.MaxThroughput.Or(0) < 20 || c.High.Or(0) < 29 {
+		t.Errorf("from light load, %v and at most %v", c.MaxThroughput, c.High)
+	}
+	const saturated, twoScrapesWindowAndFor = 1798172370, 2*15 + 60 + 60
+	if o := until(saturated + twoScrapesWindowAndFor); !slices.Contains(o.fired, "cart PastKnee") || slices.Contains(o.fired, "leaky PastKnee") || !slices.Contains(o.fired, "leaky LowMemory") {
+		t.Errorf("alerts: %q", o.fired)
+	}
+}
