@@ -25,6 +25,8 @@ const (
 	histogramCover, histogramLife = 90, 300
 	// A request that computes for longer than a scheduler's timeSlice shares the CPU with those that come meanwhile.
 	timeSlice = 0.003
+	// The waits at the first tailLimits make the tail, so only there is it worked out how the number of visits varies.
+	tailLimits = 4
 )
 
 // latencies keeps the distribution of a system's response times: lately, in all, and by load.
@@ -236,6 +238,15 @@ func (a *Analyzer) queues(v *judge.Verdict) (stations []percentile.Station, limi
 			computing[machine{l.Via, l.Role.Site}] = true
 		}
 		stations, limits = append(stations, a.queueOf(l)), append(limits, l)
+	}
+	var tree *callTree
+	for i, l := range limits[:min(len(limits), tailLimits)] {
+		if l.Via != nil {
+			if tree == nil {
+				tree = newCallTree(v)
+			}
+			stations[i].Repeats = tree.repeats(l.Via.System().System)
+		}
 	}
 	for i, pool := range limits {
 		for j, l := range limits {

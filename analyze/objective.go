@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -176,7 +177,7 @@ func (a *Analyzer) withObjective(s *System, v *judge.Verdict, basis percentile.B
 		if light, ok := model.Light(goal.Quantile).Get(); ok && light > o.Seconds {
 			text += fmt.Sprintf(", where it takes about %s", units.Seconds(light))
 		}
-		text += ", so more capacity will not help." + whereTimeGoes(s)
+		text += ", so more capacity will not help." + whereTimeGoes(s, v)
 	case percentile.Predicted, percentile.Measured:
 		text = fmt.Sprintf("%s keeps %s up to about %s (%s to %s)", s.Name, o, units.Rate(o.Throughput.Or(0)), units.Number(o.Low.Or(0)), units.Number(o.High.Or(0)))
 		if basis == percentile.Measured {
@@ -231,13 +232,17 @@ func (a *Analyzer) callsOver(v *judge.Verdict) string {
 }
 
 // whereTimeGoes names what takes the most of a request's time.
-func whereTimeGoes(s *System) string {
+func whereTimeGoes(s *System, v *judge.Verdict) string {
 	total, ok := s.Observed.ResponseTime.Get()
 	if !ok {
 		return ""
 	}
+	unmeasured := s.Observed.UnmeasuredTime.Or(total)
+	if v.Lack == judge.LacksNothing { // without the waits, which would pass for unmeasured time
+		total, unmeasured = min(total, v.BaseResponseTime), min(unmeasured, v.Unmeasured)
+	}
 	// The replicas of one station are one place.
-	seconds, names := map[string]float64{"something unmeasured": s.Observed.UnmeasuredTime.Or(total)}, []string{"something unmeasured"}
+	seconds, names := map[string]float64{"something unmeasured": unmeasured}, []string{"something unmeasured"}
 	for _, d := range s.Stations {
 		name := d.Name
 		if d.Kind != collect.Call && s.Replicas != nil {
@@ -251,7 +256,7 @@ func whereTimeGoes(s *System) string {
 		}
 		seconds[name] += d.Residence.Or(0)
 	}
-	slices.SortStableFunc(names, func(a, b string) int { return int(math.Copysign(1, seconds[b]-seconds[a])) })
+	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(seconds[b], seconds[a]) })
 	var parts []string
 	for _, name := range names[:min(len(names), 2)] {
 		if seconds[name] >= total/10 {

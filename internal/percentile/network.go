@@ -48,7 +48,7 @@ func networkDelays(n queueing.Network, sol queueing.Solution, demands map[string
 			variability = *s.SCV
 		}
 		service := longer * (at.Residence - at.Wait)
-		times := []moments{overVisits(moments{service / visits, (1 + variability) * service * service / (visits * visits)}, visits, 0)}
+		times := []moments{overVisits(moments{service / visits, (1 + variability) * service * service / (visits * visits)}, visits, 0, 0)}
 		if at.Wait > 0 {
 			wait := waitOf(sol, i, visits, cmp.Or(s.Servers, 1), variability)
 			times = append(times, moments{longer * wait.mean, longer * longer * wait.square})
@@ -85,5 +85,5 @@ func waitOf(sol queueing.Solution, i int, visits, servers, variability float64) 
 		ofNumber := max(0, square-visit*visit-ofService)
 		square = visit*visit + ofService + 1/(1/ofNumber+1/(elsewhere*gap*gap))
 	}
-	return overVisits(moments{visit, square}, visits, chance)
+	return overVisits(moments{visit, square}, visits, 0, chance)
 }

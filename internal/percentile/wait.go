@@ -16,6 +16,8 @@ type Station struct {
 	Servers, Background float64
 	// Demand is D, the seconds of a server that each of the system's requests takes, in so many Visits.
 	Demand, Visits float64
+	// Repeats is E[V(V−1)]/E[V]², where the number of visits varies more than between two neighbouring whole numbers.
+	Repeats float64
 	// Copies is the number of such stations among which the visits are divided at random. 0 means 1.
 	// Skew is the share by which the busiest has more than its part.
 	Copies, Skew float64
@@ -76,7 +78,7 @@ func (s Station) wait(throughput, burstiness float64) moments {
 		visit = moments{share*visit.mean + (1-share)*others.mean, share*visit.square + (1-share)*others.square}
 	}
 	// A long queue is still there at the request's next visit, if that goes to the same copy.
-	return overVisits(visit, s.Visits, chance*share)
+	return overVisits(visit, s.Visits, s.Repeats, chance*share)
 }
 
 // visit returns the moments of one visit's wait at a copy that has the demand of so many requests a second, and the chance of any.
@@ -94,10 +96,10 @@ func (s Station) visit(throughput, burstiness float64) (wait moments, chance flo
 	return moments{chance * mean, 2 * chance * mean * mean}, chance
 }
 
-// overVisits returns the moments of the sum of some visits' times, which are so correlated. Their number is the whole part of its mean, and one more by chance.
-func overVisits(visit moments, visits, correlation float64) moments {
+// overVisits returns the moments of the sum of some visits' times, which are so correlated.
+func overVisits(visit moments, visits, repeats, correlation float64) moments {
 	whole, part := math.Modf(visits)
-	pairs := whole * (whole - 1 + 2*part)
+	pairs := max(whole*(whole-1+2*part), repeats*visits*visits)
 	return moments{visits * visit.mean, visits*visit.square + pairs*(visit.mean*visit.mean+correlation*visit.variance())}
 }
 

@@ -1,0 +1,164 @@
+package analyze_test
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/oplawd/oplawd/alerts"
+	"github.com/oplawd/oplawd/analyze"
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/latency"
+	"github.com/oplawd/oplawd/internal/pipeline"
+	"github.com/oplawd/oplawd/internal/testbed/sim"
+)
+
+func timedSamples(minutes int, workloads ...sim.Workload) []collect.Sample {
+	return sim.Cluster{Seed: *seed, Duration: time.Duration(minutes) * time.Minute, Workloads: workloads, ReportHistograms: true}.Run().Samples
+}
+
+func watchObjective(objective config.Objective, samples []collect.Sample) *pipeline.Pipeline {
+	cfg := config.Default()
+	cfg.Objective, cfg.ThreadsPerCore = objective, 1
+	p := pipeline.New(cfg, pipeline.Trace)
+	for _, sample := range samples {
+		p.Add(sample)
+	}
+	p.Flush()
+	return p
+}
+
+// oneServer is M/M/1 with S = 10 ms. Its p99 is ln(100)/(100 − X): 46 ms at no load, twice that at 50/s, and 150 ms at 69.3/s.
+func oneServer(rate func(float64) float64) sim.Workload {
+	return sim.Workload{Name: "ns/app", Demand: 0.01, Rate: rate}
+}
+
+func caveatSays(s *analyze.System, code, text string) bool {
+	return slices.ContainsFunc(s.Caveats, func(n collect.Note) bool { return n.Code == code && strings.Contains(n.Message, text) })
+}
+
+func TestAnObjectiveFromLightLoad(t *testing.T) {
+	samples := timedSamples(30, oneServer(wave(15, 45, 600)))
+	s := systemNamed(t, watchObjective("p99=150ms", samples), "ns/app")
+	o := s.Objective
+	within(t, "the throughput at the objective", o.Throughput, 69.3, 0.06)
+	if quiet(t, s); o.Low.Or(99) > 69.3 || o.High.Or(0) < 69.3 || !*o.Met || o.Basis != analyze.BasisExtrapolated || s.P99Doubles != nil ||
+		!strings.HasPrefix(s.Summary, "ns/app keeps p99 under 150 ms up to about") || !strings.Contains(s.Summary, "tops out") {
+		t.Errorf("got %+v", o)
+	}
+	within(t, "the load ratio", o.LoadRatio, s.Capacity.Throughput.Or(0)/69.3, 0.07)
+
+	within(t, "the load at which the p99 doubles", systemNamed(t, watchObjective("", samples), "ns/app").P99Doubles.Throughput, 50, 0.12)
+
+	s = systemNamed(t, watchObjective("p99=20ms", samples), "ns/app")
+	if quiet(t, s); s.Objective.Throughput.Or(1) != 0 || *s.Objective.Met || !strings.Contains(s.Summary, "even at light load") || !strings.Contains(s.Summary, "goes to the CPU quota") {
+		t.Errorf("got %+v", s.Objective)
+	}
+
+	for i := range samples {
+		samples[i].Histograms = nil
+	}
+	within(t, "the throughput at a mean of 40 ms", systemNamed(t, watchObjective("mean=40ms", samples), "ns/app").Objective.Throughput, 75, 0.06)
+	if s = systemNamed(t, watchObjective("p99=150ms", samples), "ns/app"); s.Objective.Throughput.IsKnown() || s.Objective.Met != nil ||
+		s.Observed.Percentiles != nil || !caveatSays(&s, "objective-unmeasured", "only means") {
+		t.Errorf("with no histogram: %+v, %v", s.Objective, s.Caveats)
+	}
+}
+
+// inBuckets puts each sample's response times in a histogram with some bounds.
+func inBuckets(samples []collect.Sample, bounds ...float64) []collect.Sample {
+	for _, s := range samples {
+		var coarse []collect.Bucket
+		low, below := 0.0, 0.0
+		for _, high := range append(bounds, math.Inf(1)) {
+			upTo := latency.Cumulative(s.Histograms[0].Buckets, high)
+			coarse, low, below = append(coarse, collect.Bucket{Low: low, High: high, Count: upTo - below}), high, upTo
+		}
+		s.Histograms[0].Buckets = coarse
+	}
+	return samples
+}
+
+func TestCoarseBuckets(t *testing.T) {
+	s := systemNamed(t, watchObjective("p99=150ms", inBuckets(timedSamples(30, oneServer(wave(15, 45, 600))), 0.005, 0.01, 0.025, 0.05, 0.1, 0.25)), "ns/app")
+	if within(t, "the throughput", s.Objective.Throughput, 69.3, 0.06); s.Observed.PercentilesLow.P99.Or(0) != 0.05 || s.Observed.PercentilesHigh.P99.Or(0) != 0.1 {
+		t.Errorf("p99 is from %v to %v", s.Observed.PercentilesLow.P99, s.Observed.PercentilesHigh.P99)
+	}
+	s = systemNamed(t, watchObjective("p99=150ms", inBuckets(timedSamples(10, oneServer(wave(15, 45, 600))), 0.005, 0.01)), "ns/app")
+	if s.Objective.Throughput.IsKnown() || s.Objective.Met != nil || s.Observed.Percentiles.P99.IsKnown() || !caveatSays(&s, "objective-past-buckets", `le="0.15"`) {
+		t.Errorf("past the last bound: %+v, %v", s.Objective, s.Caveats)
+	}
+}
+
+func TestTheWarningGoesByTheObjective(t *testing.T) {
+	// At 65/s it is far from saturation, and near the objective.
+	samples := timedSamples(20, oneServer(sim.Steps(240, 20.0, 35, 45, 65)))
+	quiet(t, systemNamed(t, watchObjective("", samples), "ns/app"))
+	raised := besideForecasts(systemNamed(t, watchObjective("p99=150ms", samples), "ns/app"))
+	if len(raised) != 1 || raised[0].Name != alerts.ApproachingKnee || !strings.Contains(raised[0].Message, "p99 under 150 ms is missed") || raised[0].From.Minute() < 12 {
+		t.Errorf("got %+v", raised)
+	}
+}
+
+func TestACalleeWarnsItsFrontDoor(t *testing.T) {
+	front := sim.Workload{Name: "ns/front", Replicas: 2, Demand: 0.001, Rate: sim.Steps(240, 20.0, 35, 45, 65), Calls: []sim.Call{calls("ns/app", 1)}}
+	s := systemNamed(t, watchObjective("p99=150ms", timedSamples(20, front, oneServer(nil))), "ns/front")
+	if raised := besideForecasts(s); len(raised) != 1 || !strings.Contains(raised[0].Message, "wait for the CPU quota of ns/app") {
+		t.Errorf("got %+v", raised)
+	}
+}
+
+func TestASlowDependencyIsNoOverload(t *testing.T) {
+	// Late in the day each request begins to make a call of 200 ms, to something that nobody measures.
+	app := oneServer(wave(15, 45, 600))
+	app.Calls = []sim.Call{{To: "ns/payments", Visits: sim.Steps(1500, 0.0, 1)}}
+	payments := sim.Workload{Name: "ns/payments", Demand: 1e-6, Delay: 0.2, Hidden: true}
+	s := systemNamed(t, watchObjective("p99=150ms", timedSamples(40, app, payments)), "ns/app")
+	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.Name == alerts.ApproachingKnee || e.Name == alerts.PastKnee }) ||
+		*s.Objective.Met || !strings.Contains(s.Summary, "not for the load: calls to ns/payments take") {
+		t.Errorf("got %+v, %+v", s.Objective, s.Alerts)
+	}
+}
+
+func TestMoreReplicasMoveWhatWasMeasured(t *testing.T) {
+	// One replica is seen to miss the objective at 80/s. Then there are two.
+	samples := timedSamples(16, oneServer(sim.Steps(240, 20.0, 40, 60, 80)))
+	doubled := oneServer(sim.Constant(60.0))
+	doubled.Replicas = 2
+	for _, s := range timedSamples(10, doubled) {
+		s.Time, s.Epoch = s.Time.Add(16*time.Minute+15*time.Second), "later"
+		samples = append(samples, s)
+	}
+	within(t, "the throughput", systemNamed(t, watchObjective("p99=150ms", samples), "ns/app").Objective.Throughput, 2*69.3, 0.12)
+}
+
+func TestAPlanMeetsItsObjective(t *testing.T) {
+	const rate, limit = 300, 0.16
+	p99With := func(sized map[string]analyze.Workload) float64 {
+		workloads := shop(sim.Constant[float64](rate))
+		for i, w := range workloads {
+			workloads[i].Replicas = int(sized[w.Name].Needed.Or(0))
+		}
+		var all []collect.Bucket
+		for _, s := range timedSamples(4, workloads...) {
+			if s.Placement.Workload == "ns/checkout" {
+				all = latency.Merge(all, s.Histograms[0].Buckets)
+			}
+		}
+		return latency.Quantile(all, 0.99).Estimate.Or(0)
+	}
+	samples := timedSamples(20, shop(wave(20, 75, 600))...)
+	_, plain := plan(t, watchObjective("", samples), analyze.Goal{Throughput: rate})
+	got, sized := plan(t, watchObjective("p99=160ms", samples), analyze.Goal{Throughput: rate})
+	before, after := p99With(plain), p99With(sized)
+	if before < limit || after > limit || after < 0.85*limit || !got.FrontDoors[0].Objective.Met {
+		t.Errorf("the p99 is %g s under a plan with no objective, and %g s under %+v", before, after, got)
+	}
+	within(t, "the predicted p99", got.FrontDoors[0].Objective.Predicted, after, 0.1)
+	if got, _ := plan(t, watchObjective("p99=30ms", samples), analyze.Goal{Throughput: rate}); len(got.Blockers) != 1 || got.FrontDoors[0].Objective.Met {
+		t.Errorf("got %+v", got)
+	}
+}
