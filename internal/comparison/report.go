@@ -110,7 +110,7 @@ func Compare(first, second *Run) (*Report, error) {
 		if len(alone[run]) > 0 {
 			r.note("only-"+when, "Not compared, as they served requests only "+when+": "+listOf(alone[run])+".")
 		}
-		for _, n := range runs[run].Report.Caveats {
+		for _, n := range runs[run].notes() {
 			r.note(n.Code, "In the run "+when+": "+n.Message)
 		}
 	}
@@ -225,6 +225,20 @@ func pairUp(runs [2]*Run) (pairs []*pair, alone [2][]string) {
 		}
 	}
 	return pairs, alone
+}
+
+// notes returns the doubts about the input, such as lines that were skipped. Those about a capacity do not bear on a comparison.
+func (r *Run) notes() []collect.Note {
+	const most = 10
+	all := slices.Clone(r.Report.Caveats)
+	for system := range r.systems {
+		for _, source := range system.Sources() {
+			all = append(all, source.Notes()...)
+		}
+	}
+	slices.SortFunc(all, func(a, b collect.Note) int { return cmp.Or(cmp.Compare(a.Code, b.Code), cmp.Compare(a.Message, b.Message)) })
+	all = slices.CompactFunc(all, func(a, b collect.Note) bool { return a.Code == b.Code })
+	return all[:min(len(all), most)]
 }
 
 func (r *Run) contents() string {
