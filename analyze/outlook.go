@@ -76,7 +76,7 @@ func (a *Analyzer) describeWeeks(s *System, v *judge.Verdict) {
 			s.Peak.Throughput, s.Peak.LoadRatio = s.Peak.LoadRatio, s.Peak.LoadRatio.Div(mostCapacity(&s.Capacity))
 		}
 	}
-	if worst = higher(worst, high{from, w.now.Value, s.Capacity.ResponseTime, w.now.Station}); worst.Value > 0 {
+	if worst = higher(worst, high{from, max(w.now.Value, s.Capacity.LoadRatio.Or(0)), s.Capacity.ResponseTime, w.now.Station}); worst.Value > 0 {
 		s.Worst = &Worst{At: worst.At, LoadRatio: collect.Known(worst.Value), ResponseTime: worst.ResponseTime}
 		if b := worst.Station; b.Station != "" {
 			if b.System != "" {
