@@ -23,8 +23,8 @@ const (
 	trickle         = 10
 	// From a share of largeShare of R₀ on, unmeasured time makes the stations' capacity a mere ceiling.
 	largeShare = 0.25
-	// Past farCeiling times the floor, a limit in the unmeasured time is likelier than not to come first.
-	farCeiling = 2.5
+	// Past farCeiling times the floor, a limit in the unmeasured time comes first over a third of the time, by prior.UnmeasuredHazard.
+	farCeiling = 2
 )
 
 // A Lack is why there is no capacity.

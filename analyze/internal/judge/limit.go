@@ -174,7 +174,7 @@ func (v *Verdict) partOf(in *running.Instance, curve *learn.Curve, usage *runnin
 	case plateau.Use*p.Servers > p.Background:
 		p.Basis, p.Throughput = Observed, (plateau.Use*p.Servers-p.Background)/demand
 		p.Used = collect.Known(min(1, p.Used.Or(math.NaN())/max(plateau.Use, learn.Crowded*learn.Full)))
-	case curve.Fullness >= learn.Full && reached >= learn.Crowded*room:
+	case curve.Fullness >= learn.Full && reached >= max(learn.Crowded*room, p.Background): // one that other work filled has shown no limit of these requests
 		p.Basis = Observed
 	}
 	if p.Used.Or(0) >= learn.Full {
