@@ -131,6 +131,11 @@ func (l *Learner) fitResponse() (r Response) {
 	if l.Timed && base.Carried > 0 && l.system.Whole.Intervals != 1 {
 		r.Calm, r.Delay, r.Calling = collect.Known(base.responseTime()), collect.Known(delay), collect.Known(min(delay, base.Calling/base.Carried))
 	}
+	// Users who think between their requests hold back when they are kept waiting, so their bursts give only a floor.
+	closed := l.system.ThinkTime.Else(l.ThinkTime).Or(0) > r.Calm.Or(0)/2
+	if closed {
+		l.Bursts.Found = burst.Finding{Floor: l.Bursts.Found.Floor}
+	}
 	found := new(l.Bursts.Found)
 	switch r.ClientLimit = load.clientLimit(); {
 	case load.Limit != nil && l.Unexplained:
@@ -145,7 +150,7 @@ func (l *Learner) fitResponse() (r Response) {
 			Bound:    Bound{Throughput: found.Capacity, Spread: prior.Spread{Below: math.Hypot(fit, model.Below), Above: math.Hypot(fit, model.Above)}},
 			Replicas: float64(max(1, len(l.system.Replicas))),
 		}
-	case l.Bursts.Load < variedLoad*load.Peak: // single requests would have shown any queue that means do
+	case closed || l.Bursts.Load < variedLoad*load.Peak: // single requests would have shown any queue that means do
 		r.Hidden = load.risingQueue(l.Response.Hidden != nil)
 	}
 	if h := r.Hidden; h != nil {

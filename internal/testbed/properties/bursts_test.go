@@ -158,6 +158,15 @@ func TestBurstsThatCannotTellGiveAFloorOrNothing(t *testing.T) {
 	}
 }
 
+func TestBurstsOfUsersWhoThinkGiveOnlyAFloor(t *testing.T) {
+	cfg := config.Default()
+	cfg.ThinkTime = new(time.Second)
+	s := feedLog(t, pipeline.New(cfg, pipeline.Trace), threads().Run(rand.New(rand.NewPCG(1, 1))), nil)
+	if showsQueue(&s) || s.Bursts.Floor.Or(0) < 120 || s.Bursts.Floor.Or(0) > 200 {
+		t.Errorf("%s %+v; want a floor of 120 to 200/s", s.Summary, s.Bursts)
+	}
+}
+
 func TestBurstsFollowAPoolThatIsResized(t *testing.T) {
 	for servers, capacity := range map[int]float64{4: 4 / 0.03, 8: 8 / 0.03} {
 		before, after, random := threads(), threads(), rand.New(rand.NewPCG(3, 1))
