@@ -18,8 +18,8 @@ const (
 	capacityStep, farthest, serverStep, mostServers = 1.06, 6.0, 1.12, 512
 	// No request holds a server for longer than it takes. A queue that needs holdScore standard errors more is not replayed.
 	holdScore = 5.0
-	// Nobody waits for servers that are idleScore standard deviations more than the mean number busy.
-	idleScore = 4.0
+	// A queue is not replayed if theory has its waits give a gain of under leastGain.
+	leastGain = 0.1
 	// Load is paced or closed under leastDispersion: half is what even arrivals give.
 	leastDispersion = 0.7
 	// No real queue is quite any of those tried, so gains are scaled down to runGain for the best in a run, and to mostGain for the best in all.
@@ -99,7 +99,7 @@ func (e *Evidence) add(s *sample, scale float64) {
 		switch {
 		case hopeless || busy >= float64(c.Servers) || tooLong > holdScore:
 			*g = [2]float64{math.Inf(-1), math.Inf(-1)}
-		case float64(c.Servers) < 1+busy+idleScore*math.Sqrt(busy*dispersion):
+		case s.likelyGain(float64(c.Servers), busy, max(1, dispersion)) > leastGain:
 			// If the times inside and outside the queue are independent and as scattered, this is the slope of the former on their sum.
 			share := min(1, held/mean)
 			slope := min(share, share*share/(share*share+stats.Square(1-share)))

@@ -3,6 +3,8 @@ package burst
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 )
 
 // A route that takes under cheapShare of the mean time may pass the queue by, as static files do.
@@ -25,6 +27,7 @@ type cell struct{ sum, squares, products float64 }
 // times the time that it took itself, less its wait. replay returns the mean of the latter, and the gain: the log of the queue's likelihood over that of no queue.
 func (s *sample) replay(servers int, ofRoute, ofOwn float64) (mean, gain float64) {
 	free, cells := make([]float64, servers), make([]cell, len(s.sizes)) // the times at which the servers come free, the soonest first
+	s.replays++
 	for i := range free {
 		free[i] = math.Inf(-1)
 	}
@@ -63,4 +66,17 @@ func (s *sample) replay(servers int, ofRoute, ofOwn float64) (mean, gain float64
 		gain += ofRoute
 	}
 	return mean / float64(len(s.points)), gain
+}
+
+// likelyGain returns about the most gain that a queue could have, whose servers have some number busy under arrivals of some dispersion.
+// Clumps act as fewer servers would. The share that waits is by Sakasegawa for few servers, and by the normal distribution for many.
+func (s *sample) likelyGain(servers, busy, dispersion float64) (gain float64) {
+	use := busy / servers
+	waiting, wait := math.Pow(use, math.Sqrt(2*(max(1, servers/dispersion)+1))-1), dispersion*use/s.load/(1-use)
+	waiting = min(waiting, math.Exp(-stats.Square(max(0, servers-1-busy))/(2*servers*dispersion)))
+	for _, r := range s.routes {
+		effect := r.effect[min(effectSteps, int(math.Sqrt(wait)*s.perStep+1))]
+		gain += r.excesses.Weight * waiting * effect * effect / (r.excesses.MeanSquare() + leastVariance)
+	}
+	return gain
 }

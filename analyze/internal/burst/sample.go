@@ -73,6 +73,8 @@ type sample struct {
 	sizes []float64
 	// load is the throughput, mean the duration with no wait, and perStep the steps of a route's effect in a unit of the root of a wait.
 	load, mean, perStep float64
+	// replays counts those so far.
+	replays int
 }
 
 func newSample(requests []request, seconds float64) *sample {

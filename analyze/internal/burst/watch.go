@@ -1,6 +1,7 @@
 package burst
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -12,10 +13,12 @@ import (
 // These bound the work and the memory, and are judgements.
 const (
 	// A run ends once it has runRequests and lasts runResponses response times, or has mostRequests. One under leastRequests tells nothing.
-	runRequests, runResponses, mostRequests, leastRequests = 2000, 100, 20_000, 300
-	// Runs follow one another until they have had firstRequests. Then there is a rest of restShare of the time seen, or live of
-	// at most longestRest seconds, unless the load gets to newHigh times that at which any began.
-	firstRequests, restShare, longestRest, newHigh = 20_000, 0.25, 300, 1.15
+	runRequests, runResponses, mostRequests, leastRequests = 2000, 60, 10_000, 300
+	// Work is counted in steps of one request through one queue, each about 20 ns. Making a run ready takes as long as preparation replays.
+	preparation = 30
+	// There may be firstSteps, and then stepsPerRequest for each request of a trace, or live stepsPerSecond, which is a thousandth of a CPU.
+	// Half of that is kept for the runs whose load is newHigh times any before.
+	firstSteps, stepsPerRequest, stepsPerSecond, newHigh = 2e7, 4, 4e4, 1.15
 	// The runs of at most mostSources are gathered at once. One whose source has been silent for longestSilence has ended.
 	mostSources, longestSilence = 4, 5 * time.Minute
 )
@@ -51,9 +54,9 @@ type Watch struct {
 	evidence *Evidence
 	// open is by source.
 	open map[string]*run
-	// requests counts those of the runs so far, load is the highest at which one began, and due the age at which the next is.
-	requests  int
-	load, due float64
+	// spare is the latest run, if there was no time for it. steps is the work so far, since the system had the age began.
+	spare        *run
+	steps, began float64
 }
 
 // NewWatch returns a Watch that has no runs yet.
@@ -63,26 +66,31 @@ func NewWatch(system *running.System, evidence *Evidence) *Watch {
 
 // Add takes the next excerpt of a source.
 func (w *Watch) Add(e *derive.Excerpt) {
+	w.began = cmp.Or(w.began, w.system.Age)
 	w.end(func(source string, r *run) bool {
 		return source == e.Source && !r.to.Equal(e.From) || e.From.Sub(r.to) > longestSilence
 	})
-	r, load := w.open[e.Source], running.Throughput(&w.system.Now.Requests).Or(0)
+	r := w.open[e.Source]
 	if r == nil {
-		if len(w.open) >= mostSources || w.requests >= firstRequests && w.system.Age < w.due && load < newHigh*w.load {
+		if len(w.open) >= mostSources {
 			return
 		}
 		r = &run{from: e.From, scale: 1}
 		if i := slices.IndexFunc(w.system.Replicas, func(r *running.Replica) bool { return r.Name == e.Replica && r.Share > 0 }); i >= 0 {
 			r.scale = 1 / w.system.Replicas[i].Share
 		}
-		w.open[e.Source], w.load = r, max(w.load, load)
+		w.open[e.Source] = r
 	}
 	r.add(e)
 	w.end(func(_ string, r *run) bool { return r.complete() })
 }
 
-// Finish ends the runs that are open.
-func (w *Watch) Finish() { w.end(func(string, *run) bool { return true }) }
+// Finish ends the runs that are open, and makes sure that the latest counts.
+func (w *Watch) Finish() {
+	if w.end(func(string, *run) bool { return true }); w.spare != nil {
+		w.replay(w.spare)
+	}
+}
 
 func (w *Watch) end(chosen func(source string, r *run) bool) {
 	for _, source := range slices.Sorted(maps.Keys(w.open)) {
@@ -90,12 +98,26 @@ func (w *Watch) end(chosen func(source string, r *run) bool) {
 			if delete(w.open, source); len(r.requests) < leastRequests {
 				continue
 			}
-			w.evidence.add(newSample(r.requests, r.seconds()), r.scale)
-			rest := restShare * w.system.Age
-			if !w.system.Trace {
-				rest = min(rest, longestRest)
+			if w.spare = r; w.steps < w.allowance(r) {
+				w.replay(r)
 			}
-			w.requests, w.due = w.requests+len(r.requests), w.system.Age+rest
 		}
 	}
+}
+
+func (w *Watch) allowance(r *run) float64 {
+	steps := firstSteps + stepsPerSecond*(w.system.Age-w.began)
+	if w.system.Trace {
+		steps = firstSteps + stepsPerRequest*running.Throughput(&w.system.Whole.Requests).Or(0)*w.system.Whole.Seconds
+	}
+	if r.scale*float64(len(r.requests))/r.seconds() < newHigh*w.evidence.Load {
+		return steps / 2
+	}
+	return steps
+}
+
+func (w *Watch) replay(r *run) {
+	s := newSample(r.requests, r.seconds())
+	w.evidence.add(s, r.scale)
+	w.spare, w.steps = nil, w.steps+float64((preparation+s.replays)*len(s.points))
 }
