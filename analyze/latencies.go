@@ -25,6 +25,8 @@ const (
 	histogramCover, histogramLife = 90, 300
 	// A request that computes for longer than a scheduler's timeSlice shares the CPU with those that come meanwhile.
 	timeSlice = 0.003
+	// A bucket is narrow if its bounds are within this ratio.
+	narrowBucket = 1.1
 	// The waits at the first tailLimits make the tail, so only there is it worked out how the number of visits varies.
 	tailLimits = 4
 )
@@ -203,8 +205,14 @@ func (a *Analyzer) setPercentiles(o *Observed) {
 	if len(buckets) == 0 {
 		return
 	}
-	found := map[float64]latency.Percentile{}
-	o.Percentiles = percentilesOf(func(q float64) collect.Value { found[q] = latency.Quantile(buckets, q); return found[q].Estimate })
+	found, overlap := map[float64]latency.Percentile{}, latency.Overlap(buckets)
+	o.Percentiles = percentilesOf(func(q float64) collect.Value {
+		// A point in a wide bucket is given only where histogram_quantile gives it too.
+		if found[q] = latency.Quantile(buckets, q); overlap && found[q].High.Or(0) > narrowBucket*found[q].Low.Or(0) {
+			return collect.Value{}
+		}
+		return found[q].Estimate
+	})
 	o.PercentilesLow = percentilesOf(func(q float64) collect.Value { return found[q].Low })
 	o.PercentilesHigh = percentilesOf(func(q float64) collect.Value { return found[q].High })
 }

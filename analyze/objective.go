@@ -287,8 +287,12 @@ func (a *Analyzer) objectiveCaveats(s *System, basis percentile.Basis) notes {
 	buckets := a.window().Buckets
 	i := slices.IndexFunc(buckets, func(b collect.Bucket) bool { return b.Low*closeBound < o.Seconds && b.High > o.Seconds*closeBound })
 	bound := fmt.Sprintf("Add a bucket at %s (le=%q in seconds)", units.Seconds(o.Seconds), collect.Known(o.Seconds))
-	switch {
+	summarised := latency.Overlap(buckets)
+	switch p := latency.Quantile(buckets, goal.Quantile); {
 	case goal.Quantile == latency.Mean:
+	case summarised && p.High.Or(math.Inf(1)) > closeBound*p.Low.Or(math.Inf(1)):
+		n.add("objective-not-reported", "The %s is only estimated, since the source gives other percentiles or has changed its buckets. Have it report that one.", goal.Name())
+	case summarised:
 	case i >= 0 && math.IsInf(buckets[i].High, 1) || basis == percentile.Unbounded:
 		n.add("objective-past-buckets", "The objective lies past the histogram's last bound, so it cannot tell which slow requests miss it. %s.", bound)
 	case i >= 0:

@@ -148,3 +148,13 @@ func Over(buckets []collect.Bucket, t float64) (fewest, most float64) {
 	}
 	return fewest, most
 }
+
+// Overlap reports whether a merged distribution is that of summaries, or of histograms with different bounds.
+func Overlap(buckets []collect.Bucket) bool {
+	for i := 1; i < len(buckets); i++ {
+		if buckets[i].Low < buckets[i-1].High*(1-1e-9) {
+			return true
+		}
+	}
+	return false
+}
