@@ -96,7 +96,7 @@ func (a *Analyzer) lackCaveat(n *notes, v *judge.Verdict) {
 		n.add("idle", "The requests are too few, or use too little of any station, to be told from background work. A capacity will follow once there is more load.")
 	case judge.LacksStations:
 		n.add("no-stations", "The best throughput sustained was %s. Add the host's counters for the same time (node_exporter, sar or iostat) "+
-			"to learn what limits it.", units.Rate(a.learner.Peak()))
+			"to learn what limits it.", units.Rate(a.lessFailures(a.learner.Peak())))
 	}
 }
 
@@ -297,7 +297,7 @@ func (a *Analyzer) requestCaveats(n *notes, s *System, v *judge.Verdict) {
 		n.add("client-limited", "Throughput stopped at %s while users were added, but they did not wait inside: the test is paced, or the load generator "+
 			"could not keep up. The server can take at least that. Lift the pacing, or add generators, to find its limit.", units.Rate(x))
 	}
-	if share := s.Observed.Errors.Div(s.Observed.Completions).Or(0); share >= 0.05 {
+	if share := s.Observed.Errors.Div(s.Observed.Completions).Or(0); share >= manyFailures {
 		n.add("errors", "%s of the requests failed. A share that fails at any load counts toward the capacity, as it does toward the throughput; "+
 			"failures that rise with the load do not.", units.Percent(share))
 	}

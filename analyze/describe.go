@@ -90,7 +90,9 @@ func (a *Analyzer) Report(stale bool) System {
 	s.Summary = a.withWeeks(s.Summary, &s)
 	a.reportCluster(&s, v)
 	a.reportMemory(&s)
+	s.Summary = failuresFirst(s.Summary, &s.Observed)
 	a.describeQueue(&s)
+	withoutAssumedCounts(&s)
 	return s
 }
 

@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -109,6 +110,10 @@ func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
 	case !c.Closed && first.Role != nil && first.Used.Or(0) >= learn.Full && ratio >= learn.Crowded:
 		return text + fmt.Sprintf(" %s %s, saturated.", a.itIsAt(), units.Rate(c.Throughput.Or(0)))
 	case c.Closed && c.Population.IsKnown():
+		if held, ok := a.heldBeforeRampDown(c); ok {
+			return text + fmt.Sprintf(" Before its ramp-down it held %s users, %s of the knee at N* = %s.",
+				units.Number(math.Round(held)), units.RoughPercent(held/c.Knee.Or(held)), units.Number(c.Knee.Or(0)))
+		}
 		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.RoughPercent(ratio),
 			units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)))
 	default:
@@ -157,7 +162,7 @@ func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
 		case v.Floor() > a.learner.Peak():
 			why = "bursts of requests show no hidden limit under that, and no station of known capacity is measured"
 		}
-		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(v.Floor()), why)
+		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(a.lessFailures(v.Floor())), why)
 	}
 	if len(v.Limits) == 0 {
 		return s.Name + " is idle."

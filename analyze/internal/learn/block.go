@@ -29,10 +29,12 @@ type block struct {
 	seconds float64
 }
 
-func (b *block) complete(s *running.System) bool {
+func (b *block) complete(s *running.System, step *running.Step) bool {
 	long := b.seconds >= running.DurationTolerance*stats.Clamp(blockShare*s.Age, shortestBlock, usualBlock)
 	requests := running.Throughput(&b.Requests).Or(0) * b.seconds
-	return long && requests >= max(blockRequests, blockResponses*s.Classes.Population(&b.Traffic).Or(0)) || b.seconds >= running.DurationTolerance*longestBlock
+	// A block is of one load, so it does not wait for more responses once its users have mostly left.
+	left := b.seconds >= sustained && slowFactor*step.Traffic.Requests.Rate(collect.Users).Or(math.Inf(1)) < b.Requests.Rate(collect.Users).Or(0)
+	return long && requests >= blockRequests && (left || requests >= blockResponses*s.Classes.Population(&b.Traffic).Or(0)) || b.seconds >= running.DurationTolerance*longestBlock
 }
 
 // An instanceBlock is one instance's part of the open block. Each mean is over the seconds for which it was known.

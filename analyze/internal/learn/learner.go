@@ -105,7 +105,7 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 	for i := 0; i < len(step.Excerpts) && (l.Load.Limit == nil || l.Load.Strained == 0); i++ {
 		l.bursts.Add(&step.Excerpts[i])
 	}
-	if l.gather(step); l.block.complete(l.system) {
+	if l.gather(step); l.block.complete(l.system, step) {
 		l.closeBlock(cfg)
 	}
 }

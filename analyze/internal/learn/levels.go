@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/running"
-	"github.com/oplawd/oplawd/analyze/internal/stats"
 )
 
 // These bound what is remembered, and are judgements.
@@ -108,9 +107,11 @@ func (ls *levels) add(block *level, peak float64) {
 }
 
 // peak returns the mean throughput of the busiest sustained seconds.
-func (ls levels) peak() float64 {
-	var best stats.Mean
-	for under := math.Inf(1); best.Weight < sustained; {
+func (ls levels) peak() float64 { return ls.busiest(sustained).Carried }
+
+// busiest returns so many seconds of the most throughput as one level, or all that there are.
+func (ls levels) busiest(seconds float64) (best level) {
+	for under := math.Inf(1); best.Seconds < seconds; {
 		next := level{Carried: -1}
 		for i := range ls {
 			if ls[i].Carried < under && ls[i].Carried > next.Carried {
@@ -120,9 +121,10 @@ func (ls levels) peak() float64 {
 		if under = next.Carried; under < 0 {
 			break
 		}
-		best.Add(under, min(next.Seconds, sustained-best.Weight))
+		next.Seconds = min(next.Seconds, seconds-best.Seconds)
+		best.absorb(&next)
 	}
-	return best.Value()
+	return best
 }
 
 // base returns the lightest levels as one.

@@ -20,6 +20,8 @@ const (
 	collapseFall = 0.8
 	// Added users bring no more load if throughput grows by under the pacedPower of their number.
 	pacedPower = 1.0 / 3
+	// A throughput that was kept up for wholeRun seconds is no luck.
+	wholeRun = 2 * longestBlock
 	// leastBlocks is the fewest that are evidence of anything.
 	leastBlocks = 3
 )
@@ -99,6 +101,10 @@ func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 		return nil, false
 	}
 	best = new(slices.MaxFunc(steps, func(a, b level) int { return cmp.Compare(a.Carried, b.Carried) }))
+	// Steps go by the number inside, which under paced users hardly tells a run from a lighter one.
+	if run := s.Levels.busiest(wholeRun); now.Users > 0 && run.Seconds >= wholeRun && run.Carried > flatGain*best.Carried {
+		best, steps = &run, append(steps, run)
+	}
 	if entry := s.Best; s.Strained > 0 && entry.Carried > flatGain*best.Carried && !s.strained(&entry) {
 		best = &entry // throughput fell as soon as there was a queue
 	}
@@ -126,14 +132,25 @@ func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 				continue
 			}
 			sheds = sheds || more.Refused > 0 && more.offered() >= moreOffered*less.offered() && more.Seen > less.Seen
-			asked := more.Users >= moreOffered*less.Users && (more.Users > 0 || more.Seen > less.Seen)
-			queues = queues || asked && full && more.Inside >= max(standingQueue, moreInside*less.Inside) && more.Inside-less.Inside >= (more.Users-less.Users)/2
+			queues = queues || steps.askedMore(more, less) && full && more.Inside >= max(standingQueue, moreInside*less.Inside) && more.Inside-less.Inside >= (more.Users-less.Users)/2
 		}
 	}
 	if sheds = sheds && !erring; !sheds && !queues {
 		return nil, false
 	}
 	return best, sheds
+}
+
+// askedMore reports whether more was asked at one step than at another. Counted users tell, unless the test raises its load by their
+// pace, or the answers are those of a larger crowd that has left. Then, as with no users, it is the later step.
+func (ls levels) askedMore(more, less *level) bool {
+	if more.Users > 0 && more.Users >= moreOffered*less.Users {
+		return true
+	}
+	paced := moreOffered*more.Users >= less.Users && slices.ContainsFunc(ls, func(l level) bool {
+		return l.Seen < less.Seen && l.Blocks >= leastBlocks && moreOffered*l.Users > less.Users && moreOffered*l.Carried <= less.Carried && l.Inside < less.Inside
+	})
+	return more.Seen > less.Seen && (less.Users == 0 || paced || more.Users > 0 && more.Inside > slowFactor*more.Users)
 }
 
 // bestStep returns the most that any step carried with about so many replicas or fewer.

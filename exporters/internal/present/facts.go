@@ -119,9 +119,17 @@ func total(v collect.Value, verb string) string {
 	return count(v) + " " + verb
 }
 
+// failedShare goes by the rates where the counts are not known.
+func failedShare(o analyze.Observed) collect.Value {
+	if lost := o.Throughput.Sub(o.Goodput); !o.Completions.IsKnown() && lost.Or(0) > 0 {
+		return lost.Div(o.Throughput)
+	}
+	return o.Errors.Div(o.Completions)
+}
+
 // goodput is worth a line of its own only where something failed.
 func goodput(o analyze.Observed) string {
-	if o.Errors.Or(0) == 0 {
+	if o.Goodput.Equal(o.Throughput) {
 		return units.Unknown
 	}
 	return Rate(o.Goodput)
@@ -138,7 +146,7 @@ func meanFacts(s *analyze.System) []Fact {
 		Fact{"Arrival rate", "λ", Rate(o.ArrivalRate), total(o.Arrivals, "arrived"), "Requests that arrive each second."},
 		Fact{"Throughput", "X", Rate(o.Throughput), total(o.Completions, "completed"), "Requests that complete each second, failed ones included."},
 		Fact{"Goodput", "", goodput(o), "", "Requests that succeed each second."},
-		Fact{"Errors", "", Percent(o.Errors.Div(o.Completions)), total(o.Errors, "failed"), "The share of completed requests that failed."},
+		Fact{"Errors", "", Percent(failedShare(o)), total(o.Errors, "failed"), "The share of completed requests that failed."},
 		Fact{"Response time", "R", Seconds(o.ResponseTime), "", "The mean time a request spends waiting and in service."},
 		Fact{"Time at stations", "", Seconds(o.StationTime), "", "The part of a request's time that the measured stations account for."},
 		Fact{"Unmeasured time", "", Seconds(o.UnmeasuredTime), "", "The rest: locks, back ends and queues that no counter shows."},

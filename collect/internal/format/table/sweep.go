@@ -146,7 +146,7 @@ func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq
 	var samples []collect.Sample
 	stretched := false
 	for _, st := range steps {
-		own := cmp.Or(time.Duration(min(st.Seconds.Or(0), maxLength)*1e9), s.in.Interval)
+		own := cmp.Or(time.Duration(min(st.Seconds.Or(0), maxLength)*1e9+0.5), s.in.Interval)
 		length, line := max(own, stepLength), st.Scenario
 		if inTime {
 			length, line = cmp.Or(own, stepLength), ""
@@ -163,7 +163,7 @@ func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq
 		samples = append(samples, collect.Sample{Source: source, Time: ends[line], Span: length, Readings: w.readings})
 	}
 	if stretched {
-		notes = append(notes, collect.Note{Code: "run-lengths-assumed", Message: "Runs in " + s.in.Name + " that are shorter than a minute, or give no length, stand for one minute. Rates hold, but durations and counts are not the file's."})
+		notes = append(notes, collect.Note{Code: "run-lengths-assumed", Message: "Runs in " + s.in.Name + " that are shorter than a minute, or give no length, stand for one minute. Rates hold, and counts are left out."})
 	}
 	for i, sample := range samples {
 		if sample.Time.Add(-sample.Span).Equal(s.in.Origin()) {
