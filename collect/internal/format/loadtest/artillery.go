@@ -13,6 +13,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
 )
 
@@ -31,7 +32,7 @@ func isArtillery(head []byte) bool {
 type artilleryPeriod struct {
 	FirstMetricAt, LastMetricAt json.Number
 	Counters                    map[string]float64
-	Summaries                   map[string]struct{ Count, Mean collect.Value }
+	Summaries                   map[string]map[string]collect.Value
 
 	Timestamp     string
 	Codes, Errors map[string]float64
@@ -115,13 +116,14 @@ func (a *artillery) span(p artilleryPeriod) (s requestlog.Span, err error) {
 			}
 		}
 	}
-	if times := p.Summaries["http.response_time"]; times.Mean.Or(-1) >= 0 {
-		seconds, _, err := milliseconds(times.Mean.Or(0))
+	if times := p.Summaries["http.response_time"]; times["mean"].Or(-1) >= 0 {
+		seconds, _, err := milliseconds(times["mean"].Or(0))
 		if err != nil {
 			return s, err
 		}
-		c.Timed = min(max(0, times.Count.Or(0)), c.Completions)
+		c.Timed = min(max(0, times["count"].Or(0)), c.Completions)
 		c.Residence, a.log.Classes.NoTimes = c.Timed*seconds, false
+		s.Latencies = latency.FromQuantiles(quantilesOf(times, 0.001), c.Timed)
 	}
 	if p.Counters != nil {
 		s.Arrivals = collect.Known(p.Counters["http.requests"])

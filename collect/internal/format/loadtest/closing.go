@@ -11,6 +11,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/table"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/lazyregexp"
 	"github.com/oplawd/oplawd/internal/textfile"
 	"github.com/oplawd/oplawd/internal/units"
@@ -99,8 +100,9 @@ func isClosingOutput(head []byte) bool { return toolOf(head) >= 0 }
 
 // totals are what the groups found of one run.
 type totals struct {
-	scenario string
-	figures  map[string]collect.Value
+	scenario  string
+	figures   map[string]collect.Value
+	quantiles []latency.Point
 }
 
 func newTotals() *totals { return &totals{figures: map[string]collect.Value{}} }
@@ -120,7 +122,7 @@ func (found *totals) run() table.Run {
 	seconds := t["seconds"].Else(t["attack"].Add(collect.Known(drain))).Else(t["count"].Div(t["rate"]))
 	rate := t["rate"].Else(t["count"].Div(seconds))
 	r := table.Run{
-		Scenario: found.scenario, Users: t["users"], Offered: t["offered"], Seconds: t["count"].Div(rate).Else(seconds),
+		Scenario: found.scenario, Quantiles: found.quantiles, Users: t["users"], Offered: t["offered"], Seconds: t["count"].Div(rate).Else(seconds),
 		Throughput: rate.Add(t["lost"].Div(seconds)).Else(rate), ResponseTime: t["mean"].Else(t["millis"].Scale(0.001)),
 		Scheduled: t["lag"].Else(t["calibration"]).IsKnown(), Resets: t["resets"].Or(0) + t["unopened"].Or(0), Timeouts: t["timeouts"].Or(0),
 	}
@@ -155,6 +157,7 @@ func openClosingOutput(in format.Input) (collect.Source, error) {
 				return nil, fmt.Errorf("%s:%d: %w", in.Name, lines.Number(), err)
 			}
 		}
+		found[len(found)-1].addPercentiles(t.name, line)
 	}
 	if err := lines.Err(); err != nil {
 		return nil, fmt.Errorf("%s: %w", in.Name, err)

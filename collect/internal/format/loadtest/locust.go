@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/format"
 	"github.com/oplawd/oplawd/collect/internal/format/requestlog"
+	"github.com/oplawd/oplawd/internal/latency"
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
@@ -161,6 +163,7 @@ func (l *locust) aggregated(at int64, users float64, totals requestlog.Counts) {
 	}
 	added := advance(&l.totals, totals)
 	next := requestlog.Span{From: l.span.To, To: at, Tally: l.byClass, Users: collect.Known((l.lastUsers + users) / 2)}
+	next.Latencies = latency.FromQuantiles(l.quantiles(), added.Completions)
 	if next.Completions() != added.Completions { // the endpoints are not given, or do not add up
 		next.Tally = nil
 		class := ""
@@ -178,6 +181,19 @@ func (l *locust) aggregated(at int64, users float64, totals requestlog.Counts) {
 		l.emit()
 	}
 	l.span.Absorb(&next)
+}
+
+// quantiles returns those of the present row, which are over the ten seconds before it.
+func (l *locust) quantiles() (points []latency.Point) {
+	for i, name := range l.csv.Header {
+		if !strings.HasSuffix(name, "%") {
+			continue
+		}
+		if x, err := l.number(i); err == nil && x > 0 {
+			points = withQuantile(points, name, collect.Known(x/1000))
+		}
+	}
+	return points
 }
 
 func (l *locust) emit() {

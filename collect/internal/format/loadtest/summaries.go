@@ -42,7 +42,12 @@ type k6Metric struct {
 	Values *k6Figures
 }
 
-type k6Figures struct{ Count, Rate, Avg, Min, Max, Value collect.Value }
+type k6Figures struct {
+	Count, Rate, Avg, Min, Max, Value, Med collect.Value
+	P90                                    collect.Value `json:"p(90)"`
+	P95                                    collect.Value `json:"p(95)"`
+	P99                                    collect.Value `json:"p(99)"`
+}
 
 type k6Summary struct{ Metrics map[string]k6Metric }
 
@@ -59,9 +64,10 @@ func openK6Summary(in format.Input) (collect.Source, error) {
 		}
 		run = table.Run{Throughput: requests.Rate, Seconds: requests.Count.Div(requests.Rate), Failed: failed.Rate.Else(failed.Value)}
 		if run.Failed.Or(0) > 0 && duration.Min.Or(1) == 0 { // requests that got no connection are in the mean as zeros
-			duration.Avg = s.metric("http_req_duration{expected_response:true}").Avg
+			duration = s.metric("http_req_duration{expected_response:true}")
 		}
 		run.ResponseTime = duration.Avg.Scale(0.001)
+		run.Quantiles = quantilesOf(map[string]collect.Value{"50": duration.Med, "90": duration.P90, "95": duration.P95, "99": duration.P99, "max": duration.Max}, 0.001)
 		// By Little's law, which also holds where the users were ramped.
 		if run.Users = s.metric("iterations").Rate.Mul(s.metric("iteration_duration").Avg).Scale(0.001); users.Min.Equal(users.Max) {
 			run.Users = users.Max.Else(run.Users)
@@ -74,7 +80,11 @@ func openK6Summary(in format.Input) (collect.Source, error) {
 }
 
 // jmeterStatistics is the statistics.json of JMeter's dashboard, by label.
-type jmeterStatistics map[string]struct{ SampleCount, ErrorCount, MeanResTime, Throughput collect.Value }
+type jmeterStatistics map[string]struct {
+	SampleCount, ErrorCount, MeanResTime, Throughput collect.Value
+	// The three percentiles are the 90th, 95th and 99th, unless aggregate_rpt_pct1 and the like were changed.
+	MedianResTime, Pct1ResTime, Pct2ResTime, Pct3ResTime collect.Value
+}
 
 func openJMeterStatistics(in format.Input) (collect.Source, error) {
 	return openSummaries(in, "JMeter", func(s *jmeterStatistics) (table.Run, []collect.Note) {
@@ -82,6 +92,7 @@ func openJMeterStatistics(in format.Input) (collect.Source, error) {
 		return table.Run{
 			Throughput: total.Throughput, Seconds: total.SampleCount.Div(total.Throughput),
 			Failed: total.ErrorCount.Div(total.SampleCount), ResponseTime: total.MeanResTime.Scale(0.001),
+			Quantiles: quantilesOf(map[string]collect.Value{"50": total.MedianResTime, "90": total.Pct1ResTime, "95": total.Pct2ResTime, "99": total.Pct3ResTime}, 0.001),
 		}, nil
 	})
 }
@@ -97,7 +108,7 @@ func openVegetaJSON(in format.Input) (collect.Source, error) {
 		found := totals{figures: map[string]collect.Value{
 			"count": r.Requests, "offered": r.Rate, "good": r.Success.Scale(100), "attack": r.Duration.Scale(1e-9), "wait": r.Wait.Scale(1e-9),
 			"least": r.Latencies["min"].Scale(1e-9), "mean": r.Latencies["mean"].Scale(1e-9), "median": r.Latencies["50th"].Scale(1e-9),
-		}}
+		}, quantiles: quantilesOf(r.Latencies, 1e-9)}
 		return found.run(), nil
 	})
 }

@@ -1,6 +1,9 @@
 package table
 
-import "github.com/oplawd/oplawd/collect"
+import (
+	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/latency"
+)
 
 // A Run is what the requests did in one interval, or in one run of a load test.
 type Run struct {
@@ -10,6 +13,8 @@ type Run struct {
 	Throughput, Failed collect.Value
 	// ResponseTime and Seconds, which is how long the server was at work, are in seconds.
 	ResponseTime, Seconds collect.Value
+	// Quantiles are those of the response time that the tool gives.
+	Quantiles []latency.Point
 	// Users is for a closed load, and Offered the requests a second of an open one.
 	Users, Offered collect.Value
 	// Scheduled is set for an open load whose rate is not given. Its Users are connections, and its ResponseTime

@@ -161,6 +161,7 @@ func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq
 			source = fmt.Sprintf("%s (%s)", source, st.Scenario)
 		}
 		samples = append(samples, collect.Sample{Source: source, Time: ends[line], Span: length, Readings: w.readings})
+		samples[len(samples)-1].Histograms = st.histograms(collect.Station{Kind: collect.Requests, Service: service}, w.seconds)
 	}
 	if stretched {
 		notes = append(notes, collect.Note{Code: "run-lengths-assumed", Message: "Runs in " + s.in.Name + " that are shorter than a minute, or give no length, stand for one minute. Rates hold, and counts are left out."})

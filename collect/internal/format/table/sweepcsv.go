@@ -362,6 +362,7 @@ func (s *sweepCSV) readSteps(m *measured, resources []*measured, isReport bool) 
 	for _, row := range rows {
 		get, seconds := s.lookupIn(row, m)
 		st := step{Run: m.run(get)}
+		st.Quantiles = s.quantilesIn(row, m)
 		if st.Seconds = seconds; !st.Throughput.IsKnown() || len(m.byRole[roleUsers]) > 0 && !st.Users.IsKnown() {
 			s.bad.Add(s.lines[row], errors.New("the users or the throughput is missing"))
 			continue
