@@ -120,20 +120,6 @@ func trailingSeconds(tail []byte) []byte {
 	return nil
 }
 
-// afterKey takes "rt=" or the like. It goes by tokens, so that a user agent cannot supply the value.
-func afterKey(key []byte) finder {
-	return func(tail []byte) []byte {
-		for len(tail) > 0 {
-			var token []byte
-			token, tail = cutToken(tail)
-			if value, ok := bytes.CutPrefix(token, key); ok {
-				return unquote(value)
-			}
-		}
-		return nil
-	}
-}
-
 func learnCombined(lines [][]byte) *layout {
 	var rows [][][]byte
 	var stamps [][]byte
@@ -150,14 +136,16 @@ func learnCombined(lines [][]byte) *layout {
 	}
 	l := &layout{}
 	stamp, isStart, hasStamp := learnStamp(rows, stamps)
-	find := learnKeyed(l, rows)
-	if find == nil && envoy {
+	var extras []extra
+	var find finder
+	if key := learnKeyed(l, rows); key != "" {
+		extras = append(extras, extra{role: logformat.Duration, key: []byte(key)})
+	} else if envoy {
 		find = learnEnvoy(l, rows)
 	}
-	if find == nil {
+	if find == nil && len(extras) == 0 {
 		find = learnColumn(l, rows)
 	}
-	var extras []extra
 	if hasStamp {
 		extras, l.stampsStart, l.startsIfMicro = append(extras, stamp), isStart, false
 	}
@@ -169,13 +157,16 @@ func learnCombined(lines [][]byte) *layout {
 		if len(extras) > 0 {
 			cutExtras(extras, tail, into)
 		}
-		into[logformat.Duration] = find(tail)
+		if find != nil {
+			into[logformat.Duration] = find(tail)
+		}
 		return err
 	}
 	return l
 }
 
-func learnKeyed(l *layout, rows [][][]byte) finder {
+// learnKeyed returns the key of the duration, if it has one.
+func learnKeyed(l *layout, rows [][][]byte) string {
 	stats, best, bestRank := map[string]*fieldStats{}, "", len(durationNames)
 	for _, row := range rows {
 		for _, token := range row {
@@ -194,11 +185,10 @@ func learnKeyed(l *layout, rows [][][]byte) finder {
 			}
 		}
 	}
-	if best == "" {
-		return nil
+	if best != "" {
+		l.timing = namedTiming(best[:len(best)-1], stats[best])
 	}
-	l.timing = namedTiming(best[:len(best)-1], stats[best])
-	return afterKey([]byte(best))
+	return best
 }
 
 // columnStats sums up each column, and returns the last one that most rows have.

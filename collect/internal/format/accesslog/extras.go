@@ -11,7 +11,7 @@ import (
 	"github.com/oplawd/oplawd/internal/textfile"
 )
 
-// An extra is a value after the status of a combined log, beside the duration: a finer time, or the upstream's part of the duration.
+// An extra is a value after the status of a combined log, such as a named duration, a finer time, or the upstream's part of the duration.
 type extra struct {
 	role logformat.Role
 	// key is "urt=" or the like. Without one, the value is in column.
@@ -19,7 +19,7 @@ type extra struct {
 	column int
 }
 
-// cutExtras fills in the extras, and the size, in one pass.
+// cutExtras fills in the extras, and the size, in one pass. It goes by tokens, so that a user agent cannot supply a value.
 func cutExtras(extras []extra, tail []byte, into *logformat.Fields) {
 	for column := 0; len(tail) > 0; column++ {
 		var token []byte
@@ -29,7 +29,7 @@ func cutExtras(extras []extra, tail []byte, into *logformat.Fields) {
 		for i := range extras {
 			if x := &extras[i]; x.key == nil && column == x.column {
 				into[x.role] = token
-			} else if x.key != nil && bytes.HasPrefix(token, x.key) {
+			} else if x.key != nil && len(token) > 0 && token[0] == x.key[0] && bytes.HasPrefix(token, x.key) {
 				into[x.role] = unquote(token[len(x.key):])
 			}
 		}
@@ -37,10 +37,13 @@ func cutExtras(extras []extra, tail []byte, into *logformat.Fields) {
 }
 
 func unquote(value []byte) []byte {
-	if n := len(value); n > 0 && value[0] > '"' && value[n-1]-'0' <= 9 {
-		return value
+	for n := len(value); n > 0 && (value[n-1] == '"' || value[n-1] == ',' || value[n-1] == ';'); n-- {
+		value = value[:n-1]
 	}
-	return bytes.Trim(value, `",;`)
+	if len(value) > 0 && value[0] == '"' {
+		return value[1:]
+	}
+	return value
 }
 
 // cutKey splits "rt=0.1" after its equals sign. The key is nil if there is none.
