@@ -96,6 +96,7 @@ func ticks(n int, apart time.Duration) (samples []collect.Sample) {
 	return samples
 }
 
+// everyField is also what testdata/v3 holds, so it must not change.
 func everyField() []collect.Sample {
 	samples := version2Fields()
 	samples[2].Excerpts = []collect.Excerpt{
@@ -111,6 +112,10 @@ func everyField() []collect.Sample {
 		{Station: collect.Station{Kind: collect.Requests, Service: "idle"}},
 	}
 	samples[4].Histograms = samples[2].Histograms[:1]
+	for q := collect.MemoryUsed; q <= collect.ConnectionLimit; q++ {
+		series := &collect.Series{Station: collect.Station{Service: "jobs", Kind: collect.Queue}, Quantity: q}
+		samples[1].Readings = append(samples[1].Readings, collect.Reading{Series: series, Value: float64(q - collect.MemoryUsed)})
+	}
 	p := &samples[0].Placement
 	p.Controller, p.MemoryRequest = "Deployment", 1<<30
 	p.Autoscaler.Name, p.Autoscaler.MinReplicas, p.Autoscaler.Inactive, p.Autoscaler.Pending = "cart", 2, true, true
@@ -181,6 +186,8 @@ func TestVersion1StaysReadable(t *testing.T) {
 }
 
 func TestVersion2StaysReadable(t *testing.T) { expect(t, "testdata/v2", version2Fields(), "") }
+
+func TestVersion3StaysReadable(t *testing.T) { expect(t, "testdata/v3", everyField(), "") }
 
 func TestVersion1NotesBecomeHardware(t *testing.T) {
 	const sample = `{"s":0,"time":"2026-01-05T10:00:00Z","v":[]}` + "\n"
