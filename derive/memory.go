@@ -1,6 +1,7 @@
 package derive
 
 import (
+	"path"
 	"slices"
 	"time"
 
@@ -34,7 +35,10 @@ func (s *Source) memoryIn(sample *collect.Sample) (all []Memory) {
 		}
 		at := slices.IndexFunc(all, func(m Memory) bool { return m.Station == r.Series.Station })
 		if at < 0 {
-			at, all = len(all), append(all, Memory{Station: r.Series.Station, Pod: sample.Placement.Pod, At: sample.Time})
+			at, all = len(all), append(all, Memory{Station: r.Series.Station, At: sample.Time})
+			if sample.Placement.Pod != "" {
+				all[at].Pod = path.Base(r.Series.Station.Host) // which may be a sibling of the sample's
+			}
 		}
 		m := &all[at]
 		field := [...]*collect.Value{&m.Used, &m.Held, &m.Limit, &m.Heap, &m.Kills}[r.Series.Quantity-collect.MemoryUsed]

@@ -11,6 +11,7 @@ tests:
       - {series: 'oplawd_alert_firing{system="shop", alertname="OplawdKneeForecast"}', values: 0 1 0}
       - {series: 'oplawd_alert_firing{system="shop", alertname="OplawdDemandChanged"}', values: 0 1 0}
       - {series: 'oplawd_alert_firing{system="shop", alertname="OplawdSourceDown"}', values: 0 1 0}
+      - {series: 'oplawd_alert_firing{system="shop", alertname="OplawdLowMemory"}', values: 0 1 0}
       - {series: 'oplawd_alert_firing{system="blog", alertname="OplawdPastKnee"}', values: 0 0 0}
     alert_rule_test:
       - eval_time: 1m
@@ -43,6 +44,11 @@ tests:
         exp_alerts:
           - exp_labels: {system: shop, severity: warning}
             exp_annotations: {summary: "oplawd is getting no data about shop."}
+      - eval_time: 1m
+        alertname: OplawdLowMemory
+        exp_alerts:
+          - exp_labels: {system: shop, severity: warning}
+            exp_annotations: {summary: "shop has run out of memory, or soon will."}
     promql_expr_test:
       - {eval_time: 0m, expr: 'ALERTS{system!=""}', exp_samples: []}
       - {eval_time: 2m, expr: 'ALERTS{system!=""}', exp_samples: []}

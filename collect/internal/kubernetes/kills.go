@@ -70,3 +70,29 @@ func (c *Container) Sampled(at int64, events float64) (float64, bool) {
 	}
 	return max(k.byRestarts, k.byEvents), k.restarts.at != 0 || k.events.at != 0
 }
+
+// A Dead container was killed for lack of memory and does not run, so that it has no sample of its own to tell of that.
+type Dead struct {
+	Host, Name   string
+	Kills, Limit float64
+}
+
+func (p *Pod) dead() (all []Dead) {
+	for _, c := range p.containers {
+		if k := &c.kills; k.killedAt != 0 && c.reportedAt < p.Cluster.now()-DescribedWithin/2 {
+			all = append(all, Dead{p.Host, c.Name, max(k.byRestarts, k.byEvents), p.MemoryLimit(c)})
+		}
+	}
+	return all
+}
+
+// DeadSiblings returns those of the pod's workload, once after each survey.
+func (p *Pod) DeadSiblings() []Dead {
+	workloads, workload := p.Cluster.surveyed().workloads, Object{p.Namespace, p.workload}
+	count := workloads[workload]
+	dead := count.dead
+	if count.dead = nil; dead != nil {
+		workloads[workload] = count
+	}
+	return dead
+}

@@ -94,6 +94,8 @@ type headcount struct {
 	running int
 	// stuck is set if one has been Pending for longer than a pod takes to start.
 	stuck bool
+	// dead are the containers that have been killed and do not run. It is nil once it has been given out.
+	dead []Dead
 }
 
 // isListed reports whether kube-state-metrics still lists the pod.
@@ -128,6 +130,7 @@ func (c *Cluster) surveyed() *survey {
 		if count.stuck = count.stuck || p.pending && p.stoppedAt-p.pendingSince >= startsWithin; !p.pending {
 			count.running++
 		}
+		count.dead = append(count.dead, p.dead()...)
 		s.workloads[workload] = count
 		// Whole millicores and bytes add up the same in any order.
 		if i, ok := places[p.Node()]; ok && (!p.pending || p.listedNode != "") && !p.IsStopping() {

@@ -73,6 +73,7 @@ func (s *stream) addLimit(sample *collect.Sample, c *kubernetes.Container) {
 }
 
 // addMemory gives a container the limit that kube-state-metrics has, unless cAdvisor gives the one in force, and one count of its kills.
+// It also speaks for the workload's dead containers.
 func (s *stream) addMemory(sample *collect.Sample) {
 	events := -1.0
 	sample.Readings = slices.DeleteFunc(sample.Readings, func(r collect.Reading) bool {
@@ -90,6 +91,13 @@ func (s *stream) addMemory(sample *collect.Sample) {
 	}
 	if bytes := s.pod.MemoryLimit(s.within); bytes > 0 && !s.has(collect.MemoryLimit) {
 		sample.Readings = append(sample.Readings, collect.Reading{Series: s.memoryLimit, Value: bytes})
+	}
+	for _, dead := range s.pod.DeadSiblings() {
+		kills, limit := *s.kills, *s.memoryLimit
+		kills.Station.Host, kills.Station.Name = dead.Host, dead.Name
+		if limit.Station = kills.Station; kills != *s.kills {
+			sample.Readings = append(sample.Readings, collect.Reading{Series: &kills, Value: dead.Kills}, collect.Reading{Series: &limit, Value: dead.Limit})
+		}
 	}
 }
 

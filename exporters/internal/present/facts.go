@@ -137,7 +137,7 @@ func goodput(o analyze.Observed) string {
 
 // ObservedFacts lists what was measured at the system's boundary.
 func ObservedFacts(s *analyze.System) []Fact {
-	return append(meanFacts(s), percentileFacts(&s.Observed)...)
+	return slices.Concat(meanFacts(s), percentileFacts(&s.Observed), memoryFacts(s.Memory))
 }
 
 func meanFacts(s *analyze.System) []Fact {
