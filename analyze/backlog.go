@@ -41,6 +41,8 @@ const (
 	maxLagging = 10
 	// Consumers that keep up with outgrown times what they could do have become faster, by nobody knows how much. It is a judgement.
 	outgrown = 1.1
+	// A count of fewJobs is off by a tenth through chance alone.
+	fewJobs = 100
 )
 
 // A queueWatch follows the queue of a system that has one.
@@ -53,6 +55,8 @@ type queueWatch struct {
 	workers collect.Value
 	// consumers is their number by the broker's count, or else that of the workers or the replicas.
 	consumers collect.Value
+	// useful is the number that could have work, when there last were any.
+	useful collect.Value
 	// rate is what one useful consumer completed a second when they were last saturated.
 	rate collect.Value
 	// excused is the seconds for which the window will still hold a backlog that was no cause for an alert.
@@ -65,7 +69,7 @@ func (a *Analyzer) withQueue(iv *derive.Interval) *derive.Interval {
 	if q == nil || !q.Size.IsKnown() {
 		return iv
 	}
-	r := backlog.Reading{End: iv.To, Seconds: iv.Duration() + iv.Gap.Seconds(), Size: q.Size.Or(0)}
+	r := backlog.Reading{End: iv.To, Seconds: iv.Duration() + iv.Gap.Seconds(), Size: q.Size.Or(0), Consumed: q.Consumers.Or(0) > 0}
 	r.Completed = iv.Requests.Throughput().Scale(r.Seconds / q.Share)
 	for _, p := range q.Partitions {
 		r.Partitions = append(r.Partitions, backlog.PartitionReading{Name: p.Name, Size: p.Size, Completed: p.Completions.Scale(r.Seconds / iv.Duration())})
@@ -82,16 +86,17 @@ func (a *Analyzer) withQueue(iv *derive.Interval) *derive.Interval {
 	if !w.Saturated() {
 		iv = iv.WithoutGrowth(!w.Behind())
 	}
-	if w.findWorkers(iv); w.Saturated() {
-		w.rate = w.Whole().Throughput().Scale(1 / w.usefulConsumers().Or(1))
+	w.findWorkers(iv)
+	if w.useful = w.usefulConsumers().Else(w.useful); w.Saturated() {
+		w.rate = w.Whole().Throughput().Scale(1 / w.useful.Or(1))
 	}
-	if x := w.Whole().Throughput().Or(0); !w.Behind() && w.pool == derive.ConsumersName && x > outgrown*w.rate.Or(x)*w.usefulConsumers().Or(1) {
+	if x := w.Whole().Throughput().Or(0); !w.Behind() && w.pool == derive.ConsumersName && x > outgrown*w.rate.Or(x)*w.useful.Or(1) {
 		w.pool, w.rate = "", collect.Value{}
 	}
 	if w.pool != derive.ConsumersName {
 		return iv
 	}
-	return iv.WithConsumers(w.usefulConsumers().Or(1), w.Saturated())
+	return iv.WithConsumers(w.useful.Or(1), w.Saturated())
 }
 
 // findWorkers finds what runs the jobs when they first queue: a pool of the system's own that is full then, or else consumers that nothing measures.
@@ -139,7 +144,10 @@ func (a *Analyzer) judgeQueue(s *Status) {
 	if w.Behind() {
 		b.ArrivalRate, b.Throughput, b.InFlight, b.Finding = flow.ArrivalRate(), flow.Throughput(), w.latest.Size, a.backlogInWords()
 	}
-	s.Backlog = b
+	// One window holds too few slow jobs to tell their rate.
+	if s.Backlog = b; w.pool != "" && flow.Throughput().Or(0)*s.Window < fewJobs {
+		s.Capacity.LoadRatio = flow.ArrivalRate().Div(s.Capacity.Ceiling).Else(s.Capacity.LoadRatio)
+	}
 }
 
 // describeQueue adds a system's backlog to its report, and puts it first in the summary while there is one.
@@ -155,13 +163,15 @@ func (a *Analyzer) describeQueue(s *System) {
 	for _, p := range w.Lagging()[:min(len(w.Lagging()), maxLagging)] {
 		s.Backlog.Lagging = append(s.Backlog.Lagging, Partition{p.Name, collect.Known(p.Size()), p.Stopped()})
 	}
-	if w.Behind() {
+	if w.Whole().Stopped() && !s.Capacity.MaxThroughput.IsKnown() {
+		s.Summary = a.backlogInWords()
+	} else if w.Behind() {
 		if rest, ok := strings.CutPrefix(s.Summary, s.Name+" "); ok {
 			s.Summary = "It " + rest
 		}
 		s.Summary = a.backlogInWords() + " " + s.Summary
 	} else if !w.DrainTime().IsKnown() {
-		s.Summary += fmt.Sprintf(" %s wait in its queue, and that number has not been seen to change.", units.Count(w.latest.Size.Or(0)))
+		s.Summary += fmt.Sprintf(" %s wait in its queue, which neither grows nor shrinks.", units.Count(w.latest.Size.Or(0)))
 	}
 	// The consumers' busy time is known only while they are saturated, so the utilisation law gives the rest: U = X·D/m.
 	if i := slices.IndexFunc(s.Stations, func(d Station) bool { return d.Name == derive.ConsumersName }); i >= 0 && w.pool == derive.ConsumersName {
@@ -209,6 +219,8 @@ func (a *Analyzer) backlogInWords() string {
 		text += fmt.Sprintf(". It is not shrinking%s.", rates)
 	}
 	switch partitions := float64(len(w.latest.Partitions)); {
+	case len(w.Lagging()) > 0 && w.excused > 0:
+		return text + fmt.Sprintf(" Partition %s holds the most, %s.", w.Lagging()[0].Name, units.Count(w.Lagging()[0].Size()))
 	case len(w.Lagging()) > 0:
 		return text + " " + laggingInWords(w.Lagging())
 	case w.Usual():

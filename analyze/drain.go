@@ -74,7 +74,7 @@ func (a *Analyzer) sizeConsumers(p *Plan, goal Goal) string {
 		return a.backlogInWords() + " Its consumers have not all been seen at their limit, so they cannot be sized."
 	}
 	needed := wholeConsumers(target / each)
-	sized.Low, sized.Station, sized.ReplicaCapacity, sized.LoadRatio = collect.Known(needed), w.pool, w.rate, collect.Known(target/(each*w.usefulConsumers().Or(1)))
+	sized.Low, sized.Station, sized.ReplicaCapacity, sized.LoadRatio = collect.Known(needed), w.pool, w.rate, collect.Known(target/(each*w.useful.Or(1)))
 	text := fmt.Sprintf("To drain %s's backlog of %s in %s while %s arrive, its consumers must do %s.",
 		name, units.Count(flow.Size()), units.Seconds(goal.DrainIn), units.Rate(arriving), units.Rate(target))
 	if !w.consumers.IsKnown() {

@@ -21,12 +21,15 @@ const (
 
 	// Consumers have stopped when missedCompletions should have come, and their count has missed missedCounts of its usual steps.
 	missedCompletions, missedCounts = 10, 3
-	// A trend is taken over a window, or up to trendWindows of them until it is clearTrend times what the delay could explain.
-	trendWindows, clearTrend = 5, 4
-	// A backlog moves when it does by leastMove of its completions.
-	leastMove = 0.02
-	// marksPerWindow bounds the marks of the trend, and maxArrivals those from which the age is read.
-	marksPerWindow, maxArrivals = 12, 64
+	// A trend is taken over a window, or longer until it is clearTrend times what chance could explain: up to trendWindows,
+	// or for slow jobs up to trendCompletions within longestTrend seconds.
+	clearTrend, trendWindows, trendCompletions, longestTrend = 3, 5, 400, 3600
+	// A backlog moves when it does by leastMove of its completions, and by chanceScore standard deviations of random arrivals and service.
+	leastMove, chanceScore = 0.02, 3
+	// Consumers work steadily while a count is within steadyShare of what the trend expects, and chance.
+	steadyShare = 0.35
+	// maxMarks bounds the marks of the trend, and those from which the age is read.
+	maxMarks = 60
 )
 
 // A mark is a queue at one moment: the seconds since it was first seen, its size, and all that had been completed.
@@ -34,9 +37,15 @@ type mark struct{ at, size, done float64 }
 
 func (m mark) arrived() float64 { return m.size + m.done }
 
+// chance returns how far the size could have moved between two marks if as much arrived as was done on average.
+func chance(from, to mark) float64 {
+	return max(leastSize, chanceScore*math.Sqrt(to.done-from.done+max(0, to.arrived()-from.arrived())))
+}
+
 // A Flow follows one queue or partition. The zero value has seen nothing.
 type Flow struct {
-	now mark
+	// now is the latest mark, and empty the last at which nothing waited.
+	now, empty mark
 	// counted is set if its completions are.
 	counted bool
 	// marks are its latest counts, and arrivals go back to before the oldest message.
@@ -61,11 +70,13 @@ type trend struct {
 func (f *Flow) Add(seconds, size float64, completed collect.Value, window float64) {
 	before, done := f.now.size, completed.Or(0)
 	if len(f.marks) == 0 {
-		f.base, before = size, size
+		f.base, before, f.empty = size, size, mark{size: size}
 	}
 	f.now, f.base, f.counted = mark{f.now.at + seconds, size, f.now.done + done}, min(f.base, size), completed.IsKnown()
 	f.silence += seconds
-	late, wasStanding := f.silence > missedCounts*f.step/2, f.standing && !f.stopped
+	expected, wasStanding := f.silence*f.pace, f.standing && !f.stopped
+	steady := math.Abs(done-expected) <= steadyShare*expected+chanceScore*math.Sqrt(expected)
+	late := !steady && f.silence > (1-steadyShare/2)*f.step
 	if done > 0 || !f.counted {
 		f.step, f.silence = min(f.silence, slowestCount), 0
 	} else if before <= f.base {
@@ -86,9 +97,12 @@ func (f *Flow) Add(seconds, size float64, completed collect.Value, window float6
 		f.base, waiting = 0, size // it is being read after all
 	}
 	// What waited at the interval's start and is still there kept the consumers busy throughout.
-	f.standing = f.stopped || waiting >= max(leastSize, leastWait*f.pace, done) && (f.behind || f.trend.direction != 0)
+	if waiting == 0 {
+		f.empty = f.now
+	}
+	f.standing = f.stopped || waiting >= max(leastSize, leastWait*f.pace, done) && (f.behind || f.trend.direction != 0 || size-f.empty.size >= chance(f.empty, f.now))
 	f.behind = f.standing || f.behind && f.trend.direction < 0 && waiting > max(leastSize, f.pace)
-	f.saturated = wasStanding && f.standing && done > 0
+	f.saturated = wasStanding && f.standing && done > 0 && steady
 }
 
 // patience returns the seconds without a completion after which the consumers have stopped.
@@ -104,16 +118,20 @@ func (f *Flow) addMark(window float64) {
 	if n > 1 && f.marks[n-1].size == f.now.size && f.marks[n-2].size != f.now.size && f.now.size > f.base && f.now.at-f.marks[n-1].at < slowestCount && !f.stopped {
 		return // the same count again
 	}
-	if n > 1 && f.marks[n-1].at-f.marks[n-2].at < window/marksPerWindow {
+	span := trendWindows * window
+	if f.pace > 0 {
+		span = max(span, min(longestTrend, trendCompletions/f.pace))
+	}
+	if n > 1 && f.marks[n-1].at-f.marks[n-2].at < span/maxMarks {
 		f.marks = f.marks[:n-1]
 	}
-	for f.marks = append(f.marks, f.now); len(f.marks) > 2 && f.now.at-f.marks[1].at >= trendWindows*window; {
+	for f.marks = append(f.marks, f.now); len(f.marks) > 2 && f.now.at-f.marks[1].at >= span; {
 		f.marks = slices.Delete(f.marks, 0, 1)
 	}
 	for len(f.arrivals) > 1 && f.arrivals[1].arrived() <= f.now.done {
 		f.arrivals = slices.Delete(f.arrivals, 0, 1)
 	}
-	if f.arrivals = append(f.arrivals, f.now); len(f.arrivals) > maxArrivals {
+	if f.arrivals = append(f.arrivals, f.now); len(f.arrivals) > maxMarks {
 		f.dropArrival()
 	}
 }
@@ -133,14 +151,14 @@ func (f *Flow) dropArrival() {
 func (f *Flow) findTrend(window float64) trend {
 	last := len(f.marks) - 1
 	end, first, peak := f.marks[last], last, last
-	jitter := max(leastSize, countDelay*f.pace)
-	for first > 0 && (end.at-f.marks[first].at < window || math.Abs(end.size-f.marks[first].size) < clearTrend*jitter) {
+	jitter := func(from int) float64 { return max(countDelay*f.pace, chance(f.marks[from], end)) }
+	for first > 0 && (end.at-f.marks[first].at < window || math.Abs(end.size-f.marks[first].size) < clearTrend*jitter(first)) {
 		if first--; f.marks[first].size > f.marks[peak].size {
 			peak = first
 		}
 	}
 	// A fall since a peak is the trend, whatever came before. The peak itself lies somewhere beside its mark.
-	if f.marks[peak].size-end.size > jitter && peak > first {
+	if f.marks[peak].size-end.size > jitter(peak) && peak > first {
 		first = min(peak+1, last-1)
 	}
 	start := f.marks[first]
@@ -149,7 +167,7 @@ func (f *Flow) findTrend(window float64) trend {
 		return trend{}
 	}
 	t := trend{growth: grown / seconds, throughput: done / seconds}
-	if math.Abs(grown) >= max(leastSize, leastMove*done) {
+	if math.Abs(grown) >= max(chance(start, end), leastMove*done) {
 		t.direction = int(math.Copysign(1, grown))
 	}
 	return t

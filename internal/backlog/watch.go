@@ -29,7 +29,9 @@ type Reading struct {
 	End           time.Time
 	Seconds, Size float64
 	Completed     collect.Value
-	Partitions    []PartitionReading
+	// Consumed is set if the queue is known to have consumers.
+	Consumed   bool
+	Partitions []PartitionReading
 }
 
 // A PartitionReading is one partition's part in a Reading.
@@ -76,6 +78,9 @@ type batch struct {
 
 // Add takes the next interval. A trend is taken over window seconds.
 func (w *Watch) Add(r Reading, window float64) {
+	if f := &w.whole; r.Consumed && f.counted && f.now.done == 0 && f.now.at >= 2*slowestCount {
+		f.base = 0 // what has lain there from the start is theirs to read
+	}
 	w.whole.Add(r.Seconds, r.Size, r.Completed, window)
 	w.addPartitions(r, window)
 	switch {

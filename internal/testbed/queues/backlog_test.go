@@ -168,6 +168,12 @@ func TestWhatDoesNotPage(t *testing.T) {
 	t.Run("a batch that drains in good time", func(t *testing.T) {
 		quiet(t, only(t, group{partitions: 6, seconds: 2400, arrivals: steps(100, 600, 5000, 610, 100)}.record(t, kafka)))
 	})
+	t.Run("a rebalance", func(t *testing.T) {
+		s := only(t, group{partitions: 6, seconds: 1800, arrivals: steps(90), consumers: func(second int) int { return int(steps(3, 902, 0, 930, 3)(second)) }}.record(t, kafka))
+		if quiet(t, s); s.Capacity.MaxThroughput.Or(150) < 140 {
+			t.Errorf("the pause gave a capacity of %v", s.Capacity.MaxThroughput)
+		}
+	})
 	t.Run("messages that nobody reads", func(t *testing.T) {
 		s := only(t, group{partitions: 3, seconds: 1200, arrivals: steps(100, 600, 0)}.record(t, func(s state) string {
 			done, waiting := s.totals()
@@ -194,7 +200,7 @@ func TestWhatDoesNotPage(t *testing.T) {
 
 func TestAGroupsPodsCanBeTheBottleneck(t *testing.T) {
 	s := only(t, burst.record(t, func(s state) string {
-		page := kafka(s)
+		page := strings.ReplaceAll(kafka(s), "job=", `namespace="kafka",pod="exporter-0",job=`)
 		for c := range 3 {
 			labels := fmt.Sprintf(`{job="kubelet",instance="n1:10250",namespace="shop",pod="billing-consumer-%d",container="app",image="x"}`, c)
 			page += fmt.Sprintf("container_cpu_usage_seconds_total%s %.2f\ncontainer_spec_cpu_quota%[1]s 50000\ncontainer_spec_cpu_period%[1]s 100000\n",
