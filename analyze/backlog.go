@@ -163,14 +163,15 @@ func (a *Analyzer) describeQueue(s *System) {
 	for _, p := range w.Lagging()[:min(len(w.Lagging()), maxLagging)] {
 		s.Backlog.Lagging = append(s.Backlog.Lagging, Partition{p.Name, collect.Known(p.Size()), p.Stopped()})
 	}
-	if w.Whole().Stopped() && !s.Capacity.MaxThroughput.IsKnown() {
+	switch {
+	case w.Whole().Stopped() && !s.Capacity.MaxThroughput.IsKnown():
 		s.Summary = a.backlogInWords()
-	} else if w.Behind() {
+	case w.Behind():
 		if rest, ok := strings.CutPrefix(s.Summary, s.Name+" "); ok {
 			s.Summary = "It " + rest
 		}
 		s.Summary = a.backlogInWords() + " " + s.Summary
-	} else if !w.DrainTime().IsKnown() {
+	case !w.DrainTime().IsKnown():
 		s.Summary += fmt.Sprintf(" %s wait in its queue, which neither grows nor shrinks.", units.Count(w.latest.Size.Or(0)))
 	}
 	// The consumers' busy time is known only while they are saturated, so the utilisation law gives the rest: U = X·D/m.

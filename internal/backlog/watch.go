@@ -15,8 +15,8 @@ const (
 	mostPartitions = 0.75
 	// A partition is hot when it holds hotFactor times the backlog of the middle one.
 	hotFactor = 3
-	// A backlog is a usual one while it began within sameHour of an earlier one's time of day, and is at most usualFactor times as large and long.
-	sameHour    = time.Hour
+	// A backlog is a usual one while it began within sameTime of an earlier one's time of day, and is at most usualFactor times as large and long.
+	sameTime    = time.Hour
 	usualFactor = 1.5
 	// Backlogs are remembered for batchMemory, which holds a weekly one, and at most maxBatches are: one for each hour of that.
 	batchMemory = 8 * day
@@ -181,7 +181,7 @@ func (w *Watch) Usual() bool {
 	now := w.batch
 	return !now.from.IsZero() && !w.Stopped() && slices.ContainsFunc(w.batches, func(b batch) bool {
 		since := now.from.Sub(b.from)
-		return since > day/2 && (since-since.Round(day)).Abs() <= sameHour &&
+		return since > day/2 && (since-since.Round(day)).Abs() <= sameTime &&
 			now.peak <= usualFactor*b.peak && now.to.Sub(now.from).Seconds() <= usualFactor*b.to.Sub(b.from).Seconds()
 	})
 }

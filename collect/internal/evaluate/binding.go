@@ -69,17 +69,18 @@ func Bind(t *preset.Term, ls labels) (Binding, bool) {
 	if b.Skipped && (r.Kind != collect.Requests || q != collect.Completions) {
 		return b, false
 	}
-	if r.Call != nil {
+	switch {
+	case r.Call != nil:
 		c := r.Call(ls).Cleaned()
 		if c.Name == "" || r.SecondHand && c.Owner == "" || c.IsTelemetry() {
 			return b, false
 		}
 		b.Station, b.Call = c.Name, unique.Make(c)
-	} else if r.Kind == collect.Queue {
+	case r.Kind == collect.Queue:
 		if b.queue, b.Station = joinLabels(ls, r.QueueFrom), joinLabels(ls, r.NameFrom); b.queue == "" && len(r.QueueFrom) > 0 {
 			return b, false
 		}
-	} else if r.Kind != collect.Requests && r.Kind != "" {
+	case r.Kind != collect.Requests && r.Kind != "":
 		name := cmp.Or(strings.Trim(ls.First(r.NameFrom...), `"`), r.Name) // JMX keeps the quotes of a name
 		if name == "" {
 			return b, false

@@ -119,9 +119,9 @@ func run[T any](t *testing.T, args ...string) (out T) {
 }
 
 // only returns the one system that a file makes.
-func only(t *testing.T, file string, args ...string) analyze.System {
+func only(t *testing.T, file string) analyze.System {
 	t.Helper()
-	systems := run[analyze.Report](t, append([]string{"analyze", file}, args...)...).Systems
+	systems := run[analyze.Report](t, "analyze", file).Systems
 	if len(systems) != 1 || systems[0].Backlog == nil {
 		t.Fatalf("want one system with a queue, got %+v", systems)
 	}
