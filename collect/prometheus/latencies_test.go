@@ -54,6 +54,7 @@ func timedPods(pods int) []byte {
 			}
 		}
 	}
+	fmt.Fprintf(&b, "kube_pod_info{job=\"kube-state-metrics\",instance=\"ksm\",namespace=\"shop\",pod=\"cart-5d8f7c9b6d-x0000\",node=\"n\"} 1 %d\n", podsFrom)
 	return append(b.Bytes(), "# EOF\n"...)
 }
 

@@ -58,6 +58,9 @@ type summing struct {
 
 // Timer returns the term by which the input is the sum of a timer of requests, or nil.
 func (in *Input) Timer() *preset.Term {
+	if in.stream == nil { // it only describes
+		return nil
+	}
 	for _, b := range in.bindings {
 		t := b.Term
 		if kind := t.Choice.Rule.Kind; t.Choice.Quantity == collect.Residence && (kind == collect.Requests || kind == preset.Served) && strings.HasSuffix(t.Name, "_sum") {
