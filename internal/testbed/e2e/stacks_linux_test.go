@@ -152,7 +152,7 @@ func TestOrdinaryStacks(t *testing.T) {
 	}
 }
 
-// The pools run side by side, so each oplawd sees five busy ones that are not its service's.
+// The pools run side by side, so each oplawd sees several busy ones that are not its service's.
 func TestPoolsWithoutPrivileges(t *testing.T) {
 	oplawd := stranger(t)
 	var stacks []loadedStack

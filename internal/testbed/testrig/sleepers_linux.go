@@ -58,7 +58,7 @@ http {
 func withWait(t T, upstream Stack) Stack {
 	t.Helper()
 	return newSite(t).nginx("server "+strings.TrimPrefix(upstream.URL, "http://")+"; keepalive 8;",
-		`proxy_pass http://app/work?wait=30; proxy_http_version 1.1; proxy_set_header Connection "";`, true)
+		`proxy_pass http://app$uri?wait=30; proxy_http_version 1.1; proxy_set_header Connection "";`, true)
 }
 
 // NginxOnPuma starts nginx in front of 2 Puma workers of 3 threads that mostly wait, with connections kept alive.
