@@ -41,6 +41,8 @@ var sections = []section{
 	{"big-host", measureBigHost},
 	{"discovery", measureDiscovery},
 	{"access-log", accessLog.measure},
+	{"timed-log", timedLog.measure},
+	{"following", measureFollowing},
 	{"openmetrics", openMetrics.measure},
 	{"pods", measurePods},
 	{"jmeter", jmeter.measure},
