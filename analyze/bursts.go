@@ -15,7 +15,7 @@ type Bursts struct {
 	Floor collect.Value `json:"floor"`
 	// Throughput is that at which the queue that they show saturates. It and the rest are unknown if they show none.
 	Throughput collect.Value `json:"throughput"`
-	// Servers is that of each replica, and is unknown if the requests do not tell. HoldTime is how long a request holds one.
+	// Servers is unknown if the requests do not tell. HoldTime is how long a request holds one.
 	Servers  collect.Value `json:"servers"`
 	HoldTime collect.Value `json:"hold_time"`
 	// Station is the measured one that is that queue, or nil.
@@ -42,7 +42,7 @@ func (a *Analyzer) describeBursts(v *judge.Verdict) *Bursts {
 		b.Throughput = collect.Known(found.Capacity)
 	}
 	if found.Sure {
-		b.Servers, b.HoldTime = collect.Known(found.Servers), collect.Known(found.Servers*a.learner.Bursts.Scale/found.Capacity)
+		b.Servers, b.HoldTime = collect.Known(found.Servers), collect.Known(found.Servers/found.Capacity)
 	}
 	if v.Queued != "" {
 		b.Station = new(v.Queued)

@@ -58,9 +58,8 @@ func byPlace(a, b candidate) int {
 type Evidence struct {
 	// Candidates are in order of their servers, and then from the highest capacity down.
 	Candidates []candidate `json:"candidates"`
-	// Load is the system's throughput in the busiest run. In the latest, Scale was its requests for each in the run, and Duration the mean time with no wait.
+	// Load is the throughput of the busiest run, and Duration the mean time with no wait in the latest.
 	Load     float64 `json:"load"`
-	Scale    float64 `json:"scale"`
 	Duration float64 `json:"duration"`
 	// Found is what the candidates show.
 	Found Finding `json:"-"`
@@ -68,8 +67,8 @@ type Evidence struct {
 	Profile []stats.Mean `json:"profile"`
 }
 
-// add weighs the candidates by a sample, which has one in scale of the system's requests, unless its load is paced.
-func (e *Evidence) add(s *sample, scale float64) {
+// add weighs the candidates by a sample, unless its load is paced.
+func (e *Evidence) add(s *sample) {
 	dispersion := s.dispersion()
 	if !(dispersion >= leastDispersion) {
 		return
@@ -79,8 +78,8 @@ func (e *Evidence) add(s *sample, scale float64) {
 		durations.Add(s.points[i].capped(s.mean), 1)
 	}
 	longest, doubt := math.Sqrt(capacityStep)*durations.Value(), (durations.Deviation()+resolution)/math.Sqrt(durations.Weight)
-	e.extend(s.load*scale, (longest+holdScore*doubt)/scale)
-	e.Load, e.Scale, e.Duration = max(e.Load, s.load*scale), scale, s.mean
+	e.extend(s.load, longest+holdScore*doubt)
+	e.Load, e.Duration = max(e.Load, s.load), s.mean
 	for p := range s.compared {
 		inside := min(p.inside, mostInside)
 		e.Profile = append(e.Profile, make([]stats.Mean, max(0, inside+1-len(e.Profile)))...)
@@ -94,7 +93,7 @@ func (e *Evidence) add(s *sample, scale float64) {
 		if i == 0 || c.Servers != e.Candidates[i-1].Servers {
 			mean, hopeless = s.mean, false
 		}
-		held, g := float64(c.Servers)*scale/c.capacity(), &gains[i]
+		held, g := float64(c.Servers)/c.capacity(), &gains[i]
 		busy, tooLong := held*s.load, max(0, held-longest)/doubt
 		switch {
 		case hopeless || busy >= float64(c.Servers) || tooLong > holdScore:
@@ -180,7 +179,7 @@ func (e *Evidence) finding() (f Finding) {
 		}
 	}
 	f.Capacity, f.Deviation, f.Servers = math.Exp(logs.Value()), logs.Deviation(), float64(best.Servers)
-	f.Sure, f.Exact, f.Whole = near >= sureServers, same >= exactServers, f.Servers*e.Scale/f.Capacity >= wholeShare*e.Duration
+	f.Sure, f.Exact, f.Whole = near >= sureServers, same >= exactServers, f.Servers/f.Capacity >= wholeShare*e.Duration
 	return f
 }
 

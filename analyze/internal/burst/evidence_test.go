@@ -22,7 +22,7 @@ func BenchmarkRun(b *testing.B) {
 		}
 		b.Run(fmt.Sprint(load), func(b *testing.B) {
 			for b.Loop() {
-				new(Evidence).add(newSample(requests, seconds), 1)
+				new(Evidence).add(newSample(requests, seconds))
 			}
 		})
 	}

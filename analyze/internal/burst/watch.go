@@ -2,7 +2,7 @@ package burst
 
 import (
 	"cmp"
-	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -12,48 +12,39 @@ import (
 
 // These bound the work and the memory, and are judgements.
 const (
-	// A run ends once it has runRequests and lasts runResponses response times, or has mostRequests. One under leastRequests tells nothing.
-	runRequests, runResponses, mostRequests, leastRequests = 2000, 60, 10_000, 300
+	// A run ends once it has runRequests and lasts runResponses response times, or has mostRequests, or lasts longestRun seconds.
+	runRequests, runResponses, mostRequests, longestRun = 2000, 60, 10_000, 3600
+	// One tells nothing with under leastRequests, or under leastShare of the system's: the others may have been in the same queue.
+	leastRequests, leastShare = 300, 0.85
+	// A source is waited for until it has been silent for longestSilence seconds, or mostPending requests have come from the others.
+	longestSilence, mostPending = 120, 5 * mostRequests
 	// Work is counted in steps of one request through one queue, each about 20 ns. Making a run ready takes as long as preparation replays.
 	preparation = 30
 	// There may be firstSteps, and then stepsPerRequest for each request of a trace, or live stepsPerSecond, which is a thousandth of a CPU.
 	// Half of that is kept for the runs whose load is newHigh times any before.
 	firstSteps, stepsPerRequest, stepsPerSecond, newHigh = 2e7, 4, 4e4, 1.15
-	// The runs of at most mostSources are gathered at once. One whose source has been silent for longestSilence has ended.
-	mostSources, longestSilence = 4, 5 * time.Minute
 )
 
-// A run is abutting excerpts of one source.
+// A stretch is some Unix time, and the system's throughput then where that matters.
+type stretch struct{ from, to, throughput float64 }
+
+func unix(t time.Time) float64 { return float64(t.UnixMicro()) / 1e6 }
+
+// A run is every request that ended in a stretch.
 type run struct {
-	from, to time.Time
+	stretch
 	requests []request
-	// inside is the sum of their durations, and scale the system's requests for each of them.
-	inside, scale float64
 }
 
-func (r *run) seconds() float64 { return r.to.Sub(r.from).Seconds() }
-
-func (r *run) add(e *derive.Excerpt) {
-	offset := e.From.Sub(r.from)
-	for _, t := range e.Requests {
-		flags := uint32(t.Flags) << 16
-		r.requests = append(r.requests, request{(offset + t.Start.Duration()).Seconds(), t.Duration.Duration().Seconds(), flags | uint32(t.Route), flags})
-		r.inside += t.Duration.Duration().Seconds()
-	}
-	r.to = e.To
-}
-
-func (r *run) complete() bool {
-	n := float64(len(r.requests))
-	return n >= runRequests && r.seconds() >= runResponses*r.inside/n || n >= mostRequests
-}
-
-// A Watch gathers one system's excerpts into runs, and adds those to its evidence.
+// A Watch merges the excerpts of one system's logs into runs, and adds those to its evidence.
 type Watch struct {
 	system   *running.System
 	evidence *Evidence
-	// open is by source.
-	open map[string]*run
+	// covered has each source's latest abutting excerpts. pending has their requests that ended after cut, and loads the system's steps since.
+	covered map[string]stretch
+	pending []request
+	loads   []stretch
+	cut     float64
 	// spare is the latest run, if there was no time for it. steps is the work so far, since the system had the age began.
 	spare        *run
 	steps, began float64
@@ -61,47 +52,89 @@ type Watch struct {
 
 // NewWatch returns a Watch that has no runs yet.
 func NewWatch(system *running.System, evidence *Evidence) *Watch {
-	return &Watch{system: system, evidence: evidence, open: map[string]*run{}}
+	return &Watch{system: system, evidence: evidence}
 }
 
-// Add takes the next excerpt of a source.
-func (w *Watch) Add(e *derive.Excerpt) {
-	w.began = cmp.Or(w.began, w.system.Age)
-	w.end(func(source string, r *run) bool {
-		return source == e.Source && !r.to.Equal(e.From) || e.From.Sub(r.to) > longestSilence
-	})
-	r := w.open[e.Source]
-	if r == nil {
-		if len(w.open) >= mostSources {
-			return
-		}
-		r = &run{from: e.From, scale: 1}
-		if i := slices.IndexFunc(w.system.Replicas, func(r *running.Replica) bool { return r.Name == e.Replica && r.Share > 0 }); i >= 0 {
-			r.scale = 1 / w.system.Replicas[i].Share
-		}
-		w.open[e.Source] = r
+// Add takes the excerpts of the system's next step.
+func (w *Watch) Add(step *running.Step) {
+	if len(w.covered)+len(step.Excerpts) == 0 {
+		return
 	}
-	r.add(e)
-	w.end(func(_ string, r *run) bool { return r.complete() })
+	w.began = cmp.Or(w.began, w.system.Age)
+	w.loads = append(w.loads, stretch{unix(step.From), unix(step.To), running.Throughput(&step.Traffic.Requests).Or(0)})
+	for i := range step.Excerpts {
+		w.add(&step.Excerpts[i])
+	}
+	silent := len(w.pending) > mostPending
+	for _, c := range w.covered {
+		silent = silent || math.Abs(unix(step.To)-c.to) > longestSilence
+	}
+	if silent {
+		w.end(true)
+		w.covered, w.pending, w.loads, w.cut = nil, nil, nil, 0
+	}
+	w.end(false)
 }
 
-// Finish ends the runs that are open, and makes sure that the latest counts.
+func (w *Watch) add(e *derive.Excerpt) {
+	from, c := unix(e.From), w.covered[e.Source]
+	if c.to != from {
+		w.end(true)
+		c.from = from
+	}
+	if c.to = unix(e.To); w.covered == nil {
+		w.covered = map[string]stretch{}
+	}
+	w.covered[e.Source] = c
+	for _, t := range e.Requests {
+		flags := uint32(t.Flags) << 16
+		w.pending = append(w.pending, request{from + t.Start.Duration().Seconds(), t.Duration.Duration().Seconds(), flags | uint32(t.Route), flags})
+	}
+}
+
+// Finish ends the open run, and makes sure that the latest counts.
 func (w *Watch) Finish() {
-	if w.end(func(string, *run) bool { return true }); w.spare != nil {
+	if w.end(true); w.spare != nil {
 		w.replay(w.spare)
 	}
 }
 
-func (w *Watch) end(chosen func(source string, r *run) bool) {
-	for _, source := range slices.Sorted(maps.Keys(w.open)) {
-		if r := w.open[source]; chosen(source, r) {
-			if delete(w.open, source); len(r.requests) < leastRequests {
-				continue
-			}
-			if w.spare = r; w.steps < w.allowance(r) {
-				w.replay(r)
-			}
+// end makes a run of the time that every source covers, if that is enough for one or no more will come.
+func (w *Watch) end(anyway bool) {
+	r := &run{stretch: stretch{from: w.cut, to: math.Inf(1)}}
+	for _, c := range w.covered {
+		r.from, r.to = max(r.from, c.from), min(r.to, c.to)
+	}
+	if anyway = anyway || r.to-r.from >= longestRun; len(w.covered) == 0 || r.to <= r.from || len(w.pending) < runRequests && !anyway {
+		return
+	}
+	var n, inside, all float64
+	within := func(q request) bool { return q.start+q.duration >= r.from && q.start+q.duration < r.to }
+	for _, q := range w.pending {
+		if within(q) {
+			n, inside = n+1, inside+q.duration
 		}
+	}
+	if !anyway && n < mostRequests && (n < runRequests || r.to-r.from < runResponses*inside/n) {
+		return
+	}
+	for _, l := range w.loads {
+		all += l.throughput * max(0, min(l.to, r.to)-max(l.from, r.from))
+	}
+	for _, q := range w.pending {
+		if within(q) {
+			q.start -= r.from
+			r.requests = append(r.requests, q)
+		}
+	}
+	w.cut, r.throughput = r.to, n/(r.to-r.from)
+	w.pending = slices.DeleteFunc(w.pending, func(q request) bool { return q.start+q.duration < w.cut })
+	w.loads = slices.DeleteFunc(w.loads, func(l stretch) bool { return l.to < w.cut })
+	if n < max(leastRequests, leastShare*all) {
+		return
+	}
+	if w.spare = r; w.steps < w.allowance(r) {
+		w.replay(r)
 	}
 }
 
@@ -110,14 +143,14 @@ func (w *Watch) allowance(r *run) float64 {
 	if w.system.Trace {
 		steps = firstSteps + stepsPerRequest*running.Throughput(&w.system.Whole.Requests).Or(0)*w.system.Whole.Seconds
 	}
-	if r.scale*float64(len(r.requests))/r.seconds() < newHigh*w.evidence.Load {
+	if r.throughput < newHigh*w.evidence.Load {
 		return steps / 2
 	}
 	return steps
 }
 
 func (w *Watch) replay(r *run) {
-	s := newSample(r.requests, r.seconds())
-	w.evidence.add(s, r.scale)
+	s := newSample(r.requests, r.to-r.from)
+	w.evidence.add(s)
 	w.spare, w.steps = nil, w.steps+float64((preparation+s.replays)*len(s.points))
 }

@@ -100,9 +100,9 @@ func (v *Verdict) placeHidden(h *learn.Hidden) {
 	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
 }
 
-// sameQueue returns the measured limit that is the queue which bursts show, or nil: a pool with about its servers, or else a station
+// sameQueue returns the measured limit that is the queue which bursts show, or nil: a pool whose size they do not contradict, or else a station
 // that gives out no later than it and has as many servers or more, since shared CPUs queue as fewer servers would.
-// Such a pool is the requests' own, and is ranked, even if nothing else has shown that yet.
+// A found pool of just that size is the requests' own, and is ranked, even if nothing else has shown that yet.
 func (v *Verdict) sameQueue(h *learn.Hidden) *Limit {
 	if h.Bursts == nil {
 		return nil
@@ -111,9 +111,9 @@ func (v *Verdict) sameQueue(h *learn.Hidden) *Limit {
 		return l.Role != nil && l.Known() && max(l.Throughput/h.Throughput, h.Throughput/l.Throughput) < learn.SameQueue
 	}
 	isPool := func(l Limit) bool {
-		return near(&l) && l.Holds() && math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4
+		return near(&l) && l.Holds() && (!h.Bursts.Sure || len(l.Parts) > 1 || math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4)
 	}
-	if i := slices.IndexFunc(v.unproven, isPool); i >= 0 && !slices.ContainsFunc(v.Limits, isPool) {
+	if i := slices.IndexFunc(v.unproven, isPool); i >= 0 && h.Bursts.Sure && !slices.ContainsFunc(v.Limits, isPool) {
 		v.Limits = append(v.Limits, v.unproven[i])
 		v.unproven = slices.Delete(v.unproven, i, i+1)
 	}

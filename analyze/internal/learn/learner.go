@@ -102,8 +102,8 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 		return
 	}
 	// At a limit every request waits, so none shows what it takes when it does not.
-	for i := 0; i < len(step.Excerpts) && (l.Load.Limit == nil || l.Load.Strained == 0); i++ {
-		l.bursts.Add(&step.Excerpts[i])
+	if l.Load.Limit == nil || l.Load.Strained == 0 {
+		l.bursts.Add(step)
 	}
 	if l.gather(step); l.block.complete(l.system, step) {
 		l.closeBlock(cfg)

@@ -156,7 +156,7 @@ func (l *Learner) fitResponse() (r Response) {
 	if h := r.Hidden; h != nil {
 		h.Name, h.Kind, h.Servers = l.Callee, collect.Unmeasured, max(1, math.Round(h.Throughput*(r.Delay.Or(0)-r.Calling.Or(0))))
 		if found.Capacity*SameQueue > h.Throughput && h.Throughput*SameQueue > found.Capacity {
-			h.Bursts, h.Servers = found, math.Round(found.Servers*l.Bursts.Scale)
+			h.Bursts, h.Servers = found, found.Servers
 		}
 	}
 	return r

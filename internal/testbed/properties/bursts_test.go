@@ -7,8 +7,6 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -20,28 +18,29 @@ import (
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
 	"github.com/oplawd/oplawd/internal/testbed/requestsim"
+	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 // logBegan is the Unix time at which the simulated logs begin.
 const logBegan = 1_800_000_000
 
-// feedLog writes requests as an access log, and gives it to a pipeline. Each of two hosts writes its lines once a second, so they are out of order.
+// feedLog writes requests as some access logs, and gives them to a pipeline. Each of two workers writes its lines once a second, so they are out of order.
 // amend may add to each sample.
-func feedLog(t *testing.T, p *pipeline.Pipeline, requests []requestsim.Request, amend func(*collect.Sample)) analyze.System {
+func feedLog(t *testing.T, p *pipeline.Pipeline, logs int, requests []requestsim.Request, amend func(*collect.Sample)) analyze.System {
 	t.Helper()
 	written := func(r requestsim.Request) float64 {
-		host := float64(int(r.Start*1000)%2) / 2
-		return math.Floor(r.Start+r.Duration+host) - host
+		worker := float64(int(r.Start*1000)%2) / 2
+		return math.Floor(r.Start+r.Duration+worker) - worker
 	}
-	var text strings.Builder
+	texts, random := make([]strings.Builder, logs), rand.New(rand.NewPCG(1, 1))
 	for _, r := range slices.SortedStableFunc(slices.Values(requests), func(a, b requestsim.Request) int { return cmp.Compare(written(a), written(b)) }) {
-		text.WriteString(r.Line(logBegan))
+		texts[random.IntN(logs)].WriteString(r.Line(logBegan))
 	}
-	path := filepath.Join(t.TempDir(), "shop.log")
-	if err := os.WriteFile(path, []byte(text.String()), 0o600); err != nil {
-		t.Fatal(err)
+	var paths []string
+	for i := range texts {
+		paths = append(paths, testrig.WriteFile(t, "shop.log", texts[i].String()))
 	}
-	reader, err := trace.Open([]string{path}, trace.Options{Config: config.Default()})
+	reader, err := trace.Open(paths, trace.Options{Config: config.Default()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -63,7 +62,7 @@ func feedLog(t *testing.T, p *pipeline.Pipeline, requests []requestsim.Request, 
 
 func analyzeLog(t *testing.T, requests []requestsim.Request) analyze.System {
 	t.Helper()
-	return feedLog(t, pipeline.New(config.Default(), pipeline.Trace), requests, nil)
+	return feedLog(t, pipeline.New(config.Default(), pipeline.Trace), 1, requests, nil)
 }
 
 func showsQueue(s *analyze.System) bool {
@@ -161,9 +160,18 @@ func TestBurstsThatCannotTellGiveAFloorOrNothing(t *testing.T) {
 func TestBurstsOfUsersWhoThinkGiveOnlyAFloor(t *testing.T) {
 	cfg := config.Default()
 	cfg.ThinkTime = new(time.Second)
-	s := feedLog(t, pipeline.New(cfg, pipeline.Trace), threads().Run(rand.New(rand.NewPCG(1, 1))), nil)
+	s := feedLog(t, pipeline.New(cfg, pipeline.Trace), 1, threads().Run(rand.New(rand.NewPCG(1, 1))), nil)
 	if showsQueue(&s) || s.Bursts.Floor.Or(0) < 120 || s.Bursts.Floor.Or(0) > 200 {
 		t.Errorf("%s %+v; want a floor of 120 to 200/s", s.Summary, s.Bursts)
+	}
+}
+
+func TestBurstsOfSeveralLogsShowOneQueueOrOneEach(t *testing.T) {
+	for _, workers := range []int{1, 3} {
+		service := threads()
+		service.Workers, service.Servers = workers, 6/workers
+		s := feedLog(t, pipeline.New(config.Default(), pipeline.Trace), 3, service.Run(rand.New(rand.NewPCG(6, 1))), nil)
+		checkCapacity(t, "three logs", &s, 200, 0.2)
 	}
 }
 
@@ -185,7 +193,7 @@ func TestBurstsFollowAPoolThatIsResized(t *testing.T) {
 // on the host, and whose samples do not move with the load, is shown to be the requests' own by the bursts alone.
 func TestBurstsCorrectASampledPool(t *testing.T) {
 	for _, found := range []bool{false, true} {
-		s := feedLog(t, pipeline.New(config.Default(), pipeline.Trace), threads().Run(rand.New(rand.NewPCG(4, 1))), func(sample *collect.Sample) {
+		s := feedLog(t, pipeline.New(config.Default(), pipeline.Trace), 1, threads().Run(rand.New(rand.NewPCG(4, 1))), func(sample *collect.Sample) {
 			pool := sample.Readings[0].Series.Station
 			if pool.Name, pool.Kind, pool.Discovered = "workers", collect.Pool, found; found {
 				pool.Host, pool.Service = "web-1", ""
@@ -203,7 +211,7 @@ func TestBurstsCorrectASampledPool(t *testing.T) {
 func TestAHiddenQueueIsKnownAfterARestart(t *testing.T) {
 	first, second := pipeline.New(config.Default(), pipeline.Trace), pipeline.New(config.Default(), pipeline.Trace)
 	service, random := threads(), rand.New(rand.NewPCG(5, 1))
-	feedLog(t, first, service.Run(random), nil)
+	feedLog(t, first, 1, service.Run(random), nil)
 	learned, err := first.Learned()
 	if err != nil {
 		t.Fatal(err)
@@ -214,6 +222,6 @@ func TestAHiddenQueueIsKnownAfterARestart(t *testing.T) {
 	for i := range quiet {
 		quiet[i].Start += time.Hour.Seconds()
 	}
-	s := feedLog(t, second, quiet, nil)
+	s := feedLog(t, second, 1, quiet, nil)
 	checkCapacity(t, "restarted", &s, 200, 0.06)
 }
