@@ -28,7 +28,7 @@ type Leak struct {
 
 // Sure reports whether it is unlikely to be a warm-up: it has kept its pace too long, or gone most of the way to the limit.
 func (l Leak) Sure() bool {
-	const mostOfTheWay = 3
+	const mostOfTheWay = 5
 	return l.Rate > 0 && (l.Lasted >= warmUp && !l.Slowing || l.Lasted >= mostOfTheWay*l.TimeToLimit)
 }
 
@@ -69,7 +69,7 @@ type rise struct {
 	from, lasted float64
 	// rate is that since the second quarter, since the first may hold a start.
 	rate float64
-	// top is where its peaks stand now, and left how much further it would go if it kept slowing as it has.
+	// top is its latest peak, and left how much further it would go if it kept slowing as it has.
 	top, left float64
 	// stopped is set if the last point has fallen behind.
 	stopped bool
@@ -100,7 +100,7 @@ func riseOf(points []point, perRequest float64) (r rise, steady bool) {
 	scatter := math.Sqrt(squares / float64(len(points)-2))
 	for _, p := range points {
 		if quarterOf(p) == 3 {
-			r.top = max(r.top, level(p)+float64(p.high-p.level)+r.rate*float64(last.at-p.at))
+			r.top = max(r.top, level(p)+float64(p.high-p.level))
 		}
 	}
 	quarter := r.lasted / 4

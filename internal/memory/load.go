@@ -1,5 +1,7 @@
 package memory
 
+import "math"
+
 // These are judgements.
 const (
 	// The highest load must be leastSpread times the lowest for the two to be compared.
@@ -9,6 +11,8 @@ const (
 	leastSwing     = 0.03
 	// The slopes at low and at high load must be within a factor of straightness: a heap that filled once, when the load came, has only the first.
 	straightness = 2
+	// Where time explains much too, the load must have crossed its trend leastCrossings times: one hump of it is the shape of any warm-up.
+	leastCrossings = 5
 )
 
 // A Slope is memory that rises and falls with the requests in flight. The zero value is none.
@@ -50,8 +54,17 @@ func fitSlope(points []point, limit float64) (s Slope, tells bool) {
 	}
 	rate, now := (tm-s.PerRequest*tn)/tt, float64(points[len(points)-1].at)
 	var thirds [3]centre
-	for _, p := range points {
+	crossings, wasAbove := 0, false
+	for i, p := range points {
+		above := float64(p.inFlight)-byLoad.x > tn/tt*(float64(p.at)-byTime.x)
+		if i > 0 && above != wasAbove {
+			crossings++
+		}
+		wasAbove = above
 		thirds[min(2, int(3*(p.inFlight-low)/(high-low)))].add(float64(p.inFlight), float64(p.level)+rate*(now-float64(p.at)))
+	}
+	if 2*math.Abs(rate)*now > s.PerRequest*float64(high-low) && crossings < leastCrossings {
+		return Slope{}, false
 	}
 	lower, upper := thirds[0].slopeTo(thirds[1]), thirds[1].slopeTo(thirds[2])
 	if thirds[1].count == 0 || max(lower, upper) > straightness*min(lower, upper) {

@@ -38,7 +38,7 @@ func TestLeaks(t *testing.T) {
 		shape         shape
 	}{
 		"steady":             {3600, 3600, idle(func(t float64) float64 { return 200 + t/9 })},
-		"fast":               {240, 60, idle(func(t float64) float64 { return 100 + 3*t })},
+		"fast":               {255, 45, idle(func(t float64) float64 { return 100 + 3*t })},
 		"slow, for days":     {3 * 86400, 5 * 86400, idle(func(t float64) float64 { return 200 + t/864 })},
 		"after a warm-up":    {2400, 3600, idle(func(t float64) float64 { return min(400, 2*t) + t/10 })},
 		"after a quiet day":  {86400 + 1800, 2200, idle(func(t float64) float64 { return 200 + max(0, t-86400)/5 })},
@@ -62,7 +62,7 @@ func TestWhatIsNoLeak(t *testing.T) {
 		"one step":                   {shape: idle(func(t float64) float64 { return 400 + 450*min(1, math.Floor(t/3000)) })},
 		"a heap that fills":          {shape: idle(func(t float64) float64 { return 900 - 700*math.Exp(-t/600) })},
 		"a heap, more slowly":        {shape: idle(func(t float64) float64 { return 900 - 700*math.Exp(-t/1800) })},
-		"a warm-up":                  {shape: idle(func(t float64) float64 { return min(750, 200+t) })},
+		"a warm-up":                  {shape: idle(func(t float64) float64 { return min(840, 200+t) })},
 		"a collector's cycle":        {shape: idle(func(t float64) float64 { return 400 + math.Mod(t+600, 1200)/3 })},
 		"a heap of known size":       {idle(func(t float64) float64 { return min(880, 200+t/4) }), func(r *Reading) { r.Heap = 8e8 }},
 		"page cache":                 {idle(func(t float64) float64 { return min(990, 200+t/4) }), func(r *Reading) { r.Held = 2e8 }},
@@ -128,4 +128,13 @@ func TestGoneContainersAreForgotten(t *testing.T) {
 	if len(w.units) > 5 || w.Fullest().Name != "99" {
 		t.Errorf("%d are kept, and the fullest is %s", len(w.units), w.Fullest().Name)
 	}
+}
+
+func TestAWarmUpWhileTheLoadRisesAndFallsIsNoSlope(t *testing.T) {
+	w := new(Watch)
+	play(w, "a", 0, 3600, 1, func(t float64) (float64, float64) { return min(900, 300+t), 10 + 5*math.Sin(t/400) }, func(r *Reading) {
+		if u := w.byName["a"]; u != nil && u.Slope() != (Slope{}) {
+			t.Fatalf("after %g s: %+v", r.CPUTime, u.Slope())
+		}
+	})
 }
