@@ -236,7 +236,9 @@ func (r *Run) notes() []collect.Note {
 			all = append(all, source.Notes()...)
 		}
 	}
-	slices.SortFunc(all, func(a, b collect.Note) int { return cmp.Or(cmp.Compare(a.Code, b.Code), cmp.Compare(a.Message, b.Message)) })
+	slices.SortFunc(all, func(a, b collect.Note) int {
+		return cmp.Or(cmp.Compare(a.Code, b.Code), cmp.Compare(a.Message, b.Message))
+	})
 	all = slices.CompactFunc(all, func(a, b collect.Note) bool { return a.Code == b.Code })
 	return all[:min(len(all), most)]
 }
