@@ -17,7 +17,6 @@ import (
 
 var recordIn = flag.String("record", "", "folder for new recordings; each takes three minutes")
 
-
 const (
 	plainLog    = `log_format timed '{"msec":$msec,"request":"$request_method $uri","status":$status,"request_time":$request_time}';`
 	upstreamLog = `log_format timed '{"msec":$msec,"request":"$request_method $uri","status":$status,"request_time":$request_time,` +
@@ -93,7 +92,7 @@ func TestRecord(t *testing.T) {
 			r.truth.Throughput = math.Round(c.closed(users, 20*time.Second))
 			var packed bytes.Buffer
 			w, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression)
-			w.Write(light)
+			must(w.Write(light))
 			w.Close()
 			text, _ := json.Marshal(r.truth)
 			for suffix, data := range map[string][]byte{".log.gz": packed.Bytes(), ".truth.json": append(text, '\n')} {
