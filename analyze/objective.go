@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/running"
@@ -191,7 +192,7 @@ func (a *Analyzer) withObjective(s *System, v *judge.Verdict, basis percentile.B
 			text += a.whyMissed(s, v)
 		}
 	case percentile.AtLeast:
-		text = fmt.Sprintf("%s keeps %s up to at least %s.", s.Name, o, units.Rate(o.Low.Or(0)))
+		text = fmt.Sprintf("%s keeps %s at least up to %s.", s.Name, o, units.Rate(o.Low.Or(0)))
 		if missedNow {
 			text += a.whyMissed(s, v)
 		}
@@ -241,6 +242,7 @@ func whereTimeGoes(s *System, v *judge.Verdict) string {
 	if v.Lack == judge.LacksNothing { // without the waits, which would pass for unmeasured time
 		total, unmeasured = min(total, v.BaseResponseTime), min(unmeasured, v.Unmeasured)
 	}
+	var measured float64
 	// The replicas of one station are one place.
 	seconds, names := map[string]float64{"something unmeasured": unmeasured}, []string{"something unmeasured"}
 	for _, d := range s.Stations {
@@ -254,7 +256,13 @@ func whereTimeGoes(s *System, v *judge.Verdict) string {
 		if _, listed := seconds[name]; !listed {
 			names = append(names, name)
 		}
-		seconds[name] += d.Residence.Or(0)
+		seconds[name], measured = seconds[name]+d.Residence.Or(0), measured+d.Residence.Or(0)
+	}
+	// The stations' times hold waits, which the total does not.
+	for _, name := range names[1:] {
+		if measured > total-unmeasured {
+			seconds[name] *= max(0, total-unmeasured) / measured
+		}
 	}
 	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(seconds[b], seconds[a]) })
 	var parts []string
@@ -328,7 +336,10 @@ func (a *Analyzer) objectiveStatus(c *Capacity, v *judge.Verdict) (*Objective, G
 		return nil, Gauge{}
 	case a.system.Age < w.due:
 	case len(a.callees()) == 0:
-		a.review(v)
+		// Far from the objective, a figure that is an hour old does no harm, and weeks are read much faster.
+		if far := v.Throughput() < w.throughput.Or(0)/2; !far || w.due == 0 || a.system.Age >= w.due+time.Hour.Seconds() {
+			a.review(v)
+		}
 	default:
 		// A verdict through callees needs those on all systems, so all that need one take it now.
 		for _, other := range a.graph.analyzers {

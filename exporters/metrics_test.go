@@ -63,7 +63,7 @@ func TestOddNamesDoNotFailAScrape(t *testing.T) {
 
 // everyMetric has a value for each figure that pool leaves unknown.
 func everyMetric() *fixture {
-	f := pool()
+	f := pool().withObjective()
 	db := &f.system().Stations[1]
 	db.ArrivalRate, db.Throttled, db.Pressure, db.Queued = k(400), k(0), k(0), k(0.2)
 	s := f.system()

@@ -26,6 +26,8 @@ const (
 	// TooFew says that there are too few requests to tell, and Unbounded that too many are past the histogram's last bound.
 	TooFew Basis = iota
 	Unbounded
+	// Unclear says that no load was clearly within the objective or past it, and that nothing can be predicted.
+	Unclear
 	// Predicted is past the loads seen, and Measured between two of them.
 	Predicted
 	Measured
@@ -145,7 +147,7 @@ func (m *Model) Limit(o latency.Objective, low, high float64) Limit {
 	var below, above float64
 	if low < 1 || high > 1 || len(m.stations) == 0 {
 		for _, other := range m.alternatives(from, upper, o, low, high) {
-			if off := math.Log(max(other, x/100) / x); off < 0 {
+			if off := math.Log(max(other, x/10) / x); off < 0 {
 				below = math.Hypot(below, off)
 			} else {
 				above = math.Hypot(above, off)
@@ -166,7 +168,7 @@ func bound(met float64, missed *step) Limit {
 	case missed != nil:
 		return Limit{Basis: AtMost, High: collect.Known(missed.Throughput)}
 	}
-	return Limit{Basis: TooFew}
+	return Limit{Basis: Unclear}
 }
 
 // crossing returns where the curve from a start reaches an objective. It is stretched to go through a heavier step, if one has missed that.
@@ -193,7 +195,7 @@ func (m *Model) alternatives(from *start, upper *step, o latency.Objective, low,
 	deviation := m.deviation(&from.step, o.Quantile)
 	for i, sign := range []float64{-1, 1} {
 		measured, modelled := o, o
-		measured.Seconds *= math.Exp(sign * z90 * deviation)
+		measured.Seconds -= first * math.Expm1(sign*z90*deviation)
 		modelled.Seconds = first + (o.Seconds-first)*math.Exp(sign*z90*modelError)
 		bursty := *m
 		bursty.burstiness *= math.Exp(sign * z90 * m.doubt)

@@ -18,8 +18,10 @@ import (
 // That is sound, since the distributions of a system's replicas are only ever added up.
 
 // OwnerLabel is the label of a sum over the pods whose names differ only after the last hyphen, and so have one ReplicaSet or the like.
-// Its value is what OwnerPattern finds in a pod's name.
-const OwnerLabel, OwnerPattern = "oplawd_owner", "(.*)-[^-]*"
+const OwnerLabel = "oplawd_owner"
+
+// OwnerPattern finds the value of OwnerLabel in a pod's name.
+const OwnerPattern = "(.*)-[^-]*"
 
 // TargetLabels are those that a sum must keep to be of one target, and OwnerLabels those to be of one owner.
 var (
@@ -71,13 +73,13 @@ func (in *Input) Timer() *preset.Term {
 }
 
 // learnSkipped notes the labels for which a series was left out.
-func (s *summing) learnSkipped(r *preset.Rule, ls labels) {
+func (w *summing) learnSkipped(r *preset.Rule, ls labels) {
 	for _, l := range ls {
-		if len(s.skipped) < maxSkipped && r.Skips(labels{l}) {
-			if s.skipped == nil {
-				s.skipped = map[exposition.Label]*preset.Rule{}
+		if len(w.skipped) < maxSkipped && r.Skips(labels{l}) {
+			if w.skipped == nil {
+				w.skipped = map[exposition.Label]*preset.Rule{}
 			}
-			s.skipped[l] = r
+			w.skipped[l] = r
 		}
 	}
 }
@@ -117,7 +119,7 @@ func (f *Fleet) Sums(wanted func(labels map[string]string) bool, byOwner bool) (
 	return all
 }
 
-func (s *summing) matchers(sum *Sum, named map[string]map[string]bool, byOwner bool) string {
+func (w *summing) matchers(sum *Sum, named map[string]map[string]bool, byOwner bool) string {
 	matchers := []string{sum.Term.Matchers()}
 	if sum.ByOwner {
 		matchers = append(matchers, `pod=~".*-.*"`)
@@ -133,7 +135,7 @@ func (s *summing) matchers(sum *Sum, named map[string]map[string]bool, byOwner b
 			matchers = append(matchers, name+"=~"+strconv.Quote(strings.Join(quoted, "|")))
 		}
 	}
-	for l, rule := range s.skipped {
+	for l, rule := range w.skipped {
 		if rule == sum.Term.Choice.Rule {
 			matchers = append(matchers, l.Name+"!="+strconv.Quote(l.Value))
 		}

@@ -17,15 +17,9 @@ func NewTimedGraph(seed uint64) *Graph {
 }
 
 // Latencies simulates so many requests at a steady rate, and returns their response times at the front door.
-// Replicas replaces the numbers of the workloads that it names.
-func (g *Graph) Latencies(rate, requests float64, replicas map[string]int) (all []collect.Bucket) {
+func (g *Graph) Latencies(rate, requests float64) (all []collect.Bucket) {
 	const intervals = 20 // of which the first is left out, since the queues fill in it
 	workloads := slices.Clone(g.Workloads)
-	for i := range workloads {
-		if n, ok := replicas[workloads[i].Name]; ok {
-			workloads[i].Replicas = n
-		}
-	}
 	workloads[0].Rate = sim.Constant(rate)
 	interval := time.Duration(requests / rate / (intervals - 1) * float64(time.Second))
 	for _, s := range (sim.Cluster{Duration: intervals * interval, Interval: interval, Workloads: workloads, ReportHistograms: true}).Run().Samples {
