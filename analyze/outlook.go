@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
@@ -173,7 +174,11 @@ func (a *Analyzer) withWeeks(summary string, s *System) string {
 		if s.Capacity.ScaledThroughput.Or(0) > s.Capacity.Ceiling.Or(0) {
 			of = "its capacity fully scaled"
 		}
-		peak := fmt.Sprintf("%s of %s: %s %s.", units.RoughPercent(s.Peak.LoadRatio.Or(0)), of, units.Rate(x), onDay(s.Peak.At))
+		ratio := s.Peak.LoadRatio
+		if o := s.Objective; o != nil && o.Throughput.Or(0) > 0 && o.Basis != BasisLowerBound {
+			ratio, of = ratio.Mul(s.Capacity.Ceiling).Div(o.Throughput), strings.Replace(of, "capacity", "capacity at the objective", 1)
+		}
+		peak := fmt.Sprintf("%s of %s: %s %s.", units.RoughPercent(ratio.Or(0)), of, units.Rate(x), onDay(s.Peak.At))
 		if a.system.Trace {
 			summary = "The peak was " + peak + " " + summary
 		} else if s.Peak.At.Before(s.From) {

@@ -30,7 +30,7 @@ type clusterCost struct {
 // measureCluster polls a real Prometheus that holds 500 workloads, at two sizes to show how time grows with the replicas.
 func measureCluster(s *session) {
 	const workloads, few, many = 500, 5, 20
-	small, large := s.pollCluster(workloads, few), s.pollCluster(workloads, many)
+	small, large := s.pollCluster(workloads, few, ""), s.pollCluster(workloads, many, "")
 	const figure, fewer = "Cluster of 10,000 pods: ", "2,500 pods"
 	cpu := compare(figure+"CPU of both programs", units.Seconds, large.ours+large.server, fewer, small.ours+small.server)
 	s.add(
@@ -45,8 +45,22 @@ func measureCluster(s *session) {
 	)
 }
 
+// measureObjective polls a cluster whose every workload has an objective, and the same with none.
+func measureObjective(s *session) {
+	const replicas, allowed = 20, 1.3
+	workloads := max(workloadsPerNamespace, int(50*s.scale*s.scale)*workloadsPerNamespace)
+	without, with := s.pollCluster(workloads, replicas, ""), s.pollCluster(workloads, replicas, "p99=1s")
+	figure := fmt.Sprintf("Objectives for %s pods: ", units.Count(float64(workloads*replicas)))
+	s.add(
+		compare(figure+"CPU of both programs", units.Seconds, with.ours+with.server, "no objective", without.ours+without.server).ratioAtMost(allowed),
+		compare(figure+"oplawd's part", units.Seconds, with.ours, "no objective", without.ours).row,
+		compare(figure+"peak memory", megabytes, with.peak, "no objective", without.peak).row,
+	)
+}
+
 // pollCluster has a daemon learn some history, and then measures whole cycles: a poll, and a scrape of the daemon.
-func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
+// With an objective, the pods have histograms.
+func (s *session) pollCluster(workloads, replicas int, objective string) (c clusterCost) {
 	// 14 minutes fill what a system remembers of its loads. The future is written in advance, so that Prometheus does nothing but answer.
 	past, cycles := max(s.duration(14*time.Minute), 6*podScrapeInterval), max(2, int(8*s.scale))
 	future := max(s.duration(9*time.Minute), 3*time.Minute)
@@ -54,11 +68,12 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 	defer server.Kill()
 	s.Logf("writing %s of %d pods", past+future, workloads*replicas)
 	data := cluster{workloads: workloads, replicas: replicas, from: time.Now().Add(-past - pollLag), scrapes: int((past + pollLag + future) / podScrapeInterval)}
+	data.buckets = objective != ""
 	writer := &remoteWriter{session: s, url: server.URL}
 	data.write(writer)
 	data.writeTurnover(writer)
 
-	daemon := s.startPolling(server, past)
+	daemon := s.startPolling(server, past, "objective: "+strconv.Quote(objective))
 	defer daemon.Kill()
 	s.awaitVerdict(daemon, future)
 
@@ -101,9 +116,9 @@ func (s *session) pollCluster(workloads, replicas int) (c clusterCost) {
 }
 
 // startPolling starts a daemon that learns so much history and then polls as often as the pods are scraped.
-func (s *session) startPolling(server *testrig.Server, learn time.Duration) *testrig.Server {
+func (s *session) startPolling(server *testrig.Server, learn time.Duration, moreConfig ...string) *testrig.Server {
 	config := fmt.Sprintf("interval: %s\nprometheus: {url: %q, lag: %s, learn: %s, remember: 0s}\n", podScrapeInterval, server.URL, pollLag, learn)
-	return testrig.OplawdAt(s, s.binary, "--config.file="+testrig.WriteFile(s, "oplawd.yml", config))
+	return testrig.OplawdAt(s, s.binary, "--config.file="+testrig.WriteFile(s, "oplawd.yml", config+strings.Join(moreConfig, "\n")))
 }
 
 // awaitVerdict returns once a daemon has read its history.
@@ -135,7 +150,8 @@ func (c *cluster) checkJudged(report analyze.Report, since time.Time) error {
 	for _, s := range report.Systems {
 		share := s.Capacity.MaxThroughput.Or(0) * clusterDemand / float64(c.replicas)
 		ours := s.Workload != nil && strings.HasPrefix(*s.Workload, c.namespacePrefix())
-		if ours && s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
+		timed := !c.buckets || s.Objective != nil && s.Objective.Throughput.IsKnown()
+		if ours && timed && s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
 			judged++
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -30,6 +31,8 @@ type cluster struct {
 	generation int
 	// passing marks one that runs beside another, in namespaces of its own.
 	passing bool
+	// buckets gives the timers of requests client_golang's usual ones.
+	buckets bool
 
 	out    *remoteWriter
 	random *rand.Rand
@@ -156,6 +159,11 @@ func (c *cluster) writePod(pod int, state scraped, node *clusterNode) {
 		pairs = append(pairs, "http_request_method", "GET", "http_response_status_code", "200")
 		app.counter(timer+"_count", 0, share, served, pairs...)
 		app.counter(timer+"_sum", 0, share*seconds, served, pairs...)
+		if c.buckets && strings.Contains(timer, "server") {
+			for _, bound := range []float64{0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, math.Inf(1)} {
+				app.counter(timer+"_bucket", 0, -share*math.Expm1(-bound/seconds), served, append(pairs, "le", fmt.Sprint(bound))...)
+			}
+		}
 	}
 	for _, route := range []string{"/items", "/items/{id}"} {
 		timer("http_server_request_duration_seconds", 0.5, responseTimeOf(place), "http_route", route)

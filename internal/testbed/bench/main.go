@@ -53,6 +53,7 @@ var sections = []section{
 	{"queueing", measureQueueing},
 	{"fleet", measureFleet},
 	{"cluster", measureCluster},
+	{"objective", measureObjective},
 	{"churn", measureChurn},
 	{"weeks", measureWeeks},
 }
