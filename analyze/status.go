@@ -109,7 +109,7 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	if v.Lack != judge.LacksNothing && s.Fullest.Name != "" {
 		s.Station = s.Fullest
 	}
-	if s.Victim {
+	if s.Victim || s.Host != nil && swamped == v.Ceiling() && s.Overload == "" { // the alert for that limit is another's
 		s.Overload, s.Capacity.LoadRatio, s.Scales, ratio = "", collect.Known(s.Station.Used.Or(0)), false, s.Station.Used
 		s.Capacity.Closed = false
 	}

@@ -210,6 +210,17 @@ func TestAFullHostAlertsOnceUnderItsOwnName(t *testing.T) {
 	}
 }
 
+// Other work always takes 2.4 of 4 CPUs, and the requests then take nearly all of the rest.
+func TestAHostThatIsMostlyOtherWorkHasTheOnlyAlert(t *testing.T) {
+	tb := newTable(nil)
+	for _, x := range []float64{50, 150, 50, 150, 330} {
+		tb.requests(x, 0.01).cpu(4, 2.4+0.004*x).repeat(30)
+	}
+	if firing := tb.Firing(); len(firing) == 0 || slices.ContainsFunc(firing, func(a alerts.Alert) bool { return a.System != "h" }) {
+		t.Errorf("firing: %+v", firing)
+	}
+}
+
 func TestIOWaitWithNoDiskInView(t *testing.T) {
 	for _, disk := range []bool{false, true} {
 		tb := newTable(nil).station("cpu", collect.CPU, rates{collect.Busy: 0.4, collect.IOWait: 2.4, collect.Servers: 4})
