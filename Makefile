@@ -30,7 +30,7 @@ go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))
 NFPM          ?= $(or $(shell command -v nfpm),$(call go_run,$(NFPM_PACKAGE)))
 
-.PHONY: build run test race lint lint-cross install uninstall package cross accuracy bench soak fuzz clean help
+.PHONY: build run test race lint lint-cross install uninstall package cross accuracy bench soak cluster-test fuzz clean help
 
 build: ## Build the static binary, bin/oplawd
 	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
@@ -99,6 +99,9 @@ bench: build ## Measure CPU, memory and speed beside their peers; ARGS=-h lists 
 soak: ## Run the daemon for SOAK (10m) and check that it does not grow; RACE=1 adds the race detector
 	OPLAWD_SOAK=$(SOAK) $(GO_TEST) -v -timeout 0 -run TestSoak ./internal/testbed/e2e
 
+cluster-test: ## Test on a real Kubernetes; go doc ./internal/testbed/live says how to name one
+	OPLAWD_CLUSTER_TEST=1 CLUSTER_SCRIPT='$(abspath $(CLUSTER_SCRIPT))' $(GO_TEST) -v -timeout 30m -run TestOnALiveCluster ./internal/testbed/live
+
 fuzz: ## Run each fuzz target for FUZZTIME (1m)
 	@grep -r --include='*_test.go' '^func Fuzz' . | sed -E 's|/[^/]*:func (Fuzz[A-Za-z0-9_]*).*| \1|' | sort | \
 		while read -r package target; do \
@@ -110,4 +113,4 @@ clean: ## Remove bin/ and dist/
 	rm -rf bin dist
 
 help: ## List the targets
-	@sed -n -E 's/^([a-z-]+):.* ## /\1:/p' Makefile | awk '{ i = index($$0, ":"); printf "  %-10s %s\n", substr($$0, 1, i - 1), substr($$0, i + 1) }'
+	@sed -n -E 's/^([a-z-]+):.* ## /\1:/p' Makefile | awk '{ i = index($$0, ":"); printf "  %-12s %s\n", substr($$0, 1, i - 1), substr($$0, i + 1) }'
