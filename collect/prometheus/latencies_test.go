@@ -54,7 +54,10 @@ func timedPods(pods int) []byte {
 			}
 		}
 	}
-	fmt.Fprintf(&b, "kube_pod_info{job=\"kube-state-metrics\",instance=\"ksm\",namespace=\"shop\",pod=\"cart-5d8f7c9b6d-x0000\",node=\"n\"} 1 %d\n", podsFrom)
+	// A pod that kube-state-metrics did not describe would be waited for, and its first minutes left out.
+	for i := range 2 * pods {
+		fmt.Fprintf(&b, "kube_pod_info{job=\"kube-state-metrics\",instance=\"ksm\",namespace=\"shop\",pod=\"%s-5d8f7c9b6d-x%04d\",node=\"n\"} 1 %d\n", []string{"cart", "search"}[i%2], i, podsFrom)
+	}
 	return append(b.Bytes(), "# EOF\n"...)
 }
 
