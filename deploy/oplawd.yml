@@ -10,7 +10,7 @@
 ## The time between a user's requests. Give it only for a fixed set of users, as in a load test.
 # think_time: 2s
 
-# A promise about response times. Headroom and the early warning then go by the load at which it is missed.
+## A promise about response times. Headroom and the early warning then go by the load at which it is missed.
 # objective: p99=300ms
 
 ## 2 on machines with hyper-threads whose metrics do not tell.

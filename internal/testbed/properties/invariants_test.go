@@ -34,6 +34,8 @@ type truth struct {
 	carried, use float64
 	// serial is set if a request uses one server of the system's own at a time.
 	serial bool
+	// poolNoise is the standard error of a pool's use, where that is the mean of a few readings of a gauge.
+	poolNoise float64
 }
 
 // A view is one system's report, with all else that an invariant may need.
@@ -86,7 +88,11 @@ func loadRatioAgreesWithUse(v view) string {
 		return fmt.Sprintf("the load ratio is %.2f, and the requests keep the bottleneck (%s) %.2f busy", ratio, first.Station, own)
 	}
 	// At a full station the ratio is that of the load offered, which has no bound.
-	if use, ok := first.Utilization.Get(); ok && use < busy && first.Basis != analyze.BasisLowerBound && min(1, ratio) > use*useFactor+useNoise {
+	noise := useNoise
+	if first.Kind == collect.Pool {
+		noise += v.poolNoise
+	}
+	if use, ok := first.Utilization.Get(); ok && use < busy && first.Basis != analyze.BasisLowerBound && min(1, ratio) > use*useFactor+noise {
 		return fmt.Sprintf("the load ratio is %.2f, and %s is %.2f used", ratio, first.Station, use)
 	}
 	return ""

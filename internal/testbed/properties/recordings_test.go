@@ -45,11 +45,15 @@ func checkRecording(t *testing.T, path string) *reports {
 	}
 	defer reader.Close()
 	p, seen := pipeline.New(config.Default(), pipeline.Trace), newReports()
+	poolNoise := 0.0
+	if filepath.Base(path) == "live-cluster.om.gz" {
+		poolNoise = 0.18 // four readings of two connections that are each in use half of the time: 0.5/√8
+	}
 	known := func(s *analyze.System) truth {
 		if s.Observed.Errors.Or(0) > 0 {
-			return truth{} // the report does not say how many of the last window's requests failed
+			return truth{poolNoise: poolNoise} // the report does not say how many of the last window's requests failed
 		}
-		return truth{carried: s.Capacity.Throughput.Or(0)}
+		return truth{carried: s.Capacity.Throughput.Or(0), poolNoise: poolNoise}
 	}
 	for next := (time.Time{}); ; {
 		sample, err := reader.Next(context.Background())
