@@ -146,17 +146,19 @@ func (s *session) queryTotal(server *testrig.Server, part string) float64 {
 
 // checkJudged makes sure that the work was done: every workload is current, with all its pods and about its capacity.
 func (c *cluster) checkJudged(report analyze.Report, since time.Time) error {
-	judged := 0
+	judged, example := 0, ""
 	for _, s := range report.Systems {
 		share := s.Capacity.MaxThroughput.Or(0) * clusterDemand / float64(c.replicas)
 		ours := s.Workload != nil && strings.HasPrefix(*s.Workload, c.namespacePrefix())
 		timed := !c.buckets || s.Objective != nil && s.Objective.Throughput.IsKnown()
 		if ours && timed && s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
 			judged++
+		} else if ours {
+			example = fmt.Sprintf("; as of %s, with %d ranked: %s", s.To.Format(time.TimeOnly), len(s.Ranking), s.Summary)
 		}
 	}
 	if judged != c.workloads {
-		return fmt.Errorf("%d of %d workloads were judged as they should be, among %d systems", judged, c.workloads, len(report.Systems))
+		return fmt.Errorf("%d of %d workloads were judged as they should be, among %d systems%s", judged, c.workloads, len(report.Systems), example)
 	}
 	return nil
 }
