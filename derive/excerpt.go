@@ -9,8 +9,8 @@ import (
 // An Excerpt is single requests of one replica, as one source saw them. Its Requests are shared, and must not be changed.
 type Excerpt struct {
 	collect.Excerpt
-	// Replica is the name that the replica has among an interval's Members, and Source the name of the source.
-	Replica, Source string
+	// Source is the source's name.
+	Source string
 }
 
 // addExcerpts takes those of a span that ends in the interval.
@@ -22,8 +22,7 @@ func (a *assembly) addExcerpts(f *feed, sp *span) {
 	if i < 0 {
 		return
 	}
-	m, ok := f.members[sp.entries[i].node]
-	if !ok {
+	if _, ok := f.members[sp.entries[i].node]; !ok {
 		return
 	}
 	for _, e := range sp.excerpts {
@@ -31,6 +30,6 @@ func (a *assembly) addExcerpts(f *feed, sp *span) {
 		for at > 0 && a.Excerpts[at-1].From.After(e.From) {
 			at--
 		}
-		a.Excerpts = slices.Insert(a.Excerpts, at, Excerpt{e, m.Name, f.source.Name})
+		a.Excerpts = slices.Insert(a.Excerpts, at, Excerpt{e, f.source.Name})
 	}
 }

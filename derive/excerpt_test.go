@@ -30,7 +30,7 @@ func TestExcerptsComeOnceAndHistogramsAreShared(t *testing.T) {
 	for _, iv := range run(derive.New(config.Default(), true), samples...) {
 		equal(t, "requests in the histogram", collect.Known(iv.Latencies[0].Count), 2*iv.Duration())
 		for _, e := range iv.Excerpts {
-			if !e.From.Equal(until) || e.Source != "log" || e.Replica == "" {
+			if !e.From.Equal(until) || e.Source != "log" {
 				t.Errorf("after %v comes %+v", until, e)
 			}
 			until = e.To
