@@ -20,6 +20,11 @@ GO_BUILD  = CGO_ENABLED=0 $(GO) build -ldflags '-s -w -X $(STAMP).Version=$(VERS
 export CGO_ENABLED := $(if $(RACE),1,0)
 GO_TEST = $(GO) test -count=1 $(if $(RACE),-race)
 
+# A test's name says which target runs it. TestLive... needs live load, another program or the wall clock,
+# TestBrowser... needs Chromium, and TestLong... is the rest of a sweep whose first seeds `make test` runs.
+SLOW_TESTS    := Test(Live|Browser|Long)
+SLOW_PACKAGES  = $(sort $(dir $(shell grep -rlE --include='*_test.go' '^func $(SLOW_TESTS)' .)))
+
 # An installed tool is used as it is; otherwise Go fetches and builds the pinned version.
 GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM_PACKAGE          := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
@@ -30,7 +35,7 @@ go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))
 NFPM          ?= $(or $(shell command -v nfpm),$(call go_run,$(NFPM_PACKAGE)))
 
-.PHONY: build run test race lint lint-cross install uninstall package cross accuracy bench soak cluster-test fuzz clean help
+.PHONY: build run test test-slow test-all race lint lint-cross install uninstall package cross accuracy bench soak cluster-test fuzz clean help
 
 build: ## Build the static binary, bin/oplawd
 	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
@@ -38,8 +43,16 @@ build: ## Build the static binary, bin/oplawd
 run: build ## Start the daemon on this host; ARGS='--scrape URL' passes flags
 	'$(BIN)' $(ARGS)
 
-test: ## Run every test; RACE=1 adds the race detector
-	$(GO_TEST) ./...
+test: ## Run the deterministic tests; RACE=1 adds the race detector
+	$(GO_TEST) -skip '^$(SLOW_TESTS)' ./...
+
+test-slow: ## Run the other tests: live load, real servers, a browser, long sweeps
+	$(GO_TEST) -run '^$(SLOW_TESTS)' $(SLOW_PACKAGES)
+
+test-all: test test-slow ## Run every test
+
+# Live load needs the CPUs to itself, even under make -j.
+.NOTPARALLEL:
 
 # The estimator runs on one goroutine, and its tests take many times as long under the detector.
 race: ## Run the race detector on the code that is concurrent, and on a daemon under stress
@@ -97,7 +110,7 @@ bench: build ## Measure CPU, memory and speed beside their peers; ARGS=-h lists 
 	$(GO) run ./internal/testbed/bench -binary '$(BIN)' $(ARGS)
 
 soak: ## Run the daemon for SOAK (10m) and check that it does not grow; RACE=1 adds the race detector
-	OPLAWD_SOAK=$(SOAK) $(GO_TEST) -v -timeout 0 -run TestSoak ./internal/testbed/e2e
+	OPLAWD_SOAK=$(SOAK) $(GO_TEST) -v -timeout 0 -run TestLiveSoak ./internal/testbed/e2e
 
 cluster-test: ## Test on a real Kubernetes; go doc ./internal/testbed/live says how to name one
 	OPLAWD_CLUSTER_TEST=1 CLUSTER_SCRIPT='$(abspath $(CLUSTER_SCRIPT))' $(GO_TEST) -v -timeout 30m -run TestOnALiveCluster ./internal/testbed/live

@@ -17,7 +17,7 @@ import (
 )
 
 // checkout calls cart, which calls stock. In the second run stock holds its connections three times as long.
-func TestCompareNamesAServiceTwoCallsDown(t *testing.T) {
+func TestLiveCompareNamesAServiceTwoCallsDown(t *testing.T) {
 	t.Parallel()
 	slowed := slowShop()
 	slowed[slices.IndexFunc(slowed, func(c demoload.Component) bool { return c.Name == "stock" })].Workload.PoolHold *= 3

@@ -69,7 +69,7 @@ func startMadeUpHost(t *testing.T) *madeUpHost {
 	return h
 }
 
-func TestDeviceAndCgroupVanish(t *testing.T) {
+func TestLiveDeviceAndCgroupVanish(t *testing.T) {
 	t.Parallel()
 	h := startMadeUpHost(t)
 	a := startAgent(t, "host: {name: box}\nstations: [{name: sdb, servers: 1}]",
@@ -105,7 +105,7 @@ func TestDeviceAndCgroupVanish(t *testing.T) {
 }
 
 // A limit of zero on the size of the daemon's files fails each write as a full disk does, and needs no mount.
-func TestRecordingDiskFills(t *testing.T) {
+func TestLiveRecordingDiskFills(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	s := startScene(t, "--record", dir)
@@ -129,7 +129,7 @@ func TestRecordingDiskFills(t *testing.T) {
 	}
 }
 
-func TestUnprivileged(t *testing.T) {
+func TestLiveUnprivileged(t *testing.T) {
 	t.Parallel()
 	// Unlike t.TempDir, this folder is open to another user.
 	dir, err := os.MkdirTemp("", "oplawd-unprivileged")

@@ -68,7 +68,7 @@ func (h *webhook) waitFor(t *testing.T, news string) {
 }
 
 // The main job: light load, then past the knee and back, then the recording replayed and relearned.
-func TestKnee(t *testing.T) {
+func TestLiveKnee(t *testing.T) {
 	t.Parallel()
 	shop, hook, dir := startService(t, lightLoad), startWebhook(t), t.TempDir()
 	a := startAgent(t, "scrape:\n"+shop.target("shop"), "--record", dir, "--webhook.url", hook.url)
@@ -147,7 +147,7 @@ func wantSameAlerts(t *testing.T, live []logLine, replayed []analyze.Episode) {
 	}
 }
 
-func TestReloadAddsAndRemovesSources(t *testing.T) {
+func TestLiveReloadAddsAndRemovesSources(t *testing.T) {
 	t.Parallel()
 	first, second := startService(t, lightLoad), startService(t, lightLoad)
 	a := startAgent(t, "scrape:\n"+first.target("first"))
@@ -173,7 +173,7 @@ func TestReloadAddsAndRemovesSources(t *testing.T) {
 	}
 }
 
-func TestReloadReadsPresetsAnewAndKeepsTheOldOnes(t *testing.T) {
+func TestLiveReloadReadsPresetsAnewAndKeepsTheOldOnes(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	write := func(text string) {
@@ -204,7 +204,7 @@ func TestReloadReadsPresetsAnewAndKeepsTheOldOnes(t *testing.T) {
 	}
 }
 
-func TestMetricsPassPromtool(t *testing.T) {
+func TestLiveMetricsPassPromtool(t *testing.T) {
 	t.Parallel()
 	lint := exec.Command(testrig.Need(t, "promtool"), "check", "metrics")
 	shop := startService(t, heavyLoad)

@@ -18,7 +18,7 @@ import (
 )
 
 // A plan for an objective is made from light load and applied, and the front door's own histogram then shows it met.
-func TestPlanMeetsTheObjective(t *testing.T) {
+func TestLivePlanMeetsTheObjective(t *testing.T) {
 	t.Parallel()
 	// With no waiting a request takes 225 ms or 350 ms.
 	const target, objective, bound, share = 100.0, "p90=500ms", `le="0.5"`, 0.9

@@ -28,7 +28,7 @@ func slowShop() []demoload.Component {
 }
 
 // A plan made from light load is applied, and the new replicas carry what the old could not.
-func TestPlanCarriesTheTarget(t *testing.T) {
+func TestLivePlanCarriesTheTarget(t *testing.T) {
 	t.Parallel()
 	const (
 		target = 100.0

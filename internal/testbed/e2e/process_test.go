@@ -25,7 +25,7 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
-func TestStoppedAndContinued(t *testing.T) {
+func TestLiveStoppedAndContinued(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	pause := time.Minute
@@ -44,7 +44,7 @@ func TestStoppedAndContinued(t *testing.T) {
 	s.wantRecovery()
 }
 
-func TestKilled(t *testing.T) {
+func TestLiveKilled(t *testing.T) {
 	t.Parallel()
 	dir, hook := t.TempDir(), startWebhook(t)
 	s := startScene(t, "--record", dir, "--webhook.url", hook.url)
@@ -87,7 +87,7 @@ func readRecording(t *testing.T, dir string) (samples []collect.Sample) {
 
 // A test may not set the machine's clock. A step changes nothing but the wall time of the samples,
 // so it is made in the daemon's recording, which goes through the same pipeline.
-func TestClockSteps(t *testing.T) {
+func TestLiveClockSteps(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	s := startScene(t, "--record", dir)
@@ -129,7 +129,7 @@ func wantSameVerdicts(t *testing.T, when string, got, want analyze.Report) {
 	}
 }
 
-func TestReloadsDuringScrapes(t *testing.T) {
+func TestLiveReloadsDuringScrapes(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	s.setFault(func(w http.ResponseWriter, _ *http.Request, page string) {
@@ -154,7 +154,7 @@ func TestReloadsDuringScrapes(t *testing.T) {
 	}
 }
 
-func TestSlowAndManyClients(t *testing.T) {
+func TestLiveSlowAndManyClients(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	// Some never finish their request, and some ask again and again and never read.
@@ -191,7 +191,7 @@ func TestSlowAndManyClients(t *testing.T) {
 	s.wantRecovery()
 }
 
-func TestWhatIfOfAbsurdSize(t *testing.T) {
+func TestLiveWhatIfOfAbsurdSize(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	pool := url.QueryEscape(s.waitFor("light", "measured", measured).Bottleneck.Station)
@@ -208,7 +208,7 @@ func TestWhatIfOfAbsurdSize(t *testing.T) {
 }
 
 // It runs before the parallel tests, whose verdicts it would disturb.
-func TestSamplesWhileTheHostIsSaturated(t *testing.T) {
+func TestLiveSamplesWhileTheHostIsSaturated(t *testing.T) {
 	if runtime.GOOS == "darwin" {
 		t.Skip("CPU times need cgo here")
 	}

@@ -21,7 +21,7 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
-func TestCredentialsAreNeverShown(t *testing.T) {
+func TestLiveCredentialsAreNeverShown(t *testing.T) {
 	t.Parallel()
 	const secret = "hunter2"
 	shop := startService(t, heavyLoad)
@@ -98,7 +98,7 @@ func unzipAll(t *testing.T, dir string) string {
 	return all.String()
 }
 
-func TestTLSAndBasicAuth(t *testing.T) {
+func TestLiveTLSAndBasicAuth(t *testing.T) {
 	t.Parallel()
 	// httptest lends its certificate, and a client that trusts it.
 	lender := httptest.NewTLSServer(nil)

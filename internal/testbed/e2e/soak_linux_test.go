@@ -12,9 +12,9 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
-// TestSoak samples every 100 ms for as long as OPLAWD_SOAK says, while the load swings, a target fails
+// TestLiveSoak samples every 100 ms for as long as OPLAWD_SOAK says, while the load swings, a target fails
 // and restarts, the config is reloaded and every route is read.
-func TestSoak(t *testing.T) {
+func TestLiveSoak(t *testing.T) {
 	length, err := time.ParseDuration(os.Getenv("OPLAWD_SOAK"))
 	if err != nil || length < time.Minute {
 		t.Skip("set OPLAWD_SOAK to a minute or more, as make soak does")

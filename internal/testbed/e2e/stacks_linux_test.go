@@ -146,14 +146,14 @@ func stationOf(s analyze.System, name string) analyze.Station {
 }
 
 // These tests are not parallel: the stacks need the CPUs.
-func TestOrdinaryStacks(t *testing.T) {
+func TestLiveOrdinaryStacks(t *testing.T) {
 	for _, o := range sixStacks {
 		t.Run(o.name, func(t *testing.T) { o.load(t, asTheTest(t)).check() })
 	}
 }
 
 // The pools run side by side, so each oplawd sees several busy ones that are not its service's.
-func TestPoolsWithoutPrivileges(t *testing.T) {
+func TestLivePoolsWithoutPrivileges(t *testing.T) {
 	oplawd := stranger(t)
 	var stacks []loadedStack
 	for _, o := range morePools {
@@ -173,7 +173,7 @@ func TestPoolsWithoutPrivileges(t *testing.T) {
 }
 
 // With more users than workers the rest wait in the accept queue, where gunicorn's own timer does not see them.
-func TestTheAcceptQueueCountsAsInside(t *testing.T) {
+func TestLiveTheAcceptQueueCountsAsInside(t *testing.T) {
 	const users = 8
 	stack := testrig.SyncFlask(t)
 	g := demoload.NewGenerator(demoload.Get(stack.URL))
@@ -194,7 +194,7 @@ func TestTheAcceptQueueCountsAsInside(t *testing.T) {
 	})
 }
 
-func TestWithNoRequestCounterThePoolIsNamed(t *testing.T) {
+func TestLiveWithNoRequestCounterThePoolIsNamed(t *testing.T) {
 	g := demoload.NewGenerator(demoload.Get(testrig.NginxOnGunicorn(t).URL))
 	t.Cleanup(g.Close)
 	g.Set(demoload.Load{Users: 20})

@@ -13,7 +13,7 @@ import (
 )
 
 // After the restart no request comes, so a capacity can only be from the saved state.
-func TestARestartHasItsCapacityAtOnce(t *testing.T) {
+func TestLiveARestartHasItsCapacityAtOnce(t *testing.T) {
 	t.Parallel()
 	for name, stop := range map[string]func(a *agent, file string){
 		"stopped": func(a *agent, file string) {

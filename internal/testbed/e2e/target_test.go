@@ -60,7 +60,7 @@ func highlyCompressed(w http.ResponseWriter, _ *http.Request, _ string) {
 	_, _ = w.Write(zippedGigabyte())
 }
 
-func TestTargetFails(t *testing.T) {
+func TestLiveTargetFails(t *testing.T) {
 	t.Parallel()
 	for name, f := range map[string]fault{
 		"hangs": hang, "drips": drip, "rubbish": rubbish, "cut short": cutShort, "endless": endless, "highly compressed": highlyCompressed,
@@ -93,7 +93,7 @@ func (a *agent) wantModestMemory() {
 	}
 }
 
-func TestOneHungTargetLeavesTheOtherMeasured(t *testing.T) {
+func TestLiveOneHungTargetLeavesTheOtherMeasured(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	s.heavy.fault.Store(new(fault(hang)))
@@ -104,7 +104,7 @@ func TestOneHungTargetLeavesTheOtherMeasured(t *testing.T) {
 	s.wantRecovery()
 }
 
-func TestTargetRestarts(t *testing.T) {
+func TestLiveTargetRestarts(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	// The first restart falls between two scrapes; the second is missed for a while, and its counters overtake the old.
@@ -119,7 +119,7 @@ func TestTargetRestarts(t *testing.T) {
 	s.wantRecovery()
 }
 
-func TestTargetExplodesItsLabels(t *testing.T) {
+func TestLiveTargetExplodesItsLabels(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	var next atomic.Int64
@@ -140,7 +140,7 @@ func TestTargetExplodesItsLabels(t *testing.T) {
 }
 
 // Workers that share an address each answer with counters of their own.
-func TestTargetAnswersFromSeveralWorkers(t *testing.T) {
+func TestLiveTargetAnswersFromSeveralWorkers(t *testing.T) {
 	t.Parallel()
 	s := startScene(t)
 	for _, service := range []*service{s.light, s.heavy} {
