@@ -47,7 +47,7 @@ func waitForDown(t *testing.T, s *Scraper, want string) {
 	})
 }
 
-func TestRealNodeExporter(t *testing.T) {
+func TestLiveNodeExporter(t *testing.T) {
 	t.Parallel()
 	sample := scrapeUntil(t, newScraper(t, config.Target{URL: testrig.NodeExporter(t).Addr}), "a scrape", anySample)
 	if total(sample, collect.CPU, collect.Busy) <= 0 || total(sample, collect.CPU, collect.Idle) <= 0 {
@@ -60,7 +60,7 @@ func TestRealNodeExporter(t *testing.T) {
 	}
 }
 
-func TestRealRedis(t *testing.T) {
+func TestLiveRedis(t *testing.T) {
 	t.Parallel()
 	program, exporter := testrig.Need(t, "redis-server"), testrig.Need(t, "prometheus-redis-exporter", "redis_exporter")
 	address, metrics := testrig.FreeAddr(t), testrig.FreeAddr(t)
@@ -91,7 +91,7 @@ func TestRealRedis(t *testing.T) {
 	waitForDown(t, s, "cannot reach Redis")
 }
 
-func TestRealNginx(t *testing.T) {
+func TestLiveNginx(t *testing.T) {
 	t.Parallel()
 	program, exporter := testrig.Need(t, "nginx", "/usr/sbin/nginx"), testrig.Need(t, "prometheus-nginx-exporter", "nginx-prometheus-exporter")
 	address, metrics := testrig.FreeAddr(t), testrig.FreeAddr(t)
@@ -151,7 +151,7 @@ func postgres(t *testing.T) (command func(name string, args ...string) *exec.Cmd
 	}, folder
 }
 
-func TestRealPostgreSQL(t *testing.T) {
+func TestLivePostgreSQL(t *testing.T) {
 	t.Parallel()
 	exporter := exec.Command(testrig.Need(t, "prometheus-postgres-exporter", "postgres_exporter"))
 	command, folder := postgres(t)

@@ -115,7 +115,7 @@ func TestAFileWithNoClockJoinsFromItsStart(t *testing.T) {
 	near(t, "busy", trace.Total("cpu", collect.Busy).Sum, 30)
 }
 
-func TestBinarySaFile(t *testing.T) {
+func TestLiveBinarySaFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "sa01")
 	if out, err := exec.CommandContext(t.Context(), testrig.Need(t, "sar"), "-o", path, "1", "1").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)

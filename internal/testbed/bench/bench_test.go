@@ -20,7 +20,7 @@ import (
 )
 
 // A trace section fails unless oplawd counts every request that was generated.
-func TestOplawdReadsEveryGeneratedTrace(t *testing.T) {
+func TestLiveOplawdReadsEveryGeneratedTrace(t *testing.T) {
 	testrig.Need(t, "mawk")
 	for _, trace := range []trace{accessLog, openMetrics, jmeter, recorded} {
 		s := &session{options: options{binary: testrig.Binary(t)}, ctx: t.Context(), name: trace.title}
@@ -32,7 +32,7 @@ func TestOplawdReadsEveryGeneratedTrace(t *testing.T) {
 }
 
 // Pods that were not joined to their limits, or to each other, would be less work.
-func TestTheGeneratedPodsAreOneWorkloadUnderCPULimits(t *testing.T) {
+func TestLiveTheGeneratedPodsAreOneWorkloadUnderCPULimits(t *testing.T) {
 	testrig.Need(t, "mawk")
 	dir := t.TempDir()
 	s := &session{options: options{binary: testrig.Binary(t), keepPods: dir}, ctx: t.Context(), name: "pods"}

@@ -12,7 +12,7 @@ import (
 )
 
 // Pods that were not joined to their workloads and limits would be less work.
-func TestTheGeneratedClusterIsJudged(t *testing.T) {
+func TestLiveTheGeneratedClusterIsJudged(t *testing.T) {
 	testrig.Need(t, "prometheus")
 	s := &session{options: options{binary: testrig.Binary(t)}, ctx: t.Context(), name: "cluster"}
 	s.run(func(s *session) {

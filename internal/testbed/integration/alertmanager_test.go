@@ -48,7 +48,7 @@ func awaitKneeAlert(t *testing.T, manager *testrig.Server) (a storedAlert) {
 	return a
 }
 
-func TestAlertmanagerGetsAnAlertKeepsItAcrossARestartAndSeesItResolve(t *testing.T) {
+func TestLiveAlertmanagerGetsAnAlertKeepsItAcrossARestartAndSeesItResolve(t *testing.T) {
 	t.Parallel()
 	direct, paged := newHook(t), newHook(t)
 	restarted := testrig.Alertmanager(t, "")

@@ -68,7 +68,7 @@ func kindsOf(t *testing.T, manifests string) (string, error) {
 	return strings.Join(slices.Sorted(strings.FieldsSeq(string(out))), " "), nil
 }
 
-func TestTheChartAndTheManifestsAreValid(t *testing.T) {
+func TestLiveTheChartAndTheManifestsAreValid(t *testing.T) {
 	const all = "ConfigMap Deployment PrometheusRule Secret Service ServiceMonitor"
 	values := "--values=" + testrig.WriteFile(t, "values.yaml", everyValue)
 	testrig.Run(t, helm(t, "lint", "--strict"))
@@ -153,7 +153,7 @@ func rendered(t *testing.T, args ...string) map[string]manifest {
 	}
 }
 
-func TestTheChartsObjectsFindEachOtherAndCarryTheRulesAndDashboard(t *testing.T) {
+func TestLiveTheChartsObjectsFindEachOtherAndCarryTheRulesAndDashboard(t *testing.T) {
 	t.Parallel()
 	objects := rendered(t, withOperator...)
 	var pods map[string]string
@@ -195,7 +195,7 @@ func TestTheChartsObjectsFindEachOtherAndCarryTheRulesAndDashboard(t *testing.T)
 	}
 }
 
-func TestTheChartsCommandLineJudgesAWorkload(t *testing.T) {
+func TestLiveTheChartsCommandLineJudgesAWorkload(t *testing.T) {
 	t.Parallel()
 	testrig.Binary(t)
 	testrig.Need(t, "helm")

@@ -24,7 +24,7 @@ func runMake(t *testing.T, dir string, args ...string) {
 	testrig.Run(t, cmd)
 }
 
-func TestThePackageRunsTheMainJob(t *testing.T) {
+func TestLiveThePackageRunsTheMainJob(t *testing.T) {
 	t.Parallel()
 	dpkg := testrig.Need(t, "dpkg-deb")
 	testrig.Need(t, "nfpm")
@@ -45,7 +45,7 @@ func TestThePackageRunsTheMainJob(t *testing.T) {
 	runMainJob(t, root, "/lib/systemd/system/oplawd.service")
 }
 
-func TestMakeInstallFromAFreshCloneRunsTheMainJob(t *testing.T) {
+func TestLiveMakeInstallFromAFreshCloneRunsTheMainJob(t *testing.T) {
 	t.Parallel()
 	git := testrig.Need(t, "git")
 	if _, err := os.Stat(filepath.Join(testrig.Root(t), ".git")); err != nil {
@@ -117,7 +117,7 @@ func measuresCPU(report analyze.Report) bool {
 		func(s analyze.Station) bool { return s.Name == "cpu" && s.Utilization.IsKnown() })
 }
 
-func TestSystemdAcceptsTheUnitAndRatesItSafe(t *testing.T) {
+func TestLiveSystemdAcceptsTheUnitAndRatesItSafe(t *testing.T) {
 	t.Parallel()
 	systemdAnalyze := testrig.Need(t, "systemd-analyze")
 	text := strings.Replace(readFile(t, deployPath(t, "systemd/oplawd.service")), "/usr/bin/oplawd", testrig.Binary(t), 1)

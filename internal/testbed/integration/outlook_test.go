@@ -66,7 +66,7 @@ func checkOutlooks(report analyze.Report) (faults error) {
 	return faults
 }
 
-func TestTheOutlookComesFromTheStoresSums(t *testing.T) {
+func TestLiveTheOutlookComesFromTheStoresSums(t *testing.T) {
 	for name, load := range stores.All {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -62,7 +62,7 @@ func dashboardQueries(t *testing.T, system string) []string {
 	return queries
 }
 
-func TestPrometheusScrapesOplawdAndFeedsTheDashboardAndTheRules(t *testing.T) {
+func TestLivePrometheusScrapesOplawdAndFeedsTheDashboardAndTheRules(t *testing.T) {
 	t.Parallel()
 	shop := newShop(t, heavy)
 	daemon := startDaemon(t, shop.watching()+fmt.Sprintf("webhooks: [%q]\nrecord: {dir: %q}\n", newHook(t).URL, t.TempDir()))
@@ -93,14 +93,14 @@ func TestPrometheusScrapesOplawdAndFeedsTheDashboardAndTheRules(t *testing.T) {
 	eventually(t, "Prometheus to miss oplawd", func() error { return hasData(prometheus, `ALERTS{alertname="OplawdDown"}`) })
 }
 
-func TestTheRulesPassTheirUnitTests(t *testing.T) {
+func TestLiveTheRulesPassTheirUnitTests(t *testing.T) {
 	t.Parallel()
 	promtool := testrig.Need(t, "promtool")
 	testrig.Run(t, exec.Command(promtool, "check", "config", deployPath(t, "prometheus/prometheus.yml")))
 	testrig.Run(t, exec.Command(promtool, "test", "rules", deployPath(t, "prometheus/rules_test.yml")))
 }
 
-func TestPrometheusDownAndBackCausesNoSpikeFalseAlertOrFalseResolve(t *testing.T) {
+func TestLivePrometheusDownAndBackCausesNoSpikeFalseAlertOrFalseResolve(t *testing.T) {
 	t.Parallel()
 	rates := map[string]float64{"quiet": light, "busy": heavy}
 	jobs := "global: {scrape_interval: 500ms}\nscrape_configs:\n"

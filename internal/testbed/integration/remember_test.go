@@ -112,7 +112,7 @@ func checkDaemonRemembers(t *testing.T, config string, services []cyclingService
 }
 
 // This takes CPU, so it does not run beside the tests that measure a real load.
-func TestThePeakIsRemembered(t *testing.T) {
+func TestLiveThePeakIsRemembered(t *testing.T) {
 	for name, load := range stores.All {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

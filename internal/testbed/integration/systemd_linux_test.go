@@ -123,7 +123,7 @@ const (
 	visitorsUnit = "[Service]\nRestart=on-failure\nRestartSec=1\nExecStart=/usr/bin/curl --silent --fail-early --rate 100/s http://127.0.0.1:8000/?[1-20000]\nStandardOutput=null\n"
 )
 
-func TestThePackageRunsUnderARealSystemd(t *testing.T) {
+func TestLiveThePackageRunsUnderARealSystemd(t *testing.T) {
 	if os.Geteuid() != 0 {
 		t.Skip("booting systemd needs root")
 	}

@@ -113,7 +113,7 @@ func TestSeriesStoredTwiceCountOnce(t *testing.T) {
 	near(t, "completions", twice.system(t, "cart").Observed.Completions, once.system(t, "cart").Observed.Completions.Or(0), 0.02)
 }
 
-func TestRealServersGiveTheFilesAnswers(t *testing.T) {
+func TestLiveServersGiveTheFilesAnswers(t *testing.T) {
 	for on, load := range map[chart]func(testrig.T, []byte) string{kubePrometheus: stores.Prometheus, plainByService: stores.Prometheus, victoriaMetrics: stores.VictoriaMetrics} {
 		t.Run(string(on), func(t *testing.T) {
 			c := churning(on, false)

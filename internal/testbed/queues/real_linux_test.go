@@ -52,7 +52,7 @@ func watch(t *testing.T, url string) *testrig.Server {
 	return testrig.Oplawd(t, "--scrape", url, "--interval", "500ms", "--no-host")
 }
 
-func TestRabbitMQDrainsAsPredicted(t *testing.T) {
+func TestLiveRabbitMQDrainsAsPredicted(t *testing.T) {
 	t.Parallel()
 	server, epmd := testrig.Need(t, "/usr/lib/rabbitmq/bin/rabbitmq-server"), testrig.Need(t, "epmd")
 	dir, amqp, metrics, names := t.TempDir(), testrig.FreeAddr(t), testrig.FreeAddr(t), portOf(testrig.FreeAddr(t))
@@ -75,7 +75,7 @@ func TestRabbitMQDrainsAsPredicted(t *testing.T) {
 	holdPrediction(t, daemon, testrig.Start(t, testrig.Need(t, "/usr/bin/python3"), filepath.Join("testdata", "rabbit.py"), portOf(amqp), fmt.Sprint(filled)))
 }
 
-func TestSidekiqDrainsAsPredicted(t *testing.T) {
+func TestLiveSidekiqDrainsAsPredicted(t *testing.T) {
 	t.Parallel()
 	sidekiq, redis, metrics := testrig.Need(t, "sidekiq"), testrig.FreeAddr(t), testrig.FreeAddr(t)
 	store := testrig.Start(t, testrig.Need(t, "redis-server"), "--bind", "127.0.0.1", "--port", portOf(redis), "--save", "", "--dir", t.TempDir())

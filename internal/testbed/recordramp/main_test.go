@@ -20,7 +20,7 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func TestRecordsARamp(t *testing.T) {
+func TestLiveRecordsARamp(t *testing.T) {
 	testrig.Need(t, "prometheus-node-exporter", "node_exporter")
 	dir := t.TempDir()
 	if err := run(t.Context(), []string{"-scenario", "pool", "-pool-size", "2", "-step", "300ms", "-name", "p", "-out", dir}); err != nil {
@@ -45,7 +45,7 @@ func TestRecordsARamp(t *testing.T) {
 	}
 }
 
-func TestRecordsTheShopAsPods(t *testing.T) {
+func TestLiveRecordsTheShopAsPods(t *testing.T) {
 	dir := t.TempDir()
 	if err := run(t.Context(), []string{"-scenario", "shop", "-step", "200ms", "-out", dir}); err != nil {
 		t.Fatal(err)

@@ -52,7 +52,7 @@ func startDaemon(t *testing.T) string {
 }
 
 // The test is for Linux because some of the process's own metrics are.
-func TestDaemon(t *testing.T) {
+func TestLiveDaemon(t *testing.T) {
 	url := startDaemon(t)
 
 	served := inventory{}

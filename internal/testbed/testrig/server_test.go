@@ -2,7 +2,7 @@ package testrig
 
 import "testing"
 
-func TestServersStopAndComeBackAtTheSameAddress(t *testing.T) {
+func TestLiveServersStopAndComeBackAtTheSameAddress(t *testing.T) {
 	for name, start := range map[string]func(*testing.T) *Server{
 		"Prometheus":      func(t *testing.T) *Server { return Prometheus(t, "", "") },
 		"Alertmanager":    func(t *testing.T) *Server { return Alertmanager(t, "") },

@@ -14,7 +14,7 @@ import (
 )
 
 // The pool's requests sleep, so they reach a knee, at no more than 8/20 ms = 400/s, however busy the machine is.
-func TestDemoPredictsAndAlerts(t *testing.T) {
+func TestLiveDemoPredictsAndAlerts(t *testing.T) {
 	out := testrig.Run(t, exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "pool", "--step", "1.5s"))
 	if !strings.Contains(out, "Watch it live: http://127.0.0.1:") || !regexp.MustCompile(`(?s)PREDICTION.*RESULT`).MatchString(out) || !regexp.MustCompile(`ALERT Oplawd\w+Knee`).MatchString(out) {
 		t.Errorf("no page, prediction or alert:\n%s", out)
@@ -30,7 +30,7 @@ func TestDemoPredictsAndAlerts(t *testing.T) {
 }
 
 // Stock's 8 connections, held for 25 ms by 1.5 calls a request, carry at most 213/s.
-func TestShopFindsTheLimitTwoCallsDown(t *testing.T) {
+func TestLiveShopFindsTheLimitTwoCallsDown(t *testing.T) {
 	out := testrig.Run(t, exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "shop", "--step", "2s"))
 	m := regexp.MustCompile(`Measured at full load +([\d.]+)/s +bottleneck: stock's db`).FindStringSubmatch(out)
 	if m == nil {
@@ -47,7 +47,7 @@ func TestShopFindsTheLimitTwoCallsDown(t *testing.T) {
 }
 
 // The lock is held for 2 ms, so it carries at most 500/s.
-func TestLockIsPredictedFromHalfLoad(t *testing.T) {
+func TestLiveLockIsPredictedFromHalfLoad(t *testing.T) {
 	cmd, dir := exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "lock", "--step", "2s"), t.TempDir()
 	cmd.Env = append(os.Environ(), "TMPDIR="+dir)
 	out := testrig.Run(t, cmd)
@@ -66,7 +66,7 @@ func TestLockIsPredictedFromHalfLoad(t *testing.T) {
 	}
 }
 
-func TestServiceEndsWithAKilledDemo(t *testing.T) {
+func TestLiveServiceEndsWithAKilledDemo(t *testing.T) {
 	cmd := exec.CommandContext(t.Context(), testrig.Binary(t), "demo", "--scenario", "lock")
 	stdout, err := cmd.StdoutPipe()
 	if err != nil || cmd.Start() != nil {

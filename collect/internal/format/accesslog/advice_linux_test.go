@@ -60,7 +60,7 @@ var advisedServers = map[string]func(*testing.T) (url, log string){
 }
 
 // The requests must start while their client waited, and last as long as they slept.
-func TestTheAdviceWorksOnRealServers(t *testing.T) {
+func TestLiveTheAdviceWorksOnRealServers(t *testing.T) {
 	for name, start := range advisedServers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

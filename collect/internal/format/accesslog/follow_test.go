@@ -170,7 +170,7 @@ func TestFollowRefusesAPipe(t *testing.T) {
 	f.expectDown("not a regular file")
 }
 
-func TestFollowRealNginx(t *testing.T) {
+func TestLiveFollowRealNginx(t *testing.T) {
 	f, addr := follow(t), testrig.FreeAddr(t)
 	dir := filepath.Dir(f.path)
 	conf := testrig.WriteFile(t, "nginx.conf", strings.NewReplacer("DIR", dir, "ADDR", addr).Replace(`

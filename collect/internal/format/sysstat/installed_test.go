@@ -28,7 +28,7 @@ func readCommand(t *testing.T, env, program string, args ...string) formattest.T
 }
 
 // The installed sysstat prints one recording in many ways, and all must be read alike.
-func TestInstalledSar(t *testing.T) {
+func TestLiveInstalledSar(t *testing.T) {
 	t.Parallel()
 	sar, sadf := testrig.Need(t, "sar"), testrig.Need(t, "sadf")
 	sa := filepath.Join(t.TempDir(), "sa")
@@ -48,7 +48,7 @@ func TestInstalledSar(t *testing.T) {
 	}
 }
 
-func TestInstalledIostat(t *testing.T) {
+func TestLiveInstalledIostat(t *testing.T) {
 	iostat := testrig.Need(t, "iostat")
 	for name, args := range map[string][]string{"text": {"-xt"}, "human": {"-xth"}, "JSON": {"-xt", "-o", "JSON"}} {
 		t.Run(name, func(t *testing.T) {
