@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
 var (
@@ -19,16 +17,9 @@ var (
 )
 
 func TestTheManualsLinksLeadSomewhere(t *testing.T) {
-	prose := func(page string) string {
-		text, err := os.ReadFile(page)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return fencedBlock.ReplaceAllString(string(text), "")
-	}
-	root, links := testrig.Root(t), 0
-	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
-	for _, page := range append(pages, filepath.Join(root, "README.md")) {
+	prose := func(page string) string { return fencedBlock.ReplaceAllString(readPage(t, page), "") }
+	links := 0
+	for _, page := range manualPages(t) {
 		for _, link := range localLink.FindAllStringSubmatch(prose(page), -1) {
 			links++
 			target, anchor := page, link[2]
