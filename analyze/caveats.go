@@ -321,7 +321,7 @@ func replicaCaveats(n *notes, r *Replicas, v *judge.Verdict) {
 			units.Percent(1/float64(len(r.Members))), listOf(off))
 	}
 	for i := range v.Limits {
-		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && l.Via == nil && (l.Role == nil || l.Role.Tier) && replicaLoad*l.Throughput < r.Target.Or(0) {
+		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && l.Via == nil && (l.Role == nil || l.Scope() == running.Tier) && replicaLoad*l.Throughput < r.Target.Or(0) {
 			n.add("shared-limit", "More replicas will not be enough for %s: %s, which they share, gives out near %s.",
 				units.Rate(r.Target.Or(0)), subject(l), units.Rate(l.Throughput))
 			return

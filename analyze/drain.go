@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 	"github.com/oplawd/oplawd/internal/backlog"
@@ -155,7 +156,7 @@ func (a *Analyzer) findDrainLimit(p *Plan, target float64) {
 	v := a.verdict()
 	for i := range v.Limits {
 		l := &v.Limits[i]
-		if v.Lack != judge.LacksNothing || l.Role == nil || !l.Known() || l.Throughput >= target || l.Role.Name == a.queue.pool || l.Via == nil && l.Role.Replicated && !l.Role.Node {
+		if v.Lack != judge.LacksNothing || l.Role == nil || !l.Known() || l.Throughput >= target || l.Role.Name == a.queue.pool || l.Via == nil && l.Scope() == running.EachReplica {
 			continue
 		}
 		p.Blockers = append(p.Blockers, Blocker{a.system.Name, l.Name, fmt.Sprintf("%s gives out near %s, under the %s that %s needs. More consumers that share it will not help.",

@@ -200,7 +200,7 @@ func (a *Analyzer) isVictim(v *judge.Verdict) bool {
 }
 
 func limitingNode(v *judge.Verdict) (host string) {
-	if first := v.Ceiling(); first != nil && first.Role != nil && first.Role.Node {
+	if first := v.Ceiling(); first != nil && first.OnNodes() {
 		return first.Instance.Host
 	}
 	return ""

@@ -239,7 +239,7 @@ func (a *Analyzer) queues(v *judge.Verdict) (stations []percentile.Station, limi
 	computing := map[machine]bool{}
 	for i := range v.Limits {
 		l := &v.Limits[i]
-		if bound := l.Role == nil && l.Hidden() == nil; bound || !l.Known() || !(l.Demand > 0) || l.Role != nil && (l.Role.Layered || l.Role.Computes && computing[machine{l.Via, l.Role.Site}]) {
+		if !l.Queues() || !l.Known() || !(l.Demand > 0) || l.Role != nil && (l.Role.Layered || l.Role.Computes && computing[machine{l.Via, l.Role.Site}]) {
 			continue
 		}
 		if l.Role != nil && l.Role.Computes {

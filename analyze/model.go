@@ -37,7 +37,7 @@ func (a *Analyzer) model(v *judge.Verdict) (queueing.Network, bool) {
 	var used []modelled
 	for i := range v.Limits {
 		for j := range v.Limits[i].Parts {
-			if p := &v.Limits[i].Parts[j]; p.Rank < negligible*ceiling.Rank && v.Limits[i].Kind != collect.Memory { // nothing queues for that
+			if p := &v.Limits[i].Parts[j]; p.Rank < negligible*ceiling.Rank && v.Limits[i].Queues() {
 				used = append(used, modelled{p, &v.Limits[i]})
 			}
 		}
@@ -91,7 +91,7 @@ func runsOnCPU(m modelled, used []modelled) bool {
 	// A pod's time is its own containers'; a process's is that of its machine.
 	return slices.ContainsFunc(used, func(other modelled) bool {
 		o := other.limit.Role
-		return o != nil && o.Computes && other.limit.Via == m.limit.Via && o.Site == r.Site && (r.Node && !o.Machine || !r.Machine && o.Machine && !o.Node)
+		return o != nil && o.Computes && other.limit.Via == m.limit.Via && o.Site == r.Site && (m.limit.OnNodes() && !o.Machine || !r.Machine && o.Machine && !other.limit.OnNodes())
 	})
 }
 

@@ -104,7 +104,7 @@ func (p *planner) predictor(a *Analyzer, door *judge.Verdict) (func(replicaCount
 				return
 			case s.Grows(l):
 				growth = counts[s] / float64(max(1, len(s.System().Replicas)))
-			case l.Role != nil && l.Role.Node: // it is not known which nodes will run the pods, so they are taken to stay as full
+			case l.OnNodes(): // it is not known which nodes will run the pods, so they are taken to stay as full
 				growth = max(1, s.Load/p.joined.Peak(s.Verdict))
 			}
 			if via := l.Via; via != nil {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -239,7 +240,7 @@ func (p *planner) describe(s *judge.Size) {
 
 // roleName names a limit's station where it does not matter in which replica it is.
 func roleName(l *judge.Limit) string {
-	if l.Role != nil && l.Role.Replicated && !l.Role.Node {
+	if l.Role != nil && l.Scope() == running.EachReplica {
 		return l.Role.Name
 	}
 	return l.Name

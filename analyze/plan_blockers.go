@@ -24,7 +24,7 @@ func (p *planner) leaveOut(code, format string, args ...any) {
 func (p *planner) findBlockers(s *judge.Size) {
 	name, placement := s.System().Name, s.System().Placement()
 	for _, l := range s.Limits() {
-		if s.Grows(&l) || l.Role != nil && l.Role.Node || s.Load <= p.goal.Utilization*l.Throughput {
+		if s.Grows(&l) || l.OnNodes() || s.Load <= p.goal.Utilization*l.Throughput {
 			continue
 		}
 		cure := "Every replica shares it, so it needs more room of its own."
@@ -33,7 +33,7 @@ func (p *planner) findBlockers(s *judge.Size) {
 			cure = "Raise its memory limit."
 		case l.Role == nil:
 			cure = "Nothing shows whether each replica has its own: find it and measure it first."
-		case !l.Role.Tier:
+		case l.Scope() != running.Tier:
 			cure = "It holds state, which a new replica would not have: make it larger, split it, or ask less of it."
 			if !s.System().Stateful {
 				cure = "It counts no requests of its own, so its replicas cannot be sized."
@@ -49,9 +49,9 @@ func (p *planner) findBlockers(s *judge.Size) {
 		p.notes.add("autoscaler-stalled", "%s's autoscaler will not add the replicas by itself: %s.", name, why)
 	}
 	if s.System().Stateful {
-		p.findConnectionBlocker(s, func(r *running.Role) bool { return !r.Tier })
+		p.findConnectionBlocker(s, func(r *running.Role) bool { return r.Scope != running.Tier })
 	}
-	p.findConnectionBlocker(s, func(r *running.Role) bool { return r.Tier })
+	p.findConnectionBlocker(s, func(r *running.Role) bool { return r.Scope == running.Tier })
 }
 
 // smallestPool returns the pool with the fewest servers among some of a system's, and their number in one instance.
@@ -75,7 +75,7 @@ func (p *planner) findConnectionBlocker(s *judge.Size, among func(*running.Role)
 	var users []string
 	for _, v := range p.verdicts {
 		a := p.graph.analyzerOf(v)
-		if accepting.Tier && v != s.Verdict || !accepting.Tier && !slices.Contains(a.callees(), p.graph.analyzerOf(s.Verdict)) {
+		if accepting.Scope == running.Tier && v != s.Verdict || accepting.Scope != running.Tier && !slices.Contains(a.callees(), p.graph.analyzerOf(s.Verdict)) {
 			continue
 		}
 		now := float64(len(v.System().Replicas))
@@ -83,7 +83,7 @@ func (p *planner) findConnectionBlocker(s *judge.Size, among func(*running.Role)
 		if i := slices.IndexFunc(p.sizes, func(s *judge.Size) bool { return s.Verdict == v }); i >= 0 {
 			replicas = max(now, p.sizes[i].Needed())
 		}
-		if pool, each := smallestPool(v, func(r *running.Role) bool { return !r.Tier }); pool != nil {
+		if pool, each := smallestPool(v, func(r *running.Role) bool { return r.Scope != running.Tier }); pool != nil {
 			opened, added = opened+replicas*each, added+replicas-now
 			users = append(users, fmt.Sprintf("%s × %s in %s", units.Count(replicas), units.Count(each), v.System().Name))
 		}

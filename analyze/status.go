@@ -87,13 +87,13 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 		s.Station = Gauge{first.Name, first.Kind, first.Used}
 	}
 	swamped := v.Swamped()
-	if swamped != nil && !swamped.Role.Node {
+	if swamped != nil && !swamped.OnNodes() {
 		s.Host = &CrowdedHost{cmp.Or(swamped.Instance.Host, "host"), Gauge{swamped.Name, swamped.Kind, swamped.Used}, a.learner.Slow()}
 	}
 	for i := range v.Limits {
 		l := &v.Limits[i]
 		// A victim's pools and hidden queue are full of requests that wait for the callee.
-		if !l.Known() || s.Victim && (l.Hidden() != nil || l.Holds() || crowded && l.Role != nil && l.Role.Node) || l == swamped && s.Host != nil {
+		if !l.Known() || s.Victim && (l.Hidden() != nil || l.Holds() || crowded && l.OnNodes()) || l == swamped && s.Host != nil {
 			continue
 		}
 		if s.Station.Name == "" {

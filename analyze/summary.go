@@ -8,6 +8,7 @@ import (
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/learn"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/units"
 )
@@ -211,7 +212,7 @@ func subject(l *judge.Limit) string {
 	}
 	owner := l.Via.System().Name
 	name := strings.TrimPrefix(l.Name, owner+"/")
-	if l.Role != nil && l.Role.Replicated && !l.Role.Node {
+	if l.Role != nil && l.Scope() == running.EachReplica {
 		name = l.Role.Name // which of another system's replicas it is does not matter here
 	}
 	depth := "one call"

@@ -5,9 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
-	"github.com/oplawd/oplawd/collect"
 )
 
 // autoscalerSlack is how far past its target Kubernetes lets the load go before it adds a replica.
@@ -22,7 +20,7 @@ func (v *Verdict) ownCPU() (demand, background float64) {
 		if r.Group {
 			sum = &groups
 		}
-		if c := v.known.Curve(r); c != nil && !c.Unrelated && r.ServiceCounter && !r.Tier {
+		if c := v.known.Curve(r); c != nil && !c.Unrelated && r.ServiceCounter && r.Scope != running.Tier {
 			sum.demand, sum.background = sum.demand+c.Demand(&v.Mix)*r.Reach(), sum.background+c.Background
 		}
 	}
@@ -30,80 +28,6 @@ func (v *Verdict) ownCPU() (demand, background float64) {
 		return groups.demand, groups.background
 	}
 	return processes.demand, processes.background
-}
-
-// guarantee raises a node's limit to what the pods on it can do with the CPUs that they request, however busy their neighbours are.
-func (v *Verdict) guarantee(p Part) Part {
-	in := p.Instance
-	if !in.Role.Node || in.Guaranteed == 0 {
-		return p
-	}
-	demand, _ := v.ownCPU()
-	if sure := in.Guaranteed / (demand * in.Share); demand > 0 && sure > p.Throughput {
-		x := running.Throughput(&v.Over.Requests)
-		p.Basis, p.Throughput, p.Rank, p.Demand, p.Background = Extrapolated, sure, sure, demand*in.Share, max(0, p.Servers-in.Guaranteed)
-		p.Reached, p.Used = min(max(p.Reached, x.Or(0)), sure), collect.Known(min(p.Used.Or(1), x.Or(math.NaN())/sure))
-	}
-	return p
-}
-
-// These are judgements.
-const (
-	// Requests cost a node up to mostOnNode times their containers' CPU time, with its kernel, network and agents.
-	mostOnNode = 2
-	// A fit that says more is half believed after coincidence seconds.
-	coincidence = 1800
-)
-
-// withoutNeighbours returns a front door's verdict with less demand at its nodes, where that is more than its containers and its callees' explain.
-// The rest may be a neighbour's work that happened to move with the load, which the fit cannot tell until it has seen more.
-func (v *Verdict) withoutNeighbours(reached []*Reach) *Verdict {
-	own, _ := v.ownCPU()
-	if own == 0 || v.Lack != LacksNothing {
-		return v
-	}
-	for _, r := range reached {
-		demand, _ := r.ownCPU()
-		own += r.Visits * demand
-	}
-	restated := *v
-	restated.Limits = slices.Clone(v.Limits)
-	for i := range restated.Limits {
-		l := &restated.Limits[i]
-		if l.Role == nil || !l.Role.Node || l.Basis != Extrapolated {
-			continue
-		}
-		restate := func(p Part) Part {
-			// What has been carried stays as it is, and the room above it goes further.
-			factor := math.Pow(min(1, mostOnNode*own*p.Instance.Share/p.Demand), coincidence/(coincidence+v.known.Seconds))
-			p.Throughput = p.Reached + (p.Throughput-p.Reached)/factor
-			p.Rank, p.Demand = p.Throughput, (p.Servers-p.Background)/p.Throughput
-			return p
-		}
-		l.Part, l.Parts = restate(l.Part), slices.Clone(l.Parts)
-		for j := range l.Parts {
-			l.Parts[j] = restate(l.Parts[j])
-		}
-		l.Scaled = max(l.Scaled, l.Throughput)
-	}
-	if restated.Limits[0].Throughput != v.Limits[0].Throughput {
-		slices.SortStableFunc(restated.Limits, byRank)
-	}
-	return &restated
-}
-
-// hasNode reports whether one of the verdict's own limits is that of a node, which then covers its callees' work there.
-func (v *Verdict) hasNode(host string) bool {
-	return slices.ContainsFunc(v.Limits, func(l Limit) bool { return l.Via == nil && l.Role != nil && l.Role.Node && l.Instance.Host == host })
-}
-
-// Guarded reports whether a limit is that of nodes on which the pods use less than they request, so that no neighbour can take it from them.
-func (v *Verdict) Guarded(l *Limit) bool {
-	if l.Role == nil || !l.Role.Node || l.Fullest.Instance == nil {
-		return false
-	}
-	demand, _ := v.ownCPU()
-	return demand > 0 && v.Throughput()*demand*l.Fullest.Instance.Share < learn.Full*l.Fullest.Instance.Guaranteed
 }
 
 // scales reports whether the system has an autoscaler that is able to add replicas.
@@ -118,24 +42,6 @@ func (v *Verdict) growth() float64 {
 		return 1
 	}
 	return max(1, float64(v.system.Placement().Autoscaler.MaxReplicas)/float64(max(1, len(v.system.Replicas))))
-}
-
-// scale returns a role's limit with the autoscaler at its maximum.
-func (v *Verdict) scale(l *Limit) float64 {
-	switch {
-	case l.Kind == collect.Memory:
-		return l.Throughput * v.growth()
-	case l.Role == nil || !l.Role.Replicated:
-		return l.Throughput
-	case !l.Role.Node:
-		return l.Throughput * v.growth()
-	}
-	// Where new pods will run is not known, only that each will get what it requests.
-	demand, _ := v.ownCPU()
-	if requested := v.system.Placement().CPURequest * float64(len(v.system.Replicas)) * v.growth(); requested > 0 && demand > 0 {
-		return max(l.Throughput, requested/demand)
-	}
-	return l.Throughput
 }
 
 // Scaled returns the limit that gives out first with every autoscaler at its maximum, or nil if there is no autoscaler.
@@ -190,7 +96,7 @@ func (v *Verdict) replicaCapacity(limits []Limit) (each float64, by *Limit) {
 
 // InEachReplica reports whether each replica has the resource to itself, so that a new one brings more.
 func (l *Limit) InEachReplica() bool {
-	return l.Kind == collect.Memory || l.Role != nil && !l.Role.Tier && !l.Role.Node
+	return l.Scope() == running.EachReplica || l.Scope() == running.Single
 }
 
 // typical returns the requests a second at which the median instance gives out, of those that reach it.
@@ -213,9 +119,7 @@ func (v *Verdict) Without(lost map[*running.System]float64, isLost func(host str
 		l := &v.Limits[i]
 		via := cmp.Or(l.Via, &Reach{Verdict: v, Visits: 1})
 		own := l.Throughput*via.Visits + via.Other
-		if l.Kind == collect.Memory {
-			own *= 1 - lost[via.system]
-		} else if l.Role != nil && l.Role.Replicated {
+		if l.Scope().Replicated() {
 			own *= (1 - lost[via.system]) * l.withoutNodes(isLost)
 		}
 		if left := via.CallerThroughput(own); l.Known() && left < throughput {
@@ -223,24 +127,4 @@ func (v *Verdict) Without(lost map[*running.System]float64, isLost func(host str
 		}
 	}
 	return throughput, system
-}
-
-// withoutNodes returns the factor by which a limit rises if it is that of nodes, and the first to give out are lost.
-func (l *Limit) withoutNodes(isLost func(host string) bool) float64 {
-	first, left := math.Inf(1), math.Inf(1)
-	for _, p := range l.Parts {
-		if first = min(first, p.Throughput); !l.Role.Node || !isLost(p.Instance.Host) {
-			left = min(left, p.Throughput)
-		}
-	}
-	return collect.Known(left / first).Or(1)
-}
-
-func isNode(r *running.Role) bool { return r.Node }
-
-// busy returns an instance's busy servers in the stretch being judged.
-func (v *Verdict) busy(in *running.Instance) float64 {
-	var usage running.Usage
-	in.Over(v.Over, &usage)
-	return usage.Rate(collect.Busy).Or(0)
 }

@@ -58,7 +58,7 @@ func (v *Verdict) Distributions() []Distribution {
 		// Whatever takes the unmeasured time has a limit too, and all that is known of it is that it has not been met.
 		// And the more CPUs that work together, the likelier they are to contend for something.
 		share := v.UnmeasuredShare()
-		if first.Role != nil && first.Role.Node && share > 0 { // a node's demand holds that of the callees on it, which its limit covers
+		if first.OnNodes() && share > 0 { // a node's demand holds that of the callees on it, which its limit covers
 			share = stats.Clamp(1-first.Demand/v.BaseResponseTime, share/2, share)
 		}
 		hazard := prior.UnmeasuredHazard*share*share + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
@@ -70,7 +70,7 @@ func (v *Verdict) Distributions() []Distribution {
 // mostCPUs returns the most that one replica will keep busy at the capacity.
 func (v *Verdict) mostCPUs() (most float64) {
 	for i := range v.Limits {
-		if l := &v.Limits[i]; l.Via == nil && l.Role != nil && l.Role.Computes && !l.Role.Node {
+		if l := &v.Limits[i]; l.Via == nil && l.Role != nil && l.Role.Computes && !l.OnNodes() {
 			most = max(most, l.Demand*v.Limits[0].Throughput)
 		}
 	}
@@ -78,12 +78,12 @@ func (v *Verdict) mostCPUs() (most float64) {
 }
 
 // distribution gathers the doubts about a measured limit.
-func (measured) distribution(v *Verdict, l *Limit) Distribution {
+func (station) distribution(v *Verdict, l *Limit) Distribution {
 	d := Distribution{floor: l.floor()}
 	if l.Role.Computes {
 		d.together = v.system.Name + "\x00" + l.Role.Site
 	}
-	if l.Role.Node {
+	if l.OnNodes() {
 		d.together = l.Instance.Host // the same CPUs limit its neighbours
 	}
 	sampling := prior.Z90 * l.curve.Error

@@ -143,7 +143,7 @@ func mergeLimits(own, callees []Limit) []Limit {
 	own = slices.DeleteFunc(slices.Clone(own), func(l Limit) bool { return l.Hidden() != nil && learn.Crowded*first < l.Throughput })
 	nodes := map[string]bool{}
 	listed := func(l Limit) bool {
-		if l.Role == nil || !l.Role.Node {
+		if !l.OnNodes() {
 			return false
 		}
 		was := nodes[l.Instance.Host]

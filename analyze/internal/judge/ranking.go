@@ -17,7 +17,7 @@ func (v *Verdict) rankLimits() {
 	v.Limits = slices.Grow(v.Limits, len(v.Roles))
 	for _, r := range v.Roles {
 		if c := v.known.Curve(r); c != nil && (!c.Unrelated || c.Unproven) {
-			switch l, ok := v.limitOf(r, c); {
+			switch l, ok := resourceOf(r, c).limit(v); {
 			case !ok:
 			case c.Unproven:
 				v.unproven = append(v.unproven, l)
@@ -28,7 +28,8 @@ func (v *Verdict) rankLimits() {
 	}
 	v.dropExplainedCores()
 	for i := range v.known.Bounds {
-		v.Limits = append(v.Limits, v.boundLimit(&v.known.Bounds[i]))
+		l, _ := bounded{&v.known.Bounds[i]}.limit(v)
+		v.Limits = append(v.Limits, l)
 	}
 	slices.SortStableFunc(v.Limits, byRank)
 	if h := v.known.Response.Hidden; h != nil {
@@ -113,9 +114,6 @@ func (v *Verdict) promoteCause() {
 	}
 }
 
-// Holds reports whether the limit is a pool's.
-func (l *Limit) Holds() bool { return l.Role != nil && l.Role.Holds }
-
 // rankByUse judges without demands. X cancels from every ratio, so the bottleneck
 // is the fullest station of a stretch and N* = ΣB_i / max(B_i/m_i).
 func (v *Verdict) rankByUse(ranked *running.Stretch) {
@@ -124,7 +122,7 @@ func (v *Verdict) rankByUse(ranked *running.Stretch) {
 	var fullest float64
 	var usage running.Usage
 	for _, r := range v.Roles {
-		l, busy := Limit{resource: measured{}, Role: r, Kind: r.Kind, Parts: v.roomFor(r)}, 0.0
+		l, busy := Limit{resource: station{r}, Role: r, Kind: r.Kind, Parts: v.roomFor(r)}, 0.0
 		for _, in := range r.Instances {
 			in.Over(ranked, &usage)
 			p := v.measure(in, &usage)

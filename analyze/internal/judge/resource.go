@@ -3,149 +3,55 @@ package judge
 import (
 	"cmp"
 	"math"
-	"slices"
 
-	"github.com/oplawd/oplawd/analyze/internal/burst"
 	"github.com/oplawd/oplawd/analyze/internal/learn"
-	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 )
 
-// hiddenName is the name of the station that nobody measures.
-const hiddenName = "unmeasured"
-
-// A resource is what is behind a Limit, which says how full it is and when it saturates.
+// A resource is anything that can limit a system. Every kind answers the same questions.
 type resource interface {
-	// distribution returns what is believed of its limit.
+	// limit returns how full it is and when it saturates, if anything tells.
+	limit(v *Verdict) (Limit, bool)
+	// distribution returns what is believed of that limit.
 	distribution(v *Verdict, l *Limit) Distribution
+	// Scope says who shares it.
+	Scope() running.Scope
+	// Queues reports whether requests wait for it once it is full, rather than fail.
+	Queues() bool
+	// Holds reports whether its servers wait for other resources, so that it fills when they do.
+	Holds() bool
 }
 
-type (
-	// measured is a role, whose limit follows from its curve.
-	measured struct{}
-	// bounded is one whose limit was worked out elsewhere, such as memory.
-	bounded struct{ *learn.Bound }
-	// hidden is a queue that only the response times show.
-	hidden struct{ *learn.Hidden }
-)
-
-// Hidden returns what is known of the limit's queue, if that is a hidden one.
-func (l *Limit) Hidden() *learn.Hidden {
-	h, _ := l.resource.(hidden)
-	return h.Hidden
+// resourceOf returns the resource that a role is.
+func resourceOf(r *running.Role, curve *learn.Curve) resource {
+	switch s := (station{r}); {
+	case r.Scope == running.Node:
+		return node{s}
+	case curve != nil && curve.Unbounded:
+		return parallel{s}
+	default:
+		return s
+	}
 }
 
-// floor returns a throughput that the resource is known to allow.
-func (l *Limit) floor() float64 { return min(l.Throughput, l.Reached*(1-prior.Plateau)) }
+// A bounded is a resource of each replica for which nothing queues, such as memory. Its limit was worked out elsewhere.
+type bounded struct{ *learn.Bound }
 
-func (b bounded) distribution(_ *Verdict, l *Limit) Distribution {
-	return Distribution{floor: l.floor(), outcomes: []outcome{{1, l.Throughput, b.Spread}}}
-}
+func (bounded) Scope() running.Scope { return running.EachReplica }
+func (bounded) Queues() bool         { return false }
+func (bounded) Holds() bool          { return false }
 
-func (h hidden) distribution(v *Verdict, l *Limit) Distribution {
-	// Nothing tells whether it is in each replica or shared by them all.
-	grown := math.Log(float64(max(1, len(v.system.Replicas))) / h.Replicas)
-	spread := combine(h.Spread, prior.Spread{Below: max(0, -grown), Above: max(0, grown)})
-	return Distribution{floor: l.floor() * math.Exp(min(0, grown)), outcomes: []outcome{{1, l.Throughput, spread}}}
-}
-
-// boundLimit returns the limit of a bound, which is no less than what is being carried.
-func (v *Verdict) boundLimit(b *learn.Bound) Limit {
+// limit is no less than what is being carried.
+func (b bounded) limit(v *Verdict) (Limit, bool) {
 	most, servers := max(b.Throughput, min(v.Overload.Carried, v.known.Peak())), max(1, b.Servers)
 	p := Part{
 		Name: cmp.Or(b.Name, hiddenName), Basis: Extrapolated, Rank: most, Throughput: most, Demand: servers / most, Servers: servers, Reached: min(v.known.Peak(), most),
 		Used: collect.Known(min(1, min(running.Throughput(&v.Over.Requests).Or(math.NaN()), v.Overload.Carried)/most)),
 	}
-	l := Limit{resource: bounded{b}, Kind: b.Kind, Part: p, Parts: []Part{p}}
-	l.Scaled = v.scale(&l)
-	return l
+	return Limit{resource: b, Kind: b.Kind, Part: p, Parts: []Part{p}, Scaled: most * v.growth()}, true
 }
 
-func (v *Verdict) hiddenLimit(h *learn.Hidden) Limit {
-	l := v.boundLimit(&h.Bound)
-	if l.resource = (hidden{h}); v.Overload.PastKnee() {
-		l.Used = collect.Known(1)
-	}
-	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
-		// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
-		queue := v.Over.Requests.ResponseTime().Sub(v.known.Response.Calm).Mul(running.Throughput(&v.Over.Requests)).Or(0)
-		if used := l.Used.Or(0); used >= learn.Crowded && queue > h.Servers {
-			l.Used = collect.Known(max(used, queue/(queue+h.Servers/2)))
-		}
-		l.Basis = Observed
-		l.Fullest = l.Part
-	}
-	l.Parts[0] = l.Part
-	return l
-}
-
-// placeHidden ranks the hidden station, unless it is only inferred and a measured one gives out at about the same load or sooner.
-func (v *Verdict) placeHidden(h *learn.Hidden) {
-	if !h.Observed {
-		if same := v.sameQueue(h); same != nil {
-			same.weigh(h.Bursts)
-			v.Queued = same.Name
-			slices.SortStableFunc(v.Limits, byRank)
-			return
-		}
-		if h.Bursts == nil && slices.ContainsFunc(v.Limits, func(l Limit) bool { return l.Known() && learn.Crowded*l.Throughput < h.Throughput }) {
-			return
-		}
-	}
-	at := 0
-	for !h.Observed && at < len(v.Limits) && v.Limits[at].Known() && v.Limits[at].Rank < h.Throughput {
-		at++
-	}
-	v.Limits = slices.Insert(v.Limits, at, v.hiddenLimit(h))
-}
-
-// sameQueue returns the measured limit that is the queue which bursts show, or nil: a pool whose size they do not contradict, or else a station
-// that gives out no later than it and has as many servers or more, since shared CPUs queue as fewer servers would.
-// A found pool of just that size is the requests' own, and is ranked, even if nothing else has shown that yet.
-func (v *Verdict) sameQueue(h *learn.Hidden) *Limit {
-	if h.Bursts == nil {
-		return nil
-	}
-	near := func(l *Limit) bool {
-		return l.Role != nil && l.Known() && max(l.Throughput/h.Throughput, h.Throughput/l.Throughput) < learn.SameQueue
-	}
-	isPool := func(l Limit) bool {
-		return near(&l) && l.Holds() && (!h.Bursts.Sure || len(l.Parts) > 1 || math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4)
-	}
-	if i := slices.IndexFunc(v.unproven, isPool); i >= 0 && h.Bursts.Sure && !slices.ContainsFunc(v.Limits, isPool) {
-		v.Limits = append(v.Limits, v.unproven[i])
-		v.unproven = slices.Delete(v.unproven, i, i+1)
-	}
-	i := slices.IndexFunc(v.Limits, isPool)
-	if i < 0 {
-		i = slices.IndexFunc(v.Limits, func(l Limit) bool {
-			return near(&l) && learn.Crowded*l.Throughput < h.Throughput && (!h.Bursts.Sure || h.Bursts.Servers <= l.Servers+1)
-		})
-	}
-	if i < 0 {
-		return nil
-	}
-	return &v.Limits[i]
-}
-
-// weigh moves an extrapolated limit toward what bursts show of it, as far as that is the surer.
-// What its time held will do at a higher load is unknown to both, but CPU time may be partly another's, and a pool's may be sampled.
-// So a disagreement that the bursts' doubt does not cover is the limit's doubt.
-func (l *Limit) weigh(found *burst.Finding) {
-	if l.Basis != Extrapolated {
-		return
-	}
-	apart, theirs := math.Log(found.Capacity/l.Throughput), math.Hypot(prior.Bursts.Near.Below/prior.Z90, found.Deviation)
-	own := max(collect.Known(l.curve.Error).Or(mostSampling), math.Abs(apart)-prior.Z90*theirs)
-	if !l.Holds() {
-		own = max(own, l.modelSpread().Below/prior.Z90)
-	}
-	factor := max(math.Exp(apart*own*own/(own*own+theirs*theirs)), l.Reached/l.Throughput)
-	move := func(p *Part) { p.Throughput, p.Rank, p.Demand = p.Throughput*factor, p.Rank*factor, p.Demand/factor }
-	for i := range l.Parts {
-		move(&l.Parts[i])
-	}
-	move(&l.Part)
-	l.Scaled *= factor
+func (b bounded) distribution(_ *Verdict, l *Limit) Distribution {
+	return Distribution{floor: l.floor(), outcomes: []outcome{{1, l.Throughput, b.Spread}}}
 }

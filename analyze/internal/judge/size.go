@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/prior"
+	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
@@ -111,7 +112,7 @@ func (g *Graph) settle(sizes []*Size) []*Size {
 // holdThrough restates the pools that are held through calls, for when those wait so many seconds in all.
 func (s *Size) holdThrough(inCalls float64) {
 	for i, l := range s.limits {
-		if !l.Holds() || l.Role.Tier || !s.heldThroughCalls(l.curve.Demand(&s.Mix)) {
+		if !l.Holds() || l.Scope() == running.Tier || !s.heldThroughCalls(l.curve.Demand(&s.Mix)) {
 			continue
 		}
 		hold := min(l.curve.Demand(&s.Mix), s.known.Response.Calm.Or(math.Inf(1))) + inCalls
@@ -130,7 +131,7 @@ func (s *Size) Interval() (low, high float64) {
 	// Each limit's doubts carry over to one replica's part of it. Pods that are sized by their request have their node's.
 	var doubts []Distribution
 	for _, l := range s.limits {
-		if onNode := l.Role != nil && l.Role.Node; s.By == nil && !onNode || s.By != nil && !l.InEachReplica() {
+		if s.By == nil && !l.OnNodes() || s.By != nil && !l.InEachReplica() {
 			continue
 		}
 		d := l.distribution(s.Verdict, &l)
@@ -179,11 +180,11 @@ func (s *Size) Grows(l *Limit) bool {
 // Nodes are left out, since it is not known which will run them, and so is memory, for which nothing queues.
 func (s *Size) wait(replicas float64) (seconds float64) {
 	for _, l := range s.Limits() {
-		if l.Role != nil && l.Role.Node || l.Kind == collect.Memory {
+		if l.OnNodes() || !l.Queues() {
 			continue
 		}
 		capacity, load := l.Throughput, s.Load
-		if s.Each > 0 && l.Role != nil && !l.Role.Tier {
+		if s.Each > 0 && l.InEachReplica() {
 			capacity, load = l.typical(), load/replicas
 		}
 		room := l.Servers - l.Background
@@ -262,8 +263,8 @@ func NodesUnder(verdicts []*Verdict, sizes []*Size) (n Nodes) {
 		n.Requested += v.system.Placement().CPURequest * float64(len(v.system.Replicas))
 		for _, r := range v.Roles {
 			for _, in := range r.Instances {
-				if _, listed := n.CPUs[in.Host]; r.Node && !listed {
-					n.CPUs[in.Host], n.Busy = in.Servers.Or(0), n.Busy+v.busy(in)
+				if _, listed := n.CPUs[in.Host]; r.Scope == running.Node && !listed {
+					n.CPUs[in.Host], n.Busy = in.Servers.Or(0), n.Busy+v.counters(in).Rate(collect.Busy).Or(0)
 				}
 			}
 		}
@@ -283,7 +284,7 @@ func NodesUnder(verdicts []*Verdict, sizes []*Size) (n Nodes) {
 		}
 		n.Requested += added * s.system.Placement().CPURequest
 		for _, r := range s.Roles {
-			if c := s.known.Curve(r); r.Node && c != nil && !c.Unrelated {
+			if c := s.known.Curve(r); r.Scope == running.Node && c != nil && !c.Unrelated {
 				byNodes = max(byNodes, more*c.Demand(&s.Mix)*r.Reach())
 			}
 		}

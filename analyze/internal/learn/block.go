@@ -100,7 +100,7 @@ func (l *Learner) pool(r *role, mix *running.PerClass, throughput float64) {
 		}
 	}
 	if n := u.instances; n > 0 {
-		if u.Seconds, u.Requests = l.block.seconds, u.load*l.block.seconds; r.Replicated && u.load > 0 {
+		if u.Seconds, u.Requests = l.block.seconds, u.load*l.block.seconds; r.Scope.Replicated() && u.load > 0 {
 			all := throughput * r.Reach() / u.load // those that were left out are taken to have done as the rest did
 			u.instances, u.waiting, u.mostWaiting = all*n, all*u.waiting, all*u.mostWaiting
 		}

@@ -55,7 +55,7 @@ func (l *Learner) watchDemand(r *role, cfg *config.Config) {
 	before, after, chance := r.Model.Change(1 + cfg.Alerts.DemandChange)
 	lasting := running.DurationTolerance * min(changeWindows*cfg.Window.Seconds(), changeSeconds)
 	switch {
-	case u.load == 0 || c.Unrelated || c.Unbounded || r.Layered || r.Node: // a node's work is its other pods' too
+	case u.load == 0 || c.Unrelated || c.Unbounded || r.Layered || r.Scope == running.Node: // a node's work is its other pods' too
 	case r.Model.Load > newHigh*b.Load && b.Moved == 0 && !u.Restarted || b.Load == 0:
 		if r.Model.Rebase(); c.DemandError < settledError && c.Demand(&r.Model.Mix)*u.load >= leastWork*r.Model.Size && l.Seconds >= lasting {
 			b.Load = r.Model.Load

@@ -25,9 +25,9 @@ type largest struct {
 // Add takes the amount at one role. A node's holds its neighbours' work too, so it counts only where the pods' own is not known.
 func (t *TimeSum) Add(r *Role, amount float64) {
 	switch counted := t.largestBeside(r); {
-	case counted == nil || counted.role == nil || counted.role.Node == r.Node:
+	case counted == nil || counted.role == nil || (counted.role.Scope == Node) == (r.Scope == Node):
 		t.AddWait(r, amount)
-	case counted.role.Node:
+	case counted.role.Scope == Node:
 		*counted = largest{r, amount}
 	}
 }

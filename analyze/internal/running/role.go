@@ -62,6 +62,26 @@ func traitsOf(s *derive.Station, servers collect.Value) Traits {
 	}
 }
 
+// A Scope says who shares a resource, and so what more replicas do for it.
+type Scope int
+
+// The scopes.
+const (
+	// Single is that of a system's own resource, where the system has no replicas that come and go.
+	Single Scope = iota
+	// EachReplica is that of one which every replica has to itself.
+	EachReplica
+	// Node is that of the CPUs of the machines under a workload's pods, which its neighbours use too.
+	Node
+	// Tier is that of one which config adds for all replicas.
+	Tier
+	// Unknown is that of one which nobody measures.
+	Unknown
+)
+
+// Replicated reports whether a resource has an instance wherever there is a replica.
+func (s Scope) Replicated() bool { return s == EachReplica || s == Node }
+
 // A Role is a resource as the system uses it: "the CPU limit", "the db pool". It outlives its instances.
 type Role struct {
 	Name string
@@ -70,12 +90,10 @@ type Role struct {
 	// Slot is its place in System.Roles.
 	Slot int
 	// Site is the same for the roles of one machine: a host's name, or empty for "each replica".
-	Site string
-	// Replicated marks a role with an instance in each replica, Tier one that config adds for all of them,
-	// and Layered one whose work shows again in another.
-	Replicated, Tier, Layered bool
-	// Node marks the CPUs of the machines under a workload's pods, which its neighbours use too.
-	Node bool
+	Site  string
+	Scope Scope
+	// Layered marks a role whose work shows again in another.
+	Layered bool
 	// Callee is the system that a role of calls reaches, or nil if nobody measures that.
 	Callee *derive.System
 	// Instances are those that are running, or the last that were. There is at least one.
@@ -194,7 +212,7 @@ func (s *System) placeStations(step *Step, reaches map[place]*reach) {
 		case !s.Trace && s.Age-r.seen > RoleLife:
 			delete(s.roles, r.key)
 			s.Roles[slot], step.FreedRoles, step.Stopped = nil, append(step.FreedRoles, slot), append(step.Stopped, r.Instances...)
-		case r.Replicated && reaches != nil:
+		case r.Scope.Replicated() && reaches != nil:
 			s.spreadLoad(r, step, reaches)
 		}
 	}
@@ -209,7 +227,15 @@ func (in *Instance) update(station *derive.Station, age float64) {
 	if station.Duration() > 0 && (!station.Partial || !in.Servers.IsKnown()) {
 		in.Servers = station.Rate(collect.Servers)
 	}
-	r.Traits, r.Tier, r.Layered, r.seen = traitsOf(station, in.Servers), station.Tier, station.Layered, age
+	r.Traits, r.Layered, r.seen = traitsOf(station, in.Servers), station.Layered, age
+	switch {
+	case station.Tier:
+		r.Scope = Tier
+	case !station.Replicated:
+		r.Scope = Single
+	case r.Scope != Node:
+		r.Scope = EachReplica
+	}
 	if squares, ok := station.Total(collect.Squares).Get(); ok {
 		r.service.count += station.Total(collect.Completions).Or(0)
 		r.service.seconds += station.Total(collect.Busy).Or(0)
@@ -232,7 +258,9 @@ func (s *System) spreadLoad(r *Role, step *Step, reaches map[place]*reach) {
 			reach = cmp.Or(reaches[place{host: in.Host}], &nowhere) // another service's station, which the host's replicas all use
 		}
 		in.Share, in.Load = reach.share, collect.Value{}
-		in.Warming, in.Guaranteed, r.Node = reach.warming(), reach.guaranteed, r.Node || reach.node
+		if in.Warming, in.Guaranteed = reach.warming(), reach.guaranteed; reach.node {
+			r.Scope = Node
+		}
 		if in.Latest != nil && reach.counted && in.Latest.Duration() >= enough {
 			in.Load = collect.Known(reach.load)
 		}
@@ -256,10 +284,7 @@ func (s *System) instanceOf(station *derive.Station, step *Step) *Instance {
 			s.Overflowed = true
 			return nil
 		}
-		r = &Role{
-			Name: key.name, Kind: key.kind, Site: key.place.host, Replicated: station.Replicated,
-			key: key, instances: map[place]*Instance{}, born: s.Age - step.Seconds,
-		}
+		r = &Role{Name: key.name, Kind: key.kind, Site: key.place.host, key: key, instances: map[place]*Instance{}, born: s.Age - step.Seconds}
 		if r.Slot = slices.Index(s.Roles, nil); r.Slot < 0 {
 			r.Slot, s.Roles = len(s.Roles), append(s.Roles, nil)
 		}
