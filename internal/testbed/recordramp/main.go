@@ -1,5 +1,17 @@
 // Command recordramp records a load ramp on a real service, with the capacity that its clients measured.
-// It writes NAME.light.om.gz, which stops at half of capacity, NAME.full.om.gz and NAME.truth.json.
+// It writes NAME.light.om.gz, which stops at half of capacity, NAME.full.om.gz and NAME.truth.json,
+// whose max_throughput is the best of the last three steps.
+//
+//	go run ./internal/testbed/recordramp -scenario pool -pool-size 16 -out ramps
+//	make accuracy ARGS=ramps
+//
+// It needs node_exporter, a quiet machine and two minutes. The redis scenario also needs redis-server and redis_exporter.
+// The pool scenario gives exact times under HikariCP's names. oplawd adds the half millisecond that HikariCP drops,
+// which lowers its estimate there by 2 to 5%.
+//
+// The ramps of ordinary stacks are recorded by a test, as root:
+//
+//	go test ./internal/testbed/e2e -timeout 20m -run RecordStacks -record-stacks "$PWD/internal/testbed/accuracy/testdata/stacks"
 package main
 
 import (
