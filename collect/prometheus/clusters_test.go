@@ -197,7 +197,7 @@ func (c *cluster) checkSurvey(t *testing.T, url string, file []collect.Sample) {
 	}
 }
 
-func TestClustersGiveTheSameAnswersThroughRealServers(t *testing.T) {
+func TestLiveClustersGiveTheSameAnswersThroughRealServers(t *testing.T) {
 	all := clusters(t)
 	var text bytes.Buffer
 	for _, c := range all {

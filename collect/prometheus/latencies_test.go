@@ -100,7 +100,7 @@ func systemsIn(t *testing.T, server string, cfg config.Config, from, to time.Tim
 	return reportOn(samples).Systems
 }
 
-func TestPercentilesAgreeWithRealServers(t *testing.T) {
+func TestLivePercentilesAgreeWithRealServers(t *testing.T) {
 	from, to := time.Unix(podsFrom, 0), time.Unix(podsTo, 0)
 	for name, load := range stores.All {
 		for _, pods := range []int{3, fewTimers/2 + 1} {
@@ -123,7 +123,7 @@ func TestPercentilesAgreeWithRealServers(t *testing.T) {
 	}
 }
 
-func TestNativeHistogramsInARealServer(t *testing.T) {
+func TestLiveNativeHistogramsInARealServer(t *testing.T) {
 	t.Parallel()
 	registry := client.NewRegistry()
 	timer := promauto.With(registry).NewHistogram(client.HistogramOpts{Name: "http_request_duration_seconds", NativeHistogramBucketFactor: 1.1})
@@ -162,7 +162,7 @@ func (next refusingBuckets) RoundTrip(r *http.Request) (*http.Response, error) {
 	return next.RoundTripper.RoundTrip(r)
 }
 
-func TestARefusalOfBucketsCostsOnlyThePercentiles(t *testing.T) {
+func TestLiveARefusalOfBucketsCostsOnlyThePercentiles(t *testing.T) {
 	t.Parallel()
 	s, err := NewHistory(config.Prometheus{URL: stores.Prometheus(t, timedPods(1))}, nil, time.Unix(podsFrom, 0), time.Unix(podsTo, 0))
 	if err != nil {

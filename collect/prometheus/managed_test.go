@@ -312,7 +312,7 @@ func TestANameThatCannotBeDividedIsLeftOutWhole(t *testing.T) {
 	}
 }
 
-func TestLimitsOfRealServers(t *testing.T) {
+func TestLiveLimitsOfRealServers(t *testing.T) {
 	var text []byte
 	all := pods(6, 5)
 	for at := 0; at <= 120; at += 10 {

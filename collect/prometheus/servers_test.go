@@ -58,7 +58,7 @@ func agree(t *testing.T, what string, got, want collect.Value) {
 }
 
 // Debian's Prometheus is too old to store a dotted name. Its VictoriaMetrics does.
-func TestDottedNamesInARealServer(t *testing.T) {
+func TestLiveDottedNamesInARealServer(t *testing.T) {
 	var text bytes.Buffer
 	for i := range 7 {
 		for suffix, perRequest := range map[string]float64{"count": 1, "sum": 0.25} {
@@ -85,7 +85,7 @@ func TestDottedNamesInARealServer(t *testing.T) {
 	}
 }
 
-func TestRealServersAgreeWithTheFile(t *testing.T) {
+func TestLiveServersAgreeWithTheFile(t *testing.T) {
 	text, want := readRamp(t)
 	for name, load := range stores.All {
 		t.Run(name, func(t *testing.T) {
@@ -136,7 +136,7 @@ func TestRealServersAgreeWithTheFile(t *testing.T) {
 	}
 }
 
-func TestEveryKindOfSurveyInRealServers(t *testing.T) {
+func TestLiveEveryKindOfSurveyInRealServers(t *testing.T) {
 	text, want := readRamp(t)
 	end := want.To.Unix() * second
 	for name, load := range stores.All {
