@@ -218,9 +218,9 @@ func describePast(s *analyze.Status, cfg *config.Alerts) (station, message strin
 	}
 	if s.Overload != "" {
 		if s.Station.Used.Or(0) >= cfg.Clear && s.Station.Kind != collect.Unmeasured {
-			return s.Station.Name, fmt.Sprintf("No room is left. %s, as %s gives out: %s.", s.Overload, s.Station.Subject(), remedy(s.Station))
+			return s.Station.Name, fmt.Sprintf("Overloaded: %s. Bottleneck: %s. To fix it, %s.", s.Overload, s.Station.Subject(), remedy(s.Station))
 		}
-		return s.Station.Name, fmt.Sprintf("No room is left. %s: lessen the load, and %s.", s.Overload, remedies[collect.Unmeasured])
+		return s.Station.Name, fmt.Sprintf("Overloaded: %s. Reduce the load, and %s.", s.Overload, remedies[collect.Unmeasured])
 	}
 	if used := s.Fullest.Used.Or(0); used >= cfg.Saturated-margin {
 		help := remedy(s.Fullest)

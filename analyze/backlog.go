@@ -150,7 +150,7 @@ func (a *Analyzer) judgeQueue(s *Status) {
 	}
 }
 
-// describeQueue adds a system's backlog to its report, and puts it first in the summary while there is one.
+// describeQueue adds a system's backlog to its report.
 func (a *Analyzer) describeQueue(s *System) {
 	w := &a.queue
 	if w.latest == nil {
@@ -163,16 +163,8 @@ func (a *Analyzer) describeQueue(s *System) {
 	for _, p := range w.Lagging()[:min(len(w.Lagging()), maxLagging)] {
 		s.Backlog.Lagging = append(s.Backlog.Lagging, Partition{p.Name, collect.Known(p.Size()), p.Stopped()})
 	}
-	switch {
-	case w.Whole().Stopped() && !s.Capacity.MaxThroughput.IsKnown():
-		s.Summary = a.backlogInWords()
-	case w.Behind():
-		if rest, ok := strings.CutPrefix(s.Summary, s.Name+" "); ok {
-			s.Summary = "It " + rest
-		}
-		s.Summary = a.backlogInWords() + " " + s.Summary
-	case !w.DrainTime().IsKnown():
-		s.Summary += fmt.Sprintf(" %s wait in its queue, which neither grows nor shrinks.", units.Count(w.latest.Size.Or(0)))
+	if advice := w.advice(); advice != "" && (w.Behind() || w.Whole().Stopped()) {
+		s.Advice = slices.Insert(s.Advice, 0, collect.Note{Code: "backlog", Message: advice})
 	}
 	// The consumers' busy time is known only while they are saturated, so the utilisation law gives the rest: U = X·D/m.
 	if i := slices.IndexFunc(s.Stations, func(d Station) bool { return d.Name == derive.ConsumersName }); i >= 0 && w.pool == derive.ConsumersName {
@@ -194,48 +186,66 @@ func (w *queueWatch) age() collect.Value { return w.latest.OldestAge.Else(w.Age(
 
 // backlogInWords says how large the backlog is and where it is going, and what to do if that is wrong.
 func (a *Analyzer) backlogInWords() string {
-	w := &a.queue
-	flow := w.Whole()
-	text := fmt.Sprintf("%s has a backlog of %s", a.system.Name, units.Count(flow.Size()))
-	if age, ok := w.age().Get(); ok {
-		text += fmt.Sprintf(", the oldest %s old", roughSeconds(age))
-	}
-	rates := ""
-	if x, ok := flow.Throughput().Get(); ok {
-		rates = fmt.Sprintf(": %s arrive and %s are done", units.Rate(flow.ArrivalRate().Or(0)), units.Rate(x))
-	}
-	drain, drains := w.DrainTime().Get()
-	switch {
-	case flow.Stopped() && w.latest.Consumers.Or(1) == 0:
-		return text + fmt.Sprintf(". It has no consumers, and nothing was consumed for %s. Start them.", roughSeconds(flow.Silence()))
-	case flow.Stopped():
-		return text + fmt.Sprintf(". Its consumers have stopped: nothing was consumed for %s. Check their logs, and restart them.", roughSeconds(flow.Silence()))
-	case drains:
-		text += fmt.Sprintf(". It will be gone in about %s%s.", roughSeconds(drain), rates)
-	case flow.Growing():
-		text += fmt.Sprintf(". It grows by %s%s.", units.Rate(flow.Growth()), rates)
-	case len(w.Lagging()) > 0:
-		text += "."
-	default:
-		text += fmt.Sprintf(". It is not shrinking%s.", rates)
-	}
-	switch partitions := float64(len(w.latest.Partitions)); {
-	case len(w.Lagging()) > 0 && w.excused > 0:
-		return text + fmt.Sprintf(" Partition %s holds the most, %s.", w.Lagging()[0].Name, units.Count(w.Lagging()[0].Size()))
-	case len(w.Lagging()) > 0:
-		return text + " " + laggingInWords(w.Lagging())
-	case w.Usual():
-		return text + " One like it drained at this time on an earlier day."
-	case w.excused > 0:
-		return text
-	case partitions > 0 && w.consumers.Or(0) >= partitions:
-		return text + fmt.Sprintf(" Each of its %s partitions has a consumer, so more would be idle: make them faster, or add partitions.", units.Count(partitions))
-	}
-	return text + " Add consumers: oplawd plan --drain-in says how many."
+	return strings.TrimSpace(a.system.Name + " " + a.queue.finding() + " " + a.queue.advice())
 }
 
-// laggingInWords names the stuck partitions, or if there are none the hot ones.
-func laggingInWords(lagging []*backlog.Partition) string {
+// finding says how large the backlog is and where it is going, as the rest of a sentence about its system.
+func (w *queueWatch) finding() string {
+	flow := w.Whole()
+	text := "has a backlog of " + units.Count(flow.Size())
+	if age, ok := w.age().Get(); ok {
+		text += fmt.Sprintf(" (the oldest has waited %s)", roughSeconds(age))
+	}
+	switch drain, drains := w.DrainTime().Get(); {
+	case flow.Stopped() && w.latest.Consumers.Or(1) == 0:
+		return text + ", and no consumers."
+	case flow.Stopped():
+		return text + ", and its consumers have stopped."
+	case drains:
+		text += ", which will be gone in about " + roughSeconds(drain)
+	case flow.Growing():
+		text += ", which grows by " + units.Rate(flow.Growth())
+	case len(w.Lagging()) == 0:
+		text += ", which is not shrinking"
+	}
+	switch lagging := w.Lagging(); {
+	case len(lagging) == 0:
+		return text + "."
+	case w.excused > 0:
+		return text + fmt.Sprintf(". Partition %s holds the most, %s.", lagging[0].Name, units.Count(lagging[0].Size()))
+	default:
+		finding, _ := laggingInWords(lagging)
+		return text + ". " + finding
+	}
+}
+
+// advice gives the evidence for a backlog's finding, and what to do about it.
+func (w *queueWatch) advice() string {
+	flow := w.Whole()
+	rates := ""
+	if x, ok := flow.Throughput().Get(); ok {
+		rates = fmt.Sprintf("Jobs arrive at %s and finish at %s. ", units.Rate(flow.ArrivalRate().Or(0)), units.Rate(x))
+	}
+	switch partitions := float64(len(w.latest.Partitions)); {
+	case flow.Stopped() && w.latest.Consumers.Or(1) == 0:
+		return fmt.Sprintf("Nothing was consumed for %s. Start the consumers.", roughSeconds(flow.Silence()))
+	case flow.Stopped():
+		return fmt.Sprintf("Nothing was consumed for %s. Check the consumers' logs, and restart them.", roughSeconds(flow.Silence()))
+	case len(w.Lagging()) > 0 && w.excused == 0:
+		_, cure := laggingInWords(w.Lagging())
+		return rates + cure
+	case w.Usual():
+		return rates + "A similar backlog drained at this time on an earlier day."
+	case w.excused > 0:
+		return strings.TrimSpace(rates)
+	case partitions > 0 && w.consumers.Or(0) >= partitions:
+		return rates + fmt.Sprintf("Make the consumers faster, or add partitions. Each of the %s partitions has a consumer, so more consumers would be idle.", units.Count(partitions))
+	}
+	return rates + "Add consumers: oplawd plan --drain-in says how many."
+}
+
+// laggingInWords names the stuck partitions, or if there are none the hot ones, and says what to look for.
+func laggingInWords(lagging []*backlog.Partition) (finding, cure string) {
 	stuck := slices.ContainsFunc(lagging, (*backlog.Partition).Stopped)
 	var names []string
 	held := 0.0
@@ -249,9 +259,9 @@ func laggingInWords(lagging []*backlog.Partition) string {
 		subject = "Partitions " + listOf(names) + " are"
 	}
 	if stuck {
-		return fmt.Sprintf("%s stuck, with %s waiting: look for a message that its consumer cannot process.", subject, units.Count(held))
+		return fmt.Sprintf("%s stuck, with %s waiting.", subject, units.Count(held)), "Look for a message that the consumer cannot process."
 	}
-	return fmt.Sprintf("%s far behind the rest, with %s waiting: look for a hot key or a slow consumer, since each partition has only one.", subject, units.Count(held))
+	return fmt.Sprintf("%s far behind the rest, with %s waiting.", subject, units.Count(held)), "Look for a hot key or a slow consumer: a partition has only one consumer."
 }
 
 // roughSeconds writes a time in whole seconds, and in whole minutes from ten of them on.

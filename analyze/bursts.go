@@ -59,21 +59,18 @@ func (a *Analyzer) burstProfile() (points []BurstPoint) {
 	return points
 }
 
-// queueInWords says what bursts show of a hidden queue. Time before it blurs the number of its servers, and makes a lock look like a pool.
+// queueInWords says what bursts show a hidden queue to be. Time spent before the queue makes its number of servers uncertain, and a lock look like a pool.
 func queueInWords(h *learn.Hidden) string {
-	servers, held := units.Count(h.Bursts.Servers), units.Seconds(h.Servers/h.Throughput)
+	servers := units.Count(h.Bursts.Servers)
 	switch {
 	case !h.Bursts.Sure:
-		return "Requests that come together wait for each other: probably a lock or a pool."
+		return "a lock or a pool"
 	case h.Bursts.Servers == 1:
-		return fmt.Sprintf("Requests wait their turn, for %s each: probably a lock, or a pool of 1.", held)
+		return "a lock or a pool of 1"
 	case h.Bursts.Whole && h.Bursts.Exact:
-		return fmt.Sprintf("Requests queue when more than %s are inside: probably a pool of %[1]s.", servers)
-	case h.Bursts.Whole:
-		return fmt.Sprintf("Requests queue when about %s are inside: probably a pool of about that size, or a lock.", servers)
+		return "a pool of " + servers
 	default:
-		return fmt.Sprintf("Requests that come together wait for each other: probably a pool of about %s that each holds for %s, or a lock held for %s.",
-			servers, held, units.Seconds(1/h.Throughput))
+		return "a pool of about " + servers + ", or a lock"
 	}
 }
 
@@ -82,14 +79,4 @@ func (a *Analyzer) floorInWords(v *judge.Verdict) string {
 		return ""
 	}
 	return fmt.Sprintf("Bursts of requests show no hidden limit under %s. ", units.Rate(v.Floor()))
-}
-
-// summaryOfFloor leads with what is known to be possible, where the measured stations would allow far more.
-func (a *Analyzer) summaryOfFloor(s *System, v *judge.Verdict) string {
-	first, why := &v.Limits[0], "the most that it has sustained"
-	if v.Floor() > a.learner.Peak() {
-		why = "since bursts of requests show no hidden limit under that"
-	}
-	return fmt.Sprintf("%s can take at least %s, %s. %s would allow %s, but %s may give out sooner. %s %s.", s.Name, units.Rate(v.Floor()), why,
-		capitalized(subject(first)), units.Rate(first.Throughput), a.unmeasuredSuspect(s), a.itIsAt(), units.Rate(s.Capacity.Throughput.Or(0)))
 }

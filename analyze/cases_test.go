@@ -325,7 +325,7 @@ func TestAHostsRoomIsThatAtItsPeak(t *testing.T) {
 	tb := newTable(nil)
 	tb.cpu(4, 2).repeat(6)
 	tb.cpu(4, 0.4).repeat(18)
-	want := "On h, the CPU is the fullest station: 20% used on average. At the peak the CPU was 50% used, so that load could grow about 2.0 times."
+	want := "On h, the CPU is the busiest resource: 20% used on average. At the peak the CPU was 50% used, so there is room for about 2.0 times the peak load."
 	if got := tb.system().Summary; got != want {
 		t.Errorf("got %q", got)
 	}

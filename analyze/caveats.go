@@ -181,7 +181,7 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 	}
 	for i := range v.Limits[1:] {
 		if l := &v.Limits[1+i]; l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded && a.waitsFor(l, first) {
-			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, strings.TrimSuffix(subject(first), ","))
+			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, subject(first))
 		}
 	}
 }
@@ -225,6 +225,22 @@ func (a *Analyzer) demandCaveats(n *notes, v *judge.Verdict) {
 		n.add("classes-merged", "%s have not varied enough against each other to have a demand each, so they share one. "+
 			"The capacity holds for the present mix.", listOf(merged))
 	}
+}
+
+// A share of highIOWait of the CPUs waiting for disks is more than a healthy host has.
+const highIOWait = 0.1
+
+// unexplainedIOWait returns the highest share of a host's CPUs that waits for I/O, if that is high and no disk is in view.
+func unexplainedIOWait(s *System) (share float64) {
+	for _, d := range s.Stations {
+		if d.Kind == collect.Disk {
+			return 0
+		}
+		if d.IOWait.Or(0) >= highIOWait {
+			share = max(share, d.IOWait.Or(0))
+		}
+	}
+	return share
 }
 
 func (a *Analyzer) stationCaveats(n *notes, s *System, v *judge.Verdict) {

@@ -29,7 +29,7 @@ func blank(name string) System {
 func Unreachable(source *derive.Source, alerts []Episode) System {
 	s := blank(source.Name)
 	s.From, s.To, s.Stale, s.Alerts = source.DownSince.UTC(), source.DownSince.UTC(), true, alerts
-	s.Summary, s.Caveats = source.Name+" has given no data, so nothing is known of it.", []collect.Note{downNote(source)}
+	s.Summary, s.Caveats = source.Name+" has never sent data, so its state is unknown.", []collect.Note{downNote(source)}
 	return s
 }
 
@@ -37,7 +37,7 @@ func Unreachable(source *derive.Source, alerts []Episode) System {
 func (h *CrowdedHost) Report(from, to time.Time, alerts []Episode) System {
 	s := blank(h.Name)
 	s.From, s.To, s.Alerts = from.UTC(), to.UTC(), alerts
-	s.Summary = fmt.Sprintf("On %s, other work than the services' requests kept %s %s used.", h.Name, h.CPU.Subject(), units.RoughPercent(h.CPU.Used.Or(0)))
+	s.Summary = fmt.Sprintf("On %s, %s is %s used, mostly by work other than the services' requests.", h.Name, h.CPU.Subject(), units.RoughPercent(h.CPU.Used.Or(0)))
 	return s
 }
 
@@ -50,8 +50,9 @@ func (a *Analyzer) Report(stale bool) System {
 	}
 	s.From, s.To, s.Stale = covered.From.UTC(), covered.To.UTC(), stale
 	if stale || covered.Intervals == 0 {
-		s.Summary, s.Caveats = a.silence(stale), a.sourceNotes()
+		s.Caveats = a.sourceNotes()
 		a.reportMemory(&s)
+		s.Summary = a.summary(&s, nil)
 		return s
 	}
 	v := a.verdict()
@@ -84,20 +85,19 @@ func (a *Analyzer) Report(stale bool) System {
 	if a.system.Untimed {
 		withoutRates(&s)
 	}
-	s.Summary, s.Caveats = a.summary(&s, v), a.caveats(&s, v)
+	s.Caveats = a.caveats(&s, v)
 	a.describeLatency(&s, v)
 	a.describeWeeks(&s, v)
-	s.Summary = a.withWeeks(s.Summary, &s)
 	a.reportCluster(&s, v)
 	a.reportMemory(&s)
-	s.Summary = failuresFirst(s.Summary, &s.Observed)
 	a.describeQueue(&s)
+	s.Summary = a.summary(&s, v)
 	withoutAssumedCounts(&s)
 	return s
 }
 
 func (a *Analyzer) isSweep() bool {
-	return slices.ContainsFunc(a.sourceNotes(), func(n collect.Note) bool { return n.Code == "sweep" })
+	return hasCode(a.sourceNotes(), "sweep")
 }
 
 func (a *Analyzer) observed(t *running.Stretch) Observed {

@@ -65,7 +65,8 @@ func (a *Analyzer) sizeConsumers(p *Plan, goal Goal) string {
 		p.Blockers = append(p.Blockers, Blocker{name, derive.ConsumersName, fmt.Sprintf(format, args...)})
 	}
 	if len(w.Lagging()) > 0 {
-		block("In %s: %s", name, laggingInWords(w.Lagging()))
+		finding, cure := laggingInWords(w.Lagging())
+		block("In %s: %s %s", name, finding, cure)
 	}
 	each := w.rate.Or(0) * p.Utilization.Or(1)
 	switch {

@@ -157,7 +157,7 @@ func TestTheSummaryDisownsOneWorkersCounts(t *testing.T) {
 	var last analyze.System
 	notes := []collect.Note{{Code: "one-worker-scraped", Message: "5 workers take turns."}}
 	sharedHost{load: level(100), notes: notes}.run(*seed, 20, func(_ float64, s analyze.System) { last = s })
-	if !strings.HasSuffix(last.Summary, "these figures are wrong.") {
+	if !strings.HasPrefix(last.Summary, "These figures are wrong:") {
 		t.Error(last.Summary)
 	}
 }

@@ -2,12 +2,10 @@ package analyze
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/collect"
-	"github.com/oplawd/oplawd/internal/units"
 )
 
 // These are judgements.
@@ -17,19 +15,6 @@ const (
 	// A test held the most users that it had for heldSeconds, and was ramped down if it ends with under rampedDown of them.
 	heldSeconds, rampedDown = 10, 0.9
 )
-
-// failuresFirst starts a summary with the failures, where there are many.
-func failuresFirst(summary string, o *Observed) string {
-	share := o.Errors.Div(o.Completions).Or(0)
-	switch goodput, timed := o.Goodput.Get(); {
-	case share < manyFailures:
-		return summary
-	case !timed || share >= 1:
-		return fmt.Sprintf("%s of the requests failed. %s", units.RoughPercent(min(1, share)), summary)
-	default:
-		return fmt.Sprintf("%s of the requests failed, and %s succeeded. %s", units.RoughPercent(share), units.Rate(goodput), summary)
-	}
-}
 
 // lessFailures takes the usual failures from a throughput, if those are many.
 func (a *Analyzer) lessFailures(throughput float64) float64 {
@@ -55,7 +40,7 @@ func (a *Analyzer) heldBeforeRampDown(c *Capacity) (users float64, ok bool) {
 
 // withoutAssumedCounts removes the figures that rest on the length of runs, where a file's runs were given lengths that are not their own.
 func withoutAssumedCounts(s *System) {
-	if slices.ContainsFunc(s.Caveats, func(n collect.Note) bool { return n.Code == "run-lengths-assumed" }) {
+	if hasCode(s.Caveats, "run-lengths-assumed") {
 		var unknown collect.Value
 		o := &s.Observed
 		o.Duration, o.Arrivals, o.Completions, o.Errors = unknown, unknown, unknown, unknown

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
@@ -38,6 +37,8 @@ type Shortage struct {
 	// Kills counts those seen. Easing is set once it is too little to start an alert.
 	Kills  float64
 	Easing bool
+	// finding is the first sentence of Message.
+	finding string
 }
 
 const (
@@ -135,21 +136,21 @@ func (a *Analyzer) shortage() *Shortage {
 	kills, _ := a.memory.Kills()
 	// A machine also counts the kills at its containers' limits, which are theirs to report.
 	if u := a.memory.LastKilled(); u != nil && unixSeconds(a.system.Now.To)-u.KilledAt < killLife && !a.holdsContainers(u) {
-		return &Shortage{Name: u.Name, Message: killInWords(u, kills), Kills: kills}
+		return &Shortage{Name: u.Name, Message: killInWords(u, kills), Kills: kills, finding: killFinding(u, kills)}
 	}
 	var easing *Shortage
 	horizon := a.cfg.Alerts.Horizon.Seconds()
 	for _, counts := range [...]func(memory.Leak) bool{isLeak, memory.Leak.Sure} {
 		if u := a.firstLeak(counts); u != nil && u.Leak.TimeToLimit <= easingHorizon*horizon {
-			easing = &Shortage{u.Name, leakInWords(u), kills, !u.Leak.Sure() || u.Leak.TimeToLimit > horizon}
+			easing = &Shortage{u.Name, leakInWords(u), kills, !u.Leak.Sure() || u.Leak.TimeToLimit > horizon, leakFinding(u)}
 		}
 	}
 	for u := range a.memory.Running {
 		if u.Leaked && u.Age() < killDelay && easing == nil {
-			easing = &Shortage{u.Name, u.Name + " has restarted while its memory leaked.", kills, true}
+			easing = &Shortage{Name: u.Name, Message: u.Name + " has restarted while its memory leaked.", Kills: kills, Easing: true}
 		}
 		if full := a.cfg.Alerts.Saturated; u.Machine && u.Fullness() >= full-easingShare && (easing == nil || easing.Easing) {
-			easing = &Shortage{u.Name, fullnessInWords(u) + " Find the largest processes with top, and stop or move one.", kills, u.Fullness() < full}
+			easing = &Shortage{u.Name, fullnessInWords(u) + " Find the largest processes with top, and stop or move one.", kills, u.Fullness() < full, fullnessInWords(u)}
 		}
 	}
 	return easing
@@ -176,43 +177,53 @@ func (a *Analyzer) ownShortage() *Shortage {
 	return s
 }
 
-func killInWords(u *memory.Unit, kills float64) string {
-	times := "once"
-	if kills > 1 {
-		times = units.Count(kills) + " times"
-	}
-	when := time.Unix(int64(u.KilledAt), 0).UTC().Format("2006-01-02 15:04 MST")
+func killFinding(u *memory.Unit, kills float64) string {
+	where := "in " + u.Name
 	if u.Machine {
-		return fmt.Sprintf("The kernel killed a process for lack of memory %s, last on %s by %s: journalctl -k names it.", times, u.Name, when)
+		where = "on " + u.Name
 	}
-	if u.Limit == 0 {
-		return fmt.Sprintf("It was killed for lack of memory %s, last in %s by %s: check its memory limit, and its node's memory.", times, u.Name, when)
+	if kills > 1 {
+		return fmt.Sprintf("Out of memory: %s OOM kills, the last %s.", units.Count(kills), where)
 	}
-	cure := "raise the limit, or find what takes the memory"
-	if u.Leaked {
-		cure = "it leaks, so a higher limit would only put that off"
+	return fmt.Sprintf("Out of memory: 1 OOM kill %s.", where)
+}
+
+func killInWords(u *memory.Unit, kills float64) string {
+	cure := "Raise its limit of " + units.Bytes(u.Limit) + ", or find what uses the memory."
+	switch {
+	case u.Machine:
+		cure = "journalctl -k names the process."
+	case u.Limit == 0:
+		cure = "Check its memory limit, and its node's memory."
+	case u.Leaked:
+		cure = "It leaks, so raising its limit of " + units.Bytes(u.Limit) + " would only delay the next kill."
 	}
-	return fmt.Sprintf("It was killed for lack of memory %s, last in %s by %s, at a limit of %s: %s.", times, u.Name, when, units.Bytes(u.Limit), cure)
+	return fmt.Sprintf("%s That was seen at %s. %s", killFinding(u, kills), time.Unix(int64(u.KilledAt), 0).UTC().Format("2006-01-02 15:04 MST"), cure)
+}
+
+func wholeMinutes(seconds float64) string { return units.Seconds(60 * max(1, math.Round(seconds/60))) }
+
+func leakFinding(u *memory.Unit) string {
+	return fmt.Sprintf("The memory of %s will reach its limit of %s in about %s.", u.Name, units.Bytes(u.Limit), wholeMinutes(u.Leak.TimeToLimit))
 }
 
 func leakInWords(u *memory.Unit) string {
-	cure := "look for a leak, and restart it before then"
+	cure := "Look for a leak, and restart it before then."
 	switch {
 	case !u.Leak.Sure():
-		cure = "it leaks, or is still warming up"
+		cure = "It leaks, or is still warming up."
 	case u.Held == 0:
-		cure += ". Page cache would look the same, which container_memory_rss rules out"
+		cure += " To rule out the page cache, collect container_memory_rss."
 	}
-	minutes := func(seconds float64) string { return units.Seconds(60 * max(1, math.Round(seconds/60))) }
-	return fmt.Sprintf("The memory of %s will reach its limit of %s in about %s. It is at %s, and has grown by %s an hour for %s: %s.",
-		u.Name, units.Bytes(u.Limit), minutes(u.Leak.TimeToLimit), units.Bytes(u.Used), units.Bytes(3600*u.Leak.Rate), minutes(u.Leak.Lasted), cure)
+	return fmt.Sprintf("%s It is at %s, and has grown by %s an hour for %s. %s",
+		leakFinding(u), units.Bytes(u.Used), units.Bytes(3600*u.Leak.Rate), wholeMinutes(u.Leak.Lasted), cure)
 }
 
 func fullnessInWords(u *memory.Unit) string {
 	return fmt.Sprintf("The memory of %s is %s used: %s of %s.", u.Name, units.RoughPercent(u.Fullness()), units.Bytes(u.Used), units.Bytes(u.Limit))
 }
 
-// reportMemory adds the memory to a report. A shortage goes in the summary, and anything less among the caveats.
+// reportMemory adds the memory to a report.
 func (a *Analyzer) reportMemory(s *System) {
 	fullest, killed, leaking := a.memory.Fullest(), a.memory.LastKilled(), a.firstLeak(isLeak)
 	if fullest = cmp.Or(fullest, killed); fullest == nil {
@@ -242,13 +253,19 @@ func (a *Analyzer) reportMemory(s *System) {
 	case fullest != killed && fullest.Fullness() >= nearlyFull && (fullest.Held == 0 || fullest.Held >= nearlyFull*fullest.Limit):
 		n.add("memory-full", "%s It is not growing, but leaves little room for a burst.", fullnessInWords(fullest))
 	}
-	var headline string
-	switch short := a.shortage(); {
+	s.Caveats = append(s.Caveats, n...)
+}
+
+// memoryFinding returns the sentence that a report's headline has on memory, or nothing if there is enough.
+func (a *Analyzer) memoryFinding(s *System) string {
+	kills, _ := a.memory.Kills()
+	switch short, leaking := a.shortage(), a.firstLeak(isLeak); {
 	case short != nil && !short.Easing && (!s.Stale || short.Kills > 0):
-		headline = short.Message
-	case len(n) > 0 && (n[0].Code == "oom-killed" && a.system.Trace || n[0].Code == "memory-grows" && leaking.Leak.Sure()):
-		headline = n[0].Message
+		return short.finding
+	case hasCode(s.Caveats, "oom-killed") && a.system.Trace:
+		return killFinding(a.memory.LastKilled(), kills)
+	case hasCode(s.Caveats, "memory-grows") && leaking.Leak.Sure():
+		return leakFinding(leaking)
 	}
-	s.Summary = strings.TrimSpace(s.Summary + " " + headline)
-	s.Caveats = append(s.Caveats, slices.DeleteFunc(n, func(note collect.Note) bool { return note.Message == headline })...)
+	return ""
 }

@@ -2,15 +2,12 @@ package analyze
 
 import (
 	"cmp"
-	"fmt"
 	"math"
-	"strings"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/forecast"
-	"github.com/oplawd/oplawd/internal/units"
 )
 
 // Peak is the highest load that was kept up for five minutes: in a trace, or in the last two weeks of a live system.
@@ -162,93 +159,4 @@ func (a *Analyzer) weeksHistory() (hours []Moment, ahead []Forecast) {
 		}
 	}
 	return hours, ahead
-}
-
-// withWeeks adds the peak, the worst stretch and the outlook to a summary. That of a trace leads with the peak.
-func (a *Analyzer) withWeeks(summary string, s *System) string {
-	if a.isShort() || a.isSweep() || s.Peak == nil || s.Peak.At.Year() <= madeUpYear {
-		return summary
-	}
-	if x, ok := s.Peak.Throughput.Get(); ok && s.Peak.LoadRatio.IsKnown() && !s.Capacity.Closed {
-		of := "today's capacity"
-		if s.Capacity.ScaledThroughput.Or(0) > s.Capacity.Ceiling.Or(0) {
-			of = "its capacity fully scaled"
-		}
-		ratio := s.Peak.LoadRatio
-		if o := s.Objective; o != nil && o.Throughput.Or(0) > 0 && o.Basis != BasisLowerBound {
-			ratio, of = ratio.Mul(s.Capacity.Ceiling).Div(o.Throughput), strings.Replace(of, "capacity", "capacity at the objective", 1)
-		}
-		peak := fmt.Sprintf("%s of %s: %s %s.", units.RoughPercent(ratio.Or(0)), of, units.Rate(x), onDay(s.Peak.At))
-		if a.system.Trace {
-			summary = "The peak was " + peak + " " + summary
-		} else if s.Peak.At.Before(s.From) {
-			summary += " Its peak was " + peak
-		}
-	}
-	return summary + worstInWords(s) + outlookInWords(s, a.weeks.Counted)
-}
-
-// Times up to madeUpYear were made up for a file that has none.
-const madeUpYear = 1971
-
-func onDay(t time.Time) string { return t.UTC().Format("on Mon 2 Jan at 15:04 UTC") }
-
-// worstInWords says nothing of a stretch that had much room, that is going on now, or that is much like the peak at the usual bottleneck.
-func worstInWords(s *System) string {
-	const leastRatio, samePeak = 0.5, 1.25
-	w := s.Worst
-	if w == nil || w.Bottleneck == nil || !s.Peak.Throughput.IsKnown() || w.LoadRatio.Or(0) < leastRatio || s.To.Sub(w.At) <= 2*keptUp {
-		return ""
-	}
-	usual := s.Bottleneck != nil && s.Bottleneck.Kind == w.Bottleneck.Kind && s.Bottleneck.System == w.Bottleneck.System
-	if usual && w.LoadRatio.Or(0) <= samePeak*s.Peak.LoadRatio.Or(0) {
-		return ""
-	}
-	text := fmt.Sprintf(" Headroom was least %s, when %s was %s used", onDay(w.At),
-		Gauge{Name: w.Bottleneck.Station, Kind: w.Bottleneck.Kind}.Subject(), units.RoughPercent(min(1, w.LoadRatio.Or(0))))
-	if r, ok := w.ResponseTime.Get(); ok {
-		text += " and requests took " + units.Seconds(r)
-	}
-	return text + "."
-}
-
-func outlookInWords(s *System, counted bool) string {
-	o := s.Outlook
-	if o == nil {
-		return ""
-	}
-	var causes []string
-	if o.GrowthLow.Or(0) > 0 {
-		causes = append(causes, "load grows "+units.Percent(o.WeeklyGrowth.Or(0))+" a week")
-	}
-	if creep, ok := o.WeeklyCreep.Get(); ok {
-		causes = append(causes, "capacity shrinks "+units.Percent(creep)+" a week")
-	}
-	if len(causes) == 0 {
-		return fmt.Sprintf(" No growth shows in %.0f weeks.", o.Weeks.Or(0))
-	}
-	limit := "the capacity"
-	switch {
-	case !counted:
-		limit = "100%"
-	case o.Limit != mostCapacity(&s.Capacity):
-		limit = "the objective's limit"
-	}
-	date := func(seconds collect.Value) string {
-		return s.To.Add(time.Duration(seconds.Or(0) * float64(time.Second))).UTC().Format("2 Jan 2006")
-	}
-	text := " Its " + listOf(causes)
-	switch {
-	case !o.Limit.IsKnown():
-		return text + "."
-	case !o.TimeToFull.IsKnown():
-		return text + fmt.Sprintf(", but the usual weekly peak is not heading for %s within two years.", limit)
-	case o.TimeToFull.Or(0) == 0:
-		return text + fmt.Sprintf(", and the usual weekly peak has reached %s.", limit)
-	}
-	interval := date(o.Low) + " at the earliest"
-	if o.High.IsKnown() {
-		interval = date(o.Low) + " to " + date(o.High)
-	}
-	return text + fmt.Sprintf(", so the usual weekly peak reaches %s around %s (%s).", limit, date(o.TimeToFull), interval)
 }

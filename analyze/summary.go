@@ -5,228 +5,315 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/learn"
-	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-// silence returns the summary of a system that has no figures.
-func (a *Analyzer) silence(stale bool) string {
-	if stale {
-		return a.system.Name + " has sent no data for a whole window, so nothing is known of it now."
-	}
-	return a.system.Name + " has not been sampled twice yet, so there are no rates."
+// A headline is the summary of a finished report, while it is being written.
+type headline struct {
+	a *Analyzer
+	s *System
+	v *judge.Verdict
+
+	sentences []string
+	// named is set once a sentence has had the system as its subject.
+	named bool
 }
 
-// A share of highIOWait of the CPUs waiting for disks is more than a healthy host has.
-const highIOWait = 0.1
-
-// summary answers in a sentence or two: how much it can take, what breaks first, and where it is now.
+// summary writes the headline of a finished report: what is wrong now, if anything is, then the capacity, the bottleneck and the load.
+// Each finding has one sentence. Its evidence and its cure are among the report's figures, advice and caveats.
+// The verdict is nil for a system that has no figures.
 func (a *Analyzer) summary(s *System, v *judge.Verdict) string {
-	var text string
-	if v.Lack == judge.LacksNothing {
-		text = a.summaryOfCapacity(s, v)
-	} else {
-		text = a.summaryWithoutCapacity(s, v)
+	h := &headline{a: a, s: s, v: v}
+	if v == nil {
+		h.noData()
+		h.memory()
+		return strings.Join(h.sentences, " ")
 	}
-	if words := overloadInWords(v.Overload); words != "" {
-		text += " It is past the knee. " + words + "."
+	h.wrongCounts()
+	h.failures()
+	h.memory()
+	stopped := h.backlog()
+	overloaded := h.overload()
+	h.missedObjective()
+	switch {
+	case v.Lack == judge.LacksNothing:
+		if h.capacity(); !overloaded {
+			h.load()
+		}
+	case !stopped:
+		h.withoutCapacity()
 	}
-	if waiting := unexplainedIOWait(s); waiting > 0 {
-		text += fmt.Sprintf(" But the CPUs wait for I/O %s of the time and no disk is measured, so a disk may be the real limit.", units.RoughPercent(waiting))
-	}
-	notes := a.sourceNotes()
-	noted := func(code string) bool {
-		return slices.ContainsFunc(notes, func(n collect.Note) bool { return n.Code == code })
-	}
-	if noted("one-worker-scraped") {
-		text += " But each scrape seems to count only one worker's requests, so these figures are wrong."
-	}
-	if noted("duration-unit") && s.Observed.ResponseTime.IsKnown() {
-		text += " The unit of the log's durations was guessed, so response times may be 1,000 times off."
-	}
-	return text
+	h.history()
+	h.doubts()
+	return strings.Join(h.sentences, " ")
 }
 
-// overloadInWords says what shows that a system is past its knee, or nothing if it is not.
+func (h *headline) say(format string, args ...any) {
+	h.sentences = append(h.sentences, fmt.Sprintf(format, args...))
+}
+
+// it returns the system's name for the first sentence that is about the system, and "It" for the rest.
+func (h *headline) it() string {
+	if h.named {
+		return "It"
+	}
+	h.named = true
+	return h.s.Name
+}
+
+// when says which time the load is that of. It is empty for a table of one row.
+func (h *headline) when() string {
+	switch window := h.a.cfg.Window; {
+	case h.a.system.Trace && h.a.system.Whole.Intervals <= 1:
+		return ""
+	case h.a.system.Trace:
+		return " at the end"
+	case window == time.Minute:
+		return " in the last minute"
+	default:
+		return " in the last " + units.Seconds(window.Seconds())
+	}
+}
+
+func hasCode(notes []collect.Note, code string) bool {
+	return slices.ContainsFunc(notes, func(n collect.Note) bool { return n.Code == code })
+}
+
+func (h *headline) noData() {
+	if h.s.Stale {
+		h.say("%s has sent no data for %s or more, so its state is unknown.", h.it(), units.Seconds(h.a.cfg.Window.Seconds()))
+	} else {
+		h.say("%s has no figures yet: they need two samples.", h.it())
+	}
+}
+
+func (h *headline) wrongCounts() {
+	if hasCode(h.s.Caveats, "one-worker-scraped") {
+		h.say("These figures are wrong: each scrape seems to count only one worker's requests.")
+	}
+}
+
+func (h *headline) failures() {
+	o := &h.s.Observed
+	switch failed := o.Errors.Div(o.Completions).Or(0); {
+	case failed < manyFailures:
+	case !o.Goodput.IsKnown() || failed >= 1:
+		h.say("%s of the requests failed.", units.RoughPercent(min(1, failed)))
+	default:
+		h.say("%s of the requests failed, and %s succeeded.", units.RoughPercent(failed), units.Rate(o.Goodput.Or(0)))
+	}
+}
+
+func (h *headline) memory() {
+	if finding := h.a.memoryFinding(h.s); finding != "" {
+		h.say("%s", finding)
+	}
+}
+
+// backlog reports whether the queue's consumers have stopped.
+func (h *headline) backlog() (stopped bool) {
+	w := &h.a.queue
+	if w.latest == nil {
+		return false
+	}
+	stopped = w.Whole().Stopped()
+	if stopped || w.Behind() {
+		h.say("%s %s", h.it(), w.finding())
+	} else if !h.s.Backlog.DrainTime.IsKnown() {
+		h.say("%s has a steady backlog of %s.", h.it(), units.Count(h.s.Backlog.Size.Or(0)))
+	}
+	return stopped
+}
+
+// overload reports whether the system is saturated or overloaded. It has then given the load.
+func (h *headline) overload() bool {
+	c := &h.s.Capacity
+	if words := overloadInWords(h.v.Overload); words != "" {
+		h.say("Overloaded%s: %s.", h.when(), words)
+		return true
+	}
+	ratio, known := c.LoadRatio.Get()
+	if !known || h.onlyLowerBound() {
+		return false
+	}
+	first := &h.v.Limits[0]
+	users, when, byUsers := h.users()
+	switch {
+	case byUsers && math.Round(users) > math.Round(c.Knee.Or(0)):
+		h.say("Overloaded%s: %s, and it saturates at %s.", when, usersInWords(users), units.Count(max(1, c.Knee.Or(0))))
+	case byUsers:
+		return false
+	case ratio >= clearlyOver:
+		h.say("Overloaded%s: the load is %s.", h.when(), h.rateAndShare(false))
+	case first.Role != nil && first.Used.Or(0) >= learn.Full && ratio >= learn.Crowded:
+		h.say("Saturated%s: the load is %s.", h.when(), h.rateAndShare(false))
+	default:
+		return false
+	}
+	return true
+}
+
+// A load of clearlyOver times the capacity is further above it than two measurements of one capacity differ.
+const clearlyOver = 1.1
+
+// overloadInWords says what shows that a system has more load than it can carry, or nothing if it has not.
 func overloadInWords(o learn.Overload) string {
 	switch o.Strain {
 	case learn.Shedding:
-		return fmt.Sprintf("Failures rose with the load: of %s offered, it carries %s", units.Rate(o.Offered), units.Rate(o.Carried))
+		return fmt.Sprintf("failures rose with the load, and it serves only %s of %s", units.Rate(o.Carried), units.Rate(o.Offered))
 	case learn.Collapsed:
-		return fmt.Sprintf("Throughput has collapsed from %s to %s, with %s requests inside", units.Rate(o.Before), units.Rate(o.Offered), units.Number(o.Inside))
+		return fmt.Sprintf("throughput collapsed from %s to %s, with %s requests in flight", units.Rate(o.Before), units.Rate(o.Offered), units.Count(o.Inside))
 	}
 	return ""
 }
 
-// unexplainedIOWait returns the highest share of a host's CPUs that waits for I/O, if that is high and no disk is in view.
-func unexplainedIOWait(s *System) (share float64) {
-	for _, d := range s.Stations {
-		if d.Kind == collect.Disk {
-			return 0
-		}
-		if d.IOWait.Or(0) >= highIOWait {
-			share = max(share, d.IOWait.Or(0))
-		}
+// users returns the users of a closed load, if the load ratio goes by them, and the time at which it had them.
+func (h *headline) users() (users float64, when string, ok bool) {
+	c := &h.s.Capacity
+	if !c.Closed || !c.Population.Div(c.Knee).IsKnown() {
+		return 0, "", false
 	}
-	return share
+	if held, rampedDown := h.a.heldBeforeRampDown(c); rampedDown {
+		return held, " before the ramp-down", true
+	}
+	return c.Population.Or(0), h.when(), c.Population.Div(c.Knee).Or(0) >= c.LoadRatio.Or(0)
 }
 
-func (a *Analyzer) summaryOfCapacity(s *System, v *judge.Verdict) string {
-	c, first := &s.Capacity, &v.Limits[0]
-	best := units.Rate(first.Throughput)
-	if !first.Known() {
-		text := fmt.Sprintf("%s can take at least %s, the most it has sustained; %s is the busiest station, and its limit has not been seen.",
-			s.Name, best, subject(first))
-		if ceiling := v.Ceiling(); ceiling != nil {
-			text += fmt.Sprintf(" %s would give out near %s.", capitalized(subject(ceiling)), units.Rate(ceiling.Throughput))
-		}
-		return text
+func usersInWords(users float64) string {
+	if math.Round(users) == 1 {
+		return "1 user"
 	}
-	if v.FloorLeads() || v.OnlyCeiling() && first.Throughput >= farPastLoad*v.Floor() {
-		return a.summaryOfFloor(s, v)
-	}
-	verb := "tops out near"
-	if first.Basis == judge.Observed {
-		verb = "was seen to top out at"
-	}
-	best += fmt.Sprintf(" (%s to %s)", units.Number(c.Low.Or(0)), units.Number(c.High.Or(0)))
-	text := fmt.Sprintf("%s %s %s: %s gives out first.", s.Name, verb, best, subject(first))
-	if v.OnlyCeiling() {
-		text = fmt.Sprintf("%s could reach %s before %s gives out, but %s may do so sooner.", s.Name, best, subject(first), a.unmeasuredSuspect(s))
-	}
-	if h := first.Hidden(); h != nil && h.Bursts != nil && first.Via == nil {
-		text += " " + queueInWords(h) + a.suspectInWords(s.Bursts)
-	}
-	if scaled, ok := c.ScaledThroughput.Get(); ok && scaled > first.Throughput {
-		text += fmt.Sprintf(" With autoscaling it can reach %s.", units.Rate(scaled))
-	}
-	ratio, ok := c.LoadRatio.Get()
+	return units.Count(users) + " users"
+}
+
+// rateAndShare writes the rate of requests, and its share of the capacity or of the objective's limit.
+func (h *headline) rateAndShare(byObjective bool) string {
+	c := &h.s.Capacity
+	ratio, of, atLeast := c.LoadRatio, "capacity", ""
 	switch {
-	case !ok || v.Overload.PastKnee():
-		return text
-	case !c.Closed && first.Role != nil && first.Used.Or(0) >= learn.Full && ratio >= learn.Crowded:
-		return text + fmt.Sprintf(" %s %s, saturated.", a.itIsAt(), units.Rate(c.Throughput.Or(0)))
-	case c.Closed && c.Population.IsKnown():
-		if held, ok := a.heldBeforeRampDown(c); ok {
-			return text + fmt.Sprintf(" Before its ramp-down it held %s users, %s of the knee at N* = %s.",
-				units.Number(math.Round(held)), units.RoughPercent(held/c.Knee.Or(held)), units.Number(c.Knee.Or(0)))
-		}
-		return text + fmt.Sprintf(" %s %s of the knee, with %s users against N* = %s.", a.itIsAt(), units.RoughPercent(ratio),
-			units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)))
+	case byObjective:
+		ratio, of = h.s.Objective.LoadRatio, units.Rate(h.s.Objective.Throughput.Or(0))
+	case h.onlyLowerBound():
+		atLeast = "at least "
+	case h.scales():
+		of = units.Rate(c.Ceiling.Or(0))
+	}
+	rate := c.Throughput
+	if !c.Closed {
+		rate = h.v.Over.Requests.ArrivalRate().Else(rate)
+	}
+	if !ratio.IsKnown() {
+		return units.Rate(rate.Or(0))
+	}
+	return fmt.Sprintf("%s, %s%s of %s", units.Rate(rate.Or(0)), atLeast, units.RoughPercent(ratio.Or(0)), of)
+}
+
+func (h *headline) load() {
+	c := &h.s.Capacity
+	switch users, when, byUsers := h.users(); {
+	case !c.Throughput.IsKnown():
+	case byUsers && h.onlyLowerBound():
+		h.say("Load%s: %s, at %s.", when, usersInWords(users), units.Rate(c.Throughput.Or(0)))
+	case byUsers && !h.hasObjectiveLimit():
+		h.say("Load%s: %s, %s of the %s that would saturate it.", when, usersInWords(users), units.RoughPercent(users/c.Knee.Or(users)), units.Count(max(1, c.Knee.Or(0))))
 	default:
-		of := "that"
-		if first.Hidden() != nil && first.Hidden().Bursts != nil {
-			of = "its capacity"
-		}
-		if c.ScaledThroughput.Or(0) > first.Throughput {
-			of = "its present capacity"
-		}
-		return text + fmt.Sprintf(" %s %s of %s.", a.itIsAt(), units.RoughPercent(ratio), of)
+		h.say("Load%s: %s.", h.when(), h.rateAndShare(h.hasObjectiveLimit()))
 	}
 }
 
-func (a *Analyzer) itIsAt() string {
-	if a.system.Trace && a.system.Whole.Intervals > 1 {
-		return "It ends at"
-	}
-	return "It is at"
+// onlyFloor reports whether the measured stations would allow so much more than is known to be possible that the lower figure is the answer.
+func (h *headline) onlyFloor() bool {
+	return h.v.FloorLeads() || h.v.OnlyCeiling() && h.v.Limits[0].Throughput >= farPastLoad*h.v.Floor()
 }
 
-func (a *Analyzer) summaryWithoutCapacity(s *System, v *judge.Verdict) string {
-	served := "has no count of requests"
-	if x, ok := s.Observed.Throughput.Get(); ok {
-		served = "served " + units.Rate(x)
-	} else if n, ok := s.Observed.Completions.Get(); ok {
-		served = "has served " + units.Count(n) + " requests"
-	}
-	if r, ok := s.Observed.ResponseTime.Get(); ok {
-		served += " in " + units.Seconds(r) + " each"
-	}
-	switch v.Lack {
-	case judge.LacksTime:
-		return fmt.Sprintf("%s %s. One reading gives totals but no rates, and so no capacity.", s.Name, served)
-	case judge.LacksData:
-		return fmt.Sprintf("%s %s. There is too little data for a capacity yet.", s.Name, served)
-	case judge.LacksLoad:
-		return fmt.Sprintf("%s %s, too light a load to tell its capacity from.", s.Name, served)
-	case judge.LacksStations:
-		why := "no limit has shown, and no station of known capacity is measured"
-		switch {
-		case v.Overload.PastKnee():
-			return fmt.Sprintf("%s %s.", s.Name, served)
-		case a.learner.Response.ClientLimit > 0:
-			why = "more users brought no more load, so that limit was the clients', not the server's"
-		case v.Floor() > a.learner.Peak():
-			why = "bursts of requests show no hidden limit under that, and no station of known capacity is measured"
+// onlyLowerBound reports whether the headline gives the least that the capacity can be. Load ratios go by the most.
+func (h *headline) onlyLowerBound() bool {
+	return h.v.Lack != judge.LacksNothing || !h.v.Limits[0].Known() || h.onlyFloor()
+}
+
+func (h *headline) scales() bool {
+	return h.s.Capacity.ScaledThroughput.Or(0) > h.s.Capacity.Ceiling.Or(0)
+}
+
+func withInterval(best, low, high collect.Value) string {
+	return fmt.Sprintf("%s (likely %s to %s)", units.Rate(best.Or(0)), units.Number(low.Or(0)), units.Number(high.Or(0)))
+}
+
+// capacity gives the capacity and the bottleneck, after the objective's limit if there is one.
+func (h *headline) capacity() {
+	c, first := &h.s.Capacity, &h.v.Limits[0]
+	lead, figure := h.objectiveLimit(), withInterval(c.MaxThroughput, c.Low, c.High)
+	switch {
+	case !first.Known():
+		h.sayBoth(lead, "can take at least "+units.Rate(first.Throughput)+", the highest load seen")
+		text := capitalized(subject(first)) + " is the busiest resource, but its limit is unknown"
+		if ceiling := h.v.Ceiling(); ceiling != nil {
+			text += fmt.Sprintf("; %s would allow %s", subject(ceiling), units.Rate(ceiling.Throughput))
 		}
-		return fmt.Sprintf("%s %s. It can take at least %s: %s.", s.Name, served, units.Rate(a.lessFailures(v.Floor())), why)
-	}
-	if len(v.Limits) == 0 {
-		return s.Name + " is idle."
-	}
-	text := a.summaryOfUse(s, v)
-	if first := &v.Limits[0]; first.Role.Found && !a.system.Trace {
-		text += " --scrape URL or --access-log FILE would add its rate of requests."
-	}
-	return text
-}
-
-// summaryOfUse says how full the fullest station is, and how much room that leaves.
-func (a *Analyzer) summaryOfUse(s *System, v *judge.Verdict) string {
-	first := &v.Limits[0]
-	used := units.RoughPercent(1/first.Rank) + " used"
-	series := a.system.Trace && a.system.Whole.Intervals > a.system.Now.Intervals
-	if series {
-		used += " on average"
-	}
-	if !first.Known() {
-		used = fmt.Sprintf("busy %s of the time, which does not tell its limit", units.RoughPercent(1/first.Rank))
-	}
-	text := fmt.Sprintf("On %s, %s is the fullest station: %s.", s.Name, subject(first), used)
-	var peak Gauge
-	if series {
-		peak = a.busiest // an average leaves more room than there is
-	} else if ceiling := v.Ceiling(); ceiling != nil {
-		peak = Gauge{ceiling.Name, ceiling.Kind, collect.Known(1 / ceiling.Rank)}
-	}
-	switch most := peak.Used.Or(0); {
-	case unexplainedIOWait(s) > 0 || most < judge.LeastSteadyLoad || most >= learn.Full && !series:
-		return text
-	case most >= learn.Full:
-		return text + fmt.Sprintf(" At the peak %s was saturated.", peak.Subject())
-	case series:
-		return text + fmt.Sprintf(" At the peak %s was %s used, so that load could grow about %.1f times.", peak.Subject(), units.RoughPercent(most), 1/most)
+		h.say("%s.", text)
+		return
+	case h.onlyFloor():
+		h.sayBoth(lead, "can take at least "+units.Rate(h.v.Floor())+h.floorOrigin())
+		h.say("%s would allow %s, but %s may saturate first.", capitalized(subject(first)), units.Rate(first.Throughput), h.unmeasuredSuspect())
+		return
+	case h.hasObjectiveLimit():
+		h.sayBoth(lead, "saturates at about "+units.Rate(c.MaxThroughput.Or(0)))
+	case c.Basis == BasisObserved:
+		h.sayBoth(lead, "has a measured capacity of "+figure)
+	case h.v.OnlyCeiling():
+		h.sayBoth(lead, "may have a capacity of about "+figure)
 	default:
-		return text + fmt.Sprintf(" The same work could grow about %.1f times before %s gives out.", 1/most, peak.Subject())
+		h.sayBoth(lead, "has a capacity of about "+figure)
 	}
+	if h.scales() {
+		h.say("With autoscaling it can reach %s.", units.Rate(c.ScaledThroughput.Or(0)))
+	}
+	h.bottleneck()
 }
 
-// subject names a limit's station as a sentence would.
-func subject(l *judge.Limit) string {
-	if l.Via == nil {
-		return Gauge{Name: l.Name, Kind: l.Kind}.Subject()
+// sayBoth says two things of the system in one sentence. The first may be empty.
+func (h *headline) sayBoth(first, second string) {
+	if first != "" {
+		second = first + ", and " + second
 	}
-	owner := l.Via.System().Name
-	name := strings.TrimPrefix(l.Name, owner+"/")
-	if l.Role != nil && l.Scope() == running.EachReplica {
-		name = l.Role.Name // which of another system's replicas it is does not matter here
+	h.say("%s %s.", h.it(), second)
+}
+
+func (h *headline) floorOrigin() string {
+	if h.v.Floor() > h.a.learner.Peak() {
+		return ", judging by bursts of requests"
 	}
-	depth := "one call"
-	if n := l.Via.Depth; n > 1 {
-		depth = units.Count(float64(n)) + " calls"
+	return ", the highest load seen"
+}
+
+func (h *headline) bottleneck() {
+	first := &h.v.Limits[0]
+	name := subject(first)
+	if first.Via != nil {
+		name += " (downstream)"
 	}
-	return fmt.Sprintf("%s in %s, %s down,", Gauge{Name: name, Kind: l.Kind}.Subject(), owner, depth)
+	switch hidden := first.Hidden(); {
+	case h.v.OnlyCeiling():
+		h.say("Bottleneck: %s, unless %s saturates first.", name, h.unmeasuredSuspect())
+	case hidden != nil && hidden.Bursts != nil && first.Via == nil:
+		h.say("Bottleneck: %s, probably %s.%s", name, queueInWords(hidden), h.a.suspectInWords(h.s.Bursts))
+	case hidden != nil && len(h.v.Limits) > 1:
+		h.say("Bottleneck: %s, such as a lock or a connection pool.", name)
+	default:
+		h.say("Bottleneck: %s.", name)
+	}
 }
 
 // unmeasuredSuspect names what takes most of the unmeasured time: a callee that nobody measures, if one does.
-func (a *Analyzer) unmeasuredSuspect(s *System) string {
-	for _, d := range s.Stations {
-		if d.Kind == collect.Call && d.Residence.Or(0) > s.Observed.UnmeasuredTime.Or(0) && !a.measures(d.Name) {
-			return d.Name + ", which is not measured,"
+func (h *headline) unmeasuredSuspect() string {
+	for _, d := range h.s.Stations {
+		if d.Kind == collect.Call && d.Residence.Or(0) > h.s.Observed.UnmeasuredTime.Or(0) && !h.a.measures(d.Name) {
+			return d.Name + " (not measured)"
 		}
 	}
 	return "something unmeasured"
@@ -236,42 +323,80 @@ func (a *Analyzer) measures(callee string) bool {
 	return slices.ContainsFunc(a.callees(), func(other *Analyzer) bool { return other.system.Name == callee })
 }
 
-// Subject names the station as a sentence would: "the CPU", "disk sda".
-func (g Gauge) Subject() string {
-	noun := map[collect.Kind]string{
-		collect.CPUQuota: "the CPU quota of", collect.Process: "process", collect.Disk: "disk",
-		collect.Network: "link", collect.Pool: "pool",
-	}[g.Kind]
-	host, isCPU := strings.CutSuffix(g.Name, "/cpu")
-	switch {
-	case g.Kind == collect.Unmeasured && g.Name != string(g.Kind) && g.Name != "":
-		return "what is behind " + g.Name
-	case g.Kind == collect.Unmeasured:
-		return "something unmeasured"
-	case g.Kind == collect.Memory:
-		return "the memory of " + strings.TrimSuffix(g.Name, memorySuffix)
-	case g.Kind == collect.CPU && g.Name == "cpu":
-		return "the CPU"
-	case g.Kind == collect.CPU && strings.HasSuffix(g.Name, "hottest-core"):
-		return strings.Replace("one CPU core"+strings.TrimSuffix(" of "+g.Name, " of hottest-core"), "/hottest-core", "", 1)
-	case g.Kind == collect.CPU && isCPU:
-		return "the CPU of " + host
-	case noun == "" || strings.Contains(g.Name, noun) || g.Kind == collect.CPUQuota && strings.Contains(g.Name, "quota"):
-		return g.Name
+// withoutCapacity says what was measured, and why it gives no capacity.
+func (h *headline) withoutCapacity() {
+	o := &h.s.Observed
+	served := "has no count of requests"
+	if x, ok := o.Throughput.Get(); ok {
+		served = "served " + units.Rate(x)
+	} else if n, ok := o.Completions.Get(); ok {
+		served = "served " + units.Count(n) + " requests"
+	}
+	if r, ok := o.ResponseTime.Get(); ok {
+		served += " in " + units.Seconds(r) + " each"
+	}
+	if h.v.Lack == judge.LacksCounter {
+		h.busiestStation()
+		return
+	}
+	h.sayBoth(h.objectiveLimit(), served)
+	switch floor := units.Rate(h.a.lessFailures(h.v.Floor())); {
+	case h.v.Lack == judge.LacksTime:
+		h.say("Its capacity is unknown: that needs a second reading.")
+	case h.v.Lack == judge.LacksData:
+		h.say("Its capacity is unknown: there is too little data so far.")
+	case h.v.Lack == judge.LacksLoad:
+		h.say("Its capacity is unknown: the load is too light.")
+	case h.v.Overload.PastKnee():
+	case h.a.learner.Response.ClientLimit > 0:
+		h.say("It can take at least %s: more users brought no more load, so the load generator was the limit.", floor)
 	default:
-		return noun + " " + g.Name
+		h.say("It can take at least %s%s. The bottleneck is unknown: no limit has shown, and no resource with a known limit is measured.", floor, h.floorOrigin())
 	}
 }
 
-// capitalized starts a sentence with a subject, and leaves a station's own name as it is.
-func capitalized(name string) string {
-	if !strings.Contains(name, " ") {
-		return name
+// busiestStation says, of a system that counts no requests, how full its fullest station is and how much room that leaves.
+func (h *headline) busiestStation() {
+	if len(h.v.Limits) == 0 {
+		h.say("%s is idle.", h.it())
+		return
 	}
-	for _, word := range []string{"the ", "something ", "process ", "disk ", "link ", "pool "} {
-		if strings.HasPrefix(name, word) {
-			return strings.ToUpper(name[:1]) + name[1:]
-		}
+	system, first := h.a.system, &h.v.Limits[0]
+	used := units.RoughPercent(1/first.Rank) + " used"
+	series := system.Trace && system.Whole.Intervals > system.Now.Intervals
+	if series {
+		used += " on average"
 	}
-	return name
+	if !first.Known() {
+		used = fmt.Sprintf("busy %s of the time, but its limit is unknown", units.RoughPercent(1/first.Rank))
+	}
+	h.say("On %s, %s is the busiest resource: %s.", h.s.Name, subject(first), used)
+	var peak Gauge
+	if series {
+		peak = h.a.busiest // an average leaves more room than there is
+	} else if ceiling := h.v.Ceiling(); ceiling != nil {
+		peak = Gauge{ceiling.Name, ceiling.Kind, collect.Known(1 / ceiling.Rank)}
+	}
+	switch most := peak.Used.Or(0); {
+	case unexplainedIOWait(h.s) > 0 || most < judge.LeastSteadyLoad || most >= learn.Full && !series:
+	case most >= learn.Full:
+		h.say("At the peak %s was saturated.", peak.Subject())
+	case series:
+		h.say("At the peak %s was %s used, so there is room for about %.1f times the peak load.", peak.Subject(), units.RoughPercent(most), 1/most)
+	default:
+		h.say("%s has room for about %.1f times this load.", capitalized(peak.Subject()), 1/most)
+	}
+	if first.Role.Found && !system.Trace {
+		h.say("For a capacity in requests a second, add --scrape URL or --access-log FILE.")
+	}
+}
+
+// doubts gives the caveats that could change the answer altogether.
+func (h *headline) doubts() {
+	if waiting := unexplainedIOWait(h.s); waiting > 0 {
+		h.say("An unmeasured disk may be the real bottleneck: the CPUs wait for I/O %s of the time.", units.RoughPercent(waiting))
+	}
+	if hasCode(h.s.Caveats, "duration-unit") && h.s.Observed.ResponseTime.IsKnown() {
+		h.say("Response times may be 1,000 times off: the unit of the log's durations was guessed.")
+	}
 }

@@ -33,7 +33,7 @@ func (a *Analyzer) suspectInWords(b *Bursts) string {
 	candidates := slices.Concat([]*Analyzer{a}, called, databases)
 	for _, other := range candidates {
 		if n := other.lockWaiters(); n > waiting/waitFactor && n < waiting*waitFactor {
-			return fmt.Sprintf(" Waits on locks in %s fit that: %s a request.", other.system.Name, units.Seconds(n/a.coveredThroughput()))
+			return fmt.Sprintf(" Check the locks in %s: each request waits %s for them.", other.system.Name, units.Seconds(n/a.coveredThroughput()))
 		}
 	}
 	for _, other := range candidates {
@@ -48,9 +48,9 @@ func connectionsInWords(database string, c *derive.Counters, servers float64) st
 	open, ok := c.Rate(collect.Connections).Get()
 	switch limit := c.Rate(collect.ConnectionLimit).Or(0); {
 	case ok && limit > 0 && open >= nearlyAll*limit:
-		return fmt.Sprintf(" %s is using %s of its %s connections: check max_connections.", database, units.Count(open), units.Count(limit))
+		return fmt.Sprintf(" Check max_connections: %s is using %s of its %s connections.", database, units.Count(open), units.Count(limit))
 	case ok && servers > 1 && open > servers-1 && open < servers+exporterConnections+1:
-		return fmt.Sprintf(" %s has %s connections open, so check the size of the pool that holds them.", database, units.Count(open))
+		return fmt.Sprintf(" Check the size of the connection pool: %s has %s connections open.", database, units.Count(open))
 	}
 	return ""
 }

@@ -61,8 +61,8 @@ func TestMetricsNameWhatIsBehindAHiddenQueue(t *testing.T) {
 		rates
 		want string
 	}{
-		{1, db, rates{collect.Completions: 100, collect.LockWaiters: 0.25}, "Waits on locks in db fit that: 2.49 ms a request."},
-		{1, process, rates{collect.Busy: 0.01, collect.LockWait: 0.25}, "Waits on locks in shop fit"},
+		{1, db, rates{collect.Completions: 100, collect.LockWaiters: 0.25}, "Check the locks in db: each request waits 2.49 ms for them."},
+		{1, process, rates{collect.Busy: 0.01, collect.LockWait: 0.25}, "Check the locks in shop"},
 		{1, db, rates{collect.Completions: 100, collect.LockWait: 0.01}, ""},
 		{1, db, rates{collect.Completions: 100, collect.LockWaiters: 5}, ""},
 		{4, db, rates{collect.Completions: 100, collect.Connections: 5, collect.ConnectionLimit: 100}, "db has 5 connections open"},
@@ -70,7 +70,7 @@ func TestMetricsNameWhatIsBehindAHiddenQueue(t *testing.T) {
 		{4, db, rates{collect.Completions: 100, collect.Connections: 97, collect.ConnectionLimit: 100}, "db is using 97 of its 100 connections"},
 	} {
 		got := summaryBeside(t, c.servers, c.station, c.rates)
-		if namesOne := strings.Contains(got, "on locks") || strings.Contains(got, " db "); !strings.Contains(got, "probably") || !strings.Contains(got, c.want) || namesOne != (c.want != "") {
+		if namesOne := strings.Contains(got, "the locks") || strings.Contains(got, " db "); !strings.Contains(got, "probably") || !strings.Contains(got, c.want) || namesOne != (c.want != "") {
 			t.Errorf("with %v, want %q in %q", c.rates, c.want, got)
 		}
 	}

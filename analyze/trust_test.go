@@ -59,7 +59,7 @@ func TestSheddingIsALimit(t *testing.T) {
 		tb.offered(x, max(0, x-100), 0.04*min(1, 100/x), 0).cpu(4, 0.004*min(x, 100)).repeat(15)
 	}
 	s := tb.system()
-	pastTheKnee(t, s, "of 200/s offered, it carries 100/s")
+	pastTheKnee(t, s, "it serves only 100/s of 200/s")
 	bottleneck(t, s, "unmeasured", analyze.BasisObserved)
 	within(t, "X_max", s.Capacity.MaxThroughput, 100, nearly)
 	within(t, "the goodput", s.Observed.Goodput, 76, exactly)

@@ -42,7 +42,7 @@ func onTerminal(t *testing.T, args ...string) string {
 
 func TestATerminalGetsOneScreen(t *testing.T) {
 	const trace, table = "../../docs/examples/pool.om.gz", "Utilisation U"
-	if got := onTerminal(t, "analyze", trace); strings.Count(got, "\n") >= 24 || !strings.Contains(got, "tops out") || strings.Contains(got, table) {
+	if got := onTerminal(t, "analyze", trace); strings.Count(got, "\n") >= 24 || !strings.Contains(got, "capacity of") || strings.Contains(got, table) {
 		t.Errorf("want the answer alone, above the prompt:\n%s", got)
 	}
 	if got := onTerminal(t, "analyze", trace, "--full"); !strings.Contains(got, table) {

@@ -79,11 +79,11 @@ func TestThePeakIsKeptUpAndServed(t *testing.T) {
 		},
 	}.run(pipeline.New(config.Default(), pipeline.Trace), 0, 48)
 	if !near(s.Peak.Throughput, 120, 0.01) || !near(s.Peak.LoadRatio, 0.3, 0.1) || s.Peak.At.Sub(hoursIn(36)).Abs() > 10*time.Minute ||
-		!strings.HasPrefix(s.Summary, "The peak was ") {
+		!strings.Contains(s.Summary, "Peak load: 120/s, 30% of today's capacity") {
 		t.Errorf("%+v: %s", s.Peak, s.Summary)
 	}
 	if w := s.Worst; w.At.Sub(hoursIn(30.5)).Abs() > time.Hour/2 || w.LoadRatio.Or(0) < 0.9 || !near(w.ResponseTime, 0.06, 0.01) ||
-		*w.Bottleneck != (analyze.Bottleneck{Station: "db", Kind: collect.Pool, System: "shop"}) || !strings.Contains(s.Summary, "Headroom was least on Tue 6 Jan") {
+		*w.Bottleneck != (analyze.Bottleneck{Station: "db", Kind: collect.Pool, System: "shop"}) || !strings.Contains(s.Summary, "At its worst, on Tue 6 Jan") {
 		t.Errorf("%+v: %s", w, s.Summary)
 	}
 }

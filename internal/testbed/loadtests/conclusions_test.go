@@ -102,7 +102,7 @@ func rampDown(users int, over float64, serve func(float64) float64) []request {
 
 func TestARampDownDoesNotHideAnOverload(t *testing.T) {
 	s := ofJMeter(t, rampDown(80, 40, inTurn(30)))
-	if wantCapacity(t, s, 30); !strings.Contains(s.Summary, "held 80 users") {
+	if wantCapacity(t, s, 30); !strings.Contains(s.Summary, "Overloaded before the ramp-down: 80 users") {
 		t.Error("want the users that it held")
 	}
 }

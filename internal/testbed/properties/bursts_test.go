@@ -136,7 +136,7 @@ func threads() *requestsim.Service {
 
 func TestBurstsNameAPoolOfThreads(t *testing.T) {
 	s := analyzeLog(t, threads().Run(rand.New(rand.NewPCG(1, 1))))
-	if checkCapacity(t, "threads", &s, 200, 0.06); !strings.Contains(s.Summary, "when more than 6 are inside: probably a pool of 6") {
+	if checkCapacity(t, "threads", &s, 200, 0.06); !strings.Contains(s.Summary, "probably a pool of 6.") {
 		t.Errorf("the summary is %q", s.Summary)
 	}
 }

@@ -137,7 +137,7 @@ func TestWhatPages(t *testing.T) {
 	})
 	t.Run("more consumers than partitions", func(t *testing.T) {
 		s := only(t, group{partitions: 2, seconds: 900, arrivals: steps(120)}.record(t, kafka))
-		pages(t, s, "more would be idle")
+		pages(t, s, "more consumers would be idle")
 		near(t, "the capacity", s.Capacity.MaxThroughput, 100)
 	})
 	t.Run("consumers that stopped", func(t *testing.T) {
