@@ -204,7 +204,7 @@ func TestLiveWithNoRequestCounterThePoolIsNamed(t *testing.T) {
 		if err != nil || len(report.Systems) != 1 {
 			return fmt.Errorf("%d systems: %w", len(report.Systems), err)
 		}
-		if s := report.Systems[0].Summary; !strings.Contains(s, gunicornPool+" is the fullest station") || !strings.Contains(s, "--access-log") {
+		if s := report.Systems[0].Summary; !strings.Contains(s, gunicornPool+" is the busiest resource") || !strings.Contains(s, "--access-log") {
 			return fmt.Errorf("it is %q", s)
 		}
 		return nil
