@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"slices"
+	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
 	"github.com/oplawd/oplawd/analyze/internal/running"
@@ -22,12 +23,17 @@ type Graph struct {
 	full map[*Analyzer][]*Analyzer
 	// latest is the verdict on the last interval of any system. Nothing keeps it.
 	latest judge.Verdict
+	// reviewed is when the objectives of the systems with callees were last reviewed.
+	reviewed time.Time
 }
 
 // NewGraph joins analyzers, which leave any graph that they were in.
 func NewGraph(analyzers []*Analyzer) *Graph {
 	g := &Graph{analyzers: slices.Clone(analyzers), bySystem: make(map[*derive.System]*Analyzer, len(analyzers))}
 	for _, a := range analyzers {
+		if a.graph != nil && a.graph.reviewed.After(g.reviewed) {
+			g.reviewed = a.graph.reviewed
+		}
 		a.graph, g.bySystem[a.system.System] = g, a
 	}
 	return g

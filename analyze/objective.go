@@ -341,14 +341,7 @@ func (a *Analyzer) objectiveStatus(c *Capacity, v *judge.Verdict) (*Objective, G
 			a.review(v)
 		}
 	default:
-		// A verdict through callees needs those on all systems, so all that need one take it now.
-		for _, other := range a.graph.analyzers {
-			if other.objective().IsSet() && len(other.callees()) > 0 && other.system.Now.Intervals > 0 {
-				through := other.verdict()
-				other.followChanges(through, true)
-				other.review(through)
-			}
-		}
+		a.graph.reviewCallers(&a.system.Now)
 	}
 	o := newObjective(goal)
 	o.Throughput = w.throughput
@@ -357,6 +350,22 @@ func (a *Analyzer) objectiveStatus(c *Capacity, v *judge.Verdict) (*Objective, G
 		o.TimeToMiss = a.timeToKnee(o.Throughput.Mul(w.scaled.Div(w.capacity).Else(collect.Known(1))), o.ScaledLoadRatio.Else(o.LoadRatio))
 	}
 	return o, w.first
+}
+
+// reviewCallers reviews the systems with callees that are due, at the end of the window of one of them. A verdict through callees
+// needs those on all systems, so that is done at most once in the length of an interval. One that falls due meanwhile waits.
+func (g *Graph) reviewCallers(window *running.Stretch) {
+	if window.To.Sub(g.reviewed).Abs().Seconds() < running.DurationTolerance*window.Seconds/float64(window.Intervals) {
+		return
+	}
+	g.reviewed = window.To
+	for _, a := range g.analyzers {
+		if a.objective().IsSet() && a.system.Age >= a.latencies.warning.due && a.system.Now.Intervals > 0 && len(a.callees()) > 0 {
+			through := a.verdict()
+			a.followChanges(through, true)
+			a.review(through)
+		}
+	}
 }
 
 func (a *Analyzer) review(v *judge.Verdict) {
