@@ -105,7 +105,6 @@ func (a *api) newFleet() *targets.Fleet {
 // If canShorten is set, the caller answers an error that isOverLimit with a shorter window.
 func (a *api) fetch(ctx context.Context, b *batch, from, to int64, canShorten bool) error {
 	b.takesLate, b.nativeTimers = a.inTurns, a.latencies.nativeTimers()
-	began := time.Now()
 	err := a.raw(ctx, from, to, canShorten, func(r *result) error {
 		b.caseless = a.names.singly
 		return b.addRaw(r)
@@ -116,7 +115,7 @@ func (a *api) fetch(ctx context.Context, b *batch, from, to int64, canShorten bo
 	if err := a.evaluateMappings(ctx, b, from, to); err != nil {
 		return err
 	}
-	a.fetchLatencies(ctx, b, from, to, time.Since(began))
+	a.fetchLatencies(ctx, b, from, to)
 	return b.points.Finish()
 }
 

@@ -12,7 +12,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/collect/internal/targets"
@@ -25,10 +24,12 @@ const (
 	// While there are up to fewTimers series of timers, every system is shown, and their buckets are read as they are.
 	// With the usual dozen bounds those are a tenth of what one query takes.
 	fewTimers = 200
-	// Past that the server sums the buckets of the systems that have an objective, every sumStep.
+	// Past that the server sums the buckets of the systems that have an objective or are shown, every sumStep.
 	sumStep = 60 * second
-	// A poller spends at most sumShare as long on sums as on all its other queries.
+	// A poller skips steps, so that sums are at most sumShare as much work as all its other queries.
 	sumShare = 0.25
+	// A sum that fails may have held up a poll until its timeout, so a poller waits sumRetry before the next.
+	sumRetry = 600 * second
 )
 
 // latencies is how a source reads the distribution of response times.
@@ -38,9 +39,11 @@ type latencies struct {
 	byOwner bool
 	// summed is set while there are too many timers to read their buckets.
 	summed bool
-	// budgeted is set for a poller, and credit is then the time that sums may still take.
-	budgeted bool
-	credit   time.Duration
+	shown  shownSystems
+	// budgeted is set for a poller. debt is the work by which sums are over their share, and lastCost that of the last, at summedAt.
+	budgeted       bool
+	debt, lastCost float64
+	summedAt       int64
 	// failure is why the last query for buckets failed, or nil.
 	failure error
 }
@@ -75,14 +78,15 @@ func (s *Source) ReadPercentiles(cfg config.Config) {
 	splitsPods := func(s config.System) bool {
 		return slices.ContainsFunc([]string{"pod", "instance", "host", "node"}, func(name string) bool { return s.ForEach == name || s.Match[name] != "" })
 	}
-	s.api.latencies = latencies{wanted: wanted, byOwner: !cfg.SystemPerTarget && !slices.ContainsFunc(cfg.Systems, splitsPods), budgeted: s.poll != nil}
+	l := &s.api.latencies
+	l.wanted, l.byOwner, l.budgeted = wanted, !cfg.SystemPerTarget && !slices.ContainsFunc(cfg.Systems, splitsPods), s.poll != nil
 }
 
 // ReadPercentiles is as for a Source.
 func (d *Digest) ReadPercentiles(cfg config.Config) { d.source.ReadPercentiles(cfg) }
 
-// fetchLatencies adds to a batch whose counters took so long to read. A failure costs only the percentiles.
-func (a *api) fetchLatencies(ctx context.Context, b *batch, from, to int64, took time.Duration) {
+// fetchLatencies adds to a batch that has its counters. A failure costs only the percentiles.
+func (a *api) fetchLatencies(ctx context.Context, b *batch, from, to int64) {
 	l := &a.latencies
 	if l.wanted == nil {
 		return
@@ -100,17 +104,28 @@ func (a *api) fetchLatencies(ctx context.Context, b *batch, from, to int64, took
 		}
 		return
 	}
-	const mostCredit = time.Minute
-	l.credit = min(mostCredit, l.credit+time.Duration(sumShare*float64(took)))
-	if first := (from/sumStep + 1) * sumStep; first <= to && (l.credit >= 0 || !l.budgeted) {
-		began := time.Now()
-		b.fleet.DropSums()
-		l.failure = nil
-		for _, sum := range b.fleet.Sums(l.wanted, l.byOwner) {
-			l.failure = cmp.Or(l.failure, a.fetchSum(ctx, b.fleet, &sum, first, to/sumStep*sumStep))
-		}
-		l.credit -= time.Since(began)
+	l.debt = max(-l.lastCost, l.debt-sumShare*work(len(b.inputs), b.size))
+	first, last := (from/sumStep+1)*sumStep, to/sumStep*sumStep
+	if first > last || l.budgeted && (l.debt > 0 || l.failure != nil && to-l.summedAt < sumRetry) {
+		return
 	}
+	b.fleet.DropSums()
+	l.failure, l.lastCost, l.summedAt = nil, 0, to
+	shown := l.shown.sources()
+	wanted := func(source string, labels map[string]string) bool { return shown[source] || l.wanted(labels) }
+	for _, sum := range b.fleet.Sums(wanted, l.byOwner) {
+		bounds, err := a.fetchSum(ctx, b.fleet, &sum, first, last)
+		series := sum.Histograms * bounds
+		l.failure, l.lastCost = cmp.Or(l.failure, err), l.lastCost+work(series, int64(series)*((last-first)/sumStep+1))
+	}
+	l.debt += l.lastCost
+}
+
+// work returns what it costs to read or sum some series with so many points between them, in units of a series.
+// A series takes Prometheus 2.42 about 25 µs either way. A further point takes 4 µs in a sum, and oplawd 6 µs when it is read.
+func work(series int, points int64) float64 {
+	const pointsPerSeries = 5
+	return float64(series) + float64(points)/pointsPerSeries
 }
 
 // timerName returns the server's spelling of the timer that has a _sum.
@@ -141,8 +156,8 @@ func (a *api) fetchBuckets(ctx context.Context, b *batch, names []string, from, 
 	return nil
 }
 
-// fetchSum reads what a histogram has gained before each step from first to last.
-func (a *api) fetchSum(ctx context.Context, fleet *targets.Fleet, sum *targets.Sum, first, last int64) error {
+// fetchSum reads what a histogram has gained before each step from first to last. It returns the mean number of bounds that it has.
+func (a *api) fetchSum(ctx context.Context, fleet *targets.Fleet, sum *targets.Sum, first, last int64) (int, error) {
 	name := a.names.timerName(sum.Term.Metric)
 	names := []string{name + "_bucket"}
 	if len(a.names.stored) == 0 || slices.Contains(a.names.stored, name) { // it may be native
@@ -151,6 +166,7 @@ func (a *api) fetchSum(ctx context.Context, fleet *targets.Fleet, sum *targets.S
 	// A range of one step and one scrape holds the first and the last sample of the step.
 	period := cmp.Or(sum.Period, sumStep)
 	span := seconds(max(sumStep, period) + period + second/2)
+	bounds, histograms := 0, 0
 	for _, name := range names {
 		gain, by := "increase("+a.selector("=", name, sum.Matchers)+"["+span+"s])", targets.TargetLabels
 		if sum.ByOwner {
@@ -158,17 +174,18 @@ func (a *api) fetchSum(ctx context.Context, fleet *targets.Fleet, sum *targets.S
 		}
 		gathered := summedHistograms{byLabels: map[string]*summedHistogram{}}
 		if err := a.evaluate(ctx, "sum by (le,"+strings.Join(by, ",")+") ("+gain+")", first, last, sumStep, gathered.add); err != nil {
-			return err
+			return 0, err
 		}
 		for _, h := range gathered.all {
 			for _, at := range slices.Sorted(maps.Keys(h.buckets)) {
+				bounds, histograms = bounds+len(h.buckets[at]), histograms+1
 				if buckets := h.at(at); len(buckets) > 0 {
 					fleet.AddSum(sum, h.labels, at, buckets)
 				}
 			}
 		}
 	}
-	return nil
+	return bounds / max(1, histograms), nil
 }
 
 // summedHistograms gathers an answer, which has a series for each bound of each classic histogram.
@@ -319,7 +336,7 @@ func (l *latencies) nativeTimers() int {
 func (a *api) latencyNote() collect.Note {
 	note := collect.Note{Code: "no-buckets"}
 	if err := a.latencies.failure; err != nil {
-		note.Message = fmt.Sprintf("%s did not give the buckets of response times (%v), so percentiles are missing. Narrow the selector, or raise the server's limits.", a.name, err)
+		note.Message = fmt.Sprintf("Percentiles are missing: the query to %s for histogram buckets failed (%v). Narrow the selector, or raise the server's limits.", a.name, err)
 	}
 	return note
 }

@@ -72,6 +72,9 @@ func (p *Planner) PlanTimers(last []*Timer, groups []*Group, stationOf func(*Gro
 	return timers
 }
 
+// Parts returns the number of its histograms or summaries.
+func (t *Timer) Parts() int { return len(t.order) }
+
 // gather gives each part its series of a quantity, and reports whether all have some that tell anything.
 func (t *Timer) gather(g *Group, q collect.Quantity, suffix string) bool {
 	name := strings.TrimSuffix(t.Sum.Metric, "_sum")

@@ -92,14 +92,16 @@ type Sum struct {
 	// ByOwner says to sum over pods, and Period is the longest time between the samples of its targets.
 	ByOwner bool
 	Period  int64
+	// Histograms counts those that Matchers picks, one for each target, route and status. It may pick more than were wanted.
+	Histograms int
 }
 
-// Sums returns the histograms of the targets whose labels are wanted. byOwner allows sums over pods.
-func (f *Fleet) Sums(wanted func(labels map[string]string) bool, byOwner bool) (all []Sum) {
+// Sums returns the histograms of the targets that are wanted. byOwner allows sums over pods.
+func (f *Fleet) Sums(wanted func(source string, labels map[string]string) bool, byOwner bool) (all []Sum) {
 	var names []map[string]map[string]bool
 	for _, s := range f.activeStreams() {
 		for _, t := range s.timers {
-			if t.Sum.Choice.Rule.Kind != collect.Requests || !wanted(s.ownLabels()) {
+			if t.Sum.Choice.Rule.Kind != collect.Requests || !wanted(s.name, s.ownLabels()) {
 				continue
 			}
 			sum := Sum{Term: t.Sum, ByOwner: byOwner && s.owner() != ""}
@@ -114,9 +116,26 @@ func (f *Fleet) Sums(wanted func(labels map[string]string) bool, byOwner bool) (
 		}
 	}
 	for i := range all {
-		all[i].Matchers = f.sums.matchers(&all[i], names[i], byOwner)
+		maps.DeleteFunc(names[i], func(_ string, values map[string]bool) bool { return len(values) > maxNamed || values[""] })
+		all[i].Matchers, all[i].Histograms = f.sums.matchers(&all[i], names[i], byOwner), f.countHistograms(&all[i], names[i], byOwner)
 	}
 	return all
+}
+
+// countHistograms returns how many a sum has among the targets whose labels have the named values.
+func (f *Fleet) countHistograms(sum *Sum, named map[string]map[string]bool, byOwner bool) (n int) {
+	for _, s := range f.activeStreams() {
+		picked := sum.ByOwner == (byOwner && s.owner() != "")
+		for name, values := range named {
+			picked = picked && values[s.Labels.Get(name)]
+		}
+		for _, t := range s.timers {
+			if picked && t.Sum == sum.Term {
+				n += t.Parts()
+			}
+		}
+	}
+	return n
 }
 
 func (w *summing) matchers(sum *Sum, named map[string]map[string]bool, byOwner bool) string {
@@ -127,13 +146,11 @@ func (w *summing) matchers(sum *Sum, named map[string]map[string]bool, byOwner b
 		matchers = append(matchers, `pod!~".*-.*"`)
 	}
 	for name, values := range named {
-		if len(values) <= maxNamed && !values[""] {
-			quoted := slices.Sorted(maps.Keys(values))
-			for i := range quoted {
-				quoted[i] = regexp.QuoteMeta(quoted[i])
-			}
-			matchers = append(matchers, name+"=~"+strconv.Quote(strings.Join(quoted, "|")))
+		quoted := slices.Sorted(maps.Keys(values))
+		for i := range quoted {
+			quoted[i] = regexp.QuoteMeta(quoted[i])
 		}
+		matchers = append(matchers, name+"=~"+strconv.Quote(strings.Join(quoted, "|")))
 	}
 	for l, rule := range w.skipped {
 		if rule == sum.Term.Choice.Rule {

@@ -32,6 +32,7 @@ type Daemon struct {
 	saver    *saver            // nil without saved state
 	ticker   *ticker
 	reloads  chan reload
+	shown    chan string // the systems whose pages were opened
 	counts   counts
 	ready    atomic.Bool
 
@@ -62,6 +63,7 @@ func New(cfg config.Config, log *zap.Logger, web Web) (*Daemon, error) {
 		web:            web,
 		notifier:       notify.New(log),
 		reloads:        make(chan reload),
+		shown:          make(chan string, shownQueue),
 		config:         cfg,
 		streams:        streams{log: log},
 		verdicts:       verdicts{log: log, since: time.Now().Round(0)},

@@ -48,6 +48,8 @@ func (d *Daemon) loop(ctx context.Context) {
 			d.finishRemembering()
 		case r := <-d.reloads:
 			r.done <- d.apply(ctx, r.config)
+		case system := <-d.shown:
+			d.show(system)
 		case <-saves:
 			d.saveState()
 		case <-readyTimer.C:
