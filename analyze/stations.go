@@ -81,12 +81,11 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 
 // measuredDemand returns an instance's demand at the highest load seen, which its limit's may differ from.
 func (a *Analyzer) measuredDemand(in *running.Instance, v *judge.Verdict) collect.Value {
-	c := a.learner.Curve(in.Role)
-	if c == nil || v.Lack == judge.LacksLoad || in.Role.Calls {
+	if a.learner.Curve(in.Role) == nil || v.Lack == judge.LacksLoad || in.Role.Calls {
 		return collect.Value{}
 	}
-	_, factor := a.learner.Deviation(in)
-	return collect.Known(c.Demand(&v.Mix) * factor * in.Share)
+	demand, _ := a.learner.Demand(in, &v.Mix)
+	return collect.Known(demand)
 }
 
 func describeStation(in *running.Instance, u *running.Usage, unrelated bool) Station {
@@ -220,10 +219,12 @@ func (a *Analyzer) describeClasses(v *judge.Verdict) []Class {
 			Name: a.system.Classes.Name(c), Throughput: collect.Known(count.Completions / covered.Requests.Duration()),
 			ResponseTime: count.ResponseTime(), Demands: make(map[string]collect.Value, instances),
 		}
+		var alone running.PerClass
+		alone[c] = 1
 		for in := range a.system.Instances {
 			if curve := a.learner.Curve(in.Role); curve != nil && !curve.Unrelated && v.Lack != judge.LacksLoad && curve.Demands.Total() > 0 && !in.Role.Calls {
-				_, factor := a.learner.Deviation(in)
-				class.Demands[in.Name] = collect.Known(curve.Demands[c] * factor * in.Share)
+				demand, _ := a.learner.Demand(in, &alone)
+				class.Demands[in.Name] = collect.Known(demand)
 			}
 		}
 		for i := range v.Limits {

@@ -16,6 +16,8 @@ type Estimate struct {
 	// Demands is each class's cost at the highest load seen, and Failed that of a request that fails or is rejected.
 	Demands running.PerClass
 	Failed  float64
+	// Outside is the part of a request's demand that the service's own counter does not show, if it has one.
+	Outside float64
 	// Identifiable marks the classes whose demand the data tells from the others'. The rest share one.
 	Identifiable [running.ClassSlots]bool
 	// Bend is the power of the load by which the cost of a request grows, as far as the data shows it.
@@ -50,7 +52,8 @@ func (m *Model) Estimate() Estimate {
 	}
 	e := Estimate{
 		Background: max(0, mean[background].Value()), Failed: max(0, mean[failed].Value()), Reached: m.Reached, Bend: mean[bend].Value(),
-		Error: deviation(&atCapacity, full) / (full.Value() - mean[background].Value()), DemandError: deviation(&mix, demand) / demand.Value(),
+		Outside: mean[outside].Value(),
+		Error:   deviation(&atCapacity, full) / (full.Value() - mean[background].Value()), DemandError: deviation(&mix, demand) / demand.Value(),
 	}
 	e.Bend *= e.Bend * e.Bend / (e.Bend*e.Bend + stats.Square(prior.BendScore*deviation(unit(bend), mean[bend])))
 	// A demand that is lost in its doubt is not next to nothing: of a normal distribution about 0, the positive half has a mean of 0.8 deviations.

@@ -61,8 +61,8 @@ func (v *Verdict) counters(in *running.Instance) *derive.Counters {
 // extrapolate continues a curve to where it fills an instance, unless the instance has been seen full.
 func (v *Verdict) extrapolate(p Part, curve *learn.Curve) (Part, bool) {
 	in, used := p.Instance, p.Used.Or(0)
-	background, factor := v.known.Deviation(in)
-	p.Basis, p.Background = Extrapolated, max(0, curve.Background+background)+curve.Steal
+	demand, background := v.known.Demand(in, &v.Mix)
+	p.Basis, p.Background = Extrapolated, background+curve.Steal
 	if used >= learn.Full && in.Role.Machine && in.Role.Scope != running.Node {
 		p.Background = min(p.Background, p.Servers*(1-fairShare))
 	}
@@ -71,7 +71,7 @@ func (v *Verdict) extrapolate(p Part, curve *learn.Curve) (Part, bool) {
 		p.Background += max(0, v.counters(in).Rate(collect.Stolen).Or(0)-curve.Steal)
 	}
 	p.Background = min(p.Background, p.Servers*learn.Full)
-	demand, room := curve.Demand(&v.Mix)*factor*in.Share, p.Servers-p.Background
+	room := p.Servers - p.Background
 	// The curve's highest load trails one that rises in small steps.
 	reached := max(min(curve.Reached, p.Servers), min(v.Overload.Carried*demand, p.Busy.Or(0)-p.Background))
 	most := room / (demand * curve.Growth(math.Log(room/reached), (p.Background+reached)/p.Servers, 1, in.HasSiblings()))
@@ -116,8 +116,7 @@ func (v *Verdict) byPlateau(p Part, curve *learn.Curve) (Part, bool) {
 		}
 		return v.saturating(p, (p.Servers-p.Background)/demand, reached/demand), demand > 0
 	}
-	_, factor := v.known.Deviation(in)
-	demand := curve.Demand(&v.Mix) * factor * in.Share
+	demand, _ := v.known.Demand(in, &v.Mix)
 	if most := curve.Plateau.Load / in.Share; most > 0 {
 		p.Basis, p.Used = Observed, collect.Known(min(1, v.Throughput()/most))
 		return v.saturating(p, most, min(curve.Reached, p.Servers)/demand), demand > 0

@@ -34,6 +34,8 @@ type Curve struct {
 	DiskWork  *Curve
 	// Steal is the servers that the hypervisor always takes, and Fullness the role's use at the highest load seen.
 	Steal, Fullness float64
+	// Neighbours is the share of a node's demand that is not its pods' own. That is the same on every node, however many of them it runs.
+	Neighbours float64
 	// Trend is the part of Bend that is taken to go on past the highest load.
 	Trend float64
 	// Throttled is set for a quota that ran out in some periods at that load.
@@ -49,6 +51,9 @@ type Plateau struct {
 
 // Demand returns D at a mix and at the highest load seen, for a request that reaches the role.
 func (c *Curve) Demand(mix *running.PerClass) float64 { return c.Demands.Dot(mix) }
+
+// spread returns the load by which an instance's work goes, given its own and that of the mean instance.
+func (c *Curve) spread(own, mean float64) float64 { return own + c.Neighbours*(mean-own) }
 
 // Work returns the servers that the requests keep busy at some throughput of each class.
 func (c *Curve) Work(rates running.PerClass) float64 {

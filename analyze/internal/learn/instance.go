@@ -33,7 +33,7 @@ func compareInstances(c *Curve, mean *use, parts []*instance) {
 	each := c.Work(mean.Rates) / mean.load
 	scale := mean.Busy / (c.Background + each*mean.load)
 	for _, own := range parts {
-		work := each * own.block.load.Value()
+		work := each * c.spread(own.block.load.Value(), mean.load)
 		values := [...]float64{work, own.block.busy.Value() - (c.Background+work)*scale, own.block.load.Sum}
 		for j, m := range [...]*stats.Mean{&own.work, &own.excess, &own.requests} {
 			if m.Fade(deviationMemory); each > 0 {
@@ -43,22 +43,23 @@ func compareInstances(c *Curve, mean *use, parts []*instance) {
 	}
 }
 
-// Deviation returns how an instance differs from its role's curve: by the servers that other work takes where there
-// can be any, and else by a factor on the cost of a request. One that differs by no more than chance has 0 and 1.
-func (k *Knowledge) Deviation(in *running.Instance) (background, factor float64) {
-	own := k.instances[in]
-	if own == nil || own.excess.Weight < leastBlocks || len(in.Role.Instances) < 2 {
-		return 0, 1
+// Demand returns D at one instance for each of the system's requests, and the servers that other work takes there. An instance that strays
+// from its role's curve by more than chance differs in the latter where there can be other work, and else in the former.
+func (k *Knowledge) Demand(in *running.Instance, mix *running.PerClass) (demand, background float64) {
+	c, own, peers := k.Curve(in.Role), k.instances[in], len(in.Role.Instances)
+	demand = c.Demand(mix) * c.spread(in.Share, 1/float64(peers))
+	if own == nil || own.excess.Weight < leastBlocks || peers == 1 {
+		return demand, c.Background
 	}
 	work, excess := own.work.Value(), own.excess.Value()
 	scatter := max(own.excess.Deviation(), work/math.Sqrt(max(1, own.requests.Value())))
 	switch {
 	case math.Abs(excess) <= max(leastExcess*work, deviationScore*scatter/math.Sqrt(own.excess.Weight)):
-		return 0, 1
-	case in.Role.Shared && !in.Role.ServiceCounter && excess > -k.Curve(in.Role).Background:
-		return excess, 1
+		return demand, c.Background
+	case in.Role.Shared && !in.Role.ServiceCounter && excess > -c.Background:
+		return demand, c.Background + excess
 	}
-	return 0, max(1+excess/work, leastExcess)
+	return demand * max(1+excess/work, leastExcess), c.Background
 }
 
 // A disk is watched for saturation as a system is: what it carries is its work, and more is asked when its queue deepens.

@@ -167,6 +167,9 @@ func (l *Learner) setCurve(r *role) {
 		// Steal comes in bursts, and much of it is the wait to wake an idle CPU. What is always there is what a peak will meet.
 		c.Steal = slices.Sorted(slices.Values(r.Steals))[len(r.Steals)/4]
 	}
+	if r.Scope == running.Node && r.use.Own > 0 {
+		c.Neighbours = stats.Clamp(c.Outside/c.Demand(&r.Model.Mix), 0, 1)
+	}
 	c.Fullness = min(1, (c.Background+c.Reached)/(r.Model.Size-c.Steal))
 	switch {
 	case r.Lightest.Load < variedLoad*r.Heaviest.Load || r.Model.Idle.Weight > 0:
