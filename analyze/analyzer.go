@@ -92,7 +92,7 @@ func (a *Analyzer) add(iv *derive.Interval) (Status, *judge.Verdict) {
 	a.addLatencies(iv, v)
 	status := a.status(iv, v)
 	a.judgeQueue(&status)
-	a.timeline.add(iv, momentaryRatio(&iv.Requests, &status.Capacity))
+	a.timeline.add(iv, momentaryRatio(&iv.Requests, v))
 	a.recordWeeks(iv, v, &status)
 	if status.Fullest.Used.Or(0) > a.busiest.Used.Or(0) && now.Seconds >= a.cfg.Window.Seconds()/2 {
 		a.busiest = status.Fullest

@@ -49,6 +49,7 @@ func (a *Analyzer) Report(stale bool) System {
 		s.Workload = &workload
 	}
 	s.From, s.To, s.Stale = covered.From.UTC(), covered.To.UTC(), stale
+	s.FrontDoor = a.isFrontDoor()
 	if stale || covered.Intervals == 0 {
 		s.Caveats = a.sourceNotes()
 		a.reportMemory(&s)
@@ -150,7 +151,7 @@ func little(t *running.Stretch) Little {
 }
 
 func describeLimit(l *judge.Limit, v *judge.Verdict) Limit {
-	d := Limit{Station: l.Name, Kind: l.Kind, Basis: bases[l.Basis], Utilization: l.Used, System: v.System().Name}
+	d := Limit{Station: l.Name, Kind: l.Kind, Basis: bases[l.Basis], Utilization: l.Used, System: v.System().Name, Role: limitRole(l, v)}
 	if l.Via != nil {
 		d.System = l.Via.System().Name
 	}
@@ -188,7 +189,7 @@ func withoutRates(s *System) {
 	s.From, s.Little = s.To, Little{Status: "unknown"}
 	for i, d := range s.Stations {
 		s.Stations[i] = Station{
-			Name: d.Name, Kind: d.Kind, Servers: d.Servers, ServiceTime: d.ServiceTime, Visits: d.Visits,
+			Name: d.Name, Role: d.Role, Kind: d.Kind, Servers: d.Servers, ServiceTime: d.ServiceTime, Visits: d.Visits,
 			Demand: d.Demand, ResponseTime: d.ResponseTime, Residence: d.Residence, Throttled: d.Throttled,
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/oplawd/oplawd/analyze/internal/judge"
+	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/analyze/queueing"
@@ -30,16 +31,19 @@ type timeline struct {
 
 // A moment holds sums, and the seconds or requests that each is over. A fleet keeps many, so they are small.
 type moment struct {
-	from, to                                   int64
-	ratio, judged, done, counted, spent, timed float32
+	from, to int64
+	// ratio is that of the system's own stations.
+	ratio, judged, done, arrived, counted, spent, timed float32
 }
 
 func (m *moment) seconds() float64 { return time.Duration(m.to - m.from).Seconds() }
 
+func quotient(x, y float32) collect.Value { return collect.Known(float64(x) / float64(y)) }
+
 func (m *moment) merge(o moment) {
 	m.to = o.to
 	m.ratio, m.judged = m.ratio+o.ratio, m.judged+o.judged
-	m.done, m.counted = m.done+o.done, m.counted+o.counted
+	m.done, m.arrived, m.counted = m.done+o.done, m.arrived+o.arrived, m.counted+o.counted
 	m.spent, m.timed = m.spent+o.spent, m.timed+o.timed
 }
 
@@ -50,7 +54,7 @@ func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
 		m.ratio, m.judged = float32(ratio*seconds), float32(seconds)
 	}
 	if x, ok := running.Throughput(&iv.Requests).Get(); ok {
-		m.done, m.counted = float32(x*seconds), float32(seconds)
+		m.done, m.arrived, m.counted = float32(x*seconds), float32(iv.Requests.ArrivalRate().Or(x)*seconds), float32(seconds)
 	}
 	m.spent, m.timed = float32(iv.Requests.Total(collect.Residence).Or(0)), float32(iv.Requests.Total(collect.Timed).Or(0))
 	for n := len(t.moments); n > 0 && t.moments[n-1].from >= m.from; n-- {
@@ -70,14 +74,19 @@ func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
 	t.moments = append(t.moments, m)
 }
 
-// momentaryRatio returns the load ratio of one interval, so that its plot does not trail that of throughput by a window.
-func momentaryRatio(requests *derive.Counters, c *Capacity) collect.Value {
-	ratio := requests.ArrivalRate().Else(requests.Throughput()).Div(c.Ceiling)
-	if c.Closed {
-		population := requests.Rate(collect.Users).Else(requests.Population().Add(requests.Throughput().Mul(c.ThinkTime)))
-		ratio = population.Div(c.Knee).Else(ratio)
+// momentaryRatio scales the window's load ratio to one interval, so that its plot does not trail that of throughput by a window.
+func momentaryRatio(requests *derive.Counters, v *judge.Verdict) collect.Value {
+	if v.Lack != judge.LacksNothing || v.Overload.PastKnee() {
+		return v.LoadRatio
 	}
-	return ratio.Else(c.LoadRatio)
+	load := func(c *derive.Counters) collect.Value {
+		rate := c.ArrivalRate().Else(c.Throughput())
+		if v.Closed {
+			return c.Rate(collect.Users).Else(c.Population().Add(c.Throughput().Scale(v.ThinkTime))).Else(rate)
+		}
+		return rate
+	}
+	return v.LoadRatio.Mul(load(requests).Div(load(&v.Over.Requests))).Else(v.LoadRatio)
 }
 
 func (t *timeline) joins(m, next *moment) bool {
@@ -108,11 +117,14 @@ func (a *Analyzer) History() History {
 		return h
 	}
 	h.Hours, h.Ahead = a.weeksHistory()
-	ratio := func(x, y float32) collect.Value { return collect.Known(float64(x) / float64(y)) }
+	var v *judge.Verdict
 	for _, m := range a.timeline.moments {
+		if v == nil {
+			v = a.verdict()
+		}
 		h.Timeline = append(h.Timeline, Moment{
 			From: time.Unix(0, m.from).UTC(), To: time.Unix(0, m.to).UTC(),
-			LoadRatio: ratio(m.ratio, m.judged), Throughput: ratio(m.done, m.counted), ResponseTime: ratio(m.spent, m.timed),
+			LoadRatio: a.ratioThroughCallees(&m, v), Throughput: quotient(m.done, m.counted), ResponseTime: quotient(m.spent, m.timed),
 		})
 	}
 	for _, c := range a.learner.Changes {
@@ -120,6 +132,46 @@ func (a *Analyzer) History() History {
 	}
 	h.DemandChanges = slices.Compact(h.DemandChanges)
 	return h
+}
+
+// over returns the sums of the moments that overlap another timeline's moment.
+func (t *timeline) over(other *moment) (sum moment) {
+	first, _ := slices.BinarySearchFunc(t.moments, other.from+1, func(m moment, from int64) int { return cmp.Compare(m.to, from) })
+	for _, m := range t.moments[first:] {
+		if m.from >= other.to {
+			break
+		}
+		sum.merge(m)
+	}
+	return sum
+}
+
+// ratioThroughCallees returns a moment's load ratio: the highest of the system's own, and of what each callee's timeline implies.
+// It is worked out when asked for, because a verdict through callees is too expensive to make for every interval.
+func (a *Analyzer) ratioThroughCallees(m *moment, v *judge.Verdict) collect.Value {
+	highest, x, offered := quotient(m.ratio, m.judged), quotient(m.done, m.counted), quotient(m.arrived, m.counted)
+	if v.Closed {
+		// N = X(R+Z) users would offer N/(R₀+Z) if nothing queued.
+		slowdown := (quotient(m.spent, m.timed).Or(0) + v.ThinkTime) / (v.BaseResponseTime + v.ThinkTime)
+		offered = x.Scale(max(1, slowdown)).Else(x)
+	}
+	for _, r := range v.Reached {
+		callee := a.graph.analyzerOf(r.Verdict).timeline.over(m)
+		ratio, ok := quotient(callee.ratio, callee.judged).Get()
+		if !ok || !x.IsKnown() || v.Ceiling() == nil {
+			continue
+		}
+		// Other callers take their part of the callee first.
+		used, share := min(1, ratio), 1.0
+		if r.Other > 0 {
+			share = min(1, x.Scale(r.Visits).Div(quotient(callee.done, callee.counted)).Or(r.Visits*v.Throughput()/(r.Visits*v.Throughput()+r.Other)))
+		}
+		room := max(1-used*(1-share), 1-learn.Full)
+		// A full callee sees only the load that reaches it. What queues here counts too, as far as today's capacity confirms.
+		waiting := min(offered.Div(x).Or(0)*used*share/room, offered.Or(0)/v.Ceiling().Throughput)
+		highest = collect.Known(max(highest.Or(0), ratio*share/room, waiting)).Else(highest)
+	}
+	return highest
 }
 
 // curve returns the levels that had requests, lightest first.

@@ -16,9 +16,11 @@ import (
 const (
 	// restName is the delay station that holds the time spent where nothing is measured.
 	restName = "elsewhere"
-	// A model has the modelStations that give out first, less those that are negligible times as far off.
+	// A model has the modelStations that saturate first and one of each of as many roles, less those that are negligible times as far off.
 	modelStations = 32
 	negligible    = 1000
+	// A station that saturates with the bottleneck is put a factor of tie behind it, so that rounding cannot swap them.
+	tie = 1 + 1e-5
 	// Past largestClosed users a report uses the open model, which is then as good and far cheaper.
 	largestClosed = 2000
 )
@@ -51,9 +53,14 @@ func (a *Analyzer) model(v *judge.Verdict) (queueing.Network, bool) {
 		}
 		return cmp.Compare(a.Rank, b.Rank)
 	})
-	used = used[:min(len(used), modelStations)]
+	used = abridge(used)
 	for _, m := range used {
-		n.Stations = append(n.Stations, a.modelStation(m))
+		s := a.modelStation(m)
+		if s.Role = limitRole(m.limit, v); !s.Delay && m.Throughput <= ceiling.Throughput*tie && m.Name != ceiling.Name {
+			// A pool that fills because of the bottleneck may fill a little sooner, but is not the limit.
+			s.Demand *= m.Throughput / (ceiling.Throughput * tie)
+		}
+		n.Stations = append(n.Stations, s)
 	}
 	// Stations take their part of R₀, the longest first. What does not fit is the same time counted again.
 	order := make([]int, len(used))
@@ -81,6 +88,17 @@ func (a *Analyzer) model(v *judge.Verdict) (queueing.Network, bool) {
 type modelled struct {
 	*judge.Part
 	limit *judge.Limit
+}
+
+// abridge keeps the first stations, and the first of each of the first roles, so that one role's many replicas do not hide the next limit.
+func abridge(sorted []modelled) (kept []modelled) {
+	roles := map[*judge.Limit]bool{}
+	for i, m := range sorted {
+		if i < modelStations || !roles[m.limit] && len(roles) < modelStations {
+			kept, roles[m.limit] = append(kept, m), true
+		}
+	}
+	return kept
 }
 
 func runsOnCPU(m modelled, used []modelled) bool {

@@ -119,7 +119,7 @@ func (p *planner) doors() ([]*judge.Verdict, error) {
 			named = append(named, v)
 		}
 		if v.Lack != judge.LacksCounter && p.joined.Peak(v) > 0 {
-			if counted = append(counted, v); p.joined.Called(v) == 0 || p.joined.Outside(v) > 0 {
+			if counted = append(counted, v); p.graph.analyzerOf(v).isFrontDoor() {
 				doors = append(doors, v)
 			}
 		}
@@ -195,7 +195,7 @@ func (p *planner) respond(doors []*judge.Verdict) {
 		door := FrontDoor{System: s.System().Name, Peak: collect.Known(p.joined.Peak(s.Verdict)), Target: collect.Known(s.Load)}
 		if v := p.joined.Through(s.Verdict); v.Lack == judge.LacksNothing {
 			seconds, _ := p.joined.Respond(s.Verdict, p.sizes, 0)
-			door.Capacity, door.ResponseTime = collect.Known(v.Limits[0].Throughput), collect.Known(seconds)
+			door.Capacity, door.ResponseTime = p.graph.analyzerOf(s.Verdict).capacity(v).MaxThroughput, collect.Known(seconds)
 		}
 		door.Objective = objectives[door.System]
 		p.FrontDoors = append(p.FrontDoors, door)

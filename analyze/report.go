@@ -34,6 +34,8 @@ type System struct {
 	To       time.Time `json:"to"`
 	// Summary is the answer in a sentence or two.
 	Summary string `json:"summary"`
+	// FrontDoor is set where requests come from outside, and not only from the other systems.
+	FrontDoor bool `json:"front_door"`
 	// Stale is set while a live system has had no data for a window. Its figures are then unknown.
 	Stale bool `json:"stale"`
 	// Observed and Stations cover the whole trace, or the current window of a live system.
@@ -152,6 +154,8 @@ type Station struct {
 	BytesPerSecond collect.Value `json:"bytes_per_second"`
 	// Idle marks a device that does next to nothing, which text, pages and metrics leave out.
 	Idle bool `json:"idle"`
+	// Role is the name that it shares with its counterparts in other replicas: "db" for "stock-0/db".
+	Role string `json:"role"`
 }
 
 // A Class is one kind of request.
@@ -222,10 +226,19 @@ type Capacity struct {
 	// ThroughputBound and ResponseTimeBound are the two bounds at Population.
 	ThroughputBound   collect.Value `json:"throughput_bound"`
 	ResponseTimeBound collect.Value `json:"response_time_bound"`
-	// Doubled is X_max with twice the bottleneck: the lesser of its new limit and the next station's.
+	// Doubled is X_max with twice the bottleneck in every replica: the lesser of its new limit and the next station's.
 	Doubled collect.Value `json:"doubled"`
 	// TimeToKnee is the seconds until the trend of the load reaches the knee, if it is rising.
 	TimeToKnee collect.Value `json:"time_to_knee"`
+}
+
+// Load returns the load that LoadRatio is of: users against Knee if Closed, and else requests a second against Ceiling.
+// It differs from Throughput where requests arrive faster than they complete, or cost more or less than usual.
+func (c *Capacity) Load() collect.Value {
+	if c.Closed {
+		return c.LoadRatio.Mul(c.Knee).Else(c.Population)
+	}
+	return c.LoadRatio.Mul(c.Ceiling).Else(c.Throughput)
 }
 
 // A Limit is the system throughput at which one station gives out.
@@ -239,6 +252,8 @@ type Limit struct {
 	Utilization collect.Value `json:"utilization"`
 	// System is the one whose station it is.
 	System string `json:"system"`
+	// Role names the station in all replicas together, of which Station saturates first: "stock/db" for "stock/stock-0/db".
+	Role string `json:"role"`
 }
 
 // Replicas describes how a system's requests are spread.
@@ -311,7 +326,7 @@ type History struct {
 	Episodes []Episode
 }
 
-// A Moment is a stretch of a system's timeline.
+// A Moment is a stretch of a system's timeline. Its load ratio includes the callees, as that of a report does.
 type Moment struct {
 	From, To                            time.Time
 	LoadRatio, Throughput, ResponseTime collect.Value

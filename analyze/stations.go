@@ -40,7 +40,7 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 	if i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Via == nil && l.Hidden() != nil }); i >= 0 && v.Limits[i].Hidden().Name == "" {
 		p, x := &v.Limits[i], running.Throughput(&covered.Requests)
 		all = append(all, described{Station: Station{
-			Name: p.Name, Kind: collect.Unmeasured, Servers: collect.Known(p.Servers), Demand: collect.Known(p.Demand),
+			Name: p.Name, Role: p.Name, Kind: collect.Unmeasured, Servers: collect.Known(p.Servers), Demand: collect.Known(p.Demand),
 			Utilization: collect.Known(min(1, x.Or(math.NaN())/p.Throughput)), BusyServers: x.Scale(p.Demand),
 		}})
 	}
@@ -52,6 +52,7 @@ func (a *Analyzer) describeStations(v *judge.Verdict) []described {
 			continue
 		}
 		d := describeStation(in, &u, a.learner.Unrelated(in.Role))
+		d.Role = sharedName(a.system, in)
 		if p := parts[in]; p != nil && v.Lack == judge.LacksNothing {
 			d.Demand, d.Background = collect.Known(p.Demand), collect.Known(p.Background)
 			if swamped != nil && swamped.Instance == in {
@@ -114,6 +115,9 @@ func describeStation(in *running.Instance, u *running.Usage, unrelated bool) Sta
 	return d
 }
 
+// leastRoom is the share of a pool's time that R must have room for. The rest allows for counters that are read at different moments, and is a judgement.
+const leastRoom = 0.9
+
 // shareOutTime applies the residence time law, R = Σ V_i·R_i. It leaves each station's Residence such
 // that they add up, and returns their sum and what R has beyond it.
 func shareOutTime(stations []described, responseTime collect.Value) (measured, unmeasured collect.Value) {
@@ -135,20 +139,29 @@ func shareOutTime(stations []described, responseTime collect.Value) (measured, u
 		sum.Add(r, times[r])
 	}
 	served, held := sum.Totals()
-	// Where R has no room for both, pools are held while the rest is done.
 	for _, r := range roles {
 		if r.Calls {
 			served += times[r]
 		}
 	}
-	nested, total, calling := held > 0 && !(served+held <= responseTime.Or(math.NaN())), 0.0, 0.0
+	// A pool that is held while the rest is done leaves R at the larger of the two, and else R is their sum. The nearer is taken.
+	nested := held > 0 && !(max(served, held)+min(served, held)/2 <= responseTime.Or(math.NaN()))
+	// Of one site's pools only the largest is in that sum. Another is held apart from it if R has room for that one too.
+	apart, room := map[*running.Role]bool{}, responseTime.Or(0)-served-held
+	slices.SortStableFunc(roles, func(a, b *running.Role) int { return cmp.Compare(times[b], times[a]) })
+	for _, r := range roles {
+		if r.Holds && !r.Layered && !sum.Counts(r) && leastRoom*times[r] <= room {
+			apart[r], room = true, room-times[r]
+		}
+	}
+	total, calling := 0.0, 0.0
 	for i := range stations {
 		d := &stations[i]
 		if d.role != nil && d.role.Calls {
 			calling += d.Residence.Or(0)
 			continue
 		}
-		if d.role != nil && (!sum.Counts(d.role) || nested && d.role.Holds == (held < served)) {
+		if d.role != nil && !apart[d.role] && (!sum.Counts(d.role) || nested && d.role.Holds == (held < served)) {
 			d.Residence = collect.Value{}
 		}
 		total += d.Residence.Or(0)
@@ -198,7 +211,7 @@ func (a *Analyzer) calleeStations(v *judge.Verdict) (stations []Station) {
 			l.Instance.Over(l.Via.System().Covered(), &u)
 			d = describeStation(l.Instance, &u, false)
 		}
-		d.Name, d.Visits, d.Residence, d.Idle = l.Name, d.Visits.Scale(l.Via.Visits), collect.Value{}, false
+		d.Name, d.Role, d.Visits, d.Residence, d.Idle = l.Name, limitRole(l, v), d.Visits.Scale(l.Via.Visits), collect.Value{}, false
 		d.Demand, d.Background = collect.Known(l.Demand), collect.Known(l.Background)
 		stations = append(stations, d)
 	}

@@ -43,6 +43,8 @@ type Station struct {
 	// This is an approximation. The station queues as if it were separate, although in truth the
 	// outer of two stations shields the inner, so waiting is overstated where both are nearly full.
 	Overlaps bool
+	// Role is the name that it shares with its counterparts in other replicas, or empty. No solution depends on it.
+	Role string
 }
 
 // A Class is one kind of request. Either every class of a network has a Share or every one has Users.
