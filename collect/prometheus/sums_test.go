@@ -68,7 +68,10 @@ func (f *timedFleet) RoundTrip(r *http.Request) (*http.Response, error) {
 		end := number(r.FormValue("time"))
 		points := values(end-number(rangeSuffix.FindStringSubmatch(query)[1])+1, end, timedScrape, func(at int) float64 { return float64(at) })
 		for _, name := range []string{"http_request_duration_seconds_count", "http_request_duration_seconds_sum"} {
-			for i := 0; i < timedJobs*podsPerJob && selects(query, name); i++ {
+			if !selects(query, name) {
+				continue
+			}
+			for i := range timedJobs * podsPerJob {
 				results, f.polled = append(results, fmt.Sprintf(`{"metric":{"__name__":%q,"job":"app%d","instance":"h%d","pod":"app%[2]d-%[3]d"},"values":[%s]}`,
 					name, i/podsPerJob, i, points)), f.polled+1
 			}
