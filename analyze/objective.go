@@ -116,7 +116,6 @@ func (a *Analyzer) describeLatency(s *System, v *judge.Verdict) {
 	}
 	o, basis := a.limitOf(goal, model, &s.Capacity, v)
 	s.Objective = o
-	s.Summary = a.withObjective(s, v, basis, model)
 	s.Caveats = append(a.objectiveCaveats(s, basis), s.Caveats...)
 }
 
@@ -165,62 +164,6 @@ func (a *Analyzer) limitOf(goal latency.Objective, model *percentile.Model, c *C
 	default:
 	}
 	return o, l.Basis
-}
-
-// withObjective returns the summary, with the objective ahead of what it said of saturation.
-func (a *Analyzer) withObjective(s *System, v *judge.Verdict, basis percentile.Basis, model *percentile.Model) string {
-	o, goal := s.Objective, a.objective()
-	missedNow := o.Met != nil && !*o.Met
-	var text string
-	switch basis {
-	case percentile.Never:
-		text = fmt.Sprintf("%s misses %s even at light load", s.Name, o)
-		if light, ok := model.Light(goal.Quantile).Get(); ok && light > o.Seconds {
-			text += fmt.Sprintf(", where it takes about %s", units.Seconds(light))
-		}
-		text += ", so more capacity will not help." + whereTimeGoes(s, v)
-	case percentile.Predicted, percentile.Measured:
-		text = fmt.Sprintf("%s keeps %s up to about %s (%s to %s)", s.Name, o, units.Rate(o.Throughput.Or(0)), units.Number(o.Low.Or(0)), units.Number(o.High.Or(0)))
-		if basis == percentile.Measured {
-			text = strings.Replace(text, " keeps "+o.String(), " was seen to keep "+o.String(), 1)
-		}
-		if ratio, ok := o.LoadRatio.Get(); ok {
-			text += fmt.Sprintf(", and %s %s of that", strings.TrimPrefix(a.itIsAt(), "It "), units.RoughPercent(ratio))
-		}
-		text += "."
-		if missedNow {
-			text += a.whyMissed(s, v)
-		}
-	case percentile.AtLeast:
-		text = fmt.Sprintf("%s keeps %s at least up to %s.", s.Name, o, units.Rate(o.Low.Or(0)))
-		if missedNow {
-			text += a.whyMissed(s, v)
-		}
-	case percentile.AtMost:
-		text = fmt.Sprintf("%s missed %s at every load seen, from %s up.", s.Name, o, units.Rate(o.High.Or(0)))
-	default:
-		if !missedNow {
-			return s.Summary
-		}
-		text = fmt.Sprintf("%s missed %s in the last window.", s.Name, o)
-	}
-	if rest, ok := strings.CutPrefix(s.Summary, s.Name+" "); ok {
-		return text + " It " + rest
-	}
-	return text + " " + s.Summary
-}
-
-// whyMissed says of an objective that is missed now whether the load is to blame.
-func (a *Analyzer) whyMissed(s *System, v *judge.Verdict) string {
-	o := s.Objective
-	if v.Throughput() >= min(o.Low.Or(0), a.cfg.Alerts.Approaching*o.Throughput.Or(0)) && !a.latencies.levels.InSpell() || v.Overload.PastKnee() {
-		return " The objective is missed now."
-	}
-	suspect := "look for a slow dependency"
-	if calls := a.callsOver(v); calls != "" {
-		suspect = calls
-	}
-	return " The objective is missed now, but not for the load: " + suspect + "."
 }
 
 // callsOver names the callee in which the requests of the last window spent most of their time, if there is one.

@@ -46,7 +46,7 @@ func TestAnObjectiveFromLightLoad(t *testing.T) {
 	o := s.Objective
 	within(t, "the throughput at the objective", o.Throughput, 69.3, 0.06)
 	if quiet(t, s); o.Low.Or(99) > 69.3 || o.High.Or(0) < 69.3 || !*o.Met || o.Basis != analyze.BasisExtrapolated || s.P99Doubles != nil ||
-		!strings.HasPrefix(s.Summary, "ns/app keeps p99 under 150 ms up to about") || !strings.Contains(s.Summary, "tops out") {
+		!strings.HasPrefix(s.Summary, "ns/app keeps p99 under 150 ms up to about") || !strings.Contains(s.Summary, "saturates at about") {
 		t.Errorf("got %+v", o)
 	}
 	within(t, "the load ratio", o.LoadRatio, s.Capacity.Throughput.Or(0)/69.3, 0.07)
@@ -118,7 +118,7 @@ func TestASlowDependencyIsNoOverload(t *testing.T) {
 	payments := sim.Workload{Name: "ns/payments", Demand: 1e-6, Delay: 0.2, Hidden: true}
 	s := systemNamed(t, watchObjective("p99=150ms", timedSamples(40, app, payments)), "ns/app")
 	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.Name == alerts.ApproachingKnee || e.Name == alerts.PastKnee }) ||
-		*s.Objective.Met || !strings.Contains(s.Summary, "not for the load: calls to ns/payments take") {
+		*s.Objective.Met || !strings.Contains(s.Summary, "not because of load: calls to ns/payments take") {
 		t.Errorf("got %+v, %+v", s.Objective, s.Alerts)
 	}
 }
