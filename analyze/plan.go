@@ -32,6 +32,8 @@ type planner struct {
 	verdicts []*judge.Verdict
 	// front is the system whose load the plan is for, or nil if it is for all.
 	front *judge.Verdict
+	// reached are the systems that front calls, as its report has them.
+	reached []*judge.Reach
 	sizes []*judge.Size
 	notes notes
 	// partial is set once the plan has left out something whose limit is not known.
@@ -153,7 +155,7 @@ func namesOf(verdicts []*judge.Verdict) string {
 func (p *planner) size(doors []*judge.Verdict) error {
 	growth := p.goal.Growth
 	if p.goal.System != "" || p.goal.Throughput > 0 {
-		p.front = doors[0]
+		p.front, p.reached = doors[0], p.joined.Through(doors[0]).Reached
 		peak := p.joined.Peak(p.front)
 		if peak == 0 {
 			return fmt.Errorf("no requests of %s were counted, so there is no load to plan from", p.front.System().Name)
@@ -229,8 +231,13 @@ func (p *planner) describe(s *judge.Size) {
 		w.Station = roleName(s.By)
 	}
 	p.Workloads = append(p.Workloads, w)
+	// A limit is met at the calls that a request makes near today's capacity, as in the report, and not at those of the planned load.
+	reach := *s.Reach
+	if i := slices.IndexFunc(p.reached, func(r *judge.Reach) bool { return r.Verdict == s.Verdict }); i >= 0 {
+		reach.Visits = p.reached[i].Visits
+	}
 	for _, l := range s.Limits() {
-		t := Threshold{System: system.Name, Station: roleName(&l), Kind: l.Kind, Growth: collect.Known(s.CallerThroughput(l.Throughput))}
+		t := Threshold{System: system.Name, Station: roleName(&l), Kind: l.Kind, Growth: collect.Known(reach.CallerThroughput(l.Throughput))}
 		if p.front != nil {
 			t.Throughput, t.Growth = t.Growth, t.Growth.Scale(1/p.joined.Peak(p.front))
 		}
