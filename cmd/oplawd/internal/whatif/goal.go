@@ -90,10 +90,16 @@ func growthFactor(text string) (float64, error) {
 	return x, nil
 }
 
+// From leastPlainPercent on, a plain number is a percentage. A smaller one, such as 1.5, is more likely a mistake.
+const leastPlainPercent = 10
+
 func utilization(text string) (float64, error) {
 	x, err := modelfile.ParseNumber(text)
+	if x >= leastPlainPercent && !strings.ContainsAny(text, "%/") {
+		x /= 100
+	}
 	if err != nil || x == 0 || x >= 1 {
-		return 0, fmt.Errorf("want a share above 0 and below 1, such as 0.7 or 70%%, not %q", units.Truncate(text, 30))
+		return 0, fmt.Errorf("want a share above 0 and below 100%%, such as 70%% or 0.7, not %q", units.Truncate(text, 30))
 	}
 	return x, nil
 }

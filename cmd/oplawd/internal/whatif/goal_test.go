@@ -19,7 +19,7 @@ func TestGoalsAsPeopleTypeThem(t *testing.T) {
 			"2": 2, "2x": 2, "x2": 2, "2×": 2, "1,5": 1.5, "+50%": 1.5, "-25%": 0.75,
 			"50%": refused, "+2": refused, "-100%": refused, "0": refused, "1001": refused, "NaN": refused,
 		},
-		"utilization":   {"0.7": 0.7, "70%": 0.7, "70": refused, "1": refused, "-0.5": refused, "NaN": refused},
+		"utilization":   {"0.7": 0.7, "70%": 0.7, "70": 0.7, "100": refused, "1.5": refused, "7000%": refused, "1": refused, "-0.5": refused, "NaN": refused},
 		"response-time": {"200ms": 0.2, "0.2": 0.2, "0": refused, "soon": refused},
 	} {
 		field := GoalFields[slices.IndexFunc(GoalFields, func(f GoalField) bool { return f.Name == name })]
