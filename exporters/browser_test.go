@@ -135,11 +135,11 @@ func TestBrowserKeepsTheReadersPlace(t *testing.T) {
 	server := httptest.NewServer(mux)
 	defer server.Close()
 
-	b.do(chromedp.Navigate(server.URL+"/behind/a/proxy/"), chromedp.SendKeys(chromedp.CSS("summary"), "\r"),
+	b.do(chromedp.Navigate(server.URL+"/behind/a/proxy/"), chromedp.SendKeys(chromedp.CSS("[data-key=time] summary"), "\r"),
 		chromedp.SendKeys(chromedp.CSS(`[name="servers.db"]`), "12"))
 	b.await(`document.querySelector("#outcome").innerText.includes("600/s")`) // 12 connections held 20 ms
 
-	const place = `[document.activeElement.name, document.activeElement.value, document.querySelector("details").open,
+	const place = `[document.activeElement.name, document.activeElement.value, document.querySelector("[data-key=time] details").open,
 		Math.round(document.activeElement.getBoundingClientRect().top / 4), location.search]`
 	before := b.eval(place)
 	inOrder(t, before, "servers.db,12,true", "servers.db=12")

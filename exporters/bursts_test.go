@@ -16,10 +16,10 @@ func withBursts(f *fixture, b analyze.Bursts) *fixture {
 
 func TestPageDrawsTheEvidenceOfAHiddenQueue(t *testing.T) {
 	page := live(withBursts(lock(), analyze.Bursts{Floor: k(150), Throughput: k(250), Servers: k(3), HoldTime: k(0.012)}), "")
-	inOrder(t, page, "When requests come together", "18 ms with 4 inside, from about 101 requests", "3 servers", "saturates near 250/s",
+	inOrder(t, page, "Response time in bursts", "18 ms with 4 others in flight, from about 101 requests", "3 servers", "saturates near 250/s",
 		"Queue saturates at", "like 3 servers held for 12 ms")
-	lacks(t, page, "with 5 inside", "how the system slowed")
-	lacks(t, live(lock(), ""), "When requests come together")
+	lacks(t, page, "with 5 others", "slowed under load")
+	lacks(t, live(lock(), ""), "Response time in bursts")
 }
 
 func TestAFloorIsNoRateThatWasSeen(t *testing.T) {
@@ -28,6 +28,6 @@ func TestAFloorIsNoRateThatWasSeen(t *testing.T) {
 	s.Capacity.Basis, s.Ranking = analyze.BasisLowerBound, s.Ranking[1:]
 	s.Bottleneck = &analyze.Bottleneck{Station: "cpu", Kind: s.Ranking[0].Kind}
 	page := live(f, "")
-	inOrder(t, page, "bursts show no limit under it", "something unmeasured may give out first", "No pool or lock explains", "No hidden limit under")
+	inOrder(t, page, "bursts show no limit under it", "something unmeasured may saturate first", "Bursts show no pool or lock", "No hidden limit under")
 	lacks(t, page, "best rate seen", "has carried", "is not known")
 }

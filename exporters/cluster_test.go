@@ -44,6 +44,12 @@ func cluster(systems ...analyze.System) *fixture {
 			}
 		}
 	}
+	for i := range systems {
+		calls := func(caller analyze.System) bool {
+			return slices.ContainsFunc(caller.Calls, func(c analyze.Call) bool { return c.System == systems[i].Name })
+		}
+		systems[i].FrontDoor = systems[i].Workload != nil && !slices.ContainsFunc(systems, calls)
+	}
 	return &fixture{report: analyze.Report{Version: 1, Systems: systems}}
 }
 

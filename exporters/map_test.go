@@ -38,11 +38,11 @@ func TestMapShowsWhichWorkloadIsFull(t *testing.T) {
 		if got, want := limitingCalls(page), []string{"shop/web → shop/orders", "shop/orders → depot/stock"}; !slices.Equal(got, want) {
 			t.Errorf("the limiting path is %q, want %q", got, want)
 		}
-		// All three have a load ratio of 90%. A node is 172 pixels wide.
-		inOrder(t, node(page, "depot/stock"), `href="`+link+`"`, "warning limit", `class="level" width="154"`, ">90%<")
-		inOrder(t, node(page, "shop/web"), `class="level" width="34"`, ">20%<")
-		lacks(t, node(page, "shop/orders"), "warning", "limit\"", ">90%<")
-		inOrder(t, node(page, "shop/mail"), "call back", "shop/mail → shop/orders: V = 2, 15 ms a call")
+		// All three have a load ratio of 90%, as in the list, and only the one that is full is marked.
+		inOrder(t, node(page, "depot/stock"), `href="`+link+`"`, "warning limit", `class="level"`, ">90%<", "limited by cpu")
+		inOrder(t, node(page, "shop/web"), ">90%<", "limited downstream")
+		lacks(t, node(page, "shop/orders"), "warning", "limit\"")
+		inOrder(t, node(page, "shop/mail"), "call back", "shop/mail → shop/orders: 2 calls a request, 15 ms each")
 		inOrder(t, node(page, "api.bank.example"), "outside", "not measured")
 		lacks(t, node(page, "api.bank.example"), "href", "level")
 		lacks(t, wideMap.FindString(page), "wiki")
@@ -52,7 +52,7 @@ func TestMapShowsWhichWorkloadIsFull(t *testing.T) {
 
 func TestMapOfOneSystem(t *testing.T) {
 	page := get(shop(), "system=shop/orders").Body.String()
-	inOrder(t, words(page), "Gives out first depot/stock", "shop/orders → depot/stock at 90%, limited by cpu", "Calls", "api.bank.example 2 15 ms 30 ms")
+	inOrder(t, words(page), "Bottleneck depot/stock/cpu", "shop/orders → depot/stock 90% of capacity used; bottleneck: depot/stock/cpu", "Calls", "api.bank.example 2 15 ms 30 ms")
 	if node(page, "shop/web") == "" || node(page, "shop/search") != "" {
 		t.Error("the map should have the system's caller, but not that one's other callees")
 	}
@@ -63,16 +63,6 @@ func TestMapOfACycleWithNoFrontDoor(t *testing.T) {
 	if got, want := limitingCalls(file(t, f)), []string{"a → b", "b → c"}; !slices.Equal(got, want) {
 		t.Errorf("the limiting path is %q, want %q", got, want)
 	}
-}
-
-func TestMapDoesNotGuessALoadThatIsNotRanked(t *testing.T) {
-	f := cluster(workload("a", 0.1, "b"), workload("b", 0.6))
-	a := f.system()
-	a.Ranking = a.Ranking[:1]
-	inOrder(t, node(file(t, f), "a"), ">-<")
-	a.Stations = []analyze.Station{{Name: "cpu", Utilization: k(0.1), Demand: k(0.001)}}
-	inOrder(t, node(file(t, f), "a"), ">≤ 60%<")
-	lacks(t, node(file(t, f), "a"), "level")
 }
 
 // A narrowed source knows systems that its report leaves out.
@@ -112,7 +102,7 @@ func TestBrowserFiltersByNamespace(t *testing.T) {
 	b := newBrowser(t)
 	server := httptest.NewServer(exporters.NewPage(shop(), time.Second))
 	defer server.Close()
-	const visible = `[...document.querySelectorAll(".fleet tbody th, article h1")].filter(e => e.checkVisibility()).map(e => e.innerText)`
+	const visible = `[...document.querySelectorAll(".fleet tbody th, article h1")].filter(e => e.checkVisibility()).map(e => e.innerText.split(" ")[0])`
 	for _, address := range []string{server.URL, "file://" + testrig.WriteFile(t, "report.html", file(t, shop()))} {
 		b.do(chromedp.Navigate(address))
 		b.await(visible + `.includes("shop/web")`)

@@ -35,8 +35,8 @@ func (f *fixture) withObjective() *fixture {
 func TestAnObjectiveInEveryOutput(t *testing.T) {
 	f := pool().withObjective()
 	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Capacity, p99 under 100 ms 300/s 90% interval 260 to 340/s", "90% met", "p50 20 ms", "p90 25 ms to 50 ms", "p99 > 50 ms")
-	inOrder(t, words(file(t, f)), "Percentiles under load", "p99 at 100/s: 25 ms to 50 ms", "objective: p99 under 100 ms", "missed from 300/s", "the histogram's bucket")
-	inOrder(t, live(f, "load=300"), "What if", "Response time", "p50", "p99", "Load ratio")
+	inOrder(t, words(file(t, f)), "Percentiles under load", "p99 at 100/s: 25 ms to 50 ms", "objective: p99 under 100 ms", "missed from 300/s", "range that the histogram allows")
+	inOrder(t, live(f, "load=300"), "What if", "Capacity used", "Predicted mean", "Predicted p50", "Predicted p99")
 	page := metrics(t, f)
 	inOrder(t, page, "oplawd_system_objective_load_ratio{", "} 0.9\n", "oplawd_system_objective_met{", "} 1\n", `percentile="90"`, "} 0.04\n")
 	lacks(t, page, `percentile="99"`)

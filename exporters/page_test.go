@@ -3,6 +3,7 @@ package exporters_test
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"fmt"
 	"html"
 	"io"
 	"math/rand/v2"
@@ -39,11 +40,15 @@ func get(f *fixture, query string) *httptest.ResponseRecorder {
 var (
 	mainPart = regexp.MustCompile(`(?s)<main.*</main>`)
 	tag      = regexp.MustCompile(`<[^>]*>`)
+	namePart = regexp.MustCompile(`<span class="(?:unbroken|long)">([^<]*)</span>(?:<wbr>)?`)
 )
+
+// joinNames takes out the markup that says where a name may break.
+func joinNames(page string) string { return namePart.ReplaceAllString(page, "$1") }
 
 // words returns what a reader sees of a page.
 func words(page string) string {
-	return strings.Join(strings.Fields(html.UnescapeString(tag.ReplaceAllString(mainPart.FindString(page), " "))), " ")
+	return strings.Join(strings.Fields(html.UnescapeString(tag.ReplaceAllString(joinNames(mainPart.FindString(page)), " "))), " ")
 }
 
 func live(f *fixture, query string) string { return words(get(f, query).Body.String()) }
@@ -56,11 +61,11 @@ func TestPageGoldens(t *testing.T) {
 
 func TestPageSections(t *testing.T) {
 	page := live(pool(), "")
-	inOrder(t, page, "tops out near 400", "OplawdApproachingKnee", "90% interval 372 to 421/s",
-		"N* = 50", "you are here", "db limit 400/s", "Response time", "queueing model",
-		"What gives out first", "background work", "Where a request's time goes", "unmeasured 12% 3 ms",
-		"Over time", "OplawdDemandChanged", "demand changed",
-		"The figures", "Flow balance: balanced", "Little's law: holds", "/browse", "Caveats", "What if")
+	inOrder(t, page, "tops out near 400", "OplawdApproachingKnee", "372 to 421/s", "Capacity used 90% 45 users of 50 users", "Caveats",
+		"saturates at 50 users", "you are here", "capacity 400/s", "Response time", "predicted",
+		"Bottlenecks, in order", "other work", "Where a request's time goes", "unmeasured 12% 3 ms",
+		"Over time", "OplawdDemandChanged", "request cost changed",
+		"All figures", "Flow balance: balanced", "Little's law: holds", "/browse", "What if")
 	if !strings.HasPrefix(page, words(file(t, pool()))+" What if") {
 		t.Error("the file differs from the live page in more than the what-if controls")
 	}
@@ -68,19 +73,19 @@ func TestPageSections(t *testing.T) {
 
 func TestPageIsHonestAboutDoubt(t *testing.T) {
 	bounded := live(disk(), "")
-	inOrder(t, bounded, "≥ 150/s", "≥ 15%", "at least 150/s", "No knee is drawn", "limit unknown")
-	lacks(t, bounded, "N* =", "90% interval", "asymptotic", "Doubling")
-	inOrder(t, live(lock(), ""), "inferred limit 250/s", "Offered load", "No counter shows this limit")
+	inOrder(t, bounded, "≥ 150/s", "≥ 15%", "at least 150/s", "No prediction is drawn", "limit unknown")
+	lacks(t, bounded, "saturates at 1", "likely range", "best possible", "Doubling")
+	inOrder(t, live(lock(), ""), "inferred capacity 250/s", "Load, in requests a second", "No metric shows this bottleneck")
 
 	f := pool()
 	f.system().Caveats = []collect.Note{{Code: "unmeasured-time", Message: "A lock may give out first."}}
 	ceiling := live(f, "")
-	inOrder(t, ceiling, "1 caveat", "≤ 400/s", "≥ 90%", "N* ≤ 50", "at most about 400/s", "A lock may give out first", "Over time")
+	inOrder(t, ceiling, "≤ 400/s", "≥ 90%", "A lock may give out first", "saturates by 50 users", "at most about 400/s", "Capacity, at most 400/s")
 	lacks(t, ceiling, "Doubling")
 }
 
 func TestPageSaysWhatToDoNext(t *testing.T) {
-	inOrder(t, live(host(), ""), "Count requests", "--scrape", "How full each station is", "Load ratio")
+	inOrder(t, live(host(), ""), "Count requests", "--scrape", "How busy each resource is", "Capacity used")
 	inOrder(t, live(stale(), ""), "is down: connection refused", "No recent data", "3 intervals left out")
 	inOrder(t, live(&fixture{}, ""), "Waiting for data", "check-config")
 	inOrder(t, live(fleet(2), "system=asleep"), "Too little data yet")
@@ -89,48 +94,87 @@ func TestPageSaysWhatToDoNext(t *testing.T) {
 func TestWhatIf(t *testing.T) {
 	// lock is nearly an M/M/1 queue with S = 4 ms, plus 1 ms of CPU: at 125/s, R = 4/(1 − 0.5) + 1 = 9 ms.
 	for query, want := range map[string]string{
-		"load=125":                    "complete 125/s at 9 ms a request",
-		"load=125,0":                  "complete 125/s",
+		"load=125":                    "serve 125/s in 9 ms each",
+		"load=125,0":                  "serve 125/s",
+		"load=125/s":                  "serve 125/s",
+		"load=0.5x":                   "serve 100/s",
 		"load=1,000":                  "the backlog would grow by 750/s",
+		"load=1k":                     "the backlog would grow by 750/s",
 		"load=250&speed.unmeasured=2": "Capacity 250/s 500/s",
-		"servers.unmeasured=16":       "Gives out first unmeasured cpu",
-		"load=&servers.cpu=&bogus=1":  "Model Now Throughput 200/s",
-		"load=-1":                     "Load must be a number from 0 to",
-		"load=NaN":                    "Load must be a number",
-		"servers.cpu=1e9":             "Servers of cpu must be a number from 0.01 to 10,000",
-		"speed.cpu=0":                 "Speed-up of cpu must be a number",
+		"speed.unmeasured=×2":         "Capacity 250/s 500/s",
+		"servers.unmeasured=16":       "Bottleneck unmeasured cpu",
+		"load=&servers.cpu=&bogus=1":  "Now Capacity 250/s Bottleneck unmeasured Load 200/s Capacity used 80%",
+		"load=-1":                     "Type a number from 0 to",
+		"load=NaN":                    "Type a number",
+		"servers.cpu=1e9":             "cpu Type a number from 0.01 to 10,000",
+		"speed.cpu=0":                 "cpu Type a number from 0.001",
+		"speed.gpu=2":                 "gpu This system has no such resource",
 	} {
 		inOrder(t, live(lock(), query), "What if", want)
 	}
 	for query, want := range map[string]string{
-		"load=1":                       "complete 8/s at 25 ms", // one user never waits: 1/(0.025 + 0.1)
-		"load=400":                     "400/s at 900 ms a request, past the knee",
-		"load=1e12":                    "Load must be a number from 1 to 100,000",
-		"load=100000&servers.db=10000": "more than the page solves",
+		"load=1":                       "serve 8/s in 25 ms", // one user never waits: 1/(0.025 + 0.1)
+		"load=400+users":               "400/s in 900 ms each. That is saturated",
+		"load=1e12":                    "Type a number from 1 to 100,000",
+		"load=100000&servers.db=10000": "too many for the page",
+		"servers.cpu=0.3":              "Other work already uses 0.4 servers",
+		"servers.unmeasured=2":         "no servers to change",
 	} {
 		inOrder(t, live(pool(), query), "What if", want)
 	}
+	inOrder(t, live(shop(), "servers.cpu=2"), "a what-if question, but no system")
+}
+
+// Nothing queues for memory, so the network lacks it.
+func TestWhatIfKeepsALimitOfMemory(t *testing.T) {
+	f := lock()
+	s, memory := f.system(), analyze.Limit{Station: "app/memory", Kind: collect.Memory, MaxThroughput: k(220)}
+	s.Ranking, s.Capacity.MaxThroughput, s.Capacity.Ceiling = append([]analyze.Limit{memory}, s.Ranking...), k(220), k(220)
+	inOrder(t, live(f, "load=230"), "What if", "Capacity 220/s 220/s Bottleneck app/memory", "Overloaded")
+	inOrder(t, live(f, "speed.app/memory=2"), "What if", "Capacity 220/s 250/s Bottleneck app/memory unmeasured")
+}
+
+func TestThreeCaveatsAreShown(t *testing.T) {
+	f := pool()
+	f.system().Caveats = []collect.Note{{Message: "First."}, {Message: "Second."}, {Message: "Third."}, {Message: "Fourth."}, {Message: "Fifth."}}
+	inOrder(t, file(t, f), "First.", "Third.", "<details", "2 more", "Fourth.", "Fifth.", "</details>")
+}
+
+func TestTimeIsSummedOverReplicas(t *testing.T) {
+	f := pool()
+	for _, pod := range []string{"a", "b"} {
+		f.system().Stations = append(f.system().Stations, analyze.Station{Name: pod + "/app", Role: "app", Kind: collect.CPUQuota, Residence: k(0.004)})
+	}
+	inOrder(t, live(f, ""), "Where a request's time goes", " app 24% 8 ms")
 }
 
 func TestOverview(t *testing.T) {
 	f := fleet(1000)
 	first := live(f, "")
-	inOrder(t, first, "1,000 systems", "shop-0999", "shop-0998", "shop-0950", "1 to 50 of 1,000 Next")
+	inOrder(t, first, "1,000 systems", "shop-0985", "shop-0999", "more systems", "shop-0950", "1 to 50 of 1,000", "Next")
 	lacks(t, first, "shop-0949", "Previous")
-	inOrder(t, live(f, "page=99"), "shop-0001", "asleep", "951 to 1,000 of 1,000 Previous")
+	inOrder(t, live(f, "page=99"), "shop-0001", "asleep", "951 to 1,000 of 1,000", "Previous")
 	filtered := live(f, "q=SHOP-088+approaching")
-	inOrder(t, filtered, "shop-0889", "shop-0888")
+	inOrder(t, filtered, "shop-0888", "shop-0889")
 	lacks(t, filtered, "shop-0887", "shop-0890")
-	inOrder(t, live(f, "system=shop-0007"), "shop-0007", "Where the knee is")
+	inOrder(t, live(f, "system=shop-0007"), "shop-0007", "Throughput and response time under load")
 	if w := get(f, "system=gone"); w.Code != http.StatusNotFound || !strings.Contains(w.Body.String(), "shop-0999") {
 		t.Errorf("an unknown system gave status %d, or no overview", w.Code)
 	}
 }
 
-func TestAHungSystemLeadsTheOverview(t *testing.T) {
-	f := fleet(3)
+func TestAHungSystemIsInView(t *testing.T) {
+	f := fleet(100)
 	f.system().Alerts = []analyze.Episode{{Name: alerts.FlowImbalance, Severity: "critical"}}
-	inOrder(t, live(f, ""), "Alerts", "asleep", "shop-0002", "shop-0001")
+	inOrder(t, live(f, ""), "Alerts", "asleep", "more systems")
+}
+
+func TestAnEntryPointWithRoomIsInView(t *testing.T) {
+	systems := []analyze.System{workload("z/quiet", 0.01), workload("z/web", 0.1, "a/00")}
+	for i := range 30 {
+		systems = append(systems, workload(fmt.Sprintf("a/%02d", i), 0.6, fmt.Sprintf("a/%02d", i+1)))
+	}
+	inOrder(t, live(cluster(systems...), ""), "Capacity used", "z/quiet entry point", "z/web entry point", "a/00", "more systems")
 }
 
 // longHistory has as many moments and points as a history may.

@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"collect/", "internal/preset", "internal/recording"},
 	{"derive", "derive/"},
 	{"analyze", "analyze/"},
-	{"alerts", "alerts/", "internal/comparison"},
+	{"alerts", "alerts/", "internal/comparison", "internal/prediction"},
 	{"internal/pipeline"},
 	{"exporters", "exporters/"},
 	{"cmd/", "deploy", "internal/testbed/"},

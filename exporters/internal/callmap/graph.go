@@ -173,13 +173,13 @@ func (g *Graph) Around(sorted []*analyze.System) View {
 	return v
 }
 
-// Fullness is the load ratio of the node's own stations, less what autoscalers would take off it.
+// Fullness is the load ratio of a node that is a cause, less what autoscalers would take off it.
+// It is 0 for one that has no alert and is only limited by a callee.
 func (n *Node) Fullness() float64 {
-	if n.System == nil {
-		return 0
+	if s := n.System; s != nil && (present.LimitedBy(s) == s.Name || present.State(s) != "") {
+		return min(s.Capacity.LoadRatio.Or(0), present.Outlook(s).Or(0))
 	}
-	own, _ := present.OwnLoad(n.System)
-	return min(own.Or(0), present.Outlook(n.System).Or(0))
+	return 0
 }
 
 // frontDoors returns, in the order given, nodes from which all the others can be reached.

@@ -37,9 +37,9 @@ func newBurstsView(s *analyze.System, all []analyze.BurstPoint) *burstsView {
 		requests, seconds = requests+pt.Requests, seconds+pt.Requests*pt.Duration
 	}
 	first, last := points[0], points[len(points)-1]
-	level, name := first.Duration, "with no wait, "
+	level, name := first.Duration, "no queueing: "
 	if !s.Bursts.Throughput.IsKnown() {
-		level, name = seconds/requests, "mean, "
+		level, name = seconds/requests, "mean: "
 	}
 	// A flat line lies halfway up, so that its scatter does not pass for a rise.
 	y, unit := plot.Duration(max(1.05*longest, 2*level), 6)
@@ -52,13 +52,13 @@ func newBurstsView(s *analyze.System, all []analyze.BurstPoint) *burstsView {
 	for _, pt := range points {
 		x := float64(pt.Inside)
 		p.Line("range", plot.Point{X: x, Y: pt.Duration - marginOf(pt)}, plot.Point{X: x, Y: pt.Duration + marginOf(pt)})
-		tip := fmt.Sprintf("%s with %d inside, from about %s requests", units.Seconds(pt.Duration), pt.Inside, units.Count(pt.Requests))
+		tip := fmt.Sprintf("%s with %d others in flight, from about %s requests", units.Seconds(pt.Duration), pt.Inside, units.Count(pt.Requests))
 		p.Dot("dot", plot.Point{X: x, Y: pt.Duration}, 2.2+1.8*math.Sqrt(pt.Requests/most), tip)
 	}
 	p.Hint(name+units.Seconds(level), pointsAlong(p.X.Max, 0, level), plot.BelowLeft, plot.AboveLeft)
-	description := fmt.Sprintf("Duration against the number of requests inside at arrival: %s with %d, and %s with %d.",
+	description := fmt.Sprintf("Response time against the requests in flight at arrival: %s with %d, and %s with %d.",
 		units.Seconds(first.Duration), first.Inside, units.Seconds(last.Duration), last.Inside)
-	return &burstsView{figure{"Duration", unit, "Requests inside when one arrived", p.SVG(description)}, burstsRemark(s.Bursts), s.Bursts.Throughput.IsKnown()}
+	return &burstsView{figure{"Response time", unit, "Other requests in flight when one arrived", p.SVG(description)}, burstsRemark(s.Bursts), s.Bursts.Throughput.IsKnown()}
 }
 
 // marginOf takes requests to be independent. Those of one burst are not, so the true margin is wider.
@@ -66,9 +66,9 @@ func marginOf(p analyze.BurstPoint) float64 { return z90 * p.Deviation / math.Sq
 
 func burstsRemark(b *analyze.Bursts) string {
 	if b.Throughput.IsKnown() {
-		return "Even at light load, a pool or lock is full for moments, and the requests that arrive then wait. " +
+		return "Even at light load, a burst fills a pool or lock for a moment, and requests wait. " +
 			"Their waits fit a queue that saturates near " + present.Rate(b.Throughput) + "."
 	}
-	return "No pool or lock explains these durations. One that saturated under " + present.Rate(b.Floor) + " would have shown. " +
-		"A pause or a slow spell also makes the line rise, since it keeps more requests inside."
+	return "Bursts show no pool or lock that saturates below " + present.Rate(b.Floor) + ". " +
+		"If the dots rise, the cause may be a pause or a slow period, which also leaves more requests in flight."
 }

@@ -3,7 +3,6 @@ package page
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
@@ -19,16 +18,20 @@ const (
 	maxShrunk      = 1300
 	maxShrunkPhone = 400
 	mapMargin      = 8 // room for outlines, and for calls that run beside the last lane
+	// maxShrunkPrint is the widest whose type is still 8 pt on A4 or Letter paper.
+	maxShrunkPrint = 770
 	nodePadding    = 8
+	// A node grows with the longest name, to about the width of a phone.
+	maxNodeWidth = 320
 )
 
 var (
 	wideGrid  = callmap.Grid{Width: 172, Height: 40, LayerGap: 52, LaneGap: 12}
-	phoneGrid = callmap.Grid{Width: 156, Height: 40, LayerGap: 36, LaneGap: 12, Down: true}
+	phoneGrid = callmap.Grid{Width: 172, Height: 40, LayerGap: 36, LaneGap: 12, Down: true}
 )
 
-// An atlas draws maps of one report.
-type atlas struct {
+// A mapper draws maps of one report.
+type mapper struct {
 	graph *callmap.Graph
 	// link returns the address of a system, or nothing if the page does not show it.
 	link func(*analyze.System) string
@@ -46,6 +49,8 @@ type mapView struct {
 	Shown, Drawn, Total int
 	Unmeasured, Cycles  bool
 	Planned             bool
+	// Printed is set if some drawing is legible on paper.
+	Printed bool
 }
 
 type pathView struct {
@@ -75,7 +80,7 @@ type mapCall struct {
 }
 
 // around returns the map of the given systems, or nil if none of them calls or is called.
-func (a atlas) around(systems ...*analyze.System) *mapView {
+func (a mapper) around(systems ...*analyze.System) *mapView {
 	view := a.graph.Around(systems)
 	if len(view.Nodes) == 0 {
 		return nil
@@ -93,12 +98,15 @@ func (a atlas) around(systems ...*analyze.System) *mapView {
 	view.Nodes = view.Nodes[:m.Shown]
 	layout := callmap.Arrange(view)
 	m.Drawings = []drawing{a.draw(m, view, layout, wideGrid, "wide", maxShrunk), a.draw(m, view, layout, phoneGrid, "narrow", maxShrunkPhone)}
+	if i := slices.IndexFunc(m.Drawings, func(d drawing) bool { return d.Width <= maxShrunkPrint }); i >= 0 {
+		m.Drawings[i].Class, m.Printed = m.Drawings[i].Class+" printed", true
+	}
 	return m
 }
 
-func (a atlas) describePath(path callmap.Path) pathView {
+func (a mapper) describePath(path callmap.Path) pathView {
 	door := path[0].System
-	v := pathView{Load: present.Load(door), Station: strings.TrimPrefix(door.Bottleneck.Station, present.LimitedBy(door)+"/")}
+	v := pathView{Load: present.Load(door), Station: present.Bottleneck(door)}
 	for _, n := range path {
 		step := pathStep{Name: n.Name}
 		if n.System != nil {
@@ -109,8 +117,14 @@ func (a atlas) describePath(path callmap.Path) pathView {
 	return v
 }
 
+// widestLoad is the room that a node keeps beside its name.
+const widestLoad = "  ≥ 100%"
+
 // draw also notes in m what its key must explain.
-func (a atlas) draw(m *mapView, view callmap.View, layout callmap.Layout, grid callmap.Grid, class string, shrinkUpTo int) drawing {
+func (a mapper) draw(m *mapView, view callmap.View, layout callmap.Layout, grid callmap.Grid, class string, shrinkUpTo int) drawing {
+	for _, n := range view.Nodes {
+		grid.Width = max(grid.Width, min(maxNodeWidth, int(plot.TextWidth(units.Printable(n.Name)+widestLoad))+2*nodePadding+1))
+	}
 	width, height := grid.Size(layout)
 	d := drawing{Class: class, Width: width + 2*mapMargin, Height: height + 2*mapMargin, NodeWidth: grid.Width, NodeHeight: grid.Height}
 	d.ViewBox = fmt.Sprintf("%d %d %d %d", -mapMargin, -mapMargin, d.Width, d.Height)
@@ -128,7 +142,7 @@ func (a atlas) draw(m *mapView, view callmap.View, layout callmap.Layout, grid c
 				continue
 			}
 			line := mapCall{Line: grid.Line(from, to), Back: to.Layer < from.Layer,
-				Title: fmt.Sprintf("%s → %s: V = %s, %s a call", n.Name, call.System, present.Number(call.Visits), present.Seconds(call.ResponseTime))}
+				Title: fmt.Sprintf("%s → %s: %s calls a request, %s each", n.Name, call.System, present.Number(call.Visits), present.Seconds(call.ResponseTime))}
 			m.Cycles = m.Cycles || line.Back
 			if slices.ContainsFunc(view.Paths, func(p callmap.Path) bool { i := slices.Index(p, call.To); return i > 0 && p[i-1] == n }) {
 				d.Limiting = append(d.Limiting, line)
@@ -141,47 +155,38 @@ func (a atlas) draw(m *mapView, view callmap.View, layout callmap.Layout, grid c
 	return d
 }
 
-func (a atlas) describeNode(n *callmap.Node, width int, limits bool) mapNode {
-	node := mapNode{Key: n.Name, Name: n.Name}
-	var notes []string
-	if s := n.System; s != nil {
-		if namespace := present.Namespace(s); namespace != "" {
-			node.Name, notes = strings.TrimPrefix(n.Name, namespace+"/"), []string{namespace}
-		}
-	}
+// describeNode gives a node the figure that the list beside the map has.
+func (a mapper) describeNode(n *callmap.Node, width int, limits bool) mapNode {
+	node, room := mapNode{Key: n.Name, Title: n.Name}, float64(width-2*nodePadding)
 	switch s, w := n.System, a.planned[n.Name]; {
-	case s != nil && w != nil:
+	case s == nil:
+		node.Class, node.Note = "outside", "not measured"
+	case w != nil:
 		sizing := present.NewSizing(w)
 		node.Link, node.Title, node.Class = a.link(s), fmt.Sprintf("%s would get %s", n.Name, sizing.Target), plannedSeverity(w)
-		node.Load, node.Fill, notes = sizing.Load, fill(w.LoadRatio, width), []string{sizing.Step}
-	case s != nil && a.planned != nil:
-		node.Link, node.Title, notes = a.link(s), n.Name, []string{"not in this plan"}
-	case s != nil:
-		node.Link, node.Title, node.Class = a.link(s), n.Name+": "+strings.TrimPrefix(s.Summary, n.Name+" "), severity(s)
-		own, atMost := present.OwnLoad(s)
-		node.Load, node.Fill = present.Share(own), fill(own, width)
-		if atMost.IsKnown() {
-			node.Load = "≤ " + present.Share(atMost)
-		} else if present.LimitedBy(s) == s.Name && own == s.Capacity.LoadRatio {
-			node.Load = present.Load(s)
+		node.Load, node.Fill, node.Note = sizing.Load, fill(w.LoadRatio, width), sizing.Step
+	case a.planned != nil:
+		node.Link, node.Note = a.link(s), "not in this plan"
+	case s.Stale:
+		node.Link, node.Title, node.Class, node.Load, node.Note = a.link(s), s.Summary, severity(s), units.Unknown, "no data"
+	default:
+		node.Link, node.Title, node.Class = a.link(s), s.Summary, severity(s)
+		node.Load, node.Fill = present.Load(s), fill(s.Capacity.LoadRatio, width)
+		if present.LimitedBy(s) != s.Name {
+			node.Note = "limited downstream"
+		} else if s.Bottleneck != nil {
+			if node.Note = "limited by " + present.Bottleneck(s); fit(node.Note, room) != node.Note {
+				node.Note = "limited here" // the list has the whole name
+			}
 		}
 		if node.Class == "" && n.Fullness() >= callmap.FullLoad {
 			node.Class = "warning"
 		}
-		if s.Stale {
-			node.Load, node.Fill, notes = units.Unknown, 0, []string{"no data"}
-		} else if s.Replicas != nil && s.Replicas.Most.IsKnown() {
-			notes = append(notes, "autoscaled")
-		}
-	default:
-		node.Class, node.Title, notes = "outside", n.Name, []string{"not measured"}
 	}
 	if limits {
 		node.Class += " limit"
 	}
-	room := float64(width - 2*nodePadding)
-	node.Name = fit(node.Name, room)
-	node.Note = fit(strings.Join(notes, ", "), room-plot.TextWidth(node.Load+"  "))
+	node.Name, node.Note = fit(n.Name, room-plot.TextWidth(widestLoad)), fit(node.Note, room)
 	return node
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
 	"github.com/oplawd/oplawd/exporters/internal/present"
+	"github.com/oplawd/oplawd/internal/prediction"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -50,14 +51,14 @@ type knee struct {
 	inferred        bool    // the bottleneck is unmeasured
 }
 
-func newKneeView(s *analyze.System, curve []analyze.Point, m *model) *kneeView {
+func newKneeView(s *analyze.System, curve []analyze.Point, m *prediction.Model) *kneeView {
 	k := newKnee(s, curve, m)
 	if s.Stale || !k.capacity.MaxThroughput.IsKnown() && len(k.points) < minPoints {
 		return nil
 	}
 	v := &kneeView{Measured: len(k.points) > 0, Model: len(k.modelThroughput) > 1, Bounds: k.kneeLoad.IsKnown(), Notes: k.notes()}
 	if _, _, ok := k.band(); ok {
-		v.Band = "90% interval of the capacity"
+		v.Band = "likely range of the capacity (90%)"
 		if present.LowerBound(s) {
 			v.Band = "where the capacity may lie"
 		}
@@ -69,13 +70,11 @@ func newKneeView(s *analyze.System, curve []analyze.Point, m *model) *kneeView {
 	return v
 }
 
-func newKnee(s *analyze.System, curve []analyze.Point, m *model) *knee {
+func newKnee(s *analyze.System, curve []analyze.Point, m *prediction.Model) *knee {
 	c := s.Capacity
 	k := &knee{system: s, capacity: c, inferred: s.Bottleneck != nil && s.Bottleneck.Kind == collect.Unmeasured}
-	if c.Closed {
-		k.currentLoad, k.kneeLoad = c.Population, c.Knee
-	} else {
-		k.currentLoad, k.kneeLoad = offeredLoad(s), c.Ceiling
+	if k.currentLoad, k.kneeLoad = c.Load(), c.Ceiling; c.Closed {
+		k.kneeLoad = c.Knee
 	}
 	most := k.currentLoad.Or(0)
 	for _, p := range curve {
@@ -94,18 +93,9 @@ func newKnee(s *analyze.System, curve []analyze.Point, m *model) *knee {
 	}
 	k.loadAxis = plot.Linear(max(most*1.03, k.kneeLoad.Or(0)*room), 6, 1, "")
 	if k.kneeLoad.IsKnown() {
-		k.modelThroughput, k.modelResponse = m.curves(k.loadAxis.Max)
+		k.modelThroughput, k.modelResponse = predictedCurves(m, k.loadAxis.Max)
 	}
 	return k
-}
-
-// offeredLoad is λ in the last window of an open system.
-func offeredLoad(s *analyze.System) collect.Value {
-	c := s.Capacity
-	if s.Observed.ArrivalRate.IsKnown() && !present.LowerBound(s) {
-		return c.LoadRatio.Mul(c.Ceiling).Else(c.Throughput)
-	}
-	return c.Throughput
 }
 
 func (k *knee) load(p analyze.Point) collect.Value {
@@ -117,9 +107,9 @@ func (k *knee) load(p analyze.Point) collect.Value {
 
 func loadTitle(closed bool) string {
 	if closed {
-		return "Population N: users waiting or thinking"
+		return "Load, in users"
 	}
-	return "Offered load λ: requests a second"
+	return "Load, in requests a second"
 }
 
 // band returns the range of throughput in which the capacity lies.
@@ -132,21 +122,19 @@ func (k *knee) band() (low, high float64, ok bool) {
 }
 
 func (k *knee) notes() []string {
-	var notes []string
+	var note string
 	switch {
 	case present.OnlyFloor(k.system):
-		notes = append(notes, "No knee is drawn: the measured stations allow far more than has been seen, so something else may give out first.")
+		note = "No prediction is drawn: the measured resources allow far more load than was seen, so something else may saturate first."
 	case present.LowerBound(k.system):
-		notes = append(notes, fmt.Sprintf("No knee is drawn: %s has not been seen to saturate, and how busy it looks does not tell its limit. "+
-			"It has carried %s, and may carry much more.", present.Bottleneck(k.system), present.Rate(k.capacity.MaxThroughput)))
+		note = fmt.Sprintf("No prediction is drawn: the limit of %s is not known. It has carried %s, and may carry much more.",
+			present.Bottleneck(k.system), present.Rate(k.capacity.MaxThroughput))
 	case k.inferred && k.system.Bursts != nil && k.system.Bursts.Throughput.IsKnown():
-		notes = append(notes, "No counter shows this limit. It is inferred from the waits of requests that came together.")
+		note = "No metric shows this bottleneck. It was inferred from how long requests waited in bursts."
 	case k.inferred:
-		notes = append(notes, "No counter shows this limit. It is inferred from how the system slowed under load, beyond what the measured stations explain.")
+		note = "No metric shows this bottleneck. It was inferred because requests slowed under load more than the measured resources explain."
 	}
-	// These two caveats explain dots that stray from the curve.
-	notes = append(notes, present.Caveat(k.system, "unmeasured-time"), present.Caveat(k.system, "timer-misses-queue"), present.Scalability(k.system))
-	return slices.DeleteFunc(notes, func(note string) bool { return note == "" })
+	return slices.DeleteFunc([]string{note, present.Scalability(k.system)}, func(note string) bool { return note == "" })
 }
 
 func (k *knee) throughput() figure {
@@ -183,13 +171,11 @@ func (k *knee) limitLabel() string {
 	case present.LowerBound(k.system):
 		return "at least " + rate
 	case k.inferred:
-		return "inferred limit " + rate
+		return "inferred capacity " + rate
 	case present.Ceiling(k.system):
 		return "at most about " + rate
-	case present.LimitedBy(k.system) != k.system.Name:
-		return present.Shorten(present.LimitedBy(k.system), 14) + " limit " + rate
 	default:
-		return units.Truncate(units.Printable(present.Bottleneck(k.system)), 14) + " limit " + rate
+		return "capacity " + rate
 	}
 }
 
@@ -234,10 +220,10 @@ func (k *knee) responseTime() (figure, bool) {
 	p.Line("model", k.modelResponse...)
 	k.marks(p, func(pt analyze.Point) collect.Value { return pt.ResponseTime }, k.capacity.ResponseTime)
 	if bounded {
-		p.Hint("base "+units.Seconds(base), pointsAlong(k.loadAxis.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight, plot.BelowRight)
+		p.Hint("no queueing: "+units.Seconds(base), pointsAlong(k.loadAxis.Max, 0, base), plot.AboveLeft, plot.BelowLeft, plot.AboveRight, plot.BelowRight)
 	}
 	if !measured {
-		unit += ", modelled only"
+		unit += ", predicted only"
 	}
 	description := fmt.Sprintf("Response time against load. It is now %s, and %s with no queueing.",
 		present.Seconds(k.capacity.ResponseTime), present.Seconds(k.capacity.BaseResponseTime))
@@ -248,13 +234,11 @@ func (k *knee) responseTime() (figure, bool) {
 func (k *knee) marks(p *plot.Plot, read func(analyze.Point) collect.Value, now collect.Value) {
 	if at, ok := k.kneeLoad.Get(); ok {
 		p.Vertical("knee", at)
-		text := "knee"
-		switch {
-		case k.capacity.Knee.IsKnown() && present.Ceiling(k.system):
-			text += ", N* " + present.Knee(k.system)
-		case k.capacity.Knee.IsKnown():
-			text += ", N* = " + present.Knee(k.system)
+		text := "saturates at "
+		if present.Ceiling(k.system) {
+			text = "saturates by "
 		}
+		text += loadInWords(k.capacity.Closed, k.kneeLoad)
 		top := plot.Point{X: at, Y: p.Y.Max}
 		p.Label("strong", text, []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
 	}
@@ -270,7 +254,7 @@ func (k *knee) marks(p *plot.Plot, read func(analyze.Point) collect.Value, now c
 	}
 	if k.currentLoad.IsKnown() && now.IsKnown() {
 		here := plot.Point{X: k.currentLoad.Or(0), Y: now.Or(0)}
-		p.Dot("here", here, 6.5, "The last window")
+		p.Dot("here", here, 6.5, "The latest measurement")
 		p.Label("here", "you are here", []plot.Point{here}, aroundMark...)
 	}
 }
@@ -291,7 +275,7 @@ func tooltip(p analyze.Point, closed bool) string {
 		text += " at " + present.Seconds(p.ResponseTime)
 	}
 	if closed {
-		text += " with N = " + present.Number(p.Population)
+		text += " with " + loadInWords(true, p.Population)
 	}
 	return text + ", for " + units.Seconds(p.Duration)
 }

@@ -6,11 +6,9 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze"
-	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
 	"github.com/oplawd/oplawd/exporters/internal/present"
-	"github.com/oplawd/oplawd/internal/percentile"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -65,7 +63,7 @@ func newLatencyView(s *analyze.System, curves *analyze.Latencies) *latencyView {
 	for _, f := range present.ObjectiveFacts(s) {
 		description += fmt.Sprintf(" %s: %s.", f.Label, f.Value)
 	}
-	v.Figure = figure{"Response time", unit, "Throughput: requests a second", p.SVG(description)}
+	v.Figure = figure{"Response time", unit, "Throughput, in requests a second", p.SVG(description)}
 	return v
 }
 
@@ -100,7 +98,7 @@ func drawLimit(p *plot.Plot, s *analyze.System, limit *analyze.Objective) (band 
 		p.Area("band", plot.Point{X: limit.Low.Or(x)}, plot.Point{X: limit.High.Or(x), Y: p.Y.Max})
 		p.Line("knee", plot.Point{X: x}, plot.Point{X: x, Y: limit.Seconds})
 		p.Label("strong", crossing+units.Rate(x), []plot.Point{{X: x, Y: limit.Seconds}}, aroundMark...)
-		return "90% interval of that throughput"
+		return "likely range of that throughput (90%)"
 	}
 	return ""
 }
@@ -133,26 +131,4 @@ func drawPercentile(p *plot.Plot, curves *analyze.Latencies, line percentileLine
 		p.Label("", line.name, places, plot.Left, plot.AboveLeft, plot.Right)
 	}
 	return ranges
-}
-
-// percentileFacts gives the percentiles of a model that may have been changed. In open traffic they are scaled to agree with the plot,
-// which starts from the measured distribution where the model knows only means.
-func (m *model) percentileFacts(changed *model, s queueing.Solution) (facts []present.Fact) {
-	at := percentile.OfNetwork(changed.Network, s)
-	var plotted *analyze.LatencyPoint
-	var unchanged func(float64) collect.Value
-	if n := len(m.predicted); n > 0 && !m.closed {
-		plotted = &m.predicted[min(n-1, int(float64(n)*s.Throughput/changed.bounds.MaxThroughput))]
-		same, _ := m.Open(plotted.Throughput) // one that fails is not stable, and has no percentiles
-		unchanged = percentile.OfNetwork(m.Network, same)
-	}
-	for i, line := range percentileLines(nil) {
-		q := []float64{0.5, 0.99}[i]
-		seconds := at(q)
-		if plotted != nil {
-			seconds = seconds.Mul(line.read(plotted).Div(unchanged(q))).Else(seconds)
-		}
-		facts = append(facts, present.Fact{Label: line.name, Value: present.Seconds(seconds)})
-	}
-	return facts
 }

@@ -1,6 +1,7 @@
 package page
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"slices"
@@ -22,9 +23,12 @@ const (
 	openRows      = 15
 	rowsPerPage   = 50
 	maxFilterText = 200
+
+	// Within a factor of sameRate, arrivals and completions differ only by the requests in flight at the ends of a window.
+	sameRate = 1.02
 )
 
-// An overview ranks several systems by headroom.
+// An overview lists several systems. Headroom decides which are seen at first, but not their order, so that rows keep their places.
 type overview struct {
 	Headline string
 	Rows     overviewTable
@@ -74,12 +78,17 @@ func (t overviewTable) Objectives() bool {
 	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.Objective != "" })
 }
 
+// Alerts reports whether any row has one, or no data.
+func (t overviewTable) Alerts() bool {
+	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.State != "" })
+}
+
 // Peaks reports whether any row has a peak.
 func (t overviewTable) Peaks() bool {
 	return slices.ContainsFunc(t, func(r overviewRow) bool { return r.AtPeak != "" })
 }
 
-func (a atlas) table(systems []*analyze.System) (t overviewTable) {
+func (a mapper) table(systems []*analyze.System) (t overviewTable) {
 	for _, s := range systems {
 		t = append(t, newOverviewRow(s, a.link(s)))
 	}
@@ -87,16 +96,32 @@ func (a atlas) table(systems []*analyze.System) (t overviewTable) {
 }
 
 type overviewRow struct {
-	AtPeak, FullOn string
-
-	Name, Link, Objective, Load, Bar, Throughput, Capacity, Scaled, Bottleneck, State, Severity string
+	Name, Link string
+	FrontDoor  bool
+	// Users is the closed load that saturates it, and Served the throughput where that is not the Load. Used is Load over Users or Capacity.
+	Capacity, Users, Bottleneck, Load, Served, Used, Bar string
+	Objective, AtPeak, PeakOf, FullOn, Scaled            string
+	State, Severity                                      string
 }
 
 func newOverviewRow(s *analyze.System, link string) overviewRow {
+	c := &s.Capacity
 	row := overviewRow{
-		AtPeak: present.AtPeak(s), FullOn: present.FullOn(s),
-		Name: s.Name, Link: link, Objective: present.ObjectiveLoad(s), Load: present.Load(s), Throughput: present.Rate(s.Capacity.Throughput),
-		Capacity: present.Capacity(s), Scaled: present.Scaled(s), Bottleneck: present.Bottleneck(s), State: present.State(s), Severity: severity(s),
+		Name: s.Name, Link: link, FrontDoor: s.FrontDoor,
+		Capacity: present.Capacity(s), Bottleneck: present.Bottleneck(s), Load: loadInWords(c.Closed, c.Load()), Used: present.Load(s),
+		Objective: present.ObjectiveLoad(s), AtPeak: present.AtPeak(s), FullOn: present.FullOn(s), Scaled: present.Scaled(s),
+		State: present.State(s), Severity: severity(s),
+	}
+	if c.Closed && c.Knee.IsKnown() && !present.LowerBound(s) {
+		row.Users = loadInWords(true, c.Knee)
+	}
+	if off := c.Load().Div(c.Throughput).Or(1); c.Throughput.IsKnown() && (c.Closed || max(off, 1/off) > sameRate) {
+		row.Served = present.Rate(c.Throughput)
+	}
+	if row.AtPeak != "" && present.PeakLoad(s) != s.Peak.LoadRatio {
+		row.PeakOf = "of the objective"
+	} else if row.AtPeak != "" && present.Scales(s) {
+		row.PeakOf = "with autoscaling"
 	}
 	if ratio, ok := s.Capacity.LoadRatio.Get(); ok {
 		row.Bar = barLength(ratio)
@@ -115,22 +140,40 @@ func severity(s *analyze.System) string {
 	return ""
 }
 
-func fileOverview(a atlas, systems []*analyze.System) *overview {
+// split takes systems in the order of present.ByHeadroom. It returns those that are seen at first, which include the fullest
+// front doors however much room they have, then the others with something to say, and the rest.
+func split(sorted []*analyze.System) (open, more, folded []*analyze.System) {
+	listed, folded := present.Fold(sorted)
+	open, more = present.Pick(listed, openRows)
+	doors := slices.DeleteFunc(slices.Clone(sorted), func(s *analyze.System) bool { return !s.FrontDoor || !s.Capacity.MaxThroughput.IsKnown() })
+	doors = doors[:min(len(doors), openRows)]
+	isDoor := func(s *analyze.System) bool { return slices.Contains(doors, s) }
+	return append(slices.DeleteFunc(open, isDoor), doors...), slices.DeleteFunc(more, isDoor), slices.DeleteFunc(folded, isDoor)
+}
+
+// inFixedOrder returns the front doors, then the other services and then the hosts, each by name.
+func inFixedOrder(systems []*analyze.System) []*analyze.System {
+	group := func(s *analyze.System) int {
+		return slices.Index([]bool{s.FrontDoor, s.Workload != nil || s.Stale || s.Capacity.Throughput.IsKnown(), true}, true)
+	}
+	return slices.SortedFunc(slices.Values(systems), func(a, b *analyze.System) int { return cmp.Or(group(a)-group(b), cmp.Compare(a.Name, b.Name)) })
+}
+
+func fileOverview(a mapper, systems []*analyze.System) *overview {
 	o := &overview{Headline: present.Headline(systems), Map: a.around(systems...)}
 	if len(systems) > maxFileRows {
 		systems, o.Note = systems[:maxFileRows], fmt.Sprintf("The first %s are listed. ", units.Count(maxFileRows))
 	}
-	listed, folded := present.Fold(systems)
-	open, more := present.Pick(listed, openRows)
+	open, more, folded := split(systems)
 	o.MoreCount = len(more)
-	o.Rows, o.More, o.Folded, o.FoldedTitle = a.table(open), a.table(more), a.table(folded), present.Folded(len(folded))
+	o.Rows, o.More, o.Folded, o.FoldedTitle = a.table(inFixedOrder(open)), a.table(more), a.table(folded), present.Folded(len(folded))
 	if slices.ContainsFunc(systems, func(s *analyze.System) bool { return a.link(s) == "" }) {
-		o.Note += "Those with a link are shown in full below. For another, use --namespace or --system."
+		o.Note += "Only the linked systems have details below. For another, run again with --namespace or --system."
 	}
 	return o
 }
 
-func liveOverview(a atlas, systems []*analyze.System, query url.Values) (*chooser, *overview) {
+func liveOverview(a mapper, systems []*analyze.System, query url.Values) (*chooser, *overview) {
 	filter, namespace := units.Truncate(strings.TrimSpace(query.Get("q")), maxFilterText), query.Get("namespace")
 	c, o := newChooser(systems), &overview{}
 	c.Search, c.Filter = len(systems) > searchAbove || filter != "", filter
@@ -146,26 +189,22 @@ func liveOverview(a atlas, systems []*analyze.System, query url.Values) (*choose
 	if len(systems) > 0 {
 		o.Headline = present.Headline(systems)
 	}
-	listed, folded := present.Fold(systems)
+	open, more, folded := split(systems)
 	if words := strings.Fields(strings.ToLower(filter)); len(words) > 0 {
 		systems = slices.DeleteFunc(slices.Clone(systems), func(s *analyze.System) bool {
 			text := strings.ToLower(s.Name + " " + present.Bottleneck(s) + " " + present.State(s))
 			return slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
 		})
-		listed, folded = systems, nil
+		open, more, folded = systems, nil, nil
 	}
 	o.Map, o.FoldedTitle = a.around(systems...), present.Folded(len(folded))
-	open, more := listed, []*analyze.System(nil)
-	if filter == "" {
-		open, more = present.Pick(listed, openRows)
-	}
 	systems, o.MoreCount = slices.Concat(open, more, folded), len(more)
 	pages := max((len(systems)+rowsPerPage-1)/rowsPerPage, 1)
 	page, _ := strconv.Atoi(query.Get("page")) // anything else is the first
 	page = min(max(page, 1), pages)
 	from, to := (page-1)*rowsPerPage, min(page*rowsPerPage, len(systems))
-	shut, fold := min(max(len(open), from), to), min(max(len(listed), from), to)
-	o.Rows, o.More, o.Folded = a.table(systems[from:shut]), a.table(systems[shut:fold]), a.table(systems[fold:to])
+	shut, fold := min(max(len(open), from), to), min(max(len(open)+len(more), from), to)
+	o.Rows, o.More, o.Folded = a.table(inFixedOrder(systems[from:shut])), a.table(inFixedOrder(systems[shut:fold])), a.table(inFixedOrder(systems[fold:to]))
 	link := func(page int) string {
 		return "?" + url.Values{"q": {filter}, "namespace": {namespace}, "page": {strconv.Itoa(page)}}.Encode()
 	}
@@ -179,7 +218,7 @@ func liveOverview(a atlas, systems []*analyze.System, query url.Values) (*choose
 	case len(systems) == 0:
 		o.Note = "No system matches."
 	case pages > 1:
-		o.Note = fmt.Sprintf("%s to %s of %s", units.Count(float64(from+1)), units.Count(float64(to)), units.Count(float64(len(systems))))
+		o.Note = fmt.Sprintf("%s to %s of %s, with those closest to capacity on the first page", units.Count(float64(from+1)), units.Count(float64(to)), units.Count(float64(len(systems))))
 	}
 	return c, o
 }

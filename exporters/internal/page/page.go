@@ -55,6 +55,8 @@ var (
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"text":   units.Printable,
+		"name":   wholeName,
+		"fold":   foldNotes,
 		"plural": present.Plural,
 	}).ParseFS(templateFiles, "assets/*.html"))
 })
@@ -88,6 +90,8 @@ type document struct {
 	Comparison *comparisonView
 	// Missing is set when the system asked for is not in the report.
 	Missing bool
+	// Ignored says what in the address has no effect on this view.
+	Ignored string
 	// Empty is set when the report has no system.
 	Empty bool
 	// Problems are the sources that are down.
@@ -114,8 +118,8 @@ func newDocument(r analyze.Report, moreStyle string) *document {
 			dropped = append(dropped, present.Dropped(s))
 		}
 	}
-	d.Problems = abridge(d.Problems, 3, "more down")
-	for _, message := range abridge(dropped, maxSourceNotes, "more with intervals left out") {
+	d.Problems = abridge(d.Problems, 3, "more sources that are down")
+	for _, message := range abridge(dropped, maxSourceNotes, "more sources with data left out") {
 		d.Notes = append(d.Notes, collect.Note{Message: message})
 	}
 	return d
@@ -156,14 +160,14 @@ func Write(w io.Writer, src Source) error {
 	if narrowed, ok := src.(interface{ AllSystems() []analyze.System }); ok {
 		mapped = present.ByHeadroom(narrowed.AllSystems())
 	}
-	a := atlas{graph: callmap.New(mapped), link: func(s *analyze.System) string { return links[s.Name] }}
+	a := mapper{graph: callmap.New(mapped), link: func(s *analyze.System) string { return links[s.Name] }}
 	listed, folded := present.Fold(systems)
 	detailed, _ := present.Pick(slices.Concat(listed, folded), maxDetailed)
 	for total, i := 0, 0; i < len(detailed) && total < maxDetailBytes; i++ {
 		s := detailed[i]
 		v := newSystemView(src, s, anchor(i))
 		if v.InFleet = len(systems) > 1; v.InFleet {
-			v.Namespace = slices.Index(names, present.Namespace(s)) + 1
+			v.Namespace, v.Quiet = slices.Index(names, present.Namespace(s))+1, slices.Contains(folded, s)
 		} else {
 			v.Map = a.around(s)
 		}
@@ -245,7 +249,7 @@ func (h Handler) find(systems []*analyze.System, name string) int {
 func (h Handler) document(query url.Values) (*document, error) {
 	r := h.Source.Report()
 	d, systems := newDocument(r, ""), present.ByHeadroom(r.Systems)
-	a := atlas{graph: callmap.New(systems), link: func(s *analyze.System) string {
+	a := mapper{graph: callmap.New(systems), link: func(s *analyze.System) string {
 		return "?" + url.Values{"system": {units.Printable(s.Name)}}.Encode()
 	}}
 	code, codeSource := inline(script)
@@ -265,6 +269,9 @@ func (h Handler) document(query url.Values) (*document, error) {
 	if chosen < 0 {
 		c, o := liveOverview(a, systems, query)
 		d.Chooser, d.Overviews, d.Traffic = c, []*overview{o}, newTraffic(h.Source, a, systems, "", query)
+		if !d.Missing && (len(addressedStations(query)) > 0 || query.Get("load") != "") {
+			d.Ignored = "The address has a what-if question, but no system. Add system=NAME to it, or choose a system below."
+		}
 		return d, nil
 	}
 	s := systems[chosen]

@@ -1,6 +1,7 @@
 package page
 
 import (
+	"errors"
 	"io"
 	"net/url"
 	"slices"
@@ -37,7 +38,7 @@ type doorRow struct{ Name, Peak, Target, Capacity, ResponseTime string }
 
 type sizingRow struct {
 	present.Sizing
-	Link, Bar, Class string
+	Link, Used, Bar, Class string
 }
 
 type thresholdRow struct {
@@ -45,10 +46,14 @@ type thresholdRow struct {
 	Short                               bool
 }
 
-func newPlanView(p *analyze.Plan, a atlas, systems []*analyze.System) *planView {
+func newPlanView(p *analyze.Plan, a mapper, systems []*analyze.System) *planView {
 	v := &planView{Span: present.PlanSpan(p), Summary: p.Summary, Rule: present.PlanRule(p), Blockers: p.Blockers, Caveats: p.Caveats}
 	for _, d := range p.FrontDoors[:min(len(p.FrontDoors), openRows)] {
-		v.Doors = append(v.Doors, doorRow{d.System, present.Rate(d.Peak), present.Rate(d.Target), present.Rate(d.Capacity), present.Seconds(d.ResponseTime)})
+		capacity := present.Rate(d.Capacity)
+		if i := slices.IndexFunc(systems, func(s *analyze.System) bool { return s.Name == d.System }); i >= 0 && bestCase(systems[i]) {
+			capacity = present.Capacity(systems[i]) // with the sign of a bound
+		}
+		v.Doors = append(v.Doors, doorRow{d.System, present.Rate(d.Peak), present.Rate(d.Target), capacity, present.Seconds(d.ResponseTime)})
 	}
 	v.MoreDoors = len(p.FrontDoors) - len(v.Doors)
 	for _, t := range p.Order {
@@ -74,7 +79,7 @@ func newPlanView(p *analyze.Plan, a atlas, systems []*analyze.System) *planView 
 	rows := make([]sizingRow, len(sizings))
 	for i, s := range sizings {
 		w := a.planned[s.Name]
-		rows[i] = sizingRow{Sizing: s, Link: links[s.Name], Class: plannedSeverity(w)}
+		rows[i] = sizingRow{Sizing: s, Link: links[s.Name], Used: s.Load, Class: plannedSeverity(w)}
 		if ratio, ok := w.LoadRatio.Get(); ok {
 			rows[i].Bar = barLength(ratio)
 		}
@@ -100,7 +105,7 @@ func WritePlan(w io.Writer, p *analyze.Plan, src Source) error {
 	systems := present.ByHeadroom(src.Report().Systems)
 	d := newDocument(analyze.Report{}, "")
 	d.Title, d.Empty, d.Policy = "Capacity plan · oplawd", false, d.Policy+"; form-action 'none'"
-	d.Plan = newPlanView(p, atlas{graph: callmap.New(systems), link: func(*analyze.System) string { return "" }}, systems)
+	d.Plan = newPlanView(p, mapper{graph: callmap.New(systems), link: func(*analyze.System) string { return "" }}, systems)
 	return templates().ExecuteTemplate(w, "document", d)
 }
 
@@ -108,42 +113,100 @@ func WritePlan(w io.Writer, p *analyze.Plan, src Source) error {
 type trafficView struct {
 	// System is the front door that the plan is for, or empty if it is for all.
 	System, Reset string
-	Inputs        []input
+	Inputs        []*input
 	// Growth places the slider.
 	Growth, Error string
 	Plan          *planView
 	JSON          string
 }
 
+// A fieldError is a planner's complaint about one parameter of the query.
+type fieldError interface {
+	error
+	Field() (name, problem string)
+}
+
 // newTraffic returns the control for one system, or for all if system is empty. It is nil if the source cannot plan.
-func newTraffic(src Source, a atlas, systems []*analyze.System, system string, query url.Values) *trafficView {
+func newTraffic(src Source, a mapper, systems []*analyze.System, system string, query url.Values) *trafficView {
 	source, ok := src.(planner)
 	if !ok || !slices.ContainsFunc(systems, func(s *analyze.System) bool { return s.Capacity.Throughput.IsKnown() }) {
 		return nil
 	}
-	v := &trafficView{System: units.Printable(system), Growth: "1", Inputs: []input{{Name: "growth", Label: "Times the peak", Placeholder: "such as 2"}}}
-	goal := url.Values{}
+	v, goal := &trafficView{System: units.Printable(system), Growth: "1"}, url.Values{}
 	if system != "" {
 		goal.Set("system", system)
-		v.Inputs = append(v.Inputs, input{Name: "throughput", Label: "or requests a second"})
 	}
 	v.Reset = "?" + goal.Encode() + "#traffic"
-	v.Inputs = append(v.Inputs, input{Name: "utilization", Label: "Fill a replica to", Placeholder: "80%"}, input{Name: "response-time", Label: "Mean response under", Placeholder: "any"})
-	for i := range v.Inputs {
-		in := &v.Inputs[i]
-		if in.Value = units.Truncate(strings.TrimSpace(query.Get(in.Name)), maxInput); in.Value != "" {
-			goal.Set(in.Name, in.Value)
+	add := func(in *input, unit, value string, always bool) {
+		if in.Unit = unit; value != "" {
+			goal.Set(in.ID, value)
+		}
+		if always || value != "" {
+			v.Inputs = append(v.Inputs, in)
 		}
 	}
-	if !goal.Has("growth") && !goal.Has("throughput") {
+	field := func(name, label, unit, placeholder string, always bool) {
+		in := newInput(query, name, label, placeholder)
+		add(in, unit, in.Value, always)
+	}
+	field("growth", "Traffic", "× the highest seen", "such as 2", true)
+	field("throughput", "or traffic", "requests a second", "", system != "")
+	field("utilization", "Use of each replica", "at most, in %", "80", true)
+	responseTime, duration := responseTimeInput(query)
+	add(responseTime, "at most, in ms", duration, true)
+	field("survive", "Survive the loss of", "replica, node or zone", "", false)
+	field("drain-in", "Drain the backlog in", "such as 10m", "", false)
+
+	// The other fields are checked before there is a load to plan for, so that a mistake is marked at once.
+	asked := goal.Has("growth") || goal.Has("throughput") || goal.Has("drain-in")
+	if !asked && !slices.ContainsFunc(v.Inputs, func(in *input) bool { return in.Value != "" }) {
 		return v
 	}
 	plan, err := source.Plan(goal)
-	if err != nil {
-		v.Error = "No plan: " + err.Error() + "."
-		return v
+	if bad, ok := errors.AsType[fieldError](err); ok {
+		name, problem := bad.Field()
+		if i := slices.IndexFunc(v.Inputs, func(in *input) bool { return in.ID == name }); i >= 0 {
+			v.Inputs[i].Error, v.Inputs[i].Hint, v.Error = problem, "", fixMarked
+			return v
+		}
 	}
-	v.Plan, v.JSON = newPlanView(&plan, a, systems), "api/v1/plan?"+goal.Encode()
-	v.Growth = strconv.FormatFloat(plan.Growth.Or(1), 'f', 1, 64)
+	switch {
+	case !asked:
+		v.Inputs[0].Hint = "Type the traffic to plan for."
+	case err != nil:
+		v.Error = "No plan: " + err.Error() + "."
+	default:
+		v.Plan, v.JSON = newPlanView(&plan, a, systems), "api/v1/plan?"+goal.Encode()
+		v.Growth = strconv.FormatFloat(plan.Growth.Or(1), 'f', 1, 64)
+	}
 	return v
+}
+
+// responseTimeInput returns the field for the response time, and its value for the planner.
+// A plain number in the field is milliseconds, but a fraction of one is seconds: nobody plans for less than a millisecond.
+// In the parameter response-time a plain number is always seconds, so the field has a parameter of its own, and shows the other's with its unit.
+func responseTimeInput(query url.Values) (in *input, duration string) {
+	const name = "response-time"
+	in = newInput(query, "response-ms", "Mean response time", "any")
+	unit := "ms"
+	if in.ID = name; in.Value == "" {
+		in.Value, unit = newInput(query, name, "", "").Value, "s"
+	}
+	if last := len(in.Value) - 1; last < 0 || in.Value[last] < '0' || in.Value[last] > '9' {
+		return in, in.Value
+	}
+	x, plain := (&input{Value: in.Value}).number(0, 0, maxRate)
+	if !plain {
+		return in, in.Value
+	}
+	if unit == "s" {
+		in.Value += unit
+	} else if x < 1 {
+		unit = "s"
+	}
+	duration = strconv.FormatFloat(x, 'f', -1, 64) + unit
+	if unit == "s" {
+		in.Hint = "Read as " + units.Number(x) + " seconds."
+	}
+	return in, duration
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
@@ -19,11 +20,11 @@ const (
 	timeTolerance = 0.05
 )
 
-// A rankingView lists the stations in the order in which they give out.
+// A rankingView lists the stations in the order in which they saturate.
 type rankingView struct {
 	Rows []rankingRow
 	More int
-	// Rated is set if the throughput at which some station gives out is known.
+	// Rated is set if the throughput at which some station saturates is known.
 	Rated bool
 	// Background is set if any bar shows other work.
 	Background bool
@@ -32,6 +33,8 @@ type rankingView struct {
 
 type rankingRow struct {
 	Name, Kind, Used, Saturation string
+	// Station is the replica's that the figures are of, where the role has another name.
+	Station string
 	// Own and Other are the lengths of the bar's parts: the system's requests, and background work.
 	Own, Other, OtherShare string
 	// First marks the bottleneck.
@@ -65,8 +68,11 @@ func newRankingView(s *analyze.System) *rankingView {
 
 func newRankingRow(s *analyze.System, l analyze.Limit) rankingRow {
 	row := rankingRow{
-		Name: l.Station, Kind: present.Kind(l.Station, l.Kind), Used: present.Share(l.Utilization), Saturation: present.Saturation(l),
+		Name: cmp.Or(l.Role, l.Station), Kind: present.Kind(cmp.Or(l.Role, l.Station), l.Kind), Used: present.Share(l.Utilization), Saturation: present.Saturation(l),
 		First: present.IsBottleneck(s, l.Station), Doubtful: l.Kind == collect.Unmeasured || l.Basis == analyze.BasisLowerBound,
+	}
+	if row.Name != l.Station {
+		row.Station = strings.TrimPrefix(l.Station, l.System+"/")
 	}
 	switch {
 	case l.Kind == collect.Unmeasured:
@@ -91,8 +97,8 @@ func newRankingRow(s *analyze.System, l analyze.Limit) rankingRow {
 
 // A breakdownView shows where a request's time goes, each part starting where the last ended.
 type breakdownView struct {
-	Rows        []breakdownRow
-	Total, Note string
+	Rows              []breakdownRow
+	Total, Note, Span string
 }
 
 type breakdownRow struct {
@@ -117,14 +123,14 @@ func newBreakdownView(s *analyze.System) *breakdownView {
 		r.Start, r.Length = barLength(start/total), barLength(r.seconds/total)
 		start += r.seconds
 	}
-	v := &breakdownView{Rows: rows, Total: units.Seconds(total)}
+	v := &breakdownView{Rows: rows, Total: units.Seconds(total), Span: present.Seconds(s.Observed.Duration)}
 	switch r, ok := s.Observed.ResponseTime.Get(); {
 	case !ok:
-		v.Note = "Response time is not measured, so time spent anywhere else cannot be seen."
+		v.Note = "The response time is not measured, so requests may spend more time elsewhere."
 	case total > (1+timeTolerance)*r:
-		v.Note = fmt.Sprintf("That is more than the measured response time of %s: some work runs in parallel, or outside the timer.", units.Seconds(r))
+		v.Note = fmt.Sprintf("The measured response time is only %s, so some of this work runs in parallel or is not timed.", units.Seconds(r))
 	case s.Observed.UnmeasuredTime.Or(0) > timeTolerance*total:
-		v.Note = "Unmeasured time is whatever no station accounts for, such as locks, back ends and queues without a counter."
+		v.Note = "Unmeasured time is spent where no metric shows it, such as a lock, a queue or another service."
 	}
 	return v
 }
@@ -134,17 +140,19 @@ func timeSpent(s *analyze.System) []breakdownRow {
 	var rows []breakdownRow
 	unmeasured := s.Observed.UnmeasuredTime
 	active, _ := present.Active(s)
-	places := map[present.Role]int{}
+	places := map[string]int{}
 	for _, st := range active {
 		if st.Kind == collect.Unmeasured {
 			unmeasured = unmeasured.Else(st.Residence)
 		} else if t := st.Residence.Or(0); t > 0 {
-			role := present.RoleOf(s, &st)
-			if i, ok := places[role]; ok {
-				rows[i].Name, rows[i].seconds = "*"+role.Name, rows[i].seconds+t
-			} else {
-				places[role], rows = len(rows), append(rows, breakdownRow{Name: st.Name, seconds: t})
+			role := cmp.Or(st.Role, st.Name)
+			if st.Kind == collect.Call {
+				role = "calls to " + role
 			}
+			if _, listed := places[role]; !listed {
+				places[role], rows = len(rows), append(rows, breakdownRow{Name: role})
+			}
+			rows[places[role]].seconds += t
 		}
 	}
 	slices.SortStableFunc(rows, func(a, b breakdownRow) int { return cmp.Compare(b.seconds, a.seconds) })

@@ -1,18 +1,21 @@
 package page
 
 import (
+	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/present"
+	"github.com/oplawd/oplawd/internal/prediction"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
 const (
 	maxEnded = 20 // past episodes listed
 	maxRows  = 100
+
+	printedColumns = 5
 )
 
 // A systemView is one system, section by section.
@@ -21,11 +24,13 @@ type systemView struct {
 	InFleet bool
 	// Namespace is the place, from 1, of its own among those that a file can be filtered by.
 	Namespace int
-	model     *model
+	// Quiet is set for one that a list folds, which is not printed.
+	Quiet bool
+	model *prediction.Model
 
 	Name, Span, Summary string
 	Firing              []episode
-	Figures             []present.Fact
+	Figures             []keyFigure
 	NextStep            *nextStep
 	Advice              []collect.Note
 
@@ -68,6 +73,9 @@ func (t table) HasUnknown() bool {
 	return slices.ContainsFunc(t.Rows, func(r present.Row) bool { return slices.Contains(r.Cells, units.Unknown) })
 }
 
+// Wide reports whether it has more columns than fit on paper.
+func (t table) Wide() bool { return len(t.Columns) > printedColumns }
+
 func newTable(g present.Grid) table {
 	shown := min(len(g.Rows), maxRows)
 	more := len(g.Rows) - shown
@@ -83,9 +91,9 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		history.Episodes = s.Alerts
 	}
 	_, ended := present.Episodes(history.Episodes)
-	m := newModel(src, s)
-	if m != nil {
-		m.predicted = history.Latencies.Predicted
+	var m *prediction.Model
+	if network, ok := src.Model(s.Name); ok {
+		m = prediction.New(s, network, history.Latencies.Predicted)
 	}
 	return &systemView{
 		ID: id, model: m, Weeks: newWeeksView(s, history),
@@ -96,8 +104,8 @@ func newSystemView(src Source, s *analyze.System, id string) *systemView {
 		Bursts:   newBurstsView(s, history.Bursts),
 		Timeline: newTimelineView(s, history), Ended: episodes(s, ended[:min(len(ended), maxEnded)]), AllEnded: len(ended),
 		Facts: []factGroup{
-			{"Observed", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
-			{"Derived", "from all that was learned", present.CapacityFacts(s)},
+			{"Measured", "over " + present.Seconds(s.Observed.Duration), present.ObservedFacts(s)},
+			{"Estimated", "from all the data so far", present.CapacityFacts(s)},
 		},
 		Stations: newTable(present.Stations(shown)), LeftOut: leftOut,
 		Calls:    newTable(present.Calls(s)),
@@ -116,35 +124,48 @@ func episodes(s *analyze.System, all []analyze.Episode) []episode {
 	return list
 }
 
-// keyFigures are the few that stand beside the answer.
-func keyFigures(s *analyze.System) []present.Fact {
-	c := s.Capacity
-	now := present.Fact{Label: "Throughput", Value: present.Rate(c.Throughput), Note: "in the last window"}
+// A keyFigure is one of the few that stand beside the headline.
+type keyFigure struct {
+	present.Fact
+	// IsName is set where the value is a name, which may be long.
+	IsName bool
+}
+
+func keyFigures(s *analyze.System) (figures []keyFigure) {
+	c, row := &s.Capacity, newOverviewRow(s, "")
+	bottleneck := present.Fact{Label: "Bottleneck", Value: row.Bottleneck}
+	switch b := s.Bottleneck; {
+	case b == nil:
+	case present.Ceiling(s) || present.OnlyFloor(s):
+		bottleneck.Label, bottleneck.Note = "Busiest", "something unmeasured may saturate first"
+	case present.LowerBound(s):
+		bottleneck.Label, bottleneck.Note = "Busiest", "its limit is not known"
+	case present.LimitedBy(s) != s.Name && kindInWords[b.Kind] != "":
+		bottleneck.Note = kindInWords[b.Kind] + ", downstream"
+	default:
+		bottleneck.Note = kindInWords[b.Kind]
+	}
+	used := present.Fact{Label: capacityUsed, Value: row.Used, Note: present.LoadMeaning(s)}
+	if c.Ceiling.IsKnown() && !present.LowerBound(s) {
+		used.Note = row.Load + " of " + cmp.Or(row.Users, row.Capacity)
+	}
+	throughput := present.Fact{Label: "Throughput", Value: present.Rate(c.Throughput)}
 	if c.ResponseTime.IsKnown() {
-		now.Note = "at " + present.Seconds(c.ResponseTime) + " a request"
+		throughput.Note = present.Seconds(c.ResponseTime) + " a request"
 	}
-	load := present.Fact{Label: "Load ratio", Value: present.Load(s), Note: present.LoadMeaning(s)}
-	if c.Closed && c.Population.IsKnown() && c.Knee.IsKnown() {
-		load.Note = "N = " + present.Number(c.Population) + ", knee " + present.Knee(s)
+	facts := []present.Fact{
+		{Label: "Capacity", Value: row.Capacity, Note: present.Interval(s)}, bottleneck, used, throughput,
+		{Label: "With autoscaling", Value: present.ScaledCapacity(s), Note: present.ScaledLoad(s) + " used"},
 	}
-	first := present.Fact{Label: "Gives out first", Value: present.Bottleneck(s)}
-	if b := s.Bottleneck; b != nil {
-		first.Note = kindInWords[b.Kind]
-		if present.Ceiling(s) || present.OnlyFloor(s) {
-			first.Label, first.Note = "Busiest", "something unmeasured may give out first"
-		} else if present.LowerBound(s) {
-			first.Label, first.Note = "Busiest", "its limit is not known"
+	if s.Objective != nil {
+		facts = append(present.ObjectiveFacts(s), facts...)
+	}
+	for _, f := range facts {
+		if f.Value != units.Unknown {
+			figures = append(figures, keyFigure{f, f == bottleneck})
 		}
 	}
-	if callee := present.LimitedBy(s); callee != s.Name {
-		first.Value, first.Note = callee, units.Printable(strings.TrimPrefix(first.Value, callee+"/"))
-	}
-	scaled := present.Fact{Label: "Fully scaled", Value: present.ScaledCapacity(s), Note: "load ratio " + present.ScaledLoad(s) + " at the autoscalers' maximum"}
-	figures := []present.Fact{{Label: "Capacity", Value: present.Capacity(s), Note: present.Interval(s)}, load, scaled, now, first}
-	if s.Objective != nil {
-		figures = append(present.ObjectiveFacts(s), slices.DeleteFunc(figures, func(f present.Fact) bool { return f == load && s.Objective.LoadRatio.IsKnown() })...)
-	}
-	return slices.DeleteFunc(figures, func(f present.Fact) bool { return f.Value == units.Unknown })
+	return figures
 }
 
 var kindInWords = map[collect.Kind]string{
@@ -154,10 +175,11 @@ var kindInWords = map[collect.Kind]string{
 	collect.Disk:       "a disk",
 	collect.Network:    "a network link",
 	collect.Pool:       "a pool of connections or threads",
-	collect.Unmeasured: "inferred: no counter shows it",
+	collect.Memory:     "a memory limit",
+	collect.Unmeasured: "inferred: no metric shows it",
 }
 
-// A nextStep stands in for the knee while there is none to draw, and says how to get one.
+// A nextStep stands in for the capacity while there is none, and says how to get one.
 type nextStep struct {
 	Title, Text string
 	Commands    []command
@@ -168,15 +190,15 @@ type command struct{ Line, Purpose string }
 func newNextStep(s *analyze.System) *nextStep {
 	switch {
 	case s.Stale:
-		return &nextStep{Title: "No recent data", Text: "The figures come back with the source. Check that it is running and that oplawd can reach it."}
+		return &nextStep{Title: "No recent data", Text: "Check that the source is running and that oplawd can reach it. The figures return when it does."}
 	case s.Capacity.MaxThroughput.IsKnown():
 		return nil
 	case len(s.Stations) == 0 && !s.Observed.Throughput.IsKnown():
 		return &nextStep{Title: "Too little data yet", Text: "Rates need two samples, and a capacity needs some load."}
 	case !s.Observed.Throughput.IsKnown():
 		return &nextStep{
-			Title: "Count requests to see the knee",
-			Text:  "Without a request counter oplawd sees how full each station is, but not how many requests a second that allows.",
+			Title: "Count requests to get a capacity",
+			Text:  "Without a request counter oplawd sees how busy each resource is, but not how many requests a second that allows.",
 			Commands: []command{
 				{"oplawd --scrape http://localhost:8080/metrics", "reads a live service's counters"},
 				{"oplawd --access-log /var/log/nginx/access.log", "follows a web server's log"},
@@ -185,8 +207,8 @@ func newNextStep(s *analyze.System) *nextStep {
 		}
 	case len(s.Stations) == 0:
 		return &nextStep{
-			Title: "Measure a resource to see the knee",
-			Text:  "Requests are counted, but nothing that they use is. Add the counters of the host that serves them.",
+			Title: "Measure a resource to get a capacity",
+			Text:  "Requests are counted, but no CPU, disk or pool is measured. Add the metrics of the host that serves them.",
 			Commands: []command{
 				{"oplawd --scrape http://HOST:9100/metrics --scrape http://HOST:8080/metrics", "reads node_exporter beside the service"},
 				{"oplawd analyze sar.txt access.log", "joins a host's trace to a log of its requests"},
@@ -195,6 +217,6 @@ func newNextStep(s *analyze.System) *nextStep {
 	}
 	return &nextStep{
 		Title: "No capacity yet",
-		Text:  "There has been too little load, or too little data, to tell what a request costs. Include a busy period; load that varies teaches most.",
+		Text:  "There has been too little load, or too little data, to tell what a request costs. Include a busy period, if possible with load that varies.",
 	}
 }

@@ -58,12 +58,12 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 	if most, ok := t.peak(ratio); ok {
 		p := v.chart(t, plot.Linear(max(most, 1), 4, 0.01, "%"), ratio)
 		p.Horizontal("knee", 1)
-		p.Label("", "knee", pointsAlong(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
+		p.Label("", "capacity", pointsAlong(t.x.Min, t.x.Max, 1), plot.AboveRight, plot.BelowRight)
 		unit := ""
 		if present.LowerBound(s) || present.Ceiling(s) {
-			unit = "of the stations whose limits are known"
+			unit = "at least: something else may saturate first"
 		}
-		v.add(t, p, "Load ratio", unit, present.Share(collect.Known(most)))
+		v.add(t, p, capacityUsed, unit, present.Share(collect.Known(most)))
 	}
 	throughput := func(m analyze.Moment) collect.Value { return m.Throughput }
 	if most, ok := t.peak(throughput); ok {
@@ -72,7 +72,7 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 	responseTime := func(m analyze.Moment) collect.Value { return m.ResponseTime }
 	if most, ok := t.peak(responseTime); ok && most > 0 {
 		y, unit := plot.Duration(most, 3)
-		v.add(t, v.chart(t, y, responseTime), "Response time", unit, present.Seconds(collect.Known(most)))
+		v.add(t, v.chart(t, y, responseTime), "Mean response time", unit, present.Seconds(collect.Known(most)))
 	}
 	if len(v.Figures) == 0 {
 		return nil
@@ -81,13 +81,13 @@ func newTimelineView(s *analyze.System, h analyze.History) *timelineView {
 }
 
 // chart starts the next figure. The first one names the demand changes. Their labels have one place each,
-// so they choose before the knee's, which can move along its line.
+// so they choose before the capacity's, which can move along its line.
 func (v *timelineView) chart(t timeline, y plot.Axis, read func(analyze.Moment) collect.Value) *plot.Plot {
 	p := t.chart(y, read)
 	if len(v.Figures) == 0 {
 		for _, change := range t.DemandChanges {
 			top := plot.Point{X: plot.Seconds(change), Y: y.Max}
-			p.Label("", "demand changed", []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
+			p.Label("", "request cost changed", []plot.Point{top}, plot.Above, plot.AboveLeft, plot.AboveRight)
 		}
 	}
 	return p

@@ -22,14 +22,14 @@ func newWeeksView(s *analyze.System, h analyze.History) *weeksView {
 	}
 	counted := s.Peak.Throughput.IsKnown()
 	limit := s.Capacity.ScaledThroughput.Else(s.Capacity.Ceiling)
-	v := &weeksView{Ahead: len(h.Ahead) > 0, Figure: figure{Title: "Load", Unit: "requests a second, in the busiest quarter of each hour"}}
+	v := &weeksView{Ahead: len(h.Ahead) > 0, Figure: figure{Title: "Load", Unit: "requests a second, in each hour's busiest 15 minutes"}}
 	switch {
 	case !counted:
-		v.Figure.Unit, v.Limit, limit = "use of the fullest station, in the busiest quarter of each hour", "full", s.Peak.LoadRatio.Div(s.Peak.LoadRatio)
+		v.Figure.Unit, v.Limit, limit = "use of the busiest resource, in each hour's busiest 15 minutes", "full", s.Peak.LoadRatio.Div(s.Peak.LoadRatio)
 	case s.Outlook != nil && s.Outlook.Limit.IsKnown() && s.Outlook.Limit != limit:
 		v.Limit, limit = "the objective's limit", s.Outlook.Limit
 	case present.Scales(s):
-		v.Limit = "capacity fully scaled"
+		v.Limit = "capacity with autoscaling"
 	case limit.IsKnown():
 		v.Limit = "today's capacity"
 	}

@@ -2,12 +2,11 @@ package page
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -15,7 +14,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/exporters/internal/plot"
 	"github.com/oplawd/oplawd/exporters/internal/present"
-	"github.com/oplawd/oplawd/internal/lazyregexp"
+	"github.com/oplawd/oplawd/internal/prediction"
 	"github.com/oplawd/oplawd/internal/units"
 )
 
@@ -23,7 +22,11 @@ const (
 	maxRate    = 1e9
 	maxServers = 10_000
 	maxSpeedUp = 1000
-	maxInput   = 32
+	// maxAddressed is the most stations that an address may name beside the form's own, which is twice as many as a model has.
+	maxAddressed = 128
+
+	// These start the names of a station's parameters.
+	serversPrefix, speedPrefix = "servers.", "speed."
 )
 
 // A whatIfView is the form, and the model's answer to what was typed in it.
@@ -31,10 +34,9 @@ type whatIfView struct {
 	// Unavailable says why there is no form.
 	Unavailable string
 
-	System, Reset       string
-	LoadLabel, LoadUnit string
-	Load                input
-	Stations            []stationInputs
+	System, Reset string
+	Load          *input
+	Stations      []stationInputs
 
 	Asked          bool
 	Error, Verdict string
@@ -43,207 +45,250 @@ type whatIfView struct {
 	Note           string
 }
 
-// An input that is left empty keeps the present value, which its placeholder shows.
-type input struct {
-	Name, Label, Value, Placeholder string
-	Invalid                         bool
+type stationInputs struct {
+	Name, Note string
+	// Servers is nil where their number cannot be changed.
+	Servers, SpeedUp *input
 }
 
-type stationInputs struct {
-	Name string
-	// Servers is nil where nothing queues.
-	Servers, SpeedUp *input
+// Inputs returns those that the row has.
+func (s stationInputs) Inputs() []*input {
+	return slices.DeleteFunc([]*input{s.Servers, s.SpeedUp}, func(in *input) bool { return in == nil })
 }
 
 type comparison struct{ Label, Now, Then string }
 
-func newWhatIf(s *analyze.System, m *model, query url.Values) *whatIfView {
+func newWhatIf(s *analyze.System, m *prediction.Model, query url.Values) *whatIfView {
 	if m == nil {
-		return &whatIfView{Unavailable: "The controls appear once oplawd has a capacity, and so a model, for this system."}
+		return &whatIfView{Unavailable: "You can try changes here once this system's capacity is known."}
 	}
-	v := &whatIfView{System: units.Printable(s.Name), LoadLabel: "Load", LoadUnit: "requests a second", Note: modelCaveat(s)}
+	v := &whatIfView{System: units.Printable(s.Name), Note: modelCaveat(s)}
 	v.Reset = "?" + url.Values{"system": {v.System}}.Encode() + "#what-if"
-	now, least, most := offeredLoad(s).Or(0), 0.0, maxRate
-	if m.closed {
-		v.LoadUnit, now, least, most = "users", max(math.Round(s.Capacity.Population.Or(1)), 1), 1, maxUsers
+	now, least, most := s.Capacity.Load().Or(0), 0.0, maxRate
+	v.Load = newInput(query, "load", "Load", units.Number(now))
+	if v.Load.Unit = "requests a second"; m.Closed {
+		v.Load.Unit, v.Load.Placeholder, least, most = "users", units.Count(max(now, 1)), 1, prediction.MaxUsers
 	}
-	f := form{query: query}
-	v.Load = input{Name: "load", Label: "Load", Placeholder: units.Number(now)}
-	load, ok := f.read(&v.Load, least, most)
-	if !ok {
-		load = now
+	load, typed := v.Load.number(now, least, most)
+	if typed && m.Closed {
+		load = math.Round(load)
 	}
-	change := v.readStations(&f, m)
-	v.Asked = f.filled
-	if f.err == nil {
-		f.err = v.answer(m, now, change, load)
+	change, inputs := queueing.Change{Servers: map[string]float64{}, SpeedUp: map[string]float64{}}, []*input{v.Load}
+	for _, name := range controlNames(m, query) {
+		row := readStation(m, name, query, change)
+		v.Stations, inputs = append(v.Stations, row), append(inputs, row.Inputs()...)
 	}
-	if f.err != nil {
-		v.Error, v.Asked = f.err.Error()+".", false
-		_ = v.answer(m, now, queueing.Change{}, now) // the present stays in view, if it can be solved
+	v.Asked = slices.ContainsFunc(inputs, func(in *input) bool { return in.Value != "" })
+	if slices.ContainsFunc(inputs, func(in *input) bool { return in.Error != "" }) {
+		v.Error = fixMarked
+	} else if err := v.answer(s, m, change, load); err != nil {
+		v.Error = "No answer: " + err.Error() + "."
+	}
+	if v.Error != "" {
+		v.Asked = false
+		_ = v.answer(s, m, queueing.Change{}, now) // the present stays in view, if it can be solved
 	}
 	return v
 }
 
+// bestCase reports whether something that the model lacks may saturate first.
+func bestCase(s *analyze.System) bool { return present.Ceiling(s) || present.LowerBound(s) }
+
 func modelCaveat(s *analyze.System) string {
 	switch {
 	case present.Ceiling(s), present.OnlyFloor(s):
-		return "Something that is not measured may give out first, so these are best cases."
+		return "These are best cases: something that is not measured may saturate first."
 	case present.LowerBound(s):
-		return "The limit of " + present.Bottleneck(s) + " is not known, so these are best cases."
+		return "These are best cases: the limit of " + present.Bottleneck(s) + " is not known."
 	case s.Bottleneck != nil && s.Bottleneck.Kind == collect.Unmeasured:
-		return "The unmeasured station is inferred, so take what the model says of it as a rough guide."
+		return "The bottleneck is not measured directly, so take these predictions as rough."
+	case s.Capacity.Low.IsKnown() && s.Capacity.High.IsKnown():
+		return fmt.Sprintf("These predictions are no more certain than today's capacity, which is likely %s to %s.", present.Number(s.Capacity.Low), present.Rate(s.Capacity.High))
 	}
-	return "These are the model's figures, and share the doubt on the capacity."
+	return "These are predictions, not measurements."
 }
 
-// readStations makes the controls of the stations that give out first, and returns what they ask for.
-func (v *whatIfView) readStations(f *form, m *model) queueing.Change {
-	change := queueing.Change{Servers: map[string]float64{}, SpeedUp: map[string]float64{}}
-	demandPerServer := func(s queueing.Station) float64 {
-		if s.Delay {
-			return 0
-		}
-		return s.Demand / (cmp.Or(s.Servers, 1) - s.Background)
-	}
-	stations := slices.SortedStableFunc(slices.Values(m.Stations), func(a, b queueing.Station) int { return cmp.Compare(demandPerServer(b), demandPerServer(a)) })
-	stations = stations[:min(len(stations), maxBars)]
-	// The controls keep their places while the ranking moves.
-	slices.SortStableFunc(stations, func(a, b queueing.Station) int { return cmp.Compare(a.Name, b.Name) })
-	for _, s := range stations {
-		name := units.Printable(s.Name)
-		row := stationInputs{Name: name, SpeedUp: &input{Name: "speed." + name, Label: "Speed-up of " + name, Placeholder: "1"}}
-		if !s.Delay && len(s.Speeds) == 0 {
-			row.Servers = &input{Name: "servers." + name, Label: "Servers of " + name, Placeholder: units.Number(cmp.Or(s.Servers, 1))}
-			if n, ok := f.read(row.Servers, 0.01, maxServers); ok {
-				change.Servers[s.Name] = n
+// addressedStations returns the stations for which a query has a value.
+func addressedStations(query url.Values) (names []string) {
+	for _, key := range slices.Sorted(maps.Keys(query)) {
+		for _, prefix := range []string{serversPrefix, speedPrefix} {
+			if name, ok := strings.CutPrefix(key, prefix); ok && strings.TrimSpace(query.Get(key)) != "" && len(names) < maxAddressed {
+				names = append(names, name)
 			}
 		}
-		if k, ok := f.read(row.SpeedUp, 1.0/maxSpeedUp, maxSpeedUp); ok {
-			change.SpeedUp[s.Name] = k
+	}
+	return names
+}
+
+// controlNames returns the model's roles, and then whatever else the address names: one replica's station, or a mistake.
+func controlNames(m *prediction.Model, query url.Values) (names []string) {
+	var delays []string
+	for _, c := range m.Controls() {
+		if c.Delay {
+			delays = append(delays, c.Name)
+		} else {
+			names = append(names, c.Name)
 		}
-		v.Stations = append(v.Stations, row)
 	}
-	return change
+	names = append(names, delays...)
+	for _, name := range addressedStations(query) {
+		if !slices.ContainsFunc(names, func(listed string) bool { return units.Printable(listed) == units.Printable(name) }) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
-// A form reads inputs from a query, and keeps the first mistake.
-type form struct {
-	query  url.Values
-	filled bool
-	err    error
+// readStation returns one row of the form, and adds what it asks for to a change.
+func readStation(m *prediction.Model, name string, query url.Values, change queueing.Change) stationInputs {
+	c, known := m.Control(name)
+	row := stationInputs{Name: units.Printable(name)}
+	row.Servers = newInput(query, serversPrefix+row.Name, "Servers of "+row.Name, present.Number(c.Servers))
+	row.SpeedUp = newInput(query, speedPrefix+row.Name, "Speed-up of "+row.Name, "1")
+	switch {
+	case !known:
+		for _, in := range row.Inputs() {
+			if in.Value != "" {
+				in.Error = "This system has no such resource now. Clear the field, and use a row above."
+			}
+		}
+		return row
+	case c.Memory:
+		row.Note = "2 means twice the memory"
+	case c.Delay:
+		row.Note = "time with no known limit"
+	case c.Stations > 1:
+		row.Note = "in every replica"
+	case !slices.Contains(m.Controls(), c):
+		row.Note = "in this replica only"
+	}
+	if factor, ok := row.SpeedUp.number(1, 1.0/maxSpeedUp, maxSpeedUp); ok {
+		change.SpeedUp[name] = factor
+	}
+	switch n, ok := row.Servers.number(c.Servers.Or(1), 0.01, maxServers); {
+	case !c.Servers.IsKnown() && row.Servers.Value == "":
+		row.Servers = nil
+	case !c.Servers.IsKnown():
+		row.Servers.Error = "This has no servers to change. Clear the field, and try a speed-up."
+	case ok && n <= c.Background:
+		row.Servers.Error = "Other work already uses " + units.Number(c.Background) + " servers. Type more than that."
+	case ok:
+		change.Servers[name] = n
+	}
+	return row
 }
 
-var thousands = lazyregexp.New(`^[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`)
-
-func (f *form) read(in *input, least, most float64) (float64, bool) {
-	in.Value = units.Truncate(strings.TrimSpace(f.query.Get(in.Name)), maxInput)
-	if in.Value == "" {
-		return 0, false
-	}
-	f.filled = true
-	comma := "." // a phone's keypad may offer only a decimal comma
-	if thousands.MatchString(in.Value) {
-		comma = ""
-	}
-	x, err := strconv.ParseFloat(strings.ReplaceAll(in.Value, ",", comma), 64)
-	if in.Invalid = err != nil || !(x >= least && x <= most); in.Invalid && f.err == nil {
-		f.err = errors.New(in.Label + " must be a number from " + units.Number(least) + " to " + units.Count(most))
-	}
-	return x, !in.Invalid
-}
-
-func (v *whatIfView) answer(m *model, now float64, change queueing.Change, load float64) error {
-	changed, err := m.with(change)
+func (v *whatIfView) answer(s *analyze.System, m *prediction.Model, change queueing.Change, load float64) error {
+	changed, err := m.With(change)
 	if err != nil {
 		return err
 	}
-	if m.closed {
-		load = math.Round(load)
-	}
-	after, err := changed.solve(load)
+	after, err := changed.At(load)
 	if err != nil {
 		return err
 	}
-	before, err := m.solve(now)
+	before, err := m.At(s.Capacity.Load().Or(0))
 	if err != nil {
 		return err
 	}
-	was, is := outcome(m, now, before), outcome(changed, load, after)
-	const afterMean = 2
-	was, is = slices.Insert(was, afterMean, m.percentileFacts(m, before)...), slices.Insert(is, afterMean, m.percentileFacts(changed, after)...)
+	was, is := outcomeFacts(s, m, before), outcomeFacts(s, changed, after)
 	for i := range was {
 		v.Rows = append(v.Rows, comparison{was[i].Label, was[i].Value, is[i].Value})
 	}
 	if v.Asked {
-		v.Verdict = verdict(changed, load, after)
+		v.Verdict = verdict(changed, after)
 	}
 	if len(change.Servers)+len(change.SpeedUp) == 0 {
 		changed = nil
 	}
-	v.Figure = compare(m, changed, plot.Point{X: now, Y: before.ResponseTime}, plot.Point{X: load, Y: after.ResponseTime}, v.Asked)
+	v.Figure = compare(m, changed, before, after, v.Asked)
 	return nil
 }
 
-func outcome(m *model, load float64, s queueing.Solution) []present.Fact {
-	response := units.Seconds(s.ResponseTime)
-	if !s.Stable {
-		response = "unbounded"
+func outcomeFacts(s *analyze.System, m *prediction.Model, o prediction.Outcome) []present.Fact {
+	capacity := present.Fact{Label: "Capacity", Value: units.Rate(m.Capacity)}
+	bottleneck := present.Fact{Label: "Bottleneck", Value: cmp.Or(m.Bottleneck, units.Unknown)}
+	used := present.Fact{Label: capacityUsed, Value: units.RoughPercent(o.LoadRatio)}
+	if bestCase(s) {
+		capacity.Label, bottleneck.Label, used.Label = "Capacity, at most", "First known limit", capacityUsed+", at least"
+	}
+	seconds := func(v collect.Value) string {
+		if o.Overloaded {
+			return "keeps rising"
+		}
+		return present.Seconds(v)
 	}
 	return []present.Fact{
-		{Label: "Throughput", Value: units.Rate(s.Throughput)},
-		{Label: "Response time", Value: response},
-		{Label: "Load ratio", Value: present.Share(collect.Known(load / m.knee()))},
-		{Label: "Capacity", Value: units.Rate(m.bounds.MaxThroughput)},
-		{Label: "Gives out first", Value: cmp.Or(m.bounds.Bottleneck, units.Unknown)},
+		capacity, bottleneck, {Label: "Load", Value: loadInWords(m.Closed, collect.Known(o.Load))}, used,
+		{Label: "Predicted throughput", Value: units.Rate(o.Throughput)},
+		{Label: "Predicted mean", Value: seconds(o.ResponseTime)},
+		{Label: "Predicted p50", Value: seconds(o.P50)},
+		{Label: "Predicted p99", Value: seconds(o.P99)},
 	}
 }
 
-func verdict(m *model, load float64, s queueing.Solution) string {
-	b := m.bounds
-	if !s.Stable {
-		return fmt.Sprintf("%s is more than %s can carry: the backlog would grow by %s.", units.Rate(load), b.Bottleneck, units.Rate(load-b.MaxThroughput))
-	}
-	text := fmt.Sprintf("The system would complete %s at %s a request", units.Rate(s.Throughput), units.Seconds(s.ResponseTime))
+func verdict(m *prediction.Model, o prediction.Outcome) string {
+	load := loadInWords(m.Closed, collect.Known(o.Load))
 	switch {
-	case b.Bottleneck == "":
-		return text + "."
-	case load >= m.knee():
-		return fmt.Sprintf("%s, past the knee: more users only queue for %s.", text, b.Bottleneck)
+	case o.Overloaded && m.Closed:
+		return fmt.Sprintf("Overloaded: %s would run out at %s.", m.Bottleneck, units.Rate(m.Capacity))
+	case o.Overloaded:
+		return fmt.Sprintf("Overloaded: %s is more than %s can carry, so the backlog would grow by %s.", load, m.Bottleneck, units.Rate(o.Load-m.Capacity))
 	}
-	return fmt.Sprintf("%s, and %s would give out at %s.", text, b.Bottleneck, units.Rate(b.MaxThroughput))
+	text := fmt.Sprintf("It would serve %s in %s each.", units.Rate(o.Throughput), present.Seconds(o.ResponseTime))
+	switch {
+	case m.Bottleneck == "":
+		return text
+	case o.LoadRatio >= 1:
+		return fmt.Sprintf("%s That is saturated: more users only wait for %s.", text, m.Bottleneck)
+	}
+	return fmt.Sprintf("%s Its capacity would be %s, with %s as the bottleneck.", text, units.Rate(m.Capacity), m.Bottleneck)
+}
+
+// predictedCurves returns a model's throughput and response time against load, up to most. A nil model has none.
+func predictedCurves(m *prediction.Model, most float64) (throughput, responseTime []plot.Point) {
+	if m == nil {
+		return nil, nil
+	}
+	for _, o := range m.Curve(most) {
+		throughput = append(throughput, plot.Point{X: o.Load, Y: o.Throughput})
+		if r, ok := o.ResponseTime.Get(); ok {
+			responseTime = append(responseTime, plot.Point{X: o.Load, Y: r})
+		}
+	}
+	return throughput, responseTime
 }
 
 // compare plots response time against load as it is, and as it would be if changed is not nil.
-func compare(m, changed *model, now, then plot.Point, asked bool) *figure {
-	knee, base := m.knee(), m.bounds.BaseResponseTime
+func compare(m, changed *prediction.Model, before, after prediction.Outcome, asked bool) *figure {
+	saturation, base := m.Saturation, m.BaseResponseTime
 	if changed != nil {
-		knee, base = max(knee, changed.knee()), max(base, changed.bounds.BaseResponseTime)
+		saturation, base = max(saturation, changed.Saturation), max(base, changed.BaseResponseTime)
 	}
-	if math.IsInf(knee, 0) {
+	if math.IsInf(saturation, 0) {
 		return nil
 	}
-	top := 5 * base
-	for _, pt := range []plot.Point{now, then} {
-		top = max(top, 1.15*collect.Known(pt.Y).Or(0))
-	}
-	y, unit := plot.Duration(top, 5)
-	p := &plot.Plot{X: plot.Linear(max(1.2*knee, 1.05*now.X, 1.05*then.X), 6, 1, ""), Y: y, Height: 170}
-	_, before := m.curves(p.X.Max)
-	_, after := changed.curves(p.X.Max)
-	if len(before) < 2 {
+	y, unit := plot.Duration(max(5*base, 1.15*before.ResponseTime.Or(0), 1.15*after.ResponseTime.Or(0)), 5)
+	p := &plot.Plot{X: plot.Linear(max(1.2*saturation, 1.05*before.Load, 1.05*after.Load), 6, 1, ""), Y: y, Height: 170}
+	_, asItIs := predictedCurves(m, p.X.Max)
+	_, withChange := predictedCurves(changed, p.X.Max)
+	if len(asItIs) < 2 {
 		return nil
 	}
-	p.Line("model", before...)
-	p.Line("model then", after...)
-	if asked {
+	p.Line("model", asItIs...)
+	p.Line("model then", withChange...)
+	if r, ok := after.ResponseTime.Get(); ok && asked {
+		then := plot.Point{X: after.Load, Y: r}
 		p.Dot("here", then, 6.5, "What if")
 		p.Label("here", "what if", []plot.Point{then}, aroundMark...)
 	}
-	p.Dot("now", now, 4, "Now")
-	p.Label("strong", "now", []plot.Point{now}, aroundMark...)
+	if r, ok := before.ResponseTime.Get(); ok {
+		now := plot.Point{X: before.Load, Y: r}
+		p.Dot("now", now, 4, "Now")
+		p.Label("strong", "now", []plot.Point{now}, aroundMark...)
+	}
 	if changed != nil {
 		unit += "; dashed with the change"
 	}
-	return &figure{"Response time", unit, loadTitle(m.closed), p.SVG("Modelled response time against load. The table gives the figures.")}
+	return &figure{"Predicted mean response time", unit, loadTitle(m.Closed), p.SVG("Predicted response time against load. The table gives the figures.")}
 }

@@ -3,10 +3,10 @@ package daemon
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -47,12 +47,28 @@ func (k *sharedPipeline) Plan(query url.Values) (analyze.Plan, error) {
 	return last.plan, last.err
 }
 
+// A fieldError is a parameter of a goal that cannot be read.
+type fieldError struct {
+	name string
+	err  error
+}
+
+func (e fieldError) Error() string { return e.name + ": " + e.err.Error() }
+
+// Field gives the page the parameter's name, and the sentence to show beside its field.
+func (e fieldError) Field() (name, problem string) {
+	if wanted, ok := strings.CutPrefix(e.err.Error(), "want "); ok {
+		return e.name, "Type " + wanted + "."
+	}
+	return e.name, e.err.Error() + "."
+}
+
 func readGoal(query url.Values) (analyze.Goal, error) {
 	goal := analyze.Goal{System: query.Get("system"), Survive: analyze.Failure(query.Get("survive"))}
 	for _, field := range whatif.GoalFields {
 		if text := query.Get(field.Name); text != "" {
 			if err := field.Set(&goal, text); err != nil {
-				return goal, fmt.Errorf("%s: %w", field.Name, err)
+				return goal, fieldError{field.Name, err}
 			}
 		}
 	}

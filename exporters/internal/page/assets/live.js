@@ -5,9 +5,10 @@
 const period = Number(document.body.dataset.refresh);
 const pause = document.getElementById("pause");
 const offline = document.getElementById("offline");
+const held = document.getElementById("held");
 const spoken = document.body.appendChild(Object.assign(document.createElement("p"), { className: "spoken" }));
 spoken.setAttribute("role", "status");
-let paused = false, timer, pending;
+let paused = false, shownAt = new Date(), timer, pending;
 
 // keyed pairs each child with a key: its own, or its place among those like it.
 function keyed(parent) {
@@ -43,7 +44,7 @@ function morph(old, fresh) {
 
 function show(page) {
   const focused = document.activeElement;
-  // What the reader is at stays put, even if an alert appears above it.
+  // The part that is being read keeps its place, even if an alert appears above it.
   const onScreen = e => e.getBoundingClientRect().bottom > 0 && e.getBoundingClientRect().top < innerHeight;
   const anchor = scrollY > 0 && [focused.closest("form"), ...document.querySelectorAll("section")].find(e => e && onScreen(e));
   const top = anchor && anchor.getBoundingClientRect().top;
@@ -55,12 +56,28 @@ function show(page) {
   if (anchor && anchor.isConnected) scrollBy(0, anchor.getBoundingClientRect().top - top);
 }
 
-function schedule() {
-  clearTimeout(timer);
-  timer = setTimeout(() => paused || document.hidden || !getSelection().isCollapsed ? schedule() : refresh(), period);
+// holdReason says why the figures are kept as they are, or is empty. A double click on blank space selects no text, and holds nothing.
+function holdReason() {
+  if (paused) return "Paused.";
+  const typing = document.activeElement?.matches("input");
+  return !typing && getSelection().toString().trim() ? "Paused while text is selected." : "";
 }
 
-async function refresh() {
+// showFreshness says how old the figures are, whenever they are not being updated.
+function showFreshness() {
+  const reason = holdReason();
+  held.hidden = !reason || !offline.hidden;
+  held.querySelector("strong").textContent = reason;
+  for (const time of document.querySelectorAll("#freshness time")) time.textContent = shownAt.toISOString().replace("T", " ").slice(0, 19) + " UTC";
+}
+
+function schedule() {
+  clearTimeout(timer);
+  timer = setTimeout(() => document.hidden ? schedule() : refresh(), period);
+}
+
+// refresh fetches the page even while it is held, to notice if oplawd stops. The answer to a form is always shown.
+async function refresh(asked) {
   clearTimeout(timer);
   pending?.abort();
   const mine = pending = new AbortController();
@@ -76,20 +93,24 @@ async function refresh() {
   if (mine !== pending) return;
   schedule();
   offline.hidden = Boolean(page?.getElementById("view"));
-  if (offline.hidden) show(page);
+  if (offline.hidden && (asked || !holdReason())) {
+    show(page);
+    shownAt = new Date();
+  }
+  showFreshness();
 }
 
 // ask puts every form in the address, so the answers can be reloaded and shared.
 async function ask(form) {
   const filled = new Map([...document.forms].flatMap(each => [...new FormData(each)]).filter(([, value]) => value !== ""));
   history.replaceState(null, "", "?" + new URLSearchParams([...filled]) + (form.getAttribute("action") ?? ""));
-  await refresh();
-  spoken.textContent = form.closest("section")?.querySelector(".verdict")?.textContent ?? "";
+  await refresh(true);
+  spoken.textContent = [...form.closest("section")?.querySelectorAll(".field-note, .verdict") ?? []].map(e => e.textContent).join(" ");
 }
 
 let typing;
 document.addEventListener("input", event => {
-  // The slider types the growth, and a growth and a throughput each take the other's place.
+  // The slider types the growth, and a growth and a throughput replace each other.
   const { growth, throughput, slider } = event.target.form?.elements ?? {};
   if (event.target === slider) growth.value = slider.value;
   if (throughput && [slider, growth, throughput].includes(event.target)) (event.target === throughput ? growth : throughput).value = "";
@@ -108,10 +129,12 @@ document.addEventListener("click", event => {
   for (const input of form.querySelectorAll("input:not([type=hidden], [type=range])")) input.value = "";
   ask(form);
 });
-document.addEventListener("visibilitychange", () => document.hidden || paused || refresh());
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+document.addEventListener("selectionchange", showFreshness);
 pause.addEventListener("click", () => {
   paused = !paused;
   pause.textContent = paused ? "Resume" : "Pause";
+  showFreshness();
   if (!paused) refresh();
 });
 pause.hidden = false;
