@@ -24,6 +24,8 @@ type Reach struct {
 
 	// standardError is that of Visits, relative to it, and called the calls a second that all its callers make.
 	standardError, called float64
+	// shared is set if some of its requests come from elsewhere than the system that reaches it.
+	shared bool
 }
 
 // solve works out, once for all systems, what every reach needs.
@@ -100,10 +102,10 @@ func (g *Graph) reach(from *Verdict, distance float64, chosen map[*Verdict]bool)
 	}
 	inflows, fixed := make([][]inflow, len(order)), make([]float64, len(order))
 	for i, r := range order {
-		fixed[i] = g.outside[r.Verdict]
+		fixed[i], r.shared = g.outside[r.Verdict], g.outside[r.Verdict] > 0
 		for _, e := range g.callers[r.Verdict] {
 			if caller := reached[e.from]; caller == nil {
-				fixed[i] += e.rate
+				fixed[i], r.shared = fixed[i]+e.rate, true
 			} else {
 				growth := e.curve.Growth(distance, 0, 0, false)
 				inflows[i] = append(inflows[i], inflow{e, caller, e.visits * growth, math.Hypot(e.standardError, math.Log(growth))})
@@ -117,6 +119,7 @@ func (g *Graph) reach(from *Verdict, distance float64, chosen map[*Verdict]bool)
 			visits, other, deviation := 0.0, fixed[i], 0.0
 			for _, in := range inflows[i] {
 				visits, other = visits+in.caller.Visits*in.grown, other+in.caller.Other*in.visits
+				r.shared = r.shared || in.caller.shared
 				deviation += in.caller.Visits * in.grown * math.Hypot(in.caller.standardError, in.doubt)
 			}
 			change = max(change, math.Abs(1-r.Visits/visits), math.Abs(r.Other-other)/(other+1))

@@ -50,7 +50,7 @@ func (g *Graph) SizeFrom(front *Verdict, throughput, utilization float64) []*Siz
 	distance := stats.Clamp(math.Log(throughput/g.Peak(front)), 0, mostDistance)
 	sizes := []*Size{size(&Reach{Verdict: front, Visits: 1}, throughput, utilization, prior.Spread{})}
 	for _, r := range g.Reach(front, distance) {
-		if r.Other > 0 { // other front doors are taken at their peak, whatever the hour is now
+		if r.shared { // other front doors are taken at their peak, whatever the hour is now
 			r.Other = max(r.Other, g.Peak(r.Verdict)-r.Visits*g.Peak(front))
 		}
 		sizes = append(sizes, size(r, throughput, utilization, r.visitsSpread(distance)))
