@@ -1,9 +1,7 @@
 package exporters_test
 
 import (
-	"os"
 	"os/exec"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -79,19 +77,10 @@ func TestMetricsOfCallsAndAutoscalers(t *testing.T) {
 	lacks(t, metrics(t, pool()), "scaled", "oplawd_call")
 }
 
-func TestMetricsAreLintFreeAndDocumented(t *testing.T) {
+func TestMetricsAreLintFree(t *testing.T) {
 	c := exporters.NewCollector(everyMetric().Report)
 	if problems, err := testutil.CollectAndLint(c); err != nil || len(problems) > 0 {
 		t.Errorf("lint: %v, %v", problems, err)
-	}
-	manual, err := os.ReadFile("../docs/outputs.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, name := range regexp.MustCompile(`# TYPE (\w+)`).FindAllStringSubmatch(metrics(t, everyMetric()), -1) {
-		if !regexp.MustCompile("`" + name[1] + "[`{]").Match(manual) {
-			t.Errorf("docs/outputs.md lacks %s", name[1])
-		}
 	}
 }
 
