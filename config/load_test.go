@@ -142,9 +142,9 @@ func TestReadsHost(t *testing.T) {
 	}
 }
 
-// The manual must name every key. Those under http are Prometheus's, and have its manual.
+// The example config is the reference, so it must show every key in its section. Those under http are Prometheus's, and have its manual.
 func TestEveryKeyIsDocumented(t *testing.T) {
-	manual := mustRead(t, "../docs/configuration.md")
+	reference := mustRead(t, "../deploy/oplawd.yml")
 	var walk func(section string, of reflect.Type)
 	walk = func(section string, of reflect.Type) {
 		for of.Kind() == reflect.Pointer || of.Kind() == reflect.Slice {
@@ -153,24 +153,25 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 		if of.Kind() != reflect.Struct || of.PkgPath() != reflect.TypeFor[Config]().PkgPath() {
 			return
 		}
-		heading := regexp.MustCompile("(?m)^## .*`" + section + "`.*\n(?:.*\n)*?(?:## |\\z)")
-		text := manual
+		text := reference
 		if section != "" {
-			text = heading.FindString(manual)
+			section = strings.Replace(section, "webhooks", "alertmanagers", 1) // they have the same keys
+			text = regexp.MustCompile(`(?m)^# ` + section + `:.*\n(?:.+\n)*`).FindString(reference)
 		}
 		for field := range of.Fields() {
 			key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
 			if key == "-" || !field.IsExported() {
 				continue
 			}
-			if !strings.Contains(text, "`"+key+"`") {
-				t.Errorf("docs/configuration.md lacks %q in the section %q", key, section)
+			if !regexp.MustCompile(`\b` + key + `\b`).MatchString(text) {
+				t.Errorf("deploy/oplawd.yml lacks %q in the section %q", key, section)
 			}
 			walk(cmp.Or(section, key), field.Type)
 		}
 	}
 	walk("", reflect.TypeFor[Config]())
 
+	manual := mustRead(t, "../docs/configuration.md")
 	for _, example := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(manual, -1) {
 		if _, err := loadFrom(t, t.TempDir(), example[1]); err != nil {
 			t.Errorf("an example is not valid: %v\n%s", err, example[1])

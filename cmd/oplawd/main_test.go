@@ -57,16 +57,15 @@ func TestHelpEndsInExamples(t *testing.T) {
 	}
 }
 
-func TestEveryFlagIsDocumented(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/commands.md")
-	if err != nil {
-		t.Fatal(err)
-	}
+// The manual leaves the flags to --help.
+func TestEveryFlagHasHelp(t *testing.T) {
 	app, _ := newApplication()
-	for _, name := range []string{"run", "analyze", "plan", "check-config"} {
-		for _, f := range findCommand(app.Model(), name).Flags {
-			if !bytes.Contains(manual, []byte("`--"+f.Name+" ")) && !bytes.Contains(manual, []byte("`--"+f.Name+"`")) {
-				t.Errorf("docs/commands.md lacks --%s of %s", f.Name, name)
+	for _, command := range app.Model().Commands {
+		var out bytes.Buffer
+		run(t.Context(), []string{command.Name, "--help"}, streams{nil, &out, &out})
+		for _, f := range command.Flags {
+			if !f.Hidden && (f.Help == "" || !strings.Contains(out.String(), "\n  --"+f.Name+" ")) {
+				t.Errorf("the help of %s does not explain --%s", command.Name, f.Name)
 			}
 		}
 	}

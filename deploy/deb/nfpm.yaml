@@ -10,8 +10,9 @@ license: Apache-2.0
 description: |
   capacity and bottleneck monitor based on queueing theory
   oplawd reads the counters that a host and its services already keep. It says
-  how much more load a system can take and what gives out first, and it alerts
-  before the knee.
+  how much more load a system can take and what its bottleneck is, and it alerts
+  before the system saturates.
+umask: 0o022
 recommends: [ca-certificates, tzdata]
 suggests: [prometheus, prometheus-alertmanager]
 
@@ -23,7 +24,10 @@ contents:
   - {src: deploy/prometheus/prometheus.yml, dst: /usr/share/oplawd/prometheus.yml, file_info: {mode: 0644}}
   - {src: deploy/prometheus/rules.yml, dst: /usr/share/oplawd/rules.yml, file_info: {mode: 0644}}
   - {src: deploy/grafana/dashboard.json, dst: /usr/share/oplawd/dashboard.json, file_info: {mode: 0644}}
-  - {src: docs/*.md, dst: /usr/share/doc/oplawd/, file_info: {mode: 0644}}
+  # The manual keeps the checkout's layout, so that its links and its examples' paths work.
+  - {src: README.md, dst: /usr/share/doc/oplawd/README.md, file_info: {mode: 0644}}
+  - {src: docs, dst: /usr/share/doc/oplawd/docs, type: tree}
+  - {src: deploy/oplawd.yml, dst: /usr/share/doc/oplawd/deploy/oplawd.yml, file_info: {mode: 0644}}
   - {src: LICENSE, dst: /usr/share/doc/oplawd/copyright, file_info: {mode: 0644}}
 
 scripts:

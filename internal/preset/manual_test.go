@@ -2,62 +2,40 @@ package preset
 
 import (
 	"flag"
-	"fmt"
 	"os"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
-
-	"github.com/oplawd/oplawd/collect"
 )
 
 var update = flag.Bool("update", false, "rewrite the manual's list of servers")
 
 const manualPath = "../../docs/presets.md"
 
-// summary says what a file gives.
-func (f *file) summary() string {
-	var parts []string
-	for _, r := range f.rules {
-		part := map[collect.Kind]string{collect.Requests: "requests", Served: "requests", collect.Call: "calls", collect.CPU: "CPUs", collect.CPUQuota: "CPU quotas",
-			collect.Disk: "disks", collect.Network: "links", collect.Process: "CPU time", collect.Pool: "pools"}[r.Kind]
-		switch {
-		case part == "requests" && len(r.Choices[collect.Completions]) == 0:
-			part = "backlog"
-		case part == "requests" && len(r.Choices[collect.Residence]) == 0:
-			part = "requests with no response time"
-		}
-		if part != "" && !slices.Contains(parts, part) {
-			parts = append(parts, part)
-		}
-	}
-	return strings.Join(parts, ", ")
-}
-
 func TestTheManualListsEveryServer(t *testing.T) {
 	files, err := withBuiltIn(map[string]*file{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	list := "| Group | Server | Gives | Sample page |\n|---|---|---|---|\n"
-	for i, f := range files {
+	list, group := "| Group | Servers |\n|---|---", ""
+	for _, f := range files {
 		if len(f.Metrics) == 0 {
 			continue
 		}
-		group, page := "", "written from its docs"
-		if i == 0 || files[i-1].Group != f.Group {
-			group = "`" + f.Group + "`"
+		if f.Group != group {
+			group = f.Group
+			list += "|\n| `" + group + "` | "
+		} else {
+			list = strings.TrimSuffix(list, " ") + ", "
 		}
+		list += "[" + f.Name + "](../internal/preset/builtin/" + f.id + ".yml)"
 		pages, _ := os.ReadFile("builtin/" + f.id + ".prom")
-		for line := range strings.SplitSeq(string(pages), "\n") {
-			if from, ok := strings.CutPrefix(line, "# from: "); ok && !strings.HasPrefix(from, "written") {
-				page, _, _ = strings.Cut(from, ";")
-				break
-			}
+		if strings.Count(string(pages), "# from: ") == strings.Count(string(pages), "# from: written") {
+			list += "†"
 		}
-		list += fmt.Sprintf("| %s | [%s](../internal/preset/builtin/%s.yml) | %s | %s |\n", group, f.Name, f.id, f.summary(), page)
+		list += " "
 	}
+	list += "|\n"
 	manual, err := os.ReadFile(manualPath)
 	if err != nil {
 		t.Fatal(err)

@@ -1,5 +1,3 @@
-// Package recording keeps raw samples in a directory of gzipped JSON Lines segments, and reads them back
-// exactly as they were added. docs/recording.md describes the format.
 package recording
 
 import (

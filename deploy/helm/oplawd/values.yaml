@@ -6,7 +6,7 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# oplawd's config file; docs/configuration.md has every key. A change restarts the pod.
+# oplawd's config file; docs/configuration.md explains it. A change restarts the pod.
 config:
   interval: 15s
   # Keeps series of single pods out of oplawd's own /metrics.

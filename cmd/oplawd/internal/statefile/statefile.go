@@ -1,4 +1,11 @@
-// Package statefile keeps what the daemon has learned in one gzipped JSON file. docs/state.md describes the format.
+// Package statefile keeps what the daemon has learned in one gzipped JSON file. It has a line for each system:
+//
+//	{"oplawd_state":1,"systems":[
+//	{"id":"service\u0000web1\u0000shop","until":"2026-01-05T10:00:00Z","state":{}}
+//	]}
+//
+// until is the end of the system's last data, so that nothing before it is learned twice. state belongs to the estimator,
+// and is not meant for other programs. Past the size limit, the systems with the oldest data are left out.
 package statefile
 
 import (

@@ -1,0 +1,2 @@
+interval: 5s
+windwo: 2m
