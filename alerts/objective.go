@@ -37,16 +37,19 @@ func timeAhead(s *analyze.Status) collect.Value {
 // describeObjective words a warning that goes by the objective.
 func describeObjective(s *analyze.Status, forecast bool) (station, message string) {
 	o, ratio := s.Objective, byObjective(s)
-	limit := "about " + units.Rate(o.Throughput.Mul(o.LoadRatio).Div(ratio).Or(0))
+	limit := units.Rate(o.Throughput.Mul(o.LoadRatio).Div(ratio).Or(0))
 	if ratio != o.LoadRatio {
-		limit += " with the autoscaler at its maximum"
+		limit += " with autoscaling"
 	}
-	message = fmt.Sprintf("The load is at %s of that at which %s is missed (%s)", units.RoughPercent(ratio.Or(0)), o, limit)
+	state := "Near the objective's limit"
 	if forecast {
-		message += fmt.Sprintf(", and at its present rise gets there in about %.0f min", max(1, math.Round(o.TimeToMiss.Or(0)/60)))
+		state = fmt.Sprintf("The objective will be missed in about %.0f min if the load keeps rising", max(1, math.Round(o.TimeToMiss.Or(0)/60)))
+	} else if ratio.Or(0) >= 1 {
+		state = "Over the objective's limit"
 	}
+	message = fmt.Sprintf("%s: %s holds up to about %s, and the load is %s of that rate. ", state, o, limit, units.RoughPercent(ratio.Or(0)))
 	if s.Waits.Name == "" {
-		return "", message + ": " + remedies[collect.Unmeasured] + "."
+		return "", message + remedies[collect.Unmeasured]
 	}
-	return s.Waits.Name, fmt.Sprintf("%s. Requests wait for %s: %s.", message, s.Waits.Subject(), remedy(s.Waits))
+	return s.Waits.Name, message + bottleneck(s.Waits, remedy(s.Waits))
 }

@@ -137,23 +137,28 @@ func findRise(s *analyze.Status, _ *config.Alerts) finding {
 
 // remedies says what would help, by the kind of the bottleneck.
 var remedies = map[collect.Kind]string{
-	collect.CPU:        "add CPUs or replicas, or shed load",
-	collect.CPUQuota:   "raise the quota or add replicas",
-	collect.Process:    "spread the work over more threads or processes",
-	collect.Disk:       "use a faster volume or do less I/O",
-	collect.Network:    "use a faster link or send less",
-	collect.Pool:       "enlarge the pool or hold it for less time",
-	collect.Unmeasured: "look for a lock, a pool or a slow back end",
-	collect.Memory:     "raise the memory limit, add replicas, or let fewer requests in at once",
-	collect.Generic:    "add servers there or speed it up",
+	collect.CPU:        "Add CPUs or replicas, or shed load.",
+	collect.CPUQuota:   "Raise the quota, or add replicas.",
+	collect.Process:    "Spread the work over more threads or processes.",
+	collect.Disk:       "Use a faster volume, or do less I/O.",
+	collect.Network:    "Use a faster link, or send less data.",
+	collect.Pool:       "Enlarge the pool, or hold it for less time.",
+	collect.Unmeasured: "Look for a lock, a connection pool or a slow dependency.",
+	collect.Memory:     "Raise the memory limit, add replicas, or allow fewer requests at once.",
+	collect.Generic:    "Add servers to it, or make it faster.",
+}
+
+// bottleneck names a station as the bottleneck, and says what to do.
+func bottleneck(g analyze.Gauge, remedy string) string {
+	return "Bottleneck: " + g.Subject() + ". " + remedy
 }
 
 func remedy(g analyze.Gauge) string {
 	if g.Name == derive.ConsumersName {
-		return "add consumers, or make them faster"
+		return "Add consumers, or make them faster."
 	}
 	if g.Kind == collect.CPU && strings.HasPrefix(g.Subject(), "one CPU core") {
-		return "spread that core's thread or interrupts over the others"
+		return "Spread that core's thread or interrupts over the other cores."
 	}
 	return remedies[g.Kind]
 }
@@ -168,17 +173,31 @@ func describeApproaching(s *analyze.Status, cfg *config.Alerts) (station, messag
 	if byObjective(s).IsKnown() {
 		return describeObjective(s, false)
 	}
-	ceiling, loadRatio := ahead(s)
-	ratio := loadRatio.Or(0)
-	room := fmt.Sprintf("%s is left", units.RoughPercent(max(0, 1-ratio)))
-	if x, ok := s.Capacity.Throughput.Get(); ok && ceiling.IsKnown() {
-		room = fmt.Sprintf("%s of about %s is left", units.Rate(max(0, ceiling.Or(0)-max(x, ratio*ceiling.Or(0)))), units.Rate(ceiling.Or(0)))
+	ceiling, ratio := ahead(s)
+	state := "Near capacity"
+	switch used := s.Station.Used.Or(0); {
+	case ratio.Or(0) >= 1:
+		state = "Saturated"
+	case used >= cfg.Saturated && !s.Scales:
+		return s.Station.Name, saturated(s, s.Station) + " " + remedy(s.Station)
 	}
-	if ratio >= 1 || s.Station.Used.Or(0) >= cfg.Saturated && !s.Scales {
-		room = "no room is left"
+	load := shareOfCapacity(s, ceiling, ratio)
+	if left := ceiling.Or(0) - max(s.Capacity.Throughput.Or(0), ceiling.Mul(ratio).Or(0)); left > 0 {
+		load += ", which leaves " + units.Rate(left)
 	}
-	return s.Station.Name, fmt.Sprintf("The load is at %s of %s, where %s gives out, and %s: %s.",
-		units.RoughPercent(ratio), knee(s), s.Station.Subject(), room, remedyAhead(s))
+	return s.Station.Name, fmt.Sprintf("%s: the load is %s. %s", state, load, bottleneck(s.Station, remedyAhead(s)))
+}
+
+// shareOfCapacity writes a load ratio with the capacity that it is a share of.
+func shareOfCapacity(s *analyze.Status, ceiling, ratio collect.Value) string {
+	of := "capacity"
+	if x, ok := ceiling.Get(); ok {
+		of = "the capacity of about " + units.Rate(x)
+	}
+	if s.Scales {
+		of += " with autoscaling"
+	}
+	return units.RoughPercent(ratio.Or(0)) + " of " + of
 }
 
 // isHostAlert reports whether a status is that of a crowded host, and not of a service on it.
@@ -189,23 +208,16 @@ func describeHost(s *analyze.Status) (station, message string) {
 	if s.Host.Slows {
 		effect = "Requests are slow"
 	}
-	return s.Station.Name, fmt.Sprintf("The host's CPUs are %s used, mostly by other work than the services' requests. %s. Find that work with top, and stop or move it.",
+	return s.Station.Name, fmt.Sprintf("The host's CPUs are %s used, mostly by work other than the services' requests. %s. Find that work with top, and stop or move it.",
 		units.RoughPercent(s.Station.Used.Or(0)), effect)
 }
 
 // remedyAhead is the remedy for the knee that warnings go by. An autoscaler would undo replicas that were added by hand.
 func remedyAhead(s *analyze.Status) string {
 	if s.Capacity.ScaledThroughput.IsKnown() && s.Station.Kind == collect.CPUQuota {
-		return "raise the quota or the autoscaler's maxReplicas"
+		return "Raise the quota, or the autoscaler's maxReplicas."
 	}
 	return remedy(s.Station)
-}
-
-func knee(s *analyze.Status) string {
-	if s.Scales {
-		return "the knee with the autoscaler at its maximum"
-	}
-	return "the knee"
 }
 
 func describePast(s *analyze.Status, cfg *config.Alerts) (station, message string) {
@@ -218,20 +230,30 @@ func describePast(s *analyze.Status, cfg *config.Alerts) (station, message strin
 	}
 	if s.Overload != "" {
 		if s.Station.Used.Or(0) >= cfg.Clear && s.Station.Kind != collect.Unmeasured {
-			return s.Station.Name, fmt.Sprintf("Overloaded: %s. Bottleneck: %s. To fix it, %s.", s.Overload, s.Station.Subject(), remedy(s.Station))
+			return s.Station.Name, fmt.Sprintf("Overloaded: %s. %s", s.Overload, bottleneck(s.Station, remedy(s.Station)))
 		}
-		return s.Station.Name, fmt.Sprintf("Overloaded: %s. Reduce the load, and %s.", s.Overload, remedies[collect.Unmeasured])
+		return s.Station.Name, fmt.Sprintf("Overloaded: %s. Reduce the load. %s", s.Overload, remedies[collect.Unmeasured])
 	}
-	if used := s.Fullest.Used.Or(0); used >= cfg.Saturated-margin {
-		help := remedy(s.Fullest)
-		if c.Ceiling.IsKnown() && c.LoadRatio.Or(1) < cfg.Clear {
-			help = "the requests explain only part of that, so look for other work or a slowdown there"
-		}
-		return s.Fullest.Name, fmt.Sprintf("No room is left, as %s is %s used and more load only queues: %s.",
-			s.Fullest.Subject(), units.RoughPercent(used), help)
+	if s.Fullest.Used.Or(0) < cfg.Saturated-margin {
+		return s.Station.Name, fmt.Sprintf("Overloaded: %s users, and it saturates at %s. %s",
+			units.Count(c.Population.Or(0)), units.Count(max(1, c.Knee.Or(0))), bottleneck(s.Station, remedy(s.Station)))
 	}
-	return s.Station.Name, fmt.Sprintf("No room is left, as %s users have reached the knee of %s and more only queue for %s: %s.",
-		units.Number(c.Population.Or(0)), units.Number(c.Knee.Or(0)), s.Station.Subject(), remedy(s.Station))
+	if s.Fullest.Kind != collect.Unmeasured && c.Ceiling.IsKnown() && c.LoadRatio.Or(1) < cfg.Clear {
+		return s.Fullest.Name, saturated(s, s.Fullest) + " The load alone does not explain that. Look for other work or a slowdown there."
+	}
+	return s.Fullest.Name, saturated(s, s.Fullest) + " " + remedy(s.Fullest)
+}
+
+// saturated says at what throughput a station is full.
+func saturated(s *analyze.Status, g analyze.Gauge) string {
+	text := "Saturated"
+	if x, ok := s.Capacity.Throughput.Get(); ok {
+		text += " at " + units.Rate(x)
+	}
+	if g.Kind == collect.Unmeasured {
+		return text + ": the bottleneck is " + g.Subject() + "."
+	}
+	return fmt.Sprintf("%s: %s is %s used.", text, g.Subject(), units.RoughPercent(g.Used.Or(0)))
 }
 
 func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message string) {
@@ -240,20 +262,20 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 	case b.Finding != "" && (b.Hung || s.Station.Used.Or(0) < fullEnough || s.Station.Name == derive.ConsumersName):
 		return "", b.Finding
 	case b.Finding != "":
-		return s.Station.Name, fmt.Sprintf("%s The bottleneck is %s.", b.Finding, s.Station.Subject())
+		return s.Station.Name, fmt.Sprintf("%s Bottleneck: %s.", b.Finding, s.Station.Subject())
 	case b.Hung:
-		inside := "requests"
+		inFlight := "requests"
 		if n, ok := b.InFlight.Get(); ok {
-			inside = units.Count(n) + " requests"
+			inFlight = units.Count(n) + " requests"
 		}
-		return "", fmt.Sprintf("Nothing has completed for %s with %s inside: look for a deadlock or a back end that does not answer.",
-			units.Seconds(math.Round(s.Window)), inside)
+		return "", fmt.Sprintf("Requests hang: none has completed for %s, with %s in flight. Look for a deadlock, or a dependency that does not answer.",
+			units.Seconds(math.Round(s.Window)), inFlight)
 	}
-	text := fmt.Sprintf("Requests arrive at %s but complete at %s, so the backlog grows", units.Rate(b.ArrivalRate.Or(0)), units.Rate(b.Throughput.Or(0)))
+	text := fmt.Sprintf("A backlog is growing: requests arrive at %s but complete at %s.", units.Rate(b.ArrivalRate.Or(0)), units.Rate(b.Throughput.Or(0)))
 	if s.Station.Used.Or(0) < fullEnough {
-		return "", text + ": no measured station is full, so look for a lock or a slow back end, or shed load."
+		return "", text + " No measured resource is full. Look for a lock or a slow dependency, or shed load."
 	}
-	return s.Station.Name, fmt.Sprintf("%s at %s: %s.", text, s.Station.Subject(), remedy(s.Station))
+	return s.Station.Name, text + " " + bottleneck(s.Station, remedy(s.Station))
 }
 
 func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message string) {
@@ -261,25 +283,25 @@ func describeForecast(s *analyze.Status, _ *config.Alerts) (station, message str
 		return describeObjective(s, true)
 	}
 	minutes := max(1, math.Round(s.Capacity.TimeToKnee.Or(0)/60))
-	_, ratio := ahead(s)
-	return s.Station.Name, fmt.Sprintf("The load is at %s of %s and at its present rise gets there in about %.0f min, when %s gives out: %s.",
-		units.RoughPercent(ratio.Or(0)), knee(s), minutes, s.Station.Subject(), remedyAhead(s))
+	ceiling, ratio := ahead(s)
+	return s.Station.Name, fmt.Sprintf("The load will reach capacity in about %.0f min if it keeps rising. It is now %s. %s",
+		minutes, shareOfCapacity(s, ceiling, ratio), bottleneck(s.Station, remedyAhead(s)))
 }
 
 func describeRise(s *analyze.Status, _ *config.Alerts) (station, message string) {
 	r := s.Rise
-	text := fmt.Sprintf("A request costs %s more at %s than it did at the same mix (%s, was %s)",
+	text := fmt.Sprintf("Requests are %s more expensive at %s: %s each, up from %s, for the same mix of requests.",
 		units.RoughPercent(r.After/r.Before-1), r.Station, units.Seconds(r.After), units.Seconds(r.Before))
 	if x, ok := s.Capacity.MaxThroughput.Get(); r.Calls {
-		text = fmt.Sprintf("A request calls %s %s times, where it did %s times at the same mix", r.Station, units.Number(r.After), units.Number(r.Before))
+		text = fmt.Sprintf("Each request calls %s %s times, up from %s, for the same mix of requests.", r.Station, units.Number(r.After), units.Number(r.Before))
 	} else if ok {
-		text += ", and the capacity is now about " + units.Rate(x)
+		text += " The capacity is now about " + units.Rate(x) + "."
 	}
 	if r.Release != "" {
-		return r.Station, text + ": it came with " + r.Release + "."
+		return r.Station, text + " Check release " + r.Release + ", which came at the same time."
 	}
 	if r.Sure {
-		return r.Station, text + ": look at the last deploy."
+		return r.Station, text + " Check the last deploy."
 	}
-	return r.Station, text + ": look at the last deploy, or for other work that began on the host."
+	return r.Station, text + " Check the last deploy, and look for new work on the host."
 }

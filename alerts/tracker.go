@@ -42,7 +42,7 @@ type state struct {
 func (st *state) describe(r *rule, s *analyze.Status, cfg *config.Alerts) {
 	st.firing.Station, st.firing.Message = r.describe(s, cfg)
 	if s.FrontDoors != "" && r.name != DemandChanged && r.name != LowMemory {
-		st.firing.Message += " It limits " + s.FrontDoors + "."
+		st.firing.Message += " This limits the capacity of " + s.FrontDoors + "."
 	}
 	if gravity := r.gravity(s); st.worst.Message == "" || gravity > st.gravity {
 		st.worst, st.gravity = *st.firing, gravity
@@ -115,7 +115,7 @@ func (t *Tracker) Sources(now, since time.Time, name, reason string) []Alert {
 		return t.end(&t.down, now, nil)
 	}
 	var changes []Alert
-	message := fmt.Sprintf("%s gives no data (%s), so other alerts keep their state for up to %s: check that it runs and can be reached.",
+	message := fmt.Sprintf("%s sends no data (%s). Check that it runs and can be reached. Other alerts keep their state for up to %s.",
 		name, reason, t.cfg.Hold)
 	if t.down.firing != nil {
 		t.down.firing.Message = message

@@ -60,7 +60,7 @@ func TestPendingFiringAndHysteresis(t *testing.T) {
 func TestMessageSaysStationRoomAndRemedy(t *testing.T) {
 	b := newBench()
 	b.play(0.85, 0.85, 0.85)
-	want := "The load is at 85% of the knee, where the CPU gives out, and 150/s of about 1,000/s is left: add CPUs or replicas, or shed load."
+	want := "Near capacity: the load is 85% of the capacity of about 1,000/s, which leaves 150/s. Bottleneck: the CPU. Add CPUs or replicas, or shed load."
 	if a := b.Firing()[0]; a.Message != want || a.Severity != "warning" || a.Station != "cpu" || !a.From.Equal(b.now) {
 		t.Errorf("got %+v", a)
 	}
@@ -135,11 +135,11 @@ func TestGapsAndClockSteps(t *testing.T) {
 func TestAnEndedAlertKeepsItsWorstMoment(t *testing.T) {
 	b := newBench()
 	b.play(0.85, 0.85, 0.85, 0.93, 0.72)
-	if now := b.Firing()[0].Message; !strings.Contains(now, "at 72%") {
+	if now := b.Firing()[0].Message; !strings.Contains(now, "is 72%") {
 		t.Errorf("while it fires: %s", now)
 	}
 	b.play(0.1)
-	if ended := b.All()[0]; ended.To.IsZero() || !strings.Contains(ended.Message, "at 93% of the knee, where the CPU gives out, and 70/s of about") {
+	if ended := b.All()[0]; ended.To.IsZero() || !strings.Contains(ended.Message, "is 93% of the capacity of about 1,000/s, which leaves 70/s. Bottleneck: the CPU") {
 		t.Errorf("once it has ended: %+v", ended)
 	}
 }

@@ -31,11 +31,12 @@ func (a *Analyzer) advice(v *judge.Verdict) []collect.Note {
 		load := x*l.Demand + l.Background
 		switch {
 		case !l.Known() || l.Role == nil || l.Via != nil:
+		case l.Holds() && l.Role.Name == a.queue.pool: // jobs are meant to wait for their workers
 		case l.Holds():
 			if size, err := queueing.LeastServers(load, waitTarget); err == nil && float64(size) > l.Servers+0.5 {
 				advice = append(advice, collect.Note{Code: "pool-size", Message: fmt.Sprintf(
-					"A size of %d for %s, instead of %s, would keep the chance of waiting under 5%% at %s, if what it is held for can take as many at once.",
-					size, l.Name, units.Number(l.Servers), units.Rate(x))})
+					"Raise %s from %s to %d, so that 95%% of requests start at once at %s. First check that what is behind the pool can take %[3]d at a time.",
+					subject(l), units.Number(l.Servers), size, units.Rate(x))})
 			}
 		case i == 0 && load > comfort*l.Servers && v.Scaled() == nil:
 			advice = append(advice, collect.Note{Code: "make-room", Message: roomAdvice(l, x, load)})
@@ -51,8 +52,7 @@ func (a *Analyzer) throttlingAdvice(v *judge.Verdict) (advice notes) {
 		if l := &v.Limits[i]; l.Instance != nil && l.Via == nil && l.Used.Or(1) < comfort {
 			l.Instance.Over(v.Over, &u)
 			if throttled := u.Total(collect.ThrottledPeriods).Div(u.Total(collect.Periods)).Or(0); throttled >= noticeableThrottling {
-				advice.add("raise-for-latency", "The CPU quota of %s is only %s used, but bursts run into it in %s of its periods, and wait for the next. "+
-					"Raising it would cut the response time; the throughput does not need it yet.", l.Role.Title(), units.RoughPercent(l.Used.Or(0)), units.RoughPercent(throttled))
+				advice.add("raise-for-latency", "Raise the CPU quota of %s to cut response time. It is only %s used, but bursts are throttled in %s of its periods.", l.Role.Title(), units.RoughPercent(l.Used.Or(0)), units.RoughPercent(throttled))
 			}
 		}
 	}
@@ -60,16 +60,16 @@ func (a *Analyzer) throttlingAdvice(v *judge.Verdict) (advice notes) {
 }
 
 func roomAdvice(l *judge.Limit, x, load float64) string {
-	more := fmt.Sprintf("%s times its capacity", units.Number(math.Ceil(10*load/comfort/l.Servers)/10))
+	more := fmt.Sprintf("give it %s times its capacity", units.Number(math.Ceil(10*load/comfort/l.Servers)/10))
 	switch l.Kind {
 	case collect.CPU:
-		more = fmt.Sprintf("%.0f CPUs instead of %s", math.Ceil(load/comfort), units.Number(l.Servers))
+		more = fmt.Sprintf("go from %s to %.0f CPUs", units.Number(l.Servers), math.Ceil(load/comfort))
 	case collect.CPUQuota:
-		more = fmt.Sprintf("a quota of %s CPUs instead of %s", units.Number(math.Ceil(10*load/comfort)/10), units.Number(l.Servers))
+		more = fmt.Sprintf("raise it from %s to %s CPUs", units.Number(l.Servers), units.Number(math.Ceil(10*load/comfort)/10))
 	}
-	text := fmt.Sprintf("To carry %s with %s under 70%% used would take %s", units.Rate(x), l.Name, more)
+	text := fmt.Sprintf("To keep %s under 70%% used at %s, %s", subject(l), units.Rate(x), more)
 	if demand := (comfort*l.Servers - l.Background) / x; demand > 0 {
-		text += fmt.Sprintf(", or a demand of %s instead of %s", units.Seconds(demand), units.Seconds(l.Demand))
+		text += fmt.Sprintf(", or cut the cost per request from %s to %s", units.Seconds(l.Demand), units.Seconds(demand))
 	}
 	return text + "."
 }

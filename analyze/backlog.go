@@ -172,10 +172,6 @@ func (a *Analyzer) describeQueue(s *System) {
 		pool.Utilization = collect.Known(min(1, s.Observed.Throughput.Mul(pool.Demand).Div(pool.Servers).Or(math.NaN())))
 		pool.BusyServers = pool.Utilization.Mul(pool.Servers)
 	}
-	// Jobs are meant to wait, so workers are not sized to keep them from it.
-	s.Advice = slices.DeleteFunc(s.Advice, func(n collect.Note) bool {
-		return n.Code == "pool-size" && w.pool != "" && strings.Contains(n.Message, w.pool+", ")
-	})
 	if idle := w.consumers.Sub(s.Backlog.Partitions).Or(0); idle >= 1 {
 		s.Advice = append(s.Advice, collect.Note{Code: "idle-consumers", Message: fmt.Sprintf("There are %s consumers for %s partitions, so %s can get no work. Add partitions, or remove consumers.",
 			units.Count(w.consumers.Or(0)), units.Count(s.Backlog.Partitions.Or(0)), units.Count(idle))})
@@ -264,11 +260,15 @@ func laggingInWords(lagging []*backlog.Partition) (finding, cure string) {
 	return fmt.Sprintf("%s far behind the rest, with %s waiting.", subject, units.Count(held)), "Look for a hot key or a slow consumer: a partition has only one consumer."
 }
 
-// roughSeconds writes a time in whole seconds, and in whole minutes from ten of them on.
+// roughSeconds writes a time in whole seconds, from two minutes on in tenths of a minute, and from ten on in whole minutes.
 func roughSeconds(seconds float64) string {
-	const minute, wholeMinutesFrom = 60, 600
-	if seconds >= wholeMinutesFrom {
-		return units.Seconds(math.Round(seconds/minute) * minute)
+	const minute = 60
+	step := 1.0
+	switch {
+	case seconds >= 10*minute:
+		step = minute
+	case seconds >= 2*minute:
+		step = minute / 10
 	}
-	return units.Seconds(max(1, math.Round(seconds)))
+	return units.Seconds(max(1, math.Round(seconds/step)*step))
 }

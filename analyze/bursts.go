@@ -78,5 +78,5 @@ func (a *Analyzer) floorInWords(v *judge.Verdict) string {
 	if a.learner.Bursts.Found.Floor <= a.learner.Peak() {
 		return ""
 	}
-	return fmt.Sprintf("Bursts of requests show no hidden limit under %s. ", units.Rate(v.Floor()))
+	return fmt.Sprintf("Bursts of requests show no bottleneck under %s. ", units.Rate(v.Floor()))
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -226,7 +227,7 @@ func TestPoolAdvice(t *testing.T) {
 	tb := newTable(nil)
 	tb.requests(90, 0.11).station("db", collect.Pool, rates{collect.Completions: 90, collect.Busy: 9, collect.Squares: 1.125, collect.Servers: 12}).repeat(6)
 	s := tb.system()
-	if len(s.Advice) != 1 || s.Advice[0].Message[:13] != "A size of 15 " {
+	if len(s.Advice) != 1 || !strings.HasPrefix(s.Advice[0].Message, "Raise pool db from 12 to 15,") {
 		t.Errorf("got %v", s.Advice)
 	}
 	model, ok := tb.Model("app")

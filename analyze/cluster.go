@@ -66,7 +66,7 @@ func spreadOf(s *running.System, placeOf func(string) string) schedule.Spread {
 func (a *Analyzer) reportCluster(s *System, v *judge.Verdict) {
 	caveats := (*notes)(&s.Caveats)
 	if why := whyStalled(a.system.Placement().Autoscaler); why != "" {
-		caveats.add("autoscaler-stalled", "Its autoscaler is not counted on: %s.", why)
+		caveats.add("autoscaler-stalled", "The autoscaler cannot add replicas, so the capacity leaves it out: %s.", why)
 	}
 	if a.system.Placement().Pod == "" {
 		return
@@ -74,7 +74,7 @@ func (a *Analyzer) reportCluster(s *System, v *judge.Verdict) {
 	nodes := a.system.Nodes()
 	if spread := spreadOf(a.system, placesOf(NodeFailure, nodes)); len(spread) == 1 && len(a.system.Replicas) > 1 {
 		node, n := spread.Worst()
-		caveats.add("single-node", "All %d replicas of %s are on one node, %s, and would be lost with it. %s", n, s.Name, node, howToSpread(NodeFailure, len(nodes) != 1))
+		caveats.add("single-node", "All %d replicas of %s run on node %s, and stop if it is lost. %s", n, s.Name, node, howToSpread(NodeFailure, len(nodes) != 1))
 	}
 	if v.Lack != judge.LacksNothing || v.Ceiling() == nil || len(a.callers()) > 0 {
 		return
@@ -129,12 +129,12 @@ func worstLoss(f Failure, v *judge.Verdict, placeOf func(string) string) (worst 
 		}
 	}
 	if names := stopped[worst.Name]; len(names) > 0 {
-		return worst, fmt.Sprintf("The loss of %s %s would stop it: every replica of %s is there.", f, worst.Name, listOf(names))
+		return worst, fmt.Sprintf("Losing %s %s would stop it: every replica of %s runs there.", f, worst.Name, listOf(names))
 	}
 	left := worst.MaxThroughput.Or(0)
-	words = fmt.Sprintf("After the loss of its worst %s, %s, it could take %s, as %s gives out.", f, worst.Name, units.Rate(left), worst.System)
+	words = fmt.Sprintf("Losing %s %s would cut the capacity most: to %s, limited by %s.", f, worst.Name, units.Rate(left), worst.System)
 	if x := v.Throughput(); x > left {
-		words += fmt.Sprintf(" That is under its load of %s: oplawd plan --survive %s sizes for it.", units.Rate(x), f)
+		words += fmt.Sprintf(" The load of %s would not fit: run oplawd plan --survive %s.", units.Rate(x), f)
 	}
 	return worst, words
 }
@@ -143,7 +143,7 @@ func worstLoss(f Failure, v *judge.Verdict, placeOf func(string) string) (worst 
 func whyStalled(a collect.Autoscaler) string {
 	switch {
 	case a.Inactive:
-		return "it says that it cannot scale, and kubectl describe hpa " + a.Name + " says why"
+		return "it reports that it cannot scale, so run kubectl describe hpa " + a.Name
 	case a.Pending:
 		return "new pods do not start, so look for Pending pods or a full ResourceQuota"
 	}

@@ -53,6 +53,7 @@ func (a *Analyzer) Report(stale bool) System {
 	if stale || covered.Intervals == 0 {
 		s.Caveats = a.sourceNotes()
 		a.reportMemory(&s)
+		sortCaveats(s.Caveats)
 		s.Summary = a.summary(&s, nil)
 		return s
 	}
@@ -92,6 +93,7 @@ func (a *Analyzer) Report(stale bool) System {
 	a.reportCluster(&s, v)
 	a.reportMemory(&s)
 	a.describeQueue(&s)
+	sortCaveats(s.Caveats)
 	s.Summary = a.summary(&s, v)
 	withoutAssumedCounts(&s)
 	return s
@@ -164,7 +166,7 @@ func describeLimit(l *judge.Limit, v *judge.Verdict) Limit {
 	return d
 }
 
-// trackRecord returns the trials of the first measured station to give out.
+// trackRecord returns the trials of the first measured station to saturate.
 func (a *Analyzer) trackRecord(v *judge.Verdict) []Trial {
 	record := []Trial{}
 	i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Role != nil && l.Via == nil && l.Known() })

@@ -71,19 +71,19 @@ func (a *Analyzer) sizeConsumers(p *Plan, goal Goal) string {
 	each := w.rate.Or(0) * p.Utilization.Or(1)
 	switch {
 	case each == 0 && !w.Behind():
-		return name + " has no backlog, and its consumers have not been seen at their limit."
+		return name + " has no backlog. Its consumers have never been saturated, so their capacity is unknown."
 	case each == 0:
-		return a.backlogInWords() + " Its consumers have not all been seen at their limit, so they cannot be sized."
+		return a.backlogInWords() + " Its consumers have never all been saturated, so their capacity is unknown."
 	}
 	needed := wholeConsumers(target / each)
 	sized.Low, sized.Station, sized.ReplicaCapacity, sized.LoadRatio = collect.Known(needed), w.pool, w.rate, collect.Known(target/(each*w.useful.Or(1)))
-	text := fmt.Sprintf("To drain %s's backlog of %s in %s while %s arrive, its consumers must do %s.",
+	text := fmt.Sprintf("To drain %s's backlog of %s in %s while %s arrive, its consumers must finish %s.",
 		name, units.Count(flow.Size()), units.Seconds(goal.DrainIn), units.Rate(arriving), units.Rate(target))
 	if !w.consumers.IsKnown() {
 		sized.Needed, sized.High = sized.Low, sized.Low
-		return text + fmt.Sprintf(" That is %s times the %s that they can do; their number is not measured.", units.Number(target/each), units.Rate(each))
+		return text + fmt.Sprintf(" That is %s times their capacity of %s. The number of consumers is not measured.", units.Number(target/each), units.Rate(each))
 	}
-	text += fmt.Sprintf(" One does %s.", units.Rate(w.rate.Or(0)))
+	text += fmt.Sprintf(" One consumer finishes %s.", units.Rate(w.rate.Or(0)))
 	if loads := a.partitionLoads(goal.DrainIn, arriving); len(loads) > 0 {
 		if wholeConsumers(slices.Max(loads)/each) > 1 {
 			sized.Needed, sized.High = collect.Known(float64(len(loads))), collect.Known(max(needed, float64(len(loads))))
@@ -97,10 +97,10 @@ func (a *Analyzer) sizeConsumers(p *Plan, goal Goal) string {
 		}
 	}
 	if sized.Needed, sized.High = collect.Known(needed), collect.Known(needed); needed <= now {
-		return text + fmt.Sprintf(" It needs %s, and has %s.", units.Count(needed), units.Count(now))
+		return text + fmt.Sprintf(" No more consumers are needed: it needs %s, and has %s.", units.Count(needed), units.Count(now))
 	}
 	a.findDrainLimit(p, target)
-	return text + fmt.Sprintf(" Raise them from %s to %s.", units.Count(now), units.Count(needed))
+	return text + fmt.Sprintf(" Raise the consumers from %s to %s.", units.Count(now), units.Count(needed))
 }
 
 // wholeConsumers rounds up, but not for the last hundredth, which is within the error of the rates.
@@ -139,7 +139,7 @@ func consumersFor(loads []float64, each float64) float64 {
 func (a *Analyzer) partitionsTooFew(partitions int, needed, each, arriving float64) string {
 	text := fmt.Sprintf("%s needs %s consumers, but has too few partitions: only %d can have work.", a.system.Name, units.Count(needed), partitions)
 	if needed <= float64(partitions) {
-		text = fmt.Sprintf("The fullest of %s's partitions needs more than one consumer can do.", a.system.Name)
+		text = fmt.Sprintf("The busiest of %s's partitions gets more than one consumer can finish.", a.system.Name)
 	}
 	soonest := 0.0
 	for _, p := range a.queue.Partitions() {
@@ -149,10 +149,10 @@ func (a *Analyzer) partitionsTooFew(partitions int, needed, each, arriving float
 		}
 		soonest = max(soonest, p.Size()/spare)
 	}
-	return text + fmt.Sprintf(" With a consumer for each partition it takes %s. New partitions would not take over what already waits.", roughSeconds(soonest))
+	return text + fmt.Sprintf(" With a consumer for each partition, draining takes %s. New partitions would not help with the present backlog.", roughSeconds(soonest))
 }
 
-// findDrainLimit adds what else gives out before a throughput, and is not multiplied with the consumers' replicas.
+// findDrainLimit adds what else saturates below a throughput, and is not multiplied with the consumers' replicas.
 func (a *Analyzer) findDrainLimit(p *Plan, target float64) {
 	v := a.verdict()
 	for i := range v.Limits {
@@ -160,7 +160,7 @@ func (a *Analyzer) findDrainLimit(p *Plan, target float64) {
 		if v.Lack != judge.LacksNothing || l.Role == nil || !l.Known() || l.Throughput >= target || l.Role.Name == a.queue.pool || l.Via == nil && l.Scope() == running.EachReplica {
 			continue
 		}
-		p.Blockers = append(p.Blockers, Blocker{a.system.Name, l.Name, fmt.Sprintf("%s gives out near %s, under the %s that %s needs. More consumers that share it will not help.",
+		p.Blockers = append(p.Blockers, Blocker{a.system.Name, l.Name, fmt.Sprintf("%s saturates at about %s, under the %s that %s needs. More consumers will not help, as they share it.",
 			capitalized(subject(l)), units.Rate(l.Throughput), units.Rate(target), a.system.Name)})
 	}
 }

@@ -148,7 +148,7 @@ func TestAnUnprovenStationWidensTheInterval(t *testing.T) {
 func TestAHostThatWasAlwaysFullMayBeFullOfOtherWork(t *testing.T) {
 	var last analyze.System
 	sharedHost{load: level(100), otherWork: 8}.run(*seed, 60, func(_ float64, s analyze.System) { last = s })
-	if !slices.ContainsFunc(last.Caveats, func(n collect.Note) bool { return strings.Contains(n.Message, "If other work fills it") }) {
+	if !slices.ContainsFunc(last.Caveats, func(n collect.Note) bool { return strings.Contains(n.Message, "Other work may be filling") }) {
 		t.Errorf("%s %v", last.Summary, last.Caveats)
 	}
 }

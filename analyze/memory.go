@@ -251,7 +251,7 @@ func (a *Analyzer) reportMemory(s *System) {
 		s.Memory.TimeToLimit = collect.Known(leaking.Leak.TimeToLimit)
 		n.add("memory-grows", "%s", leakInWords(leaking))
 	case fullest != killed && fullest.Fullness() >= nearlyFull && (fullest.Held == 0 || fullest.Held >= nearlyFull*fullest.Limit):
-		n.add("memory-full", "%s It is not growing, but leaves little room for a burst.", fullnessInWords(fullest))
+		n.add("memory-full", "%s It is not growing, but there is little room for a burst of requests.", fullnessInWords(fullest))
 	}
 	s.Caveats = append(s.Caveats, n...)
 }

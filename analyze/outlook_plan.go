@@ -11,7 +11,7 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-// PlanAt is Plan for the usual weekly peak at a time, in place of the goal's load. Capacity that creeps away by then counts as more load.
+// PlanAt is Plan for the usual weekly peak at a time, in place of the goal's load. Capacity that is lost by then counts as more load.
 // A plan has one factor for all its front doors, which is that of the one that needs most.
 func (g *Graph) PlanAt(goal Goal, at time.Time) (Plan, error) {
 	goal.Throughput, goal.Growth = 0, 1
@@ -28,7 +28,7 @@ func (g *Graph) PlanAt(goal Goal, at time.Time) (Plan, error) {
 				continue
 			}
 			if ahead := at.Sub(a.Until()); ahead < 0 || ahead > forecast.Horizon {
-				return Plan{}, fmt.Errorf("the outlook goes from the end of the data, %s, to two years later; give a date in between", a.Until().UTC().Format(time.DateOnly))
+				return Plan{}, fmt.Errorf("the forecast covers two years from the end of the data, %s; give a date in that range", a.Until().UTC().Format(time.DateOnly))
 			}
 			if load, words := a.loadAt(at); load == 0 {
 				unknown = append(unknown, door.System)
@@ -38,7 +38,7 @@ func (g *Graph) PlanAt(goal Goal, at time.Time) (Plan, error) {
 		}
 	}
 	if goal.Growth == 0 {
-		return Plan{}, errors.New("an outlook needs two weeks of load; give a longer range, such as --from -35d, or plan for a throughput or a growth")
+		return Plan{}, errors.New("a forecast needs two weeks of load; give a longer range, such as --from -35d, or plan with --throughput or --growth")
 	}
 	plan, err := g.Plan(goal)
 	if err != nil {
@@ -46,9 +46,9 @@ func (g *Graph) PlanAt(goal Goal, at time.Time) (Plan, error) {
 	}
 	plan.Summary = basis + " " + plan.Summary
 	if len(today.FrontDoors) > 1 {
-		text := "Every front door was grown by as much as the one that needs most; name one to plan for its own outlook."
+		text := "All entry points were grown as much as the fastest-growing one. Use --system to plan for one by its own forecast."
 		if len(unknown) > 0 {
-			text += " There is no outlook for " + listOf(unknown) + "."
+			text += " There is no forecast for " + listOf(unknown) + "."
 		}
 		plan.Caveats = append([]collect.Note{{Code: "one-outlook", Message: text}}, plan.Caveats...)
 	}
@@ -62,15 +62,15 @@ func (a *Analyzer) loadAt(at time.Time) (load float64, words string) {
 		return 0, ""
 	}
 	usual := m.Usual(at)
-	words = fmt.Sprintf("On %s, the usual weekly peak of %s should be %s (%s to %s)", at.Format("2 Jan 2006"), a.system.Name,
+	words = fmt.Sprintf("On %s, the weekly peak of %s should be about %s (likely %s to %s)", at.Format("2 Jan 2006"), a.system.Name,
 		units.Rate(usual.Mid), units.Number(usual.Low), units.Number(usual.High))
 	if !m.Growth.Shown() {
-		words += ", as no growth shows"
+		words += ", as the load is not growing"
 	}
 	load = usual.Mid
 	if _, creep, _ := a.full(a.verdict()); creep.Shown() {
 		load /= math.Exp(creep.Rate * at.Sub(a.Until()).Hours() / forecast.Week.Hours())
-		words += fmt.Sprintf("; with the capacity that is lost by then, that is like %s today", units.Rate(load))
+		words += fmt.Sprintf(". Capacity is shrinking, so that equals a load of %s today", units.Rate(load))
 	}
 	return load, words + "."
 }

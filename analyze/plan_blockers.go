@@ -14,32 +14,32 @@ func (p *planner) block(system, station, format string, args ...any) {
 	p.Blockers = append(p.Blockers, Blocker{system, station, fmt.Sprintf(format, args...)})
 }
 
-// leaveOut notes something that the plan cannot vouch for.
+// leaveOut notes something whose limit the plan does not know.
 func (p *planner) leaveOut(code, format string, args ...any) {
 	p.partial = true
 	p.notes.add(code, format, args...)
 }
 
-// findBlockers finds what more replicas of one system will not cure.
+// findBlockers finds what more replicas of one system will not fix.
 func (p *planner) findBlockers(s *judge.Size) {
 	name, placement := s.System().Name, s.System().Placement()
 	for _, l := range s.Limits() {
 		if s.Grows(&l) || l.OnNodes() || s.Load <= p.goal.Utilization*l.Throughput {
 			continue
 		}
-		cure := "Every replica shares it, so it needs more room of its own."
+		cure := "All replicas share it, so make it larger."
 		switch {
 		case l.Kind == collect.Memory:
 			cure = "Raise its memory limit."
 		case l.Role == nil:
-			cure = "Nothing shows whether each replica has its own: find it and measure it first."
+			cure = "Replicas may or may not help: find it and measure it first."
 		case l.Scope() != running.Tier:
-			cure = "It holds state, which a new replica would not have: make it larger, split it, or ask less of it."
+			cure = "It holds state, so a new replica would not help: make it larger, shard it, or send it less."
 			if !s.System().Stateful {
 				cure = "It counts no requests of its own, so its replicas cannot be sized."
 			}
 		}
-		p.block(name, roleName(&l), "%s would get %s, which is %s of the limit of %s. %s",
+		p.block(name, roleName(&l), "%s would get %s, which is %s of what %s allows. %s",
 			name, units.Rate(s.Load), units.Percent(s.Load/l.Throughput), Gauge{Name: roleName(&l), Kind: l.Kind}.Subject(), cure)
 	}
 	if most := placement.Autoscaler.MaxReplicas; most > 0 && s.Needed() > float64(most) {
@@ -89,7 +89,7 @@ func (p *planner) findConnectionBlocker(s *judge.Size, among func(*running.Role)
 		}
 	}
 	if added > 0 && opened > most*float64(len(accepting.Instances)) {
-		p.block(s.System().Name, accepting.Name, "The new replicas' pools could open %s connections (%s), and %s in %s allows %s: shrink the pools, add a pooler, or allow more.",
+		p.block(s.System().Name, accepting.Name, "The new replicas could open %s connections (%s), but %s in %s allows %s. Shrink the pools, add a pooler, or raise that limit.",
 			units.Count(opened), listOf(users), accepting.Name, s.System().Name, units.Count(most*float64(len(accepting.Instances))))
 	}
 }
@@ -98,30 +98,30 @@ func (p *planner) findCaveats(s *judge.Size) {
 	a, name := p.graph.analyzerOf(s.Verdict), s.System().Name
 	switch {
 	case s.Each == 0 && len(s.Limits()) == 0:
-		p.leaveOut("not-sized", "%s would get %s, and nothing shows how much it can take.", name, units.Rate(s.Load))
+		p.leaveOut("not-sized", "%s would get %s, and its capacity is unknown.", name, units.Rate(s.Load))
 	case s.Each == 0 && s.Lack == judge.LacksNothing:
-		p.notes.add("not-sized", "%s has no limit or CPU request for each replica, so only what they share was checked.", name)
+		p.notes.add("not-sized", "%s has no CPU limit or request, so only the resources that its replicas share were checked.", name)
 	case s.By == nil && s.Each > 0:
-		p.notes.add("sized-by-request", "%s has no limit of its own, so it was sized to use no more CPU than it requests. A larger request would do as well as more pods.", name)
+		p.notes.add("sized-by-request", "%s has no CPU limit, so it was sized to stay within its CPU request. A larger request would work as well as more pods.", name)
 	}
 	if s.Lack == judge.LacksNothing && !s.Verdict.Limits[0].Known() {
-		p.leaveOut("lower-bound", "How much %s in %s can take is not known, and it was left out.", subject(&s.Verdict.Limits[0]), name)
+		p.leaveOut("lower-bound", "The limit of %s in %s is unknown, so the plan leaves it out.", subject(&s.Verdict.Limits[0]), name)
 	}
 	if short := a.shortage(); short != nil && !short.Easing {
-		p.notes.add("low-memory", "%s is short of memory, which the plan does not mend. %s", name, short.Message)
+		p.notes.add("low-memory", "%s is short of memory, and the plan does not fix that. %s", name, short.Message)
 	}
 	unmeasured := false
 	for _, call := range a.describeCalls(s.Verdict) {
 		if !a.measures(call.System) {
 			unmeasured = true
-			p.leaveOut("unmeasured-callee", "%s would make %s calls to %s, which is not measured: ask whether it can take them.",
+			p.leaveOut("unmeasured-callee", "%s would make %s calls to %s, which is not measured. Check that it can take them.",
 				name, units.Rate(call.Visits.Scale(s.Load).Or(0)), call.System)
 		}
 	}
 	if v := p.joined.Through(s.Verdict); v.OnlyCeiling() && !unmeasured {
-		p.leaveOut("unmeasured-time", "%s spends %s of its time where nothing is measured, and that may give out sooner.", name, units.Percent(v.UnmeasuredShare()))
+		p.leaveOut("unmeasured-time", "%s spends %s of its time in something unmeasured, which may saturate first.", name, units.Percent(v.UnmeasuredShare()))
 	}
 	if r := a.replicas(s.Verdict); r != nil && slices.ContainsFunc(r.Members, func(m Replica) bool { return m.Unbalanced }) {
-		p.notes.add("unbalanced-replicas", "%s's replicas are unevenly loaded, and the plan holds only if they are evenly loaded.", name)
+		p.notes.add("unbalanced-replicas", "The plan assumes even load, but %s's replicas are unevenly loaded.", name)
 	}
 }

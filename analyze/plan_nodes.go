@@ -73,7 +73,7 @@ func (p *planner) spare(s *judge.Size, needed float64) float64 {
 	}
 }
 
-// addSpares sizes each system for the goal's loss, and finds those that no number of replicas gets through it.
+// addSpares sizes each system for the goal's loss, and finds those that would not survive it with any number of replicas.
 func (p *planner) addSpares() error {
 	f := p.goal.Survive
 	if f == "" {
@@ -93,11 +93,11 @@ func (p *planner) addSpares() error {
 		case f != ReplicaFailure && len(at.Spread) == 0:
 			unplaced = append(unplaced, system.Name)
 		case len(system.Replicas) <= 1 && s.Spare == 0 && at.places != 1:
-			p.block(system.Name, string(f), "%s has one replica, which the plan cannot add to, so the loss of a %s can stop it: give it a standby.", system.Name, f)
+			p.block(system.Name, string(f), "%s has one replica and cannot be scaled out, so losing a %s can stop it. Give it a standby.", system.Name, f)
 		case len(at.Spread) == 1 && (replicas > 1 || at.places == 1):
-			p.block(system.Name, string(f), "Every replica of %s is in %s %s, whose loss would stop it. %s", system.Name, f, place, howToSpread(f, at.places > 1))
+			p.block(system.Name, string(f), "Every replica of %s runs in %s %s, and stops if it is lost. %s", system.Name, f, place, howToSpread(f, at.places > 1))
 		case s.Spare == 0:
-			p.leaveOut("no-spare", "%s could not be given spare replicas, and would lose %d of its %d.", system.Name, max(1, replicas), len(system.Replicas))
+			p.leaveOut("no-spare", "%s gets no spare replicas in this plan, and would lose %d of its %d.", system.Name, max(1, replicas), len(system.Replicas))
 		}
 		if s.Spare > 0 && len(at.Spread) > 0 && s.Needed() > float64(len(system.Replicas)) {
 			bounds = append(bounds, fmt.Sprintf("%s of %s", units.Count(s.Spare), system.Name))
@@ -109,10 +109,10 @@ func (p *planner) addSpares() error {
 	case len(unplaced) == len(p.sizes):
 		return errors.New("it is not known which nodes the replicas run on; add kube-state-metrics or the kubelets' metrics, or plan to survive a replica")
 	case len(unplaced) > 0:
-		p.leaveOut("place-unknown", "It is not known which %ss run %s, so only the loss of one replica was allowed for there.", f, listOf(unplaced))
+		p.leaveOut("place-unknown", "The %ss that run %s are unknown, so the plan allows for the loss of only one replica there.", f, listOf(unplaced))
 	}
 	if len(bounds) > 0 {
-		p.notes.add("spread-assumed", "The plan holds if no %s gets more replicas than %s. %s", f, listOf(bounds), howToSpread(f, true))
+		p.notes.add("spread-assumed", "The plan holds if each %s gets at most this many replicas: %s. %s", f, listOf(bounds), howToSpread(f, true))
 	}
 	return nil
 }
@@ -130,7 +130,7 @@ func (p *planner) findNodeBlockers() {
 		}
 	}
 	if unchecked {
-		p.notes.add("nodes-unknown", "Whether the new pods fit the nodes' memory was not checked, for lack of kube_node_status_allocatable.")
+		p.notes.add("nodes-unknown", "The new pods may not fit in the nodes' memory. To check that, collect kube_node_status_allocatable.")
 	}
 	var all []collect.Node
 	for _, cluster := range slices.Sorted(maps.Keys(nodes)) {
@@ -179,7 +179,7 @@ func (p *planner) fitPods(sizes []*judge.Size, nodes []collect.Node) {
 	}
 }
 
-// findCPUBlocker holds the work against the CPUs that are left after the goal's loss. With no list of nodes, it does the same for the pods' requests.
+// findCPUBlocker compares the work with the CPUs that are left after the goal's loss. With no list of nodes, it does the same for the pods' requests.
 func (p *planner) findCPUBlocker(nodes []collect.Node) {
 	n := judge.NodesUnder(p.verdicts, p.sizes)
 	if n.Heaviest == nil {

@@ -48,5 +48,3 @@ func (h *headline) loadExplainsMiss() bool {
 	near := h.v.Throughput() >= min(o.Low.Or(0), h.a.cfg.Alerts.Approaching*o.Throughput.Or(0))
 	return near && !h.a.latencies.levels.InSpell() || h.v.Overload.PastKnee()
 }
-
-func (a *Analyzer) itIsAt() string { return "It is at" }

@@ -7,7 +7,7 @@ import (
 
 func (m *series) describeLatency() {
 	m.percentile = m.describe("system_response_time_percentile_seconds",
-		"Time within which so many in a hundred requests ended, as histogram_quantile would give it.", "system", "percentile")
+		"Response time at this percentile, as histogram_quantile would give it.", "system", "percentile")
 	add := func(name, help string, read func(*analyze.Objective) collect.Value) {
 		m.ofSystem = append(m.ofSystem, gauge[analyze.System]{m.describe("system_objective_"+name, help, "system"), func(s *analyze.System) collect.Value {
 			if s.Objective == nil {

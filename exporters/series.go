@@ -116,15 +116,15 @@ func (m *series) describeSystem() {
 		func(s *analyze.System) collect.Value { return s.Capacity.High })
 	add("population", "Requests in the system, plus users thinking (N).",
 		func(s *analyze.System) collect.Value { return s.Capacity.Population })
-	add("knee_population", "Population past which more load only queues (N*).",
+	add("knee_population", "Users or requests in flight at which the system saturates (N*).",
 		func(s *analyze.System) collect.Value { return s.Capacity.Knee })
-	add("load_ratio", "Load as a share of the knee: N/N* if closed, else arrival rate over maximum throughput.",
+	add("load_ratio", "Share of capacity used: arrival rate over maximum throughput, or for a fixed number of users N/N*.",
 		func(s *analyze.System) collect.Value { return s.Capacity.LoadRatio })
 	add("scaled_throughput_per_second", "Maximum throughput with every autoscaler at its maximum.",
 		func(s *analyze.System) collect.Value { return s.Capacity.ScaledThroughput })
 	add("scaled_load_ratio", "Load ratio with every autoscaler at its maximum.",
 		func(s *analyze.System) collect.Value { return s.Capacity.ScaledLoadRatio })
-	add("time_to_knee_seconds", "Time until the trend of a rising load reaches the knee.",
+	add("time_to_knee_seconds", "Time until the trend of a rising load reaches the capacity.",
 		func(s *analyze.System) collect.Value { return s.Capacity.TimeToKnee })
 	peak := func(s *analyze.System) *analyze.Peak { return cmp.Or(s.Peak, &analyze.Peak{}) }
 	outlook := func(s *analyze.System) *analyze.Outlook { return cmp.Or(s.Outlook, &analyze.Outlook{}) }

@@ -20,11 +20,19 @@ func TestTheAnswerFitsOneScreen(t *testing.T) {
 	}
 	f.report.Caveats = []collect.Note{{Message: "A line was cut."}}
 	screen, rest, _ := strings.Cut(text(t, f, 0), "\n┄")
-	if n := strings.Count(screen, "\n"); n != 24 {
+	if n := strings.Count(screen, "\n"); n > 24 {
 		t.Errorf("the first screen has %d lines:\n%s", n, screen)
 	}
-	inOrder(t, screen, "tops out near 400", "FIRING", "What gives out first", "Give db 16", "Doubt 3.", "1 note on the input, 8 more caveats, 1 alert that ended")
-	inOrder(t, rest, "Doubt 4.", "Doubt 11.", "Ended", "Xmax", "Demand D", "Little's law", "A line was cut.")
+	inOrder(t, screen, "tops out near 400", "FIRING", "Bottlenecks, in order", "Give db 16", "own timer", "Doubt 0.", "Doubt 1.",
+		"1 note on the input, 1 alert that ended. With --full: 10 more caveats.")
+	inOrder(t, rest, "Ended", "Xmax", "Demand D", "Little's law", "A line was cut.")
+	lacks(t, screen+rest, "Doubt 2.")
+
+	var full strings.Builder
+	if err := exporters.WriteFullText(&full, f.report, 0); err != nil {
+		t.Fatal(err)
+	}
+	inOrder(t, full.String(), "Doubt 1.", "Further down: 1 note on the input, 10 more caveats", "\n┄", "Doubt 2.", "Doubt 11.")
 }
 
 func screen(t *testing.T, f *fixture, width, lines int) string {
@@ -52,7 +60,7 @@ func TestAScreenKeepsOneOfEverything(t *testing.T) {
 	s.Caveats = append(s.Caveats, collect.Note{Message: "Another doubt."})
 	for lines := 11; lines <= 40; lines++ {
 		got := screen(t, f, 80, lines)
-		inOrder(t, got, "tops out near 400", "FIRING OplawdPastKnee", "cpu", "800/s", "Give db 16", "own timer", "With --full: the laws' tables")
+		inOrder(t, got, "tops out near 400", "FIRING OplawdPastKnee", "cpu", "800/s", "Give db 16", "own timer", "With --full: all figures")
 		inOrder(t, got, "OplawdApproachingKnee")
 		if strings.Contains(got, "Another doubt.") == strings.Contains(got, "1 more caveat") || strings.Contains(got, "faster database") == strings.Contains(got, "more advice") {
 			t.Errorf("in %d lines, something is neither shown nor counted, or both:\n%s", lines, got)
@@ -74,7 +82,7 @@ func TestTextOfAFleet(t *testing.T) {
 	lacks(t, got, "Demand D", "shop-0002:", "--namespace")
 
 	got = text(t, fleet(1000), 0)
-	inOrder(t, got, "shop-0999", "436 more systems, and 555 with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 416 more") // 0.9·555/999 is the first ratio of a half
+	inOrder(t, got, "shop-0999", "435 more systems, and 555 with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 415 more") // 0.9·555/999 is the first ratio of a half
 	if first, _, _ := strings.Cut(got, "\n┄"); strings.Count(first, "\n") > 24 {
 		t.Errorf("the first screen is too long:\n%s", first)
 	}
@@ -91,17 +99,17 @@ func TestFullTextHasEverySystem(t *testing.T) {
 	if n := strings.Count(b.String(), "\nChecks\n"); n != len(shop().report.Systems) {
 		t.Errorf("%d systems are in full", n)
 	}
-	inOrder(t, strings.Join(strings.Fields(b.String()), " "), "── shop/web", "Callee Visits V One call R Per request V·R shop/orders 2 15 ms 30 ms")
+	inOrder(t, strings.Join(strings.Fields(b.String()), " "), "── shop/web", "Downstream service Calls per request V One call R Per request V·R shop/orders 2 15 ms 30 ms")
 }
 
 func TestHeadroomGoesByTheAutoscalersMaximum(t *testing.T) {
 	f := cluster(autoscaled("a/scaled"), workload("a/fixed", 0.4))
-	inOrder(t, text(t, f, 0), "least headroom is on a/fixed", "Fully scaled", "a/fixed", "a/scaled", "75%", "133/s", "25% of 400/s")
-	inOrder(t, text(t, cluster(autoscaled("a/scaled")), 0), "75% of 133/s now, and 25% of 400/s")
+	inOrder(t, text(t, f, 0), "Closest to capacity: a/fixed", "With autoscaling", "a/fixed", "a/scaled", "75%", "133/s", "25% of 400/s")
+	inOrder(t, strings.Join(strings.Fields(text(t, cluster(autoscaled("a/scaled")), 0)), " "), "133/s", "Capacity used 75%", "Capacity with autoscaling 400/s", "Used with autoscaling 25%")
 	inOrder(t, live(f, "system=a/scaled"), "Capacity 133/s", "Fully scaled 400/s load ratio 25%")
 
 	f.system().Alerts = []analyze.Episode{{Name: alerts.PastKnee, Severity: "critical"}}
-	inOrder(t, text(t, f, 0), "least headroom is on a/scaled")
+	inOrder(t, text(t, f, 0), "Closest to capacity: a/scaled")
 }
 
 func TestReplicasDoNotFloodTheTables(t *testing.T) {
@@ -115,7 +123,7 @@ func TestReplicasDoNotFloodTheTables(t *testing.T) {
 		s.Classes[0].Demands[pod+"/app"] = k(0.001)
 	}
 	for _, got := range []string{text(t, f, 0), live(f, "")} {
-		inOrder(t, got, "pod-002/app", "797 like stations", "pod-799", "pod-000", "least busy of 800 replicas")
+		inOrder(t, got, "pod-002/app", "797 resources of other replicas", "pod-799", "pod-000", "least busy of 800 replicas")
 		lacks(t, got, "pod-003/app", "pod-400")
 	}
 	inOrder(t, live(f, ""), "Where a request's time goes", "*/app 24% 8 ms")

@@ -27,11 +27,11 @@ func TestAFleetIsRankedByItsPeaks(t *testing.T) {
 		}
 		return b.String()
 	}
-	if got := rendered(); !strings.Contains(got, "is on shop, with a load ratio of 120% at its peak") || !strings.Contains(got, "120%  2026-03-11") {
+	if got := rendered(); !strings.Contains(got, "Closest to capacity: shop, at 120% during its peak") || !strings.Contains(got, "120%        2026-03-11") {
 		t.Error(got)
 	}
 	r.Systems[0].Alerts = []analyze.Episode{{Name: "OplawdPastKnee", Severity: "critical"}}
-	if got := rendered(); !strings.Contains(got, "is on batch") {
+	if got := rendered(); !strings.Contains(got, "Closest to capacity: batch") {
 		t.Errorf("a past peak comes before a critical alert:\n%s", got)
 	}
 }

@@ -38,12 +38,12 @@ type analyzeFlags struct {
 
 func analyzeCommand(app *kingpin.Application) subcommand {
 	clause := app.Command("analyze", "Find the bottleneck and the capacity in files or in Prometheus's history.").HelpLong(analyzeHelp)
-	f := &analyzeFlags{format: choiceFlag(clause.Flag("format", "Form of the report.").Default("text"), "text", "json", "html")}
+	f := &analyzeFlags{format: choiceFlag(clause.Flag("format", "Format of the report.").Default("text"), "text", "json", "html")}
 	f.input = newInputFlags(clause)
 	clause.Flag("save-model", "Write the queueing model here, for predict.").PlaceHolder("FILE").StringVar(&f.saveModel)
 	clause.Flag("system", "Report only this system or workload, and save its model.").PlaceHolder("NAME").StringVar(&f.system)
 	clause.Flag("namespace", "Report only the workloads of this Kubernetes namespace.").PlaceHolder("NS").StringVar(&f.namespace)
-	clause.Flag("full", "In text, give every figure of every system. Otherwise a terminal gets one screen.").BoolVar(&f.full)
+	clause.Flag("full", "In text, give every figure and caveat of every system. Otherwise a terminal gets one screen.").BoolVar(&f.full)
 	return subcommand{clause, interruptible(f.run)}
 }
 

@@ -21,8 +21,8 @@ import (
 )
 
 const compareHelp = `Give two inputs, before and after: each a file that analyze reads, a folder of such files, or a
-recording. Or give --from, --to and --against, to set a stretch of time against the same one earlier.
-Another load or mix of requests is no change by itself, and nor is anything inside the noise.
+recording. Or give --from, --to and --against, to compare a period with an earlier one.
+Differences in load or request mix are adjusted for, and differences within the noise are ignored.
 
 Examples:
   oplawd compare before.om after.om
@@ -42,15 +42,15 @@ type compareFlags struct {
 }
 
 func compareCommand(app *kingpin.Application) subcommand {
-	clause := app.Command("compare", "Say what changed between two runs, and which station explains a slowdown.").HelpLong(compareHelp)
+	clause := app.Command("compare", "Say what changed between two runs, and which resource explains a slowdown.").HelpLong(compareHelp)
 	f := &compareFlags{}
-	onFlag(clause.Flag("against", "Compare --from to --to with the same stretch this much earlier: 1d, 7d.").PlaceHolder("DURATION"), func(text string) (err error) {
+	onFlag(clause.Flag("against", "Compare --from to --to with the same period this much earlier: 1d, 7d.").PlaceHolder("DURATION"), func(text string) (err error) {
 		if f.against, err = units.ParseDuration(strings.TrimPrefix(text, "-")); err == nil && f.against <= 0 {
 			return errors.New("must be above 0")
 		}
 		return err
 	})
-	onFlag(clause.Flag("fail-over", "Exit with status 3 if a loss of more than this is shown: 10% or 0.1.").PlaceHolder("SHARE"), func(text string) error {
+	onFlag(clause.Flag("fail-over", "Exit with status 3 if anything is worse by more than this: 10% or 0.1.").PlaceHolder("SHARE"), func(text string) error {
 		share, err := modelfile.ParseNumber(text)
 		if err != nil || share < 0 || share >= 1 && !strings.HasSuffix(text, "%") {
 			return fmt.Errorf("want a share, such as 10%% or 0.1, not %q", units.Truncate(text, 30))
@@ -58,7 +58,7 @@ func compareCommand(app *kingpin.Application) subcommand {
 		f.failOver = &share
 		return nil
 	})
-	f.format = choiceFlag(clause.Flag("format", "Form of the report.").Default("text"), "text", "json", "html")
+	f.format = choiceFlag(clause.Flag("format", "Format of the report.").Default("text"), "text", "json", "html")
 	f.input = newInputFlags(clause)
 	return subcommand{clause, interruptible(f.run)}
 }
@@ -117,7 +117,7 @@ func (f *compareFlags) sides() (inputs [2]inputFlags, runs [2]*comparison.Run, e
 	case !from.Before(to):
 		return inputs, runs, usagef("--from is in the future; an hour ago is written -1h")
 	case to.Sub(from) > f.against:
-		return inputs, runs, usagef("the two stretches would overlap; give an --against of at least %s", units.Seconds(to.Sub(from).Seconds()))
+		return inputs, runs, usagef("the two periods would overlap; give an --against of at least %s", units.Seconds(to.Sub(from).Seconds()))
 	case slices.Contains(files, "-"):
 		return inputs, runs, usagef("--against reads its input twice, which standard input does not allow; save it to a file")
 	}
@@ -131,7 +131,7 @@ func (f *compareFlags) sides() (inputs [2]inputFlags, runs [2]*comparison.Run, e
 	for i, earlier := range [...]time.Duration{f.against, 0} {
 		inputs[i].files, inputs[i].from, inputs[i].to = all, from.Add(-earlier).Format(time.RFC3339Nano), to.Add(-earlier).Format(time.RFC3339Nano)
 	}
-	return inputs, [2]*comparison.Run{{Name: "the earlier stretch"}, {Name: "the later stretch"}}, nil
+	return inputs, [2]*comparison.Run{{Name: "the earlier period"}, {Name: "the later period"}}, nil
 }
 
 // filesIn returns the files of a folder that are not hidden. Any other name, and a recording's, stands for itself.
@@ -188,5 +188,5 @@ func (f *compareFlags) gate(r *comparison.Report) error {
 	if len(losses) == 0 {
 		return nil
 	}
-	return lossError{fmt.Errorf("a loss of more than %s is shown\n  %s", units.Percent(*f.failOver), strings.Join(losses, "\n  "))}
+	return lossError{fmt.Errorf("a loss of more than %s was found\n  %s", units.Percent(*f.failOver), strings.Join(losses, "\n  "))}
 }

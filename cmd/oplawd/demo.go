@@ -18,9 +18,9 @@ import (
 )
 
 const demoHelp = `It starts a small real service on loopback, raises real load on it in steps, and watches it with
-the ordinary daemon. The capacity predicted from light load is then set beside the one measured. The cpu
+the ordinary daemon. The capacity predicted from light load is then compared with the measured one. The cpu
 scenario fills every core, and the disk scenario a disk, for about twenty seconds: keep them off production hosts.
-The shop scenario has three services, and the limit lies two calls behind the one that is loaded.
+The shop scenario has three services, and the bottleneck is two calls downstream of the first.
 The lock scenario has a lock that no metric shows, and oplawd finds it in the access log at half load.
 
 Examples:
@@ -43,7 +43,7 @@ func demoCommand(app *kingpin.Application) subcommand {
 	for _, s := range demoload.Scenarios() {
 		names = append(names, s.Name)
 	}
-	f := &demoFlags{scenario: choiceFlag(clause.Flag("scenario", "What gives out.").Default(names[0]), names...)}
+	f := &demoFlags{scenario: choiceFlag(clause.Flag("scenario", "Which bottleneck the service has.").Default(names[0]), names...)}
 	onDurationFlag(clause.Flag("step", "Length of each step of the ramp.").Default("6s"), func(d time.Duration) { f.step = d })
 	onDurationFlag(clause.Flag("stay", "How long the page stays up after the ramp.").Default("0s"), func(d time.Duration) { f.stay = d })
 	clause.Flag("dir", "Folder for the disk scenario's 128 MiB scratch file.").PlaceHolder("DIR").Default("/var/tmp").StringVar(&f.dir)

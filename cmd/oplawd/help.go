@@ -17,7 +17,7 @@ const helpWidth = 100
 const generalExamples = `Examples:
   oplawd                                        watch this host; the page is at http://127.0.0.1:10961
   oplawd --scrape http://localhost:8080/metrics watch a service on it too
-  oplawd demo                                   see it find a real knee in about a minute
+  oplawd demo                                   see it find a real bottleneck in about a minute
   oplawd analyze access.log sar.txt             find the capacity in files you already have
   oplawd queue --arrival-rate 80 --service-time 10ms`
 

@@ -44,16 +44,16 @@ type inputFlags struct {
 func newInputFlags(clause *kingpin.CmdClause) *inputFlags {
 	f := &inputFlags{command: clause.FullCommand()}
 	clause.Arg("file", "").StringsVar(&f.files)
-	clause.Flag("from", "Leave out what is earlier: RFC 3339, Unix seconds, or relative to now as in -6h. Default for Prometheus: 6h before --to.").
+	clause.Flag("from", "Start of the data to use: RFC 3339, Unix seconds, or relative to now as in -6h. Default for Prometheus: 6h before --to.").
 		PlaceHolder("TIME").StringVar(&f.from)
-	clause.Flag("to", "Leave out what is later.").PlaceHolder("TIME").StringVar(&f.to)
+	clause.Flag("to", "End of the data to use.").PlaceHolder("TIME").StringVar(&f.to)
 	onFlag(clause.Flag("timezone", "Zone of times written without one: Europe/Berlin, +02:00 or Local. Default: UTC.").PlaceHolder("ZONE"),
 		func(text string) (err error) {
 			f.options.Location, err = parseZone(text)
 			return err
 		})
 	f.settings = newSettings(clause)
-	onFlag(clause.Flag("interval", "Period of a file that has no timestamps.").PlaceHolder("DURATION"), func(text string) (err error) {
+	onFlag(clause.Flag("interval", "Time between the rows of a file that has no timestamps.").PlaceHolder("DURATION"), func(text string) (err error) {
 		if f.options.Interval, err = units.ParseDuration(text); err == nil && f.options.Interval <= 0 {
 			return errors.New("must be above 0")
 		}
@@ -71,7 +71,7 @@ func newInputFlags(clause *kingpin.CmdClause) *inputFlags {
 	})
 	f.unit = choiceFlag(clause.Flag("duration-unit", "Unit of an access log's durations."), "s", "ms", "us", "ns")
 	f.dateOrder = choiceFlag(clause.Flag("date-order", "Whether 01/02 is day then month, or month then day."), "dmy", "mdy")
-	onFlag(clause.Flag("users", "Number of users of a closed load, where no file gives it.").PlaceHolder("N"), func(text string) (err error) {
+	onFlag(clause.Flag("users", "Number of users in a load test, if no file gives it.").PlaceHolder("N"), func(text string) (err error) {
 		f.users, err = positiveNumber(text)
 		return err
 	})

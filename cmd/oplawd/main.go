@@ -68,7 +68,7 @@ func run(ctx context.Context, args []string, s streams) int {
 }
 
 func newApplication() (*kingpin.Application, []subcommand) {
-	app := kingpin.New("oplawd", "oplawd says how much more load a system can take, what gives out first, and how sure that is.")
+	app := kingpin.New("oplawd", "oplawd says how much more load a system can take, what its bottleneck is, and how certain that is.")
 	return app, []subcommand{
 		runCommand(app), analyzeCommand(app), planCommand(app), compareCommand(app),
 		queueCommand(app), predictCommand(app), checkConfigCommand(app), demoCommand(app),

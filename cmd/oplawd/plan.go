@@ -13,7 +13,7 @@ import (
 )
 
 const planHelp = `Give --throughput, --growth or --at. It reads what analyze reads, and says how many replicas each
-workload needs, the order in which things give out, and what more replicas will not cure.
+workload needs, the order of the bottlenecks, and what more replicas will not fix.
 
 Examples:
   oplawd plan --prometheus.url http://localhost:9090 --from -1h --drain-in 10m
@@ -31,16 +31,16 @@ type planFlags struct {
 }
 
 func planCommand(app *kingpin.Application) subcommand {
-	clause := app.Command("plan", "Size each workload for more traffic, and find what replicas will not cure.").HelpLong(planHelp)
+	clause := app.Command("plan", "Size each workload for more traffic, and find what more replicas will not fix.").HelpLong(planHelp)
 	f := &planFlags{}
 	for _, field := range whatif.GoalFields {
 		onFlag(clause.Flag(field.Name, field.Help).PlaceHolder(field.Placeholder), func(text string) error { return field.Set(&f.goal, text) })
 	}
-	onFlag(clause.Flag("at", "Plan for the usual weekly peak on this date, by the outlook: 2027-03-01, or +90d from the end of the data.").PlaceHolder("DATE"), f.at.set)
-	clause.Flag("system", "The front door whose load changes. Default: all of them, or for --throughput the only one.").
+	onFlag(clause.Flag("at", "Plan for the forecast weekly peak on this date: 2027-03-01, or +90d from the end of the data.").PlaceHolder("DATE"), f.at.set)
+	clause.Flag("system", "The entry point whose load changes. Default: all of them, or for --throughput the only one.").
 		PlaceHolder("NAME").StringVar(&f.goal.System)
-	f.survive = choiceFlag(clause.Flag("survive", "Size for the worst single loss."), string(analyze.ReplicaFailure), string(analyze.NodeFailure), string(analyze.ZoneFailure))
-	f.format = choiceFlag(clause.Flag("format", "Form of the plan.").Default("text"), "text", "json", "html", "patch")
+	f.survive = choiceFlag(clause.Flag("survive", "Add enough replicas to survive the loss of any one of these."), string(analyze.ReplicaFailure), string(analyze.NodeFailure), string(analyze.ZoneFailure))
+	f.format = choiceFlag(clause.Flag("format", "Format of the plan.").Default("text"), "text", "json", "html", "patch")
 	f.input = newInputFlags(clause)
 	return subcommand{clause, interruptible(f.run)}
 }

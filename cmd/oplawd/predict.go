@@ -35,10 +35,10 @@ func predictCommand(app *kingpin.Application) subcommand {
 	path := cmd.Arg("model", "The model file.").Required().String()
 	q := whatif.PredictQuestion{Change: queueing.Change{Servers: map[string]float64{}, SpeedUp: map[string]float64{}, Mix: map[string]float64{}}}
 	aboveZero := whatif.Positive(modelfile.ParseNumber)
-	parsedFlag(cmd.Flag("users", "A fixed population. A range (1..500, or 10..500:10 with a step) or a list (10,20,50) gives a curve.").
+	parsedFlag(cmd.Flag("users", "A fixed number of users. A range (1..500, or 10..500:10 with a step) or a list (10,20,50) gives a curve.").
 		PlaceHolder("N"), &q.Users, whatif.Users)
 	parsedFlag(cmd.Flag("arrival-rate", "Open traffic, in requests a second. A range or a list gives a curve.").PlaceHolder("RATE"), &q.Rates, whatif.Rates)
-	parsedFlag(cmd.Flag("max-response-time", "Find the most load that keeps the mean response time within this.").PlaceHolder("DURATION"),
+	parsedFlag(cmd.Flag("max-response-time", "Find the highest load that keeps the mean response time within this.").PlaceHolder("DURATION"),
 		&q.Objective, whatif.Positive(modelfile.ParseSeconds))
 	onEachFlag(cmd.Flag("servers", "Give a station this many servers.").PlaceHolder("STATION=M"), whatif.Named(q.Change.Servers, "cpu=8", aboveZero))
 	onEachFlag(cmd.Flag("speed-up", "Make a station this many times as fast.").PlaceHolder("STATION=FACTOR"),
@@ -46,7 +46,7 @@ func predictCommand(app *kingpin.Application) subcommand {
 	onEachFlag(cmd.Flag("mix", "Give a class this share of the requests. The other classes divide the rest as before.").PlaceHolder("CLASS=SHARE"),
 		whatif.Named(q.Change.Mix, "/search=30%", modelfile.ParseNumber))
 	optionalFlag(cmd.Flag("think-time", "Change the users' mean pause between requests.").PlaceHolder("DURATION"), &q.Change.ThinkTime, modelfile.ParseSeconds)
-	format := choiceFlag(cmd.Flag("format", "How to write the answer.").Default("text"), "text", "json", "csv")
+	format := choiceFlag(cmd.Flag("format", "Format of the answer.").Default("text"), "text", "json", "csv")
 
 	return subcommand{cmd, func(_ context.Context, s streams) error {
 		if err := q.Validate(); err != nil {

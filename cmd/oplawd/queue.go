@@ -30,7 +30,7 @@ func queueCommand(app *kingpin.Application) subcommand {
 	var q whatif.QueueQuestion
 	addQueueModelFlags(cmd, &q)
 	addQueueQuestionFlags(cmd, &q)
-	format := choiceFlag(cmd.Flag("format", "How to write the answer.").Default("text"), "text", "json")
+	format := choiceFlag(cmd.Flag("format", "Format of the answer.").Default("text"), "text", "json")
 	return subcommand{cmd, func(_ context.Context, s streams) error {
 		answer, err := q.Answer()
 		if err != nil {
@@ -42,14 +42,14 @@ func queueCommand(app *kingpin.Application) subcommand {
 
 func addQueueModelFlags(cmd *kingpin.CmdClause, q *whatif.QueueQuestion) {
 	optionalFlag(cmd.Flag("arrival-rate", "Requests a second, arriving at random.").PlaceHolder("RATE"), &q.ArrivalRate, modelfile.ParseRate)
-	parsedFlag(cmd.Flag("users", "A fixed population, instead of an arrival rate.").PlaceHolder("N"), &q.Users, whatif.Count(whatif.MaxUsers))
+	parsedFlag(cmd.Flag("users", "A fixed number of users, instead of an arrival rate.").PlaceHolder("N"), &q.Users, whatif.Count(whatif.MaxUsers))
 	optionalFlag(cmd.Flag("think-time", "A user's mean pause between requests.").PlaceHolder("DURATION"), &q.ThinkTime, modelfile.ParseSeconds)
 	optionalFlag(cmd.Flag("service-time", "The mean time to serve one request.").PlaceHolder("DURATION"),
 		&q.ServiceTime, whatif.Positive(modelfile.ParseSeconds))
 	optionalFlag(cmd.Flag("service-rate", "What one server completes a second, instead of a service time.").PlaceHolder("RATE"),
 		&q.ServiceRate, whatif.Positive(modelfile.ParseRate))
 	parsedFlag(cmd.Flag("servers", "Servers that share the queue; 1 if left out.").PlaceHolder("M"), &q.Servers, whatif.Count(whatif.MaxServers))
-	parsedFlag(cmd.Flag("capacity", "The most that may be present, those in service included. Further arrivals are lost.").PlaceHolder("K"),
+	parsedFlag(cmd.Flag("capacity", "The most requests that it can hold, waiting or in service. Further arrivals are lost.").PlaceHolder("K"),
 		&q.Capacity, whatif.Count(whatif.MaxCapacity))
 	optionalFlag(cmd.Flag("scv", "C², the service time's variance over its squared mean: 0 if fixed, 1 if exponential.").PlaceHolder("C2"),
 		&q.SCV, modelfile.ParseNumber)
@@ -60,15 +60,15 @@ func addQueueModelFlags(cmd *kingpin.CmdClause, q *whatif.QueueQuestion) {
 }
 
 func addQueueQuestionFlags(cmd *kingpin.CmdClause, q *whatif.QueueQuestion) {
-	parsedFlag(cmd.Flag("max-p-wait", "Find the least servers for this chance of waiting.").PlaceHolder("CHANCE"), &q.Target.PWait, whatif.Probability)
-	parsedFlag(cmd.Flag("max-response-time", "Find the least servers for this mean response time.").PlaceHolder("DURATION"),
+	parsedFlag(cmd.Flag("max-p-wait", "Find the fewest servers for this chance of waiting.").PlaceHolder("CHANCE"), &q.Target.PWait, whatif.Probability)
+	parsedFlag(cmd.Flag("max-response-time", "Find the fewest servers for this mean response time.").PlaceHolder("DURATION"),
 		&q.Target.ResponseTime, whatif.Positive(modelfile.ParseSeconds))
-	parsedFlag(cmd.Flag("max-p-loss", "Find the least capacity for this chance of loss; with --capacity, the least servers.").PlaceHolder("CHANCE"),
+	parsedFlag(cmd.Flag("max-p-loss", "Find the smallest --capacity for this chance of loss; if that is given, the fewest servers.").PlaceHolder("CHANCE"),
 		&q.Target.PLoss, whatif.Probability)
 	cmd.Flag("compare", "Compare the shared queue with separate queues and with one fast server.").BoolVar(&q.Compare)
 	parsedFlag(cmd.Flag("split", "Find the best split of the arrivals over servers with these service rates.").PlaceHolder("RATES"),
 		&q.Split, whatif.List(whatif.Positive(modelfile.ParseRate)))
-	parsedFlag(cmd.Flag("states", "Give the chances of 0 to N-1 being present.").PlaceHolder("N"), &q.States, whatif.Count(whatif.MaxStates))
+	parsedFlag(cmd.Flag("states", "Show the chances that 0 to N-1 requests are in the system.").PlaceHolder("N"), &q.States, whatif.Count(whatif.MaxStates))
 	optionalFlag(cmd.Flag("throughput", "A measured throughput. Any three of it, --response-time, --users and --think-time give the fourth.").
 		PlaceHolder("RATE"), &q.Throughput, modelfile.ParseRate)
 	optionalFlag(cmd.Flag("response-time", "A measured response time; see --throughput.").PlaceHolder("DURATION"), &q.ResponseTime, modelfile.ParseSeconds)

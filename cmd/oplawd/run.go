@@ -37,7 +37,7 @@ type runFlags struct {
 }
 
 func runCommand(app *kingpin.Application) subcommand {
-	clause := app.Command(defaultCommand, "Watch live counters, serve the verdict, and alert before the knee. This is the default.").HelpLong(runHelp)
+	clause := app.Command(defaultCommand, "Watch live counters, serve the report, and alert before saturation. This is the default.").HelpLong(runHelp)
 	return subcommand{clause, newRunFlags(clause).run}
 }
 
@@ -61,8 +61,8 @@ func newRunFlags(clause *kingpin.CmdClause) *runFlags {
 		}
 		return nil
 	})
-	f.logLevel = choiceFlag(clause.Flag("log.level", "Least severity that is logged.").Default("info"), "debug", "info", "warn", "error")
-	f.logFormat = choiceFlag(clause.Flag("log.format", "Form of the log, which goes to standard error.").Default("text"), "text", "json")
+	f.logLevel = choiceFlag(clause.Flag("log.level", "Lowest severity to log.").Default("info"), "debug", "info", "warn", "error")
+	f.logFormat = choiceFlag(clause.Flag("log.format", "Format of the log, which goes to standard error.").Default("text"), "text", "json")
 	return f
 }
 

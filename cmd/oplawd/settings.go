@@ -32,16 +32,16 @@ type override struct {
 func newSettings(clause *kingpin.CmdClause) *settings {
 	s := &settings{clause: clause}
 	clause.Flag("config.file", "YAML config. Flags override its values and add to its lists.").PlaceHolder("FILE").StringVar(&s.file)
-	s.duration("window", "window", "Stretch of recent data on which load and alerts are judged. Default: 1m, or four scrapes if longer.",
+	s.duration("window", "window", "How much recent data the load and the alerts are based on. Default: 1m, or four scrapes if longer.",
 		func(c *config.Config, d time.Duration) { c.Window, c.WindowGiven = d, true })
-	s.duration("think-time", "think_time", "Users' pause between requests, Z. Giving one, even 0, makes the system closed.",
+	s.duration("think-time", "think_time", "A user's pause between requests. With it, even 0, load counts as a fixed number of users.",
 		func(c *config.Config, d time.Duration) {
 			c.ThinkTime, c.Systems = &d, slices.Clone(c.Systems)
 			for i := range c.Systems {
 				c.Systems[i].ThinkTime = nil
 			}
 		})
-	s.text("objective", "p99=TIME", "objective", "Response time to keep, as in p99=300ms or mean=50ms. Headroom then goes by the load that misses it.",
+	s.text("objective", "p99=TIME", "objective", "Response time objective, as in p99=300ms or mean=50ms. Warnings then come before it is missed.",
 		func(c *config.Config, objective string) {
 			c.Objective, c.Systems = config.Objective(objective), slices.Clone(c.Systems)
 			for i := range c.Systems {
@@ -89,18 +89,18 @@ func (s *settings) addSources() {
 		func(c *config.Config, url string) { c.Alertmanagers = withReceiver(c.Alertmanagers, url) })
 	s.list("webhook.url", "URL", "webhooks", "Address to post alerts to as JSON.",
 		func(c *config.Config, url string) { c.Webhooks = withReceiver(c.Webhooks, url) })
-	s.text("record", "DIR", "record.dir", "Keep raw samples here, for analyze and to relearn from at the next start.",
+	s.text("record", "DIR", "record.dir", "Record raw samples in this folder. analyze reads them, and so does the next start.",
 		func(c *config.Config, dir string) { c.Record.Dir = dir })
-	s.text("state.dir", "DIR", "state.dir", "Keep what is learned here, so that a restart has it at once. Default: systemd's StateDirectory.",
+	s.text("state.dir", "DIR", "state.dir", "Save what is learned in this folder, so that it survives a restart. Default: systemd's StateDirectory.",
 		func(c *config.Config, dir string) { c.State.Dir = dir })
 }
 
 func (s *settings) addHost() {
-	s.list("process", "NAME", "host.processes", "Make the CPU time of the processes with this name a station.",
+	s.list("process", "NAME", "host.processes", "Watch the CPU time of the processes with this name.",
 		func(c *config.Config, name string) {
 			c.Host.Wanted, c.Host.Processes = true, appendUnique(c.Host.Processes, name, strings.Clone)
 		})
-	s.list("cgroup", "PATH", "host.cgroups", "Make this cgroup's CPU use and quota a station.",
+	s.list("cgroup", "PATH", "host.cgroups", "Watch this cgroup's CPU use and quota.",
 		func(c *config.Config, path string) {
 			c.Host.Wanted, c.Host.Cgroups = true, appendUnique(c.Host.Cgroups, path, strings.Clone)
 		})

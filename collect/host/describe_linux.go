@@ -33,7 +33,7 @@ func (d *discovery) describe(ctx context.Context) []string {
 		}
 	}
 	for _, g := range d.quotas.limited {
-		limits = append(limits, fmt.Sprintf("found %s, limited to %s CPUs; it is a station while it does real work", d.quotas.names.of(&g.cgroup), units.Number(g.cores)))
+		limits = append(limits, fmt.Sprintf("found %s, limited to %s CPUs; it counts as a resource while it is in use", d.quotas.names.of(&g.cgroup), units.Number(g.cores)))
 	}
 	lines := slices.Concat(shortened(found), shortened(limits), shortened(listeners))
 	if d.sockets.refused != nil {
@@ -72,7 +72,7 @@ func (s *server) describe() string {
 			what += fmt.Sprintf(" for each of %d workers", n)
 		}
 		if s.name == "" {
-			what += "; it is a station while it does real work"
+			what += "; it counts as a resource while it is in use"
 		}
 	default:
 		return ""

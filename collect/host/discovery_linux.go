@@ -182,7 +182,7 @@ func (d *discovery) read(b *batch, online int) {
 			d.stale = d.watcher.readPool(b, s.pool, worked) || d.stale
 		}
 		if s.hasWorkers() && len(s.addresses) == 0 && s.isActive(b.now) && b.notes[notePools] == "" {
-			b.notef(notePools, "%s has workers, but their socket was not found, so they may give out unseen. %s", s.title(), privilegeHint)
+			b.notef(notePools, "%s has workers, but their socket was not found, so a bottleneck there would be missed. %s", s.title(), privilegeHint)
 		}
 	}
 	d.sockets.note(b)

@@ -25,7 +25,7 @@ func newDisks(host string) *disks { return &disks{host: host, series: map[string
 func (d *disks) read(ctx context.Context, b *batch) {
 	counters, err := disk.IOCountersWithContext(ctx)
 	if err != nil {
-		b.notef(noteDisks, "The disks cannot be read (%v), so one may give out unseen.", err)
+		b.notef(noteDisks, "The disks cannot be read (%v), so a disk bottleneck would be missed.", err)
 		return
 	}
 	for _, name := range slices.Sorted(maps.Keys(counters)) {

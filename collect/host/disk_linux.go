@@ -135,7 +135,7 @@ func newDisks(r roots) *disks { return &disks{roots: r, devices: map[string]*dev
 func (d *disks) read(b *batch) {
 	data, err := d.buf.read(d.proc + "/diskstats")
 	if err != nil {
-		b.notef(noteDisks, "The disks cannot be read (%v), so one may give out unseen.", err)
+		b.notef(noteDisks, "The disks cannot be read (%v), so a disk bottleneck would be missed.", err)
 		return
 	}
 	d.reads++

@@ -14,5 +14,5 @@ type disks struct{}
 func newDisks(string) *disks { return &disks{} }
 
 func (*disks) read(_ context.Context, b *batch) {
-	b.notef(noteDisks, "Disks are not read on %s, so one may give out unseen. Map an exporter's disk counters under metrics in the config.", runtime.GOOS)
+	b.notef(noteDisks, "Disks are not read on %s, so a disk bottleneck would be missed. Map an exporter's disk counters under metrics in the config.", runtime.GOOS)
 }

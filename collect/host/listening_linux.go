@@ -182,6 +182,6 @@ func (l *listening) note(b *batch) {
 	}
 	slices.Sort(names)
 	const most = 4
-	b.notef(noteOverflow, "The accept queue of %s was full lately, so clients were kept waiting or turned away before any counter saw them. "+
+	b.notef(noteOverflow, "The accept queue of %s was full recently, so clients waited or were refused, and no request metric shows it. "+
 		"A longer queue helps only with bursts.", strings.Join(names[:min(len(names), most)], ", "))
 }

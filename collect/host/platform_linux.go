@@ -38,7 +38,7 @@ type platform struct {
 func newPlatform(cfg config.Host) (*platform, error) {
 	r := roots{cfg.Name, filepath.Clean(cmp.Or(cfg.Procfs, defaultProcfs)), filepath.Clean(cmp.Or(cfg.Sysfs, "/sys"))}
 	if _, err := os.Stat(r.proc + "/stat"); err != nil {
-		return nil, fmt.Errorf("%s is no procfs; point --path.procfs at one: %w", r.proc, err)
+		return nil, fmt.Errorf("%s is not a procfs; point --path.procfs at one: %w", r.proc, err)
 	}
 	p := &platform{
 		roots:     r,

@@ -43,7 +43,7 @@ func (p *platform) read(ctx context.Context, b *batch) (epoch string, err error)
 		if len(b.readings) == 0 {
 			return "", fmt.Errorf("cannot read the CPUs on %s: %w", runtime.GOOS, err)
 		}
-		b.notef(noteCPU, "The CPUs cannot be read (%v), so they may give out unseen. On macOS, build with CGO_ENABLED=1; or scrape node_exporter.", err)
+		b.notef(noteCPU, "The CPUs cannot be read (%v), so a bottleneck there would be missed. On macOS, build with CGO_ENABLED=1; or scrape node_exporter.", err)
 	}
 	return "", nil
 }

@@ -284,7 +284,7 @@ func (p *pool) read(b *batch) {
 	case p.overfull >= overfullCensuses:
 	case b.now.Sub(p.keptAt) < refreshEvery && waiting < 1:
 		b.notef(notePools, "The connections to %s stay open, and only a TCP socket in oplawd's own network namespace shows which are idle. "+
-			"So it may give out unseen; scrape its exporter.", name)
+			"So a bottleneck there would be missed; scrape its exporter.", name)
 	default:
 		b.add(p.busy, p.busySeconds)
 		b.add(p.waiting, p.waitingSeconds)
@@ -295,7 +295,7 @@ func (p *pool) read(b *batch) {
 					"If it starts more on demand, declare servers for it under stations in the config.", name)
 			}
 		} else if busy >= 1 || p.activeUntil.After(b.now) {
-			b.notef(notePools, "%s grows on demand and its limit could not be read, so it may give out unseen. "+
+			b.notef(notePools, "%s grows on demand and its limit could not be read, so a bottleneck there would be missed. "+
 				"Declare servers for it under stations in the config.", name)
 		}
 	}

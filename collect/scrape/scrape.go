@@ -87,7 +87,7 @@ func New(target config.Target, mappings []config.Mapping, localHost string) (*Sc
 	if s.local, err = isLocal(host, localHost, net.InterfaceAddrs); s.local && localHost != "" {
 		host = localHost
 	} else if err != nil && target.Host == "" {
-		s.placeDoubt = fmt.Sprintf("This machine's addresses cannot be listed (%v), so %s is taken for another machine. If it is this one, "+
+		s.placeDoubt = fmt.Sprintf("This machine's addresses cannot be listed (%v), so %s is treated as another machine. If it is this one, "+
 			"set host for the target in the config; a systemd unit needs AF_NETLINK in RestrictAddressFamilies.", err, host)
 	}
 	shown := url.URL{Scheme: address.Scheme, Host: address.Host, Path: address.Path}

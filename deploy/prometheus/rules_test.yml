@@ -18,12 +18,12 @@ tests:
         alertname: OplawdApproachingKnee
         exp_alerts:
           - exp_labels: {system: shop, severity: warning}
-            exp_annotations: {summary: "shop is nearing the load at which requests begin to queue."}
+            exp_annotations: {summary: "shop is near its capacity, or its objective's limit. oplawd's page names the bottleneck."}
       - eval_time: 1m
         alertname: OplawdPastKnee
         exp_alerts:
           - exp_labels: {system: shop, severity: critical}
-            exp_annotations: {summary: "shop is past its knee; more load only adds waiting."}
+            exp_annotations: {summary: "shop is saturated, so more load only waits. oplawd's page names the bottleneck."}
       - eval_time: 1m
         alertname: OplawdFlowImbalance
         exp_alerts:
@@ -33,12 +33,12 @@ tests:
         alertname: OplawdKneeForecast
         exp_alerts:
           - exp_labels: {system: shop, severity: info}
-            exp_annotations: {summary: "The load on shop is rising toward its knee."}
+            exp_annotations: {summary: "The load on shop will soon reach its capacity, if it keeps rising."}
       - eval_time: 1m
         alertname: OplawdDemandChanged
         exp_alerts:
           - exp_labels: {system: shop, severity: warning}
-            exp_annotations: {summary: "A request to shop costs more than it did."}
+            exp_annotations: {summary: "A request to shop has become more expensive. Check the last deploy."}
       - eval_time: 1m
         alertname: OplawdSourceDown
         exp_alerts:
@@ -111,7 +111,7 @@ tests:
         alertname: OplawdReloadFailed
         exp_alerts:
           - exp_labels: {instance: web1, severity: warning}
-            exp_annotations: {summary: "web1 refused its new config and runs on the old one."}
+            exp_annotations: {summary: "web1 refused its new config and still uses the old one. Its log says why."}
       - eval_time: 12m
         alertname: OplawdRecordingFailing
         exp_alerts:

@@ -185,7 +185,7 @@ func TestTheCauseIsNamed(t *testing.T) {
 		{shop, func(c *sim.Config) { c.Stations[1].Demand *= 3 }, "db", 3, "Its load is the same; app holds pool db 3.0 times as long"},
 		{shop, func(c *sim.Config) { c.Stations[0].Demand *= 1.5 }, "cpu", 1.5, "more at the CPU"},
 		{shop, func(c *sim.Config) { c.Stations[1].Demand, c.Rate = 0.05, sim.Constant(140.0) }, "db", 2.5, "Its load is up"},
-		{shop, func(c *sim.Config) { c.Stations[1].Servers = 3 }, "db", 1, "has 3 servers, where it had 8"},
+		{shop, func(c *sim.Config) { c.Stations[1].Servers = 3 }, "db", 1, "the size of db in app went from 8 to 3"},
 		{withOtherWork, func(c *sim.Config) { c.Stations[0].Demand *= 1.4 }, "cpu", 1.4, "slower"},
 		{withRoutes(0.1), func(c *sim.Config) { c.Classes, c.Stations[0].Scale = withRoutes(0.2)(0).Classes, sim.Constant(2.0) }, "cpu", 2, "at the CPU"},
 		{withLock, func(c *sim.Config) { c.Stations[2].Demand = 0.0085 }, "unmeasured", 0, "look for a lock"},

@@ -41,7 +41,7 @@ func (p *pair) describe(figures int) System {
 		if at.demand.Known() {
 			r := p.cost(at, &at.demand, figures)
 			s.add(Demand, &at.name, at.demand.means, r)
-			s.lose(r.Low > 1 && !limited, r.Mid-1, "its demand at "+at.name+" is "+upOrDown(r.Mid))
+			s.lose(r.Low > 1 && !limited, r.Mid-1, "its cost per request at "+at.name+" is "+upOrDown(r.Mid))
 		}
 		if at.visits.Known() {
 			s.add(Visits, &at.name, at.visits.means, p.cost(at, &at.visits, figures))
@@ -58,15 +58,15 @@ func (p *pair) describe(figures int) System {
 			s.Cause.Station = c.station.name
 		}
 		s.Summary += "; " + c.inWords(figures)
-	} else if dearest := p.dearest(figures); dearest != nil {
-		s.Summary += "; " + dearest.inWords(figures)
+	} else if changedCost := p.changedCost(figures); changedCost != nil {
+		s.Summary += "; " + changedCost.inWords(figures)
 	}
 	s.Summary += "."
 	if limited && capacity.Shown() {
 		s.Summary += " Its capacity is " + upOrDown(capacity.Mid) + "."
 	}
 	if failing {
-		s.Summary += fmt.Sprintf(" %s of its requests fail, where %s did.", units.Percent(1-p.succeeded.means[after]), units.Percent(1-p.succeeded.means[before]))
+		s.Summary += fmt.Sprintf(" %s of its requests fail, up from %s.", units.Percent(1-p.succeeded.means[after]), units.Percent(1-p.succeeded.means[before]))
 	}
 	return s
 }
@@ -78,8 +78,8 @@ func (p *pair) failsMore(figures int) bool {
 	return p.succeeded.Ratio(figures).High < 1
 }
 
-// dearest returns the fullest station whose demand is shown to have changed.
-func (p *pair) dearest(figures int) *cause {
+// changedCost returns the fullest station whose demand is shown to have changed.
+func (p *pair) changedCost(figures int) *cause {
 	for _, s := range p.stations {
 		if s.demand.Known() && p.cost(s, &s.demand, figures).Shown() {
 			return &cause{p, s, &s.demand}
@@ -130,9 +130,9 @@ func (p *pair) speedInWords(figures int, caused bool) string {
 	case r.Shown():
 		return fmt.Sprintf("%s is %s.", p.name, compared(r.Mid, "slower", "slower", "faster"))
 	case caused:
-		return fmt.Sprintf("%s is %s, of which the load may explain some.", p.name, compared(math.Exp(p.response.Log), "slower", "slower", "faster"))
+		return fmt.Sprintf("%s is %s; the load may explain part of it.", p.name, compared(math.Exp(p.response.Log), "slower", "slower", "faster"))
 	case p.response.Ratio(figures).Shown() || p.mixShown() && math.Abs(p.mix) > p.response.Error*2:
-		return fmt.Sprintf("%s's requests take %s, which another load or mix can explain.", p.name, compared(measured, "as long", "longer", "less time"))
+		return fmt.Sprintf("%s's requests take %s, but the change in load or request mix can explain it.", p.name, compared(measured, "as long", "longer", "less time"))
 	}
 	return p.name + " shows no change in response time."
 }
@@ -145,7 +145,7 @@ func (p *pair) loadInWords() string {
 	case !r.Shown():
 		return "Its mean load is about the same"
 	case p.closed && p.load == 0:
-		return "With as many users, its throughput is " + upOrDown(r.Mid)
+		return "With the same number of users, its throughput is " + upOrDown(r.Mid)
 	}
 	return "Its load is " + upOrDown(r.Mid)
 }
@@ -154,11 +154,11 @@ func (c *cause) inWords(figures int) string {
 	s := c.station
 	switch {
 	case s == nil:
-		return "the time is added in " + c.name + ", and no measured station explains it, so look for a lock, a pool or a back end"
+		return "the time is added in " + c.name + ", and no measured resource explains it, so look for a lock, a pool or a slow dependency"
 	case c.what == nil && s.kind == collect.Call:
 		return fmt.Sprintf("%s waits %s for %s", c.name, compared(s.timeIn(after)/s.timeIn(before), "as long", "longer", "less"), s.name)
 	case c.what == nil:
-		return fmt.Sprintf("%s's %s has %s servers, where it had %s", c.name, s.name, units.Number(s.servers[after]), units.Number(s.servers[before]))
+		return fmt.Sprintf("the size of %s in %s went from %s to %s", s.name, c.name, units.Number(s.servers[before]), units.Number(s.servers[after]))
 	case !c.what.Known():
 		return fmt.Sprintf("%s now calls %s", c.name, s.name)
 	}

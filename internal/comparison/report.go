@@ -104,7 +104,7 @@ func Compare(first, second *Run) (*Report, error) {
 		return cmp.Or(cmp.Compare(b.rank(), a.rank()), cmp.Compare(b.reaches, a.reaches), cmp.Compare(b.Loss.Or(0), a.Loss.Or(0)))
 	})
 	if slices.ContainsFunc(pairs, func(p *pair) bool { return p.whole.Rough() }) {
-		r.note("few-samples", "A run has too few samples to show its own noise, so its figures are taken to be good to about a tenth. Give a time series for a closer answer.")
+		r.note("few-samples", "A run has too few samples to measure its noise, so an error of about 10% is assumed. Give a time series for a more exact answer.")
 	}
 	for run, when := range [...]string{"before", "after"} {
 		if len(alone[run]) > 0 {

@@ -236,7 +236,7 @@ func (r *reader) end() (collect.Sample, error) {
 	s := collect.Sample{Source: r.name, Time: r.last, End: true}
 	if r.damaged > 0 {
 		s.Notes = append(s.Notes, collect.Note{Code: "recording-damaged", Message: fmt.Sprintf(
-			"%d of the recording's segments could be read only up to a fault, and the rest of each is left out: %s.", r.damaged, damage)})
+			"%d of the recording's segments could be read only up to a damaged part, and the rest of each is left out: %s.", r.damaged, damage)})
 	}
 	if n := r.decoder.dropped; n > 0 {
 		s.Notes = append(s.Notes, collect.Note{Code: "recording-dropped", Message: fmt.Sprintf(

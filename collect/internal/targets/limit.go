@@ -33,7 +33,7 @@ func (s *stream) addPod(sample *collect.Sample) {
 	if unknown := s.active && s.lacksLimit(); unknown != s.limitUnknown {
 		note := collect.Note{Code: "limit-unknown"}
 		if s.limitUnknown = unknown; unknown {
-			note.Message = "Container " + s.within.Name + " of " + sample.Placement.Workload + " has a CPU limit of unknown size, which may give out first: " + findLimit + "."
+			note.Message = "Container " + s.within.Name + " of " + sample.Placement.Workload + " has a CPU limit of unknown size, which may be the bottleneck: " + findLimit + "."
 		}
 		sample.Notes = append(sample.Notes, note)
 	}

@@ -18,7 +18,7 @@ func backlogFacts(s *analyze.System) []Fact {
 	return knownFacts(
 		Fact{"Backlog", "", count(b.Size), "at the end", "The jobs or messages that wait for a consumer."},
 		Fact{"Age of the oldest", "", age, "", "How long the first in the queue has waited."},
-		Fact{"Drain time", "", drain, "if it keeps its trend", "When the backlog will be gone."},
-		Fact{"Consumers", "", count(b.Consumers), total(b.Partitions, "partitions"), "Those that take from the queue. A partition has one at a time."},
+		Fact{"Drain time", "", drain, "at the present rates", "When the backlog will be gone."},
+		Fact{"Consumers", "", count(b.Consumers), total(b.Partitions, "partitions"), "The workers that take jobs from the queue. A partition has one at a time."},
 	)
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-// OnlyFloor reports whether the capacity of s is a lower bound because something unmeasured may give out first, and not for a station of unknown limit.
+// OnlyFloor reports whether the capacity of s is a lower bound because something unmeasured may saturate first, and not for a station of unknown limit.
 func OnlyFloor(s *analyze.System) bool {
 	return LowerBound(s) && len(s.Ranking) > 0 && s.Ranking[0].Basis != analyze.BasisLowerBound
 }
@@ -13,9 +13,9 @@ func OnlyFloor(s *analyze.System) bool {
 // boundOrigin says where a capacity that is only a lower bound comes from.
 func boundOrigin(s *analyze.System) string {
 	if s.Bursts != nil && s.Bursts.Floor == s.Capacity.MaxThroughput {
-		return "bursts show no limit under it"
+		return "judging by bursts of requests"
 	}
-	return "the best rate seen"
+	return "the highest load seen"
 }
 
 // BurstFacts lists what single requests show of a pool or lock.
@@ -25,14 +25,14 @@ func BurstFacts(s *analyze.System) []Fact {
 	case b == nil:
 		return nil
 	case !b.Throughput.IsKnown():
-		return []Fact{{"No hidden limit under", "", Rate(b.Floor), "from bursts of requests", "A pool or lock that saturated sooner would have made requests wait when several came at once."}}
+		return []Fact{{"No lock or pool limit under", "", Rate(b.Floor), "from bursts of requests", "A pool or lock that saturated sooner would have made requests wait when several came at once."}}
 	}
 	note := "from bursts of requests"
 	if servers, ok := b.Servers.Get(); ok {
-		note += ": like " + Plural(int(servers), "server") + " held for " + Seconds(b.HoldTime)
+		note += ": " + Plural(int(servers), "request") + " at a time, for " + Seconds(b.HoldTime) + " each"
 	}
 	if b.Station != nil {
-		note += ", which fits " + units.Printable(*b.Station)
+		note += ", probably " + units.Printable(*b.Station)
 	}
-	return []Fact{{"Queue saturates at", "", Rate(b.Throughput), note, "The pool or lock whose waits best explain how long requests took when several came at once."}}
+	return []Fact{{"Lock or pool saturates at", "", Rate(b.Throughput), note, "The pool or lock whose waits best explain how long requests took when several came at once."}}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // ChangesKey explains the columns of Changes.
-const ChangesKey = "Changes are at the same load and mix, so they may differ from After over Before. ~ is a change inside the noise."
+const ChangesKey = "Each change is adjusted to the same load and request mix, so it may differ from After ÷ Before. ~ means no change beyond the noise."
 
 // A ChangeRow is one row of a comparison.
 type ChangeRow struct {
@@ -30,7 +30,7 @@ func Changes(s *comparison.System) (rows []ChangeRow) {
 		case comparison.Capacity:
 			name = "Capacity"
 		case comparison.Demand:
-			name, write = "Demand at "+*c.Station, Seconds
+			name, write = "Cost at "+*c.Station, Seconds
 		case comparison.Visits:
 			name, write = "Visits to "+*c.Station, Number
 		}
@@ -71,7 +71,7 @@ func Compared(r *comparison.Report, most int) (full []comparison.System, rest st
 		rest = fmt.Sprintf("--format json lists %s with a change. ", Plural(changed-n, "more system"))
 	}
 	if same := len(r.Systems) - max(changed, n); same > 0 {
-		rest += "No change shows in " + Plural(same, "other system") + "."
+		rest += "Nothing changed beyond the noise in " + Plural(same, "other system") + "."
 	}
 	return r.Systems[:n], rest
 }

@@ -52,12 +52,12 @@ func Capacity(s *analyze.System) string {
 	return withBoundSign(LowerBound(s), "≥", Rate(s.Capacity.MaxThroughput))
 }
 
-// Load writes the load ratio. It comes from the stations of known capacity, so if another may give out first the truth may be higher.
+// Load writes the load ratio. It comes from the stations of known capacity, so if another may saturate first the truth may be higher.
 func Load(s *analyze.System) string {
 	return withBoundSign(LowerBound(s) || Ceiling(s), "≥", Share(s.Capacity.LoadRatio))
 }
 
-// Knee writes N*, marked as an upper limit if a station of unknown capacity may give out first.
+// Knee writes N*, marked as an upper limit if a station of unknown capacity may saturate first.
 func Knee(s *analyze.System) string {
 	return withBoundSign(LowerBound(s) || Ceiling(s), "≤", Number(s.Capacity.Knee))
 }
@@ -69,46 +69,65 @@ func Interval(s *analyze.System) string {
 	case !c.MaxThroughput.IsKnown():
 		return ""
 	case LowerBound(s) && c.High.IsKnown():
-		return boundOrigin(s) + "; other stations allow up to " + Rate(c.High)
+		return boundOrigin(s) + "; other resources allow up to " + Rate(c.High)
 	case LowerBound(s):
-		return boundOrigin(s) + "; no ceiling is known"
+		return boundOrigin(s) + "; the upper limit is unknown"
 	case Ceiling(s) && c.Low.IsKnown() && c.High.IsKnown():
-		return fmt.Sprintf("a rough ceiling; 90%% interval %s to %s", Number(c.Low), Rate(c.High))
+		return fmt.Sprintf("may be lower; 90%% interval %s to %s", Number(c.Low), Rate(c.High))
 	case c.Low.IsKnown() && c.High.IsKnown() && Rate(c.Low) != Rate(c.High):
-		return fmt.Sprintf("90%% interval %s to %s, %s", Number(c.Low), Rate(c.High), c.Basis)
+		return fmt.Sprintf("90%% interval %s to %s, %s", Number(c.Low), Rate(c.High), Basis(c.Basis))
 	}
-	return string(c.Basis)
+	return Basis(c.Basis)
 }
+
+// Basis says in a word or two what a capacity rests on.
+func Basis(b analyze.Basis) string {
+	switch b {
+	case analyze.BasisObserved:
+		return "measured"
+	case analyze.BasisExtrapolated:
+		return "estimated"
+	case analyze.BasisLowerBound:
+		return "at least"
+	}
+	return ""
+}
+
+// LeadingCaveats is how many caveats are shown unless all are asked for. A report has the most important first.
+const LeadingCaveats = 3
 
 // LoadMeaning says what the load ratio of s is a ratio of.
 func LoadMeaning(s *analyze.System) string {
 	switch {
 	case !s.Capacity.Throughput.IsKnown() && !s.Capacity.MaxThroughput.IsKnown():
-		return "utilisation of the fullest station"
+		return "utilisation of the busiest resource"
 	case s.Capacity.Closed:
-		return "population over the knee"
+		return "users as a share of the users at saturation"
 	}
-	return "offered load over capacity"
+	return "load as a share of capacity"
 }
 
 // CapacityFacts lists what is known of the limit and how near it was in the last window.
 func CapacityFacts(s *analyze.System) []Fact {
-	return slices.Concat(ObjectiveFacts(s), saturationFacts(s), BurstFacts(s))
+	return slices.Concat(ObjectiveFacts(s), saturationFacts(s), BurstFacts(s), historyFacts(s))
 }
 
 func saturationFacts(s *analyze.System) []Fact {
-	c := s.Capacity
+	c, population := s.Capacity, "In flight"
+	if c.Closed {
+		population = "Users"
+	}
 	return knownFacts(
-		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The throughput at which the first station saturates."},
-		Fact{"Load ratio", "", Load(s), LoadMeaning(s) + ", in the last window", "How near the knee the system runs. Past 100%, more load only queues."},
-		Fact{"Capacity, fully scaled", "", ScaledCapacity(s), "", "The capacity with every autoscaler at its maximum."},
-		Fact{"Load ratio, fully scaled", "", ScaledLoad(s), "", "The load ratio with every autoscaler at its maximum. Headroom goes by this."},
-		Fact{"Population", "N", Number(c.Population), "in the last window", "Requests inside the system, plus users thinking between requests."},
-		Fact{"Knee", "N*", Knee(s), "", "The population at which the bottleneck would fill if nothing queued."},
-		Fact{"Base response time", "R₀", Seconds(c.BaseResponseTime), "", "The response time with no queueing."},
-		Fact{"Throughput bound", "", Rate(c.ThroughputBound), "the most at this population", "What this population would complete if nothing queued."},
-		Fact{"Response time bound", "", Seconds(c.ResponseTimeBound), "the least at this population", "No schedule could serve this population faster."},
-		Fact{"Time to the knee", "", roughDuration(c.TimeToKnee), "if the load keeps its trend", "When the rising load would reach the knee."},
+		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The most requests a second that the system can complete. The bottleneck is saturated then."},
+		Fact{"Capacity used", "", Load(s), LoadMeaning(s) + ", in the last window", "How much of its capacity the system uses. Past 100%, more load only waits."},
+		Fact{"Capacity with autoscaling", "", ScaledCapacity(s), "", "The capacity with every autoscaler at its maximum."},
+		Fact{"Used with autoscaling", "", ScaledLoad(s), "", "The share of capacity used with every autoscaler at its maximum. Warnings use this figure."},
+		Fact{population, "N", Number(c.Population), "in the last window", "Requests in flight, plus users who pause between requests."},
+		Fact{population + " at saturation", "N*", Knee(s), "", "The number at which the bottleneck would be full if nothing waited. Queueing theory calls it the knee."},
+		Fact{"Base response time", "R₀", Seconds(c.BaseResponseTime), "with no waiting", "The response time when no request waits for another."},
+		Fact{"Throughput bound", "", Rate(c.ThroughputBound), "the most possible at N = " + Number(c.Population), "What this many users or requests in flight would complete if nothing waited."},
+		Fact{"Response time bound", "", Seconds(c.ResponseTimeBound), "the least possible at N = " + Number(c.Population), "This many users or requests in flight cannot be served faster."},
+		Fact{"Time to saturation", "", roughDuration(c.TimeToKnee), "if the load keeps rising", "When the load would reach the capacity."},
 	)
 }
 
@@ -148,10 +167,10 @@ func meanFacts(s *analyze.System) []Fact {
 		Fact{"Goodput", "", goodput(o), "", "Requests that succeed each second."},
 		Fact{"Errors", "", Percent(failedShare(o)), total(o.Errors, "failed"), "The share of completed requests that failed."},
 		Fact{"Response time", "R", Seconds(o.ResponseTime), "", "The mean time a request spends waiting and in service."},
-		Fact{"Time at stations", "", Seconds(o.StationTime), "", "The part of a request's time that the measured stations account for."},
-		Fact{"Unmeasured time", "", Seconds(o.UnmeasuredTime), "", "The rest: locks, back ends and queues that no counter shows."},
+		Fact{"Time at resources", "", Seconds(o.StationTime), "", "The part of a request's time that is spent at the measured resources."},
+		Fact{"Unmeasured time", "", Seconds(o.UnmeasuredTime), "", "The part of a request's time that no metric explains, such as locks, dependencies and queues."},
 		Fact{"Modelled response time", "", Seconds(o.ModelResponseTime), "", "What the queueing model expects at the loads seen."},
-		Fact{"In flight", "N", Number(o.InSystem), "", "The mean number of requests inside the system."},
+		Fact{"In flight", "N", Number(o.InSystem), "", "The mean number of requests that have arrived and not yet completed."},
 		Fact{"Users", "", Number(o.Users), "", "The mean number of users that the load tool ran."},
 		Fact{"Think time", "Z", Seconds(o.ThinkTime), "", "A user's pause between a response and the next request."},
 	), backlogFacts(s)...)
@@ -179,16 +198,16 @@ func Checks(s *analyze.System) []Check {
 			flow.Detail = "Completions exceeded arrivals by " + units.Percent(-gap) + "."
 		}
 	}
-	little := Check{Name: "Little's law", Status: "not tested", Detail: "It needs a response time and a separately sampled number in flight."}
+	little := Check{Name: "Little's law", Status: "not tested", Detail: "It needs a response time and a gauge of requests in flight."}
 	if l := s.Little; l.Status == "holds" || l.Status == "violated" {
 		little.Status, little.Passed, little.Failed = l.Status, l.Status == "holds", l.Status == "violated"
-		little.Detail = fmt.Sprintf("X·R gives %s in flight, and sampling gives %s.", Number(l.Derived), Number(l.Sampled))
+		little.Detail = fmt.Sprintf("Throughput × response time gives %s requests in flight, and the gauge shows %s.", Number(l.Derived), Number(l.Sampled))
 	}
 	return []Check{flow, little}
 }
 
 const (
-	// fullGain is 2 less rounding. A smaller gain means that another station gives out first.
+	// fullGain is 2 less rounding. A smaller gain means that another station saturates first.
 	fullGain = 1.99
 	// negligibleGain is the gain under which the two capacities are not worth telling apart.
 	negligibleGain = 1.02
@@ -207,10 +226,10 @@ func Doubling(s *analyze.System) string {
 	}
 	then := ""
 	if gain < fullGain && len(s.Ranking) > 1 {
-		then = "; then " + s.Ranking[1].Station + " gives out"
+		then = ". The next bottleneck is " + s.Ranking[1].Station
 	}
 	if gain < negligibleGain {
-		return what + " would gain next to nothing" + then + "."
+		return what + " would hardly raise capacity" + then + "."
 	}
 	return fmt.Sprintf("%s would raise capacity from %s to %s%s.", what, Number(c.MaxThroughput), Rate(c.Doubled), then)
 }
@@ -224,7 +243,7 @@ func Scalability(s *analyze.System) string {
 	text := fmt.Sprintf("The Universal Scalability Law fits with contention α = %s, coherency β = %s and γ = %s for one user.",
 		Number(u.Alpha), Number(u.Beta), Rate(u.Gamma))
 	if u.PeakPopulation.IsKnown() && u.PeakThroughput.IsKnown() {
-		text = fmt.Sprintf("Throughput peaks at %s near N = %s, and falls beyond it. %s", Rate(u.PeakThroughput), Number(u.PeakPopulation), text)
+		text = fmt.Sprintf("Throughput peaks at %s at a concurrency of about %s, and falls beyond it. %s", Rate(u.PeakThroughput), Number(u.PeakPopulation), text)
 	}
 	return text
 }

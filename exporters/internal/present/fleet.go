@@ -1,6 +1,7 @@
 package present
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -71,27 +72,37 @@ func Headline(sorted []*analyze.System) string {
 		text += " and " + units.Count(float64(stale)) + " with no data"
 	}
 	for _, s := range sorted {
-		if leastRoom(s) != Outlook(s) && !slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.To == nil }) {
-			return text + ". The least headroom is on " + s.Name + ", with a load ratio of " + AtPeak(s) + " at its peak."
-		}
-		if words := objectiveHeadline(s); words != "" {
+		if words := tightest(s); words != "" {
 			return text + ". " + words + "."
-		}
-		if s.Capacity.LoadRatio.IsKnown() {
-			text += ". The least headroom is on " + s.Name + ", with a load ratio of " + Load(s)
-			if Scales(s) {
-				text += " now and " + ScaledLoad(s) + " fully scaled"
-			}
-			if callee := LimitedBy(s); callee != s.Name {
-				text += "; its limit is in " + callee
-			}
-			break
 		}
 	}
 	return text + "."
 }
 
+// tightest says how near its limit s is, as the system that is nearest. It is empty if that is unknown.
+func tightest(s *analyze.System) string {
+	const lead = "Closest to capacity: "
+	switch firing, _ := Episodes(s.Alerts); {
+	case leastRoom(s) != Outlook(s) && len(firing) == 0:
+		return lead + s.Name + ", at " + AtPeak(s) + " during its peak"
+	case Missed(s):
+		return fmt.Sprintf("%s misses %s", s.Name, s.Objective)
+	case objectiveOutlook(s).IsKnown():
+		return fmt.Sprintf("%s%s, at %s of the load up to which it keeps %s", lead, s.Name, Share(s.Objective.LoadRatio), s.Objective)
+	case !s.Capacity.LoadRatio.IsKnown():
+		return ""
+	}
+	text := lead + s.Name + ", at " + Load(s)
+	if Scales(s) {
+		text += " now and " + ScaledLoad(s) + " with autoscaling"
+	}
+	if callee := LimitedBy(s); callee != s.Name {
+		text += ". Its bottleneck is in " + callee
+	}
+	return text
+}
+
 // Dropped says how much of a source's data could not be used.
 func Dropped(s analyze.Source) string {
-	return s.Name + ": " + Plural(s.Dropped, "interval") + " left out in whole or part, for resets, gaps or impossible values."
+	return s.Name + ": " + Plural(s.Dropped, "interval") + " partly or wholly left out, because of counter resets, gaps or impossible values."
 }

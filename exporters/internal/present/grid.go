@@ -58,13 +58,13 @@ func grid[T any](of string, items []T, name func(*T) Row, fields []field[T]) Gri
 type station = analyze.Station
 
 // Utilization heads the column that text draws a bar in.
-var Utilization = Column{"Utilisation", "U", "The share of the station's servers that were busy."}
+var Utilization = Column{"Utilisation", "U", "The share of the resource's servers that were busy."}
 
 var stationFields = []field[station]{
 	{Utilization, func(s *station) collect.Value { return s.Utilization }, Percent, always},
 	{Column{"Servers", "m", "How many visits it can serve at once."},
 		func(s *station) collect.Value { return s.Servers }, Number, always},
-	{Column{"Demand", "D", "The busy time that one request costs here, over all its visits."},
+	{Column{"Demand", "D", "The cost per request: the busy time that one request needs here, over all its visits."},
 		func(s *station) collect.Value { return s.Demand }, Seconds, always},
 	{Column{"Arrivals", "λ", "Visits that arrive each second."},
 		func(s *station) collect.Value { return s.ArrivalRate }, Rate, always},
@@ -74,14 +74,14 @@ var stationFields = []field[station]{
 		func(s *station) collect.Value { return s.ServiceTime }, Seconds, always},
 	{Column{"Visits", "V", "How often one request comes here."},
 		func(s *station) collect.Value { return s.Visits }, Number, always},
-	{Column{"Present", "N", "The mean number waiting or in service."},
+	{Column{"In flight", "N", "The mean number waiting or in service."},
 		func(s *station) collect.Value { return s.InStation }, Number, always},
 	{Column{"Response", "R", "The time that one visit takes, waiting included."},
 		func(s *station) collect.Value { return s.ResponseTime }, Seconds, always},
 	{Column{"Background", "", "Servers lost to other work and to the hypervisor."},
 		func(s *station) collect.Value { return s.Background }, servers, 0.005},
-	{Column{"Busy", "", "Servers kept busy, where their number is unknown."}, busyOfUnknown, servers, always},
-	{Column{"Queued", "", "The mean of the sampled number waiting."},
+	{Column{"Busy", "", "The mean number of busy servers, shown where the total is unknown."}, busyOfUnknown, servers, always},
+	{Column{"Queued", "", "The mean number waiting."},
 		func(s *station) collect.Value { return s.Queued }, Number, 0},
 	{Column{"Throttled", "", "The share of the quota's periods in which it ran out."},
 		func(s *station) collect.Value { return s.Throttled }, Percent, always},
@@ -139,7 +139,7 @@ func Ranking(s *analyze.System) []analyze.Limit {
 	return slices.DeleteFunc(slices.Clone(s.Ranking), func(l analyze.Limit) bool { return idle[l.Station] })
 }
 
-// Saturation writes the throughput at which a station gives out.
+// Saturation writes the throughput at which a station saturates.
 func Saturation(l analyze.Limit) string {
 	return withBoundSign(l.Basis == analyze.BasisLowerBound, "≥", Rate(l.MaxThroughput))
 }
@@ -154,7 +154,7 @@ func Kind(name string, kind collect.Kind) string {
 
 // Stations tabulates the given stations.
 func Stations(stations []analyze.Station) Grid {
-	return grid("Station", stations, func(s *station) Row { return Row{Name: s.Name, Note: Kind(s.Name, s.Kind)} }, stationFields)
+	return grid("Resource", stations, func(s *station) Row { return Row{Name: s.Name, Note: Kind(s.Name, s.Kind)} }, stationFields)
 }
 
 // Classes tabulates the classes of s, with their demands at its active stations.
@@ -167,7 +167,7 @@ func Classes(s *analyze.System) Grid {
 	shown, _ := Shown(s)
 	for _, st := range shown {
 		fields = append(fields, field[class]{
-			Column{Title: "D at " + Shorten(st.Name, 24)},
+			Column{Title: "Cost at " + Shorten(st.Name, 24)},
 			func(c *class) collect.Value { return c.Demands[st.Name] }, Seconds, always,
 		})
 	}
@@ -182,8 +182,8 @@ func Calls(s *analyze.System) Grid {
 	total := func(c *call) collect.Value { return c.Visits.Mul(c.ResponseTime) }
 	calls := slices.Clone(s.Calls)
 	slices.SortStableFunc(calls, func(a, b call) int { return cmp.Compare(total(&b).Or(0), total(&a).Or(0)) })
-	return grid("Callee", calls, func(c *call) Row { return Row{Name: c.System} }, []field[call]{
-		{Column{Title: "Visits", Symbol: "V"}, func(c *call) collect.Value { return c.Visits }, Number, always},
+	return grid("Downstream service", calls, func(c *call) Row { return Row{Name: c.System} }, []field[call]{
+		{Column{Title: "Calls per request", Symbol: "V"}, func(c *call) collect.Value { return c.Visits }, Number, always},
 		{Column{Title: "One call", Symbol: "R"}, func(c *call) collect.Value { return c.ResponseTime }, Seconds, always},
 		{Column{Title: "Per request", Symbol: "V·R"}, total, Seconds, always},
 	})
@@ -193,9 +193,9 @@ func Calls(s *analyze.System) Grid {
 func TrackRecord(s *analyze.System) Grid {
 	type trial = analyze.Trial
 	times := func(v collect.Value) string { return Number(v) + "×" }
-	return grid("New high", s.TrackRecord, func(t *trial) Row { return Row{Name: Rate(t.Throughput), Note: t.Station} }, []field[trial]{
-		{Column{Title: "Of the high before"}, func(t *trial) collect.Value { return t.Extrapolation }, times, always},
-		{Column{Title: "Predicted use"}, func(t *trial) collect.Value { return t.Predicted }, Share, always},
-		{Column{Title: "Measured use"}, func(t *trial) collect.Value { return t.Measured }, Share, always},
+	return grid("New peak load", s.TrackRecord, func(t *trial) Row { return Row{Name: Rate(t.Throughput), Note: t.Station} }, []field[trial]{
+		{Column{Title: "Times the previous peak"}, func(t *trial) collect.Value { return t.Extrapolation }, times, always},
+		{Column{Title: "Predicted utilisation"}, func(t *trial) collect.Value { return t.Predicted }, Share, always},
+		{Column{Title: "Measured utilisation"}, func(t *trial) collect.Value { return t.Measured }, Share, always},
 	})
 }

@@ -17,7 +17,7 @@ const (
 	leastListed = 10
 )
 
-// Outlook returns the load ratio that headroom goes by: that against the objective and at the autoscalers' maximum, if there are any.
+// Outlook returns the load ratio that ranks systems: that against the objective and at the autoscalers' maximum, if there are any.
 func Outlook(s *analyze.System) collect.Value {
 	return objectiveOutlook(s).Else(s.Capacity.ScaledLoadRatio).Else(s.Capacity.LoadRatio)
 }
@@ -93,7 +93,7 @@ func Pick(sorted []*analyze.System, n int) (picked, rest []*analyze.System) {
 
 // Folded counts the systems that Fold left out, and says why.
 func Folded(n int) string {
-	return Plural(n, "more system") + " with no alert and no sign of being half full"
+	return Plural(n, "more system") + " with no alert and no sign of high load"
 }
 
 // Namespace returns the Kubernetes namespace of s, or nothing.
@@ -109,7 +109,7 @@ func Namespace(s *analyze.System) string {
 func Scales(s *analyze.System) bool { return s.Capacity.ScaledThroughput.IsKnown() }
 
 // ScaledCapacity writes X_max with every autoscaler at its maximum. It comes from the stations
-// of known capacity, so it is only a ceiling if another may give out first.
+// of known capacity, so it is only a ceiling if another may saturate first.
 func ScaledCapacity(s *analyze.System) string {
 	return withBoundSign(LowerBound(s) || Ceiling(s), "≤", Rate(s.Capacity.ScaledThroughput))
 }
@@ -127,7 +127,7 @@ func Scaled(s *analyze.System) string {
 	return ScaledLoad(s) + " of " + ScaledCapacity(s)
 }
 
-// LimitedBy returns the name of the system whose station gives out first for s: its own, or a callee's.
+// LimitedBy returns the name of the system whose station saturates first for s: its own, or a callee's.
 func LimitedBy(s *analyze.System) string {
 	if s.Bottleneck == nil {
 		return s.Name

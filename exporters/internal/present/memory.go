@@ -16,5 +16,5 @@ func memoryFacts(m *analyze.Memory) []Fact {
 	if each, ok := m.PerRequest.Get(); ok {
 		note += "; " + units.Bytes(each) + " for each request in flight"
 	}
-	return []Fact{{Label: "Memory", Value: units.Bytes(m.Used.Or(0)), Note: note, Help: "The working set of the fullest container, or else of the machine, at the end."}}
+	return []Fact{{Label: "Memory", Value: units.Bytes(m.Used.Or(0)), Note: note, Help: "The working set of the container closest to its limit, or else of the machine, at the end."}}
 }

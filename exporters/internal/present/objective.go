@@ -44,27 +44,15 @@ func ObjectiveLoad(s *analyze.System) string {
 	return units.Unknown
 }
 
-// objectiveHeadline names the system with the least headroom, if an objective is why it has.
-func objectiveHeadline(s *analyze.System) string {
-	switch o := s.Objective; {
-	case !objectiveOutlook(s).IsKnown():
-		return ""
-	case Missed(s):
-		return fmt.Sprintf("The least headroom is on %s, which misses %s", s.Name, o)
-	default:
-		return fmt.Sprintf("The least headroom is on %s, at %s of the load that would miss %s", s.Name, Share(o.LoadRatio), o)
-	}
-}
-
 func limitFact(label string, o *analyze.Objective, help string) Fact {
 	f := Fact{Label: label, Value: Rate(o.Throughput), Help: help}
 	switch {
 	case o.Throughput.Or(1) == 0:
 		f.Value, f.Note = "none", "it is missed even at light load"
 	case o.Basis == analyze.BasisLowerBound:
-		f.Value, f.Note = "≥ "+f.Value, "what gives out first has not been seen"
+		f.Value, f.Note = "≥ "+f.Value, "the bottleneck is unknown"
 	case o.Low.IsKnown() && o.High.IsKnown():
-		f.Note = fmt.Sprintf("90%% interval %s to %s, %s", Number(o.Low), Rate(o.High), o.Basis)
+		f.Note = fmt.Sprintf("90%% interval %s to %s, %s", Number(o.Low), Rate(o.High), Basis(o.Basis))
 	case o.High.IsKnown():
 		f.Value, f.Note = "≤ "+Rate(o.High), "it was missed at every load seen"
 	}
@@ -74,22 +62,22 @@ func limitFact(label string, o *analyze.Objective, help string) Fact {
 // ObjectiveFacts gives the throughput at which the objective is missed and the load against it, or with no objective that at which the p99 doubles.
 func ObjectiveFacts(s *analyze.System) []Fact {
 	if d := s.P99Doubles; d != nil && d.Basis != analyze.BasisLowerBound {
-		f := limitFact("p99 doubles at", d, "The throughput at which the 99th percentile is twice that at light load. --objective sets a limit of your own.")
-		f.Note = "to " + units.Seconds(d.Seconds) + "; " + f.Note
+		f := limitFact("p99 doubles at", d, "The throughput at which the 99th percentile is twice as long as at light load. Set your own limit with --objective.")
+		f.Note = "p99 is then " + units.Seconds(d.Seconds) + "; " + f.Note
 		return []Fact{f}
 	}
 	o := s.Objective
 	if o == nil {
 		return nil
 	}
-	load := Fact{Label: "Load ratio, objective", Value: withBoundSign(o.Basis == analyze.BasisLowerBound, "≥", Share(o.LoadRatio)), Help: "The load of the last window over that throughput. Headroom goes by this."}
+	load := Fact{Label: "Used, for the objective", Value: withBoundSign(o.Basis == analyze.BasisLowerBound, "≥", Share(o.LoadRatio)), Help: "The load as a share of the throughput at which the objective is missed. Warnings use this figure."}
 	if o.Met != nil {
 		load.Note = map[bool]string{true: "met", false: "missed"}[*o.Met] + " in the last window"
 	}
 	if o.ScaledLoadRatio.IsKnown() {
-		load.Note += "; " + Share(o.ScaledLoadRatio) + " fully scaled"
+		load.Note += "; " + Share(o.ScaledLoadRatio) + " with autoscaling"
 	}
-	return knownFacts(limitFact("Capacity, "+o.String(), o, "The throughput at which the objective is missed."), load)
+	return knownFacts(limitFact("Capacity for "+o.String(), o, "The throughput at which the objective is missed."), load)
 }
 
 // A percentile that may be off by more than the ratio exact is written as a range.

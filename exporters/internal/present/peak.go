@@ -1,6 +1,7 @@
 package present
 
 import (
+	"math"
 	"time"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -52,4 +53,30 @@ func leastRoom(s *analyze.System) collect.Value {
 		return peak
 	}
 	return Outlook(s)
+}
+
+// historyFacts lists what hours or weeks of data add to the last window.
+func historyFacts(s *analyze.System) (facts []Fact) {
+	if HasPeak(s) && Dated(s.Peak.At) {
+		facts = append(facts, Fact{"Peak load", "", Rate(s.Peak.Throughput), "at " + moment(s, s.Peak.At), "The highest load that lasted five minutes."})
+		if w := s.Worst; w != nil && w.Bottleneck != nil && w.LoadRatio.Or(0) >= notableLoad {
+			note := w.Bottleneck.Station + " at " + moment(s, w.At)
+			if w.ResponseTime.IsKnown() {
+				note += "; requests took " + Seconds(w.ResponseTime)
+			}
+			facts = append(facts, Fact{"Most used", "", Share(w.LoadRatio), note, "The five minutes in which the system was closest to its capacity."})
+		}
+	}
+	if o := s.Outlook; o != nil {
+		growth := Fact{"Weekly growth", "", "none", "over " + Plural(int(math.Round(o.Weeks.Or(0))), "week"), "How fast the weekly peak grows. None means no growth beyond the noise."}
+		if o.GrowthLow.Or(0) > 0 {
+			growth.Value = Percent(o.WeeklyGrowth)
+		}
+		facts = append(facts, growth, Fact{"Weekly loss of capacity", "", Percent(o.WeeklyCreep), "", "How fast the capacity shrinks, as requests get more expensive."})
+	}
+	return knownFacts(facts...)
+}
+
+func moment(s *analyze.System, t time.Time) string {
+	return t.In(s.From.Location()).Format("2006-01-02 15:04 MST")
 }

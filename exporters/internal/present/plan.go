@@ -61,7 +61,7 @@ func NewSizing(w *analyze.Workload) Sizing {
 	}
 	switch {
 	case needed > now && w.Stateful:
-		s.Change, s.Remark = Grow, "larger, not more"
+		s.Change, s.Remark = Grow, "scale up, not out"
 	case needed > w.Most.Or(needed):
 		s.Change, s.Remark = Grow, "autoscaler stops at "+count(w.Most)
 	case needed > now:
@@ -103,7 +103,7 @@ func Unlisted(rows []Sizing) (counts []string) {
 // Times writes a factor of the highest load seen.
 func Times(growth collect.Value) string { return Number(growth) + "×" }
 
-// Short reports whether a station gives out before the planned load.
+// Short reports whether a station saturates below the planned load.
 func Short(p *analyze.Plan, t analyze.Threshold) bool { return t.Growth.Or(0) < p.Growth.Or(0) }
 
 // PlanSpan writes the time that a plan's data covers.
@@ -113,9 +113,9 @@ func PlanSpan(p *analyze.Plan) string {
 
 // PlanRule says what each replica was sized to.
 func PlanRule(p *analyze.Plan) string {
-	rule := "each at most " + Percent(p.Utilization) + " full"
+	rule := "each at most " + Percent(p.Utilization) + " used"
 	if p.ResponseTime.IsKnown() {
-		rule += ", for a mean response under " + Seconds(p.ResponseTime)
+		rule += ", for a mean response time under " + Seconds(p.ResponseTime)
 	}
 	if p.Survive != "" {
 		rule += ", after the loss of a " + string(p.Survive)

@@ -15,7 +15,7 @@ const (
 	maxReplicas = 10
 )
 
-// A Role is what the like stations of several replicas share: they are named "replica/name".
+// A Role is what the matching stations of several replicas share: they are named "replica/name".
 type Role struct {
 	Name string
 	Kind collect.Kind
@@ -42,7 +42,7 @@ func Shown(s *analyze.System) (shown []analyze.Station, leftOut string) {
 	}
 	var parts []string
 	if more := len(active) - len(shown); more > 0 {
-		parts = append(parts, Plural(more, "like station")+" of other replicas, which the JSON report has")
+		parts = append(parts, Plural(more, "resource")+" of other replicas (see the JSON report)")
 	}
 	if idle > 0 {
 		parts = append(parts, Plural(idle, "idle device"))
@@ -87,8 +87,8 @@ func ReplicaNote(r *analyze.Replicas) string {
 		sentences = append(sentences, "These are the busiest and the least busy of "+Plural(len(r.Members), "replica")+".")
 	}
 	if r.Needed.IsKnown() && r.Target.IsKnown() {
-		sentences = append(sentences, "Carrying "+Rate(r.Target)+" at under 80% of capacity takes "+
-			Plural(int(r.Needed.Or(0)), "replica")+", evenly loaded; now: "+count(collect.Known(float64(len(r.Members))))+".")
+		sentences = append(sentences, "To serve "+Rate(r.Target)+" at under 80% of capacity, it needs "+
+			Plural(int(r.Needed.Or(0)), "replica")+", evenly loaded. It has "+count(collect.Known(float64(len(r.Members))))+".")
 	}
 	if r.Most.IsKnown() {
 		sentences = append(sentences, "The autoscaler allows "+count(r.Most)+".")

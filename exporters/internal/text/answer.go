@@ -11,7 +11,10 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-const firstLimits = 3
+const (
+	firstLimits = 3
+	withFull    = "With --full: "
+)
 
 // A form is how many of a system's firing alerts, ranked limits, pieces of advice and caveats its answer spells out.
 type form struct {
@@ -20,11 +23,11 @@ type form struct {
 	compact bool
 }
 
-// forms lists the forms of an answer, the fullest first. Lesser alerts go first, since they mostly repeat the gravest.
+// forms lists the forms of an answer, the fullest first. Lesser alerts go first, since they mostly repeat the most severe.
 // Even the last has one of everything.
 func forms(s *analyze.System) (all []form) {
 	firing, _ := present.Episodes(s.Alerts)
-	whole := form{alerts: len(firing), limits: min(len(present.Ranking(s)), firstLimits), advice: len(s.Advice), caveats: len(s.Caveats)}
+	whole := form{alerts: len(firing), limits: min(len(present.Ranking(s)), firstLimits), advice: len(s.Advice), caveats: min(len(s.Caveats), present.LeadingCaveats)}
 	f := whole
 	shrink := func(part *int, least int) {
 		for ; *part > least; *part-- {
@@ -46,6 +49,8 @@ func forms(s *analyze.System) (all []form) {
 type pointer struct {
 	where  string
 	others []string
+	// cutsCaveats is set if where has only the leading caveats, so that the rest need --full.
+	cutsCaveats bool
 }
 
 // answer prints the fullest form that fits so many lines, or else the shortest, and returns it.
@@ -65,9 +70,6 @@ func (p *printer) answerAs(s *analyze.System, f form, rest pointer) {
 	} else {
 		p.paragraph("", "", s.Name+": "+s.Summary)
 	}
-	if present.Scales(s) {
-		p.paragraph("", "", fmt.Sprintf("Load is %s of %s now, and %s at the autoscalers' maximum.", present.Load(s), present.Capacity(s), present.Scaled(s)))
-	}
 	if f.compact {
 		p.compactParts(s, f)
 	} else {
@@ -79,15 +81,24 @@ func (p *printer) answerAs(s *analyze.System, f form, rest pointer) {
 	if len(s.Advice) > f.advice {
 		left = append(left, "more advice")
 	}
-	if n := len(s.Caveats) - f.caveats; n > 0 {
+	unshown := 0
+	if rest.cutsCaveats {
+		unshown = max(0, len(s.Caveats)-present.LeadingCaveats)
+	}
+	if n := len(s.Caveats) - unshown - f.caveats; n > 0 {
 		left = append(left, present.Plural(n, "more caveat"))
 	}
 	if len(ended) > 0 {
 		left = append(left, present.Plural(len(ended), "alert")+" that ended")
 	}
+	var text string
 	if len(left) > 0 {
-		p.paragraph("", "", rest.where+strings.Join(left, ", ")+".")
+		text = rest.where + strings.Join(left, ", ") + ". "
 	}
+	if unshown > 0 {
+		text += withFull + present.Plural(unshown, "more caveat") + "."
+	}
+	p.paragraph("", "", text)
 }
 
 func (p *printer) headedParts(s *analyze.System, f form) {
@@ -97,7 +108,7 @@ func (p *printer) headedParts(s *analyze.System, f form) {
 		p.paragraph("  ", "    ", "Also firing: "+alertNames(others)+".")
 	}
 	if f.limits > 0 {
-		p.ranking("What gives out first", present.Ranking(s)[:f.limits])
+		p.ranking("Bottlenecks, in order", present.Ranking(s)[:f.limits])
 		p.paragraph("  ", "  ", present.Doubling(s))
 	}
 	p.notes("Advice", s.Advice[:f.advice])
@@ -114,7 +125,7 @@ func (p *printer) compactParts(s *analyze.System, f form) {
 		if next.MaxThroughput.IsKnown() {
 			at = "at " + present.Saturation(next)
 		}
-		part("Next to give out", present.Shorten(next.Station, nameColumns)+", "+at+".")
+		part("Next bottleneck", present.Shorten(next.Station, nameColumns)+", "+at+".")
 	}
 	for _, n := range s.Advice[:f.advice] {
 		part("Advice", n.Message)
@@ -152,9 +163,9 @@ func (p *printer) ranking(title string, limits []analyze.Limit) {
 		}
 		t.Row(cells...)
 	}
-	row("", "Station", "Used, last window", "Saturates at", "Basis")
+	row("", "Resource", "Used, last window", "Saturates at", "Basis")
 	for i, l := range limits {
-		row(strconv.Itoa(i+1), present.Shorten(l.Station, nameColumns), present.Share(l.Utilization), present.Saturation(l), string(l.Basis))
+		row(strconv.Itoa(i+1), present.Shorten(l.Station, nameColumns), present.Share(l.Utilization), present.Saturation(l), present.Basis(l.Basis))
 	}
 	p.WriteString(t.String())
 }

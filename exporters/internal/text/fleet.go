@@ -31,7 +31,7 @@ func (p *printer) fleet(systems []*analyze.System, others ...string) {
 	}
 	for _, s := range causes[:min(len(causes), maxAnswers-1)] {
 		p.rule(s.Name)
-		p.answer(s, screenLines, pointer{where: "With --full: "})
+		p.answer(s, screenLines, pointer{where: withFull})
 	}
 }
 
@@ -39,13 +39,13 @@ func (p *printer) fleet(systems []*analyze.System, others ...string) {
 // It returns the systems that are worth a row and got none.
 func (p *printer) fleetScreen(systems []*analyze.System, lines int, others ...string) (unlisted []*analyze.System) {
 	listed, folded := present.Fold(systems)
-	hint := "--system NAME tells more"
+	hint := "--system NAME shows one system"
 	if first := present.Namespace(systems[0]); slices.ContainsFunc(systems, func(s *analyze.System) bool { return present.Namespace(s) != first }) {
-		hint += ", --namespace NS narrows"
+		hint += ", --namespace NS one namespace"
 	}
-	hint += ", and --full gives all"
+	hint += ", and --full everything"
 	if len(others) > 0 {
-		hint += ", with " + strings.Join(others, ", ")
+		hint += ", including " + strings.Join(others, ", ")
 	}
 	top := func(p *printer, rows int) []*analyze.System {
 		picked, rest := present.Pick(listed, rows)
@@ -57,7 +57,7 @@ func (p *printer) fleetScreen(systems []*analyze.System, lines int, others ...st
 		return rest
 	}
 	room := func(rows int) int { return lines - p.linesOf(func(p *printer) { top(p, rows) }) }
-	rest := pointer{where: "With --full: "}
+	rest := pointer{where: withFull}
 	least := p.linesOf(func(p *printer) { p.answer(listed[0], 0, rest) })
 	rows := min(len(listed), maxListed)
 	for rows > leastListed && room(rows) < least {
@@ -75,7 +75,7 @@ func (p *printer) unlisted(crowdedOut, folded []*analyze.System) {
 		counts = append(counts, present.Plural(len(crowdedOut), "more system"))
 	}
 	if len(folded) > 0 {
-		counts = append(counts, units.Count(float64(len(folded)))+" with no alert or sign of being half full")
+		counts = append(counts, units.Count(float64(len(folded)))+" with no alert and no sign of high load")
 	}
 	if len(counts) > 0 {
 		p.paragraph("  ", "  ", "Not listed: "+strings.Join(counts, ", and ")+".")
@@ -88,22 +88,22 @@ func (p *printer) wholeFleet(systems []*analyze.System) {
 	p.overview(systems)
 	for _, s := range systems {
 		p.rule(s.Name)
-		p.system(s)
+		p.system(s, true)
 	}
 }
 
 // An overviewLayout is what the overview gives up to fit the width.
 type overviewLayout struct {
-	// gravestAlert only counts the other alerts.
-	gravestAlert, noBar, noThroughput bool
-	bottleneckColumns                 int
+	// worstAlertOnly only counts the other alerts.
+	worstAlertOnly, noBar, noThroughput bool
+	bottleneckColumns                   int
 }
 
 // overview prints the fullest layout that fits, or else the narrowest.
 func (p *printer) overview(systems []*analyze.System) {
 	l := overviewLayout{bottleneckColumns: nameColumns}
 	tooWide := func() bool { return widest(l.table(systems)) > p.width }
-	l.gravestAlert = tooWide()
+	l.worstAlertOnly = tooWide()
 	for l.bottleneckColumns > nameColumns/2 && tooWide() {
 		l.bottleneckColumns--
 	}
@@ -121,12 +121,12 @@ func (l overviewLayout) table(systems []*analyze.System) string {
 	}{
 		{"System", "l", true, func(s *analyze.System) string { return s.Name }},
 		{"Objective", "r", slices.ContainsFunc(systems, present.HasObjective), present.ObjectiveLoad},
-		{"Load ratio", "r", true, l.load},
+		{"Capacity used", "r", true, l.load},
 		{"At peak", "r", slices.ContainsFunc(systems, present.HasPeak), present.AtPeak},
-		{"Full on", "r", slices.ContainsFunc(systems, present.HasDate), present.FullOn},
+		{"Reaches capacity", "r", slices.ContainsFunc(systems, present.HasDate), present.FullOn},
 		{"Throughput", "r", !l.noThroughput, func(s *analyze.System) string { return present.Rate(s.Capacity.Throughput) }},
 		{"Capacity", "r", true, present.Capacity},
-		{"Fully scaled", "r", slices.ContainsFunc(systems, present.Scales), present.Scaled},
+		{"With autoscaling", "r", slices.ContainsFunc(systems, present.Scales), present.Scaled},
 		{"Bottleneck", "l", true, func(s *analyze.System) string { return present.Shorten(present.Bottleneck(s), l.bottleneckColumns) }},
 		{"Alerts", "l", slices.ContainsFunc(systems, func(s *analyze.System) bool { return present.State(s) != "" }), l.state},
 	}
@@ -154,7 +154,7 @@ func (l overviewLayout) load(s *analyze.System) string {
 
 func (l overviewLayout) state(s *analyze.System) string {
 	state := present.State(s)
-	if first, _, several := strings.Cut(state, ", "); several && l.gravestAlert {
+	if first, _, several := strings.Cut(state, ", "); several && l.worstAlertOnly {
 		return fmt.Sprintf("%s +%d", first, strings.Count(state, ", "))
 	}
 	return state

@@ -15,7 +15,6 @@ const (
 	planWorkloads  = 10
 	planBlockers   = 4
 	planThresholds = 4
-	planCaveats    = 3
 )
 
 // RenderPlan returns a plan as text that fits width columns wherever it can be broken.
@@ -35,9 +34,9 @@ func RenderPlan(plan *analyze.Plan, width int) string {
 	for _, b := range plan.Blockers {
 		blockers = append(blockers, collect.Note{Message: b.Message})
 	}
-	p.notes("What replicas will not cure", blockers[:min(len(blockers), planBlockers)])
+	p.notes("What more replicas will not fix", blockers[:min(len(blockers), planBlockers)])
 	p.thresholds(plan)
-	p.notes("Caveats", plan.Caveats[:min(len(plan.Caveats), planCaveats)])
+	p.notes("Caveats", plan.Caveats[:min(len(plan.Caveats), present.LeadingCaveats)])
 
 	var rest []string
 	if folded {
@@ -46,7 +45,7 @@ func RenderPlan(plan *analyze.Plan, width int) string {
 	if n := len(blockers) - planBlockers; n > 0 {
 		rest = append(rest, present.Plural(n, "more blocker"))
 	}
-	if n := len(plan.Caveats) - planCaveats; n > 0 {
+	if n := len(plan.Caveats) - present.LeadingCaveats; n > 0 {
 		rest = append(rest, present.Plural(n, "more caveat"))
 	}
 	if len(rest) > 0 {
@@ -69,7 +68,7 @@ func (p *printer) sizings(plan *analyze.Plan) (folded bool) {
 	if shown > 0 {
 		p.fitted(func(columns int) string {
 			t := units.Table{Indent: "  ", Align: "lrrrrll"}
-			t.Row("Workload", "Now", "Needed", "Range", "Load", "Set by")
+			t.Row("Workload", "Now", "Needed", "Range", "Planned load", "Bottleneck")
 			for _, r := range rows[:shown] {
 				setBy := present.Shorten(r.SetBy, columns)
 				t.Row(present.Shorten(r.Name, columns), r.Now, r.Needed, r.Range, r.Target, setBy, r.Remark)
@@ -88,7 +87,7 @@ func (p *printer) thresholds(plan *analyze.Plan) {
 	if len(order) == 0 {
 		return
 	}
-	p.heading("What gives out with today's replicas, at what multiple of the peak")
+	p.heading("Bottlenecks with today's replicas, by multiple of the peak load")
 	p.fitted(func(columns int) string {
 		t := units.Table{Indent: "  ", Align: "rlll"}
 		for _, o := range order {
@@ -97,7 +96,7 @@ func (p *printer) thresholds(plan *analyze.Plan) {
 				at += " (" + present.Rate(o.Throughput) + ")"
 			}
 			if present.Short(plan, o) {
-				verdict = "before the target"
+				verdict = "below the planned load"
 			}
 			t.Row(at, present.Shorten(o.System, columns), present.Shorten(o.Station, columns), verdict)
 		}

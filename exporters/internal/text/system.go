@@ -10,14 +10,18 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-// system prints the first screen of s, and all its figures under that.
-func (p *printer) system(s *analyze.System, others ...string) {
-	shown := p.answer(s, screenLines, pointer{"Further down: ", others})
+// system prints the first screen of s, and all its figures under that. Unless full is set, it leaves out the lesser caveats.
+func (p *printer) system(s *analyze.System, full bool, others ...string) {
+	shown := p.answer(s, screenLines, pointer{"Further down: ", others, !full})
 	p.endScreen()
 	firing, _ := present.Episodes(s.Alerts)
 	p.episodes("More alerts", "FIRING", s, firing[shown.alerts:])
 	p.notes("More advice", s.Advice[shown.advice:])
-	p.notes("More caveats", s.Caveats[shown.caveats:])
+	caveats := s.Caveats
+	if !full {
+		caveats = caveats[:min(len(caveats), present.LeadingCaveats)]
+	}
+	p.notes("More caveats", caveats[shown.caveats:])
 	p.ended(s)
 	p.facts("Capacity", present.CapacityFacts(s))
 	observed := "Observed"
@@ -26,11 +30,11 @@ func (p *printer) system(s *analyze.System, others ...string) {
 	}
 	if facts := present.ObservedFacts(s); len(facts) > 0 {
 		p.facts(observed, facts)
-		observed = "Stations"
+		observed = "Resources"
 	}
 	p.stations(observed, s)
 	if limits := present.Ranking(s); len(limits) > shown.limits {
-		p.ranking("The whole ranking", limits)
+		p.ranking("All bottlenecks, in order", limits)
 		if shown.compact {
 			p.paragraph("  ", "  ", present.Doubling(s))
 		}
@@ -40,7 +44,7 @@ func (p *printer) system(s *analyze.System, others ...string) {
 		p.grid(present.Calls(s))
 	}
 	if len(s.TrackRecord) > 0 {
-		p.heading("Track record")
+		p.heading("Past predictions against measurements")
 		p.grid(present.TrackRecord(s))
 	}
 	if len(s.Classes) > 0 {
@@ -63,7 +67,7 @@ func (p *printer) ended(s *analyze.System) {
 	_, ended := present.Episodes(s.Alerts)
 	p.episodes("Earlier alerts", "Ended", s, ended[:min(len(ended), maxEnded)])
 	if rest := len(ended) - maxEnded; rest > 0 {
-		p.paragraph("  ", "  ", "--format json also lists "+present.Plural(rest, "earlier episode")+".")
+		p.paragraph("  ", "  ", "--format json also lists "+present.Plural(rest, "earlier alert")+".")
 	}
 }
 

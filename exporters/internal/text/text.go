@@ -27,9 +27,9 @@ func Render(r analyze.Report, width int, full bool) string {
 	p, sources := &printer{width: width}, sourceNotes(r.Sources)
 	switch systems := present.ByHeadroom(r.Systems); {
 	case len(systems) == 0:
-		p.paragraph("", "", "There is nothing to report: no system was seen for two samples.")
+		p.paragraph("", "", "There is nothing to report: no system has two samples yet.")
 	case len(systems) == 1:
-		p.system(systems[0], countInputNotes(r)...)
+		p.system(systems[0], full, countInputNotes(r)...)
 	case full:
 		p.wholeFleet(systems)
 	default:
@@ -39,7 +39,7 @@ func Render(r analyze.Report, width int, full bool) string {
 		}
 	}
 	p.notes("Sources", sources)
-	p.notes("Caveats on the input", r.Caveats)
+	p.notes("Notes on the input", r.Caveats)
 	return p.String()
 }
 
@@ -51,7 +51,7 @@ func Screen(r analyze.Report, width, lines int) string {
 	}
 	p := &printer{width: width}
 	if systems := present.ByHeadroom(r.Systems); len(systems) == 1 {
-		p.answer(systems[0], lines, pointer{"With --full: ", append([]string{"the laws' tables"}, countInputNotes(r)...)})
+		p.answer(systems[0], lines, pointer{where: withFull, others: append([]string{"all figures"}, countInputNotes(r)...)})
 	} else {
 		p.fleetScreen(systems, lines, countInputNotes(r)...)
 	}

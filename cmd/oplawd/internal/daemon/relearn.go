@@ -34,7 +34,7 @@ func (r *relearning) run(ctx context.Context, log *zap.Logger) {
 		case err != nil:
 		case s.End && s.Source == r.dir:
 			for _, note := range s.Notes {
-				log.Warn("The recording is not whole", zap.String("detail", note.Message))
+				log.Warn("The recording is incomplete", zap.String("detail", note.Message))
 			}
 		default:
 			samples++

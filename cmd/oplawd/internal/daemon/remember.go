@@ -32,12 +32,12 @@ func (d *Daemon) followRemembering(ctx context.Context) {
 	switch {
 	case r == nil:
 	case r.poller.retired:
-		d.log.Warn("The prometheus settings have changed, so its past is not read until the next start")
+		d.log.Warn("The prometheus settings have changed, so its history is not read until the next start")
 		d.dropRemembering()
 	case r.stop == nil && r.poller.hasSampled && !d.streams.polledUntil.Before(r.poller.liveFrom):
 		past, err := prometheus.Remember(*d.config.Prometheus, d.config.Metrics, d.streams.polledUntil)
 		if err != nil {
-			d.log.Warn("Cannot read Prometheus's past", zap.Error(err))
+			d.log.Warn("Cannot read history from Prometheus", zap.Error(err))
 		}
 		if past == nil {
 			d.dropRemembering()
@@ -84,11 +84,11 @@ func (r *remembering) run(ctx context.Context, past collect.Source, log *zap.Log
 				r.pipeline.AddPast(past)
 				recorded.catchUp(ctx, time.Now())
 			}
-			log.Info("Read Prometheus's past", zap.Strings("detail", details), zap.Int("samples", samples),
+			log.Info("Read history from Prometheus", zap.Strings("detail", details), zap.Int("samples", samples),
 				zap.Duration("took", time.Since(began).Round(time.Millisecond)))
 			return
 		case err != nil:
-			log.Warn("Cannot read Prometheus's past; only recent load is known", zap.Error(err))
+			log.Warn("Cannot read history from Prometheus; only recent load is known", zap.Error(err))
 			return
 		case s.End && len(s.Notes) > 0:
 			for _, note := range s.Notes {

@@ -66,7 +66,7 @@ func (b *standby) keepNotes(s collect.Sample) {
 // takeOver brings a standby up to the present and puts it in service.
 func (d *Daemon) takeOver(b *standby) {
 	if b.dropped > 0 {
-		d.log.Info("Reading the past took long, so what is learned has a gap", zap.Int("samples", b.dropped))
+		d.log.Info("Reading history took long, so what is learned has a gap", zap.Int("samples", b.dropped))
 	}
 	b.pipeline.Reconfigure(d.config)
 	for _, samples := range [][]collect.Sample{b.notes, b.backlog} {

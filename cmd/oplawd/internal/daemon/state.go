@@ -62,7 +62,7 @@ func openState(cfg config.Config, log *zap.Logger) (s *saver, newPipeline func()
 			if cfg.State.Dir != "" {
 				return nil, nil, err
 			}
-			log.Warn("No state is kept", zap.Error(err)) // nobody asked for this folder, so it must not stop the daemon
+			log.Warn("No state is saved, so a restart learns everything again", zap.Error(err)) // nobody asked for this folder, so it must not stop the daemon
 			s = nil
 		}
 	}

@@ -88,8 +88,8 @@ func (n *narrator) step(load demoload.Load, r demoload.Result, s analyze.System)
 		heading, amount = "offered", units.Rate(load.Rate)
 	}
 	if !n.inTable {
-		n.printf("%29s   %s\n", "measured by the users", "said by oplawd")
-		n.printf(rowLayout, heading, "throughput", "response", "bottleneck", "capacity", "load ratio")
+		n.printf("%29s   %s\n", "measured by the users", "estimated by oplawd")
+		n.printf(rowLayout, heading, "throughput", "response", "bottleneck", "capacity", "used")
 		n.inTable = true
 	}
 	n.printf(rowLayout, amount, units.Rate(r.Throughput()), units.Seconds(r.ResponseTime()),
@@ -129,7 +129,7 @@ func (n *narrator) predict(s analyze.System) {
 	case len(n.predictions) == 0:
 		n.paragraph("PREDICTION, from light load alone: %s", cmp.Or(s.Summary, "none yet."))
 	case s.Bottleneck != nil && bottleneck(s) != bottleneck(n.predictions[len(n.predictions)-1].System):
-		n.paragraph("REVISED, still short of the knee: %s", s.Summary)
+		n.paragraph("REVISED, still below capacity: %s", s.Summary)
 	default:
 		return
 	}
@@ -173,16 +173,16 @@ func (n *narrator) comparison(c analyze.Capacity, revised bool) string {
 	}
 	switch relativeError := predicted/n.best - 1; {
 	case c.Basis == analyze.BasisLowerBound:
-		verdict = "Light load showed only the least that it can do, so oplawd gave a lower bound"
+		verdict = "Light load did not show the bottleneck, so oplawd gave a lower bound"
 	case relativeError < 0:
 		verdict += " was " + units.Percent(-relativeError) + " too low"
 	default:
 		verdict += " was " + units.Percent(relativeError) + " too high"
 	}
 	if n.best < c.Low.Or(0) || n.best > c.High.Or(math.Inf(1)) {
-		return verdict + ", and its interval missed. Other work on this machine, if it came or went meanwhile, moves the capacity."
+		return verdict + ", and the measured capacity is outside its likely range. Other work on this machine can change the capacity during the demo."
 	}
-	return verdict + ", and its interval held the measured capacity."
+	return verdict + ", and the measured capacity is inside its likely range."
 }
 
 func bottleneck(s analyze.System) string {

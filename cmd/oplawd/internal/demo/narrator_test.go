@@ -13,9 +13,9 @@ func TestComparisonIsHonest(t *testing.T) {
 		return analyze.Capacity{Low: collect.Known(low), MaxThroughput: collect.Known(x), High: collect.Known(high), Basis: basis}
 	}
 	for want, c := range map[string]analyze.Capacity{
-		"5% too low, and its interval held":     predict(300, 380, 450, analyze.BasisExtrapolated),
-		"50% too high, and its interval missed": predict(500, 600, 700, analyze.BasisExtrapolated),
-		"lower bound, and its interval held":    predict(200, 200, 3000, analyze.BasisLowerBound),
+		"5% too low, and the measured capacity is inside":     predict(300, 380, 450, analyze.BasisExtrapolated),
+		"50% too high, and the measured capacity is outside": predict(500, 600, 700, analyze.BasisExtrapolated),
+		"lower bound, and the measured capacity is inside":    predict(200, 200, 3000, analyze.BasisLowerBound),
 		"too little to predict from":            {},
 	} {
 		n := narrator{best: 400}

@@ -27,7 +27,7 @@ type PredictQuestion struct {
 func (q PredictQuestion) Validate() error {
 	switch {
 	case q.Users.Values != nil && q.Rates.Values != nil:
-		return errors.New("give --users for a fixed population or --arrival-rate for open traffic, not both")
+		return errors.New("give --users for a fixed number of users or --arrival-rate for open traffic, not both")
 	case q.Rates.Values != nil && q.Change.ThinkTime != nil:
 		return errors.New("--think-time changes nothing for --arrival-rate, since open traffic does not wait for its answers; give --users")
 	}

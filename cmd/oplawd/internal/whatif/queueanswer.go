@@ -130,7 +130,7 @@ func (a *queueAnswer) instability() string {
 			"a service time under "+roundedDown(units.Seconds, orNaN(a.ServiceTime.Div(a.StableWith.SpeedUpAbove))))
 	}
 	cures = append(cures, "a --capacity that turns the excess away")
-	return fmt.Sprintf("%s is unstable: %s arrive and a long queue is served at %s, so it grows without end. It would be stable with %s.",
+	return fmt.Sprintf("%s is unstable: %s arrive but at most %s are served, so the queue grows without end. It would be stable with %s.",
 		a.Model, units.Rate(a.queue.ArrivalRate), rate(a.MaxThroughput), list(cures, "or"))
 }
 

@@ -103,7 +103,7 @@ func (q QueueQuestion) firstGivenExcept(flags ...string) string {
 func (q QueueQuestion) checkLoad() error {
 	switch {
 	case q.ArrivalRate != nil && q.Users > 0:
-		return errors.New("give --arrival-rate for open traffic or --users for a fixed population, not both")
+		return errors.New("give --arrival-rate for open traffic or --users for a fixed number of users, not both")
 	case q.ArrivalRate == nil && q.Users == 0:
 		return errors.New("the load is missing: give --arrival-rate, or --users and --think-time; see oplawd queue --help")
 	case q.Users > 0 && q.ThinkTime == nil:

@@ -47,7 +47,7 @@ func (p *Prediction) objectiveSentence() string {
 		}
 		return "unlimited"
 	})
-	return fmt.Sprintf("The most load that keeps the mean response time within %s is %s.", limit, most)
+	return fmt.Sprintf("The highest load that keeps the mean response time within %s is %s.", limit, most)
 }
 
 func (p *Prediction) loadSentence() string {
@@ -93,7 +93,7 @@ func (p *Prediction) instability() string {
 		cures = append(cures, cure)
 	}
 	if more := len(p.StableWith) - shown; more > 0 {
-		cures = append(cures, "the like at "+count(more, "more station"))
+		cures = append(cures, "similar changes at "+count(more, "more station"))
 	}
 	return fmt.Sprintf("At %s the system is unstable: its queue grows without end. It would be stable with an arrival rate under %s, or with %s.",
 		rate(p.ArrivalRate), roundedDown(units.Rate, orNaN(p.MaxThroughput)), list(cures, "and"))
@@ -109,12 +109,12 @@ func (p *Prediction) limitSentence() string {
 			verb = "moves from " + *b.Bottleneck + " to"
 		}
 	}
-	text := fmt.Sprintf("The bottleneck %s %s, which gives out at %s", verb, *p.Bottleneck, p.withBefore(func(p *Prediction) string { return rate(p.MaxThroughput) }))
+	text := fmt.Sprintf("The bottleneck %s %s, which saturates at %s", verb, *p.Bottleneck, p.withBefore(func(p *Prediction) string { return rate(p.MaxThroughput) }))
 	if tied := p.tiedWithBottleneck(); len(tied) > 0 {
 		text += ", together with " + list(tied, "and")
 	}
 	if !p.open {
-		text += "; the knee is at " + p.withBefore(func(p *Prediction) string { return number(p.Knee) + " users" })
+		text += "; that takes " + p.withBefore(func(p *Prediction) string { return number(p.Knee) + " users" })
 	}
 	return text + "."
 }
@@ -139,7 +139,7 @@ func (p *Prediction) notes() string {
 		notes = append(notes, "These figures are approximate, because of "+list(p.approximations(), "and")+".")
 	}
 	if len(p.Curve) > 1 && len(p.Curve[0].Classes) > 1 && p.Curve[0].Classes[0].Users.IsKnown() {
-		notes = append(notes, "The classes have users of their own, so the mix moves with the load; the limits above are those at the highest.")
+		notes = append(notes, "Each class has its own users, so the request mix changes with the load. The limits above are for the highest load.")
 	}
 	if p.Stable == nil && p.Curve == nil && p.Objective == nil {
 		notes = append(notes, "Give --users or --arrival-rate for the response time under a load.")

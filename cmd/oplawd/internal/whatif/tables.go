@@ -32,7 +32,7 @@ type column[T any] struct {
 }
 
 var percentileColumns = []column[distribution]{
-	{"Percentile", 'l', func(distribution) string { return "Response time, about" }},
+	{"Percentile", 'l', func(distribution) string { return "Response time (approx.)" }},
 	{"50", 'r', func(p distribution) string { return seconds(p.P50) }},
 	{"90", 'r', func(p distribution) string { return seconds(p.P90) }},
 	{"95", 'r', func(p distribution) string { return seconds(p.P95) }},
@@ -47,7 +47,7 @@ var stationColumns = []column[stationPoint]{
 	{"Utilization", 'r', func(s stationPoint) string { return percent(s.Utilization) }},
 	{"In station", 'r', func(s stationPoint) string { return number(s.InStation) }},
 	{"Residence", 'r', func(s stationPoint) string { return seconds(s.Residence) }},
-	{"Gives out at", 'r', func(s stationPoint) string { return rate(s.MaxThroughput) }},
+	{"Saturates at", 'r', func(s stationPoint) string { return rate(s.MaxThroughput) }},
 }
 
 var classColumns = []column[classPoint]{
@@ -60,7 +60,7 @@ var classColumns = []column[classPoint]{
 var entryColumns = []column[entry]{
 	{"Entry", 'l', func(e entry) string { return e.Station }},
 	{"Outside rate", 'r', func(e entry) string { return rate(e.Rate) }},
-	{"Stable below, if the others stay", 'r', func(e entry) string { return roundedDown(units.Rate, orNaN(e.MaxRate)) }},
+	{"Highest stable rate, others unchanged", 'r', func(e entry) string { return roundedDown(units.Rate, orNaN(e.MaxRate)) }},
 }
 
 var curveColumns = []column[point]{
@@ -71,7 +71,7 @@ var curveColumns = []column[point]{
 	{"Response time", 'r', point.responseTime},
 	{"At least", 'r', func(p point) string { return seconds(p.ResponseTimeBound) }},
 	{"p99", 'r', func(p point) string { return seconds(p.percentiles().P99) }},
-	{"Bottleneck use", 'r', func(p point) string { return percent(p.bottleneck().Utilization) }},
+	{"Bottleneck used", 'r', func(p point) string { return percent(p.bottleneck().Utilization) }},
 }
 
 // table lays out rows, and leaves out the columns in which nothing is known.

@@ -289,7 +289,7 @@ func (t *timeline) notes(name string) (notes []collect.Note) {
 	}
 	if t.pauses > 0 {
 		notes = append(notes, collect.Note{Code: "several-runs", Message: fmt.Sprintf(
-			"%s holds %d runs, which were taken for runs of one system; the time between them is left out. Choose one with --from and --to.", name, t.pauses+1)})
+			"%s holds %d runs, which were treated as runs of one system; the time between them is left out. Choose one with --from and --to.", name, t.pauses+1)})
 	}
 	if gap := t.gap; gap.length() > 3600*second && gap.length() > (t.last-t.first)/2 {
 		at := func(ns int64) string { return time.Unix(0, ns).UTC().Format(time.RFC3339) }

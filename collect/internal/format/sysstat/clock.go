@@ -206,7 +206,7 @@ func (f *file) dateReader(texts []string, hints localeHints) *textfile.Dates {
 	if dates.Order = "mdy"; hints.decimalComma || !strings.Contains(ambiguous, "/") || longYear.MatchString(ambiguous) != hints.twelveHour {
 		dates.Order, name = "dmy", "day"
 	}
-	f.addNote(textfile.DateOrderCode, "In %s, %s was read with the %s first, going by the look of the file; --date-order dmy or mdy settles it.",
+	f.addNote(textfile.DateOrderCode, "In %s, %s was read with the %s first, which is a guess; give --date-order dmy or mdy to be sure.",
 		textfile.Quote(ambiguous), name)
 	return dates
 }

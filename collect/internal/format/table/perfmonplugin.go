@@ -84,7 +84,7 @@ func readPerfMonPlugin(t *timeSeries) error {
 		case errors.Is(err, textfile.ErrAmbiguous):
 			return fmt.Errorf("%s:%d: %w", t.in.Name, lines.Number(), err)
 		case err != nil || !isReading || thousandths > maxValue:
-			t.bad.Add(lines.Number(), cmp.Or(err, errors.New("this is no reading of the PerfMon plug-in")))
+			t.bad.Add(lines.Number(), cmp.Or(err, errors.New("this is not a reading of the PerfMon plug-in")))
 		default:
 			t.bad.Good()
 			if err := t.add(t.pluginSeries(cells[2]), figure{at, thousandths / 1000, true}); err != nil {

@@ -227,7 +227,7 @@ func (r *requestsCSV) time(row []string, column int) (int64, error) {
 	}
 	at, err := r.log.Clock.Parse([]byte(text))
 	if err == nil && at < year2000 {
-		return at, fmt.Errorf("%s is no Unix time of this century; write dates, Unix times, or seconds since the start", textfile.Quote(text))
+		return at, fmt.Errorf("%s is not a Unix time of this century; write dates, Unix times, or seconds since the start", textfile.Quote(text))
 	}
 	return at, err
 }

@@ -90,7 +90,7 @@ func TestWhatATableOfRequestsCannotTell(t *testing.T) {
 	near(t, "seconds with errors", read(t, ownCodes).Total("", collect.Errors).Seconds, 0)
 	wantNote(t, read(t, requestTables["a status"]+"2026-01-05T08:00:10Z,POST,slow,201\n"), "bad-lines", "run.csv:42")
 	_, err := readWith(t, requestRows("start,latency_ms,status", func(_ time.Time, since float64, _ bool) string { return fmt.Sprintf("%.0f,1,200", 2e14+since*1e6) }))
-	formattest.Fails(t, err, "run.csv:2", "no Unix time")
+	formattest.Fails(t, err, "run.csv:2", "not a Unix time")
 }
 
 func TestAPanelOfResponseTimesIsNoTableOfRequests(t *testing.T) {

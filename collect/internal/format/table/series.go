@@ -365,5 +365,5 @@ func (t *timeSeries) nothingUsable() error {
 		return fmt.Errorf("%s: this time series has no request rate and no utilisation; give a file with the request rate for the same time beside it", t.in.Name)
 	}
 	return fmt.Errorf("%s: this time series has no figures for a request rate, a mean response time or a utilisation; "+
-		"a percentile or a maximum is no mean. If a column is one of those, say so with --column HEADING=MEANING", t.in.Name)
+		"a percentile or a maximum cannot stand in for a mean. If a column is one of those, say so with --column HEADING=MEANING", t.in.Name)
 }

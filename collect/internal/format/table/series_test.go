@@ -182,7 +182,7 @@ func TestAnswersThatLackWhatIsNeeded(t *testing.T) {
 		`{"Label": "RequestCount", "Datapoints": [{"Timestamp": "2026-01-05T08:00:00Z", "Average": 1, "Unit": "Count"}]}`: "--statistics Sum",
 		`{"Label": "CPUUtilization", "Datapoints": [{"Timestamp": "2026-01-05T08:00:00Z", "Maximum": 1}]}`:                "--statistics Average",
 		`{"Label": "CPUUtilization", "Datapoints": [{"Times`:                                                              "cut short",
-		stamped("Time,p99 latency\n<1>,5 ms\n"):                                                                           "no mean",
+		stamped("Time,p99 latency\n<1>,5 ms\n"):                                                                           "cannot stand in for a mean",
 		stamped("Time,latency\n<1>,5 ms\n"):                                                                               "request rate",
 	} {
 		_, err := readWith(t, text)

@@ -108,7 +108,7 @@ func (s *sweep) samples() (iter.Seq[collect.Sample], error) {
 	}
 	dropSharedSettings(steps)
 	if runs, loads := len(steps), countLoads(steps, nil); loads < runs && steps[0].Users.Else(steps[0].Offered).IsKnown() {
-		notes = append(notes, collect.Note{Code: "repeated-runs", Message: fmt.Sprintf("%s has %d runs at %d loads. Runs at one load were taken for repeats; "+
+		notes = append(notes, collect.Note{Code: "repeated-runs", Message: fmt.Sprintf("%s has %d runs at %d loads. Runs at one load were treated as repeats; "+
 			"if they are of different systems, give them apart, or name the column that tells with --column 'HEADING=scenario'.", s.in.Name, runs, loads)})
 	}
 	// With a start, the runs are where they were in time, to meet the server's counters.
@@ -136,7 +136,7 @@ func (s *sweep) note(steps []step, inTime bool) collect.Note {
 		message = "is a sweep whose runs were placed one after another from --start."
 	}
 	if steps[0].resources == nil && s.in.Start.IsZero() {
-		message += " It cannot tell which resource gives out: add the server's counters, with --start."
+		message += " It cannot tell which resource is the bottleneck: add the server's counters, with --start."
 	}
 	return collect.Note{Code: SweepCode, Message: name + " " + message}
 }
@@ -164,7 +164,7 @@ func (s *sweep) layOut(steps []step, inTime bool, notes []collect.Note) iter.Seq
 		samples[len(samples)-1].Histograms = st.histograms(collect.Station{Kind: collect.Requests, Service: service}, w.seconds)
 	}
 	if stretched {
-		notes = append(notes, collect.Note{Code: "run-lengths-assumed", Message: "Runs in " + s.in.Name + " that are shorter than a minute, or give no length, stand for one minute. Rates hold, and counts are left out."})
+		notes = append(notes, collect.Note{Code: "run-lengths-assumed", Message: "Runs in " + s.in.Name + " that are shorter than a minute, or give no length, are treated as one minute long. Rates are right, but totals are left out."})
 	}
 	for i, sample := range samples {
 		if sample.Time.Add(-sample.Span).Equal(s.in.Origin()) {

@@ -331,7 +331,7 @@ func (s *sweepCSV) serversAmong(resources []*measured) []*measured {
 	return slices.DeleteFunc(resources, func(m *measured) bool {
 		for row := 0; m.isGenerator() && m.Kind == collect.CPU && row < len(s.rows); row++ {
 			if busy := m.busy(func(c *series) collect.Value { return c.inRow(row) }).Or(0); busy > busyGenerator {
-				s.addNote("generator-busy", "On line %d of %s the CPU of %s, taken for a load generator, is %.0f%% busy, so it may be the limit there.",
+				s.addNote("generator-busy", "On line %d of %s the CPU of %s, which seems to be a load generator, is %.0f%% busy, so it may be the limit there.",
 					s.lines[row], s.in.Name, textfile.Quote(m.Host), 100*busy)
 			}
 		}
@@ -376,7 +376,7 @@ func (s *sweepCSV) readSteps(m *measured, resources []*measured, isReport bool) 
 			st.ResponseTime, impossible = collect.Value{}, impossible+1
 		}
 		if failures := first(m.byRole[roleErrors]); failures.inRow(row).Or(0) > 0 && !st.Failed.IsKnown() && !seconds.IsKnown() {
-			s.addNote("errors-unread", "%s counts errors but not requests or seconds, so their share is not known and they pass for throughput; "+
+			s.addNote("errors-unread", "%s counts errors but not requests or seconds, so their share is not known and they count as throughput; "+
 				"give the length of a run with --interval.", s.in.Name)
 		}
 		if len(resources) > 0 {

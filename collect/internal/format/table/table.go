@@ -214,7 +214,7 @@ func (t *table) addRow() error {
 		r.station.rows++
 		t.rows = append(t.rows, r)
 	case errors.Is(err, errTotal):
-		t.addNote("total-row", "Line %d of %s was taken for a total and left out; the requests go in a row named system.", r.line, t.in.Name)
+		t.addNote("total-row", "Line %d of %s was treated as a total and left out; the requests go in a row named system.", r.line, t.in.Name)
 	case fatal || !t.timed():
 		return err
 	default:

@@ -8,13 +8,13 @@ groups:
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdApproachingKnee"}[5m]) == 1
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.system }} is nearing the load at which requests begin to queue."
+          summary: "{{ $labels.system }} is near its capacity, or its objective's limit. oplawd's page names the bottleneck."
 
       - alert: OplawdPastKnee
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdPastKnee"}[5m]) == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.system }} is past its knee; more load only adds waiting."
+          summary: "{{ $labels.system }} is saturated, so more load only waits. oplawd's page names the bottleneck."
 
       - alert: OplawdFlowImbalance
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdFlowImbalance"}[5m]) == 1
@@ -26,13 +26,13 @@ groups:
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdKneeForecast"}[5m]) == 1
         labels: {severity: info}
         annotations:
-          summary: "The load on {{ $labels.system }} is rising toward its knee."
+          summary: "The load on {{ $labels.system }} will soon reach its capacity, if it keeps rising."
 
       - alert: OplawdDemandChanged
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdDemandChanged"}[5m]) == 1
         labels: {severity: warning}
         annotations:
-          summary: "A request to {{ $labels.system }} costs more than it did."
+          summary: "A request to {{ $labels.system }} has become more expensive. Check the last deploy."
 
       - alert: OplawdLowMemory
         expr: last_over_time(oplawd_alert_firing{alertname="OplawdLowMemory"}[5m]) == 1
@@ -70,7 +70,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} refused its new config and runs on the old one."
+          summary: "{{ $labels.instance }} refused its new config and still uses the old one. Its log says why."
 
       - alert: OplawdRecordingFailing
         expr: increase(oplawd_recording_dropped_samples_total[5m]) > 0
