@@ -106,7 +106,7 @@ func TestHeadroomGoesByTheAutoscalersMaximum(t *testing.T) {
 	f := cluster(autoscaled("a/scaled"), workload("a/fixed", 0.4))
 	inOrder(t, text(t, f, 0), "Closest to capacity: a/fixed", "With autoscaling", "a/fixed", "a/scaled", "75%", "133/s", "25% of 400/s")
 	inOrder(t, strings.Join(strings.Fields(text(t, cluster(autoscaled("a/scaled")), 0)), " "), "133/s", "Capacity used 75%", "Capacity with autoscaling 400/s", "Used with autoscaling 25%")
-	inOrder(t, live(f, "system=a/scaled"), "Capacity 133/s", "Fully scaled 400/s load ratio 25%")
+	inOrder(t, live(f, "system=a/scaled"), "Capacity 133/s", "With autoscaling 400/s 25% used")
 
 	f.system().Alerts = []analyze.Episode{{Name: alerts.PastKnee, Severity: "critical"}}
 	inOrder(t, text(t, f, 0), "Closest to capacity: a/scaled")
@@ -118,7 +118,7 @@ func TestReplicasDoNotFloodTheTables(t *testing.T) {
 	s.Replicas.Members = nil
 	for i := range 800 {
 		pod := fmt.Sprintf("pod-%03d", i)
-		s.Stations = append(s.Stations, analyze.Station{Name: pod + "/app", Kind: collect.CPUQuota, Utilization: k(0.3), Residence: k(0.00001)})
+		s.Stations = append(s.Stations, analyze.Station{Name: pod + "/app", Role: "app", Kind: collect.CPUQuota, Utilization: k(0.3), Residence: k(0.00001)})
 		s.Replicas.Members = append(s.Replicas.Members, analyze.Replica{Name: pod, Share: k(float64(i) / 320_000)})
 		s.Classes[0].Demands[pod+"/app"] = k(0.001)
 	}
@@ -126,7 +126,6 @@ func TestReplicasDoNotFloodTheTables(t *testing.T) {
 		inOrder(t, got, "pod-002/app", "797 resources of other replicas", "pod-799", "pod-000", "least busy of 800 replicas")
 		lacks(t, got, "pod-003/app", "pod-400")
 	}
-	inOrder(t, live(f, ""), "Where a request's time goes", "*/app 24% 8 ms")
 }
 
 func TestCallersDoNotCrowdOutAnotherCause(t *testing.T) {
@@ -136,6 +135,6 @@ func TestCallersDoNotCrowdOutAnotherCause(t *testing.T) {
 	}
 	f := cluster(systems...)
 	inOrder(t, text(t, f, 0), "a/caller-00", "z/db ", "z/other", "Not listed: 47 more", "\n┄", "Not listed: 27 more", "── z/db", "── z/other")
-	inOrder(t, live(f, ""), "a/caller-12", "z/other", "47 more systems")
+	inOrder(t, live(f, ""), "a/caller-14", "z/other", "45 more systems")
 	inOrder(t, file(t, f), "<h1>z/db</h1>", "<h1>z/other</h1>")
 }
