@@ -98,7 +98,7 @@ func TestTheWarningGoesByTheObjective(t *testing.T) {
 	samples := timedSamples(20, oneServer(sim.Steps(240, 20.0, 35, 45, 65)))
 	quiet(t, systemNamed(t, watchObjective("", samples), "ns/app"))
 	raised := besideForecasts(systemNamed(t, watchObjective("p99=150ms", samples), "ns/app"))
-	if len(raised) != 1 || raised[0].Name != alerts.ApproachingKnee || !strings.Contains(raised[0].Message, "p99 under 150 ms is missed") || raised[0].From.Minute() < 12 {
+	if len(raised) != 1 || raised[0].Name != alerts.ApproachingKnee || !strings.Contains(raised[0].Message, "p99 under 150 ms holds up to") || raised[0].From.Minute() < 12 {
 		t.Errorf("got %+v", raised)
 	}
 }
@@ -106,7 +106,7 @@ func TestTheWarningGoesByTheObjective(t *testing.T) {
 func TestACalleeWarnsItsFrontDoor(t *testing.T) {
 	front := sim.Workload{Name: "ns/front", Replicas: 2, Demand: 0.001, Rate: sim.Steps(240, 20.0, 35, 45, 65), Calls: []sim.Call{calls("ns/app", 1)}}
 	s := systemNamed(t, watchObjective("p99=150ms", timedSamples(20, front, oneServer(nil))), "ns/front")
-	if raised := besideForecasts(s); len(raised) != 1 || !strings.Contains(raised[0].Message, "wait for the CPU quota of ns/app") {
+	if raised := besideForecasts(s); len(raised) != 1 || !strings.Contains(raised[0].Message, "Bottleneck: the CPU quota of ns/app") {
 		t.Errorf("got %+v", raised)
 	}
 }

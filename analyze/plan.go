@@ -34,8 +34,8 @@ type planner struct {
 	front *judge.Verdict
 	// reached are the systems that front calls, as its report has them.
 	reached []*judge.Reach
-	sizes []*judge.Size
-	notes notes
+	sizes   []*judge.Size
+	notes   notes
 	// partial is set once the plan has left out something whose limit is not known.
 	partial bool
 	// spreads says where each sized system runs, for a goal that is to survive a node or a zone.
@@ -91,6 +91,7 @@ func (g *Graph) Plan(goal Goal) (Plan, error) {
 		return listed
 	})
 	p.Order, p.Caveats = p.Order[:min(len(p.Order), maxOrder)], append([]collect.Note{}, p.notes...)
+	sortCaveats(p.Caveats)
 	p.Summary = p.summary()
 	return p.Plan, nil
 }
@@ -137,7 +138,7 @@ func (p *planner) doors() ([]*judge.Verdict, error) {
 	case p.goal.System != "" && len(named) > 1:
 		return nil, fmt.Errorf("%q could be %s; name one", p.goal.System, namesOf(named))
 	case p.goal.System != "":
-		return nil, fmt.Errorf("no system is named %q; the front doors are %s", p.goal.System, namesOf(doors))
+		return nil, fmt.Errorf("no system is named %q; the entry points are %s", p.goal.System, namesOf(doors))
 	case p.goal.Throughput > 0 && len(doors) > 1:
 		return nil, fmt.Errorf("load enters at %s; name the system that the throughput is for, or give a growth factor for all", namesOf(doors))
 	}
@@ -183,10 +184,10 @@ func (p *planner) respond(doors []*judge.Verdict) {
 		}
 		name := door.System().Name
 		if !p.graph.analyzerOf(door).learner.Response.Calm.IsKnown() {
-			p.notes.add("no-response-time", "%s's response time is not measured, so only the time at its stations was sized for.", name)
+			p.notes.add("no-response-time", "%s's response time is not measured, so the plan covers only the time at its measured resources.", name)
 		}
 		if _, floor := p.joined.Respond(door, p.sizes, p.goal.ResponseTime); floor >= p.goal.ResponseTime && !math.IsInf(floor, 1) {
-			p.block(name, "", "However many replicas there are, %s takes about %s, which is over the goal of %s: only less work for each request will cure that.",
+			p.block(name, "", "%s takes about %s with any number of replicas, which is over the goal of %s. Make each request do less work.",
 				name, units.Seconds(floor), units.Seconds(p.goal.ResponseTime))
 		}
 	}
@@ -256,9 +257,9 @@ func roleName(l *judge.Limit) string {
 func (p *planner) summary() string {
 	var b strings.Builder
 	if growth := timesThePeak(p.Growth); p.front != nil {
-		fmt.Fprintf(&b, "To carry %s at %s, %s, ", units.Rate(p.sizes[0].Load), p.front.System().Name, growth)
+		fmt.Fprintf(&b, "To serve %s at %s, %s, ", units.Rate(p.sizes[0].Load), p.front.System().Name, growth)
 	} else {
-		fmt.Fprintf(&b, "To carry %s, ", growth)
+		fmt.Fprintf(&b, "To serve %s, ", growth)
 	}
 	if p.Survive != "" {
 		fmt.Fprintf(&b, "after the loss of any one %s, ", p.Survive)
@@ -272,19 +273,19 @@ func (p *planner) summary() string {
 			oversized = append(oversized, w.System)
 		}
 	}
-	blocked := "one thing"
+	blocked := "one problem"
 	if len(p.Blockers) > 1 {
-		blocked = fmt.Sprintf("%d things", len(p.Blockers))
+		blocked = fmt.Sprintf("%d problems", len(p.Blockers))
 	}
 	switch {
 	case len(more) > 0 && len(p.Blockers) > 0:
-		fmt.Fprintf(&b, "raise the replicas of %s, and mend %s that replicas will not cure.", listOf(more), blocked)
+		fmt.Fprintf(&b, "raise the replicas of %s, and fix %s that more replicas will not.", listOf(more), blocked)
 	case len(more) > 0:
 		fmt.Fprintf(&b, "raise the replicas of %s.", listOf(more))
 	case len(p.Blockers) > 0:
-		fmt.Fprintf(&b, "mend %s that replicas will not cure.", blocked)
+		fmt.Fprintf(&b, "fix %s that more replicas will not.", blocked)
 	case p.partial:
-		b.WriteString("nothing with a known limit needs more replicas, but something else may give out sooner.")
+		b.WriteString("nothing with a known limit needs more replicas, but something unmeasured may saturate first.")
 	default:
 		b.WriteString("no workload needs more replicas.")
 	}
@@ -293,7 +294,7 @@ func (p *planner) summary() string {
 		if x, ok := first.Throughput.Get(); ok {
 			at = units.Rate(x)
 		}
-		fmt.Fprintf(&b, " As things are, %s in %s gives out first, near %s.", Gauge{Name: first.Station, Kind: first.Kind}.Subject(), first.System, at)
+		fmt.Fprintf(&b, " With today's replicas, the bottleneck is %s in %s, at about %s.", Gauge{Name: first.Station, Kind: first.Kind}.Subject(), first.System, at)
 	}
 	if len(oversized) > 0 {
 		fmt.Fprintf(&b, " Fewer replicas would do for %s.", listOf(oversized))

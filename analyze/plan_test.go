@@ -116,7 +116,7 @@ func TestAPlanKeepsOtherFrontDoorsLoad(t *testing.T) {
 
 func TestAPlanGivesNoAllClearPastWhatIsNotMeasured(t *testing.T) {
 	workloads := shop(wave(10, 25, 600))
-	for hidden, want := range map[bool]string{false: "no workload needs more replicas.", true: "but something else may give out sooner."} {
+	for hidden, want := range map[bool]string{false: "no workload needs more replicas.", true: "but something unmeasured may saturate first."} {
 		workloads[2].Hidden = hidden
 		if got, _ := plan(t, watchCluster(config.Default(), 30, workloads...), analyze.Goal{Growth: 1.2}); !strings.Contains(got.Summary, want) {
 			t.Errorf("want %q in %q", want, got.Summary)

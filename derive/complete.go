@@ -122,7 +122,7 @@ func (s *Source) correctDisk(e *entry, seconds, rounding float64) {
 		e.set(collect.Busy, summed, seconds)
 	case summed > deepQueue*seconds && busy < seconds/2:
 		s.note("disk-deep-queue", name+" has at times a deep queue though it is counted as mostly idle: either its work comes in bursts "+
-			"that saturate it, or the kernel undercounts its busy time. Go by its response time, not its utilisation.")
+			"that saturate it, or the kernel undercounts its busy time. Use its response time, not its utilisation.")
 	}
 }
 

@@ -256,7 +256,7 @@ func (s *Source) usable(d *differ, g *group, fell bool) bool {
 }
 
 func (s *Source) noteUnusable() {
-	s.note("counters-jump", "The counters of "+s.Name+" keep falling and leaping back, as when several workers answer one "+
+	s.note("counters-jump", "The counters of "+s.Name+" keep falling and jumping back, as when several workers answer one "+
 		"address, so they give no rates. Scrape each worker, or have them share their counters.")
 }
 

@@ -17,7 +17,7 @@ func withBursts(f *fixture, b analyze.Bursts) *fixture {
 func TestPageDrawsTheEvidenceOfAHiddenQueue(t *testing.T) {
 	page := live(withBursts(lock(), analyze.Bursts{Floor: k(150), Throughput: k(250), Servers: k(3), HoldTime: k(0.012)}), "")
 	inOrder(t, page, "Response time in bursts", "18 ms with 4 others in flight, from about 101 requests", "3 servers", "saturates near 250/s",
-		"Queue saturates at", "like 3 servers held for 12 ms")
+		"Lock or pool saturates at", "3 requests at a time, for 12 ms each")
 	lacks(t, page, "with 5 others", "slowed under load")
 	lacks(t, live(lock(), ""), "Response time in bursts")
 }
@@ -28,6 +28,6 @@ func TestAFloorIsNoRateThatWasSeen(t *testing.T) {
 	s.Capacity.Basis, s.Ranking = analyze.BasisLowerBound, s.Ranking[1:]
 	s.Bottleneck = &analyze.Bottleneck{Station: "cpu", Kind: s.Ranking[0].Kind}
 	page := live(f, "")
-	inOrder(t, page, "bursts show no limit under it", "something unmeasured may saturate first", "Bursts show no pool or lock", "No hidden limit under")
-	lacks(t, page, "best rate seen", "has carried", "is not known")
+	inOrder(t, page, "judging by bursts of requests", "something unmeasured may saturate first", "Bursts show no pool or lock", "No lock or pool limit under")
+	lacks(t, page, "highest load seen", "has carried", "is not known")
 }

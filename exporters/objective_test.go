@@ -34,7 +34,7 @@ func (f *fixture) withObjective() *fixture {
 
 func TestAnObjectiveInEveryOutput(t *testing.T) {
 	f := pool().withObjective()
-	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Capacity, p99 under 100 ms 300/s 90% interval 260 to 340/s", "90% met", "p50 20 ms", "p90 25 ms to 50 ms", "p99 > 50 ms")
+	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Capacity for p99 under 100 ms 300/s 90% interval 260 to 340/s", "90% met", "p50 20 ms", "p90 25 ms to 50 ms", "p99 > 50 ms")
 	inOrder(t, words(file(t, f)), "Percentiles under load", "p99 at 100/s: 25 ms to 50 ms", "objective: p99 under 100 ms", "missed from 300/s", "range that the histogram allows")
 	inOrder(t, live(f, "load=300"), "What if", "Capacity used", "Predicted mean", "Predicted p50", "Predicted p99")
 	page := metrics(t, f)
@@ -46,7 +46,7 @@ func TestAFleetIsRankedByItsObjectives(t *testing.T) {
 	f := fleet(3)
 	last := &f.report.Systems[2]
 	last.Objective = &analyze.Objective{Quantile: collect.Known(0.99), Seconds: 0.1, Throughput: collect.Known(10), LoadRatio: collect.Known(3)}
-	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "The least headroom is on "+last.Name+", at 300% of the load that would miss p99 under 100 ms", "Objective", "300% of 10/s")
+	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Closest to capacity: "+last.Name+", at 300% of the load up to which it keeps p99 under 100 ms", "Objective", "300% of 10/s")
 }
 
 func TestAnyPercentilesRender(t *testing.T) {

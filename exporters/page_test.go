@@ -86,7 +86,7 @@ func TestPageIsHonestAboutDoubt(t *testing.T) {
 
 func TestPageSaysWhatToDoNext(t *testing.T) {
 	inOrder(t, live(host(), ""), "Count requests", "--scrape", "How busy each resource is", "Capacity used")
-	inOrder(t, live(stale(), ""), "is down: connection refused", "No recent data", "3 intervals left out")
+	inOrder(t, live(stale(), ""), "is down: connection refused", "No recent data", "3 intervals partly or wholly left out")
 	inOrder(t, live(&fixture{}, ""), "Waiting for data", "check-config")
 	inOrder(t, live(fleet(2), "system=asleep"), "Too little data yet")
 }

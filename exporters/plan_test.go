@@ -63,7 +63,7 @@ func planFile(t *testing.T, f *fixture) string {
 
 func TestPlanFile(t *testing.T) {
 	page := planFile(t, shop())
-	inOrder(t, words(page), "Capacity plan", "It takes more.", "Something was not sized.", "What more replicas will not fix", "too few", "each at most 80% full",
+	inOrder(t, words(page), "Capacity plan", "It takes more.", "Something was not sized.", "What more replicas will not fix", "too few", "each at most 80% used",
 		"depot/stock 2 5 5–6 200/s 55.6/s cpu 180%", "shop/search 2 1", "Where the planned load goes", "1.11×", "Entry points")
 	inOrder(t, node(page, "depot/stock"), "critical", "180%", "2 → 5 replicas")
 	inOrder(t, node(page, "api.bank.example"), "not measured")

@@ -86,5 +86,5 @@ func TestAServersCountersDoNotHideAShortPlateau(t *testing.T) {
 	runExample(t, "oplawd analyze wrk.txt sar.txt pidstat.txt --start 2026-12-20T08:23:42Z --timezone UTC",
 		"Overloaded at the end: 48 users, and it saturates at 15. wrk has a measured capacity of 261/s\n"+
 			"(likely 244 to 280). Bottleneck: something unmeasured, such as a lock or a connection pool.\n...\n"+
-			"  - The service has not been seen to use more than one CPU. If it has only one busy thread it gives\n...\n")
+			"  - The service has never used more than one CPU. If it is single-threaded, its capacity is about\n...\n")
 }

@@ -44,7 +44,7 @@ func (d *Digest) plan(ctx context.Context) error {
 	}
 	if d.background && len(stretches) == 0 {
 		d.setStretches(nil)
-		d.account = fmt.Sprintf("%s has nothing more to teach from before the last %s.", a.name, roughly(tail.to-tail.from))
+		d.account = fmt.Sprintf("%s has no useful history from before the last %s.", a.name, roughly(tail.to-tail.from))
 		return nil
 	}
 	d.setStretches(append(stretches, tail))

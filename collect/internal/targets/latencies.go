@@ -34,7 +34,7 @@ func (f *Fleet) addLatencies(s *stream, sample *collect.Sample) {
 			doubt = fmt.Sprintf("%s has over %d buckets at one target, so it gives no percentiles. Drop a label, or use fewer buckets.", name, maxBuckets)
 		case t.FromQuantiles:
 			doubt = "The percentiles come from the summary " + name + ", which looks back over minutes and cannot be added up exactly. " +
-				"So they trail the load, and may be ranges. A histogram would be exact."
+				"So they lag behind the load, and may be ranges. A histogram would be exact."
 		}
 	}
 	if doubt != s.notedTiming {

@@ -76,7 +76,7 @@ func TestLiveTheOutlookComesFromTheStoresSums(t *testing.T) {
 				t.Errorf("analyze: %v", err)
 			}
 			daemon := startDaemon(t, config)
-			awaitLog(t, daemon, "Read Prometheus's past")
+			awaitLog(t, daemon, "Read history from Prometheus")
 			eventually(t, "the daemon's outlook", func() error {
 				report, err := testrig.GetJSON[analyze.Report](daemon.URL + "/api/v1/report")
 				return errors.Join(err, checkOutlooks(report))

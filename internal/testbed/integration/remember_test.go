@@ -88,7 +88,7 @@ func awaitLog(t *testing.T, daemon *testrig.Server, message string) {
 func checkDaemonRemembers(t *testing.T, config string, services []cyclingService) {
 	t.Helper()
 	daemon := startDaemon(t, config)
-	awaitLog(t, daemon, "Read Prometheus's past")
+	awaitLog(t, daemon, "Read history from Prometheus")
 	soon := time.Now().Add(2 * time.Second)
 	var report analyze.Report
 	eventually(t, "live samples after that", func() (err error) {

@@ -114,7 +114,7 @@ func (d *Daemon) openRecording(newPipeline func() *pipeline.Pipeline) (err error
 			return err
 		}
 	case !errors.Is(err, recording.ErrEmpty):
-		d.log.Warn("Cannot read the recording; starting afresh", zap.Error(err))
+		d.log.Warn("Cannot read the recording; starting without it", zap.Error(err))
 	}
 	return nil
 }
@@ -184,7 +184,7 @@ func (d *Daemon) Reload(ctx context.Context, load func() (config.Config, error))
 	}
 	d.counts.reloaded(err == nil)
 	if err != nil {
-		d.log.Error("Reload failed; the old config stays in force", zap.Error(err))
+		d.log.Error("Reload failed; the old config is still used", zap.Error(err))
 		return
 	}
 	d.log.Info("Config reloaded")

@@ -22,13 +22,13 @@ type GoalField struct {
 
 // GoalFields are all of them.
 var GoalFields = []GoalField{
-	{"throughput", "RATE", "Load to plan for, at one front door: 2000, 2k or 120000/min.",
+	{"throughput", "RATE", "Load to plan for, at one entry point: 2000, 2k or 120000/min.",
 		targetRate, func(g *analyze.Goal) *float64 { return &g.Throughput }},
-	{"growth", "FACTOR", "Load to plan for, from the highest seen: 2, 2x or +50%.",
+	{"growth", "FACTOR", "Load to plan for, as a multiple of the peak: 2, 2x or +50%.",
 		growthFactor, func(g *analyze.Goal) *float64 { return &g.Growth }},
 	{"utilization", "SHARE", "How much of its capacity a replica may use: 0.7 or 70%. Default: 0.8.",
 		utilization, func(g *analyze.Goal) *float64 { return &g.Utilization }},
-	{"response-time", "DURATION", "Mean response time that each front door must keep under: 200ms.",
+	{"response-time", "DURATION", "Mean response time that each entry point must stay under: 200ms.",
 		Positive(modelfile.ParseSeconds), func(g *analyze.Goal) *float64 { return &g.ResponseTime }},
 	{"drain-in", "DURATION", "Size the consumers of each queue so that its backlog is gone in this time: 10m.",
 		Positive(modelfile.ParseSeconds), func(g *analyze.Goal) *float64 { return &g.DrainIn }},
