@@ -36,7 +36,7 @@ func (a *Analyzer) advice(v *judge.Verdict) []collect.Note {
 			if size, err := queueing.LeastServers(load, waitTarget); err == nil && float64(size) > l.Servers+0.5 {
 				advice = append(advice, collect.Note{Code: "pool-size", Message: fmt.Sprintf(
 					"Raise %s from %s to %d, so that 95%% of requests start at once at %s. First check that what is behind the pool can take %[3]d at a time.",
-					subject(l), units.Number(l.Servers), size, units.Rate(x))})
+					subjectInEach(l), units.Number(l.Servers), size, units.Rate(x))})
 			}
 		case i == 0 && load > comfort*l.Servers && v.Scaled() == nil:
 			advice = append(advice, collect.Note{Code: "make-room", Message: roomAdvice(l, x, load)})
@@ -67,7 +67,7 @@ func roomAdvice(l *judge.Limit, x, load float64) string {
 	case collect.CPUQuota:
 		more = fmt.Sprintf("raise it from %s to %s CPUs", units.Number(l.Servers), units.Number(math.Ceil(10*load/comfort)/10))
 	}
-	text := fmt.Sprintf("To keep %s under 70%% used at %s, %s", subject(l), units.Rate(x), more)
+	text := fmt.Sprintf("To keep %s under 70%% used at %s, %s", subjectInEach(l), units.Rate(x), more)
 	if demand := (comfort*l.Servers - l.Background) / x; demand > 0 {
 		text += fmt.Sprintf(", or cut the cost per request from %s to %s", units.Seconds(l.Demand), units.Seconds(demand))
 	}

@@ -233,7 +233,7 @@ func (w *queueWatch) advice() string {
 	case w.Usual():
 		return rates + "A similar backlog drained at this time on an earlier day."
 	case w.excused > 0:
-		return strings.TrimSpace(rates)
+		return rates + "No action is needed while the backlog shrinks."
 	case partitions > 0 && w.consumers.Or(0) >= partitions:
 		return rates + fmt.Sprintf("Make the consumers faster, or add partitions. Each of the %s partitions has a consumer, so more consumers would be idle.", units.Count(partitions))
 	}

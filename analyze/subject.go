@@ -21,6 +21,14 @@ func subject(l *judge.Limit) string {
 	return Gauge{Name: name, Kind: l.Kind}.Subject() + " in " + owner
 }
 
+// subjectInEach is subject for advice, which applies to every replica and not only to the busiest.
+func subjectInEach(l *judge.Limit) string {
+	if l.Via != nil || l.Role == nil || l.Scope() != running.EachReplica || len(l.Role.Instances) < 2 {
+		return subject(l)
+	}
+	return Gauge{Name: l.Role.Name, Kind: l.Kind}.Subject() + " in each replica"
+}
+
 // Subject names the station as a sentence would: "the CPU", "disk sda".
 func (g Gauge) Subject() string {
 	noun := map[collect.Kind]string{

@@ -150,6 +150,8 @@ func (h *headline) overload() bool {
 		return false
 	case ratio >= clearlyOver:
 		h.say("Overloaded%s: the load is %s.", h.when(), h.rateAndShare(false))
+	case h.a.queue.latest != nil && h.a.queue.Behind(): // consumers are meant to be full while they work off a backlog
+		return false
 	case first.Role != nil && first.Used.Or(0) >= learn.Full && ratio >= learn.Crowded:
 		h.say("Saturated%s: the load is %s.", h.when(), h.rateAndShare(false))
 	default:
@@ -203,15 +205,23 @@ func (h *headline) rateAndShare(byObjective bool) string {
 	case h.scales():
 		of = units.Rate(c.Ceiling.Or(0))
 	}
-	rate := c.Throughput
+	counted, load := c.Throughput, c.Throughput
 	if !c.Closed {
-		rate = h.v.Over.Requests.ArrivalRate().Else(rate)
+		counted, load = h.v.Over.Requests.ArrivalRate().Else(counted), c.Load()
+	}
+	text := units.Rate(load.Or(0))
+	// The load allows for requests that cost more or less than usual, and for replicas that are not counted.
+	if off := load.Div(counted).Or(1); max(off, 1/off) > sameRate {
+		text += " (adjusted from " + units.Rate(counted.Or(0)) + ")"
 	}
 	if !ratio.IsKnown() {
-		return units.Rate(rate.Or(0))
+		return text
 	}
-	return fmt.Sprintf("%s, %s%s of %s", units.Rate(rate.Or(0)), atLeast, units.RoughPercent(ratio.Or(0)), of)
+	return fmt.Sprintf("%s, %s%s of %s", text, atLeast, units.RoughPercent(ratio.Or(0)), of)
 }
+
+// Two rates within the factor sameRate of each other are not worth telling apart in a headline.
+const sameRate = 1.1
 
 func (h *headline) load() {
 	c := &h.s.Capacity

@@ -78,11 +78,11 @@ func TestAScreenOfAFleet(t *testing.T) {
 
 func TestTextOfAFleet(t *testing.T) {
 	got := text(t, fleet(6), 0)
-	inOrder(t, got, "6 systems, 1 with an alert firing", "shop-0005", "ApproachingKnee", "shop-0004", "shop-0001", "Not listed: 1 with no alert", "--system NAME", "shop-0005:")
+	inOrder(t, got, "6 systems, 1 with an alert firing", "shop-0005", "ApproachingKnee", "shop-0004", "shop-0001", "Not listed: 1 system with no alert", "--system NAME", "shop-0005:")
 	lacks(t, got, "Demand D", "shop-0002:", "--namespace")
 
 	got = text(t, fleet(1000), 0)
-	inOrder(t, got, "shop-0999", "435 more systems, and 555 with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 415 more") // 0.9·555/999 is the first ratio of a half
+	inOrder(t, got, "shop-0999", "435 more systems, and 555 systems with no alert", "shop-0999:", "\n┄", "shop-0980", "Not listed: 415 more") // 0.9·555/999 is the first ratio of a half
 	if first, _, _ := strings.Cut(got, "\n┄"); strings.Count(first, "\n") > 24 {
 		t.Errorf("the first screen is too long:\n%s", first)
 	}
@@ -104,12 +104,12 @@ func TestFullTextHasEverySystem(t *testing.T) {
 
 func TestHeadroomGoesByTheAutoscalersMaximum(t *testing.T) {
 	f := cluster(autoscaled("a/scaled"), workload("a/fixed", 0.4))
-	inOrder(t, text(t, f, 0), "Closest to capacity: a/fixed", "With autoscaling", "a/fixed", "a/scaled", "75%", "133/s", "25% of 400/s")
+	inOrder(t, text(t, f, 0), "Entry point a/fixed", "With autoscaling", "a/fixed", "a/scaled", "75%", "133/s", "25% of 400/s")
 	inOrder(t, strings.Join(strings.Fields(text(t, cluster(autoscaled("a/scaled")), 0)), " "), "133/s", "Capacity used 75%", "Capacity with autoscaling 400/s", "Used with autoscaling 25%")
 	inOrder(t, live(f, "system=a/scaled"), "Capacity 133/s", "With autoscaling 400/s 25% used")
 
 	f.system().Alerts = []analyze.Episode{{Name: alerts.PastKnee, Severity: "critical"}}
-	inOrder(t, text(t, f, 0), "Closest to capacity: a/scaled")
+	inOrder(t, text(t, f, 0), "Entry point a/scaled")
 }
 
 func TestReplicasDoNotFloodTheTables(t *testing.T) {
@@ -137,4 +137,12 @@ func TestCallersDoNotCrowdOutAnotherCause(t *testing.T) {
 	inOrder(t, text(t, f, 0), "a/caller-00", "z/db ", "z/other", "Not listed: 47 more", "\n┄", "Not listed: 27 more", "── z/db", "── z/other")
 	inOrder(t, live(f, ""), "a/caller-14", "z/other", "45 more systems")
 	inOrder(t, file(t, f), "<h1>z/db</h1>", "<h1>z/other</h1>")
+}
+
+func TestAListLeadsWithItsEntryPoint(t *testing.T) {
+	f := cluster(workload("a/web", 0.4), workload("a/batch", 0.9))
+	web := f.system()
+	f.report.Systems[1].FrontDoor, web.Ranking[0].Role, web.Ranking[0].Kind = false, "db", collect.Pool
+	inOrder(t, strings.Join(strings.Fields(text(t, f, 0)), " "), "Entry point a/web has a capacity of about ", "and uses 40% of it.",
+		"Bottleneck: pool db in each replica.", "Closest to capacity: a/batch, at 90%.")
 }

@@ -2,6 +2,7 @@ package present
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -55,6 +56,15 @@ func Capacity(s *analyze.System) string {
 // Load writes the load ratio. It comes from the stations of known capacity, so if another may saturate first the truth may be higher.
 func Load(s *analyze.System) string {
 	return withBoundSign(LowerBound(s) || Ceiling(s), "≥", Share(s.Capacity.LoadRatio))
+}
+
+// Offered writes the load that the load ratio is of: users for a closed load, and else requests a second.
+func Offered(s *analyze.System) string {
+	load := s.Capacity.Load()
+	if n, ok := load.Get(); ok && s.Capacity.Closed {
+		return Plural(int(math.Round(n)), "user")
+	}
+	return Rate(load)
 }
 
 // Knee writes N*, marked as an upper limit if a station of unknown capacity may saturate first.
@@ -221,12 +231,15 @@ func Doubling(s *analyze.System) string {
 		return ""
 	}
 	what := "Doubling " + s.Bottleneck.Station
+	if len(s.Ranking) > 0 {
+		what = "Doubling " + limitInWords(s, s.Ranking[0])
+	}
 	if s.Bottleneck.Kind == collect.Unmeasured {
 		what = "Doubling the unmeasured resource"
 	}
 	then := ""
 	if gain < fullGain && len(s.Ranking) > 1 {
-		then = ". The next bottleneck is " + s.Ranking[1].Station
+		then = ". The next bottleneck is " + limitInWords(s, s.Ranking[1])
 	}
 	if gain < negligibleGain {
 		return what + " would hardly raise capacity" + then + "."

@@ -1,6 +1,7 @@
 package present
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -43,12 +44,35 @@ func State(s *analyze.System) string {
 	return strings.Join(words, ", ")
 }
 
-// Bottleneck names the bottleneck of s, or is a dash.
+// Bottleneck names the bottleneck of s in all its replicas together, or is a dash.
 func Bottleneck(s *analyze.System) string {
 	if s.Bottleneck == nil {
 		return units.Unknown
 	}
+	if len(s.Ranking) > 0 && s.Ranking[0].Station == s.Bottleneck.Station {
+		return roleName(s.Ranking[0])
+	}
 	return s.Bottleneck.Station
+}
+
+func roleName(l analyze.Limit) string { return cmp.Or(l.Role, l.Station) }
+
+// limitInWords names one of the limits of s as a sentence would: "pool db in each replica of stock".
+func limitInWords(s *analyze.System, l analyze.Limit) string {
+	name, callee := roleName(l), l.System != "" && l.System != s.Name
+	if callee {
+		name = strings.TrimPrefix(name, l.System+"/")
+	}
+	text := analyze.Gauge{Name: strings.TrimPrefix(name, "replicas/"), Kind: l.Kind}.Subject()
+	switch inEach := roleName(l) != l.Station && !strings.HasPrefix(name, "nodes/"); {
+	case inEach && callee:
+		return text + " in each replica of " + l.System
+	case inEach:
+		return text + " in each replica"
+	case callee:
+		return text + " in " + l.System
+	}
+	return text
 }
 
 // Headline sums up several systems, given in the order of ByHeadroom.
@@ -71,12 +95,42 @@ func Headline(sorted []*analyze.System) string {
 	if stale > 0 {
 		text += " and " + units.Count(float64(stale)) + " with no data"
 	}
+	text += "."
+	var entry *analyze.System
+	if i := slices.IndexFunc(sorted, func(s *analyze.System) bool { return s.FrontDoor && s.Capacity.Ceiling.IsKnown() }); i >= 0 {
+		entry = sorted[i]
+		text += " " + entryInWords(entry)
+	}
 	for _, s := range sorted {
 		if words := tightest(s); words != "" {
-			return text + ". " + words + "."
+			// The entry point's sentence covers the systems that share its bottleneck, unless another figure ranks them.
+			if entry == nil || LowerBound(entry) || LimitedBy(s) != LimitedBy(entry) || leastRoom(s) != s.Capacity.LoadRatio {
+				text += " " + words + "."
+			}
+			break
 		}
 	}
-	return text + "."
+	return text
+}
+
+// entryInWords gives the capacity, the share of it that is used, and the bottleneck of an entry point.
+func entryInWords(s *analyze.System) string {
+	c := &s.Capacity
+	text := fmt.Sprintf("Entry point %s has a capacity of about %s", s.Name, Rate(c.MaxThroughput))
+	switch {
+	case LowerBound(s):
+		return fmt.Sprintf("Entry point %s can take at least %s.", s.Name, Rate(c.MaxThroughput))
+	case Ceiling(s):
+		text = fmt.Sprintf("Entry point %s may have a capacity of about %s", s.Name, Rate(c.MaxThroughput))
+	}
+	if c.LoadRatio.IsKnown() {
+		text += ", and uses " + Share(c.LoadRatio) + " of it"
+	}
+	text += "."
+	if len(s.Ranking) > 0 {
+		text += " Bottleneck: " + limitInWords(s, s.Ranking[0]) + "."
+	}
+	return text
 }
 
 // tightest says how near its limit s is, as the system that is nearest. It is empty if that is unknown.

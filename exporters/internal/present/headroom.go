@@ -134,30 +134,3 @@ func LimitedBy(s *analyze.System) string {
 	}
 	return cmp.Or(s.Bottleneck.System, s.Name)
 }
-
-// OwnLoad returns the load ratio that s would have if all that it calls had room. Where callees
-// crowd its own stations out of the ranking, there is only atMost: the ratio of the last that is ranked.
-func OwnLoad(s *analyze.System) (ratio, atMost collect.Value) {
-	c, calleeFirst := s.Capacity, false
-	for _, l := range s.Ranking {
-		switch at := c.LoadRatio.Mul(c.Ceiling).Div(l.MaxThroughput); {
-		case l.Basis == analyze.BasisLowerBound: // load ratios leave it out
-		case l.System != "" && l.System != s.Name:
-			calleeFirst, atMost = true, at
-		case calleeFirst:
-			return at, collect.Value{}
-		default:
-			return c.LoadRatio, collect.Value{}
-		}
-	}
-	if !calleeFirst {
-		return c.LoadRatio, collect.Value{}
-	}
-	unranked := func(st analyze.Station) bool {
-		return st.Utilization.IsKnown() && st.Demand.Or(0) > 0 && !slices.ContainsFunc(s.Ranking, func(l analyze.Limit) bool { return l.Station == st.Name })
-	}
-	if !slices.ContainsFunc(s.Stations, unranked) {
-		atMost = collect.Value{}
-	}
-	return collect.Value{}, atMost
-}

@@ -15,27 +15,12 @@ const (
 	maxReplicas = 10
 )
 
-// A Role is what the matching stations of several replicas share: they are named "replica/name".
-type Role struct {
-	Name string
-	Kind collect.Kind
-}
-
-// RoleOf returns the role of one of the stations of s. A call, or a callee's station, is a role of its own.
-func RoleOf(s *analyze.System, st *analyze.Station) Role {
-	callees := slices.ContainsFunc(s.Ranking, func(l analyze.Limit) bool { return l.Station == st.Name && l.System != "" && l.System != s.Name })
-	if i := strings.LastIndex(st.Name, "/"); i >= 0 && st.Kind != collect.Call && !callees {
-		return Role{st.Name[i:], st.Kind}
-	}
-	return Role{st.Name, st.Kind}
-}
-
 // Shown returns the first few active stations of each role, and a sentence on what that leaves out.
 func Shown(s *analyze.System) (shown []analyze.Station, leftOut string) {
 	active, idle := Active(s)
-	rows := map[Role]int{}
+	rows := map[string]int{}
 	for i := range active {
-		role := RoleOf(s, &active[i])
+		role := cmp.Or(active[i].Role, active[i].Name)
 		if rows[role]++; rows[role] <= maxPerRole {
 			shown = append(shown, active[i])
 		}

@@ -1,6 +1,7 @@
 package text
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -125,7 +126,7 @@ func (p *printer) compactParts(s *analyze.System, f form) {
 		if next.MaxThroughput.IsKnown() {
 			at = "at " + present.Saturation(next)
 		}
-		part("Next bottleneck", present.Shorten(next.Station, nameColumns)+", "+at+".")
+		part("Next bottleneck", present.Shorten(cmp.Or(next.Role, next.Station), nameColumns)+", "+at+".")
 	}
 	for _, n := range s.Advice[:f.advice] {
 		part("Advice", n.Message)

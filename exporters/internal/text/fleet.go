@@ -75,7 +75,7 @@ func (p *printer) unlisted(crowdedOut, folded []*analyze.System) {
 		counts = append(counts, present.Plural(len(crowdedOut), "more system"))
 	}
 	if len(folded) > 0 {
-		counts = append(counts, units.Count(float64(len(folded)))+" with no alert and no sign of high load")
+		counts = append(counts, present.Plural(len(folded), "system")+" with no alert and no sign of high load")
 	}
 	if len(counts) > 0 {
 		p.paragraph("  ", "  ", "Not listed: "+strings.Join(counts, ", and ")+".")
@@ -95,8 +95,8 @@ func (p *printer) wholeFleet(systems []*analyze.System) {
 // An overviewLayout is what the overview gives up to fit the width.
 type overviewLayout struct {
 	// worstAlertOnly only counts the other alerts.
-	worstAlertOnly, noBar, noThroughput bool
-	bottleneckColumns                   int
+	worstAlertOnly, noBar, noLoad bool
+	bottleneckColumns             int
 }
 
 // overview prints the fullest layout that fits, or else the narrowest.
@@ -108,7 +108,7 @@ func (p *printer) overview(systems []*analyze.System) {
 		l.bottleneckColumns--
 	}
 	l.noBar = tooWide()
-	l.noThroughput = tooWide()
+	l.noLoad = tooWide()
 	p.WriteString("\n" + l.table(systems))
 }
 
@@ -124,7 +124,7 @@ func (l overviewLayout) table(systems []*analyze.System) string {
 		{"Capacity used", "r", true, l.load},
 		{"At peak", "r", slices.ContainsFunc(systems, present.HasPeak), present.AtPeak},
 		{"Reaches capacity", "r", slices.ContainsFunc(systems, present.HasDate), present.FullOn},
-		{"Throughput", "r", !l.noThroughput, func(s *analyze.System) string { return present.Rate(s.Capacity.Throughput) }},
+		{"Load", "r", !l.noLoad, present.Offered},
 		{"Capacity", "r", true, present.Capacity},
 		{"With autoscaling", "r", slices.ContainsFunc(systems, present.Scales), present.Scaled},
 		{"Bottleneck", "l", true, func(s *analyze.System) string { return present.Shorten(present.Bottleneck(s), l.bottleneckColumns) }},
