@@ -9,9 +9,9 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-// byObjective returns the load ratio against the objective, if warnings go by that. They do not where saturation
-// is as near, nor for the victim of a callee that has the alert. Whether the objective is met has no part in it,
-// so a slow dependency raises no warning of load.
+// byObjective returns the load ratio against the objective, or an unknown value where warnings use the capacity instead:
+// if saturation is as near, or if a saturated callee has the alert. It ignores whether the objective is met,
+// so a slow dependency raises no warning about load.
 func byObjective(s *analyze.Status) (ratio collect.Value) {
 	o := s.Objective
 	if o == nil || s.Victim || s.Overload != "" || isHostAlert(s) {
@@ -26,7 +26,7 @@ func byObjective(s *analyze.Status) (ratio collect.Value) {
 	return ratio
 }
 
-// timeAhead returns the seconds until the load reaches what warnings go by.
+// timeAhead returns the seconds until the load reaches the objective's limit, or else the capacity.
 func timeAhead(s *analyze.Status) collect.Value {
 	if byObjective(s).IsKnown() {
 		return s.Objective.TimeToMiss

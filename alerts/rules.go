@@ -73,7 +73,7 @@ func against(v collect.Value, fire, end float64) finding {
 	}
 }
 
-// excused reports whether the system is only working off a backlog that is no cause for alarm. Its consumers are meant to be full then.
+// excused reports whether the system is only working off a backlog that needs no action. Its consumers are meant to be full then.
 func excused(s *analyze.Status) bool { return s.Backlog != nil && s.Backlog.Excused }
 
 func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
@@ -84,7 +84,7 @@ func findApproaching(s *analyze.Status, cfg *config.Alerts) finding {
 	return against(byObjective(s).Else(ratio), cfg.Approaching, cfg.Clear)
 }
 
-// ahead returns the capacity and load ratio that warnings go by: those at the autoscaler's maximum, if it will get there.
+// ahead returns the capacity and load ratio that warnings use: those at the autoscaler's maximum, if it will get there.
 func ahead(s *analyze.Status) (ceiling, ratio collect.Value) {
 	if s.Scales {
 		return s.Capacity.ScaledThroughput, s.Capacity.ScaledLoadRatio
@@ -212,7 +212,7 @@ func describeHost(s *analyze.Status) (station, message string) {
 		units.RoughPercent(s.Station.Used.Or(0)), effect)
 }
 
-// remedyAhead is the remedy for the knee that warnings go by. An autoscaler would undo replicas that were added by hand.
+// remedyAhead is the remedy for the capacity that ahead returns. An autoscaler would undo replicas that were added by hand.
 func remedyAhead(s *analyze.Status) string {
 	if s.Capacity.ScaledThroughput.IsKnown() && s.Station.Kind == collect.CPUQuota {
 		return "Raise the quota, or the autoscaler's maxReplicas."

@@ -39,8 +39,8 @@ type Partition struct {
 const (
 	// maxLagging is the most partitions that a report lists.
 	maxLagging = 10
-	// Consumers that keep up with outgrown times what they could do have become faster, by nobody knows how much. It is a judgement.
-	outgrown = 1.1
+	// Consumers that finish fasterFactor times their measured capacity have become faster, so that capacity no longer holds. It is a judgement.
+	fasterFactor = 1.1
 	// A count of fewJobs is off by a tenth through chance alone.
 	fewJobs = 100
 )
@@ -48,14 +48,14 @@ const (
 // A queueWatch follows the queue of a system that has one.
 type queueWatch struct {
 	backlog.Watch
-	// latest is the last that was known of it, or nil.
+	// latest is the last reading of the queue, or nil.
 	latest *derive.Queue
-	// pool names the one that runs its jobs, once they have queued, and workers is its size if it is measured.
+	// pool names the pool that runs the jobs, once they have queued. workers is its size, if that is measured.
 	pool    string
 	workers collect.Value
 	// consumers is their number by the broker's count, or else that of the workers or the replicas.
 	consumers collect.Value
-	// useful is the number that could have work, when there last were any.
+	// useful is the number of consumers that can have work, as of the last time that there were any.
 	useful collect.Value
 	// rate is what one useful consumer completed a second when they were last saturated.
 	rate collect.Value
@@ -90,7 +90,7 @@ func (a *Analyzer) withQueue(iv *derive.Interval) *derive.Interval {
 	if w.useful = w.usefulConsumers().Else(w.useful); w.Saturated() {
 		w.rate = w.Whole().Throughput().Scale(1 / w.useful.Or(1))
 	}
-	if x := w.Whole().Throughput().Or(0); !w.Behind() && w.pool == derive.ConsumersName && x > outgrown*w.rate.Or(x)*w.useful.Or(1) {
+	if x := w.Whole().Throughput().Or(0); !w.Behind() && w.pool == derive.ConsumersName && x > fasterFactor*w.rate.Or(x)*w.useful.Or(1) {
 		w.pool, w.rate = "", collect.Value{}
 	}
 	if w.pool != derive.ConsumersName {
@@ -131,7 +131,7 @@ func (w *queueWatch) usefulConsumers() collect.Value {
 	return collect.Known(n)
 }
 
-// judgeQueue puts what a queue shows in place of what the flow of one window does.
+// judgeQueue replaces the status's backlog, which comes from one window's flow balance, with the queue's own figures.
 func (a *Analyzer) judgeQueue(s *Status) {
 	w := &a.queue
 	if w.latest == nil {

@@ -11,26 +11,26 @@ import (
 
 // Bursts is what single requests show of a pool or lock, by how long they take when several come at once.
 type Bursts struct {
-	// Floor is the throughput under which they rule out any such queue.
+	// Floor is the throughput below which no such pool or lock saturates.
 	Floor collect.Value `json:"floor"`
-	// Throughput is that at which the queue that they show saturates. It and the rest are unknown if they show none.
+	// Throughput is the rate at which the pool or lock saturates. It and the fields below are unknown if none was found.
 	Throughput collect.Value `json:"throughput"`
 	// Servers is unknown if the requests do not tell. HoldTime is how long a request holds one.
 	Servers  collect.Value `json:"servers"`
 	HoldTime collect.Value `json:"hold_time"`
-	// Station is the measured one that is that queue, or nil.
+	// Station names the measured station that matches the pool or lock, or is nil.
 	Station *string `json:"station"`
 }
 
-// A BurstPoint is the requests that met one number of others inside when they arrived.
+// A BurstPoint sums up the requests that found Inside others in flight when they arrived.
 type BurstPoint struct {
 	Inside int
-	// Requests is their recent number. Duration is their mean, as if every route had the mean one's cost, and Deviation its standard deviation.
+	// Requests counts the recent ones. Duration is their mean duration, adjusted for the cost of their routes, and Deviation its standard deviation.
 	Requests, Duration, Deviation float64
 }
 
-// A ceiling of farPastLoad times all that is known to be possible does not lead a summary.
-const farPastLoad = 5
+// A headline leads with the lower bound if the measured stations allow farCeilingFactor times as much.
+const farCeilingFactor = 5
 
 func (a *Analyzer) describeBursts(v *judge.Verdict) *Bursts {
 	found := &a.learner.Bursts.Found

@@ -62,7 +62,7 @@ func spreadOf(s *running.System, placeOf func(string) string) schedule.Spread {
 	return spread
 }
 
-// reportCluster adds to a report what rests on the cluster around the system.
+// reportCluster adds the caveats and advice about autoscalers, nodes and zones.
 func (a *Analyzer) reportCluster(s *System, v *judge.Verdict) {
 	caveats := (*notes)(&s.Caveats)
 	if why := whyStalled(a.system.Placement().Autoscaler); why != "" {
@@ -93,7 +93,7 @@ func howToSpread(f Failure, hasOthers bool) string {
 	return fmt.Sprintf("Spread them with topologySpreadConstraints on %s.", map[Failure]string{NodeFailure: "kubernetes.io/hostname", ZoneFailure: "topology.kubernetes.io/zone"}[f])
 }
 
-// worstLoss returns the place whose loss leaves a front door least, and that in words. They are empty if its places are not known.
+// worstLoss returns the node or zone whose loss cuts a front door's capacity most, and a sentence on it. Both are empty if its pods' places are unknown.
 func worstLoss(f Failure, v *judge.Verdict, placeOf func(string) string) (worst Loss, words string) {
 	systems := []*running.System{v.System()}
 	for _, r := range v.Reached {

@@ -33,7 +33,7 @@ func Unreachable(source *derive.Source, alerts []Episode) System {
 	return s
 }
 
-// Report returns that of a host which has an alert, though it is no system of its own.
+// Report returns a report for a host that has an alert but is not a system itself.
 func (h *CrowdedHost) Report(from, to time.Time, alerts []Episode) System {
 	s := blank(h.Name)
 	s.From, s.To, s.Alerts = from.UTC(), to.UTC(), alerts

@@ -12,11 +12,11 @@ import (
 const (
 	// From a share of manyFailures on, failures come before all else.
 	manyFailures = 0.05
-	// A test held the most users that it had for heldSeconds, and was ramped down if it ends with under rampedDown of them.
+	// A test's top load is the most users that it kept for heldSeconds. It was ramped down if it ends with under a share rampedDown of them.
 	heldSeconds, rampedDown = 10, 0.9
 )
 
-// lessFailures takes the usual failures from a throughput, if those are many.
+// lessFailures subtracts the usual share of failures from a throughput, if that share is large.
 func (a *Analyzer) lessFailures(throughput float64) float64 {
 	if a.learner.Failing < manyFailures {
 		return throughput
@@ -38,7 +38,7 @@ func (a *Analyzer) heldBeforeRampDown(c *Capacity) (users float64, ok bool) {
 	return users, a.system.Trace && c.Population.Or(users) < rampedDown*users
 }
 
-// withoutAssumedCounts removes the figures that rest on the length of runs, where a file's runs were given lengths that are not their own.
+// withoutAssumedCounts removes the totals if the lengths of a file's runs were assumed, since the totals would be made up.
 func withoutAssumedCounts(s *System) {
 	if hasCode(s.Caveats, "run-lengths-assumed") {
 		var unknown collect.Value

@@ -34,7 +34,7 @@ type Memory struct {
 type Shortage struct {
 	// Name is the container's or the machine's. Message gives the finding, the evidence and the action.
 	Name, Message string
-	// Kills counts those seen. Easing is set once it is too little to start an alert.
+	// Kills counts those seen. Easing is set if the shortage is too small to start an alert, but too large to end one.
 	Kills  float64
 	Easing bool
 	// finding is the first sentence of Message.
@@ -42,15 +42,15 @@ type Shortage struct {
 }
 
 const (
-	// killLife is the seconds for which a kill is news: three of the kubelet's longest waits before a restart.
-	killLife = 900
+	// killAlertSeconds is how long a kill keeps the alert firing: three of the kubelet's longest waits before a restart.
+	killAlertSeconds = 900
 	// A restart may be seen killDelay before its reason is: two of kube-state-metrics's slowest scrapes.
 	killDelay = 120
-	// A live report mentions one for killMemory, a day.
-	killMemory = 86400
+	// A live report mentions a kill for killCaveatSeconds, a day.
+	killCaveatSeconds = 86400
 	// A shortage is easing until the limit is easingHorizon times the horizon away, or the machine is easingShare less full.
 	easingHorizon, easingShare = 1.5, 0.05
-	// nearlyFull is the share of its limit from which memory is worth a word.
+	// nearlyFull is the share of its limit from which memory gets a caveat.
 	nearlyFull = 0.9
 )
 
@@ -95,11 +95,11 @@ func (a *Analyzer) watchMemory(iv *derive.Interval) {
 	a.boundByMemory()
 }
 
-// memorySuffix tells the limit of a container's memory from that of its CPUs.
+// memorySuffix distinguishes the name of a container's memory limit from that of its CPU quota.
 const memorySuffix = "/memory"
 
-// memoryDoubt is a judgement. A burst meets the limit before the mean does, and requests stay longer as the load rises.
-var memoryDoubt = prior.Spread{Below: 0.4, Above: 0.15}
+// memorySpread is a judgement. A burst meets the limit before the mean does, and requests stay longer as the load rises.
+var memorySpread = prior.Spread{Below: 0.4, Above: 0.15}
 
 // boundByMemory makes a limit of the memory that the requests in flight would fill first. The replicas are taken to share them evenly.
 func (a *Analyzer) boundByMemory() {
@@ -114,7 +114,7 @@ func (a *Analyzer) boundByMemory() {
 			if u.Machine {
 				name = u.Name
 			}
-			a.learner.Bounds = append(a.learner.Bounds[:0], learn.Bound{Name: name + memorySuffix, Kind: collect.Memory, Throughput: most, Servers: replicas, Spread: memoryDoubt})
+			a.learner.Bounds = append(a.learner.Bounds[:0], learn.Bound{Name: name + memorySuffix, Kind: collect.Memory, Throughput: most, Servers: replicas, Spread: memorySpread})
 		}
 	}
 }
@@ -131,11 +131,11 @@ func (a *Analyzer) firstLeak(counts func(memory.Leak) bool) (first *memory.Unit)
 
 func isLeak(l memory.Leak) bool { return l.Rate > 0 }
 
-// shortage returns the worst that is wrong with the system's memory now, or nil. A working set near a container's limit is none: caches and heaps fill by design.
+// shortage returns the system's worst memory problem now, or nil. A working set near a container's limit is not one: caches and heaps fill by design.
 func (a *Analyzer) shortage() *Shortage {
 	kills, _ := a.memory.Kills()
-	// A machine also counts the kills at its containers' limits, which are theirs to report.
-	if u := a.memory.LastKilled(); u != nil && unixSeconds(a.system.Now.To)-u.KilledAt < killLife && !a.holdsContainers(u) {
+	// A machine also counts the kills at its containers' limits, which the containers' own systems report.
+	if u := a.memory.LastKilled(); u != nil && unixSeconds(a.system.Now.To)-u.KilledAt < killAlertSeconds && !a.holdsContainers(u) {
 		return &Shortage{Name: u.Name, Message: killInWords(u, kills), Kills: kills, finding: killFinding(u, kills)}
 	}
 	var easing *Shortage
@@ -242,7 +242,7 @@ func (a *Analyzer) reportMemory(s *System) {
 		}
 	}
 	var n notes
-	if killed != nil && !a.holdsContainers(killed) && (a.system.Trace || unixSeconds(a.system.Now.To)-killed.KilledAt < killMemory) {
+	if killed != nil && !a.holdsContainers(killed) && (a.system.Trace || unixSeconds(a.system.Now.To)-killed.KilledAt < killCaveatSeconds) {
 		n.add("oom-killed", "%s", killInWords(killed, kills))
 	}
 	switch {

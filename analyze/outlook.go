@@ -31,9 +31,9 @@ type Worst struct {
 
 // An Outlook says where weeks of load are heading. With no request counter, loads are the fullest station's use.
 type Outlook struct {
-	// Weeks is how many it rests on.
+	// Weeks is the number of weeks of data behind it.
 	Weeks collect.Value `json:"weeks"`
-	// UsualPeak is the load that half of all weeks pass, as of now.
+	// UsualPeak is the median weekly peak, as of now.
 	UsualPeak collect.Value `json:"usual_peak"`
 	// WeeklyGrowth is a share. Growth is shown if GrowthLow, of its 90% interval, is above 0.
 	WeeklyGrowth collect.Value `json:"weekly_growth"`
@@ -44,7 +44,7 @@ type Outlook struct {
 	// WeeklyCreep is the share of Limit that is lost in a week, where it is shown to shrink.
 	WeeklyCreep collect.Value `json:"weekly_creep"`
 	// TimeToFull is the seconds until UsualPeak meets Limit, and Low and High its 90% interval.
-	// They are unknown where the two are not shown to close in, and past two years.
+	// They are unknown unless the peak is clearly approaching the limit, and will reach it within two years.
 	TimeToFull collect.Value `json:"time_to_full"`
 	Low        collect.Value `json:"low"`
 	High       collect.Value `json:"high"`
@@ -86,7 +86,7 @@ func (a *Analyzer) describeWeeks(s *System, v *judge.Verdict) {
 	s.Outlook = a.outlook(v)
 }
 
-// full returns the load at which the system is full, and the trend of that.
+// full returns the load at which the system saturates or misses its objective, and the trend of that limit.
 func (a *Analyzer) full(v *judge.Verdict) (limit forecast.Range, creep forecast.Trend, known bool) {
 	if !a.weeks.Counted {
 		return forecast.Range{Mid: 1, Low: 1, High: 1}, creep, v.LoadRatio.IsKnown()

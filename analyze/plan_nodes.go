@@ -23,7 +23,7 @@ func objectOf(s *running.System) Object {
 	}
 	at := s.Placement()
 	if suffix, ok := strings.CutPrefix(at.Pod, at.Release+"-"); at.Controller == "" && ok && suffix != "" && strings.HasPrefix(at.Release, name+"-") {
-		at.Controller = "Deployment" // its pods are named as one names them
+		at.Controller = "Deployment" // its pods' names follow a Deployment's pattern
 	}
 	return Object{at.Controller, namespace, name, at.Autoscaler.Name, at.Autoscaler.MinReplicas}
 }
@@ -59,7 +59,7 @@ func (p *planner) spreadFor(s *running.System) spread {
 	return spread{spreadOf(s, placeOf), len(places)}
 }
 
-// spare returns the replicas that a system needs beyond some, to be left with those after the goal's loss.
+// spare returns the extra replicas that a system needs so that needed of them remain after the goal's loss.
 func (p *planner) spare(s *judge.Size, needed float64) float64 {
 	switch at := p.spreads[s]; {
 	case p.goal.Survive == "" || s.Each == 0 || s.System().Stateful:

@@ -21,7 +21,7 @@ type Status struct {
 	Capacity        Capacity
 	// Objective has the load against that at which the system's objective is missed. It is nil if it has none.
 	Objective *Objective
-	// Waits is the bottleneck behind Objective, which may be a callee's.
+	// Waits is the bottleneck that limits Objective, which may be a callee's.
 	Waits Gauge
 	// Station is the first to give out among those of known capacity, and Fullest the most used of them now.
 	Station, Fullest Gauge
@@ -124,7 +124,7 @@ func (a *Analyzer) status(iv *derive.Interval, v *judge.Verdict) Status {
 	return s
 }
 
-// changeLife is the seconds for which a rise in demand is news.
+// changeLife is the seconds for which a rise in demand keeps its alert firing.
 const changeLife = 3600
 
 // A Change is a step in what a request costs at one station, at the same mix and load.

@@ -238,7 +238,7 @@ func (h *headline) load() {
 
 // onlyFloor reports whether the measured stations would allow so much more than is known to be possible that the lower figure is the answer.
 func (h *headline) onlyFloor() bool {
-	return h.v.FloorLeads() || h.v.OnlyCeiling() && h.v.Limits[0].Throughput >= farPastLoad*h.v.Floor()
+	return h.v.FloorLeads() || h.v.OnlyCeiling() && h.v.Limits[0].Throughput >= farCeilingFactor*h.v.Floor()
 }
 
 // onlyLowerBound reports whether the headline gives the least that the capacity can be. Load ratios go by the most.

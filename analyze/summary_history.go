@@ -44,7 +44,7 @@ func (h *headline) peak() {
 func (h *headline) worst() {
 	const leastRatio, samePeak = 0.5, 1.25
 	s, w := h.s, h.s.Worst
-	if w == nil || w.Bottleneck == nil || !s.Peak.Throughput.IsKnown() || w.LoadRatio.Or(0) < leastRatio || s.To.Sub(w.At) <= 2*keptUp {
+	if w == nil || w.Bottleneck == nil || !s.Peak.Throughput.IsKnown() || w.LoadRatio.Or(0) < leastRatio || s.To.Sub(w.At) <= 2*peakLength {
 		return
 	}
 	usual := s.Bottleneck != nil && s.Bottleneck.Kind == w.Bottleneck.Kind && s.Bottleneck.System == w.Bottleneck.System

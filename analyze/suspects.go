@@ -59,7 +59,7 @@ func (a *Analyzer) coveredThroughput() float64 {
 	return running.Throughput(&a.system.Covered().Requests).Or(0)
 }
 
-// queueLength returns the mean number of requests that wait for others, by Little's law. One that met nobody did not wait.
+// queueLength returns the mean number of requests that wait for others, by Little's law. A request that found no other in flight did not wait.
 func (a *Analyzer) queueLength() float64 {
 	profile := a.burstProfile()
 	var requests, waited float64

@@ -14,12 +14,12 @@ import (
 )
 
 const (
-	// A peak, or a lack of headroom, must be kept up for keptUp. With under shortRange of data, the window will do.
-	keptUp, shortRange = 5 * time.Minute, 10 * keptUp
+	// A peak of load or of utilisation must last for peakLength. With under shortRange of data, one window is enough.
+	peakLength, shortRange = 5 * time.Minute, 10 * peakLength
 	// An hour's load is that of its busiest quarter, which is what a survey of Prometheus gives too.
 	quarter = 15 * time.Minute
-	// peakLife is how long a live system remembers its peak and its worst stretch.
-	peakLife = 2 * forecast.Week
+	// peakRetention is how long a live system remembers its peak and its worst stretch.
+	peakRetention = 2 * forecast.Week
 )
 
 // weeks is what a system remembers of its load, in about 5 kB. Its JSON is a stored format.
@@ -41,7 +41,7 @@ type weeks struct {
 	earlyPeak, earlyStrain high
 	// now is the strain in the latest window, with the time at which it was measured.
 	now high
-	// fitted is made when a report needs it, and at most once an hour: a fleet's take a second.
+	// fitted is made when a report needs it, and at most once an hour, since fitting a whole fleet takes a second.
 	fitted *fitted
 }
 
@@ -69,7 +69,7 @@ func higher(a, b high) high {
 	return a
 }
 
-// highs holds the stretches that are, or may become, the highest of the last peakLife: at most one a day, oldest and highest first.
+// highs holds the stretches that are, or may become, the highest of the last peakRetention: at most one a day, oldest and highest first.
 type highs []high
 
 func (h *highs) add(next high, forGood bool) {
@@ -84,7 +84,7 @@ func (h *highs) add(next high, forGood bool) {
 
 // expire also drops what lies ahead, as after the clock was set back.
 func (h *highs) expire(now time.Time) {
-	*h = slices.DeleteFunc(*h, func(x high) bool { return now.Sub(x.At) > peakLife || x.At.Sub(now) > forecast.Day })
+	*h = slices.DeleteFunc(*h, func(x high) bool { return now.Sub(x.At) > peakRetention || x.At.Sub(now) > forecast.Day })
 }
 
 func (h highs) highest() high {
@@ -104,7 +104,7 @@ type stretch struct {
 
 // add returns the stretch's mean once it is so long, and then starts the next.
 func (s *stretch) add(iv *derive.Interval, h high, length time.Duration) (mean high, over bool) {
-	if s.value.Weight == 0 || iv.From.Sub(s.to).Abs() > keptUp {
+	if s.value.Weight == 0 || iv.From.Sub(s.to).Abs() > peakLength {
 		*s = stretch{from: iv.From.UTC()}
 	}
 	s.to, s.top = iv.To, higher(s.top, h)
@@ -139,7 +139,7 @@ func (a *Analyzer) recordWeeks(iv *derive.Interval, v *judge.Verdict, status *St
 	if early {
 		w.earlyStrain = higher(w.earlyStrain, high{a.system.Now.From.UTC(), w.now.Value, status.Capacity.ResponseTime, w.now.Station})
 	}
-	if h, over := w.strain.add(iv, w.now, keptUp); over && h.Value > 0 {
+	if h, over := w.strain.add(iv, w.now, peakLength); over && h.Value > 0 {
 		w.Strains.add(h, trace)
 	}
 	load, ok := a.carried(&iv.Requests, v).Get()
@@ -149,7 +149,7 @@ func (a *Analyzer) recordWeeks(iv *derive.Interval, v *judge.Verdict, status *St
 	if early {
 		w.earlyPeak = higher(w.earlyPeak, high{At: a.system.Now.From.UTC(), Value: a.carried(&v.Over.Requests, v).Or(0)})
 	}
-	if h, over := w.load.add(iv, high{Value: load}, keptUp); over && h.Value > 0 {
+	if h, over := w.load.add(iv, high{Value: load}, peakLength); over && h.Value > 0 {
 		w.Peaks.add(high{At: h.At, Value: h.Value}, trace)
 	}
 	if h, over := w.quarter.add(iv, high{Value: load}, quarter); over {
@@ -164,10 +164,10 @@ func (a *Analyzer) recordWeeks(iv *derive.Interval, v *judge.Verdict, status *St
 
 func (a *Analyzer) isShort() bool { return a.system.Age < shortRange.Seconds() }
 
-// mostCapacity returns what the weeks' loads are set against. An autoscaler will have added its replicas by the peak.
+// mostCapacity returns the capacity that the weeks' loads are compared with. An autoscaler will have added its replicas by the peak.
 func mostCapacity(c *Capacity) collect.Value { return c.ScaledThroughput.Else(c.Ceiling) }
 
-// carried returns the load that the weeks go by. A flood of failures or rejections is none.
+// carried returns the load to record for the weeks. Unusual failures and rejections do not count as load.
 func (a *Analyzer) carried(requests *derive.Counters, v *judge.Verdict) collect.Value {
 	if !a.weeks.Counted {
 		return v.LoadRatio
@@ -180,7 +180,7 @@ func (a *Analyzer) carried(requests *derive.Counters, v *judge.Verdict) collect.
 }
 
 // strain returns how full the fullest station is, among the system's own and those that it reaches.
-// A callee's is passed on with the time at which it was measured, so that it cannot go round a cycle for good.
+// A callee's is passed on with the time at which it was measured, so that it expires even in a cycle of calls.
 func (a *Analyzer) strain(s *Status) high {
 	station, ratio := s.Station, s.Capacity.LoadRatio.Or(0)
 	if s.Fullest.Used.Or(0) > ratio {
@@ -199,9 +199,9 @@ func (a *Analyzer) strain(s *Status) high {
 
 // These are judgements.
 const (
-	// A store's sum is of the system's requests if, once scaled, it is within sameShape of the loads that were read.
+	// A store's sum is accepted as the system's load if, once scaled, it is within sameShape of the loads that were read.
 	sameShape = 0.2
-	// With a scale within sameSize of 1, the sum is of no others.
+	// With a scale within sameSize of 1, the sum includes no other system's requests.
 	sameSize = 1.25
 )
 
@@ -230,7 +230,7 @@ func (a *Analyzer) AddPast(sums []*forecast.Past) {
 	for i, load := range past.Loads {
 		h := high{At: past.Start(i).UTC(), Value: scale * float64(load)}
 		w.Loads.Raise(h.At, h.Value)
-		if h.Value > 0 && max(scale, 1/scale) <= sameSize && (a.system.Trace || w.Until.Sub(h.At) <= peakLife) {
+		if h.Value > 0 && max(scale, 1/scale) <= sameSize && (a.system.Trace || w.Until.Sub(h.At) <= peakRetention) {
 			w.Peaks.add(h, a.system.Trace)
 		}
 	}

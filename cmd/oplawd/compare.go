@@ -170,7 +170,7 @@ func (f *compareFlags) write(w io.Writer, r *comparison.Report) (err error) {
 	return errors.Join(err, out.Flush())
 }
 
-// gate does not let pass what it could not judge.
+// gate also fails if nothing but the load could be compared.
 func (f *compareFlags) gate(r *comparison.Report) error {
 	const listed = 5
 	if f.failOver == nil {

@@ -12,7 +12,7 @@ import (
 const (
 	// countDelay is the seconds by which a size may be out of date: Kafka's clients commit, and RabbitMQ counts, every 5 s.
 	countDelay = 5
-	// A backlog stands when it is more than leastWait seconds of work, which that delay cannot explain, and leastSize messages.
+	// A queue counts as a backlog when it holds more than leastWait seconds of work, which that delay cannot explain, and leastSize messages.
 	leastWait, leastSize = 2 * countDelay, 5
 	// slowestCount is the longest time between two counts of a queue that works: CloudWatch's period of five minutes.
 	slowestCount = 300
@@ -37,7 +37,7 @@ type mark struct{ at, size, done float64 }
 
 func (m mark) arrived() float64 { return m.size + m.done }
 
-// chance returns how far the size could have moved between two marks if as much arrived as was done on average.
+// chance returns how far the size could move at random between two marks, if arrivals equal completions on average.
 func chance(from, to mark) float64 {
 	return max(leastSize, chanceScore*math.Sqrt(to.done-from.done+max(0, to.arrived()-from.arrived())))
 }
@@ -50,7 +50,7 @@ type Flow struct {
 	counted bool
 	// marks are its latest counts, and arrivals go back to before the oldest message.
 	marks, arrivals []mark
-	// base is the size that is no backlog, since it was there all along and nobody reads it.
+	// base is the part of the size that is ignored, since it was there from the start and nobody reads it.
 	base float64
 	// silence is the seconds since the last completion, and step those between the two counts before. pace is the throughput then.
 	silence, step, pace float64
@@ -83,7 +83,7 @@ func (f *Flow) Add(seconds, size float64, completed collect.Value, window float6
 		f.silence = min(f.silence, f.step+seconds) // there was nothing to do
 	}
 	waiting := size - f.base
-	f.stopped = waiting >= leastSize && f.silence >= f.patience(window)
+	f.stopped = waiting >= leastSize && f.silence >= f.stopTimeout(window)
 	// Between two counts of the completions the size only seems to grow.
 	if f.silence > 0 && !f.stopped && waiting > 0 && len(f.marks) > 0 {
 		f.saturated = f.saturated && !late
@@ -105,8 +105,8 @@ func (f *Flow) Add(seconds, size float64, completed collect.Value, window float6
 	f.saturated = wasStanding && f.standing && done > 0 && steady
 }
 
-// patience returns the seconds without a completion after which the consumers have stopped.
-func (f *Flow) patience(window float64) float64 {
+// stopTimeout returns the seconds without a completion after which the consumers have stopped.
+func (f *Flow) stopTimeout(window float64) float64 {
 	if f.pace == 0 {
 		return window
 	}
@@ -136,7 +136,7 @@ func (f *Flow) addMark(window float64) {
 	}
 }
 
-// dropArrival drops the mark that its neighbours stand in for best.
+// dropArrival drops the mark that can best be interpolated from its neighbours.
 func (f *Flow) dropArrival() {
 	best, least := 1, math.Inf(1)
 	for i := 1; i < len(f.arrivals)-1; i++ {

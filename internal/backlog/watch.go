@@ -44,7 +44,7 @@ type PartitionReading struct {
 type Watch struct {
 	whole      Flow
 	partitions map[string]*Partition
-	// lagging are the partitions that are stuck or far behind the rest, the worst first, and even is set while most stand alike.
+	// lagging are the partitions that are stuck or far behind the rest, the worst first, and even is set while most have a similar backlog.
 	lagging []*Partition
 	even    bool
 	// batch is the present backlog, if there is one, and batches are the earlier ones that drained.
@@ -72,14 +72,14 @@ func (f *Flow) Silence() float64 { return f.silence }
 type batch struct {
 	from, to time.Time
 	peak     float64
-	// stopped is set if it ended in no completions for a time, which is no usual thing however often it happens.
+	// stopped is set if completions stopped for a time. That never counts as usual, however often it happens.
 	stopped bool
 }
 
 // Add takes the next interval. A trend is taken over window seconds.
 func (w *Watch) Add(r Reading, window float64) {
 	if f := &w.whole; r.Consumed && f.counted && f.now.done == 0 && f.now.at >= 2*slowestCount {
-		f.base = 0 // what has lain there from the start is theirs to read
+		f.base = 0 // consumers exist, so messages that were there from the start are a backlog too
 	}
 	w.whole.Add(r.Seconds, r.Size, r.Completed, window)
 	w.addPartitions(r, window)

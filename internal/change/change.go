@@ -19,9 +19,9 @@ const (
 type Pair [2][]float64
 
 const (
-	// batches is how many parts of the runs are left out in turn. In two minutes each lasts 6 s, longer than most queues remember.
+	// batches is how many parts of the runs are left out in turn. In two minutes each lasts 6 s, longer than the correlation time of most queues.
 	batches = 20
-	// With under leastBlocks in a run, its scatter says nothing, and a figure is taken to be good to unknownScatter.
+	// With under leastBlocks in a run, its scatter cannot be estimated, and the error of a figure is taken to be unknownScatter.
 	leastBlocks, unknownScatter = 3, 0.1
 	// sameMachine is what two runs on one quiet machine may differ by in ways that neither shows within itself. It is a judgement.
 	sameMachine = 0.02
@@ -32,7 +32,7 @@ type Estimate struct {
 	Log float64
 	// Error is the standard error, with so many degrees of Freedom.
 	Error, Freedom float64
-	// Below and Above are how far else the truth may lie, for reasons that more of the same data would not remove.
+	// Below and Above are the systematic error, which more of the same data would not remove.
 	Below, Above float64
 }
 

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Before the data speak, each of these is the standard deviation of a figure, as a share of the first run's work. They are judgements.
+// Each of these is the standard deviation of a prior, as a share of the first run's work. They are judgements.
 const (
 	// usualBackground is that of the work that goes on without requests, about none.
 	usualBackground = 0.25
@@ -43,14 +43,14 @@ func (d Design) Cost(w Work) Estimate {
 	if !ok {
 		return Estimate{Log: math.NaN()}
 	}
-	factor := func(background, shift belief) Estimate {
+	factor := func(background, shift normalPrior) Estimate {
 		e := d.estimate(func(weights Pair) float64 { return p.solve(weights, background, shift).value[factorTerm] })
 		if !d.Rough() {
-			e.Error = max(e.Error, p.solve(d.weights, background, shift).error[factorTerm]) // the jackknife is blind to what the prior decided
+			e.Error = max(e.Error, p.solve(d.weights, background, shift).error[factorTerm]) // the jackknife does not measure the prior's error
 		}
 		return e
 	}
-	usual, none, open := belief{0, usualBackground}, belief{0, fixed}, belief{0, 1}
+	usual, none, open := normalPrior{0, usualBackground}, normalPrior{0, fixed}, normalPrior{0, 1}
 	if s := p.solve(d.weights, usual, open); w.Shared && !d.Rough() && math.Abs(s.value[shiftTerm]) > shiftScore*s.error[shiftTerm] {
 		return factor(usual, open)
 	}
@@ -60,7 +60,9 @@ func (d Design) Cost(w Work) Estimate {
 		likely, most = 0, usualBackground
 	}
 	// within keeps a background to less than all of either run's work.
-	within := func(background float64) belief { return belief{min(max(0, background), p.mostBackground), fixed} }
+	within := func(background float64) normalPrior {
+		return normalPrior{min(max(0, background), p.mostBackground), fixed}
+	}
 	e := factor(within(likely), none)
 	plain, furthest := p.solve(d.weights, none, none).value[factorTerm], p.solve(d.weights, within(most), none).value[factorTerm]
 	if !d.Varied {
@@ -70,8 +72,8 @@ func (d Design) Cost(w Work) Estimate {
 	return e
 }
 
-// A belief is a normal prior.
-type belief struct{ middle, spread float64 }
+// A normalPrior is a normal prior.
+type normalPrior struct{ middle, spread float64 }
 
 // The terms of a fit. The factor is a logarithm, and the shift is the change in background. Each class's cost follows them.
 const (
@@ -136,8 +138,8 @@ func (p *problem) products(run int, weights []float64) (sums *mat.SymDense, rows
 
 type solution struct{ value, error []float64 }
 
-// solve finds the likeliest terms by Gauss–Newton steps, given what is believed of the background and its shift.
-func (p *problem) solve(weights Pair, background, shift belief) solution {
+// solve finds the likeliest terms by Gauss–Newton steps, given the priors of the background and its shift.
+func (p *problem) solve(weights Pair, background, shift normalPrior) solution {
 	const steps, longestStep, leastNoise = 12, 1, 1e-10
 	n, columns := firstCostTerm+p.classes, 2+p.classes
 	s, middle, spread := solution{make([]float64, n), make([]float64, n)}, make([]float64, n), make([]float64, n)

@@ -11,7 +11,7 @@ const (
 	levelRequests = 2500
 	// Loads within levelWidth are one level. A run's load varies if its levels span leastSpan of those.
 	levelWidth, leastSpan = 1.1, 3
-	// Runs are matched if leastCommon of the shorter one's requests have their like in the other.
+	// Runs are matched if leastCommon of the shorter one's requests are at a load that the other run has too.
 	leastCommon = 0.25
 )
 

@@ -28,7 +28,7 @@ func (p *pair) added(figures int) float64 {
 }
 
 // findCause follows the added time down the calls, to the last system that it comes from, and there to a station.
-// It returns nil if no slowdown is shown, or if another load may be all that there is to it.
+// It returns nil if no slowdown is shown, or if the change in load may explain all of it.
 func (p *pair) findCause(figures int, seen map[*pair]bool) *cause {
 	seen[p] = true
 	added := p.added(figures)

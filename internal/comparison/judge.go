@@ -11,8 +11,8 @@ import (
 
 // What another load or mix may do by itself. These are judgements.
 const (
-	// A request's cost may move by bend times the logarithm of the change in load: a fifth, for twice the load.
-	bend = 0.25
+	// A request's cost may move by costElasticity times the logarithm of the change in load: a fifth, for twice the load.
+	costElasticity = 0.25
 	// It may be off by mixDoubt times what the mix adds to the response time.
 	mixDoubt = 0.5
 	// At the lighter of two loads, a queue that nobody measures may be hiddenUse full, or heldUse if a pool's servers are held through it.
@@ -101,7 +101,7 @@ func (p *pair) cost(s *station, f *figure, figures int) change.Ratio {
 		doubt = mixDoubt * math.Abs(p.mix)
 	}
 	if f == &s.demand {
-		doubt += bend * math.Abs(p.served)
+		doubt += costElasticity * math.Abs(p.served)
 	}
 	e.Below, e.Above = e.Below+doubt, e.Above+doubt
 	if f == &s.demand && s.kind == collect.Pool {
@@ -125,7 +125,7 @@ func unexplained(measured, widened change.Estimate, figures int) change.Ratio {
 }
 
 // capacity returns its change, from those of the demand and the servers at each station that the system reaches.
-// What two estimates of the capacity would both get wrong drops out. A limit that no station shows has only those estimates.
+// Errors that both estimates of the capacity share cancel out. A limit that no station shows has only those estimates.
 func (p *pair) capacity(figures int) (change.Ratio, bool) {
 	// Limits are multiples of the load after. A larger demand now means that the limit was higher before.
 	is, was := math.Inf(1), change.Ratio{Mid: math.Inf(1), Low: math.Inf(1), High: math.Inf(1)}

@@ -13,12 +13,12 @@ const (
 	// A day or a week counts if it has leastCover of the hours that most have.
 	leastCover = 0.75
 	// The usual level is the median of the last levelWeeks, so that a holiday or an outage does not set it.
-	// Of the last week's distance from that, a share of lasting is left after each week. The backtest chose both.
-	levelWeeks, lasting = 5, 0.9
+	// Of the last week's distance from that, a share of weeklyDecay is left after each week. The backtest chose both.
+	levelWeeks, weeklyDecay = 5, 0.9
 	// A step is taken to last once it is settledDays old.
 	settledDays = 14
 	// usualSpike is how far a week's peak lies from the usual one at the same level, as a logarithm.
-	// It counts as wanderWeight weeks of evidence, and is about the median distance at a real shop's API.
+	// It counts as usualNoiseWeeks weeks of evidence, and is about the median distance at a real shop's API.
 	usualSpike = 0.1
 	// Horizon is the furthest that a forecast looks.
 	Horizon = 104 * Week
@@ -27,15 +27,15 @@ const (
 // A Model is the usual weekly peak of a load, and its growth.
 type Model struct {
 	Growth Trend
-	// Weeks is how many it rests on.
+	// Weeks is the number of weeks of data behind it.
 	Weeks float64
 	// end is that of the last hour, and peak the logarithm of the usual weekly peak then.
 	end  time.Time
 	peak float64
-	// wander and spike are halves of the intervals of a week's level, and of a week's peak at its level.
-	wander, spike float64
-	// lately is how far the last week lay over the usual, and age the weeks from the middle of those that the level rests on.
-	lately, age float64
+	// levelNoise and spike are halves of the intervals of a week's level, and of a week's peak at its level.
+	levelNoise, spike float64
+	// recentExcess is how far the last week lay over the usual, and age the weeks from the middle of those that the level rests on.
+	recentExcess, age float64
 }
 
 // Fit returns the model of an hourly series, or nil if that has under about two weeks of load.
@@ -46,7 +46,7 @@ func Fit(hourly *Series) *Model {
 		return nil
 	}
 	weeks := weeksOf(days, peaks, &f)
-	m := &Model{Growth: f.Trend, Weeks: float64(days[len(days)-1].ago+1) / 7, end: hourly.End(), wander: f.wander}
+	m := &Model{Growth: f.Trend, Weeks: float64(days[len(days)-1].ago+1) / 7, end: hourly.End(), levelNoise: f.levelNoise}
 	var over []float64
 	for _, w := range weeks {
 		over = append(over, w.peak-w.level)
@@ -63,13 +63,13 @@ func Fit(hourly *Series) *Model {
 		return median(levels) + usualOver
 	}
 	// The scatter is how far each week's peak was from the usual one of the weeks before it.
-	squares, freedom := wanderWeight*usualSpike*usualSpike, float64(wanderWeight+len(weeks)-1)
+	squares, freedom := usualNoiseWeeks*usualSpike*usualSpike, float64(usualNoiseWeeks+len(weeks)-1)
 	for i, w := range weeks[:len(weeks)-1] {
 		squares += math.Pow(w.peak-usualOf(weeks[i+1:]), 2)
 	}
 	m.peak, m.spike, m.age = usualOf(weeks), t90(freedom)*math.Sqrt(squares/freedom), float64(min(recent, len(weeks)))/2
 	// The last week's own peak may be a spike, and so counts by half.
-	m.lately = weeks[0].level + (usualOver+over[0])/2 - m.peak
+	m.recentExcess = weeks[0].level + (usualOver+over[0])/2 - m.peak
 	return m
 }
 
@@ -117,15 +117,15 @@ func (m *Model) weeksTo(t time.Time) float64 { return t.Sub(m.end).Hours() / Wee
 
 // doubt returns half of the interval of the usual peak's logarithm, so many weeks on.
 func (m *Model) doubt(weeks float64) float64 {
-	return math.Hypot(m.wander, m.Growth.Doubt*(weeks+m.age))
+	return math.Hypot(m.levelNoise, m.Growth.Doubt*(weeks+m.age))
 }
 
-// Usual returns the usual weekly peak at a time: that which half of the weeks around it pass.
+// Usual returns the usual weekly peak at a time: the median of the weeks around it.
 func (m *Model) Usual(t time.Time) Range { return m.around(t, 0) }
 
 // Peak returns the highest load of the one week around a time.
 func (m *Model) Peak(t time.Time) Range {
-	r, k := m.around(t, math.Hypot(m.spike, m.lately)), math.Exp(m.lately*math.Pow(lasting, m.weeksTo(t)+0.5))
+	r, k := m.around(t, math.Hypot(m.spike, m.recentExcess)), math.Exp(m.recentExcess*math.Pow(weeklyDecay, m.weeksTo(t)+0.5))
 	return Range{r.Mid * k, r.Low * k, r.High * k}
 }
 
@@ -136,10 +136,10 @@ func (m *Model) around(t time.Time, scatter float64) Range {
 }
 
 // TimeToFull returns the seconds from now until the usual weekly peak meets a limit. The limit shrinks by its own trend,
-// if that is shown. High is infinite past the Horizon. There is no time unless the two are shown to close in within that.
+// if that is shown. High is infinite past the Horizon. There is no time unless the peak clearly approaches the limit within the Horizon.
 func (m *Model) TimeToFull(now time.Time, limit Range, trend Trend) (seconds Range, ok bool) {
 	if trend.followed() >= 0 {
-		trend = Trend{} // capacity that was added promises no more
+		trend = Trend{} // added capacity is not extrapolated
 	}
 	closing, elapsed := m.Growth.followed()-trend.Rate, m.weeksTo(now)
 	if closing <= 0 {

@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// Day and Week are lengths of time, whatever a clock on the wall does.
+// Day and Week are lengths of time, even when daylight saving time begins or ends.
 const (
 	Day  = 24 * time.Hour
 	Week = 7 * Day

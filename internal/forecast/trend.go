@@ -11,9 +11,9 @@ import (
 const (
 	// leastPairs is how many days must have the same weekday of another week to be set against.
 	leastPairs = 5
-	// usualWander is the scatter of a week's level about its trend, as a logarithm. It counts as wanderWeight weeks of evidence,
-	// so that two or three smooth weeks do not pass for certainty. It is about that of the quieter months of a real shop's API.
-	usualWander, wanderWeight = 0.03, 2
+	// usualLevelNoise is the scatter of a week's level about its trend, as a logarithm. It counts as usualNoiseWeeks weeks of evidence,
+	// so that two or three smooth weeks do not give too narrow an interval. It is about that of the quieter months of a real shop's API.
+	usualLevelNoise, usualNoiseWeeks = 0.03, 2
 	// persistence widens the growth's interval, since a high week tends to follow a high one: it is √((1+ρ)/(1−ρ)) at ρ = 0.25.
 	persistence = 1.3
 	// A week's distance from the trend counts for at most outlier times the usual one.
@@ -77,8 +77,8 @@ type fit struct {
 	// left has each day less the trend, its weekday and any step, and scatter is their mean size.
 	left    []point
 	scatter float64
-	// wander is half of the interval of a week's level about the trend.
-	wander float64
+	// levelNoise is half of the interval of a week's level about the trend.
+	levelNoise float64
 }
 
 // fitTrend fits days, the latest first. A single step, as when a new customer comes, is not growth.
@@ -180,11 +180,11 @@ func (f *fit) setDoubt() {
 			sizes = append(sizes, math.Abs(median(ys)))
 		}
 	}
-	most, squares := outlier*max(usualWander, median(sizes)), wanderWeight*usualWander*usualWander
+	most, squares := outlier*max(usualLevelNoise, median(sizes)), usualNoiseWeeks*usualLevelNoise*usualLevelNoise
 	for _, size := range sizes {
 		squares += math.Pow(min(most, size), 2)
 	}
-	// Only days on the same side of a step, and of the same weekday, tell of the rate.
+	// Only pairs of days on the same side of a step, and of the same weekday, measure the rate.
 	var spread float64
 	for _, p := range f.left {
 		var alike []float64
@@ -195,9 +195,9 @@ func (f *fit) setDoubt() {
 		}
 		spread += math.Pow(p.weeksAgo()-mean(alike), 2) / 7
 	}
-	freedom := float64(wanderWeight + len(sizes) - 2)
-	f.wander = t90(freedom) * math.Sqrt(squares/freedom)
-	f.Doubt = persistence * f.wander / math.Sqrt(spread)
+	freedom := float64(usualNoiseWeeks + len(sizes) - 2)
+	f.levelNoise = t90(freedom) * math.Sqrt(squares/freedom)
+	f.Doubt = persistence * f.levelNoise / math.Sqrt(spread)
 }
 
 // byWeek returns the values of each week, the latest first.

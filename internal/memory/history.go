@@ -55,12 +55,12 @@ func (h *history) add(r *Reading) bool {
 	return true
 }
 
-// A centre is the mean of some pairs of numbers.
-type centre struct{ x, y, count float64 }
+// A meanPair is the mean of some pairs of numbers.
+type meanPair struct{ x, y, count float64 }
 
-func (c *centre) add(x, y float64) {
+func (c *meanPair) add(x, y float64) {
 	c.count++
 	c.x, c.y = c.x+(x-c.x)/c.count, c.y+(y-c.y)/c.count
 }
 
-func (c centre) slopeTo(o centre) float64 { return (o.y - c.y) / (o.x - c.x) }
+func (c meanPair) slopeTo(o meanPair) float64 { return (o.y - c.y) / (o.x - c.x) }

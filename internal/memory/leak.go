@@ -7,13 +7,13 @@ const (
 	// A rise is judged over at least shortestRise seconds and leastPoints, two for each quarter.
 	shortestRise = 100
 	leastPoints  = 8
-	// After warmUp seconds a rise is more than a runtime that compiles its code and fills its caches.
+	// After warmUp seconds a rise cannot be explained by a runtime that compiles its code and fills its caches.
 	warmUp = 900
 	// A rise is followed for up to reachEarly times as long as it has lasted, and after warmUp for reach times.
 	reachEarly, reach = 10, 50
-	// It is steady if its slopes from quarter to quarter are within a factor of unevenness, and it is clearRise times its scatter.
-	unevenness = 3
-	clearRise  = 4
+	// It is steady if its slopes from quarter to quarter are within a factor of mostSlopeRatio, and it is clearRise times its scatter.
+	mostSlopeRatio = 3
+	clearRise      = 4
 	// A level that was left again within lookBack times the rise's length is part of a cycle: of the garbage collector, or of the day.
 	lookBack = 10
 )
@@ -80,12 +80,12 @@ func riseOf(points []point, perRequest float64) (r rise, steady bool) {
 	r.from, r.lasted = float64(points[0].at), float64(last.at-points[0].at)
 	level := func(p point) float64 { return float64(p.level) - perRequest*float64(p.inFlight-last.inFlight) }
 	quarterOf := func(p point) int { return min(3, int(4*(float64(p.at)-r.from)/r.lasted)) }
-	var q [4]centre
+	var q [4]meanPair
 	for _, p := range points {
 		q[quarterOf(p)].add(float64(p.at), level(p))
 	}
 	s := [...]float64{q[0].slopeTo(q[1]), q[1].slopeTo(q[2]), q[2].slopeTo(q[3])}
-	if least := min(s[0], s[1], s[2]); q[1].count == 0 || q[2].count == 0 || !(least > 0) || max(s[0], s[1], s[2]) > unevenness*least {
+	if least := min(s[0], s[1], s[2]); q[1].count == 0 || q[2].count == 0 || !(least > 0) || max(s[0], s[1], s[2]) > mostSlopeRatio*least {
 		return r, false
 	}
 	r.rate = q[1].slopeTo(q[3])

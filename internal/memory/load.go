@@ -9,8 +9,8 @@ const (
 	// The load must explain leastExplained of what time alone does not, and move the memory by leastSwing of its limit.
 	leastExplained = 0.6
 	leastSwing     = 0.03
-	// The slopes at low and at high load must be within a factor of straightness: a heap that filled once, when the load came, has only the first.
-	straightness = 2
+	// The slopes at low and at high load must be within a factor of mostSlopeChange: a heap that filled once, when the load came, has only the first.
+	mostSlopeChange = 2
 	// Where time explains much too, the load must have crossed its trend leastCrossings times: one hump of it is the shape of any warm-up.
 	leastCrossings = 5
 )
@@ -30,7 +30,7 @@ func (s Slope) MaxThroughput(limit float64) float64 {
 
 // fitSlope fits level = base + PerRequest·N + rate·t by least squares. It reports false if the load has varied too little to tell.
 func fitSlope(points []point, limit float64) (s Slope, tells bool) {
-	var byTime, byLoad centre
+	var byTime, byLoad meanPair
 	low, high := points[0].inFlight, points[0].inFlight
 	for _, p := range points {
 		byTime.add(float64(p.at), float64(p.level))
@@ -53,7 +53,7 @@ func fitSlope(points []point, limit float64) (s Slope, tells bool) {
 		return Slope{}, true
 	}
 	rate, now := (tm-s.PerRequest*tn)/tt, float64(points[len(points)-1].at)
-	var thirds [3]centre
+	var thirds [3]meanPair
 	crossings, wasAbove := 0, false
 	for i, p := range points {
 		above := float64(p.inFlight)-byLoad.x > tn/tt*(float64(p.at)-byTime.x)
@@ -67,7 +67,7 @@ func fitSlope(points []point, limit float64) (s Slope, tells bool) {
 		return Slope{}, false
 	}
 	lower, upper := thirds[0].slopeTo(thirds[1]), thirds[1].slopeTo(thirds[2])
-	if thirds[1].count == 0 || max(lower, upper) > straightness*min(lower, upper) {
+	if thirds[1].count == 0 || max(lower, upper) > mostSlopeChange*min(lower, upper) {
 		return Slope{}, thirds[1].count > 0
 	}
 	s.Base = byTime.y + rate*(now-byTime.x) - s.PerRequest*byLoad.x

@@ -1,4 +1,4 @@
-// Package memory follows that of one system's containers and machines: how full it is, what was killed for lack of it,
+// Package memory follows the memory of one system's containers and machines: how full it is, what was killed for lack of it,
 // whether it leaks, and whether it grows with the requests in flight. Sizes are in bytes, and times in seconds.
 package memory
 
@@ -22,7 +22,7 @@ type Reading struct {
 	Name, Role string
 	Machine    bool
 	At         float64
-	// Used is the working set, and Held the part of it that is no page cache.
+	// Used is the working set, and Held the part of it that is not page cache.
 	Used, Held, Limit float64
 	// Heap is the size to which a runtime in it lets its heap grow.
 	Heap float64
@@ -70,8 +70,8 @@ func (u *Unit) Slope() Slope { return u.role.slope }
 
 // A role is what the replicas' containers of one name have in common. It outlasts them.
 type role struct {
-	// eldest is the one that is learned from.
-	eldest *Unit
+	// oldest is the container that the slope is learned from.
+	oldest *Unit
 	slope  Slope
 	// settled is a level at which one has stayed. A new one that rises to it is warming up.
 	settled float64
@@ -113,7 +113,7 @@ func (w *Watch) Add(r Reading) {
 		u.history, u.Leak, u.Leaked = history{points: u.history.points[:0]}, Leak{}, u.Leak.Sure()
 	}
 	if u.At != 0 {
-		u.period = min(r.At-u.At, 2*cmp.Or(u.period, r.At-u.At)) // one gap is no new pace
+		u.period = min(r.At-u.At, 2*cmp.Or(u.period, r.At-u.At)) // one gap does not change the period
 	}
 	u.Reading, w.now, w.countsKills = r, max(w.now, r.At), w.countsKills || r.CountsKills
 	if r.Limit == 0 || r.Used == 0 {
@@ -158,10 +158,10 @@ func (w *Watch) forget() {
 
 func (w *Watch) judge(u *Unit) {
 	r, points := u.role, u.history.points
-	if r.eldest == nil || !w.runs(r.eldest) || u.history.began < r.eldest.history.began {
-		r.eldest = u
+	if r.oldest == nil || !w.runs(r.oldest) || u.history.began < r.oldest.history.began {
+		r.oldest = u
 	}
-	if r.eldest == u {
+	if r.oldest == u {
 		if slope, tells := fitSlope(points, u.Limit); u.fillsHeap() {
 			r.slope = Slope{} // the collector works harder instead
 		} else if tells {
@@ -178,7 +178,7 @@ func (w *Watch) judge(u *Unit) {
 func settledLevel(points []point) (level float64) {
 	const tolerance = 1.002 // for noise in the means
 	length := points[len(points)-1].at
-	var third, fourth centre
+	var third, fourth meanPair
 	for _, p := range points {
 		if quarter := &third; 2*p.at >= length {
 			if 4*p.at >= 3*length {

@@ -11,8 +11,8 @@ import (
 type crowdedHost struct {
 	analyze.CrowdedHost
 	tracker *alerts.Tracker
-	// witness is the system whose statuses it is judged on, from and to are the times of the first and last that showed it crowded.
-	witness  *system
+	// judgedBy is the system whose statuses it is judged on, from and to are the times of the first and last that showed it crowded.
+	judgedBy *system
 	from, to time.Time
 }
 
@@ -22,8 +22,8 @@ func (p *Pipeline) judgeHost(s *system, status *analyze.Status) {
 		if p.hosts[seen.Name] == nil {
 			p.hosts[seen.Name] = &crowdedHost{tracker: alerts.NewTracker(seen.Name, p.cfg), from: status.Time}
 		}
-		if h := p.hosts[seen.Name]; h.witness == nil {
-			h.witness, s.host = s, h
+		if h := p.hosts[seen.Name]; h.judgedBy == nil {
+			h.judgedBy, s.host = s, h
 		}
 	}
 	h := s.host
@@ -36,7 +36,7 @@ func (p *Pipeline) judgeHost(s *system, status *analyze.Status) {
 	}
 	h.CrowdedHost, h.to = *status.Host, status.Time
 	own := analyze.Status{Time: status.Time, Length: status.Length, Gap: status.Gap, Window: status.Window, Counted: status.Window, Station: h.CPU, Host: status.Host}
-	// Work that gives way to the requests is worth a warning, and no page.
+	// Work that gives way to the requests raises a warning, but nothing critical.
 	if own.Capacity.LoadRatio, own.Fullest = h.CPU.Used, h.CPU; !h.Slows {
 		own.Fullest.Used = own.Fullest.Used.Scale(0)
 	}
@@ -44,10 +44,10 @@ func (p *Pipeline) judgeHost(s *system, status *analyze.Status) {
 	p.changes = append(p.changes, h.tracker.Judge(&own, false)...)
 }
 
-// leaveHost ends the alerts of the host that a system was the witness of.
+// leaveHost ends the alerts of the host that was judged by a system's statuses.
 func (p *Pipeline) leaveHost(s *system, now time.Time) (ended []alerts.Alert) {
 	if h := s.host; h != nil {
-		ended, h.witness, s.host = h.tracker.Close(now), nil, nil
+		ended, h.judgedBy, s.host = h.tracker.Close(now), nil, nil
 		if p.mode == Live {
 			delete(p.hosts, h.tracker.System())
 		}

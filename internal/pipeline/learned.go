@@ -12,8 +12,8 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
-// absentLife is how long what was learned of a system is kept after its last data: the two weeks over which peaks are kept.
-const absentLife = 14 * 24 * time.Hour
+// absentRetention is how long what was learned of a system is kept after its last data: the two weeks over which peaks are kept.
+const absentRetention = 14 * 24 * time.Hour
 
 // Learned is what was learned of one system, in the form in which it is saved.
 type Learned struct {
@@ -64,7 +64,7 @@ func (p *Pipeline) Learned() (all []Learned, failed error) {
 			delete(p.saved, s.ID())
 		}
 	}
-	all = slices.DeleteFunc(slices.AppendSeq(all, maps.Values(p.saved)), func(l Learned) bool { return p.now.Sub(l.Until) > absentLife })
+	all = slices.DeleteFunc(slices.AppendSeq(all, maps.Values(p.saved)), func(l Learned) bool { return p.now.Sub(l.Until) > absentRetention })
 	slices.SortFunc(all, func(a, b Learned) int { return cmp.Or(b.Until.Compare(a.Until), cmp.Compare(a.ID, b.ID)) })
 	return all, failed
 }

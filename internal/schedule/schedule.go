@@ -21,7 +21,7 @@ func (s Spread) Worst() (place string, replicas int) {
 	return place, replicas
 }
 
-// Spare returns the replicas that it takes, beyond those needed, to be left with those after the loss of any one of so many places.
+// Spare returns the extra replicas that leave the needed number running after the loss of any one of so many places.
 // The present replicas stay where they are, and new ones go to the emptiest places. With one place no number will do, and it is +Inf.
 func (s Spread) Spare(needed float64, places int) float64 {
 	_, worst := s.Worst()

@@ -112,7 +112,7 @@ func keepServersInService(g *Group) {
 	}
 }
 
-// countUWSGIThreads keeps a count of busy workers from passing for one of threads.
+// countUWSGIThreads prevents a count of busy workers from being read as busy threads.
 func countUWSGIThreads(g *Group) {
 	if float64(len(g.Members(collect.InFlight))) < g.Total(collect.Servers) {
 		delete(g.Picked, collect.InFlight)
@@ -132,7 +132,7 @@ func sizeCelery(g *Group) {
 	}
 }
 
-// countCPUs keeps the idle time of all CPUs together from passing for that of one.
+// countCPUs prevents the summed idle time of all CPUs from being read as one CPU's.
 func countCPUs(g *Group) {
 	if !g.hasClue("together") {
 		delete(g.Picked, collect.Servers)
@@ -155,7 +155,7 @@ func sizeExecutor(g *Group) {
 	}
 }
 
-// amendJetty doubts a pool of which only the busy threads are known, since those hold acceptors and selectors that never rest.
+// amendJetty adds a caveat if only the busy threads are known, since those include acceptors and selectors, which always count as busy.
 func amendJetty(g *Group) { g.Discovered = g.Discovered || !g.Has(collect.Elapsed) }
 
 // amendPgBouncer leaves a pool's size unknown if several users each have that many connections. In session mode, the

@@ -28,7 +28,7 @@ type Point struct {
 	Sample int
 	// FirstSample is the number of the first sample in which the series had a value, or 0.
 	FirstSample int
-	// Returned is set if the series has more behind it than its points show, as when it was followed before and forgotten.
+	// Returned is set if the series has counted for longer than its points show, as when it was followed before and forgotten.
 	Returned bool
 }
 

@@ -176,7 +176,7 @@ func (p *Planner) add(series collect.Series, fromZero bool, members ...Member) *
 	if o == nil {
 		key := series
 		if o = p.old[key]; o == nil {
-			// A series that was there before, unused or over the limit, has more behind it than one interval.
+			// A series that was there before, unused or over the limit, has counted for longer than one interval.
 			old := func(m Member) bool { return m.FirstSample < p.Sample || m.Returned }
 			series.FromZero = fromZero && p.Sample > 1 && !p.Capped && !slices.ContainsFunc(members, old)
 			o = &Output{Series: &series, fromZero: fromZero}

@@ -1,7 +1,7 @@
 package kubernetes
 
 // kills counts how often a container was killed for lack of memory. kube-state-metrics has only the reason for the last end, so
-// restarts count while that is OOMKilled. cAdvisor also sees a child process killed, but mostly goes with the container before it is read.
+// restarts count while that is OOMKilled. cAdvisor also sees a child process killed, but its series usually ends with the container before it is scraped.
 type kills struct {
 	restarts dated[float64]
 	// unexplained are the latest restarts, until the reason for them is known. killedAt is when that last was OOMKilled.

@@ -59,7 +59,7 @@ type Container struct {
 	reportedAt int64
 }
 
-// An amount is a limit or a request. It is promised if its series is known but has had no value yet.
+// An amount is a limit or a request. It is marked as promised if its series is known but has had no value yet.
 type amount struct {
 	value    float64
 	at       int64

@@ -81,7 +81,7 @@ func (s *stream) follows(in *Input, at int64, value float64) bool {
 		}
 		s.listed, s.needsPlan = nil, true
 	default:
-		in.Returned = true // it has more behind it than one interval, should its route take over
+		in.Returned = true // if its route takes over, it has counted for longer than one interval
 		return false
 	}
 	s.route, s.routeHeardAt = in.route, at

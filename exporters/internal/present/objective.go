@@ -14,7 +14,7 @@ func Missed(s *analyze.System) bool {
 	return o != nil && (o.Met != nil && !*o.Met || o.Throughput.Or(1) == 0)
 }
 
-// objectiveOutlook returns the load ratio that headroom goes by where there is an objective. One that is missed leaves no room.
+// objectiveOutlook returns the load ratio that ranks a system with an objective. It is at least 1 while the objective is missed.
 func objectiveOutlook(s *analyze.System) collect.Value {
 	if s.Objective == nil {
 		return collect.Value{}

@@ -8,7 +8,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 )
 
-// Over less than shortestRange, the peak is no more telling than the last window.
+// Over less than shortestRange, the peak adds nothing to the last window.
 const shortestRange = 50 * time.Minute
 
 // PeakLoad returns the load ratio at the peak, against the objective if there is one. It is unknown over a short range.

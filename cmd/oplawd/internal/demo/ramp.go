@@ -22,7 +22,7 @@ type ramp struct {
 
 var (
 	closedRamp = ramp{shares: []float64{0.1, 0.2, 0.35, halfLoad, 0.7, 0.85, 1, 1.4, 1.8}}
-	// Bursts tell only under open load, and after some thousands of requests. Past the knee an open load's queue has no end.
+	// Bursts show a bottleneck only under open load, and after some thousands of requests. Past the capacity, an open load's queue grows without limit.
 	openRamp = ramp{shares: []float64{0.2, 0.35, halfLoad, 0.7, 0.85, 1.1, 1.2}, moreAtHalf: time.Minute, isOpen: true}
 )
 
@@ -38,7 +38,7 @@ func (r ramp) load(c demoload.Calibration, share float64) demoload.Load {
 	return c.Closed(share, thinkTime(c))
 }
 
-// thinkTime puts the knee near 60 users, so that a tenth of it is still several and twice it is no crowd.
+// thinkTime puts the knee near 60 users, so that a tenth of it is still several users, and twice it is cheap to run.
 func thinkTime(c demoload.Calibration) time.Duration {
 	seconds := max(60/c.Throughput, 2*c.Alone, 0.01)
 	return time.Duration(seconds * float64(time.Second)).Round(10 * time.Millisecond)
