@@ -42,6 +42,9 @@ func TestLiveThePackageRunsTheMainJob(t *testing.T) {
 	if version, _ := exec.Command(root+"/usr/bin/oplawd", "--version").CombinedOutput(); !strings.Contains(string(version), "1.2.3") {
 		t.Errorf("--version says %q", version)
 	}
+	if report := analyzeFile(t, root+"/usr/bin/oplawd", root+"/usr/share/doc/oplawd/docs/examples/shop.om.gz"); len(report.Systems) < 3 {
+		t.Errorf("the manual's example has %d systems", len(report.Systems))
+	}
 	runMainJob(t, root, "/lib/systemd/system/oplawd.service")
 }
 

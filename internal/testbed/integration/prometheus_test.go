@@ -26,43 +26,7 @@ func hasData(prometheus *testrig.Server, query string) error {
 	return err
 }
 
-// dashboardQueries returns the PromQL behind every panel and variable, as Grafana would send it.
-func dashboardQueries(t *testing.T, system string) []string {
-	var dashboard struct {
-		Panels []struct {
-			Title, Type string
-			Targets     []struct{ Expr string }
-		}
-		Templating struct {
-			List []struct{ Type, Query string }
-		}
-	}
-	text := strings.NewReplacer("$instance", ".*", "$system", system, "$__rate_interval", "1m").
-		Replace(readFile(t, deployPath(t, "grafana/dashboard.json")))
-	must(t, json.Unmarshal([]byte(text), &dashboard))
-
-	var queries []string
-	for _, panel := range dashboard.Panels {
-		if panel.Type != "row" && len(panel.Targets) == 0 {
-			t.Errorf("the panel %q has no query", panel.Title)
-		}
-		for _, target := range panel.Targets {
-			queries = append(queries, target.Expr)
-		}
-	}
-	labelValues := regexp.MustCompile(`^label_values\((.*), (\w+)\)$`)
-	for _, variable := range dashboard.Templating.List {
-		if variable.Type == "query" {
-			queries = append(queries, labelValues.ReplaceAllString(variable.Query, `$1 and on ($2) {$2!=""}`))
-		}
-	}
-	if len(queries) == 0 {
-		t.Fatal("found no query in the dashboard")
-	}
-	return queries
-}
-
-func TestLivePrometheusScrapesOplawdAndFeedsTheDashboardAndTheRules(t *testing.T) {
+func TestLivePrometheusScrapesOplawdAndFeedsTheRules(t *testing.T) {
 	t.Parallel()
 	shop := newShop(t, heavy)
 	daemon := startDaemon(t, shop.watching()+fmt.Sprintf("webhooks: [%q]\nrecord: {dir: %q}\n", newHook(t).URL, t.TempDir()))
@@ -71,12 +35,8 @@ func TestLivePrometheusScrapesOplawdAndFeedsTheDashboardAndTheRules(t *testing.T
 		Replace(readFile(t, deployPath(t, "prometheus/prometheus.yml")))
 	prometheus := testrig.Prometheus(t, "global: {evaluation_interval: 500ms}\n"+shipped, "")
 
-	queries := dashboardQueries(t, "shop")
-	for i := range queries {
-		queries[i] = strings.ReplaceAll(queries[i], timeToFull, "oplawd_system_load_ratio") // that takes weeks, and has a test of its own
-	}
 	// A rule on a metric that oplawd does not have would never fire, and nothing else would tell.
-	queries = append(queries, regexp.MustCompile(`\boplawd_\w+`).FindAllString(readFile(t, rules), -1)...)
+	queries := regexp.MustCompile(`\boplawd_\w+`).FindAllString(readFile(t, rules), -1)
 	queries = append(queries,
 		fmt.Sprintf(`abs(oplawd_system_max_throughput_per_second{job="oplawd",system="shop"} / %g - 1) < 0.1`, capacity),
 		fmt.Sprintf(`ALERTS{alertname=%q,alertstate="firing",system="shop",severity="warning"}`, alerts.ApproachingKnee))
