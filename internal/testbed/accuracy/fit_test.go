@@ -8,7 +8,7 @@ import (
 	"github.com/oplawd/oplawd/internal/testbed/testrig"
 )
 
-func TestTheTableOfDoubtIsTheFittedOne(t *testing.T) {
+func TestLongTheTableOfDoubtIsTheFittedOne(t *testing.T) {
 	testrig.SharedData(t, "studies/truth.json")
 	ramps, err := allRamps(testrig.Root(t))
 	if err != nil {

@@ -112,9 +112,14 @@ func TestBurstsShowAHiddenQueueFromHalfLoad(t *testing.T) {
 	}
 }
 
-func TestBurstsInventNoQueue(t *testing.T) {
+func TestBurstsInventNoQueue(t *testing.T) { wantFewInventedQueues(t, 3) }
+
+// The share is judged over all the seeds, so this repeats the first few.
+func TestLongBurstsInventNoQueue(t *testing.T) { wantFewInventedQueues(t, 25) }
+
+func wantFewInventedQueues(t *testing.T, seeds int) {
 	invented := 0
-	all := eachService(t, 25, func(name string, service *requestsim.Service, random *rand.Rand) {
+	all := eachService(t, seeds, func(name string, service *requestsim.Service, random *rand.Rand) {
 		service.Servers = 0
 		if s := analyzeLog(t, service.Run(random)); showsQueue(&s) {
 			invented++
