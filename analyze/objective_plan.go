@@ -60,8 +60,8 @@ func (p *planner) meetObjectives(doors []*judge.Verdict) map[string]*PlannedObje
 		switch floor := predict(most); {
 		case math.IsInf(floor, 1): // what saturates is a blocker already
 		case floor >= goal.Seconds:
-			p.block(a.system.Name, "", "However many replicas there are, the %s of %s is about %s, which misses the objective of %s: "+
-				"only less work for each request, or larger stations, will cure that.", goal.Name(), a.system.Name, units.Seconds(floor), units.Seconds(goal.Seconds))
+			p.block(a.system.Name, "", "With any number of replicas, the %s of %s is about %s, which misses the objective of %s. "+
+				"Make each request do less work, or use larger resources.", goal.Name(), a.system.Name, units.Seconds(floor), units.Seconds(goal.Seconds))
 		default:
 			p.searchReplicas(counts, predict, max(goal.Seconds*(1-objectiveMargin), (goal.Seconds+floor)/2))
 			p.joined.AtLeast(p.sizes, counts)
