@@ -56,7 +56,7 @@ func WritePlanPatch(w io.Writer, p analyze.Plan) (undone []string, err error) {
 	return undone, err
 }
 
-// comment keeps to one line whatever a name holds, which would otherwise become YAML.
+// comment writes one line, since a line break in a name would turn the rest into YAML.
 func comment(text string) string {
 	return "# " + strings.Join(strings.Fields(units.Printable(text)), " ") + "\n"
 }
