@@ -17,6 +17,8 @@ type counter struct {
 	// layout is the latest that was learned.
 	layout            *layout
 	requests, untimed int
+	// tookTime is set once a duration is over 0. nginx logs 0 for a request that it serves in one turn of its event loop.
+	tookTime bool
 }
 
 // survey looks ahead at some lines, to choose the classes. The parser learns the order of day and month from them.
@@ -43,7 +45,7 @@ func (c *counter) classify(e *entry, route []byte) requestlog.Request {
 	case e.status == statusUpgraded:
 		r.Seconds = -1
 	default:
-		c.routes.classes.NoTimes = false
+		c.routes.classes.NoTimes, c.tookTime = false, c.tookTime || r.Seconds > 0
 	}
 	return r
 }
@@ -64,6 +66,10 @@ func (c *counter) durationNote(name, setting string, isFine bool) collect.Note {
 			"To add them: " + adviceFor(c.layout.server, name)
 	case c.untimed*100 > c.requests:
 		note.Message = "Some requests in " + name + " have no duration; response times are those of the rest."
+	case !c.tookTime && c.requests >= leastToJudge:
+		note.Code = "log-precision"
+		note.Message = "Every request in " + name + " has a duration of 0, so it shows no response time and no hidden pool or lock. " +
+			"Log durations in a finer unit, or use the log of a proxy in front of the server."
 	case !isFine && c.requests >= leastToJudge && !c.layout.fixedFormat:
 		note.Code = "log-precision"
 		note.Message = name + " does not time its requests to the millisecond, so it cannot show a hidden pool or lock. " +

@@ -58,6 +58,7 @@ func TestTimeInsideTheService(t *testing.T) {
 func TestARoundedLogIsToldWhatToAdd(t *testing.T) {
 	for _, c := range []struct{ path, line, code, want string }{
 		{"/var/log/nginx/access.log", combined + " 0.251", "log-precision", nginxFields},
+		{"/var/log/nginx/access.log", combined + " msec=176760720<n>.123 rt=0.000", "log-precision", "has a duration of 0"},
 		{"/opt/apache-tomcat/logs/access.txt", common, "log-durations", "in Tomcat"},
 		{"gunicorn.log", combined, "log-durations", gunicornStamp},
 		{"access.log", combined, "log-durations", apacheFields},
