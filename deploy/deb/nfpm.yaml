@@ -27,7 +27,7 @@ contents:
   # The manual keeps the checkout's layout, so that its links and its examples' paths work.
   - {src: README.md, dst: /usr/share/doc/oplawd/README.md, file_info: {mode: 0644}}
   - {src: docs, dst: /usr/share/doc/oplawd/docs, type: tree}
-  - {src: deploy/oplawd.yml, dst: /usr/share/doc/oplawd/deploy/oplawd.yml, file_info: {mode: 0644}}
+  - {src: deploy, dst: /usr/share/doc/oplawd/deploy, type: tree}
   - {src: LICENSE, dst: /usr/share/doc/oplawd/copyright, file_info: {mode: 0644}}
 
 scripts:
