@@ -92,6 +92,15 @@ func (a *agent) waitFor(name, what string, wanted func(analyze.System) bool) (s 
 	return s
 }
 
+// waitForData returns once each of the systems has been judged on data that reaches d past the present.
+func (a *agent) waitForData(d time.Duration, systems ...string) {
+	a.t.Helper()
+	until := time.Now().Add(d)
+	for _, name := range systems {
+		a.waitFor(name, fmt.Sprintf("judged on %s of new data", d), func(s analyze.System) bool { return s.To.After(until) })
+	}
+}
+
 func systemOf(report analyze.Report, name string) analyze.System {
 	if i := slices.IndexFunc(report.Systems, func(s analyze.System) bool { return s.Name == name }); i >= 0 {
 		return report.Systems[i]

@@ -96,9 +96,8 @@ func TestLiveDeviceAndCgroupVanish(t *testing.T) {
 	// They come back with counters far above the old ones, and are then made anew from zero.
 	for _, age := range []time.Duration{24 * time.Hour, 0} {
 		h.plugged.Store(new(time.Now().Add(-age)))
-		for end := time.Now().Add(settled); time.Now().Before(end); time.Sleep(interval) {
-			a.waitFor("box", "whole again", measures("cgroup:/app", "cpu", "sdb"))
-		}
+		whole, until := measures("cgroup:/app", "cpu", "sdb"), time.Now().Add(settled)
+		a.waitFor("box", "whole again on new data", func(s analyze.System) bool { return whole(s) && s.To.After(until) })
 	}
 	a.stopCleanly()
 	a.wantNoFalseAlerts()
@@ -114,7 +113,7 @@ func TestLiveRecordingDiskFills(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.waitForLog("Cannot record", 1)
-	time.Sleep(settled)
+	s.waitForData(settled, "light", "heavy")
 	s.waitFor("light", "measured", measured)
 	if s.metric("oplawd_recording_dropped_samples_total") == 0 || len(s.logged("Cannot record")) != 1 {
 		t.Errorf("want the loss counted, and logged once: %+v", s.logged("Cannot record"))

@@ -114,12 +114,12 @@ func recordLightLoad(t *testing.T, d demoload.Deployment, load *demoload.Generat
 	return dir
 }
 
-// measure returns what the clients see of a load in d, once it has had time to fill the services.
+// measure returns what the clients see of a load in d. The load runs for longer, and its start, which fills the services, is left out.
 func measure(t *testing.T, g *demoload.Generator, load demoload.Load, d time.Duration) demoload.Result {
 	t.Helper()
-	const filling = 2 * time.Second
+	const warmUp = 2 * time.Second
 	g.Set(load)
-	time.Sleep(filling)
+	g.Measure(t.Context(), warmUp)
 	r := g.Measure(t.Context(), d)
 	if r.Err != nil {
 		t.Fatalf("%d requests failed, the first with %v", r.Failed, r.Err)

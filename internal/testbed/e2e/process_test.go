@@ -33,7 +33,7 @@ func TestLiveStoppedAndContinued(t *testing.T) {
 		pause = 2 * window
 	}
 	s.signal(syscall.SIGSTOP)
-	time.Sleep(pause)
+	time.Sleep(pause) // the length of the fault
 	s.signal(syscall.SIGCONT)
 	s.waitUntil("the missed ticks to be counted", func() error {
 		if missed := s.metric("oplawd_ticks_missed_total"); missed < float64(pause/interval)-2 {
@@ -91,7 +91,7 @@ func TestLiveClockSteps(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	s := startScene(t, "--record", dir)
-	time.Sleep(settled)
+	s.waitForData(settled, "light", "heavy")
 	s.wantRecovery()
 	samples := readRecording(t, dir)
 	straight := analyzeJSON(t, dir)

@@ -82,10 +82,23 @@ func (s *scene) setFault(f fault) {
 	}
 }
 
+// waitForScrapes returns once the daemon has ended a scrape of each service that it began d past the present.
+// Unlike waitForData, it serves while the scrapes give no data.
+func (s *scene) waitForScrapes(d time.Duration) {
+	s.t.Helper()
+	until := time.Now().Add(d).UnixNano()
+	s.waitUntil(fmt.Sprintf("%s of scrapes", d), func() error {
+		if left := until - min(s.light.endedScrape.Load(), s.heavy.endedScrape.Load()); left > 0 {
+			return fmt.Errorf("they are %s short", time.Duration(left))
+		}
+		return nil
+	})
+}
+
 // wantRecovery ends the scene, once its faults are over.
 func (s *scene) wantRecovery() {
 	s.t.Helper()
-	time.Sleep(settled)
+	s.waitForData(settled, "light", "heavy")
 	s.waitFor("light", "measured again", measured)
 	s.waitFor("heavy", "measured again, past the knee", func(h analyze.System) bool { return measured(h) && pastKnee(h) })
 	s.stopWatching()

@@ -59,6 +59,8 @@ type service struct {
 	load       *demoload.Generator
 	process    atomic.Pointer[process]
 	fault      atomic.Pointer[fault]
+	// latestScrape is when that scrape began, and endedScrape when the one before it did, in Unix nanoseconds.
+	latestScrape, endedScrape atomic.Int64
 }
 
 type process struct {
@@ -74,6 +76,7 @@ func startService(t *testing.T, users int) *service {
 	s := new(service)
 	s.restart(t)
 	relay := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.endedScrape.Store(s.latestScrape.Swap(time.Now().UnixNano())) // the daemon reads a target once at a time
 		page, err := testrig.Get(s.process.Load().MetricsURL())
 		switch f := s.fault.Load(); {
 		case err != nil:

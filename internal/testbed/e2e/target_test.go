@@ -74,7 +74,7 @@ func TestLiveTargetFails(t *testing.T) {
 			}
 			s.setFault(f)
 			s.waitFor("light", "without its source", func(l analyze.System) bool { return fires(l, alerts.SourceDown) })
-			time.Sleep(settled)
+			s.waitForScrapes(settled)
 			if down := s.logged("Source down"); len(down) < 2 || down[0].Error == "" {
 				t.Errorf("want both sources logged as down, with the cause: %+v", down)
 			}
@@ -98,7 +98,7 @@ func TestLiveOneHungTargetLeavesTheOtherMeasured(t *testing.T) {
 	s := startScene(t)
 	s.heavy.fault.Store(new(fault(hang)))
 	s.waitFor("heavy", "without its source", func(h analyze.System) bool { return fires(h, alerts.SourceDown) })
-	time.Sleep(settled)
+	s.waitForScrapes(settled)
 	s.waitFor("light", "measured", measured)
 	s.setFault(nil)
 	s.wantRecovery()
@@ -110,11 +110,11 @@ func TestLiveTargetRestarts(t *testing.T) {
 	// The first restart falls between two scrapes; the second is missed for a while, and its counters overtake the old.
 	s.light.restart(t)
 	s.heavy.restart(t)
-	time.Sleep(2 * time.Second)
+	s.waitForScrapes(2 * time.Second)
 	s.setFault(func(http.ResponseWriter, *http.Request, string) { panic(http.ErrAbortHandler) })
 	s.light.restart(t)
 	s.heavy.restart(t)
-	time.Sleep(3 * time.Second)
+	s.waitForScrapes(3 * time.Second)
 	s.setFault(nil)
 	s.wantRecovery()
 }
@@ -130,7 +130,7 @@ func TestLiveTargetExplodesItsLabels(t *testing.T) {
 		}
 		_, _ = w.Write(b.Bytes())
 	})
-	time.Sleep(settled)
+	s.waitForScrapes(settled)
 	s.wantModestMemory()
 	if page := s.get("/metrics"); strings.Count(page, "\n") > 2000 {
 		t.Errorf("/metrics has grown to %d lines", strings.Count(page, "\n"))
@@ -153,7 +153,7 @@ func TestLiveTargetAnswersFromSeveralWorkers(t *testing.T) {
 			fmt.Fprint(w, page)
 		})))
 	}
-	time.Sleep(settled)
+	s.waitForScrapes(settled)
 	s.setFault(nil)
 	s.wantRecovery()
 }
