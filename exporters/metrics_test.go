@@ -84,7 +84,7 @@ func TestMetricsAreLintFree(t *testing.T) {
 	}
 }
 
-func TestPromtoolAcceptsTheMetrics(t *testing.T) {
+func TestLivePromtoolAcceptsTheMetrics(t *testing.T) {
 	check := exec.Command(testrig.Need(t, "promtool"), "check", "metrics")
 	check.Stdin = strings.NewReader(metrics(t, everyMetric()))
 	testrig.Run(t, check)
