@@ -12,34 +12,34 @@ type job struct {
 
 const background = -1
 
-type entry struct {
-	at  float64
-	job job
+type entry[T any] struct {
+	at   float64
+	what T
 }
 
-// A calendar is a binary heap of jobs, the earliest first. It is written out
+// A calendar is a binary heap of what is due, the earliest first. It is written out
 // because container/heap would allocate for every event.
-type calendar []entry
+type calendar[T any] []entry[T]
 
-func (c calendar) next() float64 {
+func (c calendar[T]) next() float64 {
 	if len(c) == 0 {
 		return never
 	}
 	return c[0].at
 }
 
-func (c *calendar) push(at float64, j job) {
+func (c *calendar[T]) push(at float64, what T) {
 	h := *c
-	h = append(h, entry{})
+	h = append(h, entry[T]{})
 	i := len(h) - 1
 	for ; i > 0 && h[(i-1)/2].at > at; i = (i - 1) / 2 {
 		h[i] = h[(i-1)/2]
 	}
-	h[i] = entry{at, j}
+	h[i] = entry[T]{at, what}
 	*c = h
 }
 
-func (c *calendar) pop() job {
+func (c *calendar[T]) pop() T {
 	h := *c
 	first, last := h[0], h[len(h)-1]
 	h = h[:len(h)-1]
@@ -55,5 +55,5 @@ func (c *calendar) pop() job {
 		}
 		h[i], i = h[child], child
 	}
-	return first.job
+	return first.what
 }

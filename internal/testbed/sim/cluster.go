@@ -2,7 +2,6 @@ package sim
 
 import (
 	"cmp"
-	"container/heap"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -64,27 +63,14 @@ type ClusterRun struct {
 	Completions, Residence map[string]float64
 }
 
-type event struct {
-	at float64
-	do func()
-}
-
-type events []event
-
-func (e events) Len() int           { return len(e) }
-func (e events) Less(i, j int) bool { return e[i].at < e[j].at }
-func (e events) Swap(i, j int)      { e[i], e[j] = e[j], e[i] }
-func (e *events) Push(x any)        { *e = append(*e, x.(event)) }
-func (e *events) Pop() (x any)      { x, *e = (*e)[len(*e)-1], (*e)[:len(*e)-1]; return x }
-
 type cluster struct {
 	now    float64
-	events events
+	events calendar[func()]
 	rand   *rand.Rand
 	pods   map[string][]*pod
 }
 
-func (c *cluster) after(seconds float64, do func()) { heap.Push(&c.events, event{c.now + seconds, do}) }
+func (c *cluster) after(seconds float64, do func()) { c.events.push(c.now+seconds, do) }
 
 // A gate lets so many through at once, in order of arrival.
 type gate struct {
@@ -131,7 +117,8 @@ type pod struct {
 }
 
 func (c *cluster) request(workload string, answered func()) {
-	p, began := c.pods[workload][c.rand.IntN(len(c.pods[workload]))], c.now
+	pods := c.pods[workload]
+	p, began := pods[c.rand.IntN(len(pods))], c.now
 	finish := func() {
 		p.workers.leave(c.now)
 		p.requests = timer{p.requests.count + 1, p.requests.seconds + c.now - began}
@@ -155,6 +142,10 @@ func (c *cluster) request(workload string, answered func()) {
 }
 
 func (c *cluster) makeCalls(p *pod, finish func()) {
+	if len(p.Calls) == 0 {
+		finish()
+		return
+	}
 	var due []int
 	for i, call := range p.Calls {
 		for range int(call.Visits(c.now) + c.rand.Float64()) {
@@ -259,10 +250,9 @@ func (config Cluster) Run() ClusterRun {
 		}
 	}
 	for elapsed := time.Duration(0); elapsed <= config.Duration; elapsed += cmp.Or(config.Interval, 15*time.Second) {
-		for len(c.events) > 0 && c.events[0].at <= elapsed.Seconds() {
-			e := heap.Pop(&c.events).(event)
-			c.now = e.at
-			e.do()
+		for c.events.next() <= elapsed.Seconds() {
+			c.now = c.events.next()
+			c.events.pop()()
 		}
 		c.now = elapsed.Seconds()
 		for _, p := range seen {

@@ -23,7 +23,7 @@ type engine struct {
 
 	bursting                          bool
 	nextTick, nextArrival, nextSwitch float64
-	thinking                          calendar
+	thinking                          calendar[job]
 	users, inFlight                   int
 	ownUsers                          bool
 

@@ -15,7 +15,7 @@ type station struct {
 
 	// serving is ordered by the time of completion, or at a Shared station by the value that
 	// attained will have then. attained is the work done for a job that has always been present.
-	serving  calendar
+	serving  calendar[job]
 	attained float64
 	// waiting[head:] is in order of arrival.
 	waiting []job
