@@ -43,8 +43,9 @@ build: ## Build the static binary, bin/oplawd
 run: build ## Start the daemon on this host; ARGS='--scrape URL' passes flags
 	'$(BIN)' $(ARGS)
 
+# The simulators make much garbage on a small heap, and take a third less CPU when it is collected less often.
 test: ## Run the deterministic tests; RACE=1 adds the race detector
-	$(GO_TEST) -skip '^$(SLOW_TESTS)' ./...
+	GOGC=400 $(GO_TEST) -skip '^$(SLOW_TESTS)' ./...
 
 test-slow: ## Run the other tests: live load, real servers, a browser, long sweeps
 	$(GO_TEST) -run '^$(SLOW_TESTS)' $(SLOW_PACKAGES)

@@ -89,8 +89,12 @@ func stableLimit(workloads []sim.Workload) (limit float64, system string) {
 	return limit, system
 }
 
-func TestRandomGraphsAgreeWithTheSimulator(t *testing.T) {
-	for i := range uint64(12) {
+func TestRandomGraphsAgreeWithTheSimulator(t *testing.T) { checkRandomGraphs(t, 0, 3) }
+
+func TestLongRandomGraphsAgreeWithTheSimulator(t *testing.T) { checkRandomGraphs(t, 3, 12) }
+
+func checkRandomGraphs(t *testing.T, from, to uint64) {
+	for i := from; i < to; i++ {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
 			t.Parallel()
 			workloads := randomGraph(rand.New(rand.NewPCG(*seed, i)))

@@ -137,8 +137,14 @@ func TestDemandStepIsReportedWithinFiveMinutes(t *testing.T) {
 	}
 }
 
-func TestNoFalseAlertInAWeek(t *testing.T) {
-	for i, w := range workloads {
+func TestNoFalseAlertInAWeek(t *testing.T) { wantQuietWeeks(t, 0, 1) }
+
+func TestLongNoFalseAlertInAWeek(t *testing.T) { wantQuietWeeks(t, 1, len(workloads)) }
+
+// wantQuietWeeks simulates a week of each of workloads[from:to].
+func wantQuietWeeks(t *testing.T, from, to int) {
+	for i := from; i < to; i++ {
+		w := workloads[i]
 		t.Run(w.name, func(t *testing.T) {
 			t.Parallel()
 			// With the background and the dearest mix the CPU peaks near 60%.
