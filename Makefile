@@ -24,6 +24,7 @@ GO_TEST = $(GO) test -count=1 $(if $(RACE),-race)
 # TestBrowser... needs Chromium, and TestLong... is the rest of a sweep whose first seeds `make test` runs.
 SLOW_TESTS    := Test(Live|Browser|Long)
 SLOW_PACKAGES  = $(sort $(dir $(shell grep -rlE --include='*_test.go' '^func $(SLOW_TESTS)' .)))
+TEST_BIN       = $(CURDIR)/bin/oplawd-test$(shell $(GO) env GOEXE)
 
 # An installed tool is used as it is; otherwise Go fetches and builds the pinned version.
 GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -35,7 +36,7 @@ go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))
 NFPM          ?= $(or $(shell command -v nfpm),$(call go_run,$(NFPM_PACKAGE)))
 
-.PHONY: build run test test-slow test-all race lint lint-cross install uninstall package cross accuracy bench soak cluster-test fuzz clean help
+.PHONY: build run test test-slow test-all test-binary race lint lint-cross install uninstall package cross accuracy bench soak cluster-test fuzz clean help
 
 build: ## Build the static binary, bin/oplawd
 	$(GO_BUILD) -o '$(BIN)' ./cmd/oplawd
@@ -44,13 +45,16 @@ run: build ## Start the daemon on this host; ARGS='--scrape URL' passes flags
 	'$(BIN)' $(ARGS)
 
 # The simulators make much garbage on a small heap, and take a third less CPU when it is collected less often.
-test: ## Run the deterministic tests; RACE=1 adds the race detector
-	GOGC=400 $(GO_TEST) -skip '^$(SLOW_TESTS)' ./...
+test: test-binary ## Run the deterministic tests; RACE=1 adds the race detector
+	OPLAWD_TEST_BINARY='$(TEST_BIN)' GOGC=400 $(GO_TEST) -skip '^$(SLOW_TESTS)' ./...
 
-test-slow: ## Run the other tests: live load, real servers, a browser, long sweeps
-	$(GO_TEST) -run '^$(SLOW_TESTS)' $(SLOW_PACKAGES)
+test-slow: test-binary ## Run the other tests: live load, real servers, a browser, long sweeps
+	OPLAWD_TEST_BINARY='$(TEST_BIN)' $(GO_TEST) -run '^$(SLOW_TESTS)' $(SLOW_PACKAGES)
 
 test-all: test test-slow ## Run every test
+
+test-binary:
+	$(GO) build -ldflags=-w -o '$(TEST_BIN)' ./cmd/oplawd
 
 # Live load needs the CPUs to itself, even under make -j.
 .NOTPARALLEL:

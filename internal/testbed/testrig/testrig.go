@@ -89,12 +89,18 @@ func SharedData(t T, rel string) string {
 	return path
 }
 
+// builtBinary is the environment variable in which make names the binary that it has just built, so that not every package links its own.
+const builtBinary = "OPLAWD_TEST_BINARY"
+
 // builds holds, for each set of build flags, the function that builds once and returns the path.
 var builds sync.Map
 
 // Binary returns the path of oplawd, built once for each test process and set of flags, such as -race.
 func Binary(t T, buildFlags ...string) string {
 	t.Helper()
+	if path := os.Getenv(builtBinary); path != "" && len(buildFlags) == 0 {
+		return path
+	}
 	root := Root(t)
 	once, _ := builds.LoadOrStore(strings.Join(buildFlags, " "),
 		sync.OnceValues(func() (string, error) { return build(root, buildFlags) }))
