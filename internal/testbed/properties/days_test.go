@@ -32,13 +32,23 @@ const (
 )
 
 func TestDays(t *testing.T) {
+	if *seedCount > 0 {
+		t.Skip("TestLongDays tries the seeds that -seeds asks for")
+	}
+	checkDays(t, 8)
+}
+
+// The share of intervals that hold is judged over all the seeds, so this repeats the first few.
+func TestLongDays(t *testing.T) { checkDays(t, len(scenario.Mishaps())) }
+
+func checkDays(t *testing.T, seeds int) {
 	var intervals coverage
 	t.Cleanup(func() {
 		if intervals.judge(t); intervals.all >= fewestIntervals && float64(intervals.near) < leastNear*float64(intervals.all) {
 			t.Errorf("only %d of %d capacities are within %g", intervals.near, intervals.all, nearTolerance)
 		}
 	})
-	forSeeds(t, len(scenario.Mishaps()), func(t *testing.T, seed uint64) {
+	forSeeds(t, seeds, func(t *testing.T, seed uint64) {
 		d, err := scenario.NewDay(seed, strings.FieldsFunc(*mishapNames, func(r rune) bool { return r == ',' })...)
 		if err != nil {
 			t.Fatal(err)
