@@ -7,6 +7,7 @@ import (
 
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/config"
+	"github.com/oplawd/oplawd/internal/units"
 )
 
 // maxPast is the number of ended alerts that a Tracker remembers.
@@ -116,7 +117,7 @@ func (t *Tracker) Sources(now, since time.Time, name, reason string) []Alert {
 	}
 	var changes []Alert
 	message := fmt.Sprintf("%s sends no data (%s). Check that it runs and can be reached. Other alerts keep their state for up to %s.",
-		name, reason, t.cfg.Hold)
+		name, reason, units.Seconds(t.cfg.Hold.Seconds()))
 	if t.down.firing != nil {
 		t.down.firing.Message = message
 	} else if now.Sub(since) >= t.cfg.For-t.cfg.For/50 {

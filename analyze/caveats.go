@@ -334,7 +334,7 @@ func replicaCaveats(n *notes, r *Replicas, v *judge.Verdict) {
 	}
 	for i := range v.Limits {
 		if l := &v.Limits[i]; r.Needed.IsKnown() && l.Known() && l.Via == nil && (l.Role == nil || l.Scope() == running.Tier) && replicaLoad*l.Throughput < r.Target.Or(0) {
-			n.add("shared-limit", "More replicas will not be enough for %s: they share %s, which saturates at about %s.",
+			n.add("shared-limit", "More replicas will not keep a load of %s under 80%% of capacity: they all share %s, which saturates at about %s.",
 				units.Rate(r.Target.Or(0)), subject(l), units.Rate(l.Throughput))
 			return
 		}

@@ -66,7 +66,7 @@ func spreadOf(s *running.System, placeOf func(string) string) schedule.Spread {
 func (a *Analyzer) reportCluster(s *System, v *judge.Verdict) {
 	caveats := (*notes)(&s.Caveats)
 	if why := whyStalled(a.system.Placement().Autoscaler); why != "" {
-		caveats.add("autoscaler-stalled", "The autoscaler cannot add replicas, so the capacity leaves it out: %s.", why)
+		caveats.add("autoscaler-stalled", "The capacity does not count on the autoscaler: %s.", why)
 	}
 	if a.system.Placement().Pod == "" {
 		return

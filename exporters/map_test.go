@@ -91,7 +91,7 @@ func TestNamesOnTheMapStayText(t *testing.T) {
 func TestNamespaceFilter(t *testing.T) {
 	inOrder(t, live(shop(), ""), "Namespace all depot shop tools", "7 systems", "tools/wiki", "1 more system with no alert", "db-1")
 	page := live(shop(), "namespace=shop")
-	inOrder(t, page, "4 systems", "Its bottleneck is in depot/stock", "shop/web → shop/orders → depot/stock")
+	inOrder(t, page, "4 systems", "Entry point shop/web", "in depot/stock.", "shop/web → shop/orders → depot/stock")
 	lacks(t, page, "wiki", "db-1")
 	inOrder(t, live(shop(), "namespace=gone"), "gone", "No system matches")
 	inOrder(t, get(largeCluster(500), "namespace=shop").Body.String(), `href="?namespace=shop&amp;page=2`)

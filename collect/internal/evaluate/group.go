@@ -92,8 +92,8 @@ func total(members []Member) (sum float64) {
 	return sum
 }
 
-// Witness returns a binding that tells of a call. The group must be a complete one of a rule that reads calls.
-func (g *Group) Witness() *Binding { return g.Members(collect.Completions)[0].Binding }
+// CallBinding returns a binding that tells of a call. The group must be a complete one of a rule that reads calls.
+func (g *Group) CallBinding() *Binding { return g.Members(collect.Completions)[0].Binding }
 
 // HasOutcomes reports whether the labels of a quantity's series say how requests ended.
 func (g *Group) HasOutcomes(q collect.Quantity) bool {

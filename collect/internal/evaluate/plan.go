@@ -86,7 +86,7 @@ func (p *Planner) AddStation(g *Group, st collect.Station) {
 	}
 	if g.Rule.SecondHand {
 		for _, o := range p.Outputs[first:] {
-			o.SecondHand = g.Witness()
+			o.SecondHand = g.CallBinding()
 		}
 	}
 }

@@ -99,7 +99,7 @@ func (s *stream) chooseCalls(groups []*evaluate.Group) []*evaluate.Group {
 		if !isOwnCall(g) {
 			return false
 		}
-		own := timing{g.Witness().Call.Value(), g.Rule}
+		own := timing{g.CallBinding().Call.Value(), g.Rule}
 		for r, timings := range byRule {
 			if r != g.Rule && slices.ContainsFunc(timings, own.repeats) {
 				return true

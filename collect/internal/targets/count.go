@@ -75,7 +75,7 @@ func (s *stream) checkCount() {
 // countedElsewhere reports whether the target's requests are taken from PromQL, or from another target of its pod.
 func (s *stream) countedElsewhere() bool { return s.countedByQuery || s.yields }
 
-// isBystander reports whether a page's own process is not the one that serves the pod's requests.
-func (s *stream) isBystander() bool {
+// isUnrelatedProcess reports whether a page's own process is not the one that serves the pod's requests.
+func (s *stream) isUnrelatedProcess() bool {
 	return s.yields && s.pod.counter != nil && !s.pod.counter.forOther
 }

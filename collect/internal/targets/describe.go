@@ -81,7 +81,7 @@ func (f *Fleet) describeStream(s *stream, groups []*evaluate.Group, detailed boo
 			kind = "requests"
 		case g.Rule.Kind == collect.Queue:
 			name = strings.Trim(g.Owner+"/"+g.Name, "/")
-		case g.Rule.SecondHand && f.isSuperseded(g.Witness()):
+		case g.Rule.SecondHand && f.isSuperseded(g.CallBinding()):
 			continue
 		case g.Rule.Kind == preset.Served:
 			kind, name = "requests of other services", g.Owner

@@ -22,7 +22,7 @@ func (f *Fleet) plan(s *stream) {
 	s.caveat = ""
 	jobs := jobsApart(groups)
 	for _, g := range groups {
-		if caveat := g.Caveat(); !strings.Contains(s.caveat, caveat) && (!g.Rule.SecondHand || !f.isSuperseded(g.Witness())) {
+		if caveat := g.Caveat(); !strings.Contains(s.caveat, caveat) && (!g.Rule.SecondHand || !f.isSuperseded(g.CallBinding())) {
 			s.caveat = strings.TrimSpace(s.caveat + " " + caveat)
 		}
 		if g.Rule.Kind == "" {

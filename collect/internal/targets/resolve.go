@@ -64,7 +64,7 @@ func (s *stream) chooseRequests(groups []*evaluate.Group) []*evaluate.Group {
 	return slices.DeleteFunc(groups, func(g *evaluate.Group) bool {
 		switch {
 		case g.Role() == preset.OwnProcess:
-			return foreign || g.Rule.Kind != "" && (len(counting) == 0 && !s.countedElsewhere() || s.isBystander())
+			return foreign || g.Rule.Kind != "" && (len(counting) == 0 && !s.countedElsewhere() || s.isUnrelatedProcess())
 		case g.Rule.Server.StandsAlone && len(counting) > 0 && !counts(g.Rule.Server):
 			return true
 		case g.Rule.Kind == collect.Queue && len(g.Rule.QueueFrom) == 0 && g.Role() != preset.Mapped:

@@ -40,7 +40,7 @@ func TestLiveShopFindsTheLimitTwoCallsDown(t *testing.T) {
 		t.Errorf("a capacity of %v/s:\n%s", x, out)
 	}
 	text := strings.Join(strings.Fields(out), " ")
-	if !regexp.MustCompile(`PREDICTION, from light load alone: checkout .*ALERT Oplawd\w+Knee for stock: .* It limits checkout`).MatchString(text) {
+	if !regexp.MustCompile(`PREDICTION, from light load alone: checkout .*ALERT Oplawd\w+Knee for stock: .* This limits the capacity of checkout`).MatchString(text) {
 		t.Errorf("no prediction, or no alert for stock that names the front door:\n%s", out)
 	}
 	wantServiceGone(t, out)

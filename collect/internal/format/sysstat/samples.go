@@ -92,7 +92,7 @@ func (f *file) completeReport(h *host, r *report) {
 	r.cpus = cmp.Or(r.cpus, max(h.cpus, r.perCPU.rows), f.in.CPUs)
 	if r.cpus == 0 && r.allCPUs.rows > 0 {
 		f.addNote("cpus-unknown", "%s does not say how many CPUs there are, so they count as one. "+
-			"Utilisation and capacity are right, but give --cpus for the CPU cost per request and the users at saturation.")
+			"Utilisation and capacity are right. For the CPU cost per request and the users at saturation, give --cpus.")
 	}
 	if len(r.rates) > 0 && !r.rates[0].device.link && !r.rates[0].values[2].IsKnown() {
 		f.addNote("no-disk-utilization", "%s does not say how busy the disks were; run iostat with -x.")

@@ -228,7 +228,7 @@ func (c *collection) complete(m *measured) bool {
 	if m.servers == 0 && m.Kind == collect.CPU {
 		m.servers = 1
 		c.addNote("cpus-unknown", "%s does not say how many CPUs there are, so they count as one. "+
-			"Utilisation and capacity are right, but give --cpus for the CPU cost per request and the users at saturation.", c.in.Name)
+			"Utilisation and capacity are right. For the CPU cost per request and the users at saturation, give --cpus.", c.in.Name)
 	}
 	return true
 }
