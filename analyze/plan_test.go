@@ -57,7 +57,7 @@ func TestAPlanCarriesItsTarget(t *testing.T) {
 	if r := applied(t, faster, 460); r > 1.05*goal || r < 0.8*goal || got.FrontDoors[0].ResponseTime.Or(1) > goal {
 		t.Errorf("it takes %v s, and the plan says %v", r, got.FrontDoors[0].ResponseTime)
 	}
-	if got, _ := plan(t, p, analyze.Goal{Throughput: 460, ResponseTime: 0.01}); len(got.Blockers) != 1 || !strings.Contains(got.Blockers[0].Message, "However many") {
+	if got, _ := plan(t, p, analyze.Goal{Throughput: 460, ResponseTime: 0.01}); len(got.Blockers) != 1 || !strings.Contains(got.Blockers[0].Message, "with any number of replicas") {
 		t.Errorf("got %+v", got.Blockers)
 	}
 }

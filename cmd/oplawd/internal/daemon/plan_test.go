@@ -33,7 +33,7 @@ func TestPlanRoute(t *testing.T) {
 		}
 	}
 	for query, want := range map[string]string{
-		"": "one of growth and throughput", "growth=2&throughput=9": "one of", "growth=much": "growth: want a factor", "growth=2&system=x": "the front doors are shop/web",
+		"": "one of growth and throughput", "growth=2&throughput=9": "one of", "growth=much": "growth: want a factor", "growth=2&system=x": "the entry points are shop/web",
 	} {
 		if code, body := get("/api/v1/plan?" + query); code != http.StatusBadRequest || !strings.Contains(body, want) {
 			t.Errorf("%s: %d %s", query, code, body)
