@@ -34,6 +34,8 @@ type moment struct {
 	from, to int64
 	// ratio is that of the system's own stations.
 	ratio, judged, done, arrived, counted, spent, timed float32
+	// unknown has the limits that were not known for some of the time, so that ratio leaves them out.
+	unknown limitSet
 }
 
 func (m *moment) seconds() float64 { return time.Duration(m.to - m.from).Seconds() }
@@ -41,14 +43,14 @@ func (m *moment) seconds() float64 { return time.Duration(m.to - m.from).Seconds
 func quotient(x, y float32) collect.Value { return collect.Known(float64(x) / float64(y)) }
 
 func (m *moment) merge(o moment) {
-	m.to = o.to
+	m.to, m.unknown = o.to, m.unknown|o.unknown
 	m.ratio, m.judged = m.ratio+o.ratio, m.judged+o.judged
 	m.done, m.arrived, m.counted = m.done+o.done, m.arrived+o.arrived, m.counted+o.counted
 	m.spent, m.timed = m.spent+o.spent, m.timed+o.timed
 }
 
-func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
-	m := moment{from: iv.From.UnixNano(), to: iv.To.UnixNano()}
+func (t *timeline) add(iv *derive.Interval, loadRatio ratioAgainst) {
+	m := moment{from: iv.From.UnixNano(), to: iv.To.UnixNano(), unknown: ^loadRatio.limits}
 	seconds := iv.Duration()
 	if ratio, ok := loadRatio.Get(); ok {
 		m.ratio, m.judged = float32(ratio*seconds), float32(seconds)
@@ -74,10 +76,36 @@ func (t *timeline) add(iv *derive.Interval, loadRatio collect.Value) {
 	t.moments = append(t.moments, m)
 }
 
+// A limitSet has a bit for each of a system's limits. Past 30 roles some share one, and are known once any of them is.
+type limitSet uint32
+
+func bitOf(l *judge.Limit) limitSet {
+	const hidden, other = 30, 31
+	switch {
+	case l.Role != nil:
+		return 1 << (l.Role.Slot % hidden)
+	case l.Hidden() != nil:
+		return 1 << hidden
+	}
+	return 1 << other
+}
+
+// A ratioAgainst is a load ratio, and the limits that it allows for.
+type ratioAgainst struct {
+	collect.Value
+	limits limitSet
+}
+
 // momentaryRatio scales the window's load ratio to one interval, so that its plot does not trail that of throughput by a window.
-func momentaryRatio(requests *derive.Counters, v *judge.Verdict) collect.Value {
-	if v.Lack != judge.LacksNothing || v.Overload.PastKnee() {
-		return v.LoadRatio
+func momentaryRatio(requests *derive.Counters, v *judge.Verdict) ratioAgainst {
+	ratio := ratioAgainst{Value: v.LoadRatio}
+	if v.Lack != judge.LacksNothing {
+		return ratio
+	}
+	for i := range v.Limits {
+		if v.Limits[i].Known() {
+			ratio.limits |= bitOf(&v.Limits[i])
+		}
 	}
 	load := func(c *derive.Counters) collect.Value {
 		rate := c.ArrivalRate().Else(c.Throughput())
@@ -86,7 +114,10 @@ func momentaryRatio(requests *derive.Counters, v *judge.Verdict) collect.Value {
 		}
 		return rate
 	}
-	return v.LoadRatio.Mul(load(requests).Div(load(&v.Over.Requests))).Else(v.LoadRatio)
+	if !v.Overload.PastKnee() {
+		ratio.Value = v.LoadRatio.Mul(load(requests).Div(load(&v.Over.Requests))).Else(v.LoadRatio)
+	}
+	return ratio
 }
 
 func (t *timeline) joins(m, next *moment) bool {
@@ -146,6 +177,9 @@ func (t *timeline) over(other *moment) (sum moment) {
 	return sum
 }
 
+// One interval's throughput may be up to farMore times a capacity, by chance or from a cache. It is a judgement.
+const farMore = 1.5
+
 // ratioThroughCallees returns a moment's load ratio: the highest of the system's own, and of what each callee's timeline implies.
 // It is worked out when asked for, because a verdict through callees is too expensive to make for every interval.
 func (a *Analyzer) ratioThroughCallees(m *moment, v *judge.Verdict) collect.Value {
@@ -155,10 +189,22 @@ func (a *Analyzer) ratioThroughCallees(m *moment, v *judge.Verdict) collect.Valu
 		slowdown := (quotient(m.spent, m.timed).Or(0) + v.ThinkTime) / (v.BaseResponseTime + v.ThinkTime)
 		offered = x.Scale(max(1, slowdown)).Else(x)
 	}
+	first := v.Ceiling()
+	if v.Lack != judge.LacksNothing || first == nil || !x.IsKnown() {
+		return highest
+	}
+	// A bottleneck that was found later was there before too, unless far more than it allows was carried.
+	then := *m
+	if first.Via != nil {
+		then = a.graph.analyzerOf(first.Via.Verdict).timeline.over(m)
+	}
+	if then.unknown&bitOf(first) != 0 && x.Or(0) <= farMore*first.Throughput {
+		highest = collect.Known(max(highest.Or(0), offered.Or(0)/first.Throughput))
+	}
 	for _, r := range v.Reached {
 		callee := a.graph.analyzerOf(r.Verdict).timeline.over(m)
 		ratio, ok := quotient(callee.ratio, callee.judged).Get()
-		if !ok || !x.IsKnown() || v.Ceiling() == nil {
+		if !ok {
 			continue
 		}
 		// Other callers take their part of the callee first.
@@ -168,7 +214,7 @@ func (a *Analyzer) ratioThroughCallees(m *moment, v *judge.Verdict) collect.Valu
 		}
 		room := max(1-used*(1-share), 1-learn.Full)
 		// A full callee sees only the load that reaches it. What queues here counts too, as far as today's capacity confirms.
-		waiting := min(offered.Div(x).Or(0)*used*share/room, offered.Or(0)/v.Ceiling().Throughput)
+		waiting := min(offered.Div(x).Or(0)*used*share/room, offered.Or(0)/first.Throughput)
 		highest = collect.Known(max(highest.Or(0), ratio*share/room, waiting)).Else(highest)
 	}
 	return highest
