@@ -134,6 +134,12 @@ func TestWhatIfKeepsALimitOfMemory(t *testing.T) {
 	inOrder(t, live(f, "speed.app/memory=2"), "What if", "Capacity 220/s 250/s Bottleneck app/memory unmeasured")
 }
 
+func TestWhatIfStartsFromTheReportsCapacity(t *testing.T) {
+	f := lock()
+	f.network.Stations[1].Demand = 0.0041 // the daemon has had another sample since the report
+	inOrder(t, live(f, "servers.unmeasured=2x"), "What if", "Capacity 250/s 500/s", "Capacity used 80% 40%")
+}
+
 func TestThreeCaveatsAreShown(t *testing.T) {
 	f := pool()
 	f.system().Caveats = []collect.Note{{Message: "First."}, {Message: "Second."}, {Message: "Third."}, {Message: "Fourth."}, {Message: "Fifth."}}

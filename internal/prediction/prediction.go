@@ -22,6 +22,8 @@ const (
 	// maxWork bounds users × servers, which the time to solve a closed network grows with.
 	maxWork     = 2e7
 	curvePoints = 80
+	// Two figures within a share of rounding are written alike.
+	rounding = 1e-4
 )
 
 // A Model is a system under its own kind of load: users if Closed, and else requests a second.
@@ -58,6 +60,20 @@ func New(s *analyze.System, network queueing.Network, percentiles []analyze.Late
 	}
 	if m.findLimit() != nil {
 		return nil
+	}
+	// A daemon's network may be some samples newer than its report. The report's capacity stands.
+	if factor := s.Capacity.Ceiling.Or(0) / m.Capacity; factor > 0 && math.Abs(factor-1) > rounding {
+		all := queueing.Change{SpeedUp: map[string]float64{}}
+		for _, st := range network.Stations {
+			if !st.Delay {
+				all.SpeedUp[st.Name] = factor
+			}
+		}
+		var err error
+		if m, err = m.With(all); err != nil {
+			return nil
+		}
+		m.measured = m.network
 	}
 	if knee := s.Capacity.Knee.Or(0); m.Closed && knee > 0 {
 		m.kneeScale, m.Saturation = knee/m.Saturation, knee
