@@ -28,6 +28,6 @@ func TestAFloorIsNoRateThatWasSeen(t *testing.T) {
 	s.Capacity.Basis, s.Ranking = analyze.BasisLowerBound, s.Ranking[1:]
 	s.Bottleneck = &analyze.Bottleneck{Station: "cpu", Kind: s.Ranking[0].Kind}
 	page := live(f, "")
-	inOrder(t, page, "judging by bursts of requests", "something unmeasured may saturate first", "Bursts show no pool or lock", "No lock or pool limit under")
+	inOrder(t, page, "judging by bursts of requests", "unless something unmeasured saturates first", "Bursts show no pool or lock", "No lock or pool limit under")
 	lacks(t, page, "highest load seen", "has carried", "is not known")
 }

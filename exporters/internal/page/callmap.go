@@ -16,7 +16,7 @@ const (
 	maxMapNodes = 600
 	// maxShrunk is the widest map that is still legible when it is shrunk to the page. A wider one scrolls.
 	maxShrunk      = 1300
-	maxShrunkPhone = 400
+	maxShrunkPhone = 385
 	mapMargin      = 8 // room for outlines, and for calls that run beside the last lane
 	// maxShrunkPrint is the widest whose type is still 8 pt on A4 or Letter paper.
 	maxShrunkPrint = 770
@@ -172,13 +172,7 @@ func (a mapper) describeNode(n *callmap.Node, width int, limits bool) mapNode {
 	default:
 		node.Link, node.Title, node.Class = a.link(s), s.Summary, severity(s)
 		node.Load, node.Fill = present.Load(s), fill(s.Capacity.LoadRatio, width)
-		if present.LimitedBy(s) != s.Name {
-			node.Note = "limited downstream"
-		} else if s.Bottleneck != nil {
-			if node.Note = "limited by " + present.Bottleneck(s); fit(node.Note, room) != node.Note {
-				node.Note = "limited here" // the list has the whole name
-			}
-		}
+		node.Note = limitNote(s, room)
 		if node.Class == "" && n.Fullness() >= callmap.FullLoad {
 			node.Class = "warning"
 		}
@@ -188,6 +182,22 @@ func (a mapper) describeNode(n *callmap.Node, width int, limits bool) mapNode {
 	}
 	node.Name, node.Note = fit(n.Name, room-plot.TextWidth(widestLoad)), fit(node.Note, room)
 	return node
+}
+
+// limitNote says where a system's bottleneck is, in so many pixels.
+func limitNote(s *analyze.System, room float64) string {
+	switch note := "limited by " + present.Bottleneck(s); {
+	case s.Bottleneck == nil:
+		return ""
+	case present.LimitedBy(s) != s.Name:
+		return "limited downstream"
+	case s.Bottleneck.Kind == collect.Unmeasured:
+		return "limit not measured"
+	case fit(note, room) != note:
+		return "limited here" // the list has the whole name
+	default:
+		return note
+	}
 }
 
 func fill(ratio collect.Value, width int) int {

@@ -46,13 +46,10 @@ func loadInWords(closed bool, load collect.Value) string {
 	return units.Count(users) + " users"
 }
 
-// shownNotes is how many caveats are seen at first.
-const shownNotes = 3
-
 // A noteList is notes in order of importance, of which More are folded.
 type noteList struct{ Shown, More []collect.Note }
 
 func foldNotes(notes []collect.Note) noteList {
-	n := min(len(notes), shownNotes)
+	n := min(len(notes), present.LeadingCaveats)
 	return noteList{notes[:n], notes[n:]}
 }

@@ -149,7 +149,7 @@ func newTraffic(src Source, a mapper, systems []*analyze.System, system string, 
 		in := newInput(query, name, label, placeholder)
 		add(in, unit, in.Value, always)
 	}
-	field("growth", "Traffic", "× the highest seen", "such as 2", true)
+	field("growth", "Traffic", "times the peak", "such as 2", true)
 	field("throughput", "or traffic", "requests a second", "", system != "")
 	field("utilization", "Use of each replica", "at most, in %", "80", true)
 	responseTime, duration := responseTimeInput(query)

@@ -137,7 +137,7 @@ func keyFigures(s *analyze.System) (figures []keyFigure) {
 	switch b := s.Bottleneck; {
 	case b == nil:
 	case present.Ceiling(s) || present.OnlyFloor(s):
-		bottleneck.Label, bottleneck.Note = "Busiest", "something unmeasured may saturate first"
+		bottleneck.Note = "unless something unmeasured saturates first"
 	case present.LowerBound(s):
 		bottleneck.Label, bottleneck.Note = "Busiest", "its limit is not known"
 	case present.LimitedBy(s) != s.Name && kindInWords[b.Kind] != "":
@@ -147,7 +147,7 @@ func keyFigures(s *analyze.System) (figures []keyFigure) {
 	}
 	used := present.Fact{Label: capacityUsed, Value: row.Used, Note: present.LoadMeaning(s)}
 	if c.Ceiling.IsKnown() && !present.LowerBound(s) {
-		used.Note = row.Load + " of " + cmp.Or(row.Users, row.Capacity)
+		used.Note = row.Load + " of " + cmp.Or(row.Users, present.Rate(c.Ceiling))
 	}
 	throughput := present.Fact{Label: "Throughput", Value: present.Rate(c.Throughput)}
 	if c.ResponseTime.IsKnown() {

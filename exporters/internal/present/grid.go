@@ -157,19 +157,28 @@ func Stations(stations []analyze.Station) Grid {
 	return grid("Resource", stations, func(s *station) Row { return Row{Name: s.Name, Note: Kind(s.Name, s.Kind)} }, stationFields)
 }
 
-// Classes tabulates the classes of s, with their demands at its active stations.
+// Classes tabulates the classes of s, with their demands at each role of its active stations.
 func Classes(s *analyze.System) Grid {
 	type class = analyze.Class
 	fields := []field[class]{
 		{Column{Title: "Throughput"}, func(c *class) collect.Value { return c.Throughput }, Rate, always},
 		{Column{Title: "Response"}, func(c *class) collect.Value { return c.ResponseTime }, Seconds, always},
 	}
-	shown, _ := Shown(s)
-	for _, st := range shown {
-		fields = append(fields, field[class]{
-			Column{Title: "Cost at " + Shorten(st.Name, 24)},
-			func(c *class) collect.Value { return c.Demands[st.Name] }, Seconds, always,
-		})
+	active, _ := Active(s)
+	replicas := map[string][]string{}
+	for _, st := range active {
+		role := cmp.Or(st.Role, st.Name)
+		if replicas[role] = append(replicas[role], st.Name); len(replicas[role]) > 1 {
+			continue
+		}
+		// Each replica's demand is for one request of the whole system, so they add up.
+		sum := func(c *class) (total collect.Value) {
+			for _, name := range replicas[role] {
+				total = total.Add(c.Demands[name]).Else(total).Else(c.Demands[name])
+			}
+			return total
+		}
+		fields = append(fields, field[class]{Column{Title: "Cost at " + Shorten(role, 24)}, sum, Seconds, always})
 	}
 	classes := slices.Clone(s.Classes)
 	slices.SortStableFunc(classes, func(a, b class) int { return cmp.Compare(b.Throughput.Or(0), a.Throughput.Or(0)) })
