@@ -92,12 +92,12 @@ func (a *agent) waitFor(name, what string, wanted func(analyze.System) bool) (s 
 	return s
 }
 
-// waitForData returns once each of the systems has been judged on data that reaches d past the present.
-func (a *agent) waitForData(d time.Duration, systems ...string) {
+// waitForData returns once each of the systems has been judged on enough new data to have settled.
+func (a *agent) waitForData(systems ...string) {
 	a.t.Helper()
-	until := time.Now().Add(d)
+	until := time.Now().Add(settled)
 	for _, name := range systems {
-		a.waitFor(name, fmt.Sprintf("judged on %s of new data", d), func(s analyze.System) bool { return s.To.After(until) })
+		a.waitFor(name, fmt.Sprintf("judged on %s of new data", settled), func(s analyze.System) bool { return s.To.After(until) })
 	}
 }
 

@@ -113,7 +113,7 @@ func TestLiveRecordingDiskFills(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.waitForLog("Cannot record", 1)
-	s.waitForData(settled, "light", "heavy")
+	s.waitForData("light", "heavy")
 	s.waitFor("light", "measured", measured)
 	if s.metric("oplawd_recording_dropped_samples_total") == 0 || len(s.logged("Cannot record")) != 1 {
 		t.Errorf("want the loss counted, and logged once: %+v", s.logged("Cannot record"))

@@ -107,7 +107,7 @@ func TestLiveKnee(t *testing.T) {
 	delivered := len(hook.all())
 	a.Restart(t)
 	a.waitForLog("Relearned", 1)
-	a.waitForData(settled, "shop")
+	a.waitForData("shop")
 	after := a.waitFor("shop", "measured after the restart", measured)
 	// Light load alone leaves the capacity in doubt, and having seen the peak does not.
 	if low := after.Capacity.Low.Or(0); low < 0.85*peak || low <= light.Capacity.Low.Or(0) {
@@ -156,14 +156,14 @@ func TestLiveReloadAddsAndRemovesSources(t *testing.T) {
 	if err := a.reload("scrape:\n  - ulr: x\n"); err == nil || !strings.Contains(err.Error(), `oplawd.yml:2: scrape: unknown key "ulr"`) || a.metric(reloadOK) != 0 {
 		t.Errorf("a bad reload gave %v and %s %v", err, reloadOK, a.metric(reloadOK))
 	}
-	a.waitForData(settled, "first")
+	a.waitForData("first")
 	a.waitFor("first", "still measured", measured)
 
 	if err := a.reload("scrape:\n" + second.target("second")); err != nil || a.metric(reloadOK) != 1 {
 		t.Errorf("a good reload gave %v and %s %v", err, reloadOK, a.metric(reloadOK))
 	}
 	a.waitFor("second", "measured", measured)
-	a.waitForData(settled, "second")
+	a.waitForData("second")
 	if report, err := a.report(); err != nil || len(report.Systems) != 1 || len(report.Sources) != 1 {
 		t.Errorf("the removed source lingers: %d systems, sources %+v, %v", len(report.Systems), report.Sources, err)
 	}
@@ -196,7 +196,7 @@ func TestLiveReloadReadsPresetsAnewAndKeepsTheOldOnes(t *testing.T) {
 	if err := a.reload(config); err == nil || !strings.Contains(err.Error(), "mine.yml:2: metrics.completions:") {
 		t.Errorf("a bad preset gave %v", err)
 	}
-	a.waitForData(settled, "jobs")
+	a.waitForData("jobs")
 	a.waitFor("jobs", "still counted", func(s analyze.System) bool { return s.Observed.Throughput.Or(0) > 0 })
 	if down := a.logged("Source down"); len(down) > 0 {
 		t.Errorf("the source went down: %+v", down)

@@ -91,7 +91,7 @@ func TestLiveClockSteps(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	s := startScene(t, "--record", dir)
-	s.waitForData(settled, "light", "heavy")
+	s.waitForData("light", "heavy")
 	s.wantRecovery()
 	samples := readRecording(t, dir)
 	straight := analyzeJSON(t, dir)

@@ -98,7 +98,7 @@ func (s *scene) waitForScrapes(d time.Duration) {
 // wantRecovery ends the scene, once its faults are over.
 func (s *scene) wantRecovery() {
 	s.t.Helper()
-	s.waitForData(settled, "light", "heavy")
+	s.waitForData("light", "heavy")
 	s.waitFor("light", "measured again", measured)
 	s.waitFor("heavy", "measured again, past the knee", func(h analyze.System) bool { return measured(h) && pastKnee(h) })
 	s.stopWatching()
