@@ -115,9 +115,6 @@ func describeStation(in *running.Instance, u *running.Usage, unrelated bool) Sta
 	return d
 }
 
-// leastRoom is the share of a pool's time that R must have room for. The rest allows for counters that are read at different moments, and is a judgement.
-const leastRoom = 0.9
-
 // shareOutTime applies the residence time law, R = Σ V_i·R_i. It leaves each station's Residence such
 // that they add up, and returns their sum and what R has beyond it.
 func shareOutTime(stations []described, responseTime collect.Value) (measured, unmeasured collect.Value) {
@@ -146,11 +143,10 @@ func shareOutTime(stations []described, responseTime collect.Value) (measured, u
 	}
 	// A pool that is held while the rest is done leaves R at the larger of the two, and else R is their sum. The nearer is taken.
 	nested := held > 0 && !(max(served, held)+min(served, held)/2 <= responseTime.Or(math.NaN()))
-	// Of one site's pools only the largest is in that sum. Another is held apart from it if R has room for that one too.
 	apart, room := map[*running.Role]bool{}, responseTime.Or(0)-served-held
 	slices.SortStableFunc(roles, func(a, b *running.Role) int { return cmp.Compare(times[b], times[a]) })
 	for _, r := range roles {
-		if r.Holds && !r.Layered && !sum.Counts(r) && leastRoom*times[r] <= room {
+		if r.Holds && !r.Layered && !sum.Counts(r) && running.Fits(times[r], room) {
 			apart[r], room = true, room-times[r]
 		}
 	}

@@ -27,7 +27,9 @@ const (
 	runGain, mostGain = 20.0, 30.0
 	// A queue is shown by either gain of shownGain, if it has arrivalsGain from the arrivals alone. It is ruled out by losses of ruledOut together.
 	shownGain, arrivalsGain, ruledOut = 8.0, 2.5, 6.0
-	// The number of servers is told once sureServers of the weight is within a quarter of it, and exactly once exactServers is on it.
+	// Two numbers of servers are about the same within NearServers.
+	NearServers = 0.25
+	// The number is told once sureServers of the weight is near it, and exactly once exactServers is on it.
 	sureServers, exactServers = 0.8, 0.9
 	// A queue that is held for wholeShare of a request's time is held to its end.
 	wholeShare = 0.85
@@ -171,7 +173,7 @@ func (e *Evidence) finding() (f Finding) {
 	var logs stats.Mean
 	var near, same float64
 	for i, c := range e.Candidates {
-		if logs.Add(math.Log(c.capacity()), weights[i]); 4*max(c.Servers-best.Servers, best.Servers-c.Servers) <= best.Servers {
+		if logs.Add(math.Log(c.capacity()), weights[i]); math.Abs(float64(c.Servers-best.Servers)) <= NearServers*float64(best.Servers) {
 			near += weights[i]
 		}
 		if c.Servers == best.Servers {

@@ -26,7 +26,8 @@ const (
 	// The whole service has paused if pauseInside are inside, and none ends for as long as pauseMissed of the pauseNear around them took.
 	pauseInside, pauseMissed, pauseNear = 3, 8, 100
 	// The requests at the edges of a run or a pause are those within the edgeQuantile of the durations.
-	edgeQuantile = 0.95
+	// A run ends endEdges of them early, since the quick ones there are too many.
+	edgeQuantile, endEdges = 0.95, 2
 )
 
 // A request has its times in seconds, from the start of its run.
@@ -158,7 +159,7 @@ func (s *sample) skipEdges(seconds float64) {
 		}
 	}
 	skip(math.Inf(-1), long)
-	skip(seconds-2*long, math.Inf(1))
+	skip(seconds-endEdges*long, math.Inf(1))
 	for i := 1; i < len(ends); i++ {
 		gap, first, last := ends[i]-ends[i-1], max(0, i-pauseNear/2), min(len(ends)-1, i+pauseNear/2)
 		if gap > s.mean && gap*float64(last-first) > pauseMissed*(ends[last]-ends[first]) && started(ends[i]-gap/2)-i >= pauseInside {

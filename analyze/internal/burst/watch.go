@@ -21,8 +21,9 @@ const (
 	// Work is counted in steps of one request through one queue, each about 20 ns. Making a run ready takes as long as preparation replays.
 	preparation = 30
 	// There may be firstSteps, and then stepsPerRequest for each request of a trace, or live stepsPerSecond, which is a thousandth of a CPU.
-	// Half of that is kept for the runs whose load is newHigh times any before.
-	firstSteps, stepsPerRequest, stepsPerSecond, newHigh = 2e7, 4, 4e4, 1.15
+	firstSteps, stepsPerRequest, stepsPerSecond = 2e7, 4, 4e4
+	// Of those, keptSteps are kept for the runs whose load is newHigh times any before.
+	keptSteps, newHigh = 0.5, 1.15
 )
 
 // A stretch is some Unix time, and the system's throughput then where that matters.
@@ -144,7 +145,7 @@ func (w *Watch) allowance(r *run) float64 {
 		steps = firstSteps + stepsPerRequest*running.Throughput(&w.system.Whole.Requests).Or(0)*w.system.Whole.Seconds
 	}
 	if r.throughput < newHigh*w.evidence.Load {
-		return steps / 2
+		return steps * (1 - keptSteps)
 	}
 	return steps
 }

@@ -143,11 +143,14 @@ func (b *belief) outline(h *vector) (o outline) {
 	return o
 }
 
+// Two beliefs are about as sure within a factor of likeVariance. It is a judgement.
+const likeVariance = 2
+
 // alike reports whether two beliefs lie within a standard deviation of each other, and are about as sure.
 func (o *outline) alike(p *outline) bool {
 	for i := range o {
 		least, most := min(o[i].variance, p[i].variance), max(o[i].variance, p[i].variance)
-		if most > 2*least || math.Abs(o[i].mean-p[i].mean) > math.Sqrt(least) {
+		if most > likeVariance*least || math.Abs(o[i].mean-p[i].mean) > math.Sqrt(least) {
 			return false
 		}
 	}

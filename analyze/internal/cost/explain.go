@@ -15,6 +15,7 @@ const (
 	outlier
 	backgroundJump
 	demandJump
+	explanations
 )
 
 // An observation is a block's busy time or, if rest is set, only the part that the own counter does not show.
@@ -79,7 +80,7 @@ func (m *Model) forecast(b *belief, o *observation) (f forecast) {
 }
 
 // weigh returns the log of each explanation's chance times its density at the miss. Outliers and jumps have Laplace's distribution.
-func (m *Model) weigh(f *forecast, block *Block) (weights [4]float64) {
+func (m *Model) weigh(f *forecast, block *Block) (weights [explanations]float64) {
 	deviation := math.Sqrt(f.variance)
 	laplace := func(chance, x, scale float64) float64 { return math.Log(chance/(2*scale)) - math.Abs(x)/scale }
 	ofBackground, ofDemand := prior.OwnJumpChance, prior.JumpChance
@@ -90,7 +91,7 @@ func (m *Model) weigh(f *forecast, block *Block) (weights [4]float64) {
 		ofDemand = prior.LikelyJumpChance
 	}
 	// A request that costs more takes that much longer. Other work need not slow it.
-	if slower := block.Inside - m.Response*(block.Rates.Total()+block.Failed); block.Inside > 0 && math.Abs(f.miss) > prior.ResponseScatter*block.Inside && slower/f.miss > 0.5 {
+	if slower := block.Inside - m.Response*(block.Rates.Total()+block.Failed); block.Inside > 0 && math.Abs(f.miss) > prior.ResponseScatter*block.Inside && stats.Mostly(slower/f.miss, 1) {
 		ofBackground *= prior.SlowingJump
 	}
 	weights[ordinary] = -(f.miss*f.miss/f.variance + math.Log(2*math.Pi*f.variance)) / 2
@@ -112,7 +113,7 @@ func (m *Model) observe(o observation) {
 		parent, explanation int
 		weight              float64
 	}
-	forecasts, candidates := make([]forecast, 0, maxBeliefs+1), make([]candidate, 0, 4*(maxBeliefs+1))
+	forecasts, candidates := make([]forecast, 0, maxBeliefs+1), make([]candidate, 0, explanations*(maxBeliefs+1))
 	for i := range m.Beliefs {
 		forecasts = append(forecasts, m.forecast(&m.Beliefs[i], &o))
 		for explanation, weight := range m.weigh(&forecasts[i], o.Block) {

@@ -101,7 +101,7 @@ func (m *Model) Add(b *Block) {
 	hours := b.Seconds / hour
 	for i := range m.Beliefs {
 		m.Beliefs[i].fade(wander, math.Exp(-b.Seconds/prior.WanderSeconds), m.wander())
-		m.Beliefs[i].fade(bend, math.Exp(-b.Seconds/prior.BendSeconds), prior.Bend/2)
+		m.Beliefs[i].fade(bend, math.Exp(-b.Seconds/prior.BendSeconds), prior.LastingBend)
 		m.Beliefs[i].widen(unit(background), stats.Square(prior.BackgroundDrift*m.Size)*hours)
 		m.moveDemands(&m.Beliefs[i], stats.Square(prior.DemandDrift)*hours, 0)
 	}
@@ -148,6 +148,13 @@ func (m *Model) recall(b *Block) {
 		m.moveDemands(m.Earlier, stats.Square(prior.DemandDrift)*m.Since/hour, 0)
 		m.Earlier.Weight = m.Beliefs[0].Weight
 		m.Beliefs, m.Earlier = append(m.Beliefs, *m.Earlier), nil
+	}
+}
+
+// Undo goes back to what was believed before the last surprise, if that came within so many seconds.
+func (m *Model) Undo(seconds float64) {
+	if m.Earlier != nil && m.Since <= seconds {
+		m.Beliefs, m.Earlier = []belief{*m.Earlier}, nil
 	}
 }
 

@@ -19,6 +19,10 @@ const (
 	mostSampling = 2
 	// One thread is worth doubting on a machine of manyCPUs; on fewer it would be wrong by no more than the interval.
 	manyCPUs = 3
+	// At least leastOffNode of the unmeasured time is taken to be spent elsewhere than on the nodes.
+	leastOffNode = 0.5
+	// A limit that has been seen may yet be passed, by plateauDoubt of the table's doubt.
+	plateauDoubt = 0.5
 )
 
 // Interval returns the 5% and 95% quantiles of the capacity, which is the least of the limits. The verdict must have one.
@@ -27,13 +31,13 @@ func (v *Verdict) Interval() (low, high float64) {
 	low, high = first.Throughput, math.Inf(1)
 	if first.Known() {
 		carried := v.Overload.Offered * min(v.weight(), v.Overload.Carried/v.Overload.Offered)
-		low = min(low, max(leastQuantile(limits, 0.05, first.Throughput), (1-prior.Plateau)*collect.Known(carried).Or(0)))
+		low = min(low, max(leastQuantile(limits, prior.LowQuantile, first.Throughput), (1-prior.Plateau)*collect.Known(carried).Or(0)))
 	}
 	if v.FloorLeads() {
 		low = min(low, v.Floor())
 	}
 	if ceiling := v.Ceiling(); ceiling != nil {
-		high = max(first.Throughput, leastQuantile(limits, 0.95, ceiling.Throughput))
+		high = max(first.Throughput, leastQuantile(limits, prior.HighQuantile, ceiling.Throughput))
 	}
 	return low, high
 }
@@ -59,7 +63,7 @@ func (v *Verdict) Distributions() []Distribution {
 		// And the more CPUs that work together, the likelier they are to contend for something.
 		share := v.UnmeasuredShare()
 		if first.OnNodes() && share > 0 { // a node's demand holds that of the callees on it, which its limit covers
-			share = stats.Clamp(1-first.Demand/v.BaseResponseTime, share/2, share)
+			share = stats.Clamp(1-first.Demand/v.BaseResponseTime, leastOffNode*share, share)
 		}
 		hazard := prior.UnmeasuredHazard*share*share + prior.ContentionHazard*math.Log2(max(1, v.mostCPUs()/prior.SmallMachine))
 		all = append(all, Distribution{hazard: hazard, from: min(first.Throughput, v.Floor())})
@@ -96,8 +100,8 @@ func (station) distribution(v *Verdict, l *Limit) Distribution {
 		d.outcomes = []outcome{{1, l.Throughput, spread}}
 		return d
 	}
-	// These doubts are about the same change in cost as the table is, so they count only where they are wider.
-	d.outcomes = append([]outcome{{1, l.Throughput, wider(spread, combine(l.backgroundSpread(), l.hardwareSpread()))}}, v.alternatives(l, spread)...)
+	// The table's misses include some that were due to background, so that doubt counts only where it is wider.
+	d.outcomes = append([]outcome{{1, l.Throughput, wider(spread, l.backgroundSpread())}}, v.alternatives(l, spread)...)
 	return d
 }
 
@@ -109,7 +113,7 @@ func (l *Limit) modelSpread() prior.Spread {
 	row := doubt.Fitted[doubt.ClassOf(l.Kind)]
 	spread := prior.Spread{Below: row.Below.At(l.distance()), Above: row.Above.At(l.distance())}
 	if l.Basis == Observed {
-		return prior.Spread{Below: prior.Plateau, Above: max(prior.Plateau, spread.Above/2)}
+		return prior.Spread{Below: prior.Plateau, Above: max(prior.Plateau, plateauDoubt*spread.Above)}
 	}
 	return spread
 }
@@ -127,18 +131,6 @@ func (l *Limit) backgroundSpread() prior.Spread {
 		above += math.Log1p(max(0, 1-l.Reached/l.Throughput) * prior.BackgroundShare / (1 - prior.BackgroundShare))
 	}
 	return prior.Spread{Above: above}
-}
-
-// hardwareSpread returns the doubt about what hyper-threads and the clock will do between the highest load seen and the capacity.
-func (l *Limit) hardwareSpread() (spread prior.Spread) {
-	hardware, toCome := l.Instance.Hardware, learn.SiblingsToCome(l.curve.Fullness)
-	if l.Instance.HasSiblings() {
-		spread = scaled(prior.SiblingSpread, toCome)
-	}
-	if l.Role.Computes && hardware.FrequencyScaling {
-		spread = combine(spread, scaled(prior.FrequencyScaling, toCome))
-	}
-	return spread
 }
 
 // alternatives returns the lower limits that a role may have, each if something is so that is not known.

@@ -33,11 +33,6 @@ func (h hidden) limit(v *Verdict) (Limit, bool) {
 		l.Used = collect.Known(1)
 	}
 	if h.Observed { // an inferred capacity is too rough to call 95% of it saturation
-		// On a plateau throughput sags a little as the queue grows, and the queue is the better sign of saturation.
-		queue := v.Over.Requests.ResponseTime().Sub(v.known.Response.Calm).Mul(running.Throughput(&v.Over.Requests)).Or(0)
-		if used := l.Used.Or(0); used >= learn.Crowded && queue > h.Servers {
-			l.Used = collect.Known(max(used, queue/(queue+h.Servers/2)))
-		}
 		l.Basis = Observed
 		l.Fullest = l.Part
 	}
@@ -84,7 +79,7 @@ func (v *Verdict) sameQueue(h *learn.Hidden) *Limit {
 		return l.Role != nil && l.Known() && max(l.Throughput/h.Throughput, h.Throughput/l.Throughput) < learn.SameQueue
 	}
 	isPool := func(l Limit) bool {
-		return near(&l) && l.Holds() && (!h.Bursts.Sure || len(l.Parts) > 1 || math.Abs(l.Servers-h.Bursts.Servers) <= 1+l.Servers/4)
+		return near(&l) && l.Holds() && (!h.Bursts.Sure || len(l.Parts) > 1 || math.Abs(l.Servers-h.Bursts.Servers) <= 1+burst.NearServers*l.Servers)
 	}
 	if i := slices.IndexFunc(v.unproven, isPool); i >= 0 && h.Bursts.Sure && !slices.ContainsFunc(v.Limits, isPool) {
 		v.Limits = append(v.Limits, v.unproven[i])

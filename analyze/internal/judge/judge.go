@@ -8,6 +8,7 @@ import (
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 )
 
@@ -213,12 +214,17 @@ func (v *Verdict) setBaseResponseTime() {
 	}
 	v.BaseResponseTime = max(held, served+response.Delay.Or(0))
 	v.Unmeasured = max(0, v.BaseResponseTime-measured)
+	for _, r := range v.Roles {
+		if c := v.known.Curve(r); r.Holds && !r.Layered && c != nil && !c.Unrelated && !sum.Counts(r) && running.Fits(c.Demand(&v.Mix)*r.Reach(), v.Unmeasured) {
+			v.Unmeasured = max(0, v.Unmeasured-c.Demand(&v.Mix)*r.Reach())
+		}
+	}
 }
 
 // heldThroughCalls reports whether a pool that a request holds for so long is held while it makes its calls: R has no room for both.
 func (v *Verdict) heldThroughCalls(hold float64) bool {
 	calling := v.known.Response.Calling.Or(0)
-	return calling > 0 && hold+calling/2 > v.known.Response.Calm.Or(0)
+	return calling > 0 && stats.Mostly(hold+calling-v.known.Response.Calm.Or(0), calling)
 }
 
 // weight returns what the stretch's requests count for against the capacity. Failures that are more than usual count for what

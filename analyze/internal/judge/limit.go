@@ -5,6 +5,8 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
 	"github.com/oplawd/oplawd/collect"
+
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 )
 
 // A Basis says what a limit rests on.
@@ -80,14 +82,14 @@ func (l *Limit) ClassDemand(p *Part, class int, mix *running.PerClass) float64 {
 	return p.Demand * l.curve.Demands[class] / l.curve.Demand(mix)
 }
 
-// add takes an instance's part, which covered so much of the stretch.
-func (l *Limit) add(p Part, cover float64) {
+// add takes an instance's part, which missed a share of the stretch.
+func (l *Limit) add(p Part, missed float64) {
 	if len(l.Parts) == 0 || p.Rank < l.Rank {
 		l.Part = p
 	}
 	// A replica that has only just started is not judged by its first seconds, nor by its warm-up while others are warm.
 	warmer := l.Fullest.Instance != nil && l.Fullest.Instance.Warming != p.Instance.Warming
-	if (cover >= 0.5 || len(l.Role.Instances) == 1) && (warmer && !p.Instance.Warming || !warmer && p.Used.Or(0) > l.Fullest.Used.Or(-1)) {
+	if (!stats.Mostly(missed, 1) || len(l.Role.Instances) == 1) && (warmer && !p.Instance.Warming || !warmer && p.Used.Or(0) > l.Fullest.Used.Or(-1)) {
 		l.Fullest = p
 	}
 	l.Parts = append(l.Parts, p)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/oplawd/oplawd/analyze/internal/learn"
 	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 )
 
@@ -83,8 +84,8 @@ func (v *Verdict) swamps(l *Limit) bool {
 		return v.Lack == LacksLoad
 	}
 	// Requests that are slow may be wasting the CPUs themselves.
-	half := l.Busy.Or(0) / 2
-	return v.Overload.Carried*l.Demand < half && (!v.known.Slow() || l.curve.Background > half)
+	busy := l.Busy.Or(0)
+	return stats.Mostly(busy-v.Overload.Carried*l.Demand, busy) && (!v.known.Slow() || stats.Mostly(l.curve.Background, busy))
 }
 
 // ranks reports whether an instance can be the bottleneck.
@@ -96,7 +97,7 @@ func (v *Verdict) ranks(in *running.Instance) bool {
 	// A process that may use every CPU gives out when they do.
 	return !r.Computes || r.Machine || r.Group || !slices.ContainsFunc(v.Roles, func(machine *running.Role) bool {
 		cpus := machine.InstanceOn(in.Host)
-		return machine.Machine && cpus != nil && cpus.Servers.IsKnown() && cpus.Servers.Or(0) <= in.Servers.Or(0)+1e-6
+		return machine.Machine && cpus != nil && cpus.Servers.IsKnown() && cpus.Servers.Or(0) <= in.Servers.Or(0)+stats.Rounding
 	})
 }
 
@@ -141,7 +142,7 @@ func (v *Verdict) rankByUse(ranked *running.Stretch) {
 				v.LoadRatio = p.Used
 			}
 			if 1/p.Rank > 0 {
-				l.add(p, usage.Duration()/v.Over.Seconds)
+				l.add(p, 1-usage.Duration()/v.Over.Seconds)
 			}
 		}
 		if sum.Add(r, busy); len(l.Parts) > 0 {

@@ -146,7 +146,7 @@ func (s *Size) Interval() (low, high float64) {
 	if len(doubts) == 0 {
 		return n, n
 	}
-	return n * min(1, s.Each/leastQuantile(doubts, 0.95, s.Each)), n * max(1, s.Each/leastQuantile(doubts, 0.05, s.Each))
+	return n * min(1, s.Each/leastQuantile(doubts, prior.HighQuantile, s.Each)), n * max(1, s.Each/leastQuantile(doubts, prior.LowQuantile, s.Each))
 }
 
 // Limits returns those of the system that are known, in its own requests.
@@ -169,7 +169,7 @@ func (g *Graph) AtLeast(sizes []*Size, replicas map[*Size]float64) {
 }
 
 // WholeReplicas rounds a number of replicas up, to at least one.
-func WholeReplicas(n float64) float64 { return max(1, math.Ceil(n-1e-6)) }
+func WholeReplicas(n float64) float64 { return max(1, math.Ceil(n-stats.Rounding)) }
 
 // Grows reports whether more replicas raise a limit of the system.
 func (s *Size) Grows(l *Limit) bool {
@@ -237,7 +237,7 @@ func (g *Graph) Respond(front *Verdict, sizes []*Size, goal float64) (seconds, f
 		}
 		// Taking all that save nearly as much as the best keeps the rounds few, however many workloads there are.
 		slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(b.saved, a.saved) })
-		for i, left := 0, seconds-goal; i < len(offers) && left > 0 && offers[i].saved >= offers[0].saved/2; i++ {
+		for i, left := 0, seconds-goal; i < len(offers) && left > 0 && stats.Mostly(offers[i].saved, offers[0].saved); i++ {
 			o := offers[i]
 			o.least, left = o.Needed()+step(o.Size), left-o.saved*step(o.Size)
 		}

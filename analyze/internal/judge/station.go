@@ -32,7 +32,7 @@ func (v *Verdict) limitOf(of resource, r *running.Role, rate func(Part, *learn.C
 		if v.ranks(in) {
 			in.Over(v.Over, &usage)
 			if p, ok := rate(v.measure(in, &usage), l.curve); ok {
-				l.add(p, usage.Duration()/v.Over.Seconds)
+				l.add(p, 1-usage.Duration()/v.Over.Seconds)
 			}
 		}
 	}
@@ -81,14 +81,14 @@ func (v *Verdict) extrapolate(p Part, curve *learn.Curve) (Part, bool) {
 	} else if curve.Fullness >= learn.Full && reached >= max(learn.Crowded*room, p.Background) { // one that other work filled has shown no limit of these requests
 		p.Basis = Observed
 	}
-	return v.saturating(p, most, reached/demand), demand > 0
-}
-
-// saturating returns a part that saturates at a throughput, and has carried another. One that is full can carry what it does.
-func (v *Verdict) saturating(p Part, most, reached float64) Part {
-	if p.Used.Or(0) >= learn.Full {
+	if p.Used.Or(0) >= learn.Full { // what it carries now, it can carry
 		most = max(most, v.Overload.Carried)
 	}
+	return p.saturating(most, reached/demand), demand > 0
+}
+
+// saturating returns a part that saturates at a throughput, and has carried another.
+func (p Part) saturating(most, reached float64) Part {
 	p.Throughput, p.Rank, p.Demand, p.Reached = most, most, (p.Servers-p.Background)/most, min(reached, most)
 	return p
 }
@@ -114,12 +114,12 @@ func (v *Verdict) byPlateau(p Part, curve *learn.Curve) (Part, bool) {
 		if p.Basis, p.Background = Extrapolated, min(work.Background/most, p.Servers*learn.Full); reached >= learn.Crowded*(p.Servers-p.Background) {
 			p.Basis = Observed
 		}
-		return v.saturating(p, (p.Servers-p.Background)/demand, reached/demand), demand > 0
+		return p.saturating((p.Servers-p.Background)/demand, reached/demand), demand > 0
 	}
 	demand, _ := v.known.Demand(in, &v.Mix)
 	if most := curve.Plateau.Load / in.Share; most > 0 {
 		p.Basis, p.Used = Observed, collect.Known(min(1, v.Throughput()/most))
-		return v.saturating(p, most, min(curve.Reached, p.Servers)/demand), demand > 0
+		return p.saturating(most, min(curve.Reached, p.Servers)/demand), demand > 0
 	}
 	p.Basis, p.Throughput, p.Rank, p.Demand, p.Reached = LowerBound, max(v.known.Peak(), v.Overload.Carried), p.Servers/demand, demand, v.known.Peak()
 	return p, demand > 0

@@ -18,7 +18,12 @@ const (
 	blockShare                              = 0.025
 	shortestBlock, usualBlock, longestBlock = 3, 30, 60
 	blockRequests, blockResponses           = 30, 5
+	// The last block of a trace may be as short as lastBlock. A learner is young for youngSeconds.
+	lastBlock, youngSeconds = shortestBlock / 2.0, 2 * longestBlock
 )
+
+// An instance that covers under leastCover of a block may have met another mix and load than the block's.
+const leastCover = 0.5
 
 // nearlyFull stands for a utilisation of 1, at which a queue has no mean.
 const nearlyFull = 0.999
@@ -85,17 +90,16 @@ func (l *Learner) pool(r *role, mix *running.PerClass, throughput float64) {
 	var load, warmLoad float64
 	parts := l.parts[:0]
 	for _, in := range r.Instances {
-		// What covers under half of the block may have met another mix and load than the block's.
-		if own := l.instances[in]; own != nil && own.block.busy.Weight >= min(l.block.seconds/2, longestBlock) {
+		if own := l.instances[in]; own != nil && own.block.busy.Weight >= min(leastCover*l.block.seconds, longestBlock) {
 			if parts, load, own.warming = append(parts, own), load+own.block.load.Value(), in.Warming; !in.Warming {
 				warmLoad += own.block.load.Value()
 			}
 		}
 	}
-	u := &r.use
-	*u = use{Block: cost.Block{Shared: r.Shared, Restarted: l.system.Age < l.warmAt || warmLoad < load/2}}
+	u, warming := &r.use, stats.Mostly(load-warmLoad, load)
+	*u = use{Block: cost.Block{Shared: r.Shared, Restarted: l.system.Age < l.warmAt || warming}}
 	for _, own := range parts {
-		if !own.warming || warmLoad < load/2 {
+		if !own.warming || warming {
 			u.add(&own.block, r.Traits)
 		}
 	}
@@ -140,7 +144,7 @@ func (u *use) add(b *instanceBlock, traits running.Traits) {
 		// A quota that runs out stops everything for the rest of its period, long before it is used up on average.
 		waiting, stopped := queueLength(servers, rho), load*throttled*prior.ThrottledWait
 		u.waiting += max(waiting, stopped)
-		u.mostWaiting += max(prior.Burstiness*max(waiting, stopped), 2*busy*rho/(1-rho)) + stolen
+		u.mostWaiting += max(prior.Burstiness*max(waiting, stopped), prior.OneServerWaits*busy*rho/(1-rho)) + stolen
 	}
 }
 

@@ -62,7 +62,7 @@ func (l *Learner) watchDemand(r *role, cfg *config.Config) {
 		}
 	case chance < leastChance:
 		b.Moved, b.Release = 0, l.system.Release()
-	case after > before && u.Busy-c.Background < c.Work(u.Rates)*(1-cfg.Alerts.DemandChange/2): // it is fading, as a warm-up does
+	case after > before && stats.Mostly(1-(u.Busy-c.Background)/c.Work(u.Rates), cfg.Alerts.DemandChange): // it is fading, as a warm-up does
 	case b.Moved+u.Seconds < lasting || b.Moved == 0:
 		b.Moved += u.Seconds
 	default:

@@ -70,7 +70,7 @@ func (c *Curve) Growth(distance, from, to float64, siblings bool) float64 {
 	bend := math.Exp(c.Trend * stats.Clamp(distance, 0, prior.BendReach))
 	if c.Throttled {
 		// What is cheaper already is mostly the same batching.
-		bend = min(bend, math.Pow(prior.ThrottledCost, stats.Clamp(2*(to-from), 0, 1)))
+		bend = min(bend, math.Pow(prior.ThrottledCost, stats.Clamp((to-from)/(1-prior.ThrottledFrom), 0, 1)))
 	}
 	if !siblings {
 		return bend

@@ -14,8 +14,8 @@ import (
 // These numbers are judgements, held against simulated hosts with neighbours and backups.
 const (
 	// A role serves the requests if they cause leastShare of its work, and that is e^leastEvidence times as likely as no link.
-	// It takes half of each to keep that standing.
-	leastShare, leastEvidence = 0.4, 5
+	// It takes keepMargin of each to keep that standing.
+	leastShare, leastEvidence, keepMargin = 0.4, 5, 0.5
 	// Successive changes share an interval, so it takes changeOverlap of them to be worth one that is independent.
 	changeOverlap = 1.5
 	// A change of load counts for no more than mostChange standard deviations of chance. Two loads may well start together once.
@@ -26,8 +26,8 @@ const (
 	patience = 60
 	// Load is paced if the variance of its changes is under pacedVariance of what chance gives.
 	pacedVariance = 0.1
-	// A pool holds the system's requests if the numbers inside the two differ by under sameInside.
-	sameInside = 0.25
+	// A pool holds the system's requests if the numbers inside the two differ by under sameInside, over heldMemory intervals. With mostHeld times as many it is another's.
+	sameInside, heldMemory, mostHeld = 0.25, 10, 2
 	// poolSuffix makes the name of a server's pool from that of its CPU time.
 	poolSuffix = ":workers"
 )
@@ -63,7 +63,7 @@ func (c *correlation) add(load, busy, seconds float64) {
 	}
 	margin := 1.0
 	if c.Follows {
-		margin = 0.5
+		margin = keepMargin
 	}
 	share, _ := c.share()
 	evidence := -math.Log1p(-min(1, c.XY.Sum*c.XY.Sum/(c.XX.Sum*c.YY.Sum))) * (c.XX.Weight - 1) / 2 / changeOverlap
@@ -94,7 +94,7 @@ func (l *Learner) correlate(step *running.Step, counted bool) {
 		}
 		busy := in.Latest.Rate(collect.Busy).Or(0)
 		if inside := l.system.Classes.Population(&step.Traffic).Or(0); inside > 0 {
-			c.Held.Fade(2 * leastChanges)
+			c.Held.Fade(heldMemory)
 			c.Held.Add(max(busy, in.Latest.Population().Or(0))/inside, 1)
 		}
 		if full(r) || (r.Holds || c.Follows) && slices.ContainsFunc(l.roles, func(m *role) bool { return m != nil && m.Machine && full(m) }) {
@@ -128,9 +128,9 @@ func (l *Learner) serves(r *role) bool {
 		matches(r) && (c.paced() || r.use.fullness >= Full || c.XX.Weight >= patience && !l.anyFollows()) && !slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o) })
 }
 
-// disproved reports whether a found role has been shown not to: it stays still while another moves with the load, or it serves more at once than twice the number inside.
+// disproved reports whether a found role has been shown not to: it stays still while another moves with the load, or it serves far more at once than are inside.
 func (l *Learner) disproved(r *role) bool {
-	return r.Correlation.Held.Value() > 2 || l.anyFollows() && l.either(r, func(c *correlation) bool {
+	return r.Correlation.Held.Value() > mostHeld || l.anyFollows() && l.either(r, func(c *correlation) bool {
 		share, deviation := c.share()
 		return c.XX.Weight >= leastChanges && !c.paced() && share+unrelatedScore*deviation < leastShare
 	})

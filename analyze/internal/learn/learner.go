@@ -105,6 +105,9 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 	if l.Load.Limit == nil || l.Load.Strained == 0 {
 		l.bursts.Add(step)
 	}
+	if l.Requests == 0 && l.block.seconds >= shortestBlock && running.Throughput(&l.block.Requests).Or(0) == 0 && running.Throughput(&step.Traffic.Requests).Or(0) > 0 {
+		l.closeBlock(cfg) // the time before the first request is set against that after it
+	}
 	if l.gather(step); l.block.complete(l.system, step) {
 		l.closeBlock(cfg)
 	}
@@ -112,14 +115,14 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 
 // Finish learns from the last few seconds of a trace, too short though they are for a block. Less than a response time would be a wave of answers.
 func (l *Learner) Finish(cfg *config.Config) {
-	if l.bursts.Finish(); l.block.seconds >= max(shortestBlock/2.0, l.block.Requests.ResponseTime().Or(0)) || l.block.seconds > 0 && l.Seconds == 0 {
+	if l.bursts.Finish(); l.block.seconds >= max(lastBlock, l.block.Requests.ResponseTime().Or(0)) || l.block.seconds > 0 && l.Seconds == 0 {
 		l.closeBlock(cfg)
 	}
 	l.conclude()
 }
 
 // Young reports whether only a few blocks have been learned from.
-func (l *Learner) Young() bool { return l.Seconds < 2*longestBlock }
+func (l *Learner) Young() bool { return l.Seconds < youngSeconds }
 
 // follow keeps up with the roles, instances and classes that came and went.
 func (l *Learner) follow(step *running.Step) {
@@ -150,7 +153,8 @@ func (l *Learner) catchesUp(step *running.Step) (late bool) {
 	if x, ok := running.Throughput(&step.Traffic.Requests).Get(); ok && x == 0 {
 		l.stalled += step.Seconds
 	} else if ok {
-		late = l.pace > 0 && l.stalled > 0 && (x-l.pace)*step.Seconds > max(blockRequests, l.pace*l.stalled/2)
+		extra := (x - l.pace) * step.Seconds
+		late = l.pace > 0 && l.stalled > 0 && extra > blockRequests && stats.Mostly(extra, l.pace*l.stalled)
 		l.pace, l.stalled = x, 0
 	}
 	return late

@@ -17,8 +17,8 @@ const (
 	levelMemory, levelLife = 1800, 35 * 24 * 3600
 	// sustained is the seconds for which a throughput must be kept up to count as reached.
 	sustained = 10 * running.DurationTolerance
-	// The lightest levels are merged until they have a quarter of the requests or baseRequests, which gives a mean to about 3%, and then while they are alike.
-	baseRequests = 1000
+	// The lightest levels are merged until they have baseShare of the requests or baseRequests, which gives a mean to about 3%, and then while they are alike.
+	baseShare, baseRequests = 0.25, 1000
 )
 
 // A level is the mean of some blocks with a like load. Means keep every linear law exact.
@@ -133,7 +133,7 @@ func (ls levels) base() (base level) {
 	for i := range ls {
 		total += ls[i].requests()
 	}
-	for i := 0; i < len(ls) && base.requests() < total/4; i++ {
+	for i := 0; i < len(ls) && base.requests() < baseShare*total; i++ {
 		if l := &ls[i]; l.Inside > 0 && l.Carried > 0 && (base.requests() < baseRequests || l.Carried < (1+stepGrain)*base.Carried && l.Inside < slowFactor*base.Inside) {
 			base.absorb(l)
 		}

@@ -69,8 +69,8 @@ func fitQueue(points levels, base *level, known bool) *Hidden {
 	}
 	model := prior.Queue.At(math.Log(likely / best))
 	return &Hidden{Replicas: points[len(points)-1].Replicas, Bound: Bound{Throughput: likely, Spread: prior.Spread{
-		Below: math.Log(likely/quantile(0.05)) + model.Below,
-		Above: math.Log(quantile(0.95)/likely) + model.Above,
+		Below: math.Log(likely/quantile(prior.LowQuantile)) + model.Below,
+		Above: math.Log(quantile(prior.HighQuantile)/likely) + model.Above,
 	}}}
 }
 

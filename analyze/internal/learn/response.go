@@ -7,6 +7,7 @@ import (
 	"github.com/oplawd/oplawd/analyze/internal/burst"
 	"github.com/oplawd/oplawd/analyze/internal/prior"
 	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 )
 
@@ -14,8 +15,8 @@ import (
 const (
 	// Response time has grown when it is up by leastGrowth of itself and by leastRise seconds, beyond chance.
 	leastGrowth, leastRise = 0.2, 0.0003
-	// An episode is a slow spell if, for each second of it that a limit could explain, spellShare of one could not be.
-	spellShare = 0.25
+	// Once a queue has shown, it takes a growth of under calmGrowth to disprove it.
+	calmGrowth = leastGrowth / 2
 	// A pool's holders are themselves slow at slowHolders times the calm response time.
 	slowHolders = 2
 	// From a use of explainsQueue, a measured station could be to blame for any queue.
@@ -82,21 +83,28 @@ func (l *Learner) account(block *level) {
 	block.Waiting, block.MostWaiting = min(sum(waiting.Totals()), block.Inside-block.Serving), sum(mostWaiting.Totals())
 }
 
-// culprit returns the role that a block's queue is for, or nil: a station that the requests crowd, or else whatever holds most of the queue.
-// A pool whose holders have themselves become slow is only where the rest wait.
+// How surely a role is what a queue is for.
+const (
+	notAtAll = iota
+	asFullPool
+	asHolderOfTheQueue
+	asCrowdedStation
+)
+
+// culprit returns the role that a block's queue is for, or nil. Of those that are as sure, it is the fullest.
 func (l *Learner) culprit(block *level) (culprit *role) {
 	calm, most := l.Load.Base.responseTime()*block.Carried, 0.0
 	for r := range l.eachRole {
-		u, claim := &r.use, 0.0
+		u, claim := &r.use, float64(notAtAll)
 		switch {
-		case u.Busy == 0 || r.Layered || l.Unrelated(r.Role) || r.curve != nil && r.Shared && r.curve.Background > u.Busy/2:
-		case r.Holds && u.Busy*u.instances > slowHolders*calm:
+		case u.Busy == 0 || r.Layered || l.Unrelated(r.Role) || r.Shared && r.mostlyOtherWork():
+		case r.Holds && u.Busy*u.instances > slowHolders*calm: // its holders have become slow, and it is only where the rest wait
 		case u.fullness >= explainsQueue && !r.Holds:
-			claim = 2 + u.fullness
-		case r.Calls && u.waiting-calm > (block.Inside-calm)/2 || r.Parallel && u.waiting > (block.Inside-calm)/2:
-			claim = 2
+			claim = asCrowdedStation + u.fullness
+		case r.Calls && stats.Mostly(u.waiting-calm, block.Inside-calm) || r.Parallel && stats.Mostly(u.waiting, block.Inside-calm):
+			claim = asHolderOfTheQueue
 		case u.fullness >= Crowded:
-			claim = u.fullness
+			claim = asFullPool + min(nearlyFull, u.fullness)
 		}
 		if claim > most {
 			culprit, most = r, claim
@@ -132,7 +140,7 @@ func (l *Learner) fitResponse() (r Response) {
 		r.Calm, r.Delay, r.Calling = collect.Known(base.responseTime()), collect.Known(delay), collect.Known(min(delay, base.Calling/base.Carried))
 	}
 	// Users who think between their requests hold back when they are kept waiting, so their bursts give only a floor.
-	closed := l.system.ThinkTime.Else(l.ThinkTime).Or(0) > r.Calm.Or(0)/2
+	closed := stats.Mostly(l.system.ThinkTime.Else(l.ThinkTime).Or(0), r.Calm.Or(0))
 	if closed {
 		l.Bursts.Found = burst.Finding{Floor: l.Bursts.Found.Floor}
 	}
@@ -171,40 +179,18 @@ func (s *saturation) risingQueue(known bool) *Hidden {
 	if !slices.ContainsFunc(s.Levels, func(l level) bool { return l.queued(base, share) }) {
 		return nil
 	}
-	// A level is no limit's doing if as much was carried in half the time.
-	slowSpell := func(l *level) bool {
-		return l.Users == 0 && slices.ContainsFunc(s.Levels, func(o level) bool {
-			return o.Seconds >= sustained/2 && o.responseTime() < l.responseTime()/2 && o.Carried > flatGain*l.Carried
-		})
-	}
-	spells := map[int]float64{}
-	for i := range s.Levels {
-		if l := &s.Levels[i]; slowSpell(l) {
-			spells[l.Episode] += l.Seconds
-		} else {
-			spells[l.Episode] -= l.Seconds * spellShare
-		}
-	}
-	steps := s.Levels.steps(func(l *level) bool {
-		return l.Carried > 0 && l.Inside > 0 && !slowSpell(l) && (l.Episode == 0 || spells[l.Episode] < 0)
-	})
-	queued, loads := level{}, 0
+	steps := s.Levels.steps(func(l *level) bool { return l.Carried > 0 && l.Inside > 0 })
+	var queued level
 	for i := range steps {
 		if steps[i].queued(base, share) {
-			loads++
 			queued.absorb(&steps[i])
 		}
 	}
-	if loads == 0 || !known && queued.Blocks < leastBlocks {
-		return nil
-	}
-	// One step up that brought the root of its population in throughput cannot tell a queue from a response time that
-	// merely grows, as under group commit. And one that rose under a load that was also served calmly is a slow spell.
-	top, before := &steps[len(steps)-1], &steps[max(0, len(steps)-2)]
-	climbing := loads == 1 && top.Inside > moreInside*before.Inside && top.Carried/before.Carried >= math.Sqrt(top.Inside/before.Inside)
-	if !known && (!top.queued(base, share) || climbing) || top.Fullness >= explainsQueue || slices.ContainsFunc(steps, func(l level) bool {
-		return sameLoad*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < (share+leastGrowth)/2*base.responseTime()
-	}) {
+	// A rise under a load that was also served calmly is a slow spell.
+	alsoCalm := slices.ContainsFunc(steps, func(l level) bool {
+		return sameLoad*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < max(share, calmGrowth)*base.responseTime()
+	})
+	if top := &steps[len(steps)-1]; queued.Blocks == 0 || alsoCalm || top.Fullness >= explainsQueue || !known && (queued.Blocks < leastBlocks || !top.queued(base, share)) {
 		return nil
 	}
 	return fitQueue(steps, base, known)

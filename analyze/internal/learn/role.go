@@ -19,17 +19,16 @@ const (
 	unrelatedScore = 2
 	// The load has varied once it has been under variedLoad of its highest.
 	variedLoad = 0.7
-	// stealMemory is the number of blocks over which the usual steal is taken.
-	stealMemory = 32
+	// The usual steal is the stealQuantile of stealMemory blocks.
+	stealQuantile, stealMemory = 0.25, 32
 )
 
 // A role is what has been learned of one.
 type role struct {
 	*running.Role
 	roleMemory
-	// use is that in the last block, and earlier in the one before the last that was learned from.
-	use     use
-	earlier [2]cost.Block
+	// use is that in the last block.
+	use use
 	// curve is nil until the role has been seen beside requests.
 	curve *Curve
 	trial openTrial
@@ -100,21 +99,14 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 	case !learned && u.Busy < leastUse && (u.load > 0 || r.curve != nil):
 		r.curve = &Curve{Unrelated: r.Optional}
 		return
-	case learned && r.Computes && r.counterStopped():
-		return
-	case learned && u.fullness >= Full && r.Machine && r.curve.Background > u.Busy/2:
-		return // other work takes whatever the requests leave
 	case learned && l.givesWay(r, now):
-		// The other work began in the block before, which the one before that shows to have been an outlier.
-		if block, r.earlier = r.earlier[0], [2]cost.Block{}; block.Seconds == 0 {
-			return
-		}
-	case learned && (u.fullness >= explainsQueue && l.Load.pastBest(now) || r.Holds && l.waitsElsewhere(r, now)):
+		r.Model.Undo(longestBlock) // the other work began in the blocks before
+		l.setCurve(r)
 		return
-	default:
-		l.test(r, now)
-		r.earlier = [2]cost.Block{r.earlier[1], block}
+	case learned && l.misleads(r, now):
+		return
 	}
+	l.test(r, now)
 	r.Model.Add(&block)
 	seen := extreme{u.load, u.Busy, u.fullness, now.Inside / max(1, u.Servers*u.instances), u.throttled > 0}
 	if u.load > 0 && (u.load < r.Lightest.Load || r.Lightest.Load == 0) {
@@ -128,10 +120,17 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 	}
 }
 
-// counterStopped reports whether a role shows next to none of the work that its requests should cause.
-func (r *role) counterStopped() bool {
-	expected := r.curve.Work(r.use.Rates)
-	return r.use.Busy < leastWork*expected && expected > leastWork*r.Model.Size
+// misleads reports whether a role's busy time in a block is not what its requests cost.
+func (l *Learner) misleads(r *role, now *level) bool {
+	u, expected := &r.use, r.curve.Work(r.use.Rates)
+	counterStopped := r.Computes && u.Busy < leastWork*expected && expected > leastWork*r.Model.Size
+	filledByOthers := r.Machine && u.fullness >= Full && r.mostlyOtherWork() // which take whatever the requests leave
+	wasted := u.fullness >= explainsQueue && l.Load.pastBest(now)
+	return counterStopped || filledByOthers || wasted || r.Holds && l.waitsElsewhere(r, now)
+}
+
+func (r *role) mostlyOtherWork() bool {
+	return r.curve != nil && stats.Mostly(r.curve.Background, r.use.Busy)
 }
 
 // givesWay reports whether other work fills a machine and yet does not slow the requests. It is no loss of capacity.
@@ -146,7 +145,7 @@ func (l *Learner) givesWay(r *role, now *level) bool {
 func (l *Learner) waitsElsewhere(pool *role, now *level) bool {
 	return l.WaitsForCallees(now.Calling/now.Carried) || slices.ContainsFunc(l.roles, func(r *role) bool {
 		return r != nil && r != pool && !r.Layered && !l.Unrelated(r.Role) && (!r.Holds || r.use.Busy < pool.use.Busy) &&
-			(r.use.fullness >= Crowded && r.ownShare() >= 0.5 || r.Parallel && r.Plateau.Load > 0 && r.use.load >= Crowded*r.Plateau.Load)
+			(r.use.fullness >= Crowded && stats.Mostly(r.ownShare(), 1) || r.Parallel && r.Plateau.Load > 0 && r.use.load >= Crowded*r.Plateau.Load)
 	})
 }
 
@@ -165,7 +164,7 @@ func (l *Learner) setCurve(r *role) {
 	}
 	if len(r.Steals) > 0 {
 		// Steal comes in bursts, and much of it is the wait to wake an idle CPU. What is always there is what a peak will meet.
-		c.Steal = slices.Sorted(slices.Values(r.Steals))[len(r.Steals)/4]
+		c.Steal = slices.Sorted(slices.Values(r.Steals))[int(stealQuantile*float64(len(r.Steals)))]
 	}
 	if r.Scope == running.Node && r.use.Own > 0 {
 		c.Neighbours = stats.Clamp(c.Outside/c.Demand(&r.Model.Mix), 0, 1)

@@ -2,8 +2,11 @@ package learn
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"slices"
+
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 )
 
 // These are judgements, held against the recorded ramps and the simulated days.
@@ -22,6 +25,8 @@ const (
 	pacedPower = 1.0 / 3
 	// A throughput that was kept up for wholeRun seconds is no luck.
 	wholeRun = 2 * longestBlock
+	// A step has stepBlocks or, where users are counted, stepSeconds.
+	stepBlocks, stepSeconds = 2, sustained / 2
 	// leastBlocks is the fewest that are evidence of anything.
 	leastBlocks = 3
 )
@@ -95,9 +100,7 @@ func (s *saturation) seconds(chosen func(*level) bool) (seconds float64) {
 // tell what was asked at any time. Without them it is told by refusals, a backlog, or a number inside that went on rising.
 func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 	steps := s.Levels.steps(func(l *level) bool { return l.Users > 0 || l.Episode == s.Episode && s.Strained > 0 })
-	if steps = slices.DeleteFunc(steps, func(l level) bool {
-		return l.Blocks < 2 && (l.Users == 0 || l.Seconds < sustained/2)
-	}); len(steps) == 0 {
+	if steps = slices.DeleteFunc(steps, func(l level) bool { return l.Blocks < stepBlocks && (l.Users == 0 || l.Seconds < stepSeconds) }); len(steps) == 0 {
 		return nil, false
 	}
 	best = new(slices.MaxFunc(steps, func(a, b level) int { return cmp.Compare(a.Carried, b.Carried) }))
@@ -111,34 +114,67 @@ func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 	if flatGain*best.Carried < s.bestStep(now.Replicas) || now.Users == 0 && s.calmSeconds(best.Carried, 0) >= usualSeconds {
 		return nil, false
 	}
-	// Errors that begin well under the best load are not its doing.
-	erring := slices.ContainsFunc(steps, func(l level) bool {
-		return l.Refused > 0 && flatGain*l.Carried < best.Carried && l.offered() < best.offered()
-	})
-	queues := false
-	for i := range steps {
-		more := &steps[i]
-		// A queue that stations with room explain is no limit.
-		full := more.Fullness >= Full || more.Fullness < explainsQueue && more.Waiting+more.Calling > more.Inside/2 || more.queued(&s.Base, leastGrowth)
-		// Nor is one that is rare at its throughput.
-		usual := s.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
-		full = full && (more.Users > 0 || usual < rareFactor*more.Seconds)
-		queues = queues || more.Backlog > (sameLoad-1)*best.Carried && more.Blocks >= leastBlocks
-		// A load that is more than was ever served calmly is partly carried; a flood that is turned away is not.
-		sheds = sheds || more.Refused > 0 && more.Blocks >= leastBlocks && s.calmSeconds(more.Carried/sameLoad, 0) == 0
-		for j := range steps {
-			less := &steps[j]
-			if flatGain*less.Carried < more.Carried || less.Inside < best.Inside && flatGain*less.Carried < best.Carried || apart(less.Replicas, more.Replicas, 0) > throughputGrain {
-				continue
-			}
-			sheds = sheds || more.Refused > 0 && more.offered() >= moreOffered*less.offered() && more.Seen > less.Seen
-			queues = queues || steps.askedMore(more, less) && full && more.Inside >= max(standingQueue, moreInside*less.Inside) && more.Inside-less.Inside >= (more.Users-less.Users)/2
-		}
-	}
-	if sheds = sheds && !erring; !sheds && !queues {
+	if sheds = s.sheds(steps, best); !sheds && !s.queues(steps, best) {
 		return nil, false
 	}
 	return best, sheds
+}
+
+// asGood yields the steps that carried as much as another, but for those on the way up to the best.
+func (ls levels) asGood(as, best *level) iter.Seq[*level] {
+	return func(yield func(*level) bool) {
+		for i := range ls {
+			l := &ls[i]
+			wayUp := flatGain*l.Carried < best.Carried && (l.Inside < best.Inside || l.Seen < best.Seen)
+			if flatGain*l.Carried >= as.Carried && !wayUp && !yield(l) {
+				return
+			}
+		}
+	}
+}
+
+// sheds reports whether more was offered at some step, and was turned away.
+func (s *saturation) sheds(steps levels, best *level) (sheds bool) {
+	for _, more := range steps {
+		if more.Refused == 0 {
+			continue
+		}
+		if flatGain*more.Carried < best.Carried && more.offered() < best.offered() {
+			return false // errors that begin well under the best load are not its doing
+		}
+		// A load that is more than was ever served calmly is partly carried; a flood that is turned away is not.
+		sheds = sheds || more.Blocks >= leastBlocks && s.calmSeconds(more.Carried/sameLoad, 0) == 0
+		for less := range steps.asGood(&more, best) {
+			sheds = sheds || more.offered() >= moreOffered*less.offered() && more.Seen > less.Seen
+		}
+	}
+	return sheds
+}
+
+// queues reports whether more was asked at some step, and waited inside.
+func (s *saturation) queues(steps levels, best *level) bool {
+	for _, more := range steps {
+		if more.Backlog > (sameLoad-1)*best.Carried && more.Blocks >= leastBlocks {
+			return true
+		}
+		// A queue that stations with room explain is no limit, nor is one that is rare at its throughput.
+		full := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting+more.Calling, more.Inside) || more.queued(&s.Base, leastGrowth)
+		usual := s.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
+		if !full || more.Users == 0 && usual >= rareFactor*more.Seconds {
+			continue
+		}
+		for less := range steps.asGood(&more, best) {
+			if steps.askedMore(&more, less) && more.Inside >= max(standingQueue, moreInside*less.Inside) && addedWaitInside(&more, less) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// addedWaitInside reports whether most of the users who were added between two levels wait inside the system, as they do past its limit.
+func addedWaitInside(more, less *level) bool {
+	return stats.Mostly(more.Inside-less.Inside, more.Users-less.Users)
 }
 
 // askedMore reports whether more was asked at one step than at another. Counted users tell, unless the test raises its load by their
@@ -164,7 +200,7 @@ func (s *saturation) pastBest(block *level) bool {
 }
 
 // clientLimit returns the throughput at which the clients of a load test stopped it from rising, or 0.
-// Past a server's limit the users who are added wait inside it. Where they do not, the test is paced, or its generator cannot keep up.
+// Where the users who are added do not wait inside, the test is paced, or its generator cannot keep up.
 func (s *saturation) clientLimit() float64 {
 	var most level
 	for _, l := range s.Levels {
@@ -173,8 +209,7 @@ func (s *saturation) clientLimit() float64 {
 		}
 	}
 	if s.Limit == nil && most.Carried >= collapseFall*s.Peak && slices.ContainsFunc(s.Levels, func(l level) bool {
-		added := most.Users - l.Users
-		return l.Users > 0 && most.Users >= slowFactor*l.Users && most.Inside-l.Inside < added/2 &&
+		return l.Users > 0 && most.Users >= slowFactor*l.Users && !addedWaitInside(&most, &l) &&
 			math.Log(most.Carried/l.Carried) < min(math.Log(flatGain), pacedPower*math.Log(most.Users/l.Users))
 	}) {
 		return most.Carried

@@ -3,8 +3,8 @@
 // "The ramps" are the recorded load ramps of docs/accuracy.md. Distance is the log of the capacity over the highest load seen.
 package prior
 
-// Z90 is the number of standard deviations in half of a 90% interval.
-const Z90 = 1.645
+// A 90% interval runs from LowQuantile to HighQuantile, which lie Z90 standard deviations from the mean.
+const LowQuantile, HighQuantile, Z90 = 0.05, 0.95, 1.645
 
 // A Spread is how far, as a log, a figure may lie below and above its estimate, nine times in ten.
 type Spread struct{ Below, Above float64 }
@@ -77,8 +77,9 @@ const (
 	// Bend is the standard deviation of the bend at first, and BendStep that of its change over a unit of distance. The ramps have from −0.2 to 0.25.
 	Bend     = 0.12
 	BendStep = 0.12
-	// A bend that the data does not keep showing fades over BendSeconds, or weeks of it would pass part of the background off as one.
+	// A bend that the data does not keep showing fades to a standard deviation of LastingBend over BendSeconds, or weeks of it would pass part of the background off as one.
 	BendSeconds = 24 * 3600
+	LastingBend = Bend / 2
 	// A bend shows at BendScore standard errors. It is taken to go on for a distance of BendReach, and for CPU time at MostBend or less: on the ramps, costs level off.
 	BendScore = 2
 	BendReach = 1
@@ -100,14 +101,8 @@ type Start struct{ Chance, Background, Servers, Outside float64 }
 // two loads of the published ramps give capacities that are further off than the plain law's.
 var Starts = [...]Start{{0.97, 0.1, 0.02, 0.2}, {0.03, 1, 1, 2}}
 
-// The doubts about hardware.
-var (
-	// SiblingSpread is the doubt about SiblingCost. The six outside ramps with hyper-threads range from 1.1 to 1.9.
-	SiblingSpread = Spread{0.35, 0.25}
-	// FrequencyScaling is for a clock that moves with the load. All-core turbo is 10 to 20% under one core's,
-	// and a governor that saves power at light load errs the other way.
-	FrequencyScaling = Spread{0.2, 0.1}
-)
+// SiblingSpread is the doubt about SiblingCost. The six outside ramps with hyper-threads range from 1.1 to 1.9.
+var SiblingSpread = Spread{0.35, 0.25}
 
 const (
 	// Plateau is how far two measurements of one plateau differed on the ramps.
@@ -126,6 +121,8 @@ const (
 	// the requests that a throttle holds up are served in one go. Three recordings under real quotas gave 0.80, 0.82 and 0.87.
 	// They share one machine and one kind of service, so the prior goes half of the way.
 	ThrottledCost = 0.92
+	// ThrottledFrom is the use of the quota from which that was measured.
+	ThrottledFrom = 0.5
 	// ThrottledWait is the seconds that a request waits for a quota that runs out in every period: a quarter of the kernel's 100 ms.
 	ThrottledWait = 0.025
 
@@ -150,8 +147,8 @@ const (
 	// SmallMachine is the most CPUs that are taken not to contend.
 	SmallMachine = 4
 
-	// Burstiness is how many times the textbook wait a measured station may be to blame for, given bursts and long jobs.
-	Burstiness = 8
+	// Given bursts and long jobs, a measured station may be to blame for Burstiness times the textbook wait, or OneServerWaits times that at one server. Both are judgements.
+	Burstiness, OneServerWaits = 8, 2
 	// QueueError is how far a level's throughput strays from any queueing curve on the ramps with a hidden lock.
 	QueueError = 0.05
 	// QueueQuantile is the quantile of the fitting queues' capacities that is taken for a hidden station's. The curves are those

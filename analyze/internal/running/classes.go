@@ -2,8 +2,10 @@ package running
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/derive"
 )
@@ -95,7 +97,7 @@ func (t *Classes) place(iv *derive.Interval, pool func(slot int)) (counts [Class
 		counts[slot].add(ClassCount{c.Completions, c.Residence, c.Timed, c.Unsuccessful})
 		rest -= c.Completions
 	}
-	if rest > 1e-6*total {
+	if rest > stats.Rounding*total {
 		counts[Pooled].Completions += rest
 	}
 	for slot, c := range counts {
@@ -114,7 +116,7 @@ func (t *Classes) admit(classes []derive.Class, total float64, pool func(slot in
 		}
 	}
 	for name := range t.contenders {
-		if t.contenders[name] /= 1 + total/volumeMemory; t.contenders[name] < 0.5 {
+		if t.contenders[name] /= 1 + total/volumeMemory; math.Round(t.contenders[name]) == 0 {
 			delete(t.contenders, name)
 		}
 	}
@@ -123,8 +125,8 @@ func (t *Classes) admit(classes []derive.Class, total float64, pool func(slot in
 	})
 	for _, c := range unplaced {
 		volume := t.contenders[c.Name] + c.Completions
-		least := 1
-		for slot := 2; slot < ClassSlots; slot++ {
+		least := Pooled + 1
+		for slot := least + 1; slot < ClassSlots; slot++ {
 			if t.volume[slot] < t.volume[least] {
 				least = slot
 			}
@@ -196,7 +198,7 @@ func (t *Classes) Population(of *Traffic) collect.Value {
 					quicker += other.Timed
 				}
 			}
-			if quicker > all/2 {
+			if stats.Mostly(quicker, all) {
 				n = n.Scale(max(0, 1-of.Classes[c].Residence/of.Requests.Duration()/n.Or(0)))
 			}
 		}

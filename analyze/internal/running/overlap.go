@@ -58,6 +58,13 @@ func (t *TimeSum) Totals() (served, held float64) {
 	return served, held
 }
 
+// Fits reports whether some time fits in what is left of a response time, but for counters that are read at different moments.
+// Of one site's pools only the largest is in the totals. Another is held apart from it if its time fits.
+func Fits(seconds, left float64) bool {
+	const leastRoom = 0.9 // a judgement
+	return leastRoom*seconds <= left
+}
+
 // largestBeside returns the largest of the roles that overlap r, or nil if none can.
 func (t *TimeSum) largestBeside(r *Role) *largest {
 	if !r.Computes && !r.Holds {

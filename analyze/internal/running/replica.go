@@ -10,6 +10,7 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
+// These are judgements.
 const (
 	// shareMemory is the number of its requests over which a replica's share is taken.
 	shareMemory = 2000
@@ -18,6 +19,10 @@ const (
 	shareScore = 4.5
 	// A load has fallen at unheardScore standard errors.
 	unheardScore = 2
+	// loadMemory is the seconds over which the load is taken before a replica falls silent.
+	loadMemory = 60
+	// A silent replica still serves if it uses stillWorking of the CPU time that the others do.
+	stillWorking = 0.5
 	// WarmUp is the seconds for which a new replica may be slow, while it compiles its code and fills its caches.
 	WarmUp = 240
 )
@@ -77,7 +82,7 @@ var everywhere = place{service: "\x00"}
 // nowhere is the reach of a place that has no replica.
 var nowhere reach
 
-func (r *reach) warming() bool { return r.warm < r.share/2 }
+func (r *reach) warming() bool { return stats.Mostly(r.share-r.warm, r.share) }
 
 // placeReplicas follows the interval's replicas, and returns what reaches each of their places.
 func (s *System) placeReplicas(iv *derive.Interval) map[place]*reach {
@@ -115,7 +120,7 @@ func (s *System) placeReplicas(iv *derive.Interval) map[place]*reach {
 		s.keepUnheard()
 	} else if seconds > 0 {
 		s.partLoad = stats.Mean{}
-		s.wholeLoad.Fade(WarmUp / 4)
+		s.wholeLoad.Fade(loadMemory)
 		s.wholeLoad.Add(total/iv.Duration(), iv.Duration())
 	}
 	if len(iv.Members) > 0 { // while all are silent, none is known to have gone
@@ -192,7 +197,7 @@ func (s *System) keepWorking(iv *derive.Interval) {
 		}
 	}
 	for _, r := range s.Replicas {
-		if own := busy[r.place]; own > 0 && own >= usual.Value()/2 {
+		if own := busy[r.place]; own > 0 && own >= stillWorking*usual.Value() {
 			r.seen = s.Age
 		}
 	}
@@ -209,7 +214,7 @@ func (s *System) keepUnheard() {
 	}
 	whole := s.wholeLoad.Value()
 	lost := whole - s.partLoad.Value()
-	missing := heard > 0 && lost > whole*(1-heard)/2 && lost > unheardScore*math.Sqrt(s.partLoad.Value()/s.partLoad.Weight+whole/s.wholeLoad.Weight)
+	missing := heard > 0 && stats.Mostly(lost, whole*(1-heard)) && lost > unheardScore*math.Sqrt(s.partLoad.Value()/s.partLoad.Weight+whole/s.wholeLoad.Weight)
 	for _, r := range s.Replicas {
 		r.unheard = r.counted < s.Age && !joined && s.Down() != nil && s.Age-r.counted < RoleLife && (r.unheard && s.Age-r.counted > WarmUp || missing)
 		if r.unheard {
@@ -233,7 +238,7 @@ func (s *System) CountedShare() float64 {
 func (s *System) Release() string {
 	shares := map[string]float64{}
 	for _, r := range s.Replicas {
-		if shares[r.Placement.Release] += r.Share; shares[r.Placement.Release] > 0.5 {
+		if shares[r.Placement.Release] += r.Share; stats.Mostly(shares[r.Placement.Release], 1) {
 			return r.Placement.Release
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/oplawd/oplawd/derive"
 )
 
+// These bound memory, or are judgements.
 const (
 	// MaxRoles bounds a system. Further ones are left out, with a caveat.
 	MaxRoles = 4096
@@ -18,6 +19,10 @@ const (
 	// An instance or a replica has stopped when it has been silent for stopAfter usual intervals.
 	// One interval without data is a restart or a failed scrape.
 	stopAfter = 1.5
+	// The usual interval falls to no less than periodFall of itself at a time: a sliver at the end of a source is no new pace.
+	periodFall = 0.9
+	// A trace is judged on no more than its latestShare, so that a short ramp is judged at its end.
+	latestShare = 0.1
 )
 
 // A System is the present state of one system.
@@ -77,7 +82,7 @@ type Step struct {
 func (s *System) Add(iv *derive.Interval, window float64) *Step {
 	seconds := iv.Duration()
 	s.Age += seconds
-	s.period = max(seconds, s.period*0.9) // a sliver at the end of a source is no new pace
+	s.period = max(seconds, s.period*periodFall)
 	s.Untimed, s.Stateful = s.Untimed || iv.Untimed, s.Stateful || iv.Stateful
 	step := &s.step
 	*step = Step{Interval: iv, Seconds: seconds, Traffic: Traffic{Requests: iv.Requests}}
@@ -115,12 +120,11 @@ func (s *System) Covered() *Stretch {
 	return &s.Now
 }
 
-// Latest returns the stretch on which a report says where the system is: the window,
-// but of a trace no more than the last tenth, so that a short ramp is judged at its end.
+// Latest returns the stretch on which a report says where the system is: the window, or the end of a short trace.
 func (s *System) Latest() *Stretch {
-	if tenth := s.Whole.Seconds / 10; s.Trace && tenth < s.Now.Seconds {
+	if seconds := latestShare * s.Whole.Seconds; s.Trace && seconds < s.Now.Seconds {
 		last := &Stretch{}
-		s.setLast(last, tenth)
+		s.setLast(last, seconds)
 		return last
 	}
 	return &s.Now

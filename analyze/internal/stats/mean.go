@@ -3,6 +3,9 @@ package stats
 
 import "math"
 
+// Rounding is more than the relative error of any sum or quotient here.
+const Rounding = 1e-6
+
 // A Mean gathers weighted values.
 type Mean struct {
 	Weight  float64 `json:"weight"`
@@ -52,6 +55,9 @@ func (m Mean) Deviation() float64 { return math.Sqrt(max(0, m.MeanSquare()-m.Val
 
 // Square returns x·x.
 func Square(x float64) float64 { return x * x }
+
+// Mostly reports whether a part is over half of a whole.
+func Mostly(part, whole float64) bool { return part > whole/2 }
 
 // Clamp returns the number from low to high that is nearest to x.
 func Clamp(x, low, high float64) float64 { return min(max(x, low), high) }
