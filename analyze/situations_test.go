@@ -219,3 +219,44 @@ func TestTheIntervalAllowsForWhatIsNotKnown(t *testing.T) {
 		holds(t, tb.system(), 250)
 	})
 }
+
+func TestOtherRequestsAreNoChangeInCost(t *testing.T) {
+	// class adds requests that each take some seconds of the CPU, and no other time.
+	class := func(tb *table, name string, x, cost float64) *table {
+		return tb.row(service("h"), name, rates{collect.Completions: x, collect.Residence: x * cost})
+	}
+	for name, then := range map[string]func(*table){
+		"a rare route that costs 25 times as much": func(tb *table) {
+			class(class(tb, "/api", 150, 0.004), "/export", 3, 0.1).cpu(2, 0.9).repeat(90)
+		},
+		"a crowd of cheap requests that leaves again": func(tb *table) {
+			class(tb, "/api", 600, 0.0011).cpu(2, 0.66).repeat(180)
+			class(tb, "/api", 150, 0.004).cpu(2, 0.6).repeat(90)
+		},
+		"quick errors, and later errors that cost as much as any request": func(tb *table) {
+			for _, failed := range []step{{600, 0.01}, {0, 0}, {75, 0.3}} {
+				busy := 0.6 + failed.inFlight
+				tb.row(service("h"), "/api", rates{collect.Completions: 150 + failed.x, collect.Errors: failed.x, collect.Residence: busy}).cpu(2, busy).repeat(90)
+			}
+		},
+	} {
+		tb := newTable(nil)
+		for _, x := range []float64{50, 100, 150} {
+			class(tb, "/api", x, 0.004).cpu(2, 0.004*x).repeat(90)
+		}
+		if then(tb); alerted(tb.system(), alerts.DemandChanged) {
+			t.Errorf("%s: %+v", name, tb.system().Alerts)
+		}
+	}
+}
+
+func TestACheaperReleaseIsNotTakenToHaveBeenAtItsLimit(t *testing.T) {
+	tb := newTable(nil)
+	tb.ramp(tb.tightCPU, step{50, 0.55}, step{100, 1.3}, step{196, 8})
+	for _, x := range []float64{100, 150, 100, 150} {
+		tb.requests(x, 0.0026).cpu(2, x/400).repeat(90)
+	}
+	s := tb.system()
+	bottleneck(t, s, "cpu", analyze.BasisExtrapolated)
+	within(t, "X_max", s.Capacity.MaxThroughput, 800, 0.1)
+}

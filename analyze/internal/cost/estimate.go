@@ -108,8 +108,9 @@ func (m *Model) Change(factor float64) (before, after, chance float64) {
 }
 
 // Rebase makes the present demands those that changes are measured from. It moves no estimate.
-func (m *Model) Rebase() {
-	if usual := rates(&m.Usual, 0); m.Earlier != nil {
+// If the last change is undone, that is a change only if it was reported.
+func (m *Model) Rebase(reported bool) {
+	if usual := rates(&m.Usual, 0); m.Earlier != nil && reported {
 		m.Earlier.replace(drift, &vector{}, m.Earlier.expect(&usual)-m.Beliefs[0].expect(&usual))
 	}
 	for i := range m.Beliefs {

@@ -27,6 +27,8 @@ const (
 	// A step of load is leastStep of it, and loadScore standard deviations of chance; recentStep of that will do in its recent mean.
 	// Its recent mean moves recentGain of the way to each block.
 	leastStep, loadScore, recentStep, recentGain = 0.15, 3.0, 0.6, 0.25
+	// A spell of failures begins when their share is newFailures over its recent mean.
+	newFailures = 0.1
 	// The usual mix is that of usualBlocks.
 	usualBlocks = 1000.0
 	// A load is well past the highest at newHigh times it, and is new for newBlocks.
@@ -41,6 +43,8 @@ type Block struct {
 	// Rates are the successful requests a second of each class that could reach it, and Failed the rest.
 	Rates  running.PerClass
 	Failed float64
+	// Slowness is each class's response time over that of all requests, or 0.
+	Slowness running.PerClass
 	// Requests is the number that all instances had.
 	Requests float64
 	// Busy is its busy servers, and Servers is m, or 0 if that is unknown.
@@ -72,6 +76,8 @@ type Model struct {
 	Load   float64          `json:"load"`
 	Recent float64          `json:"recent"`
 	Mix    running.PerClass `json:"mix"`
+	// Failing is the recent share of the requests that failed or were rejected.
+	Failing float64 `json:"failing"`
 	// Response is the recent response time.
 	Response float64 `json:"response"`
 	// Usual is the mix of the last Requests, at most those of usualBlocks.
@@ -187,7 +193,7 @@ func (m *Model) start(b *Block, load float64) {
 		first.widen(unit(outside), stats.Square(start.Outside*work/load))
 		first.widen(unit(bend), stats.Square(prior.Bend))
 		first.widen(unit(classes), stats.Square(prior.FirstDemand*b.Busy/load))
-		m.adopt(&first, failed)
+		m.adopt(&first, failed, 1)
 		m.Beliefs = append(m.Beliefs, first)
 	}
 	for i := range m.Noise {
@@ -195,11 +201,18 @@ func (m *Model) start(b *Block, load float64) {
 	}
 }
 
-// admit makes room for the classes that a block is the first to have.
+// admit makes room for the classes that a block is the first to have. A new spell of failures has its own cause, and so is a new class too.
 func (m *Model) admit(b *Block) {
+	if b.Requests >= prior.AmpleRequests {
+		failing := b.Failed / (b.Rates.Total() + b.Failed)
+		for i := 0; failing > m.Failing+newFailures && i < len(m.Beliefs); i++ {
+			m.adopt(&m.Beliefs[i], failed, 1)
+		}
+		m.Failing += (failing - m.Failing) * recentGain
+	}
 	for c, rate := range b.Rates {
 		for i := 0; rate > 0 && !m.Known[c] && i < len(m.Beliefs); i++ {
-			m.adopt(&m.Beliefs[i], classes+c)
+			m.adopt(&m.Beliefs[i], classes+c, b.Slowness[c])
 		}
 		m.Known[c] = m.Known[c] || rate > 0
 	}
@@ -212,10 +225,11 @@ func (m *Model) admit(b *Block) {
 }
 
 // adopt makes a new class's demand that of the mean request, give or take the usual spread between classes.
-func (m *Model) adopt(b *belief, part int) {
+// One that takes several times as long may cost as many times more.
+func (m *Model) adopt(b *belief, part int, slowness float64) {
 	mean := rates(&m.Mix, 0)
 	b.replace(part, &mean, b.expect(&mean))
-	b.widen(unit(part), stats.Square(prior.ClassSpread*b.Mean[part]))
+	b.widen(unit(part), stats.Square(prior.ClassSpread*stats.Clamp(slowness, 1, prior.MostSlowness)*b.Mean[part]))
 }
 
 // Forget drops a class whose slot has gone to another.

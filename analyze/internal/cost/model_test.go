@@ -16,7 +16,7 @@ type host struct {
 func newHost() *host {
 	h := &host{random: rand.New(rand.NewPCG(1, 2))}
 	h.run(4, nil)
-	h.Rebase()
+	h.Rebase(true)
 	return h
 }
 

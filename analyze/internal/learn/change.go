@@ -57,7 +57,7 @@ func (l *Learner) watchDemand(r *role, cfg *config.Config) {
 	switch {
 	case u.load == 0 || c.Unrelated || c.Unbounded || r.Layered || r.Scope == running.Node: // a node's work is its other pods' too
 	case r.Model.Load > newHigh*b.Load && b.Moved == 0 && !u.Restarted || b.Load == 0:
-		if r.Model.Rebase(); c.DemandError < settledError && c.Demand(&r.Model.Mix)*u.load >= leastWork*r.Model.Size && l.Seconds >= lasting {
+		if r.Model.Rebase(false); c.DemandError < settledError && c.Demand(&r.Model.Mix)*u.load >= leastWork*r.Model.Size && l.Seconds >= lasting {
 			b.Load = r.Model.Load
 		}
 	case chance < leastChance:
@@ -72,7 +72,7 @@ func (l *Learner) watchDemand(r *role, cfg *config.Config) {
 		}
 		l.Changes = append(l.Changes[max(0, len(l.Changes)+1-maxChanges):], change)
 		b.Moved, r.trial = 0, openTrial{}
-		r.Model.Rebase()
+		r.Model.Rebase(true)
 	}
 }
 

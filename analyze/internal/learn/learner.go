@@ -105,7 +105,7 @@ func (l *Learner) Add(step *running.Step, cfg *config.Config) {
 	if l.Load.Limit == nil || l.Load.Strained == 0 {
 		l.bursts.Add(step)
 	}
-	if l.Requests == 0 && l.block.seconds >= shortestBlock && running.Throughput(&l.block.Requests).Or(0) == 0 && running.Throughput(&step.Traffic.Requests).Or(0) > 0 {
+	if l.Requests == 0 && l.block.seconds >= shortestBlock && running.Throughput(&l.block.Requests).Or(1) == 0 && running.Throughput(&step.Traffic.Requests).Or(0) > 0 {
 		l.closeBlock(cfg) // the time before the first request is set against that after it
 	}
 	if l.gather(step); l.block.complete(l.system, step) {
@@ -206,9 +206,10 @@ func (l *Learner) closeBlock(cfg *config.Config) {
 	if now.Users > 0 && x > 0 {
 		l.Thinking.Add((now.Users-now.Inside)/x, x*now.Seconds)
 	}
-	mix := l.block.SuccessShares()
+	mix, slowness := l.block.SuccessShares(), l.block.Slowness()
 	for r := range l.eachRole {
 		l.pool(r, &mix, x)
+		r.use.Slowness = slowness
 	}
 	l.account(&now)
 	limited := l.Load.add(now)

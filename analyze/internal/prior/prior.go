@@ -88,9 +88,10 @@ const (
 	FirstDemand = 2
 	LeastWork   = 0.1
 	// ClassSpread is how far a class's demand lies from the mean demand, in units of that mean: routes of one service commonly differ tenfold.
-	// It is told from the others' once it is known to ClassError.
-	ClassSpread = 1.5
-	ClassError  = 0.25
+	// That of a slow class is wider, up to MostSlowness times. It is told from the others' once it is known to ClassError.
+	ClassSpread  = 1.5
+	MostSlowness = 30
+	ClassError   = 0.25
 )
 
 // A Start is one of a role's first beliefs. The standard deviation of its background is the lesser of Background times the

@@ -63,6 +63,14 @@ func (t *Traffic) SuccessShares() (shares PerClass) {
 	return shares.Scaled(max(0, 1-Unsuccessful(&t.Requests)/all) / shares.Total())
 }
 
+// Slowness returns each class's response time over that of all requests, or 0.
+func (t *Traffic) Slowness() (ratios PerClass) {
+	for c := range ratios[:t.used] {
+		ratios[c] = t.Classes[c].ResponseTime().Div(t.Requests.ResponseTime()).Or(0)
+	}
+	return ratios
+}
+
 // PoolClass moves a class's requests to the pooled slot.
 func (t *Traffic) PoolClass(slot int) {
 	t.Classes[Pooled].add(t.Classes[slot])

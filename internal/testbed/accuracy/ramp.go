@@ -119,7 +119,7 @@ type result struct {
 	*ramp
 	// The reports at 50% of the knee, at 95%, and at the end of the ramp.
 	light, nearKnee, full analyze.System
-	// firstAlert is the step, from 1, in which a knee alert first fired, or 0: as open traffic, and with the think time.
+	// firstAlert is the step, from 1, in which the condition of the first knee alert began, or 0: as open traffic, and with the think time.
 	firstAlert [2]int
 }
 
@@ -138,7 +138,7 @@ func (r *ramp) run() (res result, err error) {
 		if res.full, err = r.read(time.Time{}, cfg); err != nil {
 			return res, err
 		}
-		res.firstAlert[i] = r.firstKneeAlert(res.full.Alerts)
+		res.firstAlert[i] = r.firstKneeAlert(res.full.Alerts, cfg.Alerts.For)
 		if r.ThinkTime != nil {
 			cfg.ThinkTime = new(time.Duration(*r.ThinkTime * float64(time.Second)))
 		}
@@ -146,13 +146,13 @@ func (r *ramp) run() (res result, err error) {
 	return res, nil
 }
 
-func (r *ramp) firstKneeAlert(episodes []analyze.Episode) int {
+func (r *ramp) firstKneeAlert(episodes []analyze.Episode, pending time.Duration) int {
 	for _, e := range episodes {
 		if e.Name != alerts.ApproachingKnee && e.Name != alerts.PastKnee {
 			continue
 		}
 		for i, step := range r.Steps {
-			if !e.From.After(unix(step.To)) || i == len(r.Steps)-1 {
+			if !e.From.Add(-pending).After(unix(step.To)) || i == len(r.Steps)-1 {
 				return i + 1
 			}
 		}
