@@ -32,6 +32,7 @@ func (a *Analyzer) advice(v *judge.Verdict) []collect.Note {
 		switch {
 		case !l.Known() || l.Role == nil || l.Via != nil:
 		case l.Holds() && l.Role.Name == a.queue.pool: // jobs are meant to wait for their workers
+		case a.isFullBecauseOf(l, &v.Limits[0]): // a larger pool would only move the queue
 		case l.Holds():
 			if size, err := queueing.LeastServers(load, waitTarget); err == nil && float64(size) > l.Servers+0.5 {
 				advice = append(advice, collect.Note{Code: "pool-size", Message: fmt.Sprintf(

@@ -220,6 +220,9 @@ func TestAFullPoolBesideAFullCPUIsTheVictim(t *testing.T) {
 	if !hasCaveat(s, "pool-victim") || len(s.Alerts) != 2 {
 		t.Errorf("got %v and %v", s.Caveats, s.Alerts)
 	}
+	if len(s.Advice) != 1 || s.Advice[0].Code != "make-room" {
+		t.Errorf("only more CPU would help, and the advice is %v", s.Advice)
+	}
 }
 
 func TestPoolAdvice(t *testing.T) {

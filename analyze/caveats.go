@@ -114,7 +114,9 @@ func (a *Analyzer) limitCaveats(n *notes, v *judge.Verdict) {
 		theirs.add("no-request-counter", "It counts no requests, so its capacity is estimated from the calls to it. All its work is counted as theirs.")
 	}
 	for _, note := range theirs {
-		n.add(note.Code, "In %s: %s", via.System().Name, note.Message)
+		if note.Code != "pool-victim" { // the callee's pools are among this system's own limits
+			n.add(note.Code, "In %s: %s", via.System().Name, note.Message)
+		}
 	}
 }
 
@@ -178,10 +180,15 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 			"The estimate improves as higher load is seen.", units.Number(first.Throughput/first.Reached))
 	}
 	for i := range v.Limits[1:] {
-		if l := &v.Limits[1+i]; l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded && a.waitsFor(l, first) {
+		if l := &v.Limits[1+i]; a.isFullBecauseOf(l, first) {
 			n.add("pool-victim", "Pool %s is full because its holders wait for %s. A larger pool would only move the queue.", l.Name, subject(first))
 		}
 	}
+}
+
+// isFullBecauseOf reports whether a limit is a pool that is full only because its holders wait for the bottleneck.
+func (a *Analyzer) isFullBecauseOf(l, first *judge.Limit) bool {
+	return l != first && l.Holds() && l.Used.Or(0) >= learn.Crowded && first.Used.Or(0) >= learn.Crowded && a.waitsFor(l, first)
 }
 
 // waitsFor reports whether a pool's holders can be waiting for a station: one of their own system, or of one that it reaches.

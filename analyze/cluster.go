@@ -74,7 +74,7 @@ func (a *Analyzer) reportCluster(s *System, v *judge.Verdict) {
 	nodes := a.system.Nodes()
 	if spread := spreadOf(a.system, placesOf(NodeFailure, nodes)); len(spread) == 1 && len(a.system.Replicas) > 1 {
 		node, n := spread.Worst()
-		caveats.add("single-node", "All %d replicas of %s run on node %s, and stop if it is lost. %s", n, s.Name, node, howToSpread(NodeFailure, len(nodes) != 1))
+		caveats.add("single-node", "The %d replicas of %s all run on node %s, and stop if it is lost. %s", n, s.Name, node, howToSpread(NodeFailure, len(nodes) != 1))
 	}
 	if v.Lack != judge.LacksNothing || v.Ceiling() == nil || len(a.callers()) > 0 {
 		return

@@ -83,7 +83,7 @@ func (a *Analyzer) Report(stale bool) System {
 	}
 	s.Replicas, s.Advice = a.replicas(v), a.advice(v)
 	s.TrackRecord, s.Bursts = a.trackRecord(v), a.describeBursts(v)
-	s.Scalability = a.scalability(a.isSweep())
+	s.Scalability = a.scalability(a.isSweep(), s.Capacity.High)
 	if a.system.Untimed {
 		withoutRates(&s)
 	}

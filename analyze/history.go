@@ -239,7 +239,8 @@ func (a *Analyzer) curve() []Point {
 const fallSeconds = 20
 
 // scalability fits the Universal Scalability Law to a sweep, or to a curve whose throughput falls past a peak.
-func (a *Analyzer) scalability(sweep bool) *Scalability {
+// A peak over the highest likely capacity is from when the system was larger.
+func (a *Analyzer) scalability(sweep bool, highest collect.Value) *Scalability {
 	var users, throughput []float64
 	var peak, end stats.Mean
 	points := slices.DeleteFunc(a.curve(), func(p Point) bool { return p.Population.Or(0) <= 0 })
@@ -260,7 +261,7 @@ func (a *Analyzer) scalability(sweep bool) *Scalability {
 	_, closed := judge.ThinkTime(a.system, &a.learner.Knowledge)
 	// In open traffic a slow spell at a low load looks just like a fall past the peak.
 	bends := (closed || a.system.Trace) && end.Weight >= max(fallSeconds, peak.Weight/10) && end.Value() < 0.9*peak.Value()
-	if !sweep && !bends {
+	if !sweep && (!bends || peak.Value() > highest.Or(math.Inf(1))) {
 		return nil
 	}
 	law, err := queueing.FitUSL(users, throughput)

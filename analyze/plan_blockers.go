@@ -98,7 +98,7 @@ func (p *planner) findCaveats(s *judge.Size) {
 	a, name := p.graph.analyzerOf(s.Verdict), s.System().Name
 	switch {
 	case s.Each == 0 && len(s.Limits()) == 0:
-		p.leaveOut("not-sized", "%s would get %s, and its capacity is unknown.", name, units.Rate(s.Load))
+		p.leaveOut("not-sized", "%s would get %s. It is not sized, because none of its own resources has a known limit.", name, units.Rate(s.Load))
 	case s.Each == 0 && s.Lack == judge.LacksNothing:
 		p.notes.add("not-sized", "%s has no CPU limit or request, so only the resources that its replicas share were checked.", name)
 	case s.By == nil && s.Each > 0:

@@ -21,7 +21,7 @@ func subject(l *judge.Limit) string {
 	return Gauge{Name: name, Kind: l.Kind}.Subject() + " in " + owner
 }
 
-// subjectInEach is subject for advice, which applies to every replica and not only to the busiest.
+// subjectInEach is subject for what applies to every replica, and not only to the busiest.
 func subjectInEach(l *judge.Limit) string {
 	if l.Via != nil || l.Role == nil || l.Scope() != running.EachReplica || len(l.Role.Instances) < 2 {
 		return subject(l)

@@ -303,7 +303,7 @@ func (h *headline) floorOrigin() string {
 
 func (h *headline) bottleneck() {
 	first := &h.v.Limits[0]
-	name := subject(first)
+	name := subjectInEach(first)
 	if first.Via != nil {
 		name += " (downstream)"
 	}

@@ -2,6 +2,7 @@ package kubernetes
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -97,5 +98,14 @@ func TestALiveClustersAlertsAndCapacity(t *testing.T) {
 	const saturated, twoScrapesWindowAndFor = 1798172370, 2*15 + 60 + 60
 	if o := until(saturated + twoScrapesWindowAndFor); !slices.Contains(o.fired, "cart PastKnee") || slices.Contains(o.fired, "leaky PastKnee") || !slices.Contains(o.fired, "leaky LowMemory") {
 		t.Errorf("alerts: %q", o.fired)
+	}
+	const end = 1798173600
+	last := until(end)
+	if n := strings.Count(fmt.Sprint(last.system(t, "front").Caveats), "pool-victim"); n != 1 {
+		t.Errorf("front has %d caveats about inventory's full pool", n)
+	}
+	// inventory served 42 a second until its CPU limit was cut. It was not more load that brought that down.
+	if s := last.system(t, "inventory"); s.Scalability != nil {
+		t.Errorf("the capacity is %v, and throughput is said to peak at %v", s.Capacity.MaxThroughput, s.Scalability.PeakThroughput)
 	}
 }
