@@ -139,7 +139,7 @@ func TestBrowserFindsOneAnswerInTheShop(t *testing.T) {
 		b.do(chromedp.Navigate(home), chromedp.DoubleClick(chromedp.CSS("h1")))
 		b.await(`held.checkVisibility()`)
 		_ = demo.Stop() // it is ended early, whatever it makes of that
-		b.await(`offline.checkVisibility() && /from \d{4}-\d\d-\d\d \d\d:/.test(offline.innerText)`)
+		b.await(`offline.checkVisibility() && /updated at \d{4}-\d\d-\d\d \d\d:/.test(offline.innerText)`)
 		b.emulatePrint()
 		b.await(`offline.checkVisibility()`)
 	})

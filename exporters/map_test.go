@@ -50,6 +50,10 @@ func TestMapShowsWhichWorkloadIsFull(t *testing.T) {
 	lacks(t, live(fleet(3), ""), "Who calls whom")
 }
 
+func TestAFileStartsWithItsEntryPoint(t *testing.T) {
+	inOrder(t, file(t, shop()), "<h1>shop/web</h1>", "<h1>depot/stock</h1>", "<h1>shop/orders</h1>")
+}
+
 func TestMapOfOneSystem(t *testing.T) {
 	page := get(shop(), "system=shop/orders").Body.String()
 	inOrder(t, words(page), "Bottleneck depot/stock/cpu", "shop/orders → depot/stock 90% of capacity used; bottleneck: depot/stock/cpu", "Calls", "api.bank.example 2 15 ms 30 ms")

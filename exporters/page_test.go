@@ -140,6 +140,14 @@ func TestWhatIfStartsFromTheReportsCapacity(t *testing.T) {
 	inOrder(t, live(f, "servers.unmeasured=2x"), "What if", "Capacity 250/s 500/s", "Capacity used 80% 40%")
 }
 
+func TestPointsAboveTheCapacityAreExplained(t *testing.T) {
+	const note = "well above today's capacity"
+	f := pool()
+	lacks(t, live(f, ""), note)
+	f.history.Curve[0].Throughput = k(600)
+	inOrder(t, live(f, ""), note)
+}
+
 func TestThreeCaveatsAreShown(t *testing.T) {
 	f := pool()
 	f.system().Caveats = []collect.Note{{Message: "First."}, {Message: "Second."}, {Message: "Third."}, {Message: "Fourth."}, {Message: "Fifth."}}

@@ -20,6 +20,8 @@ const (
 	overshoot = 1.1
 	// minPoints is the fewest measured points that show a shape, where there is no capacity to draw.
 	minPoints = 3
+	// A point that is farAbove times the top of the capacity's range is not there by chance. It is a judgement.
+	farAbove = 1.2
 )
 
 // A figure is a chart with its captions.
@@ -134,7 +136,11 @@ func (k *knee) notes() []string {
 	case k.inferred:
 		note = "No metric shows this bottleneck. It was inferred because requests slowed under load more than the measured resources explain."
 	}
-	return slices.DeleteFunc([]string{note, present.Scalability(k.system)}, func(note string) bool { return note == "" })
+	above := ""
+	if high, ok := k.capacity.High.Get(); ok && slices.ContainsFunc(k.points, func(p analyze.Point) bool { return p.Throughput.Or(0) > farAbove*high }) {
+		above = "Some measured points are well above today's capacity. The replicas, the limits or the cost per request may have been different then."
+	}
+	return slices.DeleteFunc([]string{note, above, present.Scalability(k.system)}, func(note string) bool { return note == "" })
 }
 
 func (k *knee) throughput() figure {

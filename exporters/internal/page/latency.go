@@ -18,6 +18,8 @@ type latencyView struct {
 	// These say which marks the key must explain.
 	Ranges, Predicted bool
 	Band              string
+	// Leads is set if the system has an objective, so that this comes before the other charts.
+	Leads bool
 }
 
 // A percentileLine is one percentile of the plot. The one that the objective is about is drawn strongest.
@@ -48,7 +50,7 @@ func newLatencyView(s *analyze.System, curves *analyze.Latencies) *latencyView {
 	}
 	lines, limit := percentileLines(s.Objective), cmp.Or(s.Objective, s.P99Doubles)
 	p, unit := latencyPlot(s, curves, &lines[len(lines)-1], limit)
-	v := &latencyView{Predicted: len(curves.Predicted) > 0}
+	v := &latencyView{Predicted: len(curves.Predicted) > 0, Leads: s.Objective != nil}
 	if limit != nil {
 		v.Band = drawLimit(p, s, limit)
 	}
@@ -90,7 +92,7 @@ func latencyPlot(s *analyze.System, curves *analyze.Latencies, main *percentileL
 func drawLimit(p *plot.Plot, s *analyze.System, limit *analyze.Objective) (band string) {
 	name, crossing := "objective: "+limit.String(), "missed from "
 	if s.Objective == nil {
-		name, crossing = "twice the p99 at light load", "doubled at "
+		name, crossing = "twice the p99 at light load", "p99 doubles at "
 	}
 	p.Horizontal("objective", limit.Seconds)
 	p.Label("strong", name, pointsAlong(0, p.X.Max, limit.Seconds), plot.AboveRight, plot.BelowRight)

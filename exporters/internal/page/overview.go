@@ -98,6 +98,8 @@ func (a mapper) table(systems []*analyze.System) (t overviewTable) {
 type overviewRow struct {
 	Name, Link string
 	FrontDoor  bool
+	// Kind is the bottleneck's, since a container's name does not say that its CPU quota is meant.
+	Kind string
 	// Users is the closed load that saturates it, and Served the throughput where that is not the Load. Used is Load over Users or Capacity.
 	Capacity, Users, Bottleneck, Load, Served, Used, Bar string
 	Objective, AtPeak, PeakOf, FullOn, Scaled            string
@@ -111,6 +113,9 @@ func newOverviewRow(s *analyze.System, link string) overviewRow {
 		Capacity: present.Capacity(s), Bottleneck: present.Bottleneck(s), Load: loadInWords(c.Closed, c.Load()), Used: present.Load(s),
 		Objective: present.ObjectiveLoad(s), AtPeak: present.AtPeak(s), FullOn: present.FullOn(s), Scaled: present.Scaled(s),
 		State: present.State(s), Severity: severity(s),
+	}
+	if s.Bottleneck != nil {
+		row.Kind = present.Kind(row.Bottleneck, s.Bottleneck.Kind)
 	}
 	if c.Closed && c.Knee.IsKnown() && !present.LowerBound(s) {
 		row.Users = loadInWords(true, c.Knee)

@@ -177,6 +177,10 @@ func Write(w io.Writer, src Source) error {
 		}
 		total, links[s.Name] = total+size, "#"+v.ID
 	}
+	// The fullest entry point comes first, as in the headline.
+	if i := slices.IndexFunc(detailed[:len(d.Systems)], func(s *analyze.System) bool { return s.FrontDoor }); i > 0 {
+		d.Systems = slices.Concat(d.Systems[i:i+1], d.Systems[:i], d.Systems[i+1:])
+	}
 	switch {
 	case len(systems) == 1:
 		d.Title = title(systems[0])

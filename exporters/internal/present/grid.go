@@ -2,6 +2,7 @@ package present
 
 import (
 	"cmp"
+	"path"
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze"
@@ -146,7 +147,7 @@ func Saturation(l analyze.Limit) string {
 
 // Kind names a station's kind, or nothing where that would add nothing to its name.
 func Kind(name string, kind collect.Kind) string {
-	if kind == collect.Generic || string(kind) == name {
+	if kind == collect.Generic || string(kind) == path.Base(name) {
 		return ""
 	}
 	return string(kind)
