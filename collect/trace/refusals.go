@@ -40,6 +40,7 @@ var binaries = []refusal{
 	{`^(\xef\xbe\xed\xfe|\xfe\xed\xbe\xef)`, "an atop raw log", useSar},
 	{`^LPKSHHRH`, "a systemd journal", "print the log lines with journalctl -o cat"},
 	{`^(\x85\xbd\x40\xdd|\xba\xaa\xd7\x00)`, "part of a Prometheus block", "read it through --prometheus.url"},
+	{`^[\x80-\xff]{0,3}[\x01-\x7f]\x0a[\x01-\x7f][a-z][\w.:]+(\x12..[^\x00-\x08]*)?\x18[\x00-\x05]\x22`, "a page of Prometheus metrics in protobuf", "have oplawd scrape the page, or read it through --prometheus.url"},
 	{`^\x00\x00\x00\x00[\x05-\x10]3\.\d+\.\d`, "Gatling's binary log, as written since 3.12", "give the server's access log, or its report's totals as a table with the columns users and throughput"},
 	{`^\x7fELF`, "a program", "give a trace file"},
 }

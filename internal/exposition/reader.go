@@ -2,7 +2,7 @@
 // series out of them.
 //
 // The reader is tolerant: it ignores HELP and TYPE, looks no further than the name of a series that
-// is not wanted, and a bad line costs only itself.
+// is not wanted, and a bad line costs only itself. A native histogram, as promtool tsdb dump writes it, is given as the lines of a classic one.
 package exposition
 
 import (
@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/oplawd/oplawd/internal/textfile"
@@ -35,9 +36,11 @@ type Reader struct {
 	wanted func(name []byte) bool
 	line   Line
 	// name is that of the line before, and wantsName the verdict on it. Families come in runs.
-	name      []byte
-	wantsName bool
-	expected  []byte
+	// wantsNative is set if it would be wanted as the name of a native histogram, and queued has the lines left of one.
+	name                   []byte
+	wantsName, wantsNative bool
+	queued                 []Line
+	expected               []byte
 	// ending is what followed the value in the last expected line, and stamp what it said, if stamped.
 	ending  []byte
 	stamp   float64
@@ -53,6 +56,9 @@ func NewReader(r io.Reader, wanted func(name []byte) bool, bad *textfile.BadLine
 
 // Scan moves to the next wanted line and reports whether there is one.
 func (r *Reader) Scan() bool {
+	if r.dequeue() {
+		return true
+	}
 	for r.lines.Scan() {
 		found, err := r.take(trimLeft(r.lines.Bytes()))
 		if found {
@@ -66,6 +72,14 @@ func (r *Reader) Scan() bool {
 		}
 	}
 	return false
+}
+
+func (r *Reader) dequeue() bool {
+	if len(r.queued) == 0 {
+		return false
+	}
+	r.line, r.queued = r.queued[0], r.queued[1:]
+	return true
 }
 
 // Expect says which wanted series is likely to come next. Its line is then read without a look at its name and labels.
@@ -106,6 +120,12 @@ func (r *Reader) take(text []byte) (found bool, err error) {
 			return false, notASample(text)
 		}
 	}
+	if r.wantsNative {
+		if series, value, rest, ok := cutNative(text); ok {
+			r.queued, err = expandNative(series, value, rest, r.wanted)
+			return r.dequeue(), err
+		}
+	}
 	if !r.wantsName {
 		r.bad.Good()
 		return false, nil
@@ -142,7 +162,8 @@ func (r *Reader) readName(text []byte) bool {
 		return false
 	}
 	r.name = appendLegacyName(r.name[:0], name)
-	r.wantsName = r.wanted(r.name)
+	r.name = slices.Grow(r.name, len("_count"))
+	r.wantsName, r.wantsNative = r.wanted(r.name), r.wanted(append(r.name, "_count"...))
 	return true
 }
 
@@ -307,6 +328,10 @@ func Detect(head []byte) bool {
 			}
 			others++
 		default:
+			if series, _, _, ok := cutNative(text); ok && len(series) > 0 {
+				samples++
+				continue
+			}
 			others++
 		}
 	}

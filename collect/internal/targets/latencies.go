@@ -32,6 +32,9 @@ func (f *Fleet) addLatencies(s *stream, sample *collect.Sample) {
 				"Make each bucket count all the requests up to its le."
 		case t.Bare && s.lostBuckets:
 			doubt = fmt.Sprintf("%s has over %d buckets at one target, so it gives no percentiles. Drop a label, or use fewer buckets.", name, maxBuckets)
+		case t.Bare && t.OnlyInf && !f.origin.Scraped:
+			doubt = "No percentiles: " + name + " has no bucket but +Inf, as a native histogram has on a page of text. " +
+				"Have oplawd scrape the page, or have Prometheus store native histograms and read those."
 		case t.FromQuantiles:
 			doubt = "The percentiles come from the summary " + name + ", which looks back over minutes and cannot be added up exactly. " +
 				"So they lag behind the load, and may be ranges. A histogram would be exact."

@@ -22,7 +22,7 @@ import (
 const maxExposed = 512 << 20
 
 func isPromAnswer(head []byte) bool {
-	return format.IsJSONWith(head, "resultType") || format.IsJSONWith(head, "metric", "values")
+	return format.IsJSONWith(head, "resultType") || format.IsJSONWith(head, "metric", "values") || format.IsJSONWith(head, "metric", "histograms")
 }
 
 func isCloudWatch(head []byte) bool {
@@ -42,19 +42,45 @@ type promResult struct {
 	Metric map[string]string
 	// Values are pairs of Unix seconds and a number in a string.
 	Values [][2]json.RawMessage
+	// Histograms are pairs of Unix seconds and a native histogram.
+	Histograms [][2]json.RawMessage
 }
 
 func (r promResult) points(visit func(millis int64, value string) error) error {
-	for _, pair := range r.Values {
+	for i, pair := range slices.Concat(r.Values, r.Histograms) {
 		seconds, err := strconv.ParseFloat(string(pair[0]), 64)
 		if err != nil || seconds < 0 || seconds > 7e9 {
 			return fmt.Errorf("%s is not a Unix time", textfile.Quote([]byte(pair[0])))
 		}
-		if err := visit(int64(seconds*1000+0.5), strings.Trim(string(pair[1]), `"`)); err != nil {
+		value := unquoted(pair[1])
+		if i >= len(r.Values) {
+			if value, err = nativeText(pair[1]); err != nil {
+				return err
+			}
+		}
+		if err := visit(int64(seconds*1000+0.5), value); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func unquoted(number json.RawMessage) string { return strings.Trim(string(number), `"`) }
+
+// nativeText returns a native histogram as promtool tsdb dump writes it. In JSON a bucket is a rule for its ends, the two ends, and a count.
+func nativeText(value json.RawMessage) (string, error) {
+	var h struct {
+		Count, Sum json.RawMessage
+		Buckets    [][4]json.RawMessage
+	}
+	if json.Unmarshal(value, &h) != nil {
+		return "", fmt.Errorf("%s is not a native histogram", textfile.Quote([]byte(value)))
+	}
+	text := fmt.Appendf(nil, "{count:%s, sum:%s", unquoted(h.Count), unquoted(h.Sum))
+	for _, b := range h.Buckets {
+		text = fmt.Appendf(text, ", (%s,%s]:%s", unquoted(b[1]), unquoted(b[2]), unquoted(b[3]))
+	}
+	return string(text) + "}", nil
 }
 
 // openQueryRange reads metrics that are known by name as a file of metrics is read. What a query computed is a time series like any other.
@@ -67,18 +93,26 @@ func openQueryRange(in format.Input) (collect.Source, error) {
 	for _, a := range answers {
 		results = append(append(results, a.Data.Result...), a.promResult)
 	}
-	if results = slices.DeleteFunc(results, func(r promResult) bool { return len(r.Values) == 0 }); len(results) == 0 {
+	if results = slices.DeleteFunc(results, func(r promResult) bool { return len(r.Values)+len(r.Histograms) == 0 }); len(results) == 0 {
 		return nil, fmt.Errorf("%s: this answer of Prometheus has no values over time; save one from /api/v1/query_range, or read the server with --prometheus.url", in.Name)
 	}
 	catalog, err := targets.NewCatalog(in.Config.Metrics)
 	if err != nil {
 		return nil, err
 	}
-	if len(in.Columns) > 0 || !slices.ContainsFunc(results, func(r promResult) bool { return catalog.Wants([]byte(r.Metric["__name__"])) }) {
+	isNative := func(r promResult) bool { return len(r.Histograms) > 0 }
+	wanted := func(r promResult) bool {
+		return catalog.Wants([]byte(r.Metric["__name__"])) || isNative(r) && catalog.Wants([]byte(r.Metric["__name__"]+"_count"))
+	}
+	if len(in.Columns) > 0 || !slices.ContainsFunc(results, wanted) {
+		if results = slices.DeleteFunc(results, isNative); len(results) == 0 {
+			return nil, fmt.Errorf("%s: a native histogram is read only under a known name, and without --column; "+
+				"query it by its bare name, with no rate or sum, and name it under metrics in a config file if it is your own", in.Name)
+		}
 		return newTimeSeries(in, func(t *timeSeries) error { return t.readResults(results) }), nil
 	}
 	var text bytes.Buffer
-	for _, r := range slices.DeleteFunc(results, func(r promResult) bool { return !catalog.Wants([]byte(r.Metric["__name__"])) }) {
+	for _, r := range slices.DeleteFunc(results, func(r promResult) bool { return !wanted(r) }) {
 		name := r.exposed()
 		if err := r.points(func(millis int64, value string) error {
 			if fmt.Fprintf(&text, "%s %s %d\n", name, value, millis); text.Len() > maxExposed {
