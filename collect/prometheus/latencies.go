@@ -26,8 +26,9 @@ const (
 	fewTimers = 200
 	// Past that the server sums the buckets of the systems that have an objective or are shown, every sumStep.
 	sumStep = 60 * second
-	// A poller skips steps, so that sums are at most sumShare as much work as all its other queries.
-	sumShare = 0.25
+	// A poller spreads the sums over its polls, so that they are at most sumShare as much work as its other queries.
+	// That leaves room for the analysis in a target of 1.3 times the cost without objectives (make bench ARGS='-only objective').
+	sumShare = 0.2
 	// A sum that fails may have held up a poll until its timeout, so a poller waits sumRetry before the next.
 	sumRetry = 600 * second
 )
@@ -40,10 +41,12 @@ type latencies struct {
 	// summed is set while there are too many timers to read their buckets.
 	summed bool
 	shown  shownSystems
-	// budgeted is set for a poller. debt is the work by which sums are over their share, and lastCost that of the last, at summedAt.
-	budgeted       bool
-	debt, lastCost float64
-	summedAt       int64
+	// due are the sums that are left of the present round, and failedAt is when one last failed.
+	due      []targets.Sum
+	failedAt int64
+	// budgeted is set for a poller, and debt is the work by which its sums are over their share.
+	budgeted bool
+	debt     float64
 	// failure is why the last query for buckets failed, or nil.
 	failure error
 }
@@ -104,21 +107,34 @@ func (a *api) fetchLatencies(ctx context.Context, b *batch, from, to int64) {
 		}
 		return
 	}
-	l.debt = max(-l.lastCost, l.debt-sumShare*work(len(b.inputs), b.size))
-	first, last := (from/sumStep+1)*sumStep, to/sumStep*sumStep
-	if first > last || l.budgeted && (l.debt > 0 || l.failure != nil && to-l.summedAt < sumRetry) {
+	a.fetchSums(ctx, b, from, to)
+}
+
+// fetchSums goes on with a round of all the sums, as far as the budget allows. A round begins at most once in a step.
+func (a *api) fetchSums(ctx context.Context, b *batch, from, to int64) {
+	l := &a.latencies
+	// Unused work is not saved up, or one poll would take long.
+	l.debt = max(0, l.debt) - sumShare*work(len(b.inputs), b.size)
+	if l.budgeted && (l.debt > 0 || to < l.failedAt+sumRetry) {
 		return
 	}
-	b.fleet.DropSums()
-	l.failure, l.lastCost, l.summedAt = nil, 0, to
-	shown := l.shown.sources()
-	wanted := func(source string, labels map[string]string) bool { return shown[source] || l.wanted(labels) }
-	for _, sum := range b.fleet.Sums(wanted, l.byOwner) {
-		bounds, err := a.fetchSum(ctx, b.fleet, &sum, first, last)
-		series := sum.Histograms * bounds
-		l.failure, l.lastCost = cmp.Or(l.failure, err), l.lastCost+work(series, int64(series)*((last-first)/sumStep+1))
+	first, last := (from/sumStep+1)*sumStep, to/sumStep*sumStep
+	if first > last {
+		first, last = to, to
+	} else if len(l.due) == 0 {
+		b.fleet.DropSums(from - sumStep)
+		shown := l.shown.sources()
+		l.due, l.failure = b.fleet.Sums(func(source string, labels map[string]string) bool { return shown[source] || l.wanted(labels) }, l.byOwner), nil
 	}
-	l.debt += l.lastCost
+	for len(l.due) > 0 && (!l.budgeted || l.debt <= 0 && l.failedAt != to) {
+		sum := &l.due[0]
+		bounds, err := a.fetchSum(ctx, b.fleet, sum, first, last)
+		if err != nil {
+			l.failure, l.failedAt = err, to
+		}
+		series := sum.Histograms * bounds
+		l.due, l.debt = l.due[1:], l.debt+work(series, int64(series)*((last-first)/sumStep+1))
+	}
 }
 
 // work returns what it costs to read or sum some series with so many points between them, in units of a series.

@@ -93,6 +93,9 @@ func (s *Source) pollInterval() time.Duration {
 // startRound waits for the next turn and sets the horizon.
 func (s *Source) startRound(ctx context.Context) error {
 	p := s.poll
+	if p.learning { // the present does not wait for what the sums of the past have cost
+		s.api.latencies.debt = 0
+	}
 	if p.learning = p.began.IsZero(); !p.learning {
 		if err := sleep(ctx, s.pollInterval()-time.Since(p.began)); err != nil {
 			return err

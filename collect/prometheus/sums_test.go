@@ -1,6 +1,7 @@
 package prometheus
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,18 +31,23 @@ var (
 
 // A timedFleet is a server of pods that have one timer each. It counts what it is asked to go through.
 type timedFleet struct {
+	// pods are those of each job, if not podsPerJob, and learn is the past that is read, if not a minute.
+	pods  int
+	learn time.Duration
 	// polled and summed are the series in raw queries and in sums.
 	polled, summed int
 	// sums has the jobs of each query for a sum, which fails if refuses is set.
 	sums    [][]string
 	refuses bool
+	// ends has the last time that each is of.
+	ends []int
 }
 
 func (f *timedFleet) RoundTrip(r *http.Request) (*http.Response, error) {
 	number := func(text string) int { n, _ := strconv.Atoi(text); return n }
 	values := func(from, to, step int, value func(at int) float64) string {
 		var pairs []string
-		for at := (from + step - 1) / step * step; at <= to; at += step {
+		for at := from; at <= to; at += step {
 			pairs = append(pairs, fmt.Sprintf(`[%d,"%f"]`, at, value(at)))
 		}
 		return strings.Join(pairs, ",")
@@ -50,12 +56,13 @@ func (f *timedFleet) RoundTrip(r *http.Request) (*http.Response, error) {
 		return &http.Response{StatusCode: status, Body: io.NopCloser(strings.NewReader(body))}, nil
 	}
 	var results []string
+	podsPerJob := cmp.Or(f.pods, podsPerJob)
 	switch query := r.FormValue("query"); {
 	case query == "":
 		return answer(http.StatusOK, `{"status":"success","data":["http_request_duration_seconds_count","http_request_duration_seconds_sum"]}`)
 	case strings.HasPrefix(query, "sum"):
 		jobs := strings.Split(jobMatcher.FindStringSubmatch(query)[1], "|")
-		if f.sums = append(f.sums, jobs); f.refuses {
+		if f.sums, f.ends = append(f.sums, jobs), append(f.ends, number(r.FormValue("end"))); f.refuses {
 			return answer(http.StatusUnprocessableEntity, `{"status":"error","error":"too many series"}`)
 		}
 		for _, job := range jobs {
@@ -66,7 +73,8 @@ func (f *timedFleet) RoundTrip(r *http.Request) (*http.Response, error) {
 		}
 	default:
 		end := number(r.FormValue("time"))
-		points := values(end-number(rangeSuffix.FindStringSubmatch(query)[1])+1, end, timedScrape, func(at int) float64 { return float64(at) })
+		start := end - number(rangeSuffix.FindStringSubmatch(query)[1])
+		points := values((start/timedScrape+1)*timedScrape, end, timedScrape, func(at int) float64 { return float64(at) })
 		for _, name := range []string{"http_request_duration_seconds_count", "http_request_duration_seconds_sum"} {
 			if !selects(query, name) {
 				continue
@@ -85,7 +93,7 @@ func (f *timedFleet) follow(t *testing.T, cfg config.Config, within time.Duratio
 	t.Helper()
 	histograms = map[string]int{}
 	synctest.Test(t, func(t *testing.T) {
-		s, err := NewPoller(config.Prometheus{URL: "http://fake", Learn: new(time.Minute)}, nil, timedScrape*time.Second)
+		s, err := NewPoller(config.Prometheus{URL: "http://fake", Learn: new(cmp.Or(f.learn, time.Minute))}, nil, timedScrape*time.Second)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -110,9 +118,9 @@ func (f *timedFleet) follow(t *testing.T, cfg config.Config, within time.Duratio
 }
 
 func TestSumsKeepToTheirShareOfTheWork(t *testing.T) {
-	// A poll has 420 series and a sum 2,520, so a quarter of the work allows a sum in 24 polls, which is 6 minutes.
+	// A poll has 420 series and a sum 2,520, so a fifth of the work allows a sum in 30 polls, which is 7.5 minutes.
 	var all timedFleet
-	histograms := all.follow(t, config.Config{Objective: "p99=1s"}, 24*time.Minute, func(*Source) {})
+	histograms := all.follow(t, config.Config{Objective: "p99=1s"}, 30*time.Minute, func(*Source) {})
 	if first := timedJobs * podsPerJob * len(timedBounds); len(all.sums) < 4 || float64(all.summed-first) > sumShare*float64(all.polled) || len(histograms) != timedJobs {
 		t.Errorf("%d sums went through %d series, and the polls through %d; histograms: %v", len(all.sums), all.summed, all.polled, histograms)
 	}
@@ -121,6 +129,22 @@ func TestSumsKeepToTheirShareOfTheWork(t *testing.T) {
 	cfg := config.Config{Systems: []config.System{{Name: "door", Match: config.Match{"job": "app3"}, Objective: "p99=1s"}}}
 	if histograms := one.follow(t, cfg, 10*time.Minute, func(*Source) {}); len(histograms) != 1 || histograms["app3"] < 9 || len(one.sums) > 10 {
 		t.Errorf("one objective for ten minutes: sums of %v, and histograms %v", one.sums, histograms)
+	}
+}
+
+func TestALargeSumIsSpreadOverThePolls(t *testing.T) {
+	// Eight jobs of 120 pods fit in a query, which uses up the budget of 11 polls.
+	f := timedFleet{pods: 120}
+	histograms := f.follow(t, config.Config{Objective: "p99=1s"}, 7*time.Minute, func(*Source) {})
+	if len(f.sums) != 3 || len(f.sums[0]) != 8 || len(slices.Concat(f.sums...)) != timedJobs || len(histograms) != timedJobs || f.ends[1]-f.ends[0] < 10*timedScrape {
+		t.Errorf("sums of %v at %v, and histograms %v", f.sums, f.ends, histograms)
+	}
+}
+
+func TestThePastDoesNotUseUpTheBudgetOfThePresent(t *testing.T) {
+	f := timedFleet{learn: 10 * time.Minute}
+	if f.follow(t, config.Config{Objective: "p99=1s"}, 90*time.Second, func(*Source) {}); len(f.sums) != 2 {
+		t.Errorf("sums at %v, want one of the past and one since", f.ends)
 	}
 }
 
@@ -138,8 +162,8 @@ func TestTheLatestShownSystemsGetHistogramsForAWhile(t *testing.T) {
 			s.Show(fmt.Sprint(job), []string{fmt.Sprintf("app%d/h%d", job, job*podsPerJob)})
 		}
 	})
-	// Ten jobs are 1,200 series, which allows a sum every 3 minutes.
-	if len(histograms) != maxShown || histograms["app0"] == 0 || slices.Contains(f.sums[0], "app1") || len(f.sums) < 5 || len(f.sums) > 6 {
+	// Ten jobs are 1,200 series, which allows a sum every 4 minutes.
+	if len(histograms) != maxShown || histograms["app0"] == 0 || slices.Contains(f.sums[0], "app1") || len(f.sums) != 4 {
 		t.Errorf("sums of %v, and histograms %v", f.sums, histograms)
 	}
 }

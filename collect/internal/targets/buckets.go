@@ -35,6 +35,8 @@ var (
 const (
 	// maxSkipped bounds the label values that are known to mark probes, and maxNamed the values that a query lists to narrow itself.
 	maxSkipped, maxNamed = 100, 50
+	// A query sums up to maxSummed histograms, unless one job or namespace has more. With a dozen bounds each, Prometheus 2.42 takes a quarter of a second.
+	maxSummed = 1000
 	// maxWaiting is the most sums that wait for one target's sample: those of a window of history.
 	maxWaiting = 16
 )
@@ -96,61 +98,96 @@ type Sum struct {
 	Histograms int
 }
 
-// Sums returns the histograms of the targets that are wanted. byOwner allows sums over pods.
+// sumLabels are those by which a query narrows a sum.
+var sumLabels = [2]string{"job", "namespace"}
+
+// A wholeSum is a Sum before it is divided.
+type wholeSum struct {
+	Sum
+	// wanted has the values of each of sumLabels at the targets that are wanted, and histograms counts those of all targets by their values.
+	wanted     [2]map[string]bool
+	histograms map[[2]string]int
+}
+
+// Sums returns the histograms of the targets that are wanted, in parts that are each one query. byOwner allows sums over pods.
 func (f *Fleet) Sums(wanted func(source string, labels map[string]string) bool, byOwner bool) (all []Sum) {
-	var names []map[string]map[string]bool
+	var wholes []wholeSum
 	for _, s := range f.activeStreams() {
 		for _, t := range s.timers {
-			if t.Sum.Choice.Rule.Kind != collect.Requests || !wanted(s.name, s.ownLabels()) {
+			if t.Sum.Choice.Rule.Kind != collect.Requests {
 				continue
 			}
-			sum := Sum{Term: t.Sum, ByOwner: byOwner && s.owner() != ""}
-			i := slices.IndexFunc(all, func(other Sum) bool { return other.Term == sum.Term && other.ByOwner == sum.ByOwner })
+			sum, values := Sum{Term: t.Sum, ByOwner: byOwner && s.owner() != ""}, [2]string{s.Labels.Get(sumLabels[0]), s.Labels.Get(sumLabels[1])}
+			i := slices.IndexFunc(wholes, func(other wholeSum) bool { return other.Term == sum.Term && other.ByOwner == sum.ByOwner })
 			if i < 0 {
-				i, all, names = len(all), append(all, sum), append(names, map[string]map[string]bool{"job": {}, "namespace": {}})
+				i, wholes = len(wholes), append(wholes, wholeSum{sum, [2]map[string]bool{{}, {}}, map[[2]string]int{}})
 			}
-			all[i].Period = max(all[i].Period, s.period)
-			for name, values := range names[i] {
-				values[s.Labels.Get(name)] = true
+			w := &wholes[i]
+			if w.histograms[values] += t.Parts(); wanted(s.name, s.ownLabels()) {
+				w.Period, w.wanted[0][values[0]], w.wanted[1][values[1]] = max(w.Period, s.period), true, true
 			}
 		}
 	}
-	for i := range all {
-		maps.DeleteFunc(names[i], func(_ string, values map[string]bool) bool { return len(values) > maxNamed || values[""] })
-		all[i].Matchers, all[i].Histograms = f.sums.matchers(&all[i], names[i], byOwner), f.countHistograms(&all[i], names[i], byOwner)
+	for _, w := range wholes {
+		if len(w.wanted[0]) > 0 {
+			w.divide(func(named [2][]string, histograms int) {
+				w.Matchers, w.Histograms = f.sums.matchers(&w.Sum, named, byOwner), histograms
+				all = append(all, w.Sum)
+			})
+		}
 	}
 	return all
 }
 
-// countHistograms returns how many a sum has among the targets whose labels have the named values.
-func (f *Fleet) countHistograms(sum *Sum, named map[string]map[string]bool, byOwner bool) (n int) {
-	for _, s := range f.activeStreams() {
-		picked := sum.ByOwner == (byOwner && s.owner() != "")
-		for name, values := range named {
-			picked = picked && values[s.Labels.Get(name)]
-		}
-		for _, t := range s.timers {
-			if picked && t.Sum == sum.Term {
-				n += t.Parts()
-			}
+// divide gives the parts of a sum, by the label that has more values. A part names some values of each label, or none for all.
+func (w *wholeSum) divide(part func(named [2][]string, histograms int)) {
+	var named [2][]string
+	for i, values := range w.wanted {
+		if !values[""] {
+			named[i] = slices.Sorted(maps.Keys(values))
 		}
 	}
-	return n
+	by, other := 0, 1
+	if len(named[other]) > len(named[by]) {
+		by, other = other, by
+	}
+	if len(named[other]) > maxNamed {
+		named[other] = nil
+	}
+	sizes, total := map[string]int{}, 0
+	for values, n := range w.histograms {
+		if named[other] == nil || w.wanted[other][values[other]] {
+			sizes[values[by]], total = sizes[values[by]]+n, total+n
+		}
+	}
+	if named[by] == nil {
+		part(named, total)
+	}
+	for left := named[by]; len(left) > 0; {
+		n, histograms := 1, sizes[left[0]]
+		for ; n < min(len(left), maxNamed) && histograms+sizes[left[n]] <= maxSummed; n++ {
+			histograms += sizes[left[n]]
+		}
+		named[by], left = left[:n], left[n:]
+		part(named, histograms)
+	}
 }
 
-func (w *summing) matchers(sum *Sum, named map[string]map[string]bool, byOwner bool) string {
+func (w *summing) matchers(sum *Sum, named [2][]string, byOwner bool) string {
 	matchers := []string{sum.Term.Matchers()}
 	if sum.ByOwner {
 		matchers = append(matchers, `pod=~".*-.*"`)
 	} else if byOwner {
 		matchers = append(matchers, `pod!~".*-.*"`)
 	}
-	for name, values := range named {
-		quoted := slices.Sorted(maps.Keys(values))
-		for i := range quoted {
-			quoted[i] = regexp.QuoteMeta(quoted[i])
+	for i, values := range named {
+		var quoted []string
+		for _, value := range values {
+			quoted = append(quoted, regexp.QuoteMeta(value))
 		}
-		matchers = append(matchers, name+"=~"+strconv.Quote(strings.Join(quoted, "|")))
+		if quoted != nil {
+			matchers = append(matchers, sumLabels[i]+"=~"+strconv.Quote(strings.Join(quoted, "|")))
+		}
 	}
 	for l, rule := range w.skipped {
 		if rule == sum.Term.Choice.Rule {
@@ -186,8 +223,10 @@ func (f *Fleet) AddSum(sum *Sum, ls labels, at int64, buckets []collect.Bucket) 
 	}
 }
 
-// DropSums forgets those that no target has taken.
-func (f *Fleet) DropSums() { clear(f.sums.waiting) }
+// DropSums forgets those from before a time that no target has taken.
+func (f *Fleet) DropSums(before int64) {
+	maps.DeleteFunc(f.sums.waiting, func(_ sumKey, due []datedBuckets) bool { return due[0].at < before })
+}
 
 // take returns the sum that is due for a timer at a sample of its stream, if one is.
 func (w *summing) take(s *stream, t *evaluate.Timer, at int64) []collect.Bucket {

@@ -54,6 +54,9 @@ func measureObjective(s *session) {
 	s.add(
 		compare(figure+"CPU of both programs", units.Seconds, with.ours+with.server, "no objective", without.ours+without.server).ratioAtMost(allowed),
 		compare(figure+"oplawd's part", units.Seconds, with.ours, "no objective", without.ours).row,
+		compare(figure+"Prometheus's part", units.Seconds, with.server, "no objective", without.server).row,
+		compare(figure+"a cycle, by the clock", units.Seconds, with.elapsed, "no objective", without.elapsed).row,
+		compare(figure+"the longest cycle", units.Seconds, with.longest, "no objective", without.longest).row,
 		compare(figure+"peak memory", megabytes, with.peak, "no objective", without.peak).row,
 	)
 }
@@ -64,6 +67,9 @@ func (s *session) pollCluster(workloads, replicas int, objective string) (c clus
 	// 14 minutes fill what a system remembers of its loads. The future is written in advance, so that Prometheus does nothing but answer.
 	past, cycles := max(s.duration(14*time.Minute), 6*podScrapeInterval), max(2, int(8*s.scale))
 	future := max(s.duration(9*time.Minute), 3*time.Minute)
+	if objective != "" { // a round of all the histograms takes up to 12 polls
+		cycles, future = cycles*3/2, future*3/2
+	}
 	server := testrig.Prometheus(s, "", "", "--web.enable-remote-write-receiver")
 	defer server.Kill()
 	s.Logf("writing %s of %d pods", past+future, workloads*replicas)
@@ -150,7 +156,7 @@ func (c *cluster) checkJudged(report analyze.Report, since time.Time) error {
 	for _, s := range report.Systems {
 		share := s.Capacity.MaxThroughput.Or(0) * clusterDemand / float64(c.replicas)
 		ours := s.Workload != nil && strings.HasPrefix(*s.Workload, c.namespacePrefix())
-		timed := !c.buckets || s.Objective != nil && s.Objective.Throughput.IsKnown()
+		timed := !c.buckets || s.Objective != nil && s.Objective.Throughput.IsKnown() && s.Observed.Percentiles != nil
 		if ours && timed && s.Replicas != nil && len(s.Replicas.Members) == c.replicas && share > 0.7 && share < 1.3 && s.To.After(since) {
 			judged++
 		} else if ours {
