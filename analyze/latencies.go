@@ -27,8 +27,6 @@ const (
 	timeSlice = 0.003
 	// A bucket is narrow if its bounds are within this ratio.
 	narrowBucket = 1.1
-	// The waits at the first tailLimits make the tail, so only there is it worked out how the number of visits varies.
-	tailLimits = 4
 )
 
 // latencies keeps the distribution of a system's response times: lately, in all, and by load.
@@ -247,14 +245,8 @@ func (a *Analyzer) queues(v *judge.Verdict) (stations []percentile.Station, limi
 		}
 		stations, limits = append(stations, a.queueOf(l)), append(limits, l)
 	}
-	var tree *callTree
-	for i, l := range limits[:min(len(limits), tailLimits)] {
-		if l.Via != nil {
-			if tree == nil {
-				tree = newCallTree(v)
-			}
-			stations[i].Repeats = tree.repeats(l.Via.System().System)
-		}
+	if len(v.Reached) > 0 {
+		newCallTree(v).describe(stations, limits)
 	}
 	for i, pool := range limits {
 		for j, l := range limits {
@@ -337,7 +329,11 @@ func (a *Analyzer) latencyCurves() (curves Latencies) {
 	}
 	if model, limits := a.latencyModel(v); model != nil && len(limits) > 0 {
 		const points = 50
-		predict := model.Curve(o)
+		from := o
+		if !o.IsSet() {
+			from = doubledP99(model)
+		}
+		predict := model.Curve(from)
 		for i := range points {
 			x := capacityOf(v) * float64(i) / points
 			curves.Predicted = append(curves.Predicted, point(x, func(q float64) collect.Value { return predict(x, q) }))

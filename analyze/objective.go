@@ -18,7 +18,7 @@ import (
 	"github.com/oplawd/oplawd/internal/units"
 )
 
-// An Objective is a promise about response times, and the load at which it is broken.
+// An Objective is a limit on response times, and the load at which it is missed.
 type Objective struct {
 	// Quantile is a share such as 0.99. It is unknown for an objective on the mean.
 	Quantile collect.Value `json:"quantile"`
@@ -38,12 +38,12 @@ type Objective struct {
 	TimeToMiss collect.Value `json:"time_to_miss"`
 }
 
-// Name returns what the promise is about: "p99" or "mean".
+// Name returns what it is about: "p99" or "mean".
 func (o *Objective) Name() string {
 	return latency.Objective{Quantile: o.Quantile.Or(latency.Mean)}.Name()
 }
 
-// String returns the promise in words: "p99 under 300 ms".
+// String returns it in words: "p99 under 300 ms".
 func (o *Objective) String() string {
 	return latency.Objective{Quantile: o.Quantile.Or(latency.Mean), Seconds: o.Seconds}.String()
 }
@@ -116,18 +116,26 @@ func (a *Analyzer) describeLatency(s *System, v *judge.Verdict) {
 	}
 	o, basis := a.limitOf(goal, model, &s.Capacity, v)
 	s.Objective = o
-	s.Caveats = append(a.objectiveCaveats(s, basis), s.Caveats...)
+	s.Caveats = append(a.objectiveCaveats(s, v, basis), s.Caveats...)
 }
 
 // doubling returns the load at which the p99 is twice that at light load, if that is known.
 func (a *Analyzer) doubling(model *percentile.Model, s *System, v *judge.Verdict) *Objective {
-	const p99 = 0.99
-	if light, ok := model.Light(p99).Get(); ok && light > 0 {
-		if o, _ := a.limitOf(latency.Objective{Quantile: p99, Seconds: 2 * light}, model, &s.Capacity, v); o.Throughput.Or(0) > 0 {
+	if goal := doubledP99(model); goal.IsSet() {
+		if o, _ := a.limitOf(goal, model, &s.Capacity, v); o.Throughput.Or(0) > 0 {
 			return o
 		}
 	}
 	return nil
+}
+
+// doubledP99 returns what stands in for an objective where there is none. It is not set if the p99 at light load is unknown.
+func doubledP99(model *percentile.Model) latency.Objective {
+	const p99 = 0.99
+	if light := model.Light(p99).Or(0); light > 0 {
+		return latency.Objective{Quantile: p99, Seconds: 2 * light}
+	}
+	return latency.Objective{}
 }
 
 func (a *Analyzer) limitOf(goal latency.Objective, model *percentile.Model, c *Capacity, v *judge.Verdict) (*Objective, percentile.Basis) {
@@ -160,6 +168,7 @@ func (a *Analyzer) limitOf(goal latency.Objective, model *percentile.Model, c *C
 	case percentile.Never:
 		o.Basis, o.Throughput = BasisObserved, collect.Known(0)
 	case percentile.AtLeast:
+		o.Low = collect.Known(min(o.Low.Or(0), capacityOf(v)))
 		o.Basis, o.Throughput = BasisLowerBound, o.Low
 	default:
 	}
@@ -172,7 +181,7 @@ func (a *Analyzer) callsOver(v *judge.Verdict) string {
 	if seconds < v.Over.Requests.ResponseTime().Or(math.Inf(1))/2 {
 		return ""
 	}
-	return fmt.Sprintf("calls to %s take %s a request", name, units.Seconds(seconds))
+	return fmt.Sprintf("calls to %s take %s per request", name, units.Seconds(seconds))
 }
 
 // whereTimeGoes names what takes the most of a request's time.
@@ -211,28 +220,28 @@ func whereTimeGoes(s *System, v *judge.Verdict) string {
 	var parts []string
 	for _, name := range names[:min(len(names), 2)] {
 		if seconds[name] >= total/10 {
-			parts = append(parts, fmt.Sprintf("%s to %s", units.Seconds(min(total, seconds[name])), name))
+			parts = append(parts, fmt.Sprintf("%s in %s", units.Seconds(min(total, seconds[name])), name))
 		}
 	}
 	if len(parts) == 0 {
 		return ""
 	}
-	return fmt.Sprintf(" Of a mean of %s, %s.", units.Seconds(total), strings.Replace(strings.Join(parts, " and "), " to ", " goes to ", 1))
+	return fmt.Sprintf(" A request takes %s on average, and spends %s.", units.Seconds(total), strings.Join(parts, " and "))
 }
 
 // objectiveCaveats says what keeps the objective from being judged well.
-func (a *Analyzer) objectiveCaveats(s *System, basis percentile.Basis) notes {
+func (a *Analyzer) objectiveCaveats(s *System, v *judge.Verdict, basis percentile.Basis) notes {
 	n, o, goal := notes{}, s.Objective, a.objective()
 	switch {
 	case goal.Quantile == latency.Mean && !s.Observed.ResponseTime.IsKnown():
-		n.add("objective-unmeasured", "The objective, %s, cannot be judged, as no response time is measured. Add a timer to the service, or durations to its log.", o)
+		n.add("objective-unmeasured", "The objective (%s) cannot be checked: no response time is measured. Add a timer to the service, or durations to its log.", o)
 		return n
 	case !a.canJudge(goal):
-		n.add("objective-unmeasured", "The objective, %s, cannot be judged, as only means are measured. Export a histogram of response times, "+
+		n.add("objective-unmeasured", "The objective (%s) cannot be checked: only means are measured. Export a histogram of response times, "+
 			"give a log with durations, or set an objective for the mean.", o)
 		return n
 	case basis == percentile.TooFew && !a.system.Untimed:
-		n.add("objective-few-requests", "There are too few requests yet to say at what load %s is missed. It takes about %s at loads short of saturation.",
+		n.add("objective-few-requests", "The load at which %s is missed is not known yet: too few requests were seen. Collect about %s requests below saturation.",
 			o, units.Count(percentile.RequestsNeeded(goal.Quantile)))
 	}
 	buckets := a.window().Buckets
@@ -242,18 +251,22 @@ func (a *Analyzer) objectiveCaveats(s *System, basis percentile.Basis) notes {
 	switch p := latency.Quantile(buckets, goal.Quantile); {
 	case goal.Quantile == latency.Mean:
 	case summarised && p.High.Or(math.Inf(1)) > closeBound*p.Low.Or(math.Inf(1)):
-		n.add("objective-not-reported", "The %s is only estimated, since the source gives other percentiles or has changed its buckets. Have it report that one.", goal.Name())
+		n.add("objective-not-reported", "The %s is an estimate: the source reports other percentiles, or has changed its buckets. Make it report the %[1]s.", goal.Name())
 	case summarised:
 	case i >= 0 && math.IsInf(buckets[i].High, 1) || basis == percentile.Unbounded:
-		n.add("objective-past-buckets", "The objective lies past the histogram's last bound, so it cannot tell which slow requests miss it. %s.", bound)
+		n.add("objective-past-buckets", "The objective cannot be checked: it is above the histogram's highest bucket. %s.", bound)
 	case i >= 0:
-		n.add("objective-between-buckets", "The objective lies inside the bucket from %s to %s, so the share that misses it is an estimate. %s.",
+		n.add("objective-between-buckets", "The share of requests that miss the objective is an estimate: the objective falls inside the histogram's bucket from %s to %s. %s.",
 			units.Seconds(buckets[i].Low), units.Seconds(buckets[i].High), bound)
+	}
+	if _, seconds := callTotals(v); basis == percentile.Predicted && len(v.Reached) > 0 && seconds > closeBound*s.Observed.ResponseTime.Or(seconds) {
+		n.add("objective-parallel-calls", "The load at which the objective is missed is a rough estimate: some calls run in parallel. A request's calls take %s in all, "+
+			"and the request takes %s. Check it with a load test.", units.Seconds(seconds), units.Seconds(s.Observed.ResponseTime.Or(0)))
 	}
 	return n
 }
 
-// A bound within the ratio closeBound of an objective is as good as on it.
+// A bound within the ratio closeBound of an objective is as good as on it, and times that are as close are the same.
 const closeBound = 1.05
 
 // An objectiveWatch holds the throughput at which the objective is missed, for alerts. It takes too long to work out for each interval.

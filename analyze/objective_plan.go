@@ -30,7 +30,7 @@ type PlannedObjective struct {
 	Met       bool          `json:"met"`
 }
 
-// String returns the promise in words: "p99 under 300 ms".
+// String returns it in words: "p99 under 300 ms".
 func (o *PlannedObjective) String() string {
 	return latency.Objective{Quantile: o.Quantile.Or(latency.Mean), Seconds: o.Seconds}.String()
 }
@@ -49,8 +49,8 @@ func (p *planner) meetObjectives(doors []*judge.Verdict) map[string]*PlannedObje
 		}
 		predict, counts := p.predictor(a, door)
 		if predict == nil {
-			p.notes.add("objective-unplanned", "The plan does not allow for %s at %s, which needs a capacity and the response times of %s requests short of saturation, "+
-				"in a histogram or a log.", goal, a.system.Name, units.Count(percentile.RequestsNeeded(goal.Quantile)))
+			p.notes.add("objective-unplanned", "The plan ignores the objective of %s (%s): it lacks a capacity or enough response times. "+
+				"Give a histogram or a log with at least %s requests below saturation.", a.system.Name, goal, units.Count(percentile.RequestsNeeded(goal.Quantile)))
 			continue
 		}
 		most := maps.Clone(counts)

@@ -1,6 +1,7 @@
 package analyze_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -54,7 +55,7 @@ func TestAnObjectiveFromLightLoad(t *testing.T) {
 	within(t, "the load at which the p99 doubles", systemNamed(t, watchObjective("", samples), "ns/app").P99Doubles.Throughput, 50, 0.12)
 
 	s = systemNamed(t, watchObjective("p99=20ms", samples), "ns/app")
-	if quiet(t, s); s.Objective.Throughput.Or(1) != 0 || *s.Objective.Met || !strings.Contains(s.Summary, "even at light load") || !strings.Contains(s.Summary, "goes to the CPU quota") {
+	if quiet(t, s); s.Objective.Throughput.Or(1) != 0 || *s.Objective.Met || !strings.Contains(s.Summary, "even at light load") || !strings.Contains(s.Summary, "ms in the CPU quota") {
 		t.Errorf("got %+v", s.Objective)
 	}
 
@@ -120,6 +121,19 @@ func TestASlowDependencyIsNoOverload(t *testing.T) {
 	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.Name == alerts.ApproachingKnee || e.Name == alerts.PastKnee }) ||
 		*s.Objective.Met || !strings.Contains(s.Summary, "not because of load: calls to ns/payments take") {
 		t.Errorf("got %+v, %+v", s.Objective, s.Alerts)
+	}
+}
+
+func TestCallsMadeAtOnceDoNotAddUp(t *testing.T) {
+	// Each request calls a tier of eight replicas six times at once. It saturates at 133/s, and the truth is simulated at 100/s.
+	run := func(minutes int, rate func(float64) float64) []collect.Sample {
+		front := sim.Workload{Name: "ns/front", Demand: 0.001, Rate: rate, Parallel: true, Calls: []sim.Call{calls("ns/shard", 6)}}
+		return timedSamples(minutes, front, sim.Workload{Name: "ns/shard", Replicas: 8, Demand: 0.01})
+	}
+	p99 := systemNamed(t, watchObjective("", run(10, sim.Constant(100.0))), "ns/front").Observed.Percentiles.P99.Or(0)
+	s := systemNamed(t, watchObjective(config.Objective(fmt.Sprintf("p99=%.0fms", 1000*p99)), run(15, wave(20, 60, 600))), "ns/front")
+	if within(t, "the throughput", s.Objective.Throughput, 100, 0.08); !caveatSays(&s, "objective-parallel-calls", "in parallel") {
+		t.Errorf("got %v", s.Caveats)
 	}
 }
 

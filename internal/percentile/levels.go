@@ -20,6 +20,8 @@ const (
 	// Requests that take slowFactor times as long as others did at the same load or more, while under a share calmUpTo
 	// of the capacity is used, are in a slow spell. After longestSpell seconds that is how the system is.
 	slowFactor, calmUpTo, longestSpell = 1.5, 0.6, 3600
+	// Nothing serves miscounted times its capacity. A level that says so comes from a jump of the counters, and is left out.
+	miscounted = 1.5
 )
 
 // A Level is the response times that were measured at about one throughput.
@@ -78,7 +80,7 @@ func (ls *Levels) Add(block Level, capacity float64) {
 	}
 	ls.all = append(slices.DeleteFunc(ls.all, func(l Level) bool { return block.Seen-l.Seen > life }), block)
 	if last := len(ls.all) - 1; last > 0 {
-		if i, distance := ls.nearest(last); distance < 1 {
+		if i, distance := ls.nearest(last, capacity); distance < 1 {
 			ls.join(i, last)
 		}
 	}
@@ -90,7 +92,7 @@ func (ls *Levels) Add(block Level, capacity float64) {
 				least = i
 			}
 		}
-		i, _ := ls.nearest(least)
+		i, _ := ls.nearest(least, capacity)
 		ls.join(i, least)
 	}
 	slices.SortFunc(ls.all, func(a, b Level) int { return cmp.Compare(a.Throughput, b.Throughput) })
@@ -103,8 +105,8 @@ func (ls *Levels) join(into, from int) {
 }
 
 // nearest returns the level that is most like another. A distance under 1 makes them the same.
-func (ls *Levels) nearest(to int) (nearest int, distance float64) {
-	l, peak := &ls.all[to], ls.peak()
+func (ls *Levels) nearest(to int, capacity float64) (nearest int, distance float64) {
+	l, peak := &ls.all[to], ls.peak(capacity)
 	distance = math.Inf(1)
 	for i := range ls.all {
 		o := &ls.all[i]
@@ -119,11 +121,11 @@ func loadDistance(a, b *Level, peak float64) float64 {
 	return math.Abs(a.Throughput-b.Throughput) / (sameLoad * max(a.Throughput, b.Throughput, peak/3))
 }
 
-func (ls *Levels) peak() (throughput float64) {
+func (ls *Levels) peak(capacity float64) (throughput float64) {
 	for i := range ls.all {
 		throughput = max(throughput, ls.all[i].Throughput)
 	}
-	return throughput
+	return min(throughput, capacity)
 }
 
 // isSpell reports whether a level's requests were slow for another reason than the load.
@@ -153,10 +155,10 @@ func (ls *Levels) Rescale(factor float64) {
 
 // Steps returns the levels that are no slow spells, lightest first, with those of a like load as one.
 func (ls *Levels) Steps(capacity float64) (steps []Level) {
-	peak := ls.peak()
+	peak := ls.peak(capacity)
 	for i := range ls.all {
 		switch l := ls.all[i]; {
-		case ls.isSpell(&l, capacity):
+		case l.Throughput > miscounted*capacity || ls.isSpell(&l, capacity):
 		case len(steps) > 0 && loadDistance(&steps[len(steps)-1], &l, peak) < 1:
 			steps[len(steps)-1].absorb(&l)
 		default:

@@ -29,6 +29,12 @@ const (
 	reach = 0.15
 	// mostVariability bounds the C² that is put down to a station whose own is not measured.
 	mostVariability = 4
+	// A wait that is under a share negligible of the mean response time is left out.
+	negligible = 1e-4
+	// The waits at the first keptApart stations make the tail. Those at the rest count as one, with their mean and variance.
+	keptApart = 3
+	// The requests are put in bands if the number of visits to some station has this relative covariance with their time.
+	leastCovariance = 0.01
 )
 
 // A Model is a system's stations, and its response times at the loads seen.
@@ -97,7 +103,12 @@ func (m *Model) guessVariability() {
 	for i := range m.stations {
 		if s := &m.stations[i]; s.Variability == Unknown {
 			share := min(1, s.Demand/light.mean)
-			excess := max(0, light.variance()/(light.mean*light.mean)-1)
+			// Exponential times have a C² of 1, or more if the number of visits varies.
+			usual := share * share / s.Visits
+			if s.Spread > 0 {
+				usual += s.WithTime * s.WithTime / s.Spread
+			}
+			excess := max(0, light.variance()/(light.mean*light.mean)-max(1, usual))
 			s.Variability = min(1+share*share*excess, light.variance()*s.Visits/(s.Demand*s.Demand), mostVariability)
 		}
 	}
@@ -214,27 +225,78 @@ func (m *Model) curveOf(from *start) func(stations []Station, throughput, q floa
 	mean := from.shape.mean()
 	// No more can be taken off than is there.
 	removable := min(1, max(0, mean-m.service())/(waited+math.SmallestNonzeroFloat64))
+	bands, between := bandsOf(from.shape, m.stations)
+	now, paths := make([]moments, len(m.stations)), make([]path, len(bands))
+	for i, b := range bands {
+		paths[i] = path{share: b.to - b.from, from: b.from, to: b.to}
+	}
 	return func(stations []Station, throughput, q float64) float64 {
-		var delays []delay
-		var saved float64
-		for i, s := range stations {
-			if throughput >= s.Saturation() {
+		for i := range stations {
+			if throughput >= stations[i].Saturation() {
 				return math.Inf(1)
 			}
-			w := waitAt(stations, i, throughput, m.burstiness)
-			if gained := w.mean - before[i].mean; gained > mean/1e4 {
-				delays = append(delays, delaysOf(gained, w.variance()-before[i].variance())...)
-			} else if gained < 0 {
-				saved -= gained
-			}
+			now[i] = waitAt(stations, i, throughput, m.burstiness)
+		}
+		var gained, saved float64
+		for i, w := range now {
+			gained, saved = gained+max(0, w.mean-before[i].mean), saved+max(0, before[i].mean-w.mean)
 		}
 		// A wait cannot be taken out of a distribution, so a shorter one shrinks all times alike, as it does in M/M/1.
 		kept := 1 - removable*saved/mean
-		for i := range delays {
-			delays[i] = delays[i].scaled(1 / kept)
+		guess := from.shape.quantile(q) + gained/kept
+		if q == latency.Mean || gained <= negligible*mean {
+			return kept * guess
 		}
-		return kept * quantileWith(from.shape, delays, q)
+		for b := range bands {
+			p := &paths[b]
+			p.delays = p.delays[:0]
+			var sum, variance float64
+			for i, w := range now {
+				if gained := w.mean - before[i].mean; gained > negligible*mean {
+					// By the law of total variance, what lies between the bands is not within them.
+					within := max(0, w.variance()-before[i].variance()-gained*gained*between[i])
+					sum, variance = sum+bands[b].visits[i]*gained/kept, variance+bands[b].visits[i]*within/(kept*kept)
+				}
+				if i < keptApart || i == len(now)-1 {
+					p.delays, sum, variance = appendDelays(p.delays, sum, variance), 0, 0
+				}
+			}
+		}
+		return kept * quantileOfPaths(from.shape, paths, q, guess)
 	}
+}
+
+// A band is the requests between two quantiles of the response time, and the visits that they make to each station over those that all do.
+type band struct {
+	from, to float64
+	visits   []float64
+}
+
+// bandsOf divides the requests into fast, slow and slowest ones, since those that make more visits are slower already, and will also gain more waits.
+// The visits are a line in the time, up to the mean number of the request that a visit belongs to. between is their variance from band to band.
+func bandsOf(s shape, stations []Station) (bands []band, between []float64) {
+	cuts := []float64{0, 0.5, 0.9, 1}
+	if !slices.ContainsFunc(stations, func(s Station) bool { return s.WithTime > leastCovariance }) {
+		cuts = []float64{0, 1}
+	}
+	all := s.moments()
+	totals, between := make([]float64, len(stations)), make([]float64, len(stations))
+	for c := range len(cuts) - 1 {
+		b := band{cuts[c], cuts[c+1], make([]float64, len(stations))}
+		mean := s.meanBetween(b.from, b.to)
+		for i := range stations {
+			b.visits[i] = min(max(0, 1+stations[i].WithTime*all.mean*(mean-all.mean)/all.variance()), 1+stations[i].Spread)
+			totals[i] += (b.to - b.from) * b.visits[i]
+		}
+		bands = append(bands, b)
+	}
+	for _, b := range bands {
+		for i := range stations {
+			b.visits[i] /= totals[i]
+			between[i] += (b.to - b.from) * (b.visits[i] - 1) * (b.visits[i] - 1)
+		}
+	}
+	return bands, between
 }
 
 // Curve returns a function that predicts a quantile of the response time, or its latency.Mean, at a throughput.

@@ -19,11 +19,11 @@ func OfNetwork(n queueing.Network, sol queueing.Solution) func(q float64) collec
 	var paths []path
 	for i, c := range sol.Classes {
 		if share := c.Throughput / sol.Throughput; share > 0 {
-			paths = append(paths, path{share, networkDelays(n, sol, n.Classes[i].Demands, c.ResponseTime)})
+			paths = append(paths, path{share, 0, 1, networkDelays(n, sol, n.Classes[i].Demands, c.ResponseTime)})
 		}
 	}
 	if len(paths) == 0 {
-		paths = []path{{1, networkDelays(n, sol, nil, sol.ResponseTime)}}
+		paths = []path{{1, 0, 1, networkDelays(n, sol, nil, sol.ResponseTime)}}
 	}
 	instant := shape{[]float64{0}, []float64{1}}
 	return func(q float64) collect.Value {
@@ -55,7 +55,7 @@ func networkDelays(n queueing.Network, sol queueing.Solution, demands map[string
 		}
 		for _, t := range times {
 			if total += t.mean; t.mean > mean/1e4 {
-				delays = append(delays, delaysOf(t.mean, t.variance())...)
+				delays = appendDelays(delays, t.mean, t.variance())
 			}
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/mathext"
+
 	"github.com/oplawd/oplawd/analyze/queueing"
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/internal/latency"
@@ -65,6 +67,45 @@ func TestWhatWasMeasuredWins(t *testing.T) {
 		if checkNear(t, "the limit", l.Throughput, 77, 0.06); l.Basis != Measured || l.Low.Or(0) < 66 || l.High.Or(0) > 90 {
 			t.Errorf("with %d stations: %+v", len(stations), l)
 		}
+	}
+}
+
+func TestErlangC(t *testing.T) {
+	// 2ρ²/(1+ρ) for two servers. The others are from the incomplete gamma function.
+	for _, c := range [][3]float64{{1, 0.3, 0.3}, {2, 0.5, 1.0 / 3}, {1.5, 0.5, 0}, {2.5, 0.1, 0}, {32, 0.7, 0}, {1000.5, 0.95, 0}} {
+		servers, used, want := c[0], c[1], c[2]
+		tolerance := 1e-6
+		if want == 0 {
+			load := servers * used
+			logFactorial, _ := math.Lgamma(servers + 1)
+			lost := math.Exp(servers*math.Log(load)-load-logFactorial) / mathext.GammaIncRegComp(servers+1, load)
+			want, tolerance = lost/(1-used*(1-lost)), 0.015/used
+		}
+		checkNear(t, fmt.Sprint(c), collect.Known(erlangC(servers, used)), want, tolerance)
+	}
+}
+
+func TestAJumpOfTheCountersIsNoLevel(t *testing.T) {
+	var levels Levels
+	for _, x := range []float64{20, 1e6, 50} {
+		levels.Add(exponential(x, 0.015, defaultBounds), 100)
+	}
+	if steps := levels.Steps(100); len(steps) != 2 || steps[0].Throughput != 20 || steps[1].Throughput != 50 {
+		t.Errorf("got %+v", steps)
+	}
+}
+
+// BenchmarkLimit is the work of each report for an entry point with ten workloads behind it, each with a quota and nodes.
+func BenchmarkLimit(b *testing.B) {
+	var stations []Station
+	var levels []Level
+	for i := range 10 {
+		stations = append(stations, Station{Servers: 1, Demand: 0.01, Visits: 1, Copies: 20, Variability: Unknown},
+			Station{Servers: 32, Background: 12, Demand: 0.01, Visits: 1, Copies: 20, Variability: Unknown})
+		levels = append(levels, exponential(float64(400+80*i), 0.12, defaultBounds))
+	}
+	for b.Loop() {
+		New(stations, levels).Limit(latency.Objective{Quantile: 0.99, Seconds: 1}, 0.9, 1.1)
 	}
 }
 

@@ -32,9 +32,10 @@ func shapeOf(buckets []collect.Bucket, mean float64) shape {
 		}
 		wide = append(wide, len(s.times)-1)
 		high, curve := steps.times[i+1], steps.weibull(i)
+		atLow, atHigh := curve(low), curve(high)
 		for j := 1.0; j < pieces; j++ {
 			t := low + (high-low)*j/pieces
-			part := (curve(t) - curve(low)) / (curve(high) - curve(low))
+			part := (curve(t) - atLow) / (atHigh - atLow)
 			if math.IsNaN(part) {
 				part = j / pieces
 			}
@@ -98,7 +99,8 @@ func (s shape) weibull(i int) func(t float64) float64 {
 	} else if s.shares[i+1] == 1 {
 		power = max(1, exponent(i-1))
 	}
-	return func(t float64) float64 { return -math.Exp(-hazard(through) * math.Pow(t/s.times[through], power)) }
+	scale := hazard(through)
+	return func(t float64) float64 { return -math.Exp(-scale * math.Pow(t/s.times[through], power)) }
 }
 
 // tilted moves the requests of each coarse bucket towards its upper end, or with a negative tilt its lower.
@@ -108,8 +110,9 @@ func (s shape) tilted(wide []int, tilt float64) shape {
 	for _, first := range wide {
 		held := s.shares[first+pieces] - s.shares[first]
 		var upTo [pieces + 1]float64
+		weight, ratio := 1.0, math.Exp(tilt*held/pieces)
 		for j := range pieces {
-			upTo[j+1] = upTo[j] + (s.shares[first+j+1]-s.shares[first+j])*math.Exp(tilt*held*float64(j)/pieces)
+			upTo[j+1], weight = upTo[j]+(s.shares[first+j+1]-s.shares[first+j])*weight, weight*ratio
 		}
 		for j := 1; j < pieces; j++ {
 			shares[first+j] = s.shares[first] + held*upTo[j]/upTo[pieces]
@@ -127,6 +130,16 @@ func (s shape) moments() (m moments) {
 		m.square += share * (low*low + low*high + high*high) / 3
 	}
 	return m
+}
+
+// meanBetween returns the mean of the times between two quantiles.
+func (s shape) meanBetween(from, to float64) (mean float64) {
+	for i := 1; i < len(s.times); i++ {
+		if low, high := max(from, s.shares[i-1]), min(to, s.shares[i]); high > low {
+			mean += (high - low) * (s.times[i-1] + (s.times[i]-s.times[i-1])*((low+high)/2-s.shares[i-1])/(s.shares[i]-s.shares[i-1]))
+		}
+	}
+	return mean / (to - from)
 }
 
 // quantile returns a quantile, or the mean for latency.Mean.

@@ -4,10 +4,6 @@ import (
 	"cmp"
 	"math"
 	"sort"
-
-	"gonum.org/v1/gonum/mathext"
-
-	"github.com/oplawd/oplawd/internal/latency"
 )
 
 // A Station is a queue that the requests pass through.
@@ -16,8 +12,11 @@ type Station struct {
 	Servers, Background float64
 	// Demand is D, the seconds of a server that each of the system's requests takes, in so many Visits.
 	Demand, Visits float64
-	// Repeats is E[V(V−1)]/E[V]², where the number of visits varies more than between two neighbouring whole numbers.
-	Repeats float64
+	// Overlapped is the share of the visits that add nothing to the response time, since they are made at once with longer ones.
+	Overlapped float64
+	// Spread is the C² of the number of the other visits, where that varies more than between two neighbouring whole numbers.
+	// WithTime is the covariance of that number with the response time, over the means of both.
+	Spread, WithTime float64
 	// Copies is the number of such stations among which the visits are divided at random. 0 means 1.
 	// Skew is the share by which the busiest has more than its part.
 	Copies, Skew float64
@@ -56,13 +55,13 @@ func waitAt(stations []Station, i int, throughput, burstiness float64) moments {
 // Unknown is the Variability of a station at which it is not measured.
 const Unknown = -1
 
-func (s Station) copies() float64 { return cmp.Or(s.Copies, 1) }
+func (s *Station) copies() float64 { return cmp.Or(s.Copies, 1) }
 
 // busiest returns the share of the demand that falls on the busiest copy.
-func (s Station) busiest() float64 { return min(1, (1+s.Skew)/s.copies()) }
+func (s *Station) busiest() float64 { return min(1, (1+s.Skew)/s.copies()) }
 
 // Saturation returns the throughput at which the busiest copy is full.
-func (s Station) Saturation() float64 { return (s.Servers - s.Background) / (s.Demand * s.busiest()) }
+func (s *Station) Saturation() float64 { return (s.Servers - s.Background) / (s.Demand * s.busiest()) }
 
 // moments are E[T] and E[T²] of a time.
 type moments struct{ mean, square float64 }
@@ -70,7 +69,7 @@ type moments struct{ mean, square float64 }
 func (m moments) variance() float64 { return m.square - m.mean*m.mean }
 
 // wait returns the moments of a request's wait over all its visits.
-func (s Station) wait(throughput, burstiness float64) moments {
+func (s *Station) wait(throughput, burstiness float64) moments {
 	share := s.busiest()
 	visit, chance := s.visit(throughput*share, burstiness)
 	if s.Skew > 0 && s.copies() > 1 {
@@ -78,12 +77,12 @@ func (s Station) wait(throughput, burstiness float64) moments {
 		visit = moments{share*visit.mean + (1-share)*others.mean, share*visit.square + (1-share)*others.square}
 	}
 	// A long queue is still there at the request's next visit, if that goes to the same copy.
-	return overVisits(visit, s.Visits, s.Repeats, chance*share)
+	return overVisits(visit, s.Visits*(1-s.Overlapped), s.Spread, chance*share)
 }
 
 // visit returns the moments of one visit's wait at a copy that has the demand of so many requests a second, and the chance of any.
 // Arrivals that are b times as bursty as random ones make it b times as long (Kingman), and make m servers fill as often as m/b would (Hayward).
-func (s Station) visit(throughput, burstiness float64) (wait moments, chance float64) {
+func (s *Station) visit(throughput, burstiness float64) (wait moments, chance float64) {
 	used := min((s.Background+throughput*s.Demand)/s.Servers, fullest)
 	chance = erlangC(max(1, s.Servers/max(1, burstiness)), used)
 	// One who waits, waits an exponential time. With less than one server, service is that much slower.
@@ -97,29 +96,39 @@ func (s Station) visit(throughput, burstiness float64) (wait moments, chance flo
 }
 
 // overVisits returns the moments of the sum of some visits' times, which are so correlated.
-func overVisits(visit moments, visits, repeats, correlation float64) moments {
+func overVisits(visit moments, visits, spread, correlation float64) moments {
 	whole, part := math.Modf(visits)
-	pairs := max(whole*(whole-1+2*part), repeats*visits*visits)
+	pairs := max(whole*(whole-1+2*part), (1+spread)*visits*visits-visits)
 	return moments{visits * visit.mean, visits*visit.square + pairs*(visit.mean*visit.mean+correlation*visit.variance())}
 }
 
-// erlangC returns the chance of waiting at M/M/m, for any m from 1 on.
+// erlangC returns the chance of waiting at M/M/m, for any m from 1 on. With a fraction of a server it is near, and within 3% from half load on.
 func erlangC(servers, used float64) float64 {
-	if used <= 0 {
-		return 0
+	const least = 1e-9
+	if used <= 0 || servers == 1 {
+		return max(0, used)
 	}
-	load := servers * used
-	logFactorial, _ := math.Lgamma(servers + 1)
-	lost := math.Exp(servers*math.Log(load)-load-logFactorial) / mathext.GammaIncRegComp(servers+1, load)
+	// With a load a, the inverse of Erlang's B is 1 + m/a·(1 + (m−1)/a·(1 + …)).
+	perLoad, inverse, term := 1/(servers*used), 0.0, 1.0
+	for ; servers >= 1 && term > least && inverse < 1/least; servers-- {
+		inverse, term = inverse+term, term*servers*perLoad
+	}
+	if servers > 0 && servers < 1 {
+		term *= (2 + (1+servers)*perLoad) / (2 + (1-servers)*perLoad) // which is exact at 0 and at 1
+	}
+	lost := 1 / (inverse + term)
 	return lost / (1 - used*(1-lost))
 }
 
 // A delay is time that is added to the requests: a fixed part, and with some chance an exponential one.
 type delay struct{ fixed, chance, mean float64 }
 
-// delaysOf returns up to mostStages delays whose sum has a mean and a variance. For the rise in the wait of M/M/1 from one load to another, that is exact.
-func delaysOf(mean, variance float64) []delay {
+// appendDelays appends up to mostStages delays whose sum has a mean and a variance. For the rise in the wait of M/M/1 from one load to another, that is exact.
+func appendDelays(delays []delay, mean, variance float64) []delay {
 	const mostStages = 4
+	if mean == 0 {
+		return delays
+	}
 	stages := min(math.Ceil(mean*mean/max(variance, 1e-300)), mostStages)
 	mean, variance = mean/stages, max(0, variance)/stages
 	d := delay{fixed: mean - math.Sqrt(variance), chance: 1, mean: math.Sqrt(variance)}
@@ -127,9 +136,8 @@ func delaysOf(mean, variance float64) []delay {
 		d = delay{mean: (variance + mean*mean) / (2 * mean)}
 		d.chance = mean / d.mean
 	}
-	delays := make([]delay, int(stages))
-	for i := range delays {
-		delays[i] = d
+	for range int(stages) {
+		delays = append(delays, d)
 	}
 	return delays
 }
@@ -138,26 +146,14 @@ func (d delay) scaled(factor float64) delay {
 	return delay{factor * d.fixed, d.chance, factor * d.mean}
 }
 
-// A path is the delays that a share of the requests meet.
+// A path is the delays that a share of the requests meet. Their other time is that between two quantiles of a shape.
 type path struct {
-	share  float64
-	delays []delay
+	share, from, to float64
+	delays          []delay
 }
 
 // gridPoints puts a quantile within about 0.5%.
 const gridPoints = 256
-
-// quantileWith returns a quantile of the sum of a shape and some independent delays.
-func quantileWith(base shape, delays []delay, q float64) float64 {
-	likely := base.quantile(q)
-	for _, d := range delays {
-		likely += d.fixed + d.chance*d.mean
-	}
-	if q == latency.Mean || len(delays) == 0 {
-		return likely
-	}
-	return quantileOfPaths(base, []path{{1, delays}}, q, likely)
-}
 
 // quantileOfPaths returns a quantile of the sum of a shape and the delays of one of some paths. It looks for it around a guess.
 func quantileOfPaths(base shape, paths []path, q, guess float64) float64 {
@@ -169,6 +165,9 @@ func quantileOfPaths(base shape, paths []path, q, guess float64) float64 {
 		for _, p := range paths {
 			var fixed float64
 			base.onGrid(grid[:], step)
+			for i := 0; i < gridPoints && p.to-p.from < 1; i++ {
+				grid[i] = min(1, max(0, grid[i]-p.from)/(p.to-p.from))
+			}
 			for _, d := range p.delays {
 				fixed += d.fixed
 				d.convolve(grid[:], step)
