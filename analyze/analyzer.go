@@ -106,15 +106,16 @@ func (a *Analyzer) Finish() {
 	a.graph.moved()
 }
 
-// savedState is a stored format. A state from before the weeks were kept has none.
+// savedState is a stored format. A state from before the weeks or the response times were kept has none.
 type savedState struct {
 	learn.State
-	Weeks weeks `json:"weeks"`
+	Weeks     weeks          `json:"weeks"`
+	Latencies savedLatencies `json:"latencies,omitzero"`
 }
 
 // MarshalState returns what has been learned, as JSON.
 func (a *Analyzer) MarshalState() ([]byte, error) {
-	return json.Marshal(savedState{a.learner.State(), a.weeks})
+	return json.Marshal(savedState{a.learner.State(), a.weeks, a.latencies.saved()})
 }
 
 // RestoreState takes up what MarshalState gave, before the first interval. Intervals that it had learned from are not learned from again.
@@ -124,6 +125,7 @@ func (a *Analyzer) RestoreState(data []byte) error {
 		return err
 	}
 	a.weeks, a.weeks.restored = state.Weeks, state.Weeks.Until
+	a.latencies.restore(state.Latencies, state.Until)
 	return a.learner.Restore(state.State)
 }
 

@@ -27,6 +27,8 @@ const (
 	timeSlice = 0.003
 	// A bucket is narrow if its bounds are within this ratio.
 	narrowBucket = 1.1
+	// After a restart, every system that is running has been heard from within verdictsToResume.
+	verdictsToResume = 8
 )
 
 // latencies keeps the distribution of a system's response times: lately, in all, and by load.
@@ -35,15 +37,41 @@ type latencies struct {
 	// recent are the blocks of the window, and whole is all the blocks of a trace.
 	recent []percentile.Level
 	whole  []collect.Bucket
-	levels percentile.Levels
 	// measured is set once a source has given a distribution.
 	measured bool
 
-	// The levels hold for so many servers in the role that gives out first, and for the cost since changedAt.
-	bottleneck *running.Role
-	servers    float64
-	changedAt  time.Time
-	warning    objectiveWatch
+	levels percentile.Levels
+	levelBasis
+	// restored is the end of a saved state. What comes again from before it is left out of the levels.
+	// awaiting counts down the verdicts that may still lack its bottleneck.
+	restored time.Time
+	awaiting int
+	warning  objectiveWatch
+}
+
+// A levelBasis is what the levels hold for: so many Servers in a Role of a System, which was the bottleneck, and the cost since ChangedAt.
+type levelBasis struct {
+	System    string    `json:"system"`
+	Role      string    `json:"role"`
+	Servers   float64   `json:"servers"`
+	ChangedAt time.Time `json:"changed_at"`
+}
+
+// savedLatencies is a stored format.
+type savedLatencies struct {
+	Levels percentile.Levels `json:"levels"`
+	levelBasis
+}
+
+func (ls *latencies) saved() savedLatencies { return savedLatencies{ls.levels, ls.levelBasis} }
+
+func (ls *latencies) restore(s savedLatencies, until time.Time) {
+	if s.Levels.IsEmpty() { // so they are learned from the past, if that is read again
+		return
+	}
+	if ls.levels, ls.levelBasis, ls.restored = s.Levels, s.levelBasis, until; s.Servers > 0 {
+		ls.awaiting = verdictsToResume
+	}
 }
 
 type latencyBlock struct {
@@ -106,12 +134,17 @@ func (a *Analyzer) closeLatencies(v *judge.Verdict) {
 		ls.whole = latency.Merge(ls.whole, block.Buckets)
 	}
 	ls.recent = append(slices.DeleteFunc(ls.recent, func(l percentile.Level) bool { return !a.inWindow(&l) }), block)
+	if !a.Until().After(ls.restored) {
+		return
+	}
 	capacity := ls.warning.capacity.Or(math.Inf(1))
 	if !ls.warning.inCallee {
 		capacity = capacityOf(v)
 		a.followChanges(v, len(a.callees()) == 0 || ls.warning.capacity.IsKnown())
 	}
-	ls.levels.Add(block, capacity)
+	if !a.Until().Before(ls.ChangedAt) { // a past that is read again may be from before a change
+		ls.levels.Add(block, capacity)
+	}
 }
 
 func (a *Analyzer) inWindow(l *percentile.Level) bool {
@@ -130,31 +163,50 @@ func capacityOf(v *judge.Verdict) float64 {
 // throughput. After a change in cost they are void, and so after any change if the verdict is not sure to have the bottleneck.
 func (a *Analyzer) followChanges(v *judge.Verdict, sure bool) {
 	ls := &a.latencies
+	if !a.Until().After(ls.restored) {
+		return
+	}
+	systemOf := func(l *judge.Limit) string {
+		if l.Via != nil {
+			return l.Via.System().ID()
+		}
+		return a.system.ID()
+	}
 	serversOf := func(l *judge.Limit) (servers float64) {
 		for i := range l.Parts {
 			servers += l.Parts[i].Servers
 		}
 		return servers
 	}
-	changedAt, resized := a.lastChange(), 1.0
+	changedAt, resized, found := a.lastChange(), 1.0, false
 	for _, r := range v.Reached {
 		if at := a.graph.analyzerOf(r.Verdict).lastChange(); at.After(changedAt) {
 			changedAt = at
 		}
 	}
-	if i := slices.IndexFunc(v.Limits, func(l judge.Limit) bool { return l.Role == ls.bottleneck }); i >= 0 && ls.bottleneck != nil {
-		resized = serversOf(&v.Limits[i]) / ls.servers
+	for i := range v.Limits {
+		if l := &v.Limits[i]; ls.Servers > 0 && l.Role != nil && systemOf(l) == ls.System && l.Role.Key() == ls.Role {
+			resized, found = serversOf(l)/ls.Servers, true
+			break
+		}
 	}
 	const noticeable = 0.01 // the servers of a machine are a mean, which rounding moves
 	switch resize := math.Abs(resized-1) > noticeable; {
-	case changedAt.After(ls.changedAt) || resize && !sure:
-		ls.levels, ls.changedAt, ls.warning.due = percentile.Levels{}, changedAt, 0
+	case changedAt.After(ls.ChangedAt) || resize && !sure:
+		ls.levels, ls.ChangedAt, ls.warning.due = percentile.Levels{}, changedAt, 0
 	case resize:
 		ls.levels.Rescale(resized)
 		ls.warning.throughput = ls.warning.throughput.Scale(resized)
 	}
+	// Just after a restart, the verdict may not reach the system that has the saved bottleneck yet.
+	if ls.awaiting--; !found && ls.awaiting > 0 {
+		return
+	}
+	ls.awaiting = 0
 	if first := v.Ceiling(); first != nil && serversOf(first) > 0 {
-		ls.bottleneck, ls.servers = first.Role, serversOf(first)
+		if ls.Servers = 0; first.Role != nil {
+			ls.System, ls.Role, ls.Servers = systemOf(first), first.Role.Key(), serversOf(first)
+		}
 	}
 }
 

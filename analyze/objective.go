@@ -326,10 +326,15 @@ func (g *Graph) reviewCallers(window *running.Stretch) {
 
 func (a *Analyzer) review(v *judge.Verdict) {
 	w := &a.latencies.warning
-	w.due = a.system.Age + stats.Clamp(reviewShare*a.system.Age, shortestReview, longestReview)
+	if w.due = a.system.Age; a.latencies.awaiting == 0 || !a.Until().After(a.latencies.restored) {
+		w.due += stats.Clamp(reviewShare*a.system.Age, shortestReview, longestReview)
+	}
 	w.throughput, w.capacity, w.scaled = collect.Value{}, collect.Known(capacityOf(v)), a.capacity(v).ScaledThroughput
 	if w.first, w.inCallee = (Gauge{}), false; w.capacity.IsKnown() {
-		w.first, w.inCallee = Gauge{Name: v.Limits[0].Name, Kind: v.Limits[0].Kind}, v.Limits[0].Via != nil
+		first := &v.Limits[0]
+		if w.first, w.inCallee = (Gauge{Name: first.Name, Kind: first.Kind}), first.Via != nil; w.inCallee && first.Role != nil && first.Scope() == running.EachReplica {
+			w.first.Name = first.Via.System().Name + "/" + first.Role.Name // which of another system's replicas it is does not matter here
+		}
 	}
 	if model, _ := a.latencyModel(v); model != nil && a.canJudge(w.goal) {
 		w.throughput = model.Limit(w.goal, 1, 1).Throughput

@@ -1,6 +1,7 @@
 package analyze_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"math"
 	"slices"
@@ -107,7 +108,7 @@ func TestTheWarningGoesByTheObjective(t *testing.T) {
 func TestACalleeWarnsItsFrontDoor(t *testing.T) {
 	front := sim.Workload{Name: "ns/front", Replicas: 2, Demand: 0.001, Rate: sim.Steps(240, 20.0, 35, 45, 65), Calls: []sim.Call{calls("ns/app", 1)}}
 	s := systemNamed(t, watchObjective("p99=150ms", timedSamples(20, front, oneServer(nil))), "ns/front")
-	if raised := besideForecasts(s); len(raised) != 1 || !strings.Contains(raised[0].Message, "Bottleneck: the CPU quota of ns/app") {
+	if raised := besideForecasts(s); len(raised) != 1 || !strings.Contains(raised[0].Message, "the CPU quota of ns/app/server") {
 		t.Errorf("got %+v", raised)
 	}
 }
@@ -147,6 +148,50 @@ func TestMoreReplicasMoveWhatWasMeasured(t *testing.T) {
 		samples = append(samples, s)
 	}
 	within(t, "the throughput", systemNamed(t, watchObjective("p99=150ms", samples), "ns/app").Objective.Throughput, 2*69.3, 0.12)
+}
+
+func TestResponseTimesByLoadOutlastARestart(t *testing.T) {
+	// One replica is seen to miss the objective at 80/s, in a histogram whose last bound some requests pass. After the restart there is only light load.
+	front := sim.Workload{Name: "ns/front", Demand: 0.001, Rate: sim.Steps(240, 20.0, 40, 60, 80), Calls: []sim.Call{calls("ns/app", 1)}}
+	bounds := []float64{0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3}
+	past := inBuckets(timedSamples(16, front, oneServer(nil)), bounds...)
+	before := watchObjective("p99=150ms", past)
+	learned, err := before.Learned()
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := systemNamed(t, before, "ns/front").Objective.Throughput.Or(0)
+	// An earlier release saved no response times, so they come from the past that is read again.
+	earlier := slices.Clone(learned)
+	for i := range earlier {
+		var state map[string]json.RawMessage
+		if err := json.Unmarshal(earlier[i].State, &state); err != nil || state["latencies"] == nil {
+			t.Fatalf("%v: %s", err, earlier[i].State)
+		}
+		delete(state, "latencies")
+		earlier[i].State, _ = json.Marshal(state)
+	}
+	for _, c := range []struct {
+		learned  []pipeline.Learned
+		replicas int
+		again    []collect.Sample
+	}{{learned, 1, nil}, {learned, 2, nil}, {learned, 1, past}, {earlier, 1, past}} {
+		app := oneServer(nil)
+		app.Replicas, front.Rate = c.replicas, sim.Constant(10.0)
+		p := watchObjective("p99=150ms", nil)
+		p.Restore(c.learned, func(system string, err error) { t.Errorf("%s: %v", system, err) })
+		for _, s := range c.again {
+			p.Add(s)
+		}
+		for _, s := range inBuckets(timedSamples(1, front, app), bounds...) {
+			s.Time, s.Epoch = s.Time.Add(17*time.Minute), "later"
+			p.Add(s)
+		}
+		o := systemNamed(t, p, "ns/front").Objective
+		if within(t, "the throughput", o.Throughput, float64(c.replicas)*want, 0.05); o.Basis != analyze.BasisObserved {
+			t.Errorf("with %d replicas and %d samples again: %+v", c.replicas, len(c.again), o)
+		}
+	}
 }
 
 func TestAPlanMeetsItsObjective(t *testing.T) {

@@ -143,6 +143,9 @@ func (ls *Levels) isSpell(l *Level, capacity float64) bool {
 	return calm >= max(leastRequests, min(requests/4, levelRequests/4))
 }
 
+// IsEmpty reports whether there is no level.
+func (ls *Levels) IsEmpty() bool { return len(ls.all) == 0 }
+
 // InSpell reports whether the latest requests were slow for another reason than the load.
 func (ls *Levels) InSpell() bool { return ls.spell > 0 }
 

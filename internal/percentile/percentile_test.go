@@ -95,6 +95,25 @@ func TestAJumpOfTheCountersIsNoLevel(t *testing.T) {
 	}
 }
 
+func TestLevelsAreAStoredFormat(t *testing.T) {
+	const text = `[{"throughput":20,"seconds":5,"mean":0.04,"seen":60,"buckets":[[0,0.1,99],[0.1,-1,1]]}]`
+	var levels Levels
+	if err := levels.UnmarshalJSON([]byte(text)); err != nil || !math.IsInf(levels.all[0].Buckets[1].High, 1) {
+		t.Fatalf("%v: %+v", err, levels)
+	}
+	if again, err := levels.MarshalJSON(); string(again) != text {
+		t.Errorf("%v: %s", err, again)
+	}
+}
+
+func TestSavedLevelsAreChecked(t *testing.T) {
+	for _, text := range []string{`[{"throughput":-1}]`, `[{"throughput":2},{"throughput":1}]`, `{}`} {
+		if new(Levels).UnmarshalJSON([]byte(text)) == nil {
+			t.Errorf("%s was taken", text)
+		}
+	}
+}
+
 // BenchmarkLimit is the work of each report for an entry point with ten workloads behind it, each with a quota and nodes.
 func BenchmarkLimit(b *testing.B) {
 	var stations []Station
