@@ -55,6 +55,8 @@ type levelBasis struct {
 	Role      string    `json:"role"`
 	Servers   float64   `json:"servers"`
 	ChangedAt time.Time `json:"changed_at"`
+	// FromMeans is set if their distributions were made up from means.
+	FromMeans bool `json:"from_means"`
 }
 
 // savedLatencies is a stored format.
@@ -93,11 +95,16 @@ func (b *latencyBlock) level(age float64) percentile.Level {
 func (a *Analyzer) addLatencies(iv *derive.Interval, v *judge.Verdict) {
 	ls, buckets := &a.latencies, iv.Latencies
 	requests, response := iv.Requests.Total(collect.Completions).Or(0), iv.Requests.ResponseTime()
-	if ls.measured = ls.measured || len(buckets) > 0; !ls.measured {
-		if o := a.objective(); !o.IsSet() || o.Quantile != latency.Mean {
-			return
+	switch {
+	case ls.measured:
+	case len(buckets) > 0: // what was made up from means must not pass for percentiles
+		if ls.measured, ls.open, ls.recent, ls.whole = true, (latencyBlock{}), nil, nil; ls.FromMeans {
+			ls.levels, ls.FromMeans = percentile.Levels{}, false
 		}
-		buckets = aroundMean(response.Or(0), requests)
+	case a.objective().IsSet() && a.objective().Quantile == latency.Mean:
+		buckets, ls.FromMeans = aroundMean(response.Or(0), requests), ls.FromMeans || ls.levels.IsEmpty()
+	default:
+		return
 	}
 	b := &ls.open
 	if len(b.buckets) == 0 && b.load.Weight+iv.Duration() > histogramCover {

@@ -185,14 +185,16 @@ func (a *Analyzer) callsOver(v *judge.Verdict) string {
 }
 
 // whereTimeGoes names what takes the most of a request's time.
-func whereTimeGoes(s *System, v *judge.Verdict) string {
+func (a *Analyzer) whereTimeGoes(s *System, v *judge.Verdict) string {
 	total, ok := s.Observed.ResponseTime.Get()
 	if !ok {
 		return ""
 	}
 	unmeasured := s.Observed.UnmeasuredTime.Or(total)
-	if v.Lack == judge.LacksNothing { // without the waits, which would pass for unmeasured time
-		total, unmeasured = min(total, v.BaseResponseTime), min(unmeasured, v.Unmeasured)
+	if model, _ := a.latencyModel(v); model != nil && v.Lack == judge.LacksNothing { // without the waits, which would pass for unmeasured time
+		// The verdict's own figure takes hours to follow a dependency that has become slow.
+		more := max(0, model.Light(latency.Mean).Or(0)-v.BaseResponseTime)
+		total, unmeasured = min(total, v.BaseResponseTime+more), min(unmeasured, v.Unmeasured+more)
 	}
 	var measured float64
 	// The replicas of one station are one place.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -113,15 +114,43 @@ func TestACalleeWarnsItsFrontDoor(t *testing.T) {
 	}
 }
 
-func TestASlowDependencyIsNoOverload(t *testing.T) {
-	// Late in the day each request begins to make a call of 200 ms, to something that nobody measures.
-	app := oneServer(wave(15, 45, 600))
-	app.Calls = []sim.Call{{To: "ns/payments", Visits: sim.Steps(1500, 0.0, 1)}}
+// slowedAt returns the report on a server whose requests begin, at a time, to make a call of 200 ms to something that nobody measures.
+func slowedAt(t *testing.T, at float64, minutes int, rate func(float64) float64) analyze.System {
+	app := oneServer(rate)
+	app.Calls = []sim.Call{{To: "ns/payments", Visits: sim.Steps(at, 0.0, 1)}}
 	payments := sim.Workload{Name: "ns/payments", Demand: 1e-6, Delay: 0.2, Hidden: true}
-	s := systemNamed(t, watchObjective("p99=150ms", timedSamples(40, app, payments)), "ns/app")
-	if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.Name == alerts.ApproachingKnee || e.Name == alerts.PastKnee }) ||
-		*s.Objective.Met || !strings.Contains(s.Summary, "not because of load: calls to ns/payments take") {
-		t.Errorf("got %+v, %+v", s.Objective, s.Alerts)
+	return systemNamed(t, watchObjective("p99=300ms", timedSamples(minutes, app, payments)), "ns/app")
+}
+
+func TestASlowDependencyIsNoOverload(t *testing.T) {
+	for name, rate := range map[string]func(float64) float64{"light load": wave(15, 45, 600), "over 60% of the capacity": wave(56, 64, 600)} {
+		s := slowedAt(t, 1500, 35, rate)
+		if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.Name == alerts.ApproachingKnee || e.Name == alerts.PastKnee }) ||
+			*s.Objective.Met || !strings.Contains(s.Summary, "not because of load: calls to ns/payments take") {
+			t.Errorf("at %s: %+v, %+v", name, s.Objective, s.Alerts)
+		}
+	}
+}
+
+func TestADependencyThatStaysSlowIsWhereTheTimeGoes(t *testing.T) {
+	s := slowedAt(t, 600, 80, wave(15, 45, 600))
+	if !regexp.MustCompile(`even at light load.* spends 1\d\d ms in calls to ns/payments`).MatchString(s.Summary) {
+		t.Error("no call of about 200 ms is named")
+	}
+}
+
+func TestMeansDoNotPassForPercentiles(t *testing.T) {
+	// The histogram comes five minutes late, and until then an objective for the mean has only means.
+	samples := timedSamples(10, oneServer(wave(15, 45, 600)))
+	for i := range samples[:len(samples)/2] {
+		samples[i].Histograms = nil
+	}
+	with, without := watchObjective("mean=40ms", samples), watchObjective("", samples)
+	if got, want := systemNamed(t, with, "ns/app").Observed.Percentiles, systemNamed(t, without, "ns/app").Observed.Percentiles; *got != *want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	if got, want := with.History("ns/app").Latencies.Measured, without.History("ns/app").Latencies.Measured; len(got) != len(want) || got[0].Percentiles != want[0].Percentiles {
+		t.Errorf("by load: %+v, want %+v", got, want)
 	}
 }
 

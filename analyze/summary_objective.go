@@ -28,7 +28,7 @@ func (h *headline) missedObjective() {
 	switch o := h.s.Objective; {
 	case o == nil:
 	case o.Throughput.Or(1) == 0:
-		h.say("%s misses %s even at light load, so more capacity will not help.%s", h.it(), o, whereTimeGoes(h.s, h.v))
+		h.say("%s misses %s even at light load, so more capacity will not help.%s", h.it(), o, h.a.whereTimeGoes(h.s, h.v))
 	case !o.Throughput.IsKnown() && o.High.IsKnown():
 		h.say("%s missed %s at every load seen, from %s up.", h.it(), o, units.Rate(o.High.Or(0)))
 	case o.Met == nil || *o.Met:

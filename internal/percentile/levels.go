@@ -17,8 +17,8 @@ const (
 	// After levelMemory seconds at a level, and levelRequests, new requests outweigh old ones. A level is forgotten after
 	// levelLife without any, which outlasts a monthly peak.
 	levelMemory, levelRequests, levelLife = 1800, 20_000, 35 * 24 * 3600
-	// Requests that take slowFactor times as long as others did at the same load or more, while under a share calmUpTo
-	// of the capacity is used, are in a slow spell. After longestSpell seconds that is how the system is.
+	// Requests that take slowFactor times as long as others did at the same load or more are in a slow spell. Past a share
+	// calmUpTo of the capacity, they must be slower still. After longestSpell seconds that is how the system is.
 	slowFactor, calmUpTo, longestSpell = 1.5, 0.6, 3600
 	// Nothing serves miscounted times its capacity. A level that says so comes from a jump of the counters, and is left out.
 	miscounted = 1.5
@@ -130,13 +130,15 @@ func (ls *Levels) peak(capacity float64) (throughput float64) {
 
 // isSpell reports whether a level's requests were slow for another reason than the load.
 func (ls *Levels) isSpell(l *Level, capacity float64) bool {
-	if l.Throughput >= calmUpTo*capacity {
+	if l.Throughput >= capacity {
 		return false
 	}
-	// The mean of n exponential times has a relative error of 1/√n.
+	// The mean of n exponential times has a relative error of 1/√n. At a queue that error grows as 1/(1−ρ), and so does the rise from a near load.
 	requests, calm := l.Requests(), 0.0
+	growth := max(1, (1-calmUpTo)/(1-l.Throughput/capacity))
+	factor := (slowFactor + 2/math.Sqrt(requests)) * growth * growth
 	for i := range ls.all {
-		if o := &ls.all[i]; o.Throughput >= (1-sameLoad)*l.Throughput && l.Mean > (slowFactor+2/math.Sqrt(requests))*o.Mean {
+		if o := &ls.all[i]; o.Throughput >= (1-sameLoad)*l.Throughput && o.Throughput <= miscounted*capacity && l.Mean > factor*o.Mean {
 			calm += o.Requests()
 		}
 	}
