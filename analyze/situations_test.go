@@ -260,3 +260,37 @@ func TestACheaperReleaseIsNotTakenToHaveBeenAtItsLimit(t *testing.T) {
 	bottleneck(t, s, "cpu", analyze.BasisExtrapolated)
 	within(t, "X_max", s.Capacity.MaxThroughput, 800, 0.1)
 }
+
+func TestADependencyThatWorsensAtTheUsualPeakIsNoLimit(t *testing.T) {
+	// The load varies from one half minute to the next, which it could not do behind a limit.
+	tb, loads := newTable(nil), []float64{90, 100, 85, 105, 95, 110, 80}
+	for i := range 120 {
+		x := loads[i%len(loads)]
+		if i > 80 && x == 110 {
+			x = 118
+		}
+		tb.requests(x, 0.01+0.05*float64(max(0, i-80))).cpu(4, x/250).repeat(3)
+	}
+	if s := tb.system(); alerted(s, alerts.ApproachingKnee) || s.Capacity.Basis == analyze.BasisObserved {
+		t.Errorf("%s %+v", s.Summary, s.Alerts)
+	}
+}
+
+func TestAStationThatHasBecomeDearerComesBeforeAnOldPlateau(t *testing.T) {
+	tb := newTable(nil)
+	tb.ramp(tb.tightCPU, upToALock...)
+	for _, x := range []float64{20, 30, 20, 30} {
+		tb.requests(x, 0.04).cpu(2, x*0.04).repeat(90)
+	}
+	s := tb.system()
+	bottleneck(t, s, "cpu", analyze.BasisExtrapolated)
+	within(t, "X_max", s.Capacity.MaxThroughput, 50, 0.15)
+}
+
+func TestAMuchDearerRequestThatIsAsMuchSlowerIsNotOtherWork(t *testing.T) {
+	// Other work could not slow requests on CPUs that are this idle.
+	tb := newTable(nil)
+	tb.ramp(tb.roomyCPU, step{30, 0.15}, step{100, 0.5}, step{20, 0.1})
+	tb.requests(20, 0.021).cpu(4, 20*0.02).repeat(90)
+	within(t, "X_max", tb.system().Capacity.MaxThroughput, 200, 0.15)
+}

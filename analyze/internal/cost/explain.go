@@ -90,9 +90,9 @@ func (m *Model) weigh(f *forecast, block *Block) (weights [explanations]float64)
 	if block.Restarted && block.Requests >= prior.AmpleRequests || m.Raised < newBlocks {
 		ofDemand = prior.LikelyJumpChance
 	}
-	// A request that costs more takes that much longer. Other work need not slow it.
+	// A request that costs more takes that much longer. Other work slows it only where it has to wait.
 	if slower := block.Inside - m.Response*(block.Rates.Total()+block.Failed); block.Inside > 0 && math.Abs(f.miss) > prior.ResponseScatter*block.Inside && stats.Mostly(slower/f.miss, 1) {
-		ofBackground *= prior.SlowingJump
+		ofBackground *= min(prior.SlowingJump, math.Pow(block.Busy/m.Size, prior.SlowingPower))
 	}
 	weights[ordinary] = -(f.miss*f.miss/f.variance + math.Log(2*math.Pi*f.variance)) / 2
 	weights[outlier] = laplace(prior.OutlierChance, f.miss, max(math.Abs(f.miss), m.Size*prior.BackgroundJump, deviation))

@@ -60,8 +60,12 @@ func (v *Verdict) placeHidden(h *learn.Hidden) {
 			return
 		}
 	}
-	at := 0
-	for !h.Observed && at < len(v.Limits) && v.Limits[at].Known() && v.Limits[at].Rank < h.Throughput {
+	// A plateau outranks an estimate, unless requests have since come to cost much more there.
+	at, before := 0, h.Throughput
+	if h.Observed {
+		before /= sameLimit
+	}
+	for at < len(v.Limits) && v.Limits[at].Known() && v.Limits[at].Rank < before {
 		at++
 	}
 	l, _ := hidden{h}.limit(v)

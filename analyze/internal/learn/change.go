@@ -11,7 +11,7 @@ import (
 
 // These say what is reported, never what is believed. They are judgements.
 const (
-	// A demand is settled once it is known to settledError, under a load that uses leastWork of the station.
+	// A demand is settled once it is known to settledError. Neither that nor a change shows under a load that uses less than leastWork of the station.
 	settledError, leastWork = 0.1, 0.03
 	// A change must last changeWindows windows, or at most changeSeconds. That outlasts a warm-up, and with alerts.for is under five minutes.
 	changeWindows, changeSeconds = 3, 180
@@ -54,14 +54,15 @@ func (l *Learner) watchDemand(r *role, cfg *config.Config) {
 	b, c, u := &r.Baseline, r.curve, &r.use
 	before, after, chance := r.Model.Change(1 + cfg.Alerts.DemandChange)
 	lasting := running.DurationTolerance * min(changeWindows*cfg.Window.Seconds(), changeSeconds)
-	switch {
+	switch telling := c.Demand(&r.Model.Mix)*u.load >= leastWork*r.Model.Size; {
 	case u.load == 0 || c.Unrelated || c.Unbounded || r.Layered || r.Scope == running.Node: // a node's work is its other pods' too
 	case r.Model.Load > newHigh*b.Load && b.Moved == 0 && !u.Restarted || b.Load == 0:
-		if r.Model.Rebase(false); c.DemandError < settledError && c.Demand(&r.Model.Mix)*u.load >= leastWork*r.Model.Size && l.Seconds >= lasting {
+		if r.Model.Rebase(false); c.DemandError < settledError && telling && l.Seconds >= lasting {
 			b.Load = r.Model.Load
 		}
 	case chance < leastChance:
 		b.Moved, b.Release = 0, l.system.Release()
+	case !telling:
 	case after > before && stats.Mostly(1-(u.Busy-c.Background)/c.Work(u.Rates), cfg.Alerts.DemandChange): // it is fading, as a warm-up does
 	case b.Moved+u.Seconds < lasting || b.Moved == 0:
 		b.Moved += u.Seconds

@@ -17,6 +17,8 @@ const (
 	moreInside, moreOffered, flatGain = 1.8, 1.15, 1.1
 	// A throughput is that of another within sameLoad. One that was served calmly for usualSeconds is no limit.
 	sameLoad, usualSeconds = 1.03, 1800
+	// The best of an episode's steps lies up to bestScore times its scatter over their mean.
+	bestScore = 6
 	// A queue is a passing one if as much was carried without it for rareFactor times as long.
 	rareFactor = 10
 	// Throughput has collapsed under collapseFall of the limit.
@@ -42,6 +44,9 @@ type saturation struct {
 	Episode  int   `json:"episode"`
 	Strained int   `json:"strained"`
 	Best     level `json:"best"`
+	// Scatter is the mean relative rise in throughput from one of its blocks to the next; a fall may be a collapse. Last is the latest throughput.
+	Scatter stats.Mean `json:"scatter"`
+	Last    float64    `json:"last"`
 	// Limit is the step of most throughput on a plateau, or nil. It was last seen in its Episode. Sheds is set if the excess failed.
 	Limit *level `json:"limit"`
 	Sheds bool   `json:"sheds"`
@@ -58,8 +63,11 @@ func (s *saturation) add(block level) bool {
 	if !s.strained(&block) {
 		s.Strained = 0
 	} else if s.Strained++; s.Strained == 1 {
-		s.Episode++
+		s.Episode, s.Scatter = s.Episode+1, stats.Mean{}
+	} else {
+		s.Scatter.Add(stats.Clamp(block.Carried-s.Last, 0, (flatGain-1)*block.Carried)/max(block.Carried, stats.Rounding), 1)
 	}
+	s.Last = block.Carried
 	// An episode's first block is part calm, and would pass for a step. A backlog is one by itself.
 	if s.Strained > 1 || s.Strained > 0 && block.Backlog > 0 {
 		block.Episode = s.Episode
@@ -111,7 +119,9 @@ func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 	if entry := s.Best; s.Strained > 0 && entry.Carried > flatGain*best.Carried && !s.strained(&entry) {
 		best = &entry // throughput fell as soon as there was a queue
 	}
-	if flatGain*best.Carried < s.bestStep(now.Replicas) || now.Users == 0 && s.calmSeconds(best.Carried, 0) >= usualSeconds {
+	// A limit holds the throughput still. Where it goes on varying with the load, the best step is biased upward.
+	usual := now.Users == 0 && s.calmSeconds(best.Carried/(1+bestScore*s.Scatter.Value()), 0) >= usualSeconds
+	if usual || flatGain*best.Carried < s.bestStep(now.Replicas) {
 		return nil, false
 	}
 	if sheds = s.sheds(steps, best); !sheds && !s.queues(steps, best) {

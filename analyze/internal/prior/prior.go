@@ -51,7 +51,9 @@ const (
 	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3. A jump past that is UnseenJump times as likely.
 	MostOverlap = 1.2
 	UnseenJump  = 0.01
-	// A jump in background is SlowingJump times as likely if the response time follows it, by more than its ResponseScatter.
+	// A jump in background is at most SlowingJump times as likely if the response time follows it, by more than its ResponseScatter.
+	// That falls as the chance of waiting does, which at four servers is about the SlowingPower of their use.
+	SlowingPower    = 3
 	SlowingJump     = 0.3
 	ResponseScatter = 0.05
 	// A block of AmpleRequests tells a cost or a response time to a seventh.
