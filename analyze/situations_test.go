@@ -294,3 +294,11 @@ func TestAMuchDearerRequestThatIsAsMuchSlowerIsNotOtherWork(t *testing.T) {
 	tb.requests(20, 0.021).cpu(4, 20*0.02).repeat(90)
 	within(t, "X_max", tb.system().Capacity.MaxThroughput, 200, 0.15)
 }
+
+func TestADependencyThatSlowsJustAsTheLoadReachesAHighIsNoQueue(t *testing.T) {
+	tb := newTable(nil)
+	s := tb.ramp(tb.roomyCPU, step{200, 2}, step{300, 3}, step{380, 3.8}, step{410, 400}, step{420, 410}).system()
+	if bottleneck(t, s, "cpu", analyze.BasisExtrapolated); alerted(s, alerts.ApproachingKnee) {
+		t.Errorf("got %+v", s.Alerts)
+	}
+}

@@ -17,6 +17,8 @@ const (
 	leastGrowth, leastRise = 0.2, 0.0003
 	// Once a queue has shown, it takes a growth of under calmGrowth to disprove it.
 	calmGrowth = leastGrowth / 2
+	// Response time does not rise from calm to some factor while the load rises by under its jumpPower.
+	jumpPower = 0.1
 	// A pool's holders are themselves slow at slowHolders times the calm response time.
 	slowHolders = 2
 	// From a use of explainsQueue, a measured station could be to blame for any queue.
@@ -180,15 +182,17 @@ func (s *saturation) risingQueue(known bool) *Hidden {
 		return nil
 	}
 	steps := s.Levels.steps(func(l *level) bool { return l.Carried > 0 && l.Inside > 0 })
-	var queued level
+	queued, leastSlowing := level{}, math.Inf(1)
 	for i := range steps {
 		if steps[i].queued(base, share) {
 			queued.absorb(&steps[i])
+			leastSlowing = min(leastSlowing, steps[i].responseTime()/base.responseTime())
 		}
 	}
-	// A rise under a load that was also served calmly is a slow spell.
+	// A rise under a load that was also served calmly is a slow spell. A queue builds up by degrees, so the larger the jump, the less alike the loads need be.
+	alike := stats.Clamp(math.Pow(leastSlowing, jumpPower), sameLoad, 1/collapseFall)
 	alsoCalm := slices.ContainsFunc(steps, func(l level) bool {
-		return sameLoad*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < max(share, calmGrowth)*base.responseTime()
+		return alike*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < max(share, calmGrowth)*base.responseTime()
 	})
 	if top := &steps[len(steps)-1]; queued.Blocks == 0 || alsoCalm || top.Fullness >= explainsQueue || !known && (queued.Blocks < leastBlocks || !top.queued(base, share)) {
 		return nil
