@@ -2,6 +2,7 @@ package analyze_test
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -300,5 +301,48 @@ func TestADependencyThatSlowsJustAsTheLoadReachesAHighIsNoQueue(t *testing.T) {
 	s := tb.ramp(tb.roomyCPU, step{200, 2}, step{300, 3}, step{380, 3.8}, step{410, 400}, step{420, 410}).system()
 	if bottleneck(t, s, "cpu", analyze.BasisExtrapolated); alerted(s, alerts.ApproachingKnee) {
 		t.Errorf("got %+v", s.Alerts)
+	}
+}
+
+// varying returns a table with six hours of a load that rises to 100/s, and varies by a tenth from one half minute to the next.
+func varying(seed uint64, serve func(tb *table, minute, load float64)) *table {
+	tb, random := newTable(nil), rand.New(rand.NewPCG(seed, 1))
+	for i := range 720 {
+		serve(tb, float64(i)/2, (60-40*math.Cos(float64(i)*math.Pi/480))*(1+0.1*random.NormFloat64()))
+	}
+	return tb
+}
+
+func TestASurgeBehindAWorseningDependencyLeavesNoLimit(t *testing.T) {
+	for seed := range uint64(10) {
+		s := varying(seed, func(tb *table, minute, load float64) {
+			r := 0.01
+			if minute >= 240 && minute < 280 {
+				load, r = 1.5*load, 0.2+(minute-240)/15
+			}
+			tb.requests(load, r).cpu(4, load/250).repeat(3)
+		}).system()
+		bottleneck(t, s, "cpu", analyze.BasisExtrapolated)
+	}
+}
+
+func TestAHiddenPoolIsFoundUnderALoadThatVaries(t *testing.T) {
+	// It allows 85/s. Its callers give up rather than have over 200 waiting.
+	for _, servers := range []float64{1, 4, 32} {
+		for seed := range uint64(3) {
+			const limit = 85
+			waiting, random := 0.0, rand.New(rand.NewPCG(seed, 2))
+			s := varying(seed, func(tb *table, _, load float64) {
+				most := limit * (1 + 0.03*random.NormFloat64())
+				x, before := min(most, load+waiting/30), waiting
+				waiting = min(200, waiting+30*(load-x))
+				use := min(0.97, x/most)
+				inside := x*(0.01+servers/limit) + (before+waiting)/2 + math.Pow(use, math.Sqrt(2*servers+2))/(1-use)*math.Exp(0.2*random.NormFloat64())
+				tb.requests(x, inside/x).cpu(4, x/250).repeat(3)
+			}).system()
+			if within(t, "X_max", s.Capacity.MaxThroughput, limit, 0.1); !alerted(s, alerts.PastKnee) {
+				t.Errorf("%g servers, seed %d: no page: %s", servers, seed, s.Summary)
+			}
+		}
 	}
 }

@@ -161,7 +161,7 @@ func (l *Learner) fitResponse() (r Response) {
 			Replicas: float64(max(1, len(l.system.Replicas))),
 		}
 	case closed || l.Bursts.Load < variedLoad*load.Peak: // single requests would have shown any queue that means do
-		r.Hidden = load.risingQueue(l.Response.Hidden != nil)
+		r.Hidden = load.risingQueue(l.Response.Hidden != nil && !load.merelySlow())
 	}
 	if h := r.Hidden; h != nil {
 		h.Name, h.Kind, h.Servers = l.Callee, collect.Unmeasured, max(1, math.Round(h.Throughput*(r.Delay.Or(0)-r.Calling.Or(0))))

@@ -17,8 +17,6 @@ const (
 	moreInside, moreOffered, flatGain = 1.8, 1.15, 1.1
 	// A throughput is that of another within sameLoad. One that was served calmly for usualSeconds is no limit.
 	sameLoad, usualSeconds = 1.03, 1800
-	// The best of an episode's steps lies up to bestScore times its scatter over their mean.
-	bestScore = 6
 	// A queue is a passing one if as much was carried without it for rareFactor times as long.
 	rareFactor = 10
 	// Throughput has collapsed under collapseFall of the limit.
@@ -44,9 +42,8 @@ type saturation struct {
 	Episode  int   `json:"episode"`
 	Strained int   `json:"strained"`
 	Best     level `json:"best"`
-	// Scatter is the mean relative rise in throughput from one of its blocks to the next; a fall may be a collapse. Last is the latest throughput.
-	Scatter stats.Mean `json:"scatter"`
-	Last    float64    `json:"last"`
+	// Spell is how its throughput has varied.
+	Spell spell `json:"spell"`
 	// Limit is the step of most throughput on a plateau, or nil. It was last seen in its Episode. Sheds is set if the excess failed.
 	Limit *level `json:"limit"`
 	Sheds bool   `json:"sheds"`
@@ -63,11 +60,10 @@ func (s *saturation) add(block level) bool {
 	if !s.strained(&block) {
 		s.Strained = 0
 	} else if s.Strained++; s.Strained == 1 {
-		s.Episode, s.Scatter = s.Episode+1, stats.Mean{}
+		s.Episode, s.Spell = s.Episode+1, spell{Last: block}
 	} else {
-		s.Scatter.Add(stats.Clamp(block.Carried-s.Last, 0, (flatGain-1)*block.Carried)/max(block.Carried, stats.Rounding), 1)
+		s.Spell.add(&block, &s.Base)
 	}
-	s.Last = block.Carried
 	// An episode's first block is part calm, and would pass for a step. A backlog is one by itself.
 	if s.Strained > 1 || s.Strained > 0 && block.Backlog > 0 {
 		block.Episode = s.Episode
@@ -76,6 +72,12 @@ func (s *saturation) add(block level) bool {
 		s.Best = block
 	}
 	s.Levels.add(&block, s.Peak)
+	if s.merelySlow() {
+		s.Levels = slices.DeleteFunc(s.Levels, func(l level) bool { return l.Episode == s.Episode })
+		if s.Limit != nil && s.Limit.Episode == s.Episode {
+			s.Limit = nil
+		}
+	}
 	s.Peak, s.Base = s.Levels.peak(), s.Levels.base()
 	if l := s.Limit; l != nil && (s.bestStep(block.Replicas) > flatGain*flatGain*l.Carried || s.calmSeconds(l.Carried*sameLoad, l.Seen) >= longestBlock || block.Seen-l.Seen > levelLife) {
 		s.Limit = nil
@@ -89,6 +91,9 @@ func (s *saturation) add(block level) bool {
 	}
 	return limit != nil && s.Strained > 0
 }
+
+// merelySlow reports whether the present episode is shown to be no queue, so that its levels are no evidence.
+func (s *saturation) merelySlow() bool { return s.Strained > 0 && s.Spell.followsLoad() }
 
 // calmSeconds returns how long about a throughput or more was served without strain, at the levels that were seen after an age.
 func (s *saturation) calmSeconds(throughput, after float64) float64 {
@@ -119,9 +124,7 @@ func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 	if entry := s.Best; s.Strained > 0 && entry.Carried > flatGain*best.Carried && !s.strained(&entry) {
 		best = &entry // throughput fell as soon as there was a queue
 	}
-	// A limit holds the throughput still. Where it goes on varying with the load, the best step is biased upward.
-	usual := now.Users == 0 && s.calmSeconds(best.Carried/(1+bestScore*s.Scatter.Value()), 0) >= usualSeconds
-	if usual || flatGain*best.Carried < s.bestStep(now.Replicas) {
+	if flatGain*best.Carried < s.bestStep(now.Replicas) || now.Users == 0 && s.calmSeconds(s.Spell.typical(best.Carried), 0) >= usualSeconds {
 		return nil, false
 	}
 	if sheds = s.sheds(steps, best); !sheds && !s.queues(steps, best) {
