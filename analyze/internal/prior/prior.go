@@ -4,7 +4,11 @@
 package prior
 
 // A 90% interval runs from LowQuantile to HighQuantile, which lie Z90 standard deviations from the mean.
-const LowQuantile, HighQuantile, Z90 = 0.05, 0.95, 1.645
+const (
+	LowQuantile  = 0.05
+	HighQuantile = 0.95
+	Z90          = 1.645
+)
 
 // A Spread is how far, as a log, a figure may lie below and above its estimate, nine times in ten.
 type Spread struct{ Below, Above float64 }
@@ -151,7 +155,8 @@ const (
 	SmallMachine = 4
 
 	// Given bursts and long jobs, a measured station may be to blame for Burstiness times the textbook wait, or OneServerWaits times that at one server. Both are judgements.
-	Burstiness, OneServerWaits = 8, 2
+	Burstiness     = 8
+	OneServerWaits = 2
 	// QueueError is how far a level's throughput strays from any queueing curve on the ramps with a hidden lock.
 	QueueError = 0.05
 	// QueueQuantile is the quantile of the fitting queues' capacities that is taken for a hidden station's. The curves are those
