@@ -77,7 +77,7 @@ func (a *Analyzer) hardwareCaveats(n *notes, s *System, v *judge.Verdict) {
 	}
 	if scaling {
 		n.add("frequency-scaling", "The CPUs' clock speed changes with the load, and so does the cost per request. "+
-			"The capacity allows for that, and gets more certain once high load has been seen.")
+			"The capacity may be off either way until high load has been seen.")
 	}
 }
 

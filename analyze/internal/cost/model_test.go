@@ -131,3 +131,11 @@ func TestAGaugesChanceReadingsAreNoChange(t *testing.T) {
 		t.Errorf("b is %.2f and D %.3f, want a limit near 40 a second", e.Background, e.Demands[0])
 	}
 }
+
+// The first block after so large a jump is likelier an outlier. What the own counter leaves out cannot tell the two apart.
+func TestAJumpIsFollowedBesideAnOwnCounter(t *testing.T) {
+	h := newHost()
+	h.run(1, func(b *Block) { b.Own = b.Busy - 0.1 })
+	h.run(0.25, func(b *Block) { b.Busy += 0.02 * b.Rates[0]; b.Own = b.Busy - 0.1 })
+	h.expect(t, 0.1, 0.03)
+}

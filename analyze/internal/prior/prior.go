@@ -154,8 +154,9 @@ const (
 	// SmallMachine is the most CPUs that are taken not to contend.
 	SmallMachine = 4
 
-	// Given bursts and long jobs, a measured station may be to blame for Burstiness times the textbook wait, or OneServerWaits times that at one server. Both are judgements.
-	Burstiness     = 8
+	// Burstiness times the textbook wait is what a measured station may be to blame for, given bursts and long jobs. It is a judgement.
+	Burstiness = 8
+	// OneServerWaits times the wait at one server is the same, where that is more. It is a judgement.
 	OneServerWaits = 2
 	// QueueError is how far a level's throughput strays from any queueing curve on the ramps with a hidden lock.
 	QueueError = 0.05
