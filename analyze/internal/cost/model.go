@@ -27,7 +27,7 @@ const (
 	// A step of load is leastStep of it, and loadScore standard deviations of chance; recentStep of that will do in its recent mean.
 	// Its recent mean moves recentGain of the way to each block.
 	leastStep, loadScore, recentStep, recentGain = 0.15, 3.0, 0.6, 0.25
-	// A spell of failures begins when their share is newFailures over its recent mean.
+	// A spell of failures begins when their share is newFailures over its recent high.
 	newFailures = 0.1
 	// The usual mix is that of usualBlocks.
 	usualBlocks = 1000.0
@@ -76,7 +76,7 @@ type Model struct {
 	Load   float64          `json:"load"`
 	Recent float64          `json:"recent"`
 	Mix    running.PerClass `json:"mix"`
-	// Failing is the recent share of the requests that failed or were rejected.
+	// Failing is the highest recent share of the requests that failed or were rejected.
 	Failing float64 `json:"failing"`
 	// Response is the recent response time.
 	Response float64 `json:"response"`
@@ -208,7 +208,7 @@ func (m *Model) admit(b *Block) {
 		for i := 0; failing > m.Failing+newFailures && i < len(m.Beliefs); i++ {
 			m.adopt(&m.Beliefs[i], failed, 1)
 		}
-		m.Failing += (failing - m.Failing) * recentGain
+		m.Failing = max(failing, m.Failing+(failing-m.Failing)*recentGain)
 	}
 	for c, rate := range b.Rates {
 		for i := 0; rate > 0 && !m.Known[c] && i < len(m.Beliefs); i++ {

@@ -93,7 +93,7 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 	u.Inside = now.Inside / u.instances
 	block := u.Block
 	if r.Parallel {
-		block.Busy, block.Inside = u.work, 0
+		block.Busy, block.Inside = max(u.work, leastUse), 0 // it may be busy and move nothing
 	}
 	switch learned := len(r.Model.Beliefs) > 0; {
 	case !learned && u.Busy < leastUse && (u.load > 0 || r.curve != nil):
