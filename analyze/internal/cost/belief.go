@@ -133,14 +133,13 @@ var units = func() (all [len(vector{})]vector) {
 // unit returns the vector that picks one part of the state.
 func unit(part int) *vector { return &units[part] }
 
-// An outline is the mean and variance of a belief's background, of its demand, and of what it expects of the present observation.
-type outline [3]struct{ mean, variance float64 }
+// An outline is the mean and variance of a belief's background, and of its busy time at the present load.
+type outline [2]struct{ mean, variance float64 }
 
-func (b *belief) outline(mix, h *vector) (o outline) {
-	for i, along := range [...]*vector{unit(background), mix, h} {
-		o[i].mean = b.expect(along)
-		_, o[i].variance = b.covariance(along)
-	}
+func (b *belief) outline(h *vector) (o outline) {
+	o[0].mean, o[0].variance = b.Mean[background], b.Covariance[0]
+	_, o[1].variance = b.covariance(h)
+	o[1].mean = b.expect(h)
 	return o
 }
 

@@ -129,7 +129,11 @@ func (m *Model) observe(o observation) {
 		m.Wander, m.Miss = stats.Clamp(m.Wander+prior.WanderGain*(miss*m.Miss-prior.WanderBias*min(1, o.work*m.wander()/math.Sqrt(o.noise))), 0, math.Log(prior.MostWander/prior.LeastWander)), miss
 	}
 
-	kept, outlines, mix := make([]belief, 0, maxBeliefs), make([]outline, 0, maxBeliefs), rates(&m.Mix, 0)
+	// Beliefs are told apart by all of the busy time, since the rest says nothing of the demand.
+	kept, outlines, whole := make([]belief, 0, maxBeliefs), make([]outline, 0, maxBeliefs), likeliest
+	if o.rest {
+		whole = new(m.forecast(&m.Beliefs[candidates[0].parent], new(m.observation(o.Block, false))))
+	}
 	for _, c := range candidates {
 		if c.weight -= candidates[0].weight; len(kept) == maxBeliefs || !(c.weight > leastWeight) {
 			break
@@ -137,7 +141,7 @@ func (m *Model) observe(o observation) {
 		b := m.Beliefs[c.parent].clone()
 		b.Weight = c.weight
 		m.explain(&b, &forecasts[c.parent], c.explanation, &o)
-		outlined := b.outline(&mix, &likeliest.h)
+		outlined := b.outline(&whole.h)
 		if i := slices.IndexFunc(outlines, func(p outline) bool { return outlined.alike(&p) }); i >= 0 {
 			kept[i].Weight = max(kept[i].Weight, b.Weight) + math.Log1p(math.Exp(-math.Abs(kept[i].Weight-b.Weight)))
 		} else {
