@@ -27,8 +27,8 @@ const (
 	// Past that the server sums the buckets of the systems that have an objective or are shown, every sumStep.
 	sumStep = 60 * second
 	// A poller spreads the sums over its polls, so that they are at most sumShare as much work as its other queries.
-	// That leaves room for the analysis in a target of 1.3 times the cost without objectives (make bench ARGS='-only objective').
-	sumShare = 0.2
+	// That leaves room for the analysis in a target of 1.3 times the cost without objectives (make bench ARGS='-only objective'), which 0.2 did not.
+	sumShare = 0.15
 	// A sum that fails may have held up a poll until its timeout, so a poller waits sumRetry before the next.
 	sumRetry = 600 * second
 )

@@ -118,9 +118,9 @@ func (f *timedFleet) follow(t *testing.T, cfg config.Config, within time.Duratio
 }
 
 func TestSumsKeepToTheirShareOfTheWork(t *testing.T) {
-	// A poll has 420 series and a sum 2,520, so a fifth of the work allows a sum in 30 polls, which is 7.5 minutes.
+	// A poll has 420 series and a sum 2,520, so 15% of the work allows a sum in 40 polls, which is 10 minutes.
 	var all timedFleet
-	histograms := all.follow(t, config.Config{Objective: "p99=1s"}, 30*time.Minute, func(*Source) {})
+	histograms := all.follow(t, config.Config{Objective: "p99=1s"}, 38*time.Minute, func(*Source) {})
 	if first := timedJobs * podsPerJob * len(timedBounds); len(all.sums) < 4 || float64(all.summed-first) > sumShare*float64(all.polled) || len(histograms) != timedJobs {
 		t.Errorf("%d sums went through %d series, and the polls through %d; histograms: %v", len(all.sums), all.summed, all.polled, histograms)
 	}
@@ -133,10 +133,10 @@ func TestSumsKeepToTheirShareOfTheWork(t *testing.T) {
 }
 
 func TestALargeSumIsSpreadOverThePolls(t *testing.T) {
-	// Eight jobs of 120 pods fit in a query, which uses up the budget of 11 polls.
+	// Eight jobs of 120 pods fit in a query, which uses up the budget of 15 polls.
 	f := timedFleet{pods: 120}
-	histograms := f.follow(t, config.Config{Objective: "p99=1s"}, 7*time.Minute, func(*Source) {})
-	if len(f.sums) != 3 || len(f.sums[0]) != 8 || len(slices.Concat(f.sums...)) != timedJobs || len(histograms) != timedJobs || f.ends[1]-f.ends[0] < 10*timedScrape {
+	histograms := f.follow(t, config.Config{Objective: "p99=1s"}, 9*time.Minute, func(*Source) {})
+	if len(f.sums) != 3 || len(f.sums[0]) != 8 || len(slices.Concat(f.sums...)) != timedJobs || len(histograms) != timedJobs || f.ends[1]-f.ends[0] < 14*timedScrape {
 		t.Errorf("sums of %v at %v, and histograms %v", f.sums, f.ends, histograms)
 	}
 }
@@ -162,8 +162,8 @@ func TestTheLatestShownSystemsGetHistogramsForAWhile(t *testing.T) {
 			s.Show(fmt.Sprint(job), []string{fmt.Sprintf("app%d/h%d", job, job*podsPerJob)})
 		}
 	})
-	// Ten jobs are 1,200 series, which allows a sum every 4 minutes.
-	if len(histograms) != maxShown || histograms["app0"] == 0 || slices.Contains(f.sums[0], "app1") || len(f.sums) != 4 {
+	// Ten jobs are 1,200 series, which allows a sum every 5 minutes.
+	if len(histograms) != maxShown || histograms["app0"] == 0 || slices.Contains(f.sums[0], "app1") || len(f.sums) != 3 {
 		t.Errorf("sums of %v, and histograms %v", f.sums, histograms)
 	}
 }

@@ -58,6 +58,8 @@ func measureObjective(s *session) {
 		compare(figure+"a cycle, by the clock", units.Seconds, with.elapsed, "no objective", without.elapsed).row,
 		compare(figure+"the longest cycle", units.Seconds, with.longest, "no objective", without.longest).row,
 		compare(figure+"peak memory", megabytes, with.peak, "no objective", without.peak).row,
+		// On a busy machine polls slip, and a cycle then seems cheaper. Sums are not among these.
+		compare(figure+"queries in a cycle", units.Number, with.queries, "no objective", without.queries).row,
 	)
 }
 
@@ -67,8 +69,8 @@ func (s *session) pollCluster(workloads, replicas int, objective string) (c clus
 	// 14 minutes fill what a system remembers of its loads. The future is written in advance, so that Prometheus does nothing but answer.
 	past, cycles := max(s.duration(14*time.Minute), 6*podScrapeInterval), max(2, int(8*s.scale))
 	future := max(s.duration(9*time.Minute), 3*time.Minute)
-	if objective != "" { // a round of all the histograms takes up to 12 polls
-		cycles, future = cycles*3/2, future*3/2
+	if objective != "" { // a round of all the histograms takes up to 16 polls
+		cycles, future = cycles*2, future*3/2
 	}
 	server := testrig.Prometheus(s, "", "", "--web.enable-remote-write-receiver")
 	defer server.Kill()
