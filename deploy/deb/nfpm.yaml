@@ -28,6 +28,8 @@ contents:
   - {src: README.md, dst: /usr/share/doc/oplawd/README.md, file_info: {mode: 0644}}
   - {src: docs, dst: /usr/share/doc/oplawd/docs, type: tree}
   - {src: deploy, dst: /usr/share/doc/oplawd/deploy, type: tree}
+  - {src: internal/preset/builtin/*.yml, dst: /usr/share/doc/oplawd/internal/preset/builtin/, file_info: {mode: 0644}}
+  - {src: copyright, dst: /usr/share/doc/oplawd/LICENSE, type: symlink}
   - {src: LICENSE, dst: /usr/share/doc/oplawd/copyright, file_info: {mode: 0644}}
 
 scripts:
