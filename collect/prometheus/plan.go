@@ -48,8 +48,12 @@ func (d *Digest) plan(ctx context.Context) error {
 		return nil
 	}
 	d.setStretches(append(stretches, tail))
-	d.account = fmt.Sprintf("Of the %s asked for, %s were read from %s: the last %s, and %d stretches of %s, %s.",
-		roughly(d.to-d.from), roughly(d.total), a.name, roughly(tail.to-tail.from), len(stretches), roughly(slot), what)
+	earlier := fmt.Sprintf(", and %d stretches of %s, %s", len(stretches), roughly(slot), what)
+	if len(stretches) == 0 {
+		earlier = ", since no load was found before that"
+	}
+	d.account = fmt.Sprintf("Of the %s asked for, %s were read from %s: the last %s%s.",
+		roughly(d.to-d.from), roughly(d.total), a.name, roughly(tail.to-tail.from), earlier)
 	if len(s.loads) > 0 && s.first-s.step > d.from+slot {
 		d.account += fmt.Sprintf(" Loads before %s were not looked at.", stamp(s.first-slot))
 	}

@@ -127,6 +127,9 @@ func saturationFacts(s *analyze.System) []Fact {
 	if c.Closed {
 		population = "Users"
 	}
+	if c.Population.Or(1) == 0 { // a timer that reads 0 would bound the throughput at 0
+		c.ThroughputBound, c.ResponseTimeBound = collect.Value{}, collect.Value{}
+	}
 	return knownFacts(
 		Fact{"Capacity", "Xmax", Capacity(s), Interval(s), "The most requests a second that the system can complete. The bottleneck is saturated then."},
 		Fact{"Capacity used", "", Load(s), LoadMeaning(s) + ", in the last window", "How much of its capacity the system uses. Past 100%, more load only waits."},

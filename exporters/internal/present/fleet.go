@@ -64,6 +64,9 @@ func limitInWords(s *analyze.System, l analyze.Limit) string {
 		name = strings.TrimPrefix(name, l.System+"/")
 	}
 	text := analyze.Gauge{Name: strings.TrimPrefix(name, "replicas/"), Kind: l.Kind}.Subject()
+	if name == "nodes/cpu" {
+		text = "the CPU of the nodes"
+	}
 	switch inEach := roleName(l) != l.Station && !strings.HasPrefix(name, "nodes/"); {
 	case inEach && callee:
 		return text + " in each replica of " + l.System

@@ -166,7 +166,7 @@ func (p *printer) ranking(title string, limits []analyze.Limit) {
 	}
 	row("", "Resource", "Used, last window", "Saturates at", "Basis")
 	for i, l := range limits {
-		row(strconv.Itoa(i+1), present.Shorten(l.Station, nameColumns), present.Share(l.Utilization), present.Saturation(l), present.Basis(l.Basis))
+		row(strconv.Itoa(i+1), present.Shorten(cmp.Or(l.Role, l.Station), nameColumns), present.Share(l.Utilization), present.Saturation(l), present.Basis(l.Basis))
 	}
 	p.WriteString(t.String())
 }
