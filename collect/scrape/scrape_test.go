@@ -1,6 +1,7 @@
 package scrape
 
 import (
+	"cmp"
 	"compress/gzip"
 	"encoding/pem"
 	"fmt"
@@ -23,6 +24,7 @@ import (
 
 func newScraper(t testing.TB, target config.Target) *Scraper {
 	t.Helper()
+	target.Timeout = cmp.Or(target.Timeout, testrig.Patience)
 	s, err := New(target, nil, "box")
 	if err != nil {
 		t.Fatal(err)
