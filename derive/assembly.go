@@ -38,6 +38,7 @@ type assembly struct {
 }
 
 // A workspace holds an assembly's lists by replica. It is used again for the next interval, of whichever system.
+// With new lists, the pods section of `make bench` takes up to 6% more CPU time and 9% more memory.
 type workspace struct {
 	served []served
 	calls  seenCalls

@@ -105,6 +105,7 @@ func (d *Deriver) Add(sample collect.Sample) []Interval {
 }
 
 // Reuse gives back what Add returned, as room for later intervals. A caller need not, and may then keep them.
+// Without it, the recording, openmetrics and pods sections of `make bench` take 6% to 9% more CPU time.
 func (d *Deriver) Reuse(intervals []Interval) {
 	if len(intervals) > 0 {
 		d.workspace.intervals, d.workspace.stations = intervals[:0], intervals[0].Stations

@@ -6,6 +6,7 @@ import (
 )
 
 // Packed is an endless list of Counters, all empty at first. It takes room only for the few quantities that a station has.
+// With a plain list in its place, BenchmarkFleet and BenchmarkCallGraph take 8% and 9% more memory.
 type Packed struct {
 	used slotSet
 	// cells has a row for each of the Counters up to the last that is not empty, and in it a cell for each slot that is used.

@@ -24,7 +24,8 @@ type span struct {
 }
 
 // spareSpans holds those that nothing refers to, by their number of entries. Every sample makes one, and they are large.
-// Those of many entries share the last pool.
+// Those of many entries share the last pool. Without them, the recording, openmetrics and pods sections
+// of `make bench` take 6% to 10% more CPU time.
 var spareSpans [16]sync.Pool
 
 func sparesFor(entries int) *sync.Pool { return &spareSpans[min(entries, len(spareSpans)-1)] }

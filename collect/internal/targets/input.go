@@ -15,8 +15,6 @@ type Input struct {
 	evaluate.Point
 	stream   *stream
 	bindings []*evaluate.Binding
-	// room is where bindings starts, since there is mostly one.
-	room [1]*evaluate.Binding
 	// description is set if the series says what something is. One that does nothing else has no stream.
 	description kubernetes.Description
 	route       unique.Handle[route]
@@ -72,7 +70,6 @@ func (in *Input) changesPlan(value float64) bool {
 func (f *Fleet) newInput(ls labels) *Input {
 	terms := f.catalog.Terms(ls.Get(exposition.NameLabel))
 	in := Input{passive: true}
-	in.bindings = in.room[:0]
 	for _, t := range terms {
 		if !t.Matches(ls) {
 			continue

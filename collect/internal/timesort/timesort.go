@@ -39,11 +39,9 @@ var ErrSpill = errors.New("sorting in a temporary file (set TMPDIR to a folder w
 type Sorter struct {
 	runLength     int // zero means defaultRun
 	points, spare []Point
-	// reused is set by Reset. Such a sorter keeps its memory while it reads from its file.
-	reused  bool
-	reading bool
-	next    int
-	failure error
+	reading       bool
+	next          int
+	failure       error
 
 	file    *os.File
 	lengths []int // of the runs in file
@@ -94,7 +92,7 @@ func (s *Sorter) Reset() {
 		_ = s.file.Close()
 		_ = os.Remove(s.file.Name()) // needed only where an open file cannot be removed
 	}
-	*s = Sorter{runLength: s.runLength, points: s.points[:0], spare: s.spare, reused: true}
+	*s = Sorter{runLength: s.runLength}
 }
 
 // sort is a radix sort, which is stable and takes three passes for a day of milliseconds.
@@ -167,9 +165,7 @@ func (s *Sorter) startReading() error {
 			return err
 		}
 	}
-	if !s.reused {
-		s.points, s.spare = nil, nil
-	}
+	s.points, s.spare = nil, nil
 	var offset int64
 	for i, length := range s.lengths {
 		size := int64(length) * pointBytes

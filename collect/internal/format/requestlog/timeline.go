@@ -56,7 +56,6 @@ type timeline struct {
 
 	open    []*bucket // oldest first
 	current *bucket
-	spare   *bucket
 
 	requests, late int
 	first, last    int64 // the earliest start and the latest end
@@ -116,12 +115,7 @@ func (t *timeline) bucket(at int64) *bucket {
 		i, found = slices.BinarySearchFunc(t.open, from, func(b *bucket, from int64) int { return cmp.Compare(b.from, from) })
 	}
 	if !found {
-		b := t.spare
-		if t.spare = nil; b == nil {
-			b = new(bucket)
-		}
-		b.latencies.Reset()
-		*b = bucket{from: from, tally: b.tally[:0], latencies: b.latencies, first: from + second, last: from, fewestUsers: math.Inf(1)}
+		b := &bucket{from: from, first: from + second, last: from, fewestUsers: math.Inf(1)}
 		t.open = slices.Insert(t.open, i, b)
 	}
 	t.current = t.open[i]
@@ -137,7 +131,7 @@ func (t *timeline) closeOldest() {
 // closeNext turns the oldest open second, and the empty time before it, into spans.
 func (t *timeline) closeNext(isLast bool) {
 	b := t.open[0]
-	t.open, t.spare = t.open[1:], b
+	t.open = t.open[1:]
 	if t.current == b {
 		t.current = nil
 	}
