@@ -111,6 +111,8 @@ func TestBrowserFindsOneAnswerInTheShop(t *testing.T) {
 
 	step("cart's time in its pool is not called unmeasured", func(t *testing.T) {
 		b.do(chromedp.Navigate(home + "?system=cart"))
+		// While the overload drains, requests complete that held db before the window began. With no queue, one takes 60 ms.
+		b.await(`/^\d\d(\.\d)? ms$/.test(document.querySelector(".bars tfoot td").innerText)`)
 		for range 5 { // two windows in three were wrong
 			span := b.eval(`document.querySelector(".title .aside").innerText`)
 			if ms := b.number(cells(".bars:has(tfoot)", "db") + "[3]"); ms < 15 {
