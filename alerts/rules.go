@@ -273,6 +273,9 @@ func describeImbalance(s *analyze.Status, _ *config.Alerts) (station, message st
 	}
 	text := fmt.Sprintf("A backlog is growing: requests arrive at %s but complete at %s.", units.Rate(b.ArrivalRate.Or(0)), units.Rate(b.Throughput.Or(0)))
 	if s.Station.Used.Or(0) < fullEnough {
+		if s.Host != nil {
+			return "", text + " Other work fills the host's CPUs. Find it with top, and stop or move it."
+		}
 		return "", text + " No measured resource is full. Look for a lock or a slow dependency, or shed load."
 	}
 	return s.Station.Name, text + " " + bottleneck(s.Station, remedy(s.Station))

@@ -146,11 +146,15 @@ func (a *Analyzer) basisCaveats(n *notes, v *judge.Verdict) {
 		if first.Hidden().Bursts != nil {
 			evidence = "Requests that arrive together wait for each other, and no measured resource explains it"
 		}
+		noneFull := ", and no measured resource is full"
+		if v.Swamped() != nil {
+			noneFull = ", perhaps only because other work fills the CPUs"
+		}
 		if first.Basis == judge.Observed {
-			evidence = "Throughput stays flat while more requests are in flight, and no measured resource is full"
+			evidence = "Throughput stays flat while more requests are in flight" + noneFull
 		}
 		if first.Hidden().Sheds {
-			evidence = "Requests beyond the capacity fail, and no measured resource is full"
+			evidence = "Requests beyond the capacity fail" + noneFull
 		}
 		servers := "one request"
 		if first.Servers > 1 {

@@ -346,3 +346,16 @@ func TestAHiddenPoolIsFoundUnderALoadThatVaries(t *testing.T) {
 		}
 	}
 }
+
+func TestAPlateauBesideOtherWorkEndsWithThatWork(t *testing.T) {
+	tb := besideOtherWork()
+	for _, x := range []float64{100, 50, 150} {
+		tb.requests(x, 0.012).cpu(2, 1.1+0.004*x).repeat(90)
+	}
+	s := tb.ramp(func(step) { tb.cpu(2, 2) }, step{198, 6}, step{200, 15}, step{200, 40}).Report().Systems[0]
+	if !caveatSays(&s, "unmeasured-bottleneck", "other work fills the CPUs") {
+		t.Errorf("%s %v", s.Summary, s.Caveats)
+	}
+	tb.requests(150, 0.005).cpu(2, 0.6).repeat(90)
+	within(t, "X_max afterwards", tb.system().Capacity.MaxThroughput, 500, 0.05)
+}

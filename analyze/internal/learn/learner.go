@@ -248,8 +248,16 @@ func (l *Learner) placeLimit(now *level, seen bool) {
 		} else if seen || l.Load.Limit == nil {
 			r.Plateau = Plateau{}
 		}
-		if r.curve != nil {
-			r.curve.Plateau = r.Plateau
+		if r.curve == nil {
+			continue
+		}
+		// Other work that filled a machine may have been the cause, so the limit goes when that does.
+		if r.curve.Plateau = r.Plateau; seen && l.Unexplained && r.filledByOthers() {
+			r.OtherWork = r.curve.Background
+		} else if r.OtherWork > 0 && stats.Mostly(r.OtherWork-r.curve.Background, r.OtherWork) {
+			l.Load.Limit, r.OtherWork = nil, 0
+		} else if l.Load.Limit == nil {
+			r.OtherWork = 0
 		}
 	}
 }

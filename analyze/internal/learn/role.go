@@ -42,6 +42,8 @@ type roleMemory struct {
 	Lightest extreme `json:"lightest"`
 	Heaviest extreme `json:"heaviest"`
 	Plateau  Plateau `json:"plateau"`
+	// OtherWork is the background that filled it while the system showed a limit, or 0.
+	OtherWork float64 `json:"other_work"`
 	// Steals is the servers stolen from an instance in each of the last blocks.
 	Steals      []float64   `json:"steals"`
 	Correlation correlation `json:"correlation"`
@@ -124,9 +126,13 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 func (l *Learner) misleads(r *role, now *level) bool {
 	u, expected := &r.use, r.curve.Work(r.use.Rates)
 	counterStopped := r.Computes && u.Busy < leastWork*expected && expected > leastWork*r.Model.Size
-	filledByOthers := r.Machine && u.fullness >= Full && r.mostlyOtherWork() // which take whatever the requests leave
 	wasted := u.fullness >= explainsQueue && l.Load.pastBest(now)
-	return counterStopped || filledByOthers || wasted || r.Holds && l.waitsElsewhere(r, now)
+	return counterStopped || r.filledByOthers() || wasted || r.Holds && l.waitsElsewhere(r, now)
+}
+
+// filledByOthers reports whether a machine is full of other work, which takes whatever the requests leave.
+func (r *role) filledByOthers() bool {
+	return r.Machine && r.use.fullness >= Full && r.mostlyOtherWork()
 }
 
 func (r *role) mostlyOtherWork() bool {
