@@ -123,7 +123,13 @@ func slowedAt(t *testing.T, at float64, minutes int, rate func(float64) float64)
 }
 
 func TestASlowDependencyIsNoOverload(t *testing.T) {
-	for name, rate := range map[string]func(float64) float64{"light load": wave(15, 45, 600), "over 60% of the capacity": wave(56, 64, 600)} {
+	steady := func(at float64) float64 {
+		if at > 1000 {
+			return 65
+		}
+		return wave(15, 65, 600)(at)
+	}
+	for name, rate := range map[string]func(float64) float64{"light load": wave(15, 45, 600), "over 60% of the capacity": wave(56, 64, 600), "a steady high load": steady} {
 		s := slowedAt(t, 1500, 35, rate)
 		if slices.ContainsFunc(s.Alerts, func(e analyze.Episode) bool { return e.Name == alerts.ApproachingKnee || e.Name == alerts.PastKnee }) ||
 			*s.Objective.Met || !strings.Contains(s.Summary, "not because of load: calls to ns/payments take") {

@@ -359,3 +359,13 @@ func TestAPlateauBesideOtherWorkEndsWithThatWork(t *testing.T) {
 	tb.requests(150, 0.005).cpu(2, 0.6).repeat(90)
 	within(t, "X_max afterwards", tb.system().Capacity.MaxThroughput, 500, 0.05)
 }
+
+func TestADependencyThatSlowsBesideABusyCPUIsNoLimit(t *testing.T) {
+	// The requests already wait for one CPU, as in M/M/1.
+	tb, oneCPU := newTable(nil), func(tb *table) func(step) { return func(s step) { tb.cpu(1, s.x/100) } }
+	busy, slow := step{65, 0.65 / 0.35}, step{65, 0.65/0.35 + 65*0.2}
+	s := tb.ramp(oneCPU(tb), step{20, 0.25}, step{50, 1}, busy, busy, slow, slow).system()
+	if bottleneck(t, s, "cpu", analyze.BasisExtrapolated); alerted(s, alerts.PastKnee) {
+		t.Errorf("got %+v", s.Alerts)
+	}
+}

@@ -171,13 +171,15 @@ func (s *saturation) queues(steps levels, best *level) bool {
 			return true
 		}
 		// A queue that stations with room explain is no limit, nor is one that is rare at its throughput.
-		full := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting+more.Calling, more.Inside) || more.queued(&s.Base, leastGrowth)
+		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting+more.Calling, more.Inside)
 		usual := s.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
-		if !full || more.Users == 0 && usual >= rareFactor*more.Seconds {
+		if !measured && !more.queued(&s.Base, leastGrowth) || more.Users == 0 && usual >= rareFactor*more.Seconds {
 			continue
 		}
 		for less := range steps.asGood(&more, best) {
-			if steps.askedMore(&more, less) && more.Inside >= max(standingQueue, moreInside*less.Inside) && addedWaitInside(&more, less) {
+			// One step from waits that the stations explain to time that they do not is a slow dependency.
+			grew := measured || more.Users > 0 || less.queued(&s.Base, leastGrowth)
+			if grew && steps.askedMore(&more, less) && more.Inside >= max(standingQueue, moreInside*less.Inside) && addedWaitInside(&more, less) {
 				return true
 			}
 		}
