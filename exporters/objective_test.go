@@ -49,6 +49,12 @@ func TestAFleetIsRankedByItsObjectives(t *testing.T) {
 	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Closest to capacity: "+last.Name+", at 300% of the load up to which it keeps p99 under 100 ms", "Objective", "300% of 10/s")
 }
 
+func TestAFleetsHeadlineLeadsWithItsEntryPointsObjective(t *testing.T) {
+	f := fleet(3).withObjective()
+	f.system().FrontDoor = true
+	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Entry point "+f.system().Name+" keeps p99 under 100 ms up to about 300/s, and is at 90% of that load. It saturates at about")
+}
+
 func TestAnyPercentilesRender(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for i := range 100 {

@@ -107,13 +107,20 @@ func Headline(sorted []*analyze.System) string {
 	for _, s := range sorted {
 		if words := tightest(s); words != "" {
 			// The entry point's sentence covers the systems that share its bottleneck, unless another figure ranks them.
-			if entry == nil || LowerBound(entry) || LimitedBy(s) != LimitedBy(entry) || leastRoom(s) != s.Capacity.LoadRatio {
+			said := leastRoom(s) == s.Capacity.LoadRatio || s == entry && leadsWithObjective(s) && leastRoom(s) == s.Objective.LoadRatio
+			if entry == nil || LowerBound(entry) || LimitedBy(s) != LimitedBy(entry) || !said {
 				text += " " + words + "."
 			}
 			break
 		}
 	}
 	return text
+}
+
+// leadsWithObjective reports whether s meets an objective, and the load at which it will miss it is known.
+func leadsWithObjective(s *analyze.System) bool {
+	o := s.Objective
+	return o != nil && !Missed(s) && !LowerBound(s) && o.Basis != analyze.BasisLowerBound && o.LoadRatio.IsKnown()
 }
 
 // entryInWords gives the capacity, the share of it that is used, and the bottleneck of an entry point.
@@ -126,7 +133,10 @@ func entryInWords(s *analyze.System) string {
 	case Ceiling(s):
 		text = fmt.Sprintf("Entry point %s may have a capacity of about %s", s.Name, Rate(c.MaxThroughput))
 	}
-	if c.LoadRatio.IsKnown() {
+	if o := s.Objective; leadsWithObjective(s) {
+		text = fmt.Sprintf("Entry point %s keeps %s up to about %s, and is at %s of that load. It saturates at about %s",
+			s.Name, o, Rate(o.Throughput), Share(o.LoadRatio), Rate(c.MaxThroughput))
+	} else if c.LoadRatio.IsKnown() {
 		text += ", and uses " + Share(c.LoadRatio) + " of it"
 	}
 	text += "."

@@ -196,7 +196,7 @@ func TestLiveWhatIfOfAbsurdSize(t *testing.T) {
 	s := startScene(t)
 	pool := url.QueryEscape(s.waitFor("light", "measured", measured).Bottleneck.Station)
 	for _, query := range []string{"load=1e300", "load=NaN", "servers." + pool + "=1000000000", "speed." + pool + "=1e-300"} {
-		if page := s.get("/?system=light&" + query); !strings.Contains(page, "must be a number from") {
+		if page := s.get("/?system=light&" + query); !strings.Contains(page, "Type a number from") {
 			t.Errorf("%s was not refused", query)
 		}
 	}
