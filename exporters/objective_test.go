@@ -50,8 +50,9 @@ func TestAFleetIsRankedByItsObjectives(t *testing.T) {
 }
 
 func TestAFleetsHeadlineLeadsWithItsEntryPointsObjective(t *testing.T) {
-	f := fleet(3).withObjective()
+	f := pool().withObjective()
 	f.system().FrontDoor = true
+	f.report.Systems = append(f.report.Systems, fleet(3).report.Systems[0])
 	inOrder(t, strings.Join(strings.Fields(text(t, f, 120)), " "), "Entry point "+f.system().Name+" keeps p99 under 100 ms up to about 300/s, and is at 90% of that load. It saturates at about")
 }
 
