@@ -248,17 +248,22 @@ func (l *Learner) placeLimit(now *level, seen bool) {
 		} else if seen || l.Load.Limit == nil {
 			r.Plateau = Plateau{}
 		}
-		if r.curve == nil {
-			continue
+		if r.curve != nil {
+			r.curve.Plateau = r.Plateau
+			l.followOtherWork(r, seen)
 		}
-		// Other work that filled a machine may have been the cause, so the limit goes when that does.
-		if r.curve.Plateau = r.Plateau; seen && l.Unexplained && r.filledByOthers() {
-			r.OtherWork = r.curve.Background
-		} else if r.OtherWork > 0 && stats.Mostly(r.OtherWork-r.curve.Background, r.OtherWork) {
-			l.Load.Limit, r.OtherWork = nil, 0
-		} else if l.Load.Limit == nil {
-			r.OtherWork = 0
-		}
+	}
+}
+
+// followOtherWork drops a limit once the other work that filled a machine while it was seen has ended, since that may have been its cause.
+func (l *Learner) followOtherWork(r *role, seen bool) {
+	switch {
+	case seen && l.Unexplained && r.filledByOthers():
+		r.OtherWork = r.curve.Background
+	case r.OtherWork > 0 && stats.Mostly(r.OtherWork-r.curve.Background, r.OtherWork):
+		l.Load.Limit, r.OtherWork = nil, 0
+	case l.Load.Limit == nil:
+		r.OtherWork = 0
 	}
 }
 
