@@ -26,6 +26,8 @@ type sharedHost struct {
 	paced, untimed bool
 	// late requests are counted an interval after they were served.
 	late bool
+	// compiles has the service use up to half a CPU more in one interval of eight, as a JVM does. Its pool is then sampled too seldom to show anything.
+	compiles bool
 	// otherWork is the CPUs that no station accounts for, and notes are the source's.
 	otherWork float64
 	notes     []collect.Note
@@ -57,8 +59,14 @@ func (h sharedHost) run(seed uint64, seconds float64, each func(t float64, s ana
 		serve := func(name string, requests float64) (held float64) {
 			used := compute * (requests + about(requests)) / 2
 			held, cpu = min(5*interval, hold*(requests+about(requests))/2), cpu+used
+			sampling := 0.07
+			if h.compiles {
+				if sampling = 0.3; random.IntN(8) == 0 {
+					used += random.Float64() * interval / 2
+				}
+			}
 			add(name, collect.Process, collect.Busy, used)
-			add(name+":workers", collect.Pool, collect.Busy, min(5*interval, held*(1+0.07*random.NormFloat64()))) // it is sampled
+			add(name+":workers", collect.Pool, collect.Busy, min(5*interval, max(0, held*(1+sampling*random.NormFloat64()))))
 			add(name+":workers", collect.Pool, collect.Servers, 5)
 			return held
 		}
@@ -124,6 +132,18 @@ func TestOnlyAServicesOwnFoundStationsLimitIt(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestBurstsOfCompilingDoNotHideWhoseAProcessIs(t *testing.T) {
+	for i := range uint64(*foundRuns) {
+		var last analyze.System
+		sharedHost{load: level(100), neighbour: level(100), compiles: true}.run(*seed+i, 2400, func(at float64, s analyze.System) {
+			if last = s; s.Bottleneck != nil && strings.Contains(s.Bottleneck.Station, "blog") {
+				t.Errorf("run %d at %g s: %s", i, at, s.Summary)
+			}
+		})
+		bottleneck(t, last, "gunicorn:shop:workers", analyze.BasisExtrapolated)
 	}
 }
 

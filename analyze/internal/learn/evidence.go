@@ -18,7 +18,8 @@ const (
 	leastShare, leastEvidence, keepMargin = 0.4, 5, 0.5
 	// Successive changes share an interval, so it takes changeOverlap of them to be worth one that is independent.
 	changeOverlap = 1.5
-	// A change of load counts for no more than mostChange standard deviations of chance. Two loads may well start together once.
+	// A change counts for no more than mostChange standard deviations. Two loads may well start together once,
+	// and a runtime that compiles or collects garbage uses many times its usual CPU in one interval.
 	mostChange = 2
 	// Nothing is concluded from fewer than leastChanges changes, and changeMemory of them are remembered.
 	leastChanges, changeMemory = 5, 720
@@ -36,28 +37,28 @@ const (
 type correlation struct {
 	// load and busy are those of the last interval, or 0.
 	load, busy float64
-	// XX, XY and YY are the mean products of the changes in load and in busy time, and Chance what XX is with random arrivals.
+	// XX, XY and YY are the mean products of the relative changes in load and in busy time, and Chance what XX is with random arrivals.
 	XX     stats.Mean `json:"xx"`
 	XY     stats.Mean `json:"xy"`
 	YY     stats.Mean `json:"yy"`
 	Chance stats.Mean `json:"chance"`
-	// Load and Busy are the usual ones. Held is the number inside a pool over that inside the system.
+	// Load is the usual one. Held is the number inside a pool over that inside the system.
 	Load    stats.Mean `json:"load"`
-	Busy    stats.Mean `json:"busy"`
 	Held    stats.Mean `json:"held"`
 	Follows bool       `json:"follows"`
 }
 
 func (c *correlation) add(load, busy, seconds float64) {
-	dx, dy, level, paired := load-c.load, busy-c.busy, (load+c.load)/2, c.load > 0
+	level, paired := (load+c.load)/2, c.load > 0
+	dx, dy := (load-c.load)/level, (busy-c.busy)/max(leastUse, (busy+c.busy)/2)
 	if c.load, c.busy = load, busy; !paired {
 		return
 	}
 	// A quiet night hardly counts.
-	weight, variance := min(1, level/c.Load.Value()), 2*level/seconds
-	k := min(1, mostChange*mostChange*variance/(dx*dx))
-	values := [...]float64{k * dx * dx, k * dx * dy, k * dy * dy, variance, load, busy}
-	for i, m := range [...]*stats.Mean{&c.XX, &c.XY, &c.YY, &c.Chance, &c.Load, &c.Busy} {
+	weight, variance := min(1, level/c.Load.Value()), 2/(level*seconds)
+	k := min(1, mostChange*mostChange*min(variance/(dx*dx), max(variance, c.YY.Value())/(dy*dy)))
+	values := [...]float64{k * dx * dx, k * dx * dy, k * dy * dy, variance, load}
+	for i, m := range [...]*stats.Mean{&c.XX, &c.XY, &c.YY, &c.Chance, &c.Load} {
 		m.Fade(changeMemory)
 		m.Add(values[i], weight)
 	}
@@ -74,8 +75,8 @@ func (c *correlation) paced() bool { return c.XX.Sum <= pacedVariance*c.Chance.S
 
 // share returns the part of the role's work that moves with the load, and its standard error.
 func (c *correlation) share() (share, deviation float64) {
-	slope, scale := c.XY.Sum/c.XX.Sum, c.Load.Sum/c.Busy.Sum
-	return slope * scale, scale * math.Sqrt(changeOverlap*max(0, c.YY.Sum-slope*c.XY.Sum)/c.XX.Sum/(c.XX.Weight-1))
+	share = c.XY.Sum / c.XX.Sum
+	return share, math.Sqrt(changeOverlap * max(0, c.YY.Sum-share*c.XY.Sum) / c.XX.Sum / (c.XX.Weight - 1))
 }
 
 // correlate gives the latest interval to the roles that were found. A full station cannot move with the load, and on a full machine everybody's pool does.
@@ -118,14 +119,15 @@ func (l *Learner) anyFollows() bool {
 }
 
 // serves reports whether a found role has been shown to work for the requests: it moves with them or, where they are
-// paced, fill it or are counted too coarsely, it is the one pool that holds as many as the system does.
+// paced, fill it or are counted too coarsely, it holds as many as the system does and no other pool comes near that.
 func (l *Learner) serves(r *role) bool {
-	matches := func(pool *role) bool {
-		return pool != nil && pool.Found && pool.Holds && pool.Correlation.Held.Weight >= leastChanges && math.Abs(pool.Correlation.Held.Value()-1) < sameInside
+	matches := func(pool *role, within float64) bool {
+		return pool != nil && pool.Found && pool.Holds && pool.Correlation.Held.Weight >= leastChanges && math.Abs(pool.Correlation.Held.Value()-1) < within
 	}
 	c := &r.Correlation
 	return l.either(r, func(c *correlation) bool { return c.Follows }) ||
-		matches(r) && (c.paced() || r.use.fullness >= Full || c.XX.Weight >= patience && !l.anyFollows()) && !slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o) })
+		matches(r, sameInside) && (c.paced() || r.use.fullness >= Full || c.XX.Weight >= patience && !l.anyFollows()) &&
+			!slices.ContainsFunc(l.roles, func(o *role) bool { return o != r && matches(o, sameInside/keepMargin) })
 }
 
 // disproved reports whether a found role has been shown not to: it stays still while another moves with the load, or it serves far more at once than are inside.
