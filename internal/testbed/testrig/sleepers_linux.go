@@ -32,7 +32,7 @@ func SleepingNode(t T) Stack {
 	return s.ready(addr)
 }
 
-// SleepingTomcat starts Tomcat with so many threads, and an access log of that pattern.
+// SleepingTomcat starts Tomcat with so many threads, and an access log of that pattern. It also takes "compute", in milliseconds.
 func SleepingTomcat(t T, threads int, pattern string) Stack {
 	t.Helper()
 	return newSite(t).tomcat("sleeper.jsp", `minSpareThreads="1" maxThreads="`+strconv.Itoa(threads)+`"`, pattern)
@@ -54,21 +54,22 @@ http {
 	return s.ready(addr, "--access-log", s.path("access.log"))
 }
 
-// withWait has nginx ask a sleeping server for 30 ms.
-func withWait(t T, upstream Stack) Stack {
+// withQuery has nginx ask a sleeping server the same of every request.
+func withQuery(t T, query string, upstream Stack) Stack {
 	t.Helper()
 	return newSite(t).nginx("server "+strings.TrimPrefix(upstream.URL, "http://")+"; keepalive 8;",
-		`proxy_pass http://app$uri?wait=30; proxy_http_version 1.1; proxy_set_header Connection "";`, true)
+		`proxy_pass http://app$uri?`+query+`; proxy_http_version 1.1; proxy_set_header Connection "";`, true)
 }
 
 // NginxOnPuma starts nginx in front of 2 Puma workers of 3 threads that mostly wait, with connections kept alive.
 func NginxOnPuma(t T) Stack {
 	t.Helper()
-	return withWait(t, SleepingPuma(t, "-w", "2", "-t", "3:3", "--tag", "shop"))
+	return withQuery(t, "wait=30", SleepingPuma(t, "-w", "2", "-t", "3:3", "--tag", "shop"))
 }
 
 // NginxOnTomcat starts nginx in front of 7 Tomcat threads that mostly wait, with connections kept alive.
+// With no computing at all, the requests use less CPU than a new JVM's compiler, and take minutes to show in it.
 func NginxOnTomcat(t T) Stack {
 	t.Helper()
-	return withWait(t, SleepingTomcat(t, 7, "common"))
+	return withQuery(t, "wait=28&compute=2", SleepingTomcat(t, 7, "common"))
 }
