@@ -1,6 +1,7 @@
 package analyze_test
 
 import (
+	"cmp"
 	"flag"
 	"math"
 	"math/rand/v2"
@@ -28,6 +29,8 @@ type sharedHost struct {
 	late bool
 	// compiles has the service use up to half a CPU more in one interval of eight, as a JVM does. Its pool is then sampled too seldom to show anything.
 	compiles bool
+	// cpus replaces the 8.
+	cpus float64
 	// otherWork is the CPUs that no station accounts for, and notes are the source's.
 	otherWork float64
 	notes     []collect.Note
@@ -90,8 +93,9 @@ func (h sharedHost) run(seed uint64, seconds float64, each func(t float64, s ana
 			add("backup.service", collect.CPUQuota, collect.Servers, 1)
 			cpu += used
 		}
-		add("cpu", collect.CPU, collect.Busy, min(8*interval, cpu+(h.otherWork+0.05*random.Float64())*interval))
-		add("cpu", collect.CPU, collect.Servers, 8)
+		cpus := cmp.Or(h.cpus, 8)
+		add("cpu", collect.CPU, collect.Busy, min(cpus*interval, cpu+(h.otherWork+0.05*random.Float64())*interval))
+		add("cpu", collect.CPU, collect.Servers, cpus)
 		p.Add(s)
 		each(t, p.Report().Systems[0])
 	}
@@ -130,6 +134,32 @@ func TestOnlyAServicesOwnFoundStationsLimitIt(t *testing.T) {
 				if provenAt > 180 {
 					t.Errorf("run %d: its own pool was not the bottleneck at %g s", i, provenAt)
 				}
+			}
+		})
+	}
+}
+
+func TestOthersFoundWorkIsNotChargedToTheRequests(t *testing.T) {
+	for name, c := range map[string]struct {
+		host sharedHost
+		// other is the CPUs that are not the requests'.
+		other float64
+	}{
+		"a backup at its quota":    {sharedHost{backup: level(2)}, 1},
+		"a backup under its quota": {sharedHost{backup: level(0.8)}, 0.8},
+		"a backup that starts":     {sharedHost{backup: from(120, 0.8)}, 0.8},
+		"a backup that has ended":  {sharedHost{backup: func(t float64) float64 { return 0.8 - from(400, 0.8)(t) }}, 0},
+		"a neighbour":              {sharedHost{neighbour: level(170)}, 0.34},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c.host.load, c.host.cpus = level(100), 1.6
+			for i := range uint64(*foundRuns) {
+				var last analyze.System
+				c.host.run(*seed+i, 1200, func(_ float64, s analyze.System) { last = s })
+				bottleneck(t, last, "gunicorn:shop:workers", analyze.BasisExtrapolated)
+				// The host's own 0.025 CPUs cannot be told from the requests' work.
+				within(t, "the CPU's limit", last.Ranking[1].MaxThroughput, (1.6-c.other)/0.00225, 0.25)
 			}
 		})
 	}

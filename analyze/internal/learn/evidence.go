@@ -137,3 +137,20 @@ func (l *Learner) disproved(r *role) bool {
 		return c.XX.Weight >= leastChanges && !c.paced() && share+unrelatedScore*deviation < leastShare
 	})
 }
+
+// othersWork returns the CPUs of a machine that found processes used in the last block, and not for the requests. One that is
+// full cannot show that, and is taken for another's once some other role follows them. A cgroup may hold the processes.
+func (l *Learner) othersWork(machine *role) float64 {
+	var processes, group float64
+	for r := range l.eachRole {
+		switch {
+		case !machine.Machine || !r.Found || !r.Computes || r.Site != machine.Site || l.serves(r):
+		case !l.disproved(r) && (r.use.fullness < Full || !l.anyFollows()):
+		case r.Group:
+			group = max(group, r.use.Busy)
+		default:
+			processes += r.use.Busy
+		}
+	}
+	return max(processes, group)
+}

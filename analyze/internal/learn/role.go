@@ -168,6 +168,13 @@ func (l *Learner) setCurve(r *role) {
 	if share := r.Model.Response / c.Demand(&r.Model.Mix); r.use.Readings > 0 && l.Timed && share < 1 && share > math.Exp(-prior.Z90*c.Error) {
 		c.Demands, c.Reached = c.Demands.Scaled(share), c.Reached*share
 	}
+	// Under steady load the model charges the requests with all of a machine's work, though some is known to be another's.
+	if other := l.othersWork(r); other > c.Background {
+		work := c.Work(r.use.Rates)
+		top := max(work, c.Reached)
+		left := stats.Clamp(1-min(other-c.Background, work-(r.use.Busy-other))/top, prior.LeastWork, 1)
+		c.Demands, c.Reached, c.Background = c.Demands.Scaled(left), c.Reached*left, c.Background+top*(1-left)
+	}
 	if len(r.Steals) > 0 {
 		// Steal comes in bursts, and much of it is the wait to wake an idle CPU. What is always there is what a peak will meet.
 		c.Steal = slices.Sorted(slices.Values(r.Steals))[int(stealQuantile*float64(len(r.Steals)))]
