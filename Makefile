@@ -27,10 +27,11 @@ SLOW_PACKAGES  = $(sort $(dir $(shell grep -rlE --include='*_test.go' '^func $(S
 TEST_BIN       = $(CURDIR)/bin/oplawd-test$(shell $(GO) env GOEXE)
 
 # An installed tool is used as it is; otherwise Go fetches and builds the pinned version.
-GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+# .ci/run takes golangci-lint and helm from conda-forge, so pin versions that it has.
+GOLANGCI_LINT_PACKAGE := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.12.2
 NFPM_PACKAGE          := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 # Only tests use helm, and only if it is on the PATH.
-HELM_PACKAGE          := helm.sh/helm/v4/cmd/helm@v4.3.2
+HELM_PACKAGE          := helm.sh/helm/v4/cmd/helm@v4.2.0
 # The tool is built for this machine, and still sees the GOOS and GOARCH that it is to work on.
 go_run         = sh -c 'GOOS= GOARCH= $(GO) run -exec "env GOOS=$$GOOS GOARCH=$$GOARCH" $(1) "$$@"' --
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(call go_run,$(GOLANGCI_LINT_PACKAGE)))
