@@ -261,7 +261,7 @@ func (a *Analyzer) scalability(sweep bool, highest collect.Value) *Scalability {
 	_, closed := judge.ThinkTime(a.system, &a.learner.Knowledge)
 	// In open traffic a slow spell at a low load looks just like a fall past the peak.
 	bends := (closed || a.system.Trace) && end.Weight >= max(fallSeconds, peak.Weight/10) && end.Value() < 0.9*peak.Value()
-	if !sweep && (!bends || peak.Value() > highest.Or(math.Inf(1))) {
+	if !sweep && !bends {
 		return nil
 	}
 	law, err := queueing.FitUSL(users, throughput)
@@ -269,7 +269,7 @@ func (a *Analyzer) scalability(sweep bool, highest collect.Value) *Scalability {
 		return nil
 	}
 	n, x := law.Peak()
-	if !sweep && (math.IsInf(n, 1) || math.Abs(x/peak.Value()-1) > 0.25) {
+	if !sweep && (math.IsInf(n, 1) || x > highest.Or(x) || math.Abs(x/peak.Value()-1) > 0.25) {
 		return nil
 	}
 	return &Scalability{collect.Known(law.Alpha), collect.Known(law.Beta), collect.Known(law.Gamma), collect.Known(n), collect.Known(x)}
