@@ -48,6 +48,6 @@ type Table [Timed + 1]Row
 // Fitted is what `make accuracy` fits to all the ramps. Only that tool changes it, to try a table on a study that it was fitted without.
 var Fitted = Table{
 	Machine:  {Line{0.07, 0.35}, Line{0.07, 0.18}},
-	Confined: {Line{0.07, 0.07}, Line{0.26, 0.07}},
+	Confined: {Line{0.07, 0.07}, Line{0.34, 0.07}},
 	Timed:    {Line{0.07, 0.07}, Line{0.07, 0.07}},
 }

@@ -90,19 +90,22 @@ func (m *Model) weigh(f *forecast, block *Block) (weights [explanations]float64)
 	if block.Restarted && block.Requests >= prior.AmpleRequests || m.Raised < newBlocks {
 		ofDemand = prior.LikelyJumpChance
 	}
-	// A request that costs more takes that much longer. Other work slows it only where it has to wait.
-	if slower := block.Inside - m.Response*(block.Rates.Total()+block.Failed); block.Inside > 0 && math.Abs(f.miss) > prior.ResponseScatter*block.Inside && stats.Mostly(slower/f.miss, 1) {
-		ofBackground *= min(prior.SlowingJump, math.Pow(block.Busy/m.Size, prior.SlowingPower))
+	// A request that costs more takes that much longer, unless something else has become quicker. Other work slows it only where it has to wait.
+	if scatter := prior.ResponseScatter * block.Inside; block.Inside > 0 && math.Abs(f.miss) > scatter {
+		slower := (block.Inside - m.Response*(block.Rates.Total()+block.Failed)) / f.miss
+		if stats.Mostly(slower, 1) {
+			ofBackground *= min(prior.SlowingJump, math.Pow(block.Busy/m.Size, prior.SlowingPower))
+		} else if f.miss > 0 && !stats.Mostly(-slower, 1) {
+			ofDemand *= max(prior.UnseenJump, 1/(1+stats.Square((1-slower)*f.miss/scatter)))
+		}
 	}
 	weights[ordinary] = -(f.miss*f.miss/f.variance + math.Log(2*math.Pi*f.variance)) / 2
 	weights[outlier] = laplace(prior.OutlierChance, f.miss, max(math.Abs(f.miss), m.Size*prior.BackgroundJump, deviation))
 	weights[backgroundJump] = laplace(ofBackground, f.miss, max(m.Size*prior.BackgroundJump, deviation))
 	before, after := f.work+deviation, max(f.work+f.miss, 0)+deviation
 	weights[demandJump] = laplace(ofDemand, math.Log(after/before), prior.DemandJump) - math.Log(after)
-	if most := prior.MostOverlap * block.Inside; block.Requests == 0 {
+	if block.Requests == 0 {
 		weights[demandJump] = math.Inf(-1)
-	} else if block.Shared && f.work <= most && f.work+f.miss > most {
-		weights[demandJump] += math.Log(prior.UnseenJump)
 	}
 	return weights
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/oplawd/oplawd/analyze/internal/running"
+	"github.com/oplawd/oplawd/analyze/internal/stats"
 )
 
 // These bound what is remembered, and are judgements.
@@ -44,10 +45,16 @@ type level struct {
 	MostWaiting float64 `json:"most_waiting"`
 	// Fullness is that of the fullest station but a pool.
 	Fullness float64 `json:"fullness"`
+	// Scatter is set only in a base. It is how far R changes from one calm block to the next, as a share of it.
+	Scatter float64 `json:"scatter,omitzero"`
+	slope
 }
 
-func (l *level) means() [11]*float64 {
-	return [...]*float64{&l.Carried, &l.Refused, &l.Backlog, &l.Replicas, &l.Inside, &l.Users, &l.Serving, &l.Calling, &l.Waiting, &l.MostWaiting, &l.Fullness}
+func (l *level) means() [14]*float64 {
+	return [...]*float64{
+		&l.Carried, &l.Refused, &l.Backlog, &l.Replicas, &l.Inside, &l.Users, &l.Serving, &l.Calling, &l.Waiting, &l.MostWaiting, &l.Fullness,
+		&l.Moved, &l.Power, &l.Squares,
+	}
 }
 
 func (l *level) absorb(o *level) {
@@ -134,11 +141,27 @@ func (ls levels) base() (base level) {
 		total += ls[i].requests()
 	}
 	for i := 0; i < len(ls) && base.requests() < baseShare*total; i++ {
-		if l := &ls[i]; l.Inside > 0 && l.Carried > 0 && (base.requests() < baseRequests || l.Carried < (1+stepGrain)*base.Carried && l.Inside < slowFactor*base.Inside) {
+		if l := &ls[i]; l.Inside > 0 && l.Carried > 0 && (base.requests() < baseRequests || l.Carried < (1+stepGrain)*base.Carried && l.Inside < slowFactor*base.Inside) && !ls.unusuallyQuick(l) {
 			base.absorb(l)
 		}
 	}
 	return base
+}
+
+// unusuallyQuick reports whether about a level's load or less has mostly been served more slowly, as it has if the level is of a maintenance page.
+func (ls levels) unusuallyQuick(l *level) bool {
+	alike := func(o *level) bool { return o.Carried > 0 && o.Carried < (1+stepGrain)*l.Carried && o.Users == 0 }
+	slower := ls.seconds(func(o *level) bool { return alike(o) && o.responseTime() > (1+leastGrowth)*l.responseTime() })
+	return slower >= usualSeconds && stats.Mostly(slower, ls.seconds(alike))
+}
+
+func (ls levels) seconds(chosen func(*level) bool) (seconds float64) {
+	for i := range ls {
+		if chosen(&ls[i]) {
+			seconds += ls[i].Seconds
+		}
+	}
+	return seconds
 }
 
 // steps merges the chosen levels into steps of load, whose throughput is not picked by luck.

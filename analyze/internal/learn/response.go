@@ -128,9 +128,11 @@ func (l *level) unexplained(base *level, waiting float64) float64 {
 }
 
 // queued reports whether the level's response time is above the base's by a share of it, beyond all that the stations could explain.
+// Levels are sorted by it, so a share must also be beyond the scatter of single blocks.
 func (l *level) queued(base *level, share float64) bool {
 	chance := chanceScore / math.Sqrt(min(base.requests(), l.requests()))
-	return l.unexplained(base, l.MostWaiting) >= max(leastRise, (share+chance)*base.responseTime())
+	scatter := math.Expm1(chanceScore*base.Scatter) * share / leastGrowth
+	return l.unexplained(base, l.MostWaiting) >= max(leastRise, max(share+chance, scatter)*base.responseTime())
 }
 
 func (l *Learner) fitResponse() (r Response) {
@@ -161,7 +163,7 @@ func (l *Learner) fitResponse() (r Response) {
 			Replicas: float64(max(1, len(l.system.Replicas))),
 		}
 	case closed || l.Bursts.Load < variedLoad*load.Peak: // single requests would have shown any queue that means do
-		r.Hidden = load.risingQueue(l.Response.Hidden != nil && !load.merelySlow())
+		r.Hidden = load.risingQueue(l.Response.Hidden != nil)
 	}
 	if h := r.Hidden; h != nil {
 		h.Name, h.Kind, h.Servers = l.Callee, collect.Unmeasured, max(1, math.Round(h.Throughput*(r.Delay.Or(0)-r.Calling.Or(0))))
@@ -174,9 +176,9 @@ func (l *Learner) fitResponse() (r Response) {
 
 // risingQueue returns the limit that response time points to, where it has grown at the highest loads and at no others.
 func (s *saturation) risingQueue(known bool) *Hidden {
-	base, share := &s.Base, leastGrowth
-	if known {
-		share = 0 // so that the verdict does not come and go at a threshold
+	base, share, doubt, steep := &s.Base, leastGrowth, 0.0, s.Changes.steep()
+	if known || steep {
+		share, doubt = 0, 1 // so that the verdict does not come and go at a threshold
 	}
 	if !slices.ContainsFunc(s.Levels, func(l level) bool { return l.queued(base, share) }) {
 		return nil
@@ -194,7 +196,7 @@ func (s *saturation) risingQueue(known bool) *Hidden {
 	alsoCalm := slices.ContainsFunc(steps, func(l level) bool {
 		return alike*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < max(share, calmGrowth)*base.responseTime()
 	})
-	if top := &steps[len(steps)-1]; queued.Blocks == 0 || alsoCalm || top.Fullness >= explainsQueue || !known && (queued.Blocks < leastBlocks || !top.queued(base, share)) {
+	if top := &steps[len(steps)-1]; queued.Blocks == 0 || !steep && alsoCalm || queued.flat(base, doubt) || top.Fullness >= explainsQueue || !known && (queued.Blocks < leastBlocks || !top.queued(base, share)) {
 		return nil
 	}
 	return fitQueue(steps, base, known)

@@ -96,6 +96,8 @@ func (l *Learner) learnRole(r *role, now *level, cfg *config.Config) {
 	block := u.Block
 	if r.Parallel {
 		block.Busy, block.Inside = max(u.work, leastUse), 0 // it may be busy and move nothing
+	} else if r.Calls {
+		block.Inside = 0 // a number of calls is no part of a response time
 	}
 	switch learned := len(r.Model.Beliefs) > 0; {
 	case !learned && u.Busy < leastUse && (u.load > 0 || r.curve != nil):

@@ -35,9 +35,12 @@ const (
 // Requests that all got slower while the same load was served show a slow dependency, and no limit.
 type saturation struct {
 	Levels levels `json:"levels"`
-	// Peak is the best sustained throughput, and Base the lightest load.
+	// Peak is the best sustained throughput, Base the lightest load, and Last the last block.
 	Peak float64 `json:"peak"`
 	Base level   `json:"base"`
+	Last level   `json:"last"`
+	// Changes is how the response time has changed from block to block.
+	Changes changes `json:"changes"`
 	// Episode counts the spells of strain, and Strained the blocks of the present one. Best is its block of most throughput, or the one before it.
 	Episode  int   `json:"episode"`
 	Strained int   `json:"strained"`
@@ -57,13 +60,19 @@ func (s *saturation) strained(l *level) bool { return l.offered() > sameLoad*l.C
 
 // add takes a block, and reports whether it shows a limit.
 func (s *saturation) add(block level) bool {
-	if !s.strained(&block) {
+	calm := !s.strained(&block)
+	if s.Changes.add(&s.Last, &block, s.Peak, calm); calm {
 		s.Strained = 0
 	} else if s.Strained++; s.Strained == 1 {
-		s.Episode, s.Spell = s.Episode+1, spell{Last: block}
-	} else {
-		s.Spell.add(&block, &s.Base)
+		s.Episode, s.Spell = s.Episode+1, spell{}
+	} else if s.Spell.add(&s.Last, &block, &s.Base); s.Spell.followsLoad() {
+		// So far the requests were merely slow. A limit must show in what follows.
+		if s.Limit != nil && s.Limit.Episode == s.Episode {
+			s.Limit = nil
+		}
+		s.Episode, s.Spell, s.Best = s.Episode+1, spell{Rise: s.Spell.Rise}, block
 	}
+	s.Last = block
 	// An episode's first block is part calm, and would pass for a step. A backlog is one by itself.
 	if s.Strained > 1 || s.Strained > 0 && block.Backlog > 0 {
 		block.Episode = s.Episode
@@ -72,13 +81,8 @@ func (s *saturation) add(block level) bool {
 		s.Best = block
 	}
 	s.Levels.add(&block, s.Peak)
-	if s.merelySlow() {
-		s.Levels = slices.DeleteFunc(s.Levels, func(l level) bool { return l.Episode == s.Episode })
-		if s.Limit != nil && s.Limit.Episode == s.Episode {
-			s.Limit = nil
-		}
-	}
 	s.Peak, s.Base = s.Levels.peak(), s.Levels.base()
+	s.Base.Scatter = s.Changes.Scatter.Value()
 	if l := s.Limit; l != nil && (s.bestStep(block.Replicas) > flatGain*flatGain*l.Carried || s.calmSeconds(l.Carried*sameLoad, l.Seen) >= longestBlock || block.Seen-l.Seen > levelLife) {
 		s.Limit = nil
 	}
@@ -92,21 +96,9 @@ func (s *saturation) add(block level) bool {
 	return limit != nil && s.Strained > 0
 }
 
-// merelySlow reports whether the present episode is shown to be no queue, so that its levels are no evidence.
-func (s *saturation) merelySlow() bool { return s.Strained > 0 && s.Spell.followsLoad() }
-
 // calmSeconds returns how long about a throughput or more was served without strain, at the levels that were seen after an age.
 func (s *saturation) calmSeconds(throughput, after float64) float64 {
-	return s.seconds(func(l *level) bool { return sameLoad*l.Carried >= throughput && l.Seen > after && !s.strained(l) })
-}
-
-func (s *saturation) seconds(chosen func(*level) bool) (seconds float64) {
-	for i := range s.Levels {
-		if chosen(&s.Levels[i]) {
-			seconds += s.Levels[i].Seconds
-		}
-	}
-	return seconds
+	return s.Levels.seconds(func(l *level) bool { return sameLoad*l.Carried >= throughput && l.Seen > after && !s.strained(l) })
 }
 
 // plateau returns the best step of the present episode, if more was asked than at some step as good. Counted users
@@ -172,7 +164,7 @@ func (s *saturation) queues(steps levels, best *level) bool {
 		}
 		// A queue that stations with room explain is no limit, nor is one that is rare at its throughput.
 		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting+more.Calling, more.Inside)
-		usual := s.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
+		usual := s.Levels.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
 		if !measured && !more.queued(&s.Base, leastGrowth) || more.Users == 0 && usual >= rareFactor*more.Seconds {
 			continue
 		}

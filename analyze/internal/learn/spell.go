@@ -17,16 +17,14 @@ const (
 // A spell is how the throughput varies while requests are slow. A limit holds it still, and short of a limit a queue changes by far more
 // than the load does. Requests that are merely slow, as behind a slow dependency, take as long at any load.
 type spell struct {
-	Last level `json:"last"`
 	// Rise is the mean rise in throughput from one block to the next, as a log. A fall may be a collapse, and counts as none.
 	Rise stats.Mean `json:"rise"`
 	// Followed is the share of the changes in throughput, by size, that the number inside followed.
 	Followed stats.Mean `json:"followed"`
 }
 
-func (s *spell) add(block, base *level) {
-	last := s.Last
-	if s.Last = *block; last.Carried == 0 || block.Carried == 0 {
+func (s *spell) add(last, block, base *level) {
+	if last.Carried == 0 || block.Carried == 0 {
 		return
 	}
 	change := math.Log(block.Carried / last.Carried)

@@ -44,7 +44,7 @@ const (
 	// where other work has no place, and that of the demand is LikelyJumpChance after a restart or at a new high of load.
 	OutlierChance    = 0.003
 	JumpChance       = 0.001
-	OwnJumpChance    = 0.00001
+	OwnJumpChance    = 0.0001
 	LikelyJumpChance = 0.03
 	// A jump is on average BackgroundJump of the servers, or DemandJump in the log of a demand. Within LongestMishap seconds it may well be undone.
 	BackgroundJump = 0.3
@@ -52,7 +52,8 @@ const (
 	LongestMishap  = 6 * 3600
 	// A count of requests may start up to LongestLag seconds after they do, as behind a buffered log.
 	LongestLag = 300
-	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3. A jump past that is UnseenJump times as likely.
+	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3.
+	// A jump up that leaves the response time as it was is down to UnseenJump times as likely.
 	MostOverlap = 1.2
 	UnseenJump  = 0.01
 	// A jump in background is at most SlowingJump times as likely if the response time follows it, by more than its ResponseScatter.
