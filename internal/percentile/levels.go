@@ -20,6 +20,8 @@ const (
 	// Requests that take slowFactor times as long as others did at the same load or more are in a slow spell. Past a share
 	// calmUpTo of the capacity, they must be slower still. After longestSpell seconds that is how the system is.
 	slowFactor, calmUpTo, longestSpell = 1.5, 0.6, 3600
+	// Two means are alike within asSlow.
+	asSlow = 1.2
 	// Nothing serves miscounted times its capacity. A level that says so comes from a jump of the counters, and is left out.
 	miscounted = 1.5
 )
@@ -137,8 +139,15 @@ func (ls *Levels) isSpell(l *Level, capacity float64) bool {
 	requests, calm := l.Requests(), 0.0
 	growth := max(1, (1-calmUpTo)/(1-l.Throughput/capacity))
 	factor := (slowFactor + 2/math.Sqrt(requests)) * growth * growth
+	// A spell may meet a new high of load. If requests were as slow under a lighter load meanwhile, calm at that load shows it.
+	from := (1 - sameLoad) * l.Throughput
 	for i := range ls.all {
-		if o := &ls.all[i]; o.Throughput >= (1-sameLoad)*l.Throughput && o.Throughput <= miscounted*capacity && l.Mean > factor*o.Mean {
+		if o := &ls.all[i]; o.Throughput < from && max(o.Mean/l.Mean, l.Mean/o.Mean) < asSlow && math.Abs(o.Seen-l.Seen) < longestSpell && o.Requests() >= leastRequests {
+			from = o.Throughput
+		}
+	}
+	for i := range ls.all {
+		if o := &ls.all[i]; o.Throughput >= from && o.Throughput <= miscounted*capacity && l.Mean > factor*o.Mean {
 			calm += o.Requests()
 		}
 	}
