@@ -176,9 +176,10 @@ func (l *Learner) fitResponse() (r Response) {
 
 // risingQueue returns the limit that response time points to, where it has grown at the highest loads and at no others.
 func (s *saturation) risingQueue(known bool) *Hidden {
-	base, share, doubt, steep := &s.Base, leastGrowth, 0.0, s.Changes.steep()
+	// It takes more to show a queue than to keep one, so that the verdict does not come and go at a threshold.
+	base, share, doubt, steep := &s.Base, leastGrowth, -1.0, s.Changes.steep()
 	if known || steep {
-		share, doubt = 0, 1 // so that the verdict does not come and go at a threshold
+		share, doubt = 0, 1
 	}
 	if !slices.ContainsFunc(s.Levels, func(l level) bool { return l.queued(base, share) }) {
 		return nil
