@@ -141,6 +141,40 @@ func TestAWeekOfAutoscalingAndRolloutsRaisesNoAlert(t *testing.T) {
 	within(t, "the capacity at maxReplicas", s.Capacity.ScaledThroughput, 3000, 0.08)
 }
 
+// wantItsQuotaAlone checks that a deployment's capacity is that of its CPU quota, and that nothing unmeasured was ever blamed.
+func (d *deployment) wantItsQuotaAlone(t *testing.T, length time.Duration, capacity float64) {
+	t.Helper()
+	p, raised := d.watch(pipeline.Live, length)
+	if i := slices.IndexFunc(raised, func(a alerts.Alert) bool { return a.Station == "unmeasured" }); i >= 0 {
+		t.Errorf("got %+v", raised[i])
+	}
+	within(t, "the capacity", systemNamed(t, p, "shop/web").Capacity.MaxThroughput, capacity, 0.08)
+}
+
+func TestARolloutUnderLoadLeavesNoLimit(t *testing.T) {
+	for _, c := range []struct{ peak, cost, hour float64 }{{357, 1, 3}, {399, 1, 3}, {307, 1.3, 4}, {339, 1.3, 4}} {
+		d := deployment{
+			rate: wave(100, c.peak, 8*hour), scrape: 30, replicas: 6,
+			release: func(t float64) int { return min(1, int(t/(c.hour*hour))) }, cost: func(release int) float64 { return math.Pow(c.cost, float64(release)) },
+		}
+		d.wantItsQuotaAlone(t, 5*time.Hour, 600/c.cost)
+	}
+}
+
+func TestACostThatSaturatedAndPassedLeavesNoLimit(t *testing.T) {
+	for _, peak := range []float64{360, 420} {
+		d, cost := deployment{scrape: 15, replicas: 6}, 1.0
+		d.rate = func(t float64) float64 {
+			if cost = 1; t > 3*hour && t < 3.25*hour { // a cache is empty
+				cost = 2
+			}
+			return wave(100, peak, 8*hour)(t)
+		}
+		d.cost = func(int) float64 { return cost }
+		d.wantItsQuotaAlone(t, 255*time.Minute, 600)
+	}
+}
+
 func TestADearerReleaseIsNamedWithinFiveMinutes(t *testing.T) {
 	const rollout = 3600
 	d := deployment{

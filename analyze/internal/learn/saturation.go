@@ -119,7 +119,7 @@ func (s *saturation) plateau(now *level) (best *level, sheds bool) {
 	if flatGain*best.Carried < s.bestStep(now.Replicas) || now.Users == 0 && s.calmSeconds(s.Spell.typical(best.Carried), 0) >= usualSeconds {
 		return nil, false
 	}
-	if sheds = s.sheds(steps, best); !sheds && !s.queues(steps, best) {
+	if sheds = s.sheds(steps, best); !sheds && !s.queues(steps, best, now) {
 		return nil, false
 	}
 	return best, sheds
@@ -157,13 +157,17 @@ func (s *saturation) sheds(steps levels, best *level) (sheds bool) {
 }
 
 // queues reports whether more was asked at some step, and waited inside.
-func (s *saturation) queues(steps levels, best *level) bool {
+func (s *saturation) queues(steps levels, best, now *level) bool {
 	for _, more := range steps {
+		if now.Users == 0 && moreInside*now.Inside < more.Inside {
+			continue // it has drained, and what is full now says nothing of its cause
+		}
 		if more.Backlog > (sameLoad-1)*best.Carried && more.Blocks >= leastBlocks {
 			return true
 		}
 		// A queue that stations with room explain is no limit, nor is one that is rare at its throughput.
-		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting+more.Calling, more.Inside)
+		withRoom := more.Serving * more.Fullness / (1 - more.Fullness) // as if each were one server
+		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting-withRoom+more.Calling, more.Inside)
 		usual := s.Levels.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
 		if !measured && !more.queued(&s.Base, leastGrowth) || more.Users == 0 && usual >= rareFactor*more.Seconds {
 			continue
