@@ -66,7 +66,10 @@ func (d *deployment) serve(p *simulatedPod, now, rate float64) float64 {
 		demand *= 1 + math.Exp(-(now-p.born)/45)
 	}
 	count := max(0, math.Round(rate*d.scrape+d.rand.NormFloat64()*math.Sqrt(rate*d.scrape)))
-	busy := min(d.scrape, demand*(count+d.rand.NormFloat64()*math.Sqrt(count)))
+	busy := demand * (count + d.rand.NormFloat64()*math.Sqrt(count))
+	if busy > d.scrape { // the clients of the rest give up
+		count, busy = math.Round(count*d.scrape/busy), d.scrape
+	}
 	held := 0.1 * count * min(1, d.pool)
 	p.totals[0] += count
 	p.totals[1] += held + busy/(1-min(0.97, busy/d.scrape))
@@ -162,16 +165,16 @@ func TestARolloutUnderLoadLeavesNoLimit(t *testing.T) {
 }
 
 func TestACostThatSaturatedAndPassedLeavesNoLimit(t *testing.T) {
-	for _, peak := range []float64{360, 420} {
+	for _, c := range []struct{ peak, hour float64 }{{360, 3}, {420, 3}, {380, 4.5}} {
 		d, cost := deployment{scrape: 15, replicas: 6}, 1.0
 		d.rate = func(t float64) float64 {
-			if cost = 1; t > 3*hour && t < 3.25*hour { // a cache is empty
+			if cost = 1; t > c.hour*hour && t < (c.hour+0.25)*hour { // a cache is empty
 				cost = 2
 			}
-			return wave(100, peak, 8*hour)(t)
+			return wave(100, c.peak, 8*hour)(t)
 		}
 		d.cost = func(int) float64 { return cost }
-		d.wantItsQuotaAlone(t, 255*time.Minute, 600)
+		d.wantItsQuotaAlone(t, time.Duration(60*c.hour+75)*time.Minute, 600)
 	}
 }
 

@@ -74,6 +74,14 @@ func (l *level) offered() float64 { return l.Carried + l.Refused + l.Backlog }
 // responseTime is R, by Little's law.
 func (l *level) responseTime() float64 { return l.Inside / l.Carried }
 
+// withRoom returns the number waiting that stations with room explain, as if each were one server.
+func (l *level) withRoom() float64 {
+	if l.Fullness >= explainsQueue {
+		return 0
+	}
+	return min(l.Waiting, l.Serving*l.Fullness/(1-l.Fullness))
+}
+
 // apart returns how far two figures differ, relative to their mean and a floor.
 func apart(a, b, floor float64) float64 {
 	return math.Abs(a-b) / ((a+b)/2 + floor + math.SmallestNonzeroFloat64)

@@ -53,7 +53,7 @@ type saturation struct {
 }
 
 func (s *saturation) slow(l *level) bool {
-	return l.Inside > standingQueue && l.Inside > slowFactor*s.Base.responseTime()*l.Carried
+	return l.Inside > standingQueue && l.Inside-l.withRoom() > slowFactor*s.Base.responseTime()*l.Carried
 }
 
 func (s *saturation) strained(l *level) bool { return l.offered() > sameLoad*l.Carried || s.slow(l) }
@@ -166,8 +166,7 @@ func (s *saturation) queues(steps levels, best, now *level) bool {
 			return true
 		}
 		// A queue that stations with room explain is no limit, nor is one that is rare at its throughput.
-		withRoom := more.Serving * more.Fullness / (1 - more.Fullness) // as if each were one server
-		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting-withRoom+more.Calling, more.Inside)
+		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting-more.withRoom()+more.Calling, more.Inside)
 		usual := s.Levels.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
 		if !measured && !more.queued(&s.Base, leastGrowth) || more.Users == 0 && usual >= rareFactor*more.Seconds {
 			continue
