@@ -45,15 +45,14 @@ type level struct {
 	MostWaiting float64 `json:"most_waiting"`
 	// Fullness is that of the fullest station but a pool.
 	Fullness float64 `json:"fullness"`
-	// Scatter is set only in a base. It is how far R changes from one calm block to the next, as a share of it.
-	Scatter float64 `json:"scatter,omitzero"`
-	slope
+	// Slope is the power by which R followed the throughput since the block before, weighted by the square of that change as a log.
+	Slope stats.Mean `json:"slope,omitzero"`
 }
 
 func (l *level) means() [14]*float64 {
 	return [...]*float64{
 		&l.Carried, &l.Refused, &l.Backlog, &l.Replicas, &l.Inside, &l.Users, &l.Serving, &l.Calling, &l.Waiting, &l.MostWaiting, &l.Fullness,
-		&l.Moved, &l.Power, &l.Squares,
+		&l.Slope.Weight, &l.Slope.Sum, &l.Slope.Squares,
 	}
 }
 

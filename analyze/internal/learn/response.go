@@ -127,11 +127,12 @@ func (l *level) unexplained(base *level, waiting float64) float64 {
 	return rise(l.Inside, base.Inside) - max(0, rise(l.Serving+l.Calling, base.Serving+base.Calling)) - max(0, rise(waiting, base.Waiting))
 }
 
-// queued reports whether the level's response time is above the base's by a share of it, beyond all that the stations could explain.
+// queued reports whether a level's response time is above the base's by a share of it, beyond all that the stations could explain.
 // Levels are sorted by it, so a share must also be beyond the scatter of single blocks.
-func (l *level) queued(base *level, share float64) bool {
+func (s *saturation) queued(l *level, share float64) bool {
+	base := &s.Base
 	chance := chanceScore / math.Sqrt(min(base.requests(), l.requests()))
-	scatter := math.Expm1(chanceScore*base.Scatter) * share / leastGrowth
+	scatter := math.Expm1(chanceScore*s.Slopes.Scatter.Value()) * share / leastGrowth
 	return l.unexplained(base, l.MostWaiting) >= max(leastRise, max(share+chance, scatter)*base.responseTime())
 }
 
@@ -177,17 +178,17 @@ func (l *Learner) fitResponse() (r Response) {
 // risingQueue returns the limit that response time points to, where it has grown at the highest loads and at no others.
 func (s *saturation) risingQueue(known bool) *Hidden {
 	// It takes more to show a queue than to keep one, so that the verdict does not come and go at a threshold.
-	base, share, doubt, steep := &s.Base, leastGrowth, -1.0, s.Changes.steep()
+	base, share, doubt, steep := &s.Base, leastGrowth, -1.0, s.Slopes.steep()
 	if known || steep {
 		share, doubt = 0, 1
 	}
-	if !slices.ContainsFunc(s.Levels, func(l level) bool { return l.queued(base, share) }) {
+	if !slices.ContainsFunc(s.Levels, func(l level) bool { return s.queued(&l, share) }) {
 		return nil
 	}
 	steps := s.Levels.steps(func(l *level) bool { return l.Carried > 0 && l.Inside > 0 })
 	queued, leastSlowing := level{}, math.Inf(1)
 	for i := range steps {
-		if steps[i].queued(base, share) {
+		if s.queued(&steps[i], share) {
 			queued.absorb(&steps[i])
 			leastSlowing = min(leastSlowing, steps[i].responseTime()/base.responseTime())
 		}
@@ -197,7 +198,7 @@ func (s *saturation) risingQueue(known bool) *Hidden {
 	alsoCalm := slices.ContainsFunc(steps, func(l level) bool {
 		return alike*l.Carried >= queued.Carried && flatGain*l.Users >= queued.Users && l.unexplained(base, l.Waiting) < max(share, calmGrowth)*base.responseTime()
 	})
-	if top := &steps[len(steps)-1]; queued.Blocks == 0 || !steep && alsoCalm || queued.flat(base, doubt) || top.Fullness >= explainsQueue || !known && (queued.Blocks < leastBlocks || !top.queued(base, share)) {
+	if top := &steps[len(steps)-1]; queued.Blocks == 0 || !steep && alsoCalm || queued.flat(base, doubt) || top.Fullness >= explainsQueue || !known && (queued.Blocks < leastBlocks || !s.queued(top, share)) {
 		return nil
 	}
 	return fitQueue(steps, base, known)

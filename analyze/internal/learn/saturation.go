@@ -39,8 +39,8 @@ type saturation struct {
 	Peak float64 `json:"peak"`
 	Base level   `json:"base"`
 	Last level   `json:"last"`
-	// Changes is how the response time has changed from block to block.
-	Changes changes `json:"changes"`
+	// Slopes is how the response time has changed from block to block.
+	Slopes slopes `json:"slopes"`
 	// Episode counts the spells of strain, and Strained the blocks of the present one. Best is its block of most throughput, or the one before it.
 	Episode  int   `json:"episode"`
 	Strained int   `json:"strained"`
@@ -61,7 +61,8 @@ func (s *saturation) strained(l *level) bool { return l.offered() > sameLoad*l.C
 // add takes a block, and reports whether it shows a limit.
 func (s *saturation) add(block level) bool {
 	calm := !s.strained(&block)
-	if s.Changes.add(&s.Last, &block, s.Peak, calm); calm {
+	s.Slopes.add(&s.Last, &block, s.Peak, calm)
+	if calm {
 		s.Strained = 0
 	} else if s.Strained++; s.Strained == 1 {
 		s.Episode, s.Spell = s.Episode+1, spell{}
@@ -82,7 +83,6 @@ func (s *saturation) add(block level) bool {
 	}
 	s.Levels.add(&block, s.Peak)
 	s.Peak, s.Base = s.Levels.peak(), s.Levels.base()
-	s.Base.Scatter = s.Changes.Scatter.Value()
 	if l := s.Limit; l != nil && (s.bestStep(block.Replicas) > flatGain*flatGain*l.Carried || s.calmSeconds(l.Carried*sameLoad, l.Seen) >= longestBlock || block.Seen-l.Seen > levelLife) {
 		s.Limit = nil
 	}
@@ -168,12 +168,12 @@ func (s *saturation) queues(steps levels, best, now *level) bool {
 		// A queue that stations with room explain is no limit, nor is one that is rare at its throughput.
 		measured := more.Fullness >= Full || more.Fullness < explainsQueue && stats.Mostly(more.Waiting-more.withRoom()+more.Calling, more.Inside)
 		usual := s.Levels.seconds(func(l *level) bool { return sameLoad*l.Carried >= best.Carried && moreInside*l.Inside < more.Inside })
-		if !measured && !more.queued(&s.Base, leastGrowth) || more.Users == 0 && usual >= rareFactor*more.Seconds {
+		if !measured && !s.queued(&more, leastGrowth) || more.Users == 0 && usual >= rareFactor*more.Seconds {
 			continue
 		}
 		for less := range steps.asGood(&more, best) {
 			// One step from waits that the stations explain to time that they do not is a slow dependency.
-			grew := measured || more.Users > 0 || less.queued(&s.Base, leastGrowth)
+			grew := measured || more.Users > 0 || s.queued(less, leastGrowth)
 			if grew && steps.askedMore(&more, less) && more.Inside >= max(standingQueue, moreInside*less.Inside) && addedWaitInside(&more, less) {
 				return true
 			}

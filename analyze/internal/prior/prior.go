@@ -53,9 +53,9 @@ const (
 	// A count of requests may start up to LongestLag seconds after they do, as behind a buffered log.
 	LongestLag = 300
 	// A request's demand is seldom over MostOverlap times its response time: the published ramps reach 1.3.
-	// A jump up that leaves the response time as it was is down to UnseenJump times as likely.
 	MostOverlap = 1.2
-	UnseenJump  = 0.01
+	// A jump up that leaves the response time as it was is down to UnseenJump times as likely.
+	UnseenJump = 0.01
 	// A jump in background is at most SlowingJump times as likely if the response time follows it, by more than its ResponseScatter.
 	// That falls as the chance of waiting does, which at four servers is about the SlowingPower of their use.
 	SlowingPower    = 3
