@@ -8,6 +8,7 @@ import (
 	"github.com/oplawd/oplawd/alerts"
 	"github.com/oplawd/oplawd/analyze"
 	"github.com/oplawd/oplawd/collect"
+	"github.com/oplawd/oplawd/internal/testbed/sim"
 )
 
 const hour = 3600.0
@@ -16,27 +17,22 @@ const hour = 3600.0
 // varies by 10%. waits gives the seconds that a request spends elsewhere, by the time and the load.
 func (t *table) day(random *rand.Rand, hours float64, waits func(at, x float64) float64) *table {
 	for at := 0.0; at < hours*hour; at += 30 {
-		x := (195 - 105*math.Cos(2*math.Pi*at/(24*hour))) * math.Exp(0.1*random.NormFloat64())
+		x := wave(90, 300, 24*hour)(at) * math.Exp(0.1*random.NormFloat64())
 		t.requests(x, 0.004+waits(at, x)).cpu(4, x/250).repeat(3)
 	}
 	return t
 }
 
 func TestADependencyThatChangesWithTimeIsNoQueue(t *testing.T) {
-	from := func(start, end, factor float64) func(float64) float64 {
-		return func(at float64) float64 {
-			return map[bool]float64{true: factor, false: 1}[at >= start*hour && at < end*hour]
-		}
-	}
 	for name, c := range map[string]struct {
 		factor  func(at float64) float64
 		scatter float64
 	}{
-		"an hour of maintenance": {from(1, 2, 0.01), 0.02},
-		"a quick night":          {from(0, 4, 0.5), 0.02},
-		"slower for good":        {from(5, 24, 1.7), 0.02},
+		"an hour of maintenance": {sim.Steps(hour, 1, 0.01, 1), 0.02},
+		"a quick night":          {sim.Steps(4*hour, 0.5, 1), 0.02},
+		"slower for good":        {sim.Steps(5*hour, 1, 1.7), 0.02},
 		"a slow rise":            {func(at float64) float64 { return 1 + at/(12*hour) }, 0.02},
-		"scattered times":        {from(0, 0, 1), 0.15},
+		"scattered times":        {sim.Steps(hour, 1.0), 0.15},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -61,7 +57,7 @@ func TestAQueueShowsThroughAScatteredDependency(t *testing.T) {
 }
 
 func TestALimitIsSeenAfterADependencyHasSlowedForGood(t *testing.T) {
-	tb := newTable(nil).day(rand.New(rand.NewPCG(*seed, 23)), 12, func(at, _ float64) float64 { return map[bool]float64{true: 0.02, false: 0.096}[at < 2*hour] })
+	tb := newTable(nil).day(rand.New(rand.NewPCG(*seed, 23)), 12, func(at, _ float64) float64 { return sim.Steps(2*hour, 0.02, 0.096)(at) })
 	s := tb.ramp(tb.roomyCPU, step{400, 42}, step{490, 80}, step{500, 200}, step{500, 500}).system()
 	bottleneck(t, s, "unmeasured", analyze.BasisObserved)
 	within(t, "X_max", s.Capacity.MaxThroughput, 500, 0.05)

@@ -13,6 +13,7 @@ import (
 	"github.com/oplawd/oplawd/collect"
 	"github.com/oplawd/oplawd/config"
 	"github.com/oplawd/oplawd/internal/pipeline"
+	"github.com/oplawd/oplawd/internal/testbed/sim"
 )
 
 // A deployment is a workload with one CPU a pod, drawn a scrape at a time so that a week is quick. A request costs 10 ms.
@@ -158,7 +159,7 @@ func TestARolloutUnderLoadLeavesNoLimit(t *testing.T) {
 	for _, c := range []struct{ peak, cost, hour float64 }{{357, 1, 3}, {399, 1, 3}, {307, 1.3, 4}, {339, 1.3, 4}} {
 		d := deployment{
 			rate: wave(100, c.peak, 8*hour), scrape: 30, replicas: 6,
-			release: func(t float64) int { return min(1, int(t/(c.hour*hour))) }, cost: func(release int) float64 { return math.Pow(c.cost, float64(release)) },
+			release: sim.Steps(c.hour*hour, 0, 1), cost: func(release int) float64 { return math.Pow(c.cost, float64(release)) },
 		}
 		d.wantItsQuotaAlone(t, 5*time.Hour, 600/c.cost)
 	}

@@ -185,10 +185,7 @@ func TestSlowSpellsAreKeptApart(t *testing.T) {
 	if add(30, 0.1, 30); !levels.InSpell() || slowest() > 0.017 {
 		t.Errorf("after half an hour of a slow dependency: in a spell %t, slowest %g", levels.InSpell(), slowest())
 	}
-	if add(50, 0.105, 5); !levels.InSpell() || slowest() > 0.017 {
-		t.Errorf("at a new high of load meanwhile: in a spell %t, slowest %g", levels.InSpell(), slowest())
-	}
-	if add(30, 0.1, 40); levels.InSpell() || len(levels.Steps(100)) != 2 || levels.Steps(100)[0].Mean < 0.09 {
+	if add(30, 0.1, 40); levels.InSpell() || len(levels.Steps(100)) != 1 || slowest() < 0.09 {
 		t.Errorf("after over an hour: in a spell %t, steps %v", levels.InSpell(), levels.Steps(100))
 	}
 	for i := range 200 {
@@ -196,6 +193,17 @@ func TestSlowSpellsAreKeptApart(t *testing.T) {
 	}
 	if len(levels.all) > maxLevels {
 		t.Errorf("%d levels", len(levels.all))
+	}
+
+	levels = Levels{}
+	add(20, 0.012, 10)
+	add(40, 0.016, 10)
+	add(30, 0.1, 30)
+	if add(50, 0.105, 5); !levels.InSpell() || slowest() > 0.017 {
+		t.Errorf("at a new high of load meanwhile: in a spell %t, slowest %g", levels.InSpell(), slowest())
+	}
+	if add(30, 0.1, 40); levels.InSpell() || len(levels.Steps(100)) != 2 || levels.Steps(100)[0].Mean < 0.09 {
+		t.Errorf("after over an hour at both loads: in a spell %t, steps %v", levels.InSpell(), levels.Steps(100))
 	}
 }
 
